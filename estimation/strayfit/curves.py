@@ -1,0 +1,96 @@
+"""The dispersal and recruitment curves, written once for NumPy arrays and PyTensor graphs.
+
+`xp` is whichever of the two is in use.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from strayfit.errors import InputError
+from strayfit.spec.hypotheses import FAMILIES
+
+Curve = Callable[[Any, Any, Any], Any]
+
+CLIP_SOFTNESS = 0.02
+HOCKEY_STICK, RICKER, WARE, BEVERTON_HOLT = range(len(FAMILIES))
+# The shape at which Ware's curve is each of the others.
+FIXED_SHAPES = {HOCKEY_STICK: 0.0, RICKER: 1.0, BEVERTON_HOLT: 0.0}
+
+custom_curves: dict[str, Curve] = {}
+
+
+def logistic(value: Any, xp: Any = np) -> Any:
+    return 1 / (1 + np.exp(-np.maximum(value, -700))) if xp is np else xp.sigmoid(value)
+
+
+def soft_clip(value: Any, xp: Any = np) -> Any:
+    """The value held within 0 and 1, with rounded corners so that it has a gradient."""
+    softness = CLIP_SOFTNESS**2
+    return (xp.sqrt(value**2 + softness) - xp.sqrt((value - 1) ** 2 + softness) + 1) / 2
+
+
+def dispersal_rate(predictor: Any, ceiling: Any, linear: Any) -> np.ndarray:
+    """DR = ceiling x logistic(predictor) (Ware and Schweigert, eq. 1), or the predictor itself."""
+    return np.where(linear, soft_clip(predictor), ceiling * logistic(predictor))
+
+
+def destination_shares(log_weights: Any, at_home: Any, xp: Any = np) -> Any:
+    """Normalise weights over the last axis, giving none to the source itself."""
+    weights = xp.exp(xp.maximum(log_weights, -600.0)) * (1 - at_home)
+    return weights / (weights.sum(axis=-1, keepdims=True) + 1e-300)
+
+
+def crowding(load: Any, shape: Any, hockey_stick: Any, xp: Any = np) -> Any:
+    """The divisor in recruits = productivity x spawners / crowding.
+
+    `load` is productivity x spawners / highest recruitment. The smooth form is Ware's (1980)
+    curve with c = 1 / productivity, d = shape x productivity / (e x highest) and
+    f = (1 - shape) / highest. It is positive for every shape, even where f is negative.
+    """
+    smooth = xp.exp(xp.minimum(shape * load / math.e, 300.0)) + (1 - shape) * load
+    return xp.where(hockey_stick, xp.maximum(load, 1.0), smooth)
+
+
+def family_names() -> list[str]:
+    """A family's position in this list is its code in arrays."""
+    return [*FAMILIES, *custom_curves]
+
+
+def recruits(spawners: Any, productivity: Any, highest: Any, shape: Any, family: Any) -> np.ndarray:
+    """Recruits for broadcastable arrays of spawners, parameters and family codes."""
+    load = productivity * spawners / highest
+    relative = load / crowding(load, shape, family == HOCKEY_STICK)
+    for code, curve in enumerate(custom_curves.values(), len(FAMILIES)):
+        if np.any(family == code):
+            relative = np.where(family == code, curve(load, shape, np), relative)
+    return highest * relative
+
+
+def register_curve(name: str, curve: Curve) -> None:
+    """Add a recruitment curve that specs in this process can name as a family.
+
+    `curve(load, shape, xp)` returns recruits as a multiple of the stock's recruitment capacity,
+    where load = productivity x spawners / capacity and shape is a fitted positive number. Use
+    arithmetic and `xp.exp`, `xp.log`, `xp.sqrt`, `xp.minimum`, `xp.maximum` or `xp.where`.
+
+    >>> register_curve("shepherd", lambda load, shape, xp: load / (1 + load**shape))
+    """
+    if name in FAMILIES:
+        raise InputError(f"'{name}' is a built-in curve.", "Choose another name.")
+    if not np.all(np.isfinite(probe := _probe(curve)) & (probe > 0)):
+        raise InputError(f"the curve '{name}' must be finite and above 0 for loads above 0.")
+    custom_curves[name] = curve
+
+
+def _probe(curve: Curve) -> np.ndarray:
+    load, shape = np.meshgrid(np.geomspace(1e-4, 50, 400), np.geomspace(0.1, 3, 12))
+    return np.asarray(curve(load, shape, np), dtype=float)
+
+
+def fingerprint(name: str) -> str:
+    """Identifies a custom curve by what it computes, so that an edit is never served from cache."""
+    return hashlib.sha256(_probe(custom_curves[name]).tobytes()).hexdigest()

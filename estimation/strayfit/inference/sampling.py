@@ -1,0 +1,186 @@
+"""Draws from a model with nutpie. Every difference between library versions is kept here."""
+
+import dataclasses
+import hashlib
+import os
+import threading
+import time
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from strayfit.curves import logistic
+from strayfit.inference.diagnostics import Diagnostics, diagnose
+from strayfit.models.base import Arrays, Model, Parameter
+from strayfit.spec import Sampler
+
+_recorders: dict[str, Any] = {}
+_graph_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws by parameter, chain after chain. `seconds` is the time inside nutpie."""
+
+    values: Arrays
+    chains: int
+    divergences: int
+    seconds: float
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.values, self.chains, self.divergences)
+
+
+def derive_seed(*parts: object) -> int:
+    """A seed for one named piece of work, which no other piece can disturb."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:7])
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sample(
+    model: Model,
+    settings: Sampler,
+    seed: int,
+    weight: np.ndarray | None = None,
+    cores: int | None = None,
+) -> Sample:
+    """Sample the posterior. Units with `weight` 0 are left out."""
+    nutpie = _import_nutpie()
+    weight = np.ones(len(model.units)) if weight is None else weight.astype(float)
+    compiled, taped = _prepare(model, weight, settings.backend)
+    started = time.perf_counter()
+    # Blocking, nutpie would answer Ctrl-C with half a trace instead of stopping.
+    running = nutpie.sample(
+        compiled,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.chains, cores or available_cores()),
+        target_accept=settings.target_accept,
+        seed=seed,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    try:
+        trace = running.wait()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    seconds = time.perf_counter() - started
+
+    def draws(name: str) -> np.ndarray:
+        by_chain = trace["posterior"][name].to_numpy()
+        return by_chain.reshape(-1, *by_chain.shape[2:])
+
+    if taped:
+        values = constrain(model.parameters, draws("point"))
+    else:
+        values = {parameter.name: draws(parameter.name) for parameter in model.parameters}
+    divergences = int(trace["sample_stats"]["diverging"].to_numpy().sum())
+    return Sample(values, settings.chains, divergences, seconds)
+
+
+def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
+    """Undo PyMC's log and logit transforms, for points given as (draw, coordinate)."""
+    values, ends = {}, np.cumsum([parameter.size for parameter in parameters])
+    for parameter, free in zip(parameters, np.split(points, ends[:-1], axis=1), strict=True):
+        low, high = parameter.prior.support
+        if np.isfinite(high):
+            free = low + (high - low) * logistic(free)
+        elif np.isfinite(low):
+            free = np.exp(free)
+        values[parameter.name] = free.reshape(-1, *parameter.shape)
+    return values
+
+
+def record(model: Model, weight: np.ndarray) -> np.ndarray:
+    """The model's tape. Models that differ only in their data share one PyMC graph."""
+    from strayfit.inference.tape.recording import Recorder
+
+    _import_nutpie()
+    key = repr((type(model).__qualname__, model.parameters, model.variant))
+    with _graph_lock:
+        if key not in _recorders:
+            _recorders[key] = Recorder(model.to_pymc())
+        shapes = [parameter.shape for parameter in model.parameters]
+        return _recorders[key].record({**model.data, "weight": weight}, shapes)
+
+
+def _import_nutpie() -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import nutpie
+    return nutpie
+
+
+def _prepare(model: Model, weight: np.ndarray, backend: str) -> tuple[Any, bool]:
+    """The model as nutpie wants it, and whether it is taped."""
+    from strayfit.inference.tape.recording import UnsupportedGraph
+
+    if backend == "tape":
+        try:
+            tape = record(model, weight)
+            _verify(model, weight, tape)
+            return _for_nutpie(tape), True
+        except UnsupportedGraph as error:
+            message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
+            warnings.warn(message, stacklevel=3)
+    with _graph_lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        return _import_nutpie().compile_pymc_model(model.to_pymc()).with_data(weight=weight), False
+
+
+def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
+    """Hold each tape to NumPy and SciPy before use: its density, and its gradient along a line."""
+    from strayfit.inference.tape.evaluator import evaluate
+    from strayfit.inference.tape.recording import UnsupportedGraph
+
+    point, line = np.random.default_rng(0).uniform(-0.5, 0.5, (2, int(tape[0])))
+    step, gradient = 1e-6, np.empty_like(point)
+    density, ahead, behind = (evaluate(tape, point + k * step * line, gradient) for k in (0, 1, -1))
+    values = constrain(model.parameters, point[None])
+    expected = (model.pointwise(values)[0] * weight).sum()
+    for parameter in model.parameters:
+        value, (low, high) = values[parameter.name], parameter.prior.support
+        expected += parameter.prior.frozen().logpdf(value).sum()
+        if np.isfinite(low):  # the transform's Jacobian
+            room = (high - value) / (high - low) if np.isfinite(high) else 1
+            expected += np.log((value - low) * room).sum()
+    slope, scale = (ahead - behind) / (2 * step), np.abs(gradient * line).sum()
+    if not (np.isclose(density, expected, 1e-6, 1e-5) and abs(slope - gradient @ line) < 0.01 * scale):
+        raise UnsupportedGraph(f"its tape gives {density} where NumPy gives {expected}")
+
+
+def _for_nutpie(tape: np.ndarray) -> Any:
+    """nutpie's own wrapper for C callbacks. It has no public constructor, hence the version pin."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    from strayfit.inference.tape.evaluator import callbacks
+
+    size, (density, copy) = int(tape[0]), callbacks()
+    fields: dict[str, Any] = dict.fromkeys(
+        field.name
+        for field in dataclasses.fields(CompiledPyMCModel)
+        if field.default is field.default_factory is dataclasses.MISSING
+    )
+    fields |= {
+        "dims": {},
+        "_coords": {},
+        "_n_dim": size,
+        "_shapes": {"point": (size,)},
+        "n_expanded": size,
+        "shape_info": (["point"], [slice(0, size)], [(size,)]),
+        "compiled_logp_func": density,
+        "compiled_expand_func": copy,
+        "user_data": tape,
+        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+    }
+    return CompiledPyMCModel(**fields)

@@ -1,0 +1,125 @@
+"""Collects scalar steps, an array of them at a time, and packs those that the result needs."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from strayfit.inference.tape import evaluator as op
+
+_ON_CONSTANTS: dict[int, Any] = {
+    op.ADD: np.add,
+    op.SUBTRACT: np.subtract,
+    op.MULTIPLY: np.multiply,
+    op.DIVIDE: np.divide,
+    op.EXP: lambda a, _: np.exp(a),
+    op.LOG: lambda a, _: np.log(a),
+    op.LOG1P: lambda a, _: np.log1p(a),
+    op.SQRT: lambda a, _: np.sqrt(a),
+    op.POWER: np.power,
+    op.SIGMOID: lambda a, _: special.expit(a),
+    op.SOFTPLUS: lambda a, _: np.logaddexp(a, 0),
+    op.LOG_GAMMA: lambda a, _: special.gammaln(a),
+    op.MAXIMUM: np.maximum,
+    op.LESS: np.less,
+    op.EQUAL: np.equal,
+    op.KEEP_IF: lambda a, b: np.where(b != 0, a, 0),
+}
+ZERO, ONE = -1, -2
+
+
+class TapeBuilder:
+    """Every number is a slot: parameters and then steps count up from 0, constants down from -1.
+
+    Arrays of slots stand for arrays of numbers, so indexing and broadcasting cost no steps.
+    """
+
+    def __init__(self, parameters: int) -> None:
+        self._parameters = self._slots = parameters
+        self._constants = np.array([0.0, 1.0])
+        self._blocks: list[tuple[int, int, np.ndarray, np.ndarray]] = []
+
+    def constant(self, numbers: Any) -> np.ndarray:
+        numbers = np.asarray(numbers, dtype=float)
+        distinct, index = np.unique(numbers.ravel(), return_inverse=True)
+        slots = -1 - len(self._constants) - np.arange(len(distinct))
+        slots[distinct == 0], slots[distinct == 1] = ZERO, ONE
+        self._constants = np.concatenate([self._constants, distinct])
+        return slots[index].reshape(numbers.shape)
+
+    def equals(self, slots: np.ndarray, number: float) -> bool:
+        return bool(np.all(slots < 0) and np.all(self._constants[-1 - slots] == number))
+
+    def apply(self, operation: int, left: Any, right: Any = ZERO) -> np.ndarray:
+        """Record an operation, leaving out what is constant, an identity or a repeat."""
+        left, right = np.broadcast_arrays(left, right)
+        a, b = left.ravel(), right.ravel()
+        result, pending = np.empty(len(a), dtype=np.int64), np.ones(len(a), dtype=bool)
+        for applies, answer in _identities(operation, a, b):
+            result[applies], pending[applies] = np.broadcast_to(answer, a.shape)[applies], False
+        if (fixed := pending & (a < 0) & (b < 0)).any():
+            numbers = self._constants[-1 - a[fixed]], self._constants[-1 - b[fixed]]
+            with np.errstate(all="ignore"):
+                result[fixed] = self.constant(_ON_CONSTANTS[operation](*numbers))
+            pending &= ~fixed
+        if pending.any():
+            a, b = a[pending], b[pending]
+            _, first, index = np.unique((a << 32) + b, return_index=True, return_inverse=True)
+            # Keep the order of first use: sorted steps would update one slot many times running.
+            order = np.argsort(first)
+            result[pending] = self._slots + np.argsort(order)[index]
+            self._blocks.append((operation, self._slots, a[first[order]], b[first[order]]))
+            self._slots += len(first)
+        return result.reshape(left.shape)
+
+    def sum(self, slots: np.ndarray, axis: int) -> np.ndarray:
+        slots = np.moveaxis(slots, axis, 0)
+        while len(slots) > 1:
+            half = len(slots) // 2
+            pairs = self.apply(op.ADD, slots[:half], slots[half : 2 * half])
+            slots = np.concatenate([pairs, slots[2 * half :]])
+        return slots[0] if len(slots) else np.full(slots.shape[1:], ZERO)
+
+    def pack(self, result: int) -> np.ndarray:
+        """The array that `evaluator.evaluate` runs."""
+        # Negative slots index from the end, so one array covers steps and constants.
+        needed = np.zeros(self._slots + len(self._constants), dtype=bool)
+        needed[: self._parameters] = needed[result] = True
+        blocks = []
+        for operation, first, a, b in reversed(self._blocks):
+            if (live := needed[first : first + len(a)]).any():
+                needed[a[live]] = needed[b[live]] = True
+                blocks.append((operation, a[live], b[live]))
+        blocks.reverse()
+
+        kept = np.flatnonzero(needed)
+        constants, steps = kept[kept >= self._slots], kept[self._parameters : np.sum(kept < self._slots)]
+        position = np.zeros(len(needed), dtype=np.uint32)
+        position[np.concatenate([kept[: self._parameters], constants, steps])] = np.arange(len(kept))
+        ends = np.cumsum([len(a) for _, a, _ in blocks])
+        table = [(code, end - len(a), end) for (code, a, _), end in zip(blocks, ends, strict=True)]
+        header = [self._parameters, len(constants), len(steps), len(blocks), position[result], 0]
+        return np.concatenate(
+            [
+                np.array(header, dtype=np.uint32),
+                self._constants[len(needed) - 1 - constants].view(np.uint32),
+                np.array(table, dtype=np.uint32).ravel(),
+                *(position[a] for _, a, _ in blocks),
+                *(position[b] for _, _, b in blocks),
+            ]
+        )
+
+
+def _identities(operation: int, a: np.ndarray, b: np.ndarray) -> list[tuple[np.ndarray, Any]]:
+    """Where a step is needless, and what it comes to. Later entries win."""
+    if operation == op.ADD:
+        return [(a == ZERO, b), (b == ZERO, a)]
+    if operation == op.SUBTRACT:
+        return [(b == ZERO, a)]
+    if operation == op.MULTIPLY:
+        return [(a == ONE, b), (b == ONE, a), ((a == ZERO) | (b == ZERO), ZERO)]
+    if operation == op.DIVIDE:
+        return [(b == ONE, a), ((a == ZERO) & (b >= 0), ZERO)]
+    if operation == op.KEEP_IF:
+        return [(b == ONE, a), ((a == ZERO) | (b == ZERO), ZERO)]
+    return []

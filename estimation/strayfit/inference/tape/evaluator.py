@@ -1,0 +1,195 @@
+"""Runs a tape forwards and backwards. Compiled once, and called by nutpie without the GIL."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+(ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, SQRT, POWER) = range(9)
+(SIGMOID, SOFTPLUS, LOG_GAMMA, MAXIMUM, LESS, EQUAL, KEEP_IF) = range(9, 16)
+# A packed tape starts with its numbers of parameters, constants, steps and blocks, and its result.
+HEADER = 6
+
+_compiled = numba.njit(cache=True, error_model="numpy")
+# Without reference counting: these allocate nothing, and counting would triple a block's cost.
+_inlined = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
+
+
+@_inlined
+def _value(operation: int, a: float, b: float) -> float:
+    if operation == EXP:
+        return math.exp(a)
+    if operation == LOG:
+        return math.log(a)
+    if operation == MAXIMUM:
+        return max(a, b)
+    if operation == LOG_GAMMA:
+        return math.lgamma(a)
+    if operation == SIGMOID:
+        return 1 / (1 + math.exp(-a))
+    if operation == SOFTPLUS:
+        return max(a, 0.0) + math.log1p(math.exp(-abs(a)))
+    if operation == LOG1P:
+        return math.log1p(a)
+    if operation == SQRT:
+        return math.sqrt(a)
+    if operation == POWER:
+        return a**b
+    if operation == KEEP_IF:
+        return a if b != 0 else 0.0
+    return 1.0 if (a < b if operation == LESS else a == b) else 0.0
+
+
+@_inlined
+def _slopes(operation: int, a: float, b: float, result: float) -> tuple[float, float]:
+    if operation == EXP:
+        return result, 0.0
+    if operation == LOG:
+        return 1 / a, 0.0
+    if operation == MAXIMUM:
+        return (1.0, 0.0) if a >= b else (0.0, 1.0)
+    if operation == LOG_GAMMA:
+        return _digamma(a), 0.0
+    if operation == SIGMOID:
+        return result * (1 - result), 0.0
+    if operation == SOFTPLUS:
+        return 1 / (1 + math.exp(-a)), 0.0
+    if operation == LOG1P:
+        return 1 / (1 + a), 0.0
+    if operation == SQRT:
+        return 0.5 / result, 0.0
+    if operation == POWER:
+        return b * a ** (b - 1), result * math.log(a) if a > 0 else 0.0
+    return (1.0 if operation == KEEP_IF and b != 0 else 0.0), 0.0
+
+
+@_compiled
+def _digamma(x: float) -> float:
+    """By recurrence up to 8, then the asymptotic series; good to about 1e-12."""
+    if not x > 0:
+        return math.nan
+    total = 0.0
+    while x < 8:
+        total -= 1 / x
+        x += 1
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return total + math.log(x) - 0.5 / x - series
+
+
+# Blocks are short, so these loops index whole arrays (slices would cost more than the sums), with
+# unsigned integers (no test for negative indices). The commonest operations have their own loops.
+
+
+@_inlined
+def _forwards(operation: int, steps: range, a: Any, b: Any, leaves: int, values: Any) -> None:
+    if operation == ADD:
+        for i in steps:
+            values[leaves + i] = values[a[i]] + values[b[i]]
+    elif operation == MULTIPLY:
+        for i in steps:
+            values[leaves + i] = values[a[i]] * values[b[i]]
+    elif operation == SUBTRACT:
+        for i in steps:
+            values[leaves + i] = values[a[i]] - values[b[i]]
+    elif operation == DIVIDE:
+        for i in steps:
+            values[leaves + i] = values[a[i]] / values[b[i]]
+    else:
+        for i in steps:
+            values[leaves + i] = _value(operation, values[a[i]], values[b[i]])
+
+
+@_inlined
+def _backwards(
+    operation: int, steps: range, a: Any, b: Any, leaves: int, values: Any, slopes: Any
+) -> None:
+    if operation in (ADD, SUBTRACT):
+        sign = 1.0 if operation == ADD else -1.0
+        for i in steps:
+            weight = slopes[leaves + i]
+            slopes[a[i]] += weight
+            slopes[b[i]] += sign * weight
+    elif operation == MULTIPLY:
+        for i in steps:
+            weight, left, right = slopes[leaves + i], a[i], b[i]
+            slopes[left] += weight * values[right]
+            slopes[right] += weight * values[left]
+    elif operation == DIVIDE:
+        for i in steps:
+            weight = slopes[leaves + i]
+            if weight != 0:  # a branch that was not taken may hold an infinity
+                weight = weight / values[b[i]]
+                slopes[a[i]] += weight
+                slopes[b[i]] -= weight * values[leaves + i]
+    else:
+        for i in steps:
+            weight = slopes[leaves + i]
+            if weight != 0:
+                by_a, by_b = _slopes(operation, values[a[i]], values[b[i]], values[leaves + i])
+                slopes[a[i]] += weight * by_a
+                if by_b != 0:
+                    slopes[b[i]] += weight * by_b
+
+
+@_inlined
+def _sweep(table: Any, a: Any, b: Any, result: int, values: Any, slopes: Any) -> None:
+    leaves = np.uint64(len(values) - len(a))
+    for row in range(0, len(table), 3):
+        steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
+        _forwards(table[row], steps, a, b, leaves, values)
+    slopes[result] = 1.0
+    for row in range(len(table) - 3, -1, -3):
+        steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
+        _backwards(table[row], steps, a, b, leaves, values, slopes)
+
+
+@_compiled
+def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
+    """The log density at `point`; its gradient is written into `gradient`."""
+    parameters, constants = np.int64(packed[0]), np.int64(packed[1])
+    steps, blocks, result = np.int64(packed[2]), np.int64(packed[3]), packed[4]
+    table = HEADER + 2 * constants
+    left = table + 3 * blocks
+    size = parameters + constants + steps
+    values, slopes = np.empty(size), np.zeros(size)
+    known, slots = packed[HEADER:table].view(np.float64), values[parameters:]
+    for i in range(parameters):
+        values[i] = point[i]
+    for i in range(constants):
+        slots[i] = known[i]
+    a, b = packed[left : left + steps], packed[left + steps :]
+    _sweep(packed[table:left], a, b, result, values, slopes)
+    for i in range(parameters):
+        gradient[i] = slopes[i]
+    return values[result]
+
+
+def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: Any) -> int:
+    header = numba.carray(tape, HEADER, np.uint32)
+    length = HEADER + 2 * np.int64(header[1]) + 2 * np.int64(header[2]) + 3 * np.int64(header[3])
+    slopes = numba.carray(gradient, size)
+    density[0] = evaluate(numba.carray(tape, length, np.uint32), numba.carray(point, size), slopes)
+    # nutpie takes a positive status for a point to reject, and carries on.
+    return 0 if math.isfinite(density[0] + slopes.sum()) else 3
+
+
+def _copy_callback(size: Any, _: Any, point: Any, stored: Any, tape: Any) -> int:
+    for i in range(size):
+        stored[i] = point[i]
+    return 0
+
+
+@cache
+def callbacks() -> tuple[Any, Any]:
+    """The two C functions that nutpie needs: the density, and what to store of a draw."""
+    array, size = types.CPointer(types.double), types.uint64
+    density = types.int64(size, array, array, array, types.voidptr)
+    copy = types.int64(size, size, array, array, types.voidptr)
+    return (
+        numba.cfunc(density, cache=True)(_density_callback),
+        numba.cfunc(copy, cache=True)(_copy_callback),
+    )

@@ -1,0 +1,1 @@
+"""Files to validated tables. Nothing here knows of models."""

@@ -1,0 +1,174 @@
+"""Rules for the series and the historical tag tables, beyond what a single cell can break."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from strayfit.errors import InputError, spans
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
+from strayfit.inputs.stocks import StockNames
+from strayfit.spec import Spec
+
+MIN_MONTHS = 9
+_ORIGIN = [FILE, ROW]
+
+
+def with_columns(frame: pd.DataFrame, **defaults: object) -> pd.DataFrame:
+    """Add absent optional columns, and fill their empty cells."""
+    for name, default in defaults.items():
+        frame = frame.assign(**{name: frame[name].fillna(default) if name in frame else default})
+    return frame
+
+
+def stock_years(table: str, parts: list[pd.DataFrame], names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    """One row per stock and year, from files that may each hold some columns or some years."""
+    parts = [
+        without_repeats(table, names.resolve(table, part), ["stock", "year"], ledger) for part in parts
+    ]
+    frame = pd.concat(parts, ignore_index=True)
+    if len(parts) == 1:
+        return frame
+    groups = frame.groupby(["stock", "year"], sort=False)
+    for column in frame.columns.difference(["stock", "year", *_ORIGIN]):
+        differs = frame[column].notna() & (frame[column] != groups[column].transform("first"))
+        problem = "{stock} {year:.0f} has another value in an earlier file."
+        refuse(frame, differs, column, problem, "Keep one of them.")
+    return groups.first().reset_index()
+
+
+def biomass(frame: pd.DataFrame, names: StockNames) -> pd.DataFrame:
+    file = frame[FILE].iloc[0]
+    if "recruit_numbers" in frame and "recruit_weight" in frame:
+        product = frame["recruit_numbers"] * frame["recruit_weight"]
+        frame = frame.assign(recruits=frame.get("recruits", product).fillna(product))
+    for column in ("spawners", "catch", "recruits"):
+        if column not in frame:
+            remedy = "Add it; leave its cells empty if you have no values."
+            raise InputError(f"there is no column for '{column}'.", remedy, file=file)
+    for stock in names.stocks:
+        if frame.loc[frame["stock"] == stock, "spawners"].isna().all():
+            remedy = "Add its series, or take it out of the `stocks` table."
+            raise InputError(f"there are no spawners for {stock}.", remedy, file=file)
+
+    limits = [f"{name}_{side}" for name in ("spawners", "recruits") for side in ("low", "high")]
+    for name in ("spawners", "recruits"):
+        if f"{name}_low" in frame or f"{name}_high" in frame:
+            frame = with_columns(frame, **{f"{name}_low": np.nan, f"{name}_high": np.nan})
+            low, high = frame[f"{name}_low"], frame[f"{name}_high"]
+            problem = "only one limit is given."
+            refuse(frame, low.isna() != high.isna(), f"{name}_low", problem, "Give both or none.")
+            outside = (low > frame[name]) | (high < frame[name])
+            refuse(frame, outside, name, "this lies outside its limits.", "Check the three values.")
+    fished = frame[frame["catch"] > 0]
+    if len(fished) and (fished["catch"] / fished["spawners"]).median() > 20:
+        remedy = "Give both in one unit, or put the unit in the header, as in 'catch (t)'."
+        raise InputError("catch is typically over 20 times spawners.", remedy, file=file)
+    order = ["stock", "year", "spawners", *limits[:2], "catch", "recruits", *limits[2:], "growth"]
+    return frame[[name for name in [*order, "simulated", *_ORIGIN] if name in frame]]
+
+
+def distances(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    file = frame[FILE].iloc[0]
+    for column in ("source", "destination"):
+        frame = names.resolve("distances", frame, column, outside=True)
+    frame = frame[frame["source"] != frame["destination"]]
+    refuse(frame, frame["km"] <= 0, "km", "two stocks are {km:g} km apart.", "Give a distance.")
+    frame = without_repeats("distances", frame, ["source", "destination"], ledger)
+    km = frame.set_index(["source", "destination"])["km"].to_dict()
+    rows = []
+    for pair in permutations(names.stocks, 2):
+        there, back = km.get(pair), km.get(pair[::-1])
+        if there is None and back is None:
+            problem = f"there is no distance between {pair[0]} and {pair[1]}."
+            raise InputError(problem, "Add a row for each pair of stocks.", file=file)
+        if there and back and there < back:
+            ledger.notice(f"{file}: {pair[0]} to {pair[1]} is {there:g} km, but {back:g} km back.")
+        rows.append((*pair, there or back))
+    table = pd.DataFrame(rows, columns=["source", "destination", "km"])
+    return table.assign(simulated=frame["simulated"].any()) if "simulated" in frame else table
+
+
+def dispersal_rates(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    table = "dispersal_rates"
+    frame = with_columns(frame, recovered=np.nan, spawners=np.nan, programme="", exclude=0.0)
+    frame = names.resolve(table, frame).astype({"exclude": bool})
+    frame = ledger.set_aside(table, frame, frame["rate"].isna(), "no rate")
+    frame = ledger.set_aside(table, frame, frame["recovered"] == 0, "no tags were recovered")
+    frame = without_repeats(table, frame, ["programme", "stock", "year"], ledger)
+    extreme = frame["rate"].isin([0, 1]) & frame["recovered"].isna() & ~frame["exclude"]
+    remedy = "Give the number of tags in a `recovered` column, or set `exclude`."
+    refuse(frame, extreme, "rate", "a rate of {rate:g} needs a sample size.", remedy)
+    strays = frame["rate"] * frame["recovered"]
+    uneven = (strays - strays.round()).abs() > 0.0051 * frame["recovered"]
+    problem = "{rate:g} of {recovered:g} tags is not a whole number of strays."
+    refuse(frame, uneven, "recovered", problem, "Check both; `recovered` counts stayers too.")
+    order = ["stock", "year", "rate", "recovered", "spawners", "programme", "exclude", "simulated"]
+    return frame[[name for name in [*order, *_ORIGIN] if name in frame]]
+
+
+def account_for_rates(dataset: Dataset, ledger: Ledger) -> None:
+    """List the rates that stay in the cleaned table but are not fitted."""
+    table, rates = "dispersal_rates", dataset.all_rates
+    rates = ledger.set_aside(table, rates, rates["exclude"], "marked `exclude`")
+    rates = ledger.set_aside(table, rates, dataset.regime_index(rates["year"]) < 0, "in no regime")
+    if dataset.uses_density:
+        reason = "no spawners for that year, so left out of every hypothesis alike"
+        ledger.set_aside(table, rates, rates["spawners"].isna(), reason)
+
+
+def strays(frame: pd.DataFrame, names: StockNames, spec: Spec, ledger: Ledger) -> pd.DataFrame:
+    frame = with_columns(frame, programme="")
+    for column in ("source", "destination"):
+        frame = names.resolve("strays", frame, column, outside=True)
+    stayed = frame["source"] == frame["destination"]
+    frame = ledger.set_aside("strays", frame, stayed, "fish that stayed are not strays")
+    first, last = frame["first_year"], frame["last_year"]
+    refuse(frame, first > last, "first_year", "this is after last_year.", "Swap them.")
+    keys = ["programme", "first_year", "last_year", "source", "destination"]
+    frame = without_repeats("strays", frame, keys, ledger)
+    touched = sum(
+        ((frame["first_year"] <= end) & (frame["last_year"] >= start)).astype(int)
+        for start, end in spec.regimes.values()
+    )
+    problem = "{first_year:.0f}-{last_year:.0f} spans two regimes."
+    refuse(frame, touched > 1, "last_year", problem, "Split the counts by regime.")
+    return ledger.set_aside("strays", frame, touched == 0, "in no regime")
+
+
+def covariates(frame: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """Yearly values. Months are averaged as anomalies, so a gap in winter is no warm year."""
+    frame = ledger.set_aside("covariates", frame, frame["value"].isna(), "no value")
+    frame = without_repeats("covariates", frame, ["name", "year"], ledger)
+    monthly = frame["name"].str.contains(r"@\d+$")
+    series = frame["name"].str.replace(r"@\d+$", "", regex=True)
+    usual = frame.groupby("name")["value"].transform("mean")
+    level = usual.groupby([series, frame["name"]]).first().groupby(level=0).mean()
+    value = frame["value"].where(~monthly, frame["value"] - usual + series.map(level))
+    frame = frame.assign(name=series, value=value)
+    sparse = monthly & (frame.groupby(["name", "year"])["value"].transform("size") < MIN_MONTHS)
+    reason = f"fewer than {MIN_MONTHS} months in {spans(frame.loc[sparse, 'year'])}"
+    frame = ledger.set_aside("covariates", frame, sparse, reason)
+    kept = {"value": "mean"} | ({"simulated": "max"} if "simulated" in frame else {})
+    return frame.groupby(["name", "year"], as_index=False).agg(kept)
+
+
+def occupancy(frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
+    """Every site in every year: 1 occupied, 0 empty, missing where unsurveyed."""
+    records_only = "occupied" not in frame
+    no_record = spec.companions.no_record or ("empty" if records_only else "unsurveyed")
+    if records_only:
+        frame = frame.assign(occupied=1.0)
+        ledger.notice(
+            f"{frame[FILE].iloc[0]}: each row is read as an occupied site, and a site with no row "
+            f"as {no_record}. A year with no rows at all is unsurveyed."
+        )
+    declared = frame["year"].isin(spec.companions.unsurveyed_years)
+    frame = ledger.set_aside("occupancy", frame, declared, "the year is declared unsurveyed")
+    grid = frame.groupby(["site", "year"])["occupied"].max()
+    sites, surveyed = (grid.index.unique(level) for level in ("site", "year"))
+    fill = 0.0 if no_record == "empty" else np.nan
+    grid = grid.reindex(pd.MultiIndex.from_product([sites, sorted(surveyed)]), fill_value=fill)
+    table = grid.rename_axis(["site", "year"]).reset_index()
+    return table.assign(simulated=frame["simulated"].any()) if "simulated" in frame else table

@@ -1,0 +1,86 @@
+"""DFO's public herring assessment files: fetched once from pinned commits, and checked."""
+
+from pathlib import Path
+from typing import Any
+
+from strayfit.errors import InputError, suggest
+from strayfit.paths import cache_folder
+from strayfit.progress import Progress
+
+HOST = "https://raw.githubusercontent.com"
+_PACEA = "pbs-assess/pacea/1110cab4d603c039347f90b2ed826305d7020f9e/data"
+_ISCAM = "smartell/iSCAM/1e8389b9495b6a18610539bf8ef419828d124b76/fba/BC-herring-2011/DATA"
+_TIMEOUT_SECONDS = 10
+# File name: its folder on the host, and its SHA-256.
+FILES = {
+    "herring_spawning_biomass_2024.rda": (
+        _PACEA,
+        "44a2971047b65aff55254f73887f5f5eeaa97e4f09cc7d87dc9a9f2840c20960",
+    ),
+    "herring_recruitment_2024.rda": (
+        _PACEA,
+        "02ed924af93bae4c0a0b73904b77eb3ec3e2aaa8db8cf5f2cb7966d148109ddc",
+    ),
+    "WCVIHerring2011qprior.rep": (
+        f"{_ISCAM}/WCVI",
+        "5702abd03b9baf90d20630b8e6780c5091d423667dde1493022d1223766ccec2",
+    ),
+    "SOGHerring2011qprior.rep": (
+        f"{_ISCAM}/SOG",
+        "5c32be31e9fa6d84b095579b6a0450efcf4f10b1a799f2580bff8f13f6e5d616",
+    ),
+    "CCHerring2011qprior.rep": (
+        f"{_ISCAM}/CC",
+        "e6f7cac3f92a26049bdcee89e858942df0c98ecfe124725257c7921f10535b25",
+    ),
+    "QCIHerring2011qprior.rep": (
+        f"{_ISCAM}/QCI",
+        "f9cf285ecd6e5c89c0dfb71f817015beccc8d00c34ac6763304232c75f7f172e",
+    ),
+    "PRDHerring2011qprior.rep": (
+        f"{_ISCAM}/PRD",
+        "5b515d330ee8d49bb7d575b8b9e5d07c0a18c42e01d13393dc1d28b37b664e5c",
+    ),
+}
+
+
+def already_downloaded() -> Path | None:
+    folder = cache_folder("dfo")
+    return folder if all((folder / name).is_file() for name in FILES) else None
+
+
+def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
+    """The file from `source_dir` if one is given, else from the cache or the network."""
+    import pooch
+
+    if name not in FILES:
+        raise InputError(f"'{name}' is not one of DFO's pinned files.", suggest(name, FILES))
+    folder, checksum = FILES[name]
+    if source_dir is not None:
+        path = source_dir / name
+        if not path.is_file():
+            remedy = f"--source-dir must hold: {', '.join(FILES)}."
+            raise InputError("no such file.", remedy, file=path)
+        if pooch.file_hash(str(path)) != checksum:
+            remedy = 'Download it again, or read your own files with assessment.source = "files".'
+            raise InputError("its checksum differs from the pinned file's.", remedy, file=path)
+        return path
+
+    url = f"{HOST}/{folder}/{name}"
+
+    def download(url: str, output: str, fetcher: Any) -> None:
+        with progress.task(f"Downloading {name}", 1) as advance:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, output, fetcher)
+            advance()
+
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        return Path(pooch.retrieve(url, checksum, name, cache_folder("dfo"), downloader=download))
+    except (OSError, ValueError) as error:
+        cause = "its checksum is wrong" if type(error) is ValueError else type(error).__name__
+        raise InputError(
+            f"could not be downloaded from {url} ({cause}).",
+            f"Try again online, or put these files in a folder and pass --source-dir: "
+            f"{', '.join(FILES)}. `strayfit run example` needs no network.",
+            file=name,
+        ) from None

@@ -1,0 +1,186 @@
+"""Bytes to rows of text cells. Encodings, delimiters and workbooks end here."""
+
+import codecs
+import csv
+import hashlib
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+from pathlib import Path
+
+from strayfit.errors import InputError, suggest
+from strayfit.inputs.ledger import Ledger
+from strayfit.spec import Source
+
+MAX_BYTES = 1_000_000_000
+MAX_ROWS = 5_000_000
+MAX_STOCKS = 200
+HEAD_ROWS = 60
+WORKBOOK = "workbook"
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file's rows as a spreadsheet would number them."""
+
+    label: str
+    delimiter: str
+    head: Rows
+    rows: Iterator[list[str]]
+
+
+def read_bytes(path: Path, label: str, ledger: Ledger) -> bytes:
+    try:
+        if not path.is_file():
+            remedy = "Paths are relative to the spec; check the name."
+            raise InputError(f"there is no file at {path}.", remedy, file=label)
+        if path.stat().st_size > MAX_BYTES:
+            remedy = "Split it, and list the parts in the spec."
+            raise InputError(f"the limit is {MAX_BYTES:,} bytes a file.", remedy, file=label)
+        raw = path.read_bytes()
+    except OSError as error:
+        remedy = "Close it in other programs and check its permissions."
+        raise InputError(f"cannot be read: {error.strerror}.", remedy, file=label) from None
+    ledger.checksums[label] = hashlib.sha256(raw).hexdigest()
+    return raw
+
+
+def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: Ledger) -> Grid:
+    """Open text or a workbook. `score` says how much a split of the first rows looks right."""
+    if raw[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return _open_workbook(raw, source)
+    label = source.path
+    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS:
+        raise _too_long(label)
+    encoding = _encoding(raw, source, ledger)
+
+    def split(delimiter: str) -> Iterator[list[str]]:
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
+        reader, row = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
+        try:
+            for row, cells in enumerate(reader, 1):
+                if reader.line_num > row and any(c.count(delimiter) > 1 and "\n" in c for c in cells):
+                    _refuse_swallowed_rows(cells, delimiter, label, row)
+                yield cells
+        except csv.Error as error:
+            remedy = "Look for a quotation mark that is never closed."
+            raise InputError(f"{error}.", remedy, file=label, row=row + 1) from None
+
+    heads, failure = {}, None
+    for delimiter in ",;\t| ":
+        try:
+            heads[delimiter] = list(islice(split(delimiter), HEAD_ROWS))
+        except InputError as error:
+            failure = failure or error
+    best = max(heads, key=lambda delimiter: score(heads[delimiter]), default=",")
+    if failure and (best not in heads or score(heads[best]) < 200):
+        raise failure
+    return Grid(label, best, heads[best], split(best))
+
+
+def _refuse_swallowed_rows(cells: list[str], delimiter: str, label: str, row: int) -> None:
+    """A stray quotation mark makes the rows after it part of one cell."""
+    for cell in cells:
+        if any(line.count(delimiter) >= len(cells) - 1 for line in cell.splitlines()[1:]):
+            remedy = "Close or remove the quotation mark."
+            raise InputError("a quoted cell swallows later rows.", remedy, file=label, row=row)
+
+
+def _too_long(label: str) -> InputError:
+    remedy = "Sum identical rows into a count column, or split the file."
+    return InputError(f"the limit is {MAX_ROWS:,} rows a file.", remedy, file=label)
+
+
+def _encoding(raw: bytes, source: Source, ledger: Ledger) -> str:
+    declared = next((name for mark, name in _MARKS if raw.startswith(mark)), source.encoding)
+    if not declared and raw[:200].count(0) > len(raw[:200]) // 4:
+        declared = "utf-16-le" if raw[0] else "utf-16-be"
+    remedy = 'Save it as "CSV UTF-8", or set `encoding` for this file in the spec.'
+    try:
+        raw.decode(declared or "utf-8")
+    except (UnicodeDecodeError, LookupError):
+        if declared:
+            raise InputError(f"this is not {declared} text.", remedy, file=source.path) from None
+    else:
+        return declared or "utf-8"
+
+    lines = b"\n".join(line for line in raw[:2_000_000].splitlines() if not line.isascii())
+    guess = _code_page(lines)
+    if guess is None or 0 in raw or "\ufffd" in raw.decode(guess, "replace"):
+        raise InputError("this is not text in any known encoding.", remedy, file=source.path)
+    words = re.findall(r"\w*[^\x00-\x7f]\w*", lines.decode(guess))
+    ledger.notice(
+        f"{source.path}: not UTF-8, so read as {guess} ({', '.join(dict.fromkeys(words[:3]))}). "
+        "If that looks wrong, set `encoding` for this file."
+    )
+    return guess
+
+
+def _code_page(lines: bytes) -> str | None:
+    # Detection is unreliable on a few accents, so Western Windows wins when it gives words.
+    with suppress(UnicodeDecodeError):
+        text = lines.decode("cp1252")
+        inside_words = re.findall(r"(?<=[A-Za-z])[^\x00-\x7f](?=[A-Za-z])", text)
+        sensible = all(sign.isalpha() or sign in "\u2019\u2013\xa0" for sign in inside_words)
+        if sensible and not re.search(r"[\xc0-\xff]{4}", text):
+            return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(lines).best()
+    return best.encoding if best else None
+
+
+def _open_workbook(raw: bytes, source: Source) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if raw.startswith(b"PK"):
+            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            if unpacked > MAX_BYTES:
+                problem = f"this unpacks to more than the limit of {MAX_BYTES:,} bytes."
+                raise InputError(problem, "Save the sheet as CSV.", file=source.path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        name = source.sheet or _only_sheet(
+            [name for name in book.sheet_names if book.get_sheet_by_name(name).height], source
+        )
+        if name not in book.sheet_names:
+            problem = f"there is no sheet '{name}'."
+            raise InputError(problem, suggest(name, book.sheet_names), file=source.path)
+        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        problem = f"this workbook cannot be opened ({error})."
+        raise InputError(problem, "Save it again as .xlsx or CSV.", file=source.path) from None
+    rows = [[_cell_text(cell) for cell in row] for row in cells]
+    return Grid(f"{source.path} [{name}]", WORKBOOK, rows[:HEAD_ROWS], iter(rows))
+
+
+def _only_sheet(names: list[str], source: Source) -> str:
+    if len(names) != 1:
+        remedy = f'Name one, as in {{ path = "{source.path}", sheet = "..." }}.'
+        problem = f"{len(names)} sheets hold data ({', '.join(names)})."
+        raise InputError(problem, remedy, file=source.path)
+    return names[0]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, date):
+        return cell.strftime("%Y-%m-%d")
+    if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell))
+        # A fourth decimal keeps a true number from looking like a group of thousands.
+        return repr(cell) + ("0" if re.fullmatch(r"-?\d+\.\d{3}", repr(cell)) else "")
+    return str(cell)

@@ -1,0 +1,85 @@
+"""The account of every input row: used, or set aside and why."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from strayfit.errors import InputError, spans
+
+# Every record carries its origin under these names until cleaning ends.
+FILE, ROW = "_file", "_row"
+LISTING = ["table", "file", "action", "reason", "records", "rows"]
+
+
+@dataclass
+class Ledger:
+    notices: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+    _read: dict[tuple[str, str], int] = field(default_factory=dict)
+    _listed: list[tuple[str, str, str, str, int, str]] = field(default_factory=list)
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def count(self, table: str, file: str, records: int) -> None:
+        self._read[table, file] = self._read.get((table, file), 0) + records
+
+    def list_rows(self, table: str, file: str, rows: Any, action: str, reason: str) -> None:
+        if len(rows):
+            self._listed.append((table, file, action, reason, len(rows), spans(rows)))
+            plural = "s" if len(rows) > 1 else ""
+            self.notice(
+                f"{file}: {len(rows):,} record{plural} {action} "
+                f"(row{plural} {spans(rows, most=6)}): {reason}."
+            )
+
+    def flag(self, table: str, records: pd.DataFrame, reason: str, action: str = "kept") -> None:
+        for file, rows in records.groupby(FILE, observed=True, sort=False)[ROW]:
+            self.list_rows(table, file, rows.to_numpy(), action, reason)
+
+    def set_aside(self, table: str, frame: pd.DataFrame, unfit: Any, reason: str) -> pd.DataFrame:
+        """List the rows where `unfit` is true, and return the others."""
+        if not unfit.any():
+            return frame
+        self.flag(table, frame.loc[unfit, [FILE, ROW]], reason, "set aside")
+        return frame[~unfit]
+
+    @property
+    def listing(self) -> pd.DataFrame:
+        return pd.DataFrame(self._listed, columns=LISTING)
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        rows = []
+        for (table, file), read in self._read.items():
+            aside = sum(e[4] for e in self._listed if e[:3] == (table, file, "set aside"))
+            rows.append((table, file, read, read - aside, aside))
+        return pd.DataFrame(rows, columns=["table", "file", "read", "used", "set_aside"])
+
+
+def refuse(frame: pd.DataFrame, bad: Any, column: str, problem: str, remedy: str) -> None:
+    """Raise for the first bad row. `problem` may name that row's cells, as in '{stock}'."""
+    if bad.any():
+        first, others = frame[bad].iloc[0], int(bad.sum()) - 1
+        more = f" ({others:,} more like it.)" if others else ""
+        raise InputError(
+            problem.format_map(first) + more,
+            remedy,
+            file=first[FILE],
+            row=int(first[ROW]),
+            column=column,
+        )
+
+
+def without_repeats(
+    table: str, frame: pd.DataFrame, keys: list[str], ledger: Ledger
+) -> pd.DataFrame:
+    """Set aside exact repeats, and refuse rows that share a key but disagree."""
+    values = [name for name in frame if name not in (FILE, ROW)]
+    frame = ledger.set_aside(table, frame, frame.duplicated(values), "duplicate of an earlier row")
+    named = ", ".join(f"{key} {{{key}}}" for key in keys)
+    problem = f"a second, different row for {named}."
+    refuse(frame, frame.duplicated(keys), keys[-1], problem, "Keep one of them.")
+    return frame

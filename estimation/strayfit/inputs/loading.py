@@ -1,0 +1,192 @@
+"""Read every table that a spec names into one dataset."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from strayfit.errors import InputError, spans
+from strayfit.inputs import assessment, cleaning, rmis
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
+from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.table import read_table
+from strayfit.inputs.tags import clean_tags
+from strayfit.progress import SILENT, Progress
+from strayfit.spec import Spec
+
+Parts = dict[str, list[pd.DataFrame]]
+_WHOLE = ["year", "first_year", "last_year", "count"]
+
+
+def load_dataset(
+    spec: Spec, source_dir: Path | None = None, progress: Progress = SILENT
+) -> tuple[Dataset, Ledger]:
+    ledger = Ledger()
+    _check_sources(spec)
+    parts = {
+        key: [read_table(key, source, spec.folder, spec.unit, ledger) for source in sources]
+        for key, sources in spec.data
+        if sources
+    }
+    _refuse_copies(spec, ledger)
+    spec = _convert_rmis(parts, spec, ledger)
+    names = None
+    if "stocks" in parts:
+        names = StockNames(without_repeats("stocks", _joined(parts["stocks"]), ["stock"], ledger), ledger)
+    if spec.assessment:
+        assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
+        parts["biomass"] = [assessed, *parts.get("biomass", [])]
+    names = names or _stocks_from_tables(parts, ledger)
+    spec = spec if spec.regimes else spec.changed(regimes={"all": _year_span(parts)})
+
+    tables = {"stocks": names.table}
+    for key in ("biomass", "second_biomass", "sampling"):
+        if key in parts:
+            tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
+    rules = {
+        "distances": lambda frame: cleaning.distances(frame, names, ledger),
+        "dispersal_rates": lambda frame: cleaning.dispersal_rates(frame, names, ledger),
+        "strays": lambda frame: cleaning.strays(frame, names, spec, ledger),
+        "covariates": lambda frame: cleaning.covariates(frame, ledger),
+        "occupancy": lambda frame: cleaning.occupancy(frame, spec, ledger),
+    }
+    tables |= {key: rule(_joined(parts[key])) for key, rule in rules.items() if key in parts}
+    if "biomass" in tables:
+        tables["biomass"] = cleaning.biomass(tables["biomass"], names)
+
+    dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
+    dataset = _without_density_if_no_biomass(dataset, ledger)
+    if dataset.has("dispersal_rates"):
+        cleaning.account_for_rates(dataset, ledger)
+    if "releases" in parts:
+        releases, recoveries = _joined(parts.pop("releases")), _joined(parts.pop("recoveries"))
+        dataset = clean_tags(releases, recoveries, names, dataset, ledger)
+    _note_years(dataset, ledger)
+    tidy = {key: _tidy(table, names.stocks) for key, table in dataset.tables.items()}
+    return Dataset(dataset.spec, tidy), ledger
+
+
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, ignore_index=True)
+
+
+def _check_sources(spec: Spec) -> None:
+    data = spec.data
+    if bool(data.releases) != bool(data.recoveries):
+        remedy = "Give both; `released` may be left empty where totals are unknown."
+        raise InputError("`releases` and `recoveries` go together.", remedy, file=spec.label)
+    fitted = [data.biomass, data.dispersal_rates, data.strays, data.releases, data.occupancy]
+    if not (any(fitted) or spec.assessment):
+        remedy = "Under [data], name biomass, dispersal_rates, strays, releases or occupancy."
+        raise InputError("there is nothing to fit.", remedy, file=spec.label)
+
+
+def _refuse_copies(spec: Spec, ledger: Ledger) -> None:
+    seen = set()
+    for source in spec.data.recoveries:
+        if (content := (ledger.checksums[source.path], source.sheet)) in seen:
+            problem = "this is a copy of another recovery file, so its fish would count twice."
+            raise InputError(problem, "List it once.", file=source.path)
+        seen.add(content)
+
+
+def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> Spec:
+    """Turn RMIS files into plain releases and recoveries. Their fish return once."""
+    found = any(map(rmis.is_rmis, parts.get("recoveries", [])))
+    lookups = [_joined(parts[key]) if key in parts else None for key in ("sites", "locations")]
+    sites = rmis.Sites(*lookups)
+    for key, convert in (("releases", rmis.releases), ("recoveries", rmis.recoveries)):
+        if key in parts:
+            parts[key] = [convert(p, sites, ledger) if rmis.is_rmis(p) else p for p in parts[key]]
+    if found and "sampling" not in parts and len(recovered := _joined(parts["recoveries"])):
+        label = "RMIS expansions"
+        parts["sampling"] = [rmis.sampling(recovered).assign(**{FILE: label, ROW: 0})]
+        ledger.notice("The fraction scanned in each river and year comes from RMIS's expansions.")
+    return spec.changed(tags={"returns": spec.tags.returns or ("once" if found else "yearly")})
+
+
+def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
+    """Stocks are those with biomass; failing that, distances; failing that, tags."""
+    places = ("source", "destination")
+    for choice in (
+        [("biomass", "stock")],
+        [("distances", place) for place in places],
+        [("dispersal_rates", "stock"), ("strays", "source"), ("releases", "stock")]
+        + [("recoveries", "stock")],
+    ):
+        named = [
+            part.drop_duplicates(column)[[column, FILE, ROW]].rename(columns={column: "stock"})
+            for key, column in choice
+            for part in parts.get(key, [])
+        ]
+        if named:
+            return StockNames.found_in(_joined(named), ledger)
+    return StockNames(pd.DataFrame(columns=["stock", FILE, ROW]), ledger)
+
+
+def _year_span(parts: Parts) -> tuple[int, int]:
+    years = pd.concat(
+        part[column] // (10_000 if column == "date" else 1)
+        for key, frames in parts.items()
+        for part in frames
+        for column in ("year", "first_year", "last_year", "date")
+        if column in part and key != "covariates"
+    ).dropna()
+    return (int(years.min()), int(years.max()) + 1) if len(years) else (1000, 2999)
+
+
+def _without_density_if_no_biomass(dataset: Dataset, ledger: Ledger) -> Dataset:
+    tagged = bool(dataset.spec.data.releases)
+    if dataset.has("biomass") or (not tagged and dataset.all_rates["spawners"].notna().any()):
+        return dataset
+    if not dataset.uses_density or not (tagged or dataset.has("dispersal_rates")):
+        return dataset
+    hypotheses = dataset.spec.dispersal.hypotheses
+    kept = [hypothesis for hypothesis in hypotheses if hypothesis.density == "none"]
+    if not kept:
+        remedy = 'Add a `biomass` table, or the hypothesis "constant".'
+        raise InputError("density dependence needs spawners.", remedy, file=dataset.spec.label)
+    names = ", ".join(h.name for h in hypotheses if h.density != "none")
+    ledger.notice(f"Without spawners, these dispersal hypotheses are not fitted: {names}.")
+    return dataset.with_spec(dispersal={"hypotheses": kept})
+
+
+def _note_years(dataset: Dataset, ledger: Ledger) -> None:
+    if not dataset.has("biomass"):
+        return
+    years = dataset.years
+    inside = dataset.regime_index(years) >= 0
+    if not inside.any():
+        problem = f"no regime covers the biomass years, {spans(years)}."
+        raise InputError(problem, "Correct [regimes].", file=dataset.spec.label)
+    if not inside.all():
+        ledger.notice(f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not fitted.")
+    for column in ("spawners", "catch", "recruits"):
+        gaps = pd.isna(dataset.grid(column, years[inside]))
+        for pattern in dict.fromkeys(map(tuple, gaps.T)):
+            if any(pattern):
+                stocks = [s for s, g in zip(dataset.stocks, gaps.T, strict=True) if tuple(g) == pattern]
+                missing = spans(years[inside][list(pattern)], most=6)
+                ledger.notice(f"No {column} for {', '.join(stocks)} in {missing}.")
+
+
+def _typed(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.astype({name: int for name in _WHOLE if name in table})
+    if "simulated" in table:
+        table = table.assign(simulated=table["simulated"].fillna(0).astype(bool))
+    return table
+
+
+def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
+    """Drop the origins and sort, so that a file's row order changes no result."""
+    table = _typed(table.drop(columns=[FILE, ROW], errors="ignore"))
+    keys = ["code", "site", "first_year", "last_year", "stock", "source", "destination", "year", "programme"]
+    rank = {stock: number for number, stock in enumerate(stocks)}
+    if present := [key for key in keys if key in table]:
+        table = table.sort_values(
+            present,
+            key=lambda c: c.map(rank) if c.name in {"stock", "source", "destination"} else c,
+            kind="stable",
+        )
+    text = [name for name in table if table[name].dtype == object]
+    return table.astype(dict.fromkeys(text, str)).reset_index(drop=True)

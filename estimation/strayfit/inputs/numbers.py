@@ -1,0 +1,93 @@
+"""Numbers as people write them. A separator is read from the file's evidence, never guessed."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from strayfit.inputs.files import WORKBOOK
+from strayfit.inputs.schema import Kind
+
+_GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?")
+    for mark, group in (".,", ",.")
+}
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "x", "vrai", "oui"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "faux", "non"], 0.0)
+
+
+class BadCell(ValueError):
+    """A cell's problem and remedy, to which the caller adds the place."""
+
+
+def _bare(text: str) -> str:
+    return _GROUP_SPACE.sub("", text.replace("\u2212", "-")).removesuffix("%").strip()
+
+
+def _read(text: str, mark: str) -> float | None:
+    other = "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(text):
+        text = text.replace(other, "")
+    if other in text or not _PLAIN.fullmatch(text := text.replace(",", ".")):
+        return None
+    return float(text)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most of the telling cells use, if any cell tells."""
+    votes = {".": 0, ",": 0}
+    for text in map(_bare, cells):
+        readable = [mark for mark in votes if _read(text, mark) is not None]
+        if len(readable) == 1:
+            votes[readable[0]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_number(cell: str, kind: Kind, mark: str | None, delimiter: str) -> float:
+    if kind == "flag":
+        if cell.casefold() not in _FLAGS:
+            raise BadCell(f"'{cell}' is not true or false. Write true, false, 1 or 0.")
+        return _FLAGS[cell.casefold()]
+    text = _bare(cell)
+    if mark is None and _EITHER_WAY.fullmatch(text):
+        mark = _settle(cell, text, kind, delimiter)
+    value = _read(text, mark or ".")
+    if value is None and delimiter == WORKBOOK:
+        value = _read(text, ".")
+    if value is None or not math.isfinite(value):
+        if mark and _read(text, "," if mark == "." else ".") is not None:
+            raise BadCell(f"'{cell}' does not use this file's decimal mark '{mark}'. Use one mark.")
+        raise BadCell(f"'{cell}' is not a number. Correct it, or list it under `missing`.")
+    if cell.endswith("%"):
+        if kind != "fraction":
+            raise BadCell(f"'{cell}' is a percentage. Give the amount itself.")
+        value /= 100
+    _check_range(cell, value, kind)
+    return value
+
+
+def _settle(cell: str, text: str, kind: Kind, delimiter: str) -> str:
+    """The decimal mark of a cell like 15,390 when no other cell tells."""
+    if kind in {"count", "year"} and not text.endswith("000"):
+        return "." if "," in text else ","
+    if delimiter == "," or ("." in text and delimiter != ";"):
+        return "."
+    raise BadCell(
+        f"'{cell}' could hold a decimal mark or a thousands separator. "
+        'Set decimal = "," or decimal = "." for this file in the spec.'
+    )
+
+
+def _check_range(cell: str, value: float, kind: Kind) -> None:
+    if kind == "year" and not (value.is_integer() and 1000 <= value <= 2999):
+        raise BadCell(f"'{cell}' is not a year. Write four digits, such as 1977.")
+    if kind == "count" and not (value.is_integer() and 0 <= value < 1e12):
+        raise BadCell(f"'{cell}' is not a count. Give whole fish, 0 or more, without expansion.")
+    if kind == "fraction" and not 0 <= value <= 1:
+        raise BadCell(f"'{cell}' is not between 0 and 1. Write 0.25, or 25%.")
+    if kind in {"mass", "positive"} and value <= 0:
+        raise BadCell(f"'{cell}' is not above 0. Correct it, or leave it empty if it is unknown.")
+    if kind == "catch" and value < 0:
+        raise BadCell(f"'{cell}' is negative. Correct it, or list it under `missing`.")

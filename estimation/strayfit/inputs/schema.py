@@ -1,0 +1,195 @@
+"""The columns of each input table, and the headers that people use for them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal[
+    "text", "year", "date", "count", "number", "positive", "mass", "catch", "fraction", "flag"
+]
+KILOTONNES = {"kt": 1.0, "t": 1e-3, "tonnes": 1e-3, "kg": 1e-6}
+MONTHS = (
+    ("january", "jan", "janvier", "janv"),
+    ("february", "feb", "fevrier", "fevr", "fev"),
+    ("march", "mar", "mars"),
+    ("april", "apr", "avril", "avr"),
+    ("may", "mai"),
+    ("june", "jun", "juin"),
+    ("july", "jul", "juillet", "juil"),
+    ("august", "aug", "aout"),
+    ("september", "sep", "sept", "septembre"),
+    ("october", "oct", "octobre"),
+    ("november", "nov", "novembre"),
+    ("december", "dec", "decembre"),
+)
+MONTH_NUMBERS = {name: number for number, names in enumerate(MONTHS, 1) for name in names}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`required` columns must exist; `filled` ones must also have no empty cell."""
+
+    name: str
+    kind: Kind
+    synonyms: str = ""
+    required: bool = False
+    filled: bool = False
+
+    @property
+    def headers(self) -> list[str]:
+        """Accepted headers, best first."""
+        return [self.name, *self.synonyms.split()]
+
+
+def plain(text: str) -> str:
+    """Text without case, accents or punctuation, for matching names."""
+    letters = unicodedata.normalize("NFKD", text).casefold()
+    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"[\W_]+", "_", letters).strip("_")
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """A header's plain name and its bracketed remark, which may be a unit."""
+    if found := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]\s*\*?", header, re.DOTALL):
+        return plain(found[1]), found[2].strip().casefold()
+    name = plain(header)
+    stem, _, unit = name.rpartition("_")
+    return (stem, unit) if stem and unit in KILOTONNES else (name, "")
+
+
+def _key(name: str, kind: Kind, synonyms: str = "") -> Column:
+    return Column(name, kind, synonyms, required=True, filled=True)
+
+
+_PLACES = "region population sar stock_name stock_id area stat_area section"
+_YEARS = "yr annee an season saison"
+_STOCK, _YEAR = _key("stock", "text", _PLACES), _key("year", "year", _YEARS)
+_SOURCE = _key("source", "text", "from origin origine release_stock")
+_DESTINATION = _key("destination", "text", "to recovery_stock")
+_PROGRAMME = Column("programme", "text", "program")
+_CODE = _key("code", "text", "tag_code tagcode cwt cwt_code tag tag_id cohort marque")
+_SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice"
+SIMULATED = Column("simulated", "flag")
+
+
+def _event(name: str) -> list[Column]:
+    places = " ".join(f"{name}_{place}" for place in ("stock", "region", "area", "section", "site"))
+    return [
+        _CODE,
+        Column("stock", "text", f"{places} {_PLACES} site", required=True),
+        Column("section", "text", f"{name}_section"),
+        Column("year", "year", f"{name}_year {_YEARS}"),
+        Column("month", "text", f"{name}_month mois"),
+        Column("date", "date", f"{name}_date"),
+    ]
+
+
+TABLES: dict[str, list[Column]] = {
+    "stocks": [
+        _key("stock", "text", "region population"),
+        Column("name", "text", "nom"),
+        Column("aliases", "text", "alias"),
+        Column("areas", "text", "zones"),
+        Column("cutoff", "mass", "cut_off seuil"),
+        Column("capacity", "mass"),
+        Column("area_km2", "positive", "km2"),
+    ],
+    "biomass": [
+        _STOCK,
+        _YEAR,
+        Column("spawners", "mass", _SPAWNERS, required=True),
+        Column("spawners_low", "mass", "ssb_low spawners_lower"),
+        Column("spawners_high", "mass", "ssb_high spawners_upper"),
+        Column("catch", "catch", "catches landings prises captures"),
+        Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement"),
+        Column("recruits_low", "mass", "recruits_lower"),
+        Column("recruits_high", "mass", "recruits_upper"),
+        Column("recruit_numbers", "positive"),
+        Column("recruit_weight", "positive"),
+        Column("growth", "number", "croissance"),
+    ],
+    "second_biomass": [_STOCK, _YEAR, Column("spawners", "mass", _SPAWNERS, required=True)],
+    "distances": [_SOURCE, _DESTINATION, _key("km", "number", "distance distance_km")],
+    "dispersal_rates": [
+        _key("stock", "text", f"source {_PLACES}"),
+        _key("year", "year", f"release_year release_year_t {_YEARS}"),
+        Column("rate", "fraction", "dispersal_rate straying_rate stray_rate taux", required=True),
+        Column("recovered", "count", "recoveries n"),
+        Column("spawners", "mass", _SPAWNERS),
+        _PROGRAMME,
+        Column("exclude", "flag", "excluded exclure"),
+    ],
+    "strays": [
+        _SOURCE,
+        _DESTINATION,
+        _key("count", "count", "n strays number nombre"),
+        _key("first_year", "year", "start_year from_year"),
+        _key("last_year", "year", "end_year to_year"),
+        _PROGRAMME,
+    ],
+    "releases": [
+        *_event("release"),
+        Column("released", "count", "n_released number_released tags_released tagged count n"),
+        _PROGRAMME,
+    ],
+    "recoveries": [
+        *_event("recovery"),
+        Column("count", "count", "recovered n_recovered n number nombre"),
+        Column("id", "text", "recovery_id fish_id"),
+    ],
+    "sampling": [
+        _STOCK,
+        _YEAR,
+        Column("scanned", "fraction", "fraction_scanned sampled searched"),
+        Column("harvest_rate", "fraction", "exploitation_rate"),
+    ],
+    "sites": [_key("site", "text", "location location_code code"), _key("stock", "text", "river")],
+    "locations": [_key("location_code", "text"), Column("name", "text", required=True)],
+    "covariates": [
+        _YEAR,
+        _key("name", "text", "covariate variable"),
+        Column("value", "number", "valeur", required=True),
+    ],
+    "occupancy": [
+        _key("site", "text", "section location"),
+        _YEAR,
+        Column("occupied", "flag", "present presence"),
+    ],
+    "rmis_releases": [
+        _key("tag_code_or_release_id", "text"),
+        Column("first_release_date", "date", required=True),
+        Column("last_release_date", "date"),
+        Column("cwt_1st_mark_count", "count", required=True),
+        Column("cwt_2nd_mark_count", "count"),
+        Column("hatchery_location_code", "text", required=True),
+        Column("hatchery_location_name", "text"),
+        Column("release_location_code", "text"),
+        Column("release_location_name", "text"),
+    ],
+    "rmis_recoveries": [
+        Column("tag_code", "text", required=True),
+        _key("tag_status", "count"),
+        _key("run_year", "year"),
+        _key("reporting_agency", "text"),
+        _key("recovery_id", "text"),
+        Column("recovery_date", "date"),
+        Column("fishery", "count", required=True),
+        Column("sample_type", "count"),
+        Column("recovery_location_code", "text", required=True),
+        Column("recovery_location_name", "text"),
+        Column("estimated_number", "number", "number_cwt_estimated"),
+    ],
+}
+
+# For tables that may be laid out wide: what the rows, the columns and the cells hold.
+WIDE: dict[str, tuple[str, str, str | None]] = {
+    "biomass": ("year", "stock", None),
+    "second_biomass": ("year", "stock", "spawners"),
+    "dispersal_rates": ("year", "stock", "rate"),
+    "sampling": ("year", "stock", "scanned"),
+    "covariates": ("year", "name", "value"),
+    "occupancy": ("year", "site", "occupied"),
+    "distances": ("source", "destination", "km"),
+    "strays": ("source", "destination", "count"),
+}

@@ -1,0 +1,125 @@
+"""Stock names: aliases, and areas and sections that belong to a stock."""
+
+import csv
+import re
+from difflib import get_close_matches
+from functools import cache
+
+import pandas as pd
+
+from strayfit.errors import InputError
+from strayfit.inputs.files import MAX_STOCKS
+from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
+from strayfit.inputs.schema import plain
+from strayfit.paths import DATA
+
+TOTAL = "Total"
+_COLUMNS = {"name": "", "aliases": "", "areas": ""}
+_NUMBERS = ("cutoff", "capacity", "area_km2")
+_PLACE = re.compile(r"(?:(section|sec)|area|sa)?_?(\d+)")
+
+
+def _key(name: str) -> str:
+    """One spelling for '07', 'SA 7' and '7', and for 'WCVI' and 'wcvi'."""
+    if found := _PLACE.fullmatch(plain(re.sub(r"\.0$", "", name))):
+        return f"{'section ' if found[1] else ''}{int(found[2])}"
+    return plain(name) or name
+
+
+def _undecorated(name: str) -> str:
+    """'WCVI' from the '1. WCVI', 'WCVI _j' and 'WCVI (SA 23)' of printed tables."""
+    return re.sub(r"^\d+\.\s+|\s*\(.*\)$|\s+_?[jk]$", "", name)
+
+
+def _items(cell: str) -> list[str]:
+    items = []
+    for item in filter(None, map(str.strip, re.split(r"[;,|/]", cell))):
+        if found := re.fullmatch(r"(\D*)(\d{1,4})\s*[-\u2013]\s*(\d{1,4})", item):
+            items += [f"{found[1]}{n}" for n in range(int(found[2]), int(found[3]) + 1)]
+        else:
+            items.append(item)
+    return items
+
+
+@cache
+def _usual_synonyms() -> list[set[str]]:
+    with (DATA / "herring" / "stocks.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    return [set(map(_key, [r["stock"], r["name"], *_items(r["aliases"])])) for r in rows]
+
+
+class StockNames:
+    """Turns the names in any table into the analysis's stocks."""
+
+    def __init__(self, table: pd.DataFrame, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._stock_of: dict[str, str] = {}
+        self.table = table.assign(
+            **{name: blank for name, blank in _COLUMNS.items() if name not in table},
+            **{name: float("nan") for name in _NUMBERS if name not in table},
+        )[["stock", *_COLUMNS, *_NUMBERS, FILE, ROW]]
+        if len(table) > MAX_STOCKS:
+            problem = f"{len(table):,} stocks, and the limit is {MAX_STOCKS}."
+            raise InputError(problem, "Group them in a `stocks` table.", file=table[FILE].iloc[0])
+        is_total = self.table["stock"].map(_key) == _key(TOTAL)
+        refuse(self.table, is_total, "stock", "'{stock}' names the sum of stocks.", "Rename it.")
+        for _, row in self.table.iterrows():
+            names = [row["stock"], row["name"], *_items(row["aliases"]), *_items(row["areas"])]
+            for name in filter(None, names):
+                if self._stock_of.setdefault(_key(name), row["stock"]) != row["stock"]:
+                    problem = f"'{name}' belongs to {self._stock_of[_key(name)]} already."
+                    raise InputError(problem, "Give it to one stock.", file=row[FILE], row=row[ROW])
+
+    @classmethod
+    def found_in(cls, named: pd.DataFrame, ledger: Ledger) -> "StockNames":
+        """The stocks of an analysis without a `stocks` table: each name's first spelling."""
+        named = named[named["stock"] != ""].drop_duplicates("stock")
+        names = named["stock"].map(_undecorated)
+        groups = _usual_synonyms()
+        keys = names.map(lambda n: next((min(g) for g in groups if _key(n) in g), _key(n)))
+        return cls(named.assign(stock=names)[~keys.duplicated()][["stock", FILE, ROW]], ledger)
+
+    @property
+    def stocks(self) -> list[str]:
+        return list(self.table["stock"])
+
+    def find(self, name: str, section: str = "") -> str:
+        """The stock that a name, area or section belongs to, or '' for none."""
+        keys = [_key(f"section {section}")] if section else []
+        if not section or section != name or not any("section " in k for k in self._stock_of):
+            keys += [_key(name), _key(_undecorated(name))]
+        elif section.isdigit():
+            keys.append(str(int(section) // 10))  # a section's leading digits are its area
+        for key in keys:
+            if key in self._stock_of:
+                return self._stock_of[key]
+        for group in _usual_synonyms():
+            if keys[-1] in group and len(ours := {s for s in self.stocks if _key(s) in group}) == 1:
+                stock = ours.pop()
+                self._ledger.notice(f"'{name}' is read as another name for {stock}.")
+                return stock
+        return ""
+
+    def resolve(
+        self, table: str, frame: pd.DataFrame, column: str = "stock", *, outside: bool = False
+    ) -> pd.DataFrame:
+        """Replace names by stocks. With `outside`, rows for other places are set aside."""
+        given = frame[column]
+        if "section" in frame:
+            pairs = list(zip(given, frame["section"].fillna(""), strict=True))
+            found = {pair: self.find(*pair) for pair in set(pairs)}
+            stocks = pd.Series([found[pair] for pair in pairs], index=frame.index, dtype=object)
+        else:
+            stocks = given.map({name: self.find(name) for name in given.unique()})
+        unknown = sorted(given[stocks == ""].unique())
+        for name in unknown:
+            near = get_close_matches(_key(name), self._stock_of, n=1, cutoff=0.75)
+            misspelt = near and not re.search(r"\d", name)
+            if misspelt or not outside:
+                hint = f"Did you mean '{self._stock_of[near[0]]}'? " if misspelt else ""
+                remedy = f"{hint}Correct it, or add it to the `stocks` table as an alias or area."
+                problem = f"'{{{column}}}' is not one of the stocks."
+                refuse(frame, given == name, column, problem, remedy)
+        places = ", ".join(name or "no place given" for name in unknown[:8])
+        reason = f"outside these stocks ({places}{', ...' if len(unknown) > 8 else ''})"
+        return self._ledger.set_aside(table, frame.assign(**{column: stocks}), stocks == "", reason)

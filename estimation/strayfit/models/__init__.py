@@ -1,0 +1,1 @@
+"""One model a file: a dataset and a hypothesis in, a PyMC model out (`Model.to_pymc`)."""

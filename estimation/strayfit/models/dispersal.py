@@ -1,0 +1,178 @@
+"""Density-dependent dispersal, and its fit to yearly straying rates."""
+
+from typing import Any
+
+import numpy as np
+
+from strayfit.curves import logistic, soft_clip
+from strayfit.errors import InputError
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import (
+    BY_CELL,
+    Arrays,
+    Described,
+    Model,
+    Parameter,
+    Replicates,
+    log_arrangements,
+    log_gamma,
+    one_hot,
+)
+from strayfit.models.climate import Climate
+from strayfit.models.pooling import Pooled, regime_contrast
+from strayfit.spec.hypotheses import DispersalHypothesis
+
+# The linear form is 0.2 + 0.1 x predictor, so the same priors give rates of a like size.
+_LINEAR_LEVEL, _LINEAR_STEP = 0.2, 0.1
+_EDGE = 1e-9
+
+
+class DispersalCurve:
+    """DR = ceiling x logistic(intercept + slope x density) (Ware and Schweigert 2002, eq. 1).
+
+    Density is spawners (SB), or spawners over the stock's given capacity, scaled to a mean of 1
+    and centred. Without density the ceiling cannot be told from the intercept, and is 1.
+    """
+
+    def __init__(self, dataset: Dataset, hypothesis: DispersalHypothesis) -> None:
+        priors = dataset.spec.priors
+        self.dataset, self.hypothesis = dataset, hypothesis
+        self.climate = Climate(dataset, hypothesis)
+        self.dense, self.linear = hypothesis.density != "none", hypothesis.form == "linear"
+        self.intercept, self.slope = (
+            Pooled(
+                name,
+                level,
+                priors.dispersal_spread,
+                priors.dispersal_regime,
+                len(dataset.stocks),
+                self.climate.size,
+                hypothesis.regime if hypothesis.acts_on in (name, "both") else "none",
+                by_stock=hypothesis.curve == "by_stock",
+            )
+            for name, level in (
+                ("intercept", priors.dispersal_intercept),
+                ("slope", priors.dispersal_slope),
+            )
+        )
+        self.parameters = self.intercept.parameters + (self.slope.parameters if self.dense else [])
+        if self.dense and not self.linear:
+            self.parameters.append(Parameter("ceiling", priors.dispersal_ceiling))
+        self.typical = self._typical_spawners() if self.dense else np.ones(len(dataset.stocks))
+
+    def _typical_spawners(self) -> np.ndarray:
+        """For each stock, the spawners at which density is 0."""
+        dataset = self.dataset
+        size = np.ones(len(dataset.stocks))
+        if self.hypothesis.density == "relative":
+            size = dataset.by_stock("capacity")
+            if np.isnan(size).any():
+                problem = f"hypothesis '{self.hypothesis.name}' needs every stock's capacity."
+                remedy = "Add a `capacity` column (an assessment's unfished spawners) to `stocks`."
+                raise InputError(problem, remedy, file=dataset.spec.label)
+        return size * np.nanmean(dataset.mean_spawners / size)
+
+    def density(self, spawners: np.ndarray) -> np.ndarray:
+        """The covariate for spawners given as (..., stock)."""
+        if not self.dense:
+            return np.zeros(np.broadcast_shapes(spawners.shape, self.typical.shape))
+        return spawners / self.typical - 1
+
+    def predictor(self, values: Arrays, design: Any, density: Any) -> Any:
+        level = self.intercept.at(values, design)
+        return level + self.slope.at(values, design) * density if self.dense else level
+
+    def rate(self, values: Arrays, predictor: Any, xp: Any) -> Any:
+        """The rate for a predictor with two trailing axes."""
+        if self.linear:
+            rate = soft_clip(_LINEAR_LEVEL + _LINEAR_STEP * predictor, xp)
+        else:
+            ceiling = values["ceiling"][..., None, None] if self.dense else 1.0
+            rate = ceiling * logistic(predictor, xp)
+        return _EDGE + (1 - 2 * _EDGE) * rate
+
+    def describe(self, values: Arrays) -> Described:
+        dense, linear, design = self.dense, self.linear, self.climate.by_regime
+        level = self.intercept.at(values, design)
+        steepness = self.slope.at(values, design) if dense else np.zeros_like(level)
+        intercept, slope = level - steepness, steepness / self.typical
+        if linear:
+            intercept, slope = _LINEAR_LEVEL + _LINEAR_STEP * intercept, _LINEAR_STEP * slope
+        described: Described = {
+            "ceiling": ((), values.get("ceiling", np.ones(len(level)))),
+            "intercept": (BY_CELL, intercept),
+            "slope": (BY_CELL, slope),
+            "linear": ((), np.full(len(level), linear)),
+        }
+        if dense:
+            described["effect_density"] = ((), steepness.mean(axis=(1, 2)))
+        if dense and not linear:
+            # The paper writes ceiling / (1 + a exp(-b SB)) for all stocks at once.
+            described["paper_a"] = (("regime",), np.exp(-intercept.mean(axis=-1)))
+            described["paper_b"] = (("regime",), slope.mean(axis=-1))
+        if self.intercept.regime != "none":
+            described["effect_regime"] = regime_contrast(level, self.intercept.regime)
+        if self.slope.regime != "none":
+            described["effect_regime_on_slope"] = regime_contrast(steepness, self.slope.regime)
+        return described
+
+
+class DispersalRates(Model):
+    """rate ~ Beta(DR x precision, (1 - DR) x precision), or beta-binomial where the number of
+    tags recovered is known. One unit is one stock's releases in one year."""
+
+    name = "dispersal"
+
+    def __init__(self, dataset: Dataset, hypothesis: DispersalHypothesis) -> None:
+        self.curve = DispersalCurve(dataset, hypothesis)
+        self.variant = (self.curve.linear,)
+        rates = dataset.rates
+        self.units = rates[["stock", "year"]].assign(kind="dispersal_rates")
+        precision = Parameter("rate_precision", dataset.spec.priors.dispersal_precision)
+        self.parameters = [*self.curve.parameters, precision]
+
+        rate, counted = rates["rate"].to_numpy(float), rates["recovered"].notna().to_numpy()
+        recovered = np.nan_to_num(rates["recovered"].to_numpy(float))
+        strayed = np.round(rate * recovered)
+        bare = np.where(counted, 0.5, rate)
+        self._observed = rate
+        self.data = {
+            "rate_design": self.curve.climate.design(rates["year"].to_numpy()),
+            "rate_stock": one_hot(dataset.stock_index(rates["stock"]), len(dataset.stocks)),
+            "rate_density": self.curve.density(rates["spawners"].to_numpy(float)[:, None]),
+            "rate_counted": counted.astype(float),
+            "rate_strayed": strayed,
+            "rate_stayed": recovered - strayed,
+            "rate_log": np.log(bare),
+            "rate_log_complement": np.log1p(-bare),
+            "rate_constant": log_arrangements(np.stack([strayed, recovered - strayed], axis=-1)),
+        }
+
+    def _shapes(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
+        predictor = self.curve.predictor(values, data["rate_design"], data["rate_density"])
+        own = (predictor * data["rate_stock"]).sum(axis=-1, keepdims=True)
+        mean = self.curve.rate(values, own, xp).sum(axis=-1)
+        precision = values["rate_precision"][..., None]
+        return mean * precision, (1 - mean) * precision
+
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+        alpha, beta = self._shapes(values, data, xp)
+
+        def log_beta(a: Any, b: Any) -> Any:
+            return log_gamma(a, xp) + log_gamma(b, xp) - log_gamma(a + b, xp)
+
+        bare = (alpha - 1) * data["rate_log"] + (beta - 1) * data["rate_log_complement"]
+        counted = log_beta(alpha + data["rate_strayed"], beta + data["rate_stayed"])
+        kernel = xp.where(data["rate_counted"] > 0, counted + data["rate_constant"], bare)
+        return kernel - log_beta(alpha, beta)
+
+    def describe(self, values: Arrays) -> dict[str, Described]:
+        precision: Described = {"rate_precision": ((), values["rate_precision"])}
+        return {"dispersal": self.curve.describe(values) | precision}
+
+    def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+        rates = rng.beta(*self._shapes(values, self.data, np))
+        tags = (self.data["rate_strayed"] + self.data["rate_stayed"]).astype(int)
+        rates = np.where(tags > 0, rng.binomial(tags, rates) / np.maximum(tags, 1), rates)
+        observations = self.units[["stock", "year"]].assign(observed=self._observed)
+        return {"dispersal_rates": Replicates(observations, rates)}

@@ -1,0 +1,15 @@
+"""The analysis spec: a TOML file, validated into plain data. No value is ever run as code."""
+
+from strayfit.spec.loading import SpecLike, bundled_specs, load_spec, parse_toml, validated
+from strayfit.spec.sections import Sampler, Source, Spec
+
+__all__ = [
+    "Sampler",
+    "Source",
+    "Spec",
+    "SpecLike",
+    "bundled_specs",
+    "load_spec",
+    "parse_toml",
+    "validated",
+]

@@ -1,0 +1,75 @@
+"""From a file, a bundled name or a dict to a validated spec."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from strayfit.errors import InputError
+from strayfit.paths import MODEL_SPECS
+from strayfit.spec.sections import Spec
+
+SpecLike = str | Path | dict[str, Any] | Spec
+Settings = TypeVar("Settings", bound=BaseModel)
+MAX_SPEC_BYTES = 1_000_000
+
+
+def bundled_specs() -> list[str]:
+    return sorted(path.stem for path in MODEL_SPECS.glob("*.toml"))
+
+
+def load_spec(spec: SpecLike = "example") -> Spec:
+    """Read a spec from a TOML file, a folder holding spec.toml, a bundled name or a dict."""
+    if isinstance(spec, Spec):
+        return spec
+    if isinstance(spec, dict):
+        return validated(Spec, spec, "the spec")
+    path = Path(spec)
+    if str(spec) in bundled_specs() and not path.is_file():
+        path = MODEL_SPECS / f"{spec}.toml"
+    elif path.is_dir():
+        path /= "spec.toml"
+    if not path.is_file():
+        remedy = f"Give a TOML file, or a bundled name: {', '.join(bundled_specs())}."
+        raise InputError("no such spec.", remedy, file=path)
+    loaded = validated(Spec, parse_toml(path), path)
+    loaded._file = path.resolve()
+    return loaded
+
+
+def parse_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_SPEC_BYTES:
+            raise InputError("this is too large for a spec.", "Check the path.", file=path)
+        raw = path.read_bytes()
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return tomllib.loads(raw.decode(encoding))
+    except OSError as error:
+        raise InputError(f"{error.strerror}.", "Check the path.", file=path) from None
+    except UnicodeDecodeError:
+        raise InputError("this is not UTF-8 text.", "Save it as UTF-8.", file=path) from None
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Put text in quotes, and write paths with / rather than \\."
+        raise InputError(f"this is not valid TOML: {error}.", remedy, file=path) from None
+
+
+def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        problems = error.errors()
+        # A union reports a failure per member; the deepest is the one that the user meant.
+        section = problems[0]["loc"][:2]
+        problem = max(
+            (p for p in problems if p["loc"][:2] == section), key=lambda p: len(p["loc"])
+        )
+        keys = [
+            f"entry {part + 1}" if isinstance(part, int) else part
+            for part in problem["loc"]
+            if "[" not in str(part) and not str(part).startswith("constrained-")
+        ]
+        message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] not in {"value_error", "missing"}:
+            message += f", not {problem['input']!r}."
+        raise InputError(f"{'.'.join(keys) or 'top level'}: {message}", file=file) from None

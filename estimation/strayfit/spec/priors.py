@@ -1,0 +1,145 @@
+"""Priors as printable data: a distribution's name and its arguments, as PyMC spells them."""
+
+import math
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from strayfit.errors import suggest
+from strayfit.spec.base import Section
+
+_REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
+_DISTRIBUTIONS = {
+    "Normal": (("mu", "sigma"), _REAL),
+    "StudentT": (("nu", "mu", "sigma"), _REAL),
+    "HalfNormal": (("sigma",), _POSITIVE),
+    "LogNormal": (("mu", "sigma"), _POSITIVE),
+    "Gamma": (("alpha", "beta"), _POSITIVE),
+    "Exponential": (("lam",), _POSITIVE),
+    "Beta": (("alpha", "beta"), _UNIT),
+    "Uniform": (("lower", "upper"), _REAL),
+}
+
+
+class Prior(Section):
+    """For example `{ distribution = "Normal", mu = 0, sigma = 1 }`."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float] = Field(init=False)
+
+    distribution: str
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        return dict(self.__pydantic_extra__)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.distribution == "Uniform":
+            return self.arguments["lower"], self.arguments["upper"]
+        return _DISTRIBUTIONS[self.distribution][1]
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        if self.distribution not in _DISTRIBUTIONS:
+            hint = suggest(self.distribution, _DISTRIBUTIONS)
+            raise ValueError(f"unknown distribution '{self.distribution}'. {hint}")
+        names = _DISTRIBUTIONS[self.distribution][0]
+        if set(self.arguments) != set(names):
+            raise ValueError(f"{self.distribution} takes exactly: {', '.join(names)}.")
+        for name, value in self.arguments.items():
+            if name not in {"mu", "lower", "upper"} and value <= 0:
+                raise ValueError(f"{name} must be above 0.")
+        if self.support[0] >= self.support[1]:
+            raise ValueError("lower must be below upper.")
+        return self
+
+    def frozen(self) -> Any:
+        """The same distribution in SciPy, for densities and draws without PyMC."""
+        from scipy import stats
+
+        a = self.arguments
+        return {
+            "Normal": lambda: stats.norm(a["mu"], a["sigma"]),
+            "StudentT": lambda: stats.t(a["nu"], a["mu"], a["sigma"]),
+            "HalfNormal": lambda: stats.halfnorm(scale=a["sigma"]),
+            "LogNormal": lambda: stats.lognorm(a["sigma"], scale=math.exp(a["mu"])),
+            "Gamma": lambda: stats.gamma(a["alpha"], scale=1 / a["beta"]),
+            "Exponential": lambda: stats.expon(scale=1 / a["lam"]),
+            "Beta": lambda: stats.beta(a["alpha"], a["beta"]),
+            "Uniform": lambda: stats.uniform(a["lower"], a["upper"] - a["lower"]),
+        }[self.distribution]()
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{name}={value:g}" for name, value in self.arguments.items())
+        return f"{self.distribution}({arguments})"
+
+
+def prior(distribution: str, *values: float) -> Prior:
+    names = _DISTRIBUTIONS[distribution][0]
+    return Prior.model_validate(
+        {"distribution": distribution, **dict(zip(names, values, strict=True))}
+    )
+
+
+def _default(meaning: str, distribution: str, *values: float) -> Any:
+    return Field(prior(distribution, *values), description=meaning)
+
+
+class Priors(Section):
+    """Every prior, on scale-free quantities, so that a change of unit changes nothing."""
+
+    dispersal_ceiling: Prior = _default("Highest possible dispersal rate", "Beta", 2, 2)
+    dispersal_intercept: Prior = _default("Logit at the mean biomass", "Normal", -1, 1.5)
+    dispersal_slope: Prior = _default("Change in logit per mean biomass", "Normal", 0, 1.5)
+    dispersal_regime: Prior = _default("A regime's shift in either", "Normal", 0, 1)
+    dispersal_spread: Prior = _default("SD of either between stocks", "HalfNormal", 0.5)
+    dispersal_precision: Prior = _default("Beta precision of a yearly rate", "LogNormal", 3.5, 1)
+
+    distance_decay: Prior = _default("Log of B times the mean distance", "Normal", 0, 1)
+    distance_regime: Prior = _default("A regime's shift in log B", "Normal", 0, 0.5)
+    distance_spread: Prior = _default("SD of log B between sources", "HalfNormal", 0.5)
+    distance_precision: Prior = _default("Dirichlet precision of strays", "LogNormal", 2, 1)
+    pattern_spread: Prior = _default("SD of free log destination shares", "LogNormal", 0, 0.5)
+
+    tag_detection: Prior = _default("Logit of initial retention x detection", "Normal", 0, 1.5)
+    tag_recovery_rate: Prior = _default("Logit recovery rate, harvest unknown", "Normal", -3, 2)
+    tag_year: Prior = _default("A year's shift in that recovery rate", "Normal", 0, 0.75)
+    tag_spread: Prior = _default("SD of either logit between stocks", "HalfNormal", 0.5)
+    tag_programme: Prior = _default("A programme's shift in either logit", "Normal", 0, 1)
+    tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
+    tag_overdispersion: Prior = _default("Variance of counts / mean - 1", "LogNormal", 0, 1.5)
+
+    recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
+    recruitment_capacity: Prior = _default("Log highest recruitment", "Normal", 0, 0.75)
+    recruitment_shape: Prior = _default("Log Ware shape; 0 is Ricker", "Normal", -0.5, 0.75)
+    recruitment_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
+    recruitment_spread: Prior = _default("SD of any of these between stocks", "HalfNormal", 0.3)
+    recruitment_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -0.7, 0.5)
+    recruitment_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.4)
+
+    survival_level: Prior = _default("Net survival, G - M", "Normal", 0, 0.3)
+    survival_regime: Prior = _default("A regime's shift in G - M", "Normal", 0, 0.2)
+    survival_spread: Prior = _default("SD of G - M between stocks", "HalfNormal", 0.2)
+    survival_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -1.5, 1)
+    survival_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.15)
+
+    noise_spread: Prior = _default("SD of log noise between stocks", "HalfNormal", 0.3)
+    autocorrelation: Prior = _default("Lag-1 correlation of residuals", "Beta", 1.5, 3)
+
+    production_rate: Prior = _default("Production rate at low biomass", "LogNormal", -0.7, 0.75)
+    production_capacity: Prior = _default("Log capacity / mean biomass", "Normal", 0.7, 0.75)
+    production_noise: Prior = _default("SD of the production rate", "LogNormal", -1.2, 0.7)
+    occupancy_rate: Prior = _default("Log colonisation or extinction rate", "Normal", -1.5, 1.5)
+    occupancy_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
+
+    @model_validator(mode="after")
+    def _within_range(self) -> Self:
+        for name, field in type(self).model_fields.items():
+            (low, high), (least, most) = getattr(self, name).support, field.default.support
+            if low < least or high > most:
+                raise ValueError(
+                    f"{name} must lie between {least:g} and {most:g}. "
+                    f"Use a distribution like its default, {field.default}."
+                )
+        return self

@@ -1,0 +1,303 @@
+"""Every setting and its default. docs/spec.md describes them."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
+
+from strayfit.spec.base import Fraction, Section, Year
+from strayfit.spec.hypotheses import (
+    FAMILIES,
+    DispersalHypothesis,
+    DistanceHypothesis,
+    Hypothesis,
+    Question,
+    RecruitmentHypothesis,
+    SurvivalHypothesis,
+)
+from strayfit.spec.priors import Priors
+
+Month = Annotated[int, Field(ge=1, le=12)]
+Unit = Literal["kt", "t", "tonnes", "kg"]
+Rate = Annotated[float, Field(ge=0, lt=1)]
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError("the first value is above the last. Swap them.")
+    return span
+
+
+Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
+
+
+class Source(Section):
+    """One input file, and whatever cannot be told from the file itself."""
+
+    path: str
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: list[str | float] = []
+    columns: dict[str, str] = {}
+    ignore: list[str] = []
+    constants: dict[str, str | int | float] = {}
+    unit: Unit | None = None
+    value: str | None = None
+
+
+def _as_sources(given: Any) -> Any:
+    entries = given if isinstance(given, list) else [given]
+    return [{"path": str(entry)} if isinstance(entry, str | Path) else entry for entry in entries]
+
+
+Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
+
+
+class Data(Section):
+    stocks: Sources = []
+    biomass: Sources = []
+    second_biomass: Sources = []
+    distances: Sources = []
+    dispersal_rates: Sources = []
+    strays: Sources = []
+    releases: Sources = []
+    recoveries: Sources = []
+    sampling: Sources = []
+    sites: Sources = []
+    locations: Sources = []
+    covariates: Sources = []
+    occupancy: Sources = []
+
+
+class Assessment(Section):
+    """Stock assessment output from which the biomass table is assembled."""
+
+    source: Literal["files", "dfo"] = "files"
+    spawners: str | None = None
+    recruits: str | None = None
+    iscam: dict[str, str] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if bool(self.spawners) != bool(self.recruits):
+            raise ValueError("give both pacea files (spawners and recruits), or neither.")
+        return self
+
+
+Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=10)]
+
+
+class LifeHistory(Section):
+    recruit_lag: int = Field(3, ge=1, le=30)
+    availability: Availability | dict[str, Availability] = 1.0
+    spawn_loss: Rate = 0.23
+    recruits_disperse: bool = False
+
+    @field_validator("availability")
+    @classmethod
+    def _rises_with_age(cls, given: Any) -> Any:
+        for by_age in given.values() if isinstance(given, dict) else [given]:
+            if isinstance(by_age, list) and by_age != sorted(by_age):
+                raise ValueError("availability is cumulative, so it cannot fall with age.")
+        return given
+
+
+def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    names = [hypothesis.name for hypothesis in hypotheses]
+    if not names:
+        raise ValueError("list at least one hypothesis.")
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise ValueError(f"two hypotheses are named '{repeated.pop()}'. Rename one.")
+    return hypotheses
+
+
+def _listed(*names: str) -> Any:
+    return Field(list(names), validate_default=True)
+
+
+_Distinct = AfterValidator(_distinct)
+Comparison = Literal["leave_future_out", "leave_year_out"]
+
+
+class Dispersal(Section):
+    hypotheses: Annotated[
+        list[DispersalHypothesis], BeforeValidator(DispersalHypothesis.expand), _Distinct
+    ] = _listed(*DispersalHypothesis.presets)
+    spawners_from: Literal["table", "biomass"] = "table"
+
+
+class Distance(Section):
+    hypotheses: Annotated[
+        list[DistanceHypothesis], BeforeValidator(DistanceHypothesis.expand), _Distinct
+    ] = _listed("common", "regime")
+
+
+class Series(Section):
+    """Settings shared by the two models of yearly series."""
+
+    autocorrelation: bool = True
+    year_effect: bool = True
+    comparison: Comparison = "leave_future_out"
+    first_years: int = Field(10, ge=3)
+
+
+class Recruitment(Series):
+    hypotheses: Annotated[
+        list[RecruitmentHypothesis], BeforeValidator(RecruitmentHypothesis.expand), _Distinct
+    ] = _listed(*FAMILIES)
+    families: list[str] = Field([], exclude=True)
+    measurement_error: bool = True
+    threshold: dict[str, Annotated[float, Field(gt=0)]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _families_are_hypotheses(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(given.get("families"), list)):
+            return given
+        listed = [{"name": f, "family": f, "regime": "by_stock"} for f in given["families"]]
+        declared = given.get("hypotheses", [])
+        return {**given, "hypotheses": listed + declared if isinstance(declared, list) else declared}
+
+
+class Survival(Series):
+    hypotheses: Annotated[
+        list[SurvivalHypothesis], BeforeValidator(SurvivalHypothesis.expand), _Distinct
+    ] = _listed("regime_by_stock")
+
+
+class Tags(Section):
+    returns: Literal["yearly", "once"] | None = None
+    last_year: Year | None = None
+    max_years_at_large: int | None = Field(None, ge=1, le=50)
+    days_at_large: Annotated[tuple[int, int], AfterValidator(_in_order)] | None = None
+    release_months: list[Month] = []
+    recovery_months: list[Month] = []
+    season_start_month: Month = 1
+    min_recoveries: int = Field(0, ge=0)
+    identical_rows: Literal["keep", "drop"] = "keep"
+    condition_on_recoveries: bool = False
+
+
+class Sampler(Section):
+    chains: int = Field(4, ge=2, le=64)
+    draws: int = Field(1000, ge=50, le=100_000)
+    tune: int = Field(500, ge=50, le=100_000)
+    target_accept: float = Field(0.95, gt=0, lt=1)
+    backend: Literal["tape", "pytensor"] = "tape"
+    max_refits: int = Field(12, ge=0)
+
+
+class Projection(Section):
+    reference_harvest: Rate = 0.2
+    max_harvest: float = Field(0.9, gt=0, lt=1)
+    harvest_step: float = Field(0.02, ge=0.001, le=0.25)
+    relative_harvest: dict[str, Annotated[float, Field(ge=0)]] = {}
+    close_below_cutoff: bool = False
+    low_fraction: float = Field(0.3, gt=0, lt=1)
+    disturbance: float = Field(0.5, gt=0.1, lt=1)
+    max_years: int = Field(20_000, ge=100, le=1_000_000)
+
+
+class Checks(Section):
+    prior_predictive: bool = True
+    prior_sensitivity: bool = True
+    closed_stocks: bool = True
+    excluded_rates: bool = True
+    biomass_scale: bool = False
+    retrospective: int = Field(0, ge=0, le=30)
+    hindcast: int = Field(0, ge=0, le=30)
+
+
+class Companions(Section):
+    historical: bool = False
+    straying: bool = False
+    sources_and_sinks: bool = False
+    production: bool = False
+    production_biomass: Literal["prefishery", "spawners"] = "prefishery"
+    production_years: Years | None = None
+    correlation_years: Years | None = None
+    min_recoveries: int = Field(12, ge=1)
+    degradation: float = Field(0.5, gt=0, le=1)
+    lone_harvest: float = Field(0.5, gt=0, lt=1)
+    no_record: Literal["empty", "unsurveyed"] | None = None
+    unsurveyed_years: list[Year] = []
+
+
+class Report(Section):
+    beside_paper: bool = False
+    note: str = ""
+
+
+class Spec(Section):
+    """A whole analysis."""
+
+    title: str = "Untitled analysis"
+    seed: int = Field(1, ge=0, lt=2**63)
+    unit: Unit = "kt"
+    quick: bool = False
+    regimes: dict[str, Years] = Field({}, max_length=20)
+    data: Data = Data()
+    assessment: Assessment | None = None
+    life_history: LifeHistory = LifeHistory()
+    dispersal: Dispersal = Dispersal()
+    distance: Distance = Distance()
+    recruitment: Recruitment = Recruitment()
+    survival: Survival = Survival()
+    tags: Tags = Tags()
+    questions: list[Question] = []
+    priors: Priors = Priors()
+    sampler: Sampler = Sampler()
+    projection: Projection = Projection()
+    checks: Checks = Checks()
+    companions: Companions = Companions()
+    report: Report = Report()
+
+    _file: Path | None = PrivateAttr(None)
+
+    @field_validator("regimes")
+    @classmethod
+    def _apart(cls, regimes: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+        ordered = sorted(regimes.items(), key=lambda item: item[1])
+        for (early, (_, end)), (late, (start, _)) in pairwise(ordered):
+            if start <= end:
+                raise ValueError(f"'{early}' and '{late}' overlap. Give each year one regime.")
+        return dict(ordered)
+
+    @property
+    def folder(self) -> Path:
+        """The folder that paths are relative to."""
+        return self._file.parent if self._file else Path()
+
+    @property
+    def label(self) -> str:
+        return self._file.name if self._file else "the spec"
+
+    def changed(self, **changes: Any) -> Self:
+        """A validated copy. A dict updates its section: `changed(sampler={"draws": 200})`."""
+        settings = self.model_dump()
+        for key, value in changes.items():
+            is_section = isinstance(value, dict) and isinstance(getattr(self, key), Section)
+            settings[key] = {**settings[key], **value} if is_section else value
+        copy = self.model_validate(settings)
+        copy._file = self._file
+        return copy
+
+    def quickened(self) -> Self:
+        """The settings of a first look: few draws and no refits."""
+        no_refits = {"comparison": "leave_year_out"}
+        return self.changed(
+            quick=True,
+            sampler={"draws": min(self.sampler.draws, 250), "max_refits": 0},
+            recruitment=no_refits,
+            survival=no_refits,
+        )
