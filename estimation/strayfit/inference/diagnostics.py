@@ -22,12 +22,20 @@ class Diagnostics:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences
 
 
+def _by_chain(values: Arrays, chains: int) -> np.ndarray:
+    flat = np.column_stack([draws.reshape(len(draws), -1) for draws in values.values()])
+    return np.ascontiguousarray(flat.T).reshape(flat.shape[1], chains, -1)
+
+
+def max_rhat(values: Arrays, chains: int) -> float:
+    from arviz_stats.base import array_stats
+
+    return float(np.max(array_stats.rhat(_by_chain(values, chains))))
+
+
 def diagnose(values: Arrays, chains: int, divergences: int) -> Diagnostics:
     from arviz_stats.base import array_stats
 
-    flat = np.column_stack([draws.reshape(len(draws), -1) for draws in values.values()])
-    by_chain = np.ascontiguousarray(flat.T).reshape(flat.shape[1], chains, -1)
-    bulk = array_stats.ess(by_chain)
-    tail = array_stats.ess(by_chain, method="tail", prob=(0.05, 0.95))
-    rhat = array_stats.rhat(by_chain)
-    return Diagnostics(float(np.max(rhat)), float(np.min([bulk, tail])), divergences)
+    draws = _by_chain(values, chains)
+    sizes = [array_stats.ess(draws), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))]
+    return Diagnostics(max_rhat(values, chains), float(np.min(sizes)), divergences)

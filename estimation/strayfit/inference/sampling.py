@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import os
 import threading
 import time
 import warnings
@@ -12,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from strayfit.cores import available_cores
 from strayfit.curves import logistic
-from strayfit.inference.diagnostics import Diagnostics, diagnose
+from strayfit.inference.diagnostics import Diagnostics, diagnose, max_rhat
 from strayfit.models.base import Arrays, Model, Parameter
 from strayfit.spec import Sampler
 
@@ -34,14 +34,14 @@ class Sample:
     def diagnostics(self) -> Diagnostics:
         return diagnose(self.values, self.chains, self.divergences)
 
+    @property
+    def max_rhat(self) -> float:
+        return max_rhat(self.values, self.chains)
+
 
 def derive_seed(*parts: object) -> int:
     """A seed for one named piece of work, which no other piece can disturb."""
     return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:7])
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def sample(
@@ -155,7 +155,9 @@ def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
             room = (high - value) / (high - low) if np.isfinite(high) else 1
             expected += np.log((value - low) * room).sum()
     slope, scale = (ahead - behind) / (2 * step), np.abs(gradient * line).sum()
-    if not (np.isclose(density, expected, 1e-6, 1e-5) and abs(slope - gradient @ line) < 0.01 * scale):
+    if not (
+        np.isclose(density, expected, 1e-6, 1e-5) and abs(slope - gradient @ line) < 0.01 * scale
+    ):
         raise UnsupportedGraph(f"its tape gives {density} where NumPy gives {expected}")
 
 

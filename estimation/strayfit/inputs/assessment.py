@@ -76,7 +76,11 @@ def read_iscam(path: str | Path) -> pd.DataFrame:
 
 
 def assemble(
-    spec: Spec, names: StockNames | None, source_dir: Path | None, ledger: Ledger, progress: Progress
+    spec: Spec,
+    names: StockNames | None,
+    source_dir: Path | None,
+    ledger: Ledger,
+    progress: Progress,
 ) -> pd.DataFrame:
     """The biomass table: iSCAM's alone, or pacea's fish with iSCAM's catch and weights."""
     settings = spec.assessment

@@ -12,6 +12,7 @@ from strayfit.inputs.stocks import StockNames
 from strayfit.spec import Spec
 
 MIN_MONTHS = 9
+_STATES = {"occupied": 1.0, "empty": 0.0, "unsurveyed": np.nan}
 _ORIGIN = [FILE, ROW]
 
 
@@ -22,10 +23,13 @@ def with_columns(frame: pd.DataFrame, **defaults: object) -> pd.DataFrame:
     return frame
 
 
-def stock_years(table: str, parts: list[pd.DataFrame], names: StockNames, ledger: Ledger) -> pd.DataFrame:
+def stock_years(
+    table: str, parts: list[pd.DataFrame], names: StockNames, ledger: Ledger
+) -> pd.DataFrame:
     """One row per stock and year, from files that may each hold some columns or some years."""
     parts = [
-        without_repeats(table, names.resolve(table, part), ["stock", "year"], ledger) for part in parts
+        without_repeats(table, names.resolve(table, part), ["stock", "year"], ledger)
+        for part in parts
     ]
     frame = pd.concat(parts, ignore_index=True)
     if len(parts) == 1:
@@ -156,19 +160,32 @@ def covariates(frame: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 def occupancy(frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
     """Every site in every year: 1 occupied, 0 empty, missing where unsurveyed."""
-    records_only = "occupied" not in frame
-    no_record = spec.companions.no_record or ("empty" if records_only else "unsurveyed")
+    settings, records_only = spec.companions, "occupied" not in frame
+    no_record = settings.no_record or ("empty" if records_only else "unsurveyed")
     if records_only:
-        frame = frame.assign(occupied=1.0)
-        ledger.notice(
-            f"{frame[FILE].iloc[0]}: each row is read as an occupied site, and a site with no row "
-            f"as {no_record}. A year with no rows at all is unsurveyed."
+        # If every site has a row in every year, a row alone cannot mean that it was occupied.
+        complete = (
+            frame.groupby(["site", "year"]).ngroups
+            == frame["site"].nunique() * frame["year"].nunique()
         )
-    declared = frame["year"].isin(spec.companions.unsurveyed_years)
+        index = with_columns(frame, index=np.nan)["index"]
+        blank = settings.blank_index or (
+            "empty" if complete and index.notna().any() else "occupied"
+        )
+        frame = frame.assign(
+            occupied=(index > 0).astype(float).where(index.notna(), _STATES[blank])
+        )
+        ledger.notice(
+            f"{frame[FILE].iloc[0]}: a site is read as occupied where its index is above 0, as {blank} "
+            f"where it has a row but no index (companions.blank_index), and as {no_record} where it "
+            "has no row (companions.no_record). A year with no rows at all is unsurveyed."
+        )
+    declared = frame["year"].isin(settings.unsurveyed_years)
     frame = ledger.set_aside("occupancy", frame, declared, "the year is declared unsurveyed")
     grid = frame.groupby(["site", "year"])["occupied"].max()
     sites, surveyed = (grid.index.unique(level) for level in ("site", "year"))
-    fill = 0.0 if no_record == "empty" else np.nan
-    grid = grid.reindex(pd.MultiIndex.from_product([sites, sorted(surveyed)]), fill_value=fill)
+    grid = grid.reindex(
+        pd.MultiIndex.from_product([sites, sorted(surveyed)]), fill_value=_STATES[no_record]
+    )
     table = grid.rename_axis(["site", "year"]).reset_index()
     return table.assign(simulated=frame["simulated"].any()) if "simulated" in frame else table

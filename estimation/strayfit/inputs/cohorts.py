@@ -26,7 +26,9 @@ class Cohorts:
         releases, recoveries = dataset.tables["releases"], dataset.tables["recoveries"]
         # Choosing cohorts by their recoveries would bias any use of the numbers released.
         conditional = (
-            settings.condition_on_recoveries or settings.min_recoveries or settings.returns == "once"
+            settings.condition_on_recoveries
+            or settings.min_recoveries
+            or settings.returns == "once"
         )
         known = releases["released"].notna() & (not conditional)
         groups = releases.assign(known=known).groupby(["year", "stock", "programme", "known"])

@@ -129,16 +129,16 @@ class Dataset:
         recruits = self.grid("recruits", years + self.spec.life_history.recruit_lag)
         return years[np.isfinite(self.grid("spawners", years) * recruits).any(axis=1)]
 
-    @cached_property
-    def mean_spawners(self) -> np.ndarray:
-        """Mean observed spawners as (regime, stock), NaN where there are none."""
-        if not self.has("biomass"):
-            observed = self.rates
-        else:
-            observed = self.tables["biomass"]
-        means = observed.groupby([self.regime_index(observed["year"]), "stock"])["spawners"].mean()
+    def regime_means(self, column: str) -> np.ndarray:
+        """The mean of a biomass column as (regime, stock), NaN where it has no values."""
+        observed = self.tables["biomass"] if self.has("biomass") else self.rates
+        means = observed.groupby([self.regime_index(observed["year"]), "stock"])[column].mean()
         wanted = pd.MultiIndex.from_product([range(len(self.regimes)), self.stocks])
         return means.reindex(wanted).to_numpy(float).reshape(len(self.regimes), -1)
+
+    @cached_property
+    def mean_spawners(self) -> np.ndarray:
+        return self.regime_means("spawners")
 
     @cached_property
     def entry(self) -> np.ndarray:

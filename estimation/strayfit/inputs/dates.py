@@ -48,7 +48,11 @@ def parse_date(cell: str, order: str | None) -> float:
 
 def _fields(cell: str, order: str | None) -> tuple[int, int | None, int | None]:
     if found := re.fullmatch(r"(\d{4})(\d\d)?(\d\d)?(?:[.,]0)?", cell):
-        return int(found[1]), int(found[2]) if found[2] else None, int(found[3]) if found[3] else None
+        return (
+            int(found[1]),
+            int(found[2]) if found[2] else None,
+            int(found[3]) if found[3] else None,
+        )
     if found := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", cell):
         day = _EXCEL_EPOCH + timedelta(int(found[1]))
         return day.year, day.month, day.day

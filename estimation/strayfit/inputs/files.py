@@ -72,7 +72,9 @@ def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: 
         reader, row = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
         try:
             for row, cells in enumerate(reader, 1):
-                if reader.line_num > row and any(c.count(delimiter) > 1 and "\n" in c for c in cells):
+                if reader.line_num > row and any(
+                    c.count(delimiter) > 1 and "\n" in c for c in cells
+                ):
                     _refuse_swallowed_rows(cells, delimiter, label, row)
                 yield cells
         except csv.Error as error:

@@ -32,7 +32,9 @@ def load_dataset(
     spec = _convert_rmis(parts, spec, ledger)
     names = None
     if "stocks" in parts:
-        names = StockNames(without_repeats("stocks", _joined(parts["stocks"]), ["stock"], ledger), ledger)
+        names = StockNames(
+            without_repeats("stocks", _joined(parts["stocks"]), ["stock"], ledger), ledger
+        )
     if spec.assessment:
         assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
         parts["biomass"] = [assessed, *parts.get("biomass", [])]
@@ -160,12 +162,16 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
         problem = f"no regime covers the biomass years, {spans(years)}."
         raise InputError(problem, "Correct [regimes].", file=dataset.spec.label)
     if not inside.all():
-        ledger.notice(f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not fitted.")
+        ledger.notice(
+            f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not fitted."
+        )
     for column in ("spawners", "catch", "recruits"):
         gaps = pd.isna(dataset.grid(column, years[inside]))
         for pattern in dict.fromkeys(map(tuple, gaps.T)):
             if any(pattern):
-                stocks = [s for s, g in zip(dataset.stocks, gaps.T, strict=True) if tuple(g) == pattern]
+                stocks = [
+                    s for s, g in zip(dataset.stocks, gaps.T, strict=True) if tuple(g) == pattern
+                ]
                 missing = spans(years[inside][list(pattern)], most=6)
                 ledger.notice(f"No {column} for {', '.join(stocks)} in {missing}.")
 
@@ -180,7 +186,17 @@ def _typed(table: pd.DataFrame) -> pd.DataFrame:
 def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
     """Drop the origins and sort, so that a file's row order changes no result."""
     table = _typed(table.drop(columns=[FILE, ROW], errors="ignore"))
-    keys = ["code", "site", "first_year", "last_year", "stock", "source", "destination", "year", "programme"]
+    keys = [
+        "code",
+        "site",
+        "first_year",
+        "last_year",
+        "stock",
+        "source",
+        "destination",
+        "year",
+        "programme",
+    ]
     rank = {stock: number for number, stock in enumerate(stocks)}
     if present := [key for key in keys if key in table]:
         table = table.sort_values(

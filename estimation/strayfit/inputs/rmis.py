@@ -53,7 +53,9 @@ class Sites:
         return next((self._stock_of[k] for k in [key, *names, *starts] if k in self._stock_of), "")
 
 
-def _placed(table: str, frame: pd.DataFrame, kind: str, sites: Sites, ledger: Ledger) -> pd.DataFrame:
+def _placed(
+    table: str, frame: pd.DataFrame, kind: str, sites: Sites, ledger: Ledger
+) -> pd.DataFrame:
     frame = frame.assign(stock=sites.stocks(frame, kind))
     unplaced = frame["stock"] == ""
     commonest = frame.loc[unplaced, f"{kind}_location_code"].value_counts().index[:5]
@@ -64,7 +66,9 @@ def _placed(table: str, frame: pd.DataFrame, kind: str, sites: Sites, ledger: Le
 def releases(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFrame:
     """Tagged groups, credited to their hatchery (or release site, for wild fish)."""
     blank = ["hatchery_location_name", "release_location_code", "release_location_name"]
-    frame = with_columns(frame, **dict.fromkeys(blank, ""), cwt_2nd_mark_count=0.0, last_release_date=np.nan)
+    frame = with_columns(
+        frame, **dict.fromkeys(blank, ""), cwt_2nd_mark_count=0.0, last_release_date=np.nan
+    )
     wild = frame["hatchery_location_code"] == ""
     frame = frame.assign(
         code=frame["tag_code_or_release_id"],
@@ -116,7 +120,9 @@ def sampling(recovered: pd.DataFrame) -> pd.DataFrame:
     """
     known = recovered[recovered["estimated_number"] >= 1]
     years = range(int(recovered["year"].min()), int(recovered["year"].max()) + 1)
-    cells = pd.MultiIndex.from_product([recovered["stock"].unique(), years], names=["stock", "year"])
+    cells = pd.MultiIndex.from_product(
+        [recovered["stock"].unique(), years], names=["stock", "year"]
+    )
     yearly = 1 / known.groupby(["stock", "year"])["estimated_number"].mean().reindex(cells)
     usual = 1 / known.groupby("stock")["estimated_number"].mean()
     table = yearly.rename("scanned").reset_index()

@@ -155,6 +155,7 @@ TABLES: dict[str, list[Column]] = {
         _key("site", "text", "section location"),
         _YEAR,
         Column("occupied", "flag", "present presence"),
+        Column("index", "number", "spawn_index abundance"),
     ],
     "rmis_releases": [
         _key("tag_code_or_release_id", "text"),

@@ -41,7 +41,9 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
     elif header.unread and header.table == key:
         ledger.notice(f"{grid.label}: columns not used: {', '.join(header.unread)}.")
     if cells.empty and key != "recoveries":
-        raise InputError("there are no rows of data.", "Add some under the header.", file=grid.label)
+        raise InputError(
+            "there are no rows of data.", "Add some under the header.", file=grid.label
+        )
     for name, value in source.constants.items():
         cells[name] = pd.Series(str(value), index=cells.index, dtype="category")
     ledger.count(key, grid.label, len(cells))
@@ -68,7 +70,11 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
             ledger.notice(f"{grid.label}: '{title}' converted to {unit} (x {factor:g}).")
     table[FILE] = pd.Series(grid.label, index=table.index, dtype="category")
     table[ROW] = cells.index.to_numpy()
-    if "stock" in titles and "section" in plain(titles["stock"]) and key in {"releases", "recoveries"}:
+    if (
+        "stock" in titles
+        and "section" in plain(titles["stock"])
+        and key in {"releases", "recoveries"}
+    ):
         table["section"] = table["stock"]
     return table
 
@@ -77,7 +83,9 @@ def _missing_form(value: str | float) -> str:
     return value.strip().casefold() if isinstance(value, str) else f"{value:.15g}"
 
 
-def _collect(key: str, grid: Grid, header: Header, missing: set[str], ledger: Ledger) -> pd.DataFrame:
+def _collect(
+    key: str, grid: Grid, header: Header, missing: set[str], ledger: Ledger
+) -> pd.DataFrame:
     """The needed cells as categories, indexed by row, so each distinct text is parsed once."""
     width = max(i for i, cell in enumerate(header.cells) if cell) + 1
     positions = list(range(width)) if header.wide else list(header.positions.values())
@@ -136,7 +144,9 @@ def _row_name_shift(grid: Grid, header: Header) -> int:
     """1 where R's write.table gave each row a number but the header no cell for it."""
     body = [cells for cells in grid.head[header.row :] if cells]
     longer = all(len(cells) == len(header.cells) + 1 for cells in body)
-    return int(bool(body) and longer and [c[0] for c in body] == [str(i + 1) for i in range(len(body))])
+    return int(
+        bool(body) and longer and [c[0] for c in body] == [str(i + 1) for i in range(len(body))]
+    )
 
 
 def _distinct(cells: pd.Series) -> list[str]:
@@ -152,7 +162,9 @@ def _text(cell: str) -> str:
 
 def _date_parser(texts: list[str], source: Source, label: str, ledger: Ledger) -> Callable:
     if short := next(filter(has_short_year, texts), None):
-        ledger.notice(f"{label}: two-digit years, as in '{short}', are read as the latest past year.")
+        ledger.notice(
+            f"{label}: two-digit years, as in '{short}', are read as the latest past year."
+        )
     return partial(parse_date, order=source.date_order or day_month_order(texts))
 
 
@@ -162,7 +174,9 @@ def _converted(cells: pd.DataFrame, column: Column, title: str, parse: Callable,
 
     def error(code: int, problem: str) -> InputError:
         at = int(np.argmax(codes == code))
-        name = cells[wide.TITLE].iloc[at] if wide.TITLE in cells and column.kind != "year" else title
+        name = (
+            cells[wide.TITLE].iloc[at] if wide.TITLE in cells and column.kind != "year" else title
+        )
         return InputError(problem, file=label, row=int(cells.index[at]), column=name)
 
     for code, text in enumerate(texts.cat.categories):

@@ -79,7 +79,9 @@ def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
     month = (frame["date"] // 100 % 100).replace(0, np.nan).fillna(given)
     calendar = frame["date"] // 10_000
     clash = (frame["year"] - calendar).abs() > 1
-    refuse(frame, clash, "date", "this date is far from the row's year, {year:.0f}.", "Correct one.")
+    refuse(
+        frame, clash, "date", "this date is far from the row's year, {year:.0f}.", "Correct one."
+    )
     next_season = (month >= season_start) & (season_start > 1)
     # A year beside a full date names the season already; beside a month it is the calendar's.
     year = (frame["year"] + (next_season & calendar.isna())).fillna(calendar + next_season)
@@ -90,13 +92,21 @@ def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
 def _month_number(text: str) -> float:
     if not text:
         return np.nan
-    return int(text) if text.isdigit() and 1 <= int(text) <= 12 else MONTH_NUMBERS.get(plain(text), -1)
+    return (
+        int(text) if text.isdigit() and 1 <= int(text) <= 12 else MONTH_NUMBERS.get(plain(text), -1)
+    )
 
 
 def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> pd.DataFrame:
     frame = with_columns(frame, id="", distinct=False)
-    keys = [name for name in ("id", "code", "stock", "section", "year", "month", "date", "count") if name in frame]
-    repeated = frame.duplicated(keys) & ~frame["distinct"].astype(bool)  # RMIS rows are checked already
+    keys = [
+        name
+        for name in ("id", "code", "stock", "section", "year", "month", "date", "count")
+        if name in frame
+    ]
+    repeated = frame.duplicated(keys) & ~frame["distinct"].astype(
+        bool
+    )  # RMIS rows are checked already
     named = frame["id"] != ""
     if identical == "keep":
         reason = (
@@ -132,18 +142,24 @@ def _matched(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -
     recoveries = ledger.set_aside("recoveries", recoveries, several, reason)
     unknown = [code for code, found in candidates.items() if not found]
     reason = f"unknown code ({', '.join(unknown[:5])}{', ...' if len(unknown) > 5 else ''})"
-    recoveries = ledger.set_aside("recoveries", recoveries, recoveries["code"].isin(unknown), reason)
+    recoveries = ledger.set_aside(
+        "recoveries", recoveries, recoveries["code"].isin(unknown), reason
+    )
     return recoveries.assign(code=recoveries["code"].map(lambda code: restored.get(code, code)))
 
 
 def _in_months(table: str, frame: pd.DataFrame, months: list[int], ledger: Ledger) -> pd.DataFrame:
     if not months:
         return frame
-    frame = ledger.set_aside(table, frame, frame["month"].isna(), "no month, so it cannot be filtered")
+    frame = ledger.set_aside(
+        table, frame, frame["month"].isna(), "no month, so it cannot be filtered"
+    )
     return ledger.set_aside(table, frame, ~frame["month"].isin(months), "outside the chosen months")
 
 
-def _of_kept_releases(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def _of_kept_releases(
+    recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
     orphaned = ~recoveries["code"].isin(releases["code"])
     return ledger.set_aside("recoveries", recoveries, orphaned, "its release was set aside")
 
@@ -164,14 +180,18 @@ def _plausible(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger)
 def _at_large(frame: pd.DataFrame, dataset: Dataset, ledger: Ledger) -> pd.DataFrame:
     settings = dataset.spec.tags
     if settings.last_year:
-        frame = ledger.set_aside("recoveries", frame, frame["year"] > settings.last_year, "after last_year")
+        frame = ledger.set_aside(
+            "recoveries", frame, frame["year"] > settings.last_year, "after last_year"
+        )
     if settings.max_years_at_large:
         long = frame["at_large"] > settings.max_years_at_large
         frame = ledger.set_aside("recoveries", frame, long, "beyond max_years_at_large")
     if settings.days_at_large:
         days = (_days(frame["date"]) - _days(frame["released_on"])).dt.days
         outside = ~days.between(*settings.days_at_large) & (frame["at_large"] > 0)
-        frame = ledger.set_aside("recoveries", frame, outside, "outside days_at_large, or no full dates")
+        frame = ledger.set_aside(
+            "recoveries", frame, outside, "outside days_at_large, or no full dates"
+        )
     return frame
 
 

@@ -28,7 +28,9 @@ def lengthen(
     titles = {
         position: title
         for position, title in enumerate(header.cells)
-        if title and position != key and plain(title) not in _MARGINS | set(map(plain, source.ignore))
+        if title
+        and position != key
+        and plain(title) not in _MARGINS | set(map(plain, source.ignore))
     }
     cells = cells.astype(object)
     if not titles or not all(_holds_numbers(cells[position]) for position in titles):
@@ -50,7 +52,9 @@ def lengthen(
 
     if header.table == "dispersal_rates":
         long["exclude"] = [str(bool(_STARRED.fullmatch(text))) for text in long[value]]
-        long[value] = [text.strip("()*") if _STARRED.fullmatch(text) else text for text in long[value]]
+        long[value] = [
+            text.strip("()*") if _STARRED.fullmatch(text) else text for text in long[value]
+        ]
     elif header.table == "strays" and "count" in header.positions:
         long[value] = _counts(long[value], cells[header.positions["count"]], label, ledger)
     elif header.table == "covariates" and all(plain(t) in MONTH_NUMBERS for t in titles.values()):
@@ -74,7 +78,9 @@ def _counts(shares: pd.Series, totals: pd.Series, label: str, ledger: Ledger) ->
     for row, texts in shares.groupby(level=0):
         try:
             total = parse_number(str(totals[row]), "count", None, ",")
-            values = np.array([parse_number(t.replace(",", "."), "number", ".", ",") for t in texts])
+            values = np.array(
+                [parse_number(t.replace(",", "."), "number", ".", ",") for t in texts]
+            )
         except BadCell as problem:
             raise InputError(str(problem), file=label, row=row) from None
         if values.sum() != total:

@@ -98,7 +98,9 @@ class Model(ABC):
         with pm.Model(check_bounds=False) as model:
             data = {name: pm.Data(name, array) for name, array in self.data.items()}
             values = {
-                p.name: getattr(pm, p.prior.distribution)(p.name, **p.prior.arguments, shape=p.shape)
+                p.name: getattr(pm, p.prior.distribution)(
+                    p.name, **p.prior.arguments, shape=p.shape
+                )
                 for p in self.parameters
             }
             weight = pm.Data("weight", np.ones(len(self.units)))

@@ -111,9 +111,9 @@ class DispersalCurve:
             described["paper_a"] = (("regime",), np.exp(-intercept.mean(axis=-1)))
             described["paper_b"] = (("regime",), slope.mean(axis=-1))
         if self.intercept.regime != "none":
-            described["effect_regime"] = regime_contrast(level, self.intercept.regime)
+            described["effect_regime"] = regime_contrast(level)
         if self.slope.regime != "none":
-            described["effect_regime_on_slope"] = regime_contrast(steepness, self.slope.regime)
+            described["effect_regime_on_slope"] = regime_contrast(steepness)
         return described
 
 

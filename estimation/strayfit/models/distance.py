@@ -58,7 +58,9 @@ class StrayPattern:
         self.data |= {"distance": self.km / self.mean_km}
 
     def _free(self, values: Arrays) -> Any:
-        return values["pull"][..., None, :] + values["route_sd"][..., None, None] * values["route_z"]
+        return (
+            values["pull"][..., None, :] + values["route_sd"][..., None, None] * values["route_z"]
+        )
 
     def matrices(self, values: Arrays, data: Arrays, design: Any, xp: Any) -> Any:
         """Shares as (..., row of the design or 1, source, destination)."""
@@ -90,7 +92,7 @@ class StrayPattern:
             "paper_B": (("regime",), np.exp(log_decay.mean(axis=-1)) / self.mean_km),
         }
         if self.decay.regime != "none":
-            described["effect_regime"] = regime_contrast(log_decay, self.decay.regime)
+            described["effect_regime"] = (_BY_SOURCE, regime_contrast(log_decay)[1])
         return described
 
 

@@ -19,10 +19,9 @@ def spread(values: Arrays, name: str) -> Any:
     return sd[(..., *[None] * (z.ndim - sd.ndim))] * (z - z.mean(axis=-1, keepdims=True))
 
 
-def regime_contrast(by_cell: np.ndarray, regime: str) -> tuple[tuple[str, ...], np.ndarray]:
-    """Each regime less the first: by stock, or once where the effect is common."""
-    contrast = by_cell - by_cell[:, :1]
-    return (BY_CELL, contrast) if regime == "by_stock" else (("regime",), contrast.mean(axis=-1))
+def regime_contrast(by_cell: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """Each regime less the first."""
+    return BY_CELL, by_cell - by_cell[:, :1]
 
 
 @dataclass(frozen=True)

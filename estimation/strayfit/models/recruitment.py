@@ -42,7 +42,10 @@ class Recruitment(Model):
         self.years = years = dataset.birth_years
         self.units = pd.DataFrame({"stock": "", "year": years, "kind": "recruits"})
         later = years + spec.life_history.recruit_lag
-        self.spawners, self.recruits = dataset.grid("spawners", years), dataset.grid("recruits", later)
+        self.spawners, self.recruits = (
+            dataset.grid("spawners", years),
+            dataset.grid("recruits", later),
+        )
         observed = np.isfinite(self.spawners * self.recruits)
         self.spawner_scale, self.recruit_scale = scales or (
             np.mean(self.spawners, axis=0, where=observed),
@@ -65,7 +68,12 @@ class Recruitment(Model):
             )
         )
         self.residuals = Residuals(
-            years, observed, spec.recruitment, priors.recruitment_noise, priors.recruitment_shared, priors
+            years,
+            observed,
+            spec.recruitment,
+            priors.recruitment_noise,
+            priors.recruitment_shared,
+            priors,
         )
         self.parameters = [
             *self.productivity.parameters,
@@ -79,14 +87,18 @@ class Recruitment(Model):
             ]
         self.data = {
             **self.residuals.data,
-            **self._curve_data(self.climate.design(years), self.families[self.climate.regime_of(years)]),
+            **self._curve_data(
+                self.climate.design(years), self.families[self.climate.regime_of(years)]
+            ),
             "log_spawners": np.where(observed, np.log(self.spawners / self.spawner_scale), 0),
             "log_recruits": np.where(observed, np.log(self.recruits / self.recruit_scale), 0),
         }
         limited = dataset.has("biomass", "spawners_low") or dataset.has("biomass", "recruits_low")
         self.with_error = limited and spec.recruitment.measurement_error
         if self.with_error:
-            width = np.log(dataset.grid("recruits_high", later) / dataset.grid("recruits_low", later))
+            width = np.log(
+                dataset.grid("recruits_high", later) / dataset.grid("recruits_low", later)
+            )
             self.data["recruit_variance"] = np.nan_to_num(width / LIMITS_IN_SD) ** 2
             for side in ("low", "high"):
                 ratio = dataset.grid(f"spawners_{side}", years) / self.spawners
@@ -96,7 +108,10 @@ class Recruitment(Model):
             for code, name in enumerate(curves.family_names())
             if name in curves.custom_curves and name in hypothesis.families
         }
-        self.variant = (self.with_error, [(c, curves.fingerprint(n)) for c, n in self.custom.items()])
+        self.variant = (
+            self.with_error,
+            [(c, curves.fingerprint(n)) for c, n in self.custom.items()],
+        )
 
     def _curve_data(self, design: np.ndarray, family: np.ndarray) -> Arrays:
         fixed = self.dataset.spec.recruitment.threshold
@@ -107,7 +122,9 @@ class Recruitment(Model):
             "family": family.astype(float),
             "shape_is_free": np.isnan(shape).reshape(family.shape).astype(float),
             "fixed_shape": np.nan_to_num(shape).reshape(family.shape),
-            "has_threshold": ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(float),
+            "has_threshold": ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(
+                float
+            ),
             "log_threshold": np.nan_to_num(np.log(threshold / self.spawner_scale)),
         }
 
@@ -166,10 +183,10 @@ class Recruitment(Model):
         }
         if self.hypothesis.uses_climate:
             typical = curves.recruits(self.spawner_scale, productivity, highest, shape, family)
-            described["effect_recruits"] = regime_contrast(np.log(typical), "by_stock")
+            described["effect_recruits"] = regime_contrast(np.log(typical))
         for pooled, logs in ((self.productivity, log_productivity), (self.capacity, log_capacity)):
             if pooled.regime != "none":
-                described[f"effect_{pooled.name}"] = regime_contrast(logs, pooled.regime)
+                described[f"effect_{pooled.name}"] = regime_contrast(logs)
         return {"recruitment": described}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
@@ -196,7 +213,9 @@ def _family_codes(dataset: Dataset, hypothesis: RecruitmentHypothesis) -> np.nda
         raise InputError(problem, suggest(family, names), file=dataset.spec.label)
     if any(set(choice) != set(dataset.regimes) for choice in hypothesis.family_maps):
         remedy = f"Give a family for each of: {', '.join(dataset.regimes)}."
-        raise InputError(f"{place}: its regimes are not the spec's.", remedy, file=dataset.spec.label)
+        raise InputError(
+            f"{place}: its regimes are not the spec's.", remedy, file=dataset.spec.label
+        )
     return np.array(
         [[names.index(hypothesis.family_of(s, r)) for s in dataset.stocks] for r in dataset.regimes]
     )

@@ -48,7 +48,9 @@ class Residuals:
         """Own SD, shared SD, rho and stationary variance, each with a trailing stock axis."""
         level = values["noise_level"]
         own = xp.exp(level[..., None] + spread(values, "noise_stock"))
-        shared, rho = (values.get(name, 0 * level)[..., None] for name in ("shared", "autocorrelation"))
+        shared, rho = (
+            values.get(name, 0 * level)[..., None] for name in ("shared", "autocorrelation")
+        )
         return own, shared, rho, (own**2 + shared**2) / (1 - rho**2)
 
     def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import BY_CELL, Arrays, Described, Model, Replicates
+from strayfit.models.base import BY_CELL, Arrays, Described, Model, Parameter, Replicates, one_hot
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.residuals import Residuals
@@ -14,13 +14,17 @@ from strayfit.spec.hypotheses import SurvivalHypothesis
 
 
 class NetSurvival(Model):
-    """final = initial x exp(G - M) + noise (Ware and Schweigert 2002, Appendix 1, eq. 4).
+    """final = initial x exp(G - M) (Ware and Schweigert 2002, Appendix 1, eq. 4), with noise.
 
     `initial` is the biomass that starts the year in a stock after dispersal, and `final` is what
-    is left of it before the next fishery; both are (year, stock). The noise is normal with
-    variance proportional to `initial`. That centres the fit on sum(final) / sum(initial), the
-    arithmetic balance, where a fit on logs would fall short of it; and `final` may be negative.
-    One unit is one year of all stocks.
+    is left of it before the next fishery; both are (year, stock). The arithmetic balance of a stock
+    and regime is s = sum(final) / sum(initial), and each year counts by its part in that ratio:
+
+        s + (final - s x initial) / mean(initial) ~ Normal(exp(G - M), residuals)
+
+    These average to s exactly, so the fit conserves biomass, and their scatter is the ratio's
+    sampling error. A fit on logs falls short of s, and regressing final on initial with
+    autocorrelated residuals drifts away from it. One unit is one year of all stocks.
     """
 
     name = "survival"
@@ -36,9 +40,8 @@ class NetSurvival(Model):
         priors = dataset.spec.priors
         self.dataset, self.years = dataset, years
         self.climate = Climate(dataset, hypothesis)
-        self.units = pd.DataFrame({"stock": "", "year": years, "kind": "survivors"})
+        self.units = pd.DataFrame({"stock": "", "year": years, "kind": "survival"})
         observed = np.isfinite(initial * final)
-        self.scale = np.mean(initial, axis=0, where=observed)
         self.level = Pooled(
             "survival",
             priors.survival_level,
@@ -49,41 +52,69 @@ class NetSurvival(Model):
             hypothesis.regime,
         )
         self.residuals = Residuals(
-            years, observed, dataset.spec.survival, priors.survival_noise, priors.survival_shared, priors
+            years,
+            observed,
+            dataset.spec.survival,
+            priors.survival_noise,
+            priors.survival_shared,
+            priors,
         )
         self.parameters = [*self.level.parameters, *self.residuals.parameters]
-        root = np.where(observed, np.sqrt(initial / self.scale), 1.0)
+        if self.climate.size > 1:
+            self.parameters.append(
+                Parameter("noise_regime", priors.noise_regime, (self.climate.size,))
+            )
+        regime = dataset.regime_index(years)
+        mean_initial, mean_final = (
+            pd.DataFrame(np.where(observed, biomass, np.nan)).groupby(regime).transform("mean")
+            for biomass in (initial, final)
+        )
+        balance = mean_final / mean_initial
+        yearly = (balance + (final - balance * initial) / mean_initial).to_numpy()
         self.data = {
             **self.residuals.data,
             "design": self.climate.design(years),
-            "root_initial": root,
-            "scaled_final": np.where(observed, final / self.scale, 0.0) / root,
+            "in_regime": one_hot(regime, self.climate.size) - 1 / self.climate.size,
+            "survival": np.where(observed, yearly, 0.0),
         }
 
     def _expected(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        return xp.exp(self.level.at(values, data["design"])) * data["root_initial"]
+        return xp.exp(self.level.at(values, data["design"]))
+
+    def _log_scale(self, values: Arrays, in_regime: Any) -> Any:
+        """Residuals may be wider in one regime, as a heavy fishery makes them; (..., row, 1)."""
+        shift = values.get("noise_regime", 0 * values["noise_level"][..., None])
+        return (in_regime * shift[..., None, :]).sum(axis=-1, keepdims=True)
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        residual = data["scaled_final"] - self._expected(values, data, xp)
-        return self.residuals.log_density(residual, None, values, data, xp)
+        log_scale = self._log_scale(values, data["in_regime"])
+        residual = (data["survival"] - self._expected(values, data, xp)) * xp.exp(-log_scale)
+        jacobian = (data["observed"] * log_scale).sum(axis=-1)
+        return self.residuals.log_density(residual, None, values, data, xp) - jacobian
 
     def describe(self, values: Arrays) -> dict[str, Described]:
         net = self.level.at(values, self.climate.by_regime)
         described = {"net_survival": (BY_CELL, net), **self.residuals.describe(values, "survival")}
+        scale = np.exp(self._log_scale(values, np.eye(self.climate.size) - 1 / self.climate.size))
+        described["survival_noise"] = (BY_CELL, described["survival_noise"][1][:, None] * scale)
+        described["survival_year_effect"] = (
+            ("regime",),
+            described["survival_year_effect"][1][:, None] * scale[..., 0],
+        )
         if self.level.regime != "none":
-            described["effect_regime"] = regime_contrast(net, self.level.regime)
+            described["effect_regime"] = regime_contrast(net)
         return {"survival": described}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         spread = np.sqrt(self.residuals.scales(values, np)[3])[:, None, :]
-        to_biomass = self.data["root_initial"] * self.scale
-        draws = rng.normal(self._expected(values, self.data, np), spread) * to_biomass
+        spread = spread * np.exp(self._log_scale(values, self.data["in_regime"]))
+        draws = rng.normal(self._expected(values, self.data, np), spread)
         year, stock = np.nonzero(self.data["observed"])
         observations = pd.DataFrame(
             {
                 "stock": np.array(self.dataset.stocks)[stock],
                 "year": self.years[year],
-                "observed": (self.data["scaled_final"] * to_biomass)[year, stock],
+                "observed": self.data["survival"][year, stock],
             }
         )
-        return {"survivors": Replicates(observations, draws[:, year, stock])}
+        return {"survival": Replicates(observations, draws[:, year, stock])}

@@ -46,7 +46,10 @@ class TagRecoveries(Model):
         self, dataset: Dataset, dispersal: DispersalHypothesis, distance: DistanceHypothesis
     ) -> None:
         self.dataset, self.cohorts = dataset, Cohorts.of(dataset)
-        self.curve, self.pattern = DispersalCurve(dataset, dispersal), StrayPattern(dataset, distance)
+        self.curve, self.pattern = (
+            DispersalCurve(dataset, dispersal),
+            StrayPattern(dataset, distance),
+        )
         self.historical: list[Model] = []
         if len(dataset.rates):
             self.historical.append(DispersalRates(dataset, dispersal))
@@ -56,7 +59,9 @@ class TagRecoveries(Model):
         self.programmes = sorted(set(self.cohorts.table["programme"]))
 
         cohort_units = self.cohorts.table[["stock", "year"]].assign(kind="tags")
-        self.units = pd.concat([cohort_units, *(m.units for m in self.historical)], ignore_index=True)
+        self.units = pd.concat(
+            [cohort_units, *(m.units for m in self.historical)], ignore_index=True
+        )
         self.data = {**self.pattern.data, **self._yearly_data(), **self._counts()}
         parameters = [*self.curve.parameters, *self.pattern.parameters, *self._own_parameters()]
         historical = [model.name for model in self.historical]
@@ -75,7 +80,9 @@ class TagRecoveries(Model):
         parameters = [
             overdispersion,
             Parameter("tag_survival", priors.tag_survival),
-            Parameter("detection_level", priors.tag_detection if known else priors.tag_recovery_rate),
+            Parameter(
+                "detection_level", priors.tag_detection if known else priors.tag_recovery_rate
+            ),
             *spread_parameters("detection_stock", priors.tag_spread, (programmes, stocks)),
         ]
         if programmes > 1:
@@ -106,7 +113,9 @@ class TagRecoveries(Model):
             "pattern_design": self.pattern.climate.design(years),
             "tag_density": self.curve.density(spawners),
             "year_index": np.searchsorted(years, np.where(watched, moves, years[0])),
-            "released_in": one_hot(dataset.stock_index(cohorts.table["stock"]), len(dataset.stocks)),
+            "released_in": one_hot(
+                dataset.stock_index(cohorts.table["stock"]), len(dataset.stocks)
+            ),
         }
         seasons, index = np.unique(cohorts.seasons, return_inverse=True)
         searched, caught = dataset.scanned(seasons), np.nan_to_num(dataset.harvest_rates(seasons))
@@ -137,7 +146,9 @@ class TagRecoveries(Model):
             "total": total,
             "never": never,
             "total_known": table["at_risk"].notna().to_numpy(float),
-            "tag_constant": log_arrangements(np.column_stack([counts.reshape(len(table), -1), never])),
+            "tag_constant": log_arrangements(
+                np.column_stack([counts.reshape(len(table), -1), never])
+            ),
         }
 
     @property
@@ -200,7 +211,10 @@ class TagRecoveries(Model):
             name = "detection" if self.dataset.harvest_known else "recovery_rate"
             own[name] = (("programme", "stock"), logistic(self._detection_logit(values)))
             own["tag_survival"] = ((), values["tag_survival"])
-        described = {"dispersal": self.curve.describe(values), "distance": self.pattern.describe(values)}
+        described = {
+            "dispersal": self.curve.describe(values),
+            "distance": self.pattern.describe(values),
+        }
         for model in self.historical:
             described |= model.describe(values)
         return described | {"tags": own}

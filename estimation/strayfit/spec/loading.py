@@ -61,9 +61,7 @@ def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Sett
         problems = error.errors()
         # A union reports a failure per member; the deepest is the one that the user meant.
         section = problems[0]["loc"][:2]
-        problem = max(
-            (p for p in problems if p["loc"][:2] == section), key=lambda p: len(p["loc"])
-        )
+        problem = max((p for p in problems if p["loc"][:2] == section), key=lambda p: len(p["loc"]))
         keys = [
             f"entry {part + 1}" if isinstance(part, int) else part
             for part in problem["loc"]

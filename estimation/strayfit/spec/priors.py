@@ -125,6 +125,7 @@ class Priors(Section):
     survival_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.15)
 
     noise_spread: Prior = _default("SD of log noise between stocks", "HalfNormal", 0.3)
+    noise_regime: Prior = _default("A regime's shift in log survival noise", "Normal", 0, 0.3)
     autocorrelation: Prior = _default("Lag-1 correlation of residuals", "Beta", 1.5, 3)
 
     production_rate: Prior = _default("Production rate at low biomass", "LogNormal", -0.7, 0.75)

@@ -166,7 +166,10 @@ class Recruitment(Series):
             return given
         listed = [{"name": f, "family": f, "regime": "by_stock"} for f in given["families"]]
         declared = given.get("hypotheses", [])
-        return {**given, "hypotheses": listed + declared if isinstance(declared, list) else declared}
+        return {
+            **given,
+            "hypotheses": listed + declared if isinstance(declared, list) else declared,
+        }
 
 
 class Survival(Series):
@@ -212,7 +215,7 @@ class Checks(Section):
     prior_predictive: bool = True
     prior_sensitivity: bool = True
     closed_stocks: bool = True
-    excluded_rates: bool = True
+    excluded_rates: bool | None = None
     biomass_scale: bool = False
     retrospective: int = Field(0, ge=0, le=30)
     hindcast: int = Field(0, ge=0, le=30)
@@ -229,7 +232,9 @@ class Companions(Section):
     min_recoveries: int = Field(12, ge=1)
     degradation: float = Field(0.5, gt=0, le=1)
     lone_harvest: float = Field(0.5, gt=0, lt=1)
+    streams: int = Field(10, ge=2, le=200)
     no_record: Literal["empty", "unsurveyed"] | None = None
+    blank_index: Literal["empty", "occupied", "unsurveyed"] | None = None
     unsurveyed_years: list[Year] = []
 
 

@@ -93,9 +93,14 @@ class TapeBuilder:
         blocks.reverse()
 
         kept = np.flatnonzero(needed)
-        constants, steps = kept[kept >= self._slots], kept[self._parameters : np.sum(kept < self._slots)]
+        constants, steps = (
+            kept[kept >= self._slots],
+            kept[self._parameters : np.sum(kept < self._slots)],
+        )
         position = np.zeros(len(needed), dtype=np.uint32)
-        position[np.concatenate([kept[: self._parameters], constants, steps])] = np.arange(len(kept))
+        position[np.concatenate([kept[: self._parameters], constants, steps])] = np.arange(
+            len(kept)
+        )
         ends = np.cumsum([len(a) for _, a, _ in blocks])
         table = [(code, end - len(a), end) for (code, a, _), end in zip(blocks, ends, strict=True)]
         header = [self._parameters, len(constants), len(steps), len(blocks), position[result], 0]

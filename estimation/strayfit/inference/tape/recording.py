@@ -127,7 +127,9 @@ def _elementwise(tape: TapeBuilder, name: str, a: np.ndarray, *rest: np.ndarray)
         return apply(op.EQUAL, flag, ZERO)
 
     def power(exponent: np.ndarray) -> np.ndarray:
-        return apply(op.MULTIPLY, a, a) if tape.equals(exponent, 2) else apply(op.POWER, a, exponent)
+        return (
+            apply(op.MULTIPLY, a, a) if tape.equals(exponent, 2) else apply(op.POWER, a, exponent)
+        )
 
     derived: dict[str, Callable[..., np.ndarray]] = {
         "Identity": lambda: a,

@@ -1,0 +1,159 @@
+"""The whole analysis: check, fit, compare, project and test."""
+
+import time
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from strayfit.checking import check
+from strayfit.companions.sections import companion_sections
+from strayfit.inference import cache as fit_cache
+from strayfit.inference.fitting import Fit, Fitter
+from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.models.base import Described
+from strayfit.progress import Progress
+from strayfit.records import Record, Statement
+from strayfit.reporting.files import check_writable
+from strayfit.results import Run
+from strayfit.spec import SpecLike, load_spec, validated
+from strayfit.summaries import curves, findings, fitted, hypotheses, paper, projected
+from strayfit.summaries.draws import draw_tree
+from strayfit.trust import predictive, retrospective, sensitivity, structure, tag_data
+
+
+def run(
+    spec: SpecLike = "example",
+    out: str | Path | None = None,
+    *,
+    quick: bool = False,
+    seed: int | None = None,
+    source_dir: str | Path | None = None,
+    cache: bool = True,
+    progress: bool = True,
+) -> Run:
+    """Run an analysis, and write it to `out` if that is given.
+
+    `spec` is a TOML file, a bundled name, or the same settings as a dict. Bad input raises
+    InputError before any sampling. Check `Run.converged` before using the results.
+    """
+    started, bars = time.perf_counter(), Progress(progress)
+    settings = load_spec(spec)
+    if seed is not None:
+        validated(type(settings), {"seed": seed}, "--seed")
+        settings = settings.changed(seed=seed)
+    if out is not None:
+        check_writable(Path(out))
+    checked = check(
+        settings.quickened() if quick or settings.quick else settings,
+        source_dir=source_dir,
+        progress=bars,
+    )
+    for notice in checked.notices:
+        bars.note(notice)
+
+    dataset = checked.dataset
+    fitter = Fitter(dataset.spec, cached=cache)
+    posterior = fit_posterior(dataset, fitter, bars)
+    record, projection = _main_result(posterior, bars)
+    tests, refits = _trust(posterior, projection, fitter, bars)
+    companions, extra = companion_sections(posterior, record.tables, fitter, bars)
+    used = posterior.fits + extra
+    reported = [
+        *fitted.reported(posterior),
+        *((f.model.name, f.label, f, f.described[f.model.name]) for f in extra),
+    ]
+
+    whole = fitted.diagnostic_table(used, refits, dataset.spec)
+    whole.include(fitted.parameter_tables(dataset, reported))
+    whole.include(record)
+    whole.include(hypotheses.answers(posterior, whole.tables.get("effects")))
+    for part in (tests, companions, fitted.prior_table(used, dataset.spec)):
+        whole.include(part)
+    if dataset.spec.report.beside_paper:
+        whole.include(paper.beside_paper(dataset, whole.tables))
+    whole.statements += [Statement("inputs", "finding", notice) for notice in checked.notices]
+    tables = whole.tables | {
+        "statements": pd.DataFrame(map(asdict, whole.statements)),
+        "input_accounts": checked.accounts,
+        "input_rows": checked.ledger.listing,
+    }
+    provenance = {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": fit_cache.versions(),
+        "checksums": checked.ledger.checksums,
+        "fits": len(used + refits),
+        "fits_reused": sum(fit.reused for fit in used + refits),
+        "sampling_seconds": round(sum(fit.seconds for fit in used + refits), 2),
+        "analysis_seconds": round(time.perf_counter() - started, 2),
+    }
+    result = Run(
+        dataset,
+        {k: _blank_text(t) for k, t in tables.items()},
+        draw_tree(posterior, reported, projection),
+        provenance,
+    )
+    if out is not None:
+        with bars.task("Writing the report", 1) as advance:
+            result.save(out)
+            advance()
+    return result
+
+
+def _main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
+    record, projection = (
+        projected.summarise(posterior, progress) if posterior.regimes else (Record(), {})
+    )
+    if posterior.stages:
+        for summarise in (hypotheses.comparison_table, curves.movement_tables, curves.curve_tables):
+            record.include(summarise(posterior))
+    if posterior.balance:
+        record.include(curves.survival_table(posterior))
+    record.include(findings.findings(posterior.dataset, record.tables))
+    record.include(findings.warnings(posterior, record.tables))
+    return record, projection
+
+
+def _trust(
+    posterior: Posterior, projection: Described, fitter: Fitter, progress: Progress
+) -> tuple[Record, list[Fit]]:
+    dataset, record, refits = posterior.dataset, Record(), []
+    checks, projects = dataset.spec.checks, bool(posterior.regimes)
+    capacity = projection["capacity"][1] if projects else None
+    cheap = [
+        (predictive.posterior_predictive, True),
+        (predictive.prior_predictive, checks.prior_predictive),
+        (lambda p: sensitivity.prior_sensitivity(p, capacity), checks.prior_sensitivity),
+        (structure.side_by_side, projects),
+        (structure.contributions, projects),
+        (
+            structure.closed_stocks,
+            projects and checks.closed_stocks and "ceiling" in posterior.mixture,
+        ),
+    ]
+    wanted = [test for test, on in cheap if on and posterior.stages]
+    with progress.task("Checking", len(wanted)) as advance:
+        for test in wanted:
+            record.include(test(posterior))
+            advance()
+    # Joint fits to releases are too slow to repeat unasked.
+    exclusions = (
+        not dataset.has("releases") if checks.excluded_rates is None else checks.excluded_rates
+    )
+    for refit, on in (
+        (tag_data.excluded_rates, exclusions and dataset.all_rates["exclude"].any()),
+        (tag_data.biomass_scale, checks.biomass_scale),
+        (retrospective.refit_peels, checks.retrospective or checks.hindcast),
+    ):
+        if on:
+            part, fits = refit(posterior, fitter, progress)
+            record.include(part)
+            refits += fits
+    return record, refits
+
+
+def _blank_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Missing text is empty text, as it is in the CSV files and after `load`."""
+    text = [name for name, cells in table.items() if cells.dtype.kind not in "fiub"]
+    return table.fillna(dict.fromkeys(text, "")).astype(dict.fromkeys(text, str))

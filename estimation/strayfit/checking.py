@@ -1,0 +1,120 @@
+"""Read and validate everything that a run needs, without sampling or importing PyMC."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from strayfit.companions.sections import companion_candidates
+from strayfit.errors import InputError
+from strayfit.inference import plan
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.loading import load_dataset
+from strayfit.progress import SILENT, Progress
+from strayfit.reporting.files import csv_text, refuse_foreign_files, replacing
+from strayfit.spec import SpecLike, load_spec
+from strayfit.summaries.hypotheses import check_questions
+from strayfit.trust.retrospective import peels
+from strayfit.trust.tag_data import other_scale
+
+
+@dataclass(frozen=True, repr=False)
+class Checked:
+    """Cleaned tables, an account of every input row, and the fits that a run would make."""
+
+    dataset: Dataset
+    ledger: Ledger
+    planned: dict[str, list[str]]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.dataset.tables
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        """For each file, the records read, used and set aside."""
+        return self.ledger.accounts
+
+    @property
+    def notices(self) -> list[str]:
+        return self.ledger.notices
+
+    def save(self, folder: str | Path) -> None:
+        """Write the cleaned tables under their spec keys, with the account of their rows."""
+        tables = {**self.tables, "input_accounts": self.accounts, "input_rows": self.ledger.listing}
+        spec = self.dataset.spec
+        inputs = {(spec.folder / s.path).resolve() for _, sources in spec.data for s in sources}
+        for name in tables:
+            if (target := Path(folder) / f"{name}.csv").resolve() in inputs:
+                raise InputError(
+                    "this would overwrite an input.", "Choose another --out.", file=target
+                )
+        refuse_foreign_files(Path(folder), "check", [f"{name}.csv" for name in tables])
+        with replacing(Path(folder), "check") as stage:
+            for name, table in tables.items():
+                (stage / f"{name}.csv").write_text(csv_text(table, exact=True), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        lines = [
+            self.dataset.spec.title,
+            "",
+            self.accounts.to_string(index=False),
+            "",
+            *self.notices,
+        ]
+        fits = [f"Would fit {stage}: {', '.join(names)}" for stage, names in self.planned.items()]
+        return "\n".join([*lines, "", *fits])
+
+
+def check(
+    spec: SpecLike = "example", *, source_dir: str | Path | None = None, progress: Progress = SILENT
+) -> Checked:
+    """Raise InputError for the first thing that would stop `run`."""
+    dataset, ledger = load_dataset(
+        load_spec(spec), Path(source_dir) if source_dir else None, progress
+    )
+    dataset = plan.supported(dataset, ledger)
+    stages = plan.all_candidates(dataset)
+    check_questions(dataset, {c for found in stages.values() for c in found[0].names})
+    _check_checks(dataset, set(stages))
+    stages |= {
+        candidate.model.name: [candidate]
+        for candidate in companion_candidates(dataset, set(stages))
+    }
+    if not stages:
+        remedy = "Give recruits, catch or tags, inside the regimes."
+        raise InputError("these tables support no model.", remedy, file=dataset.spec.label)
+    if dataset.simulated:
+        ledger.notices.insert(
+            0, f"SIMULATED data, not observations: {', '.join(dataset.simulated)}."
+        )
+    return Checked(
+        dataset, ledger, {name: [c.label for c in found] for name, found in stages.items()}
+    )
+
+
+def _check_checks(dataset: Dataset, stages: set[str]) -> None:
+    checks, label = dataset.spec.checks, dataset.spec.label
+    if checks.biomass_scale:
+        if not (dataset.has("dispersal_rates", "spawners") and dataset.has("biomass")):
+            remedy = "Give `spawners` in both `dispersal_rates` and `biomass`, or switch it off."
+            raise InputError(
+                "checks.biomass_scale needs two sources of spawners.", remedy, file=label
+            )
+        plan.movement_candidates(other_scale(dataset))
+    if checks.retrospective or checks.hindcast:
+        remedy = "Lower checks.retrospective and checks.hindcast."
+        if "survival" not in stages:
+            raise InputError(
+                "peeling years needs spawners, catch and recruits.", remedy, file=label
+            )
+        last, shortest = list(peels(dataset).items())[-1]
+        newest = dataset.regime_index(dataset.birth_years).max()
+        if (
+            newest not in shortest.regime_index(shortest.birth_years)
+            or set(plan.all_candidates(shortest)) != stages
+        ):
+            raise InputError(
+                f"too little is left to fit with data up to {last}.", remedy, file=label
+            )

@@ -1,0 +1,69 @@
+"""Which companion analyses a spec switches on, and running them."""
+
+import pandas as pd
+
+from strayfit.companions import historical, occupancy, production, sources, straying
+from strayfit.errors import InputError
+from strayfit.inference.fitting import Candidate, Fit, Fitter
+from strayfit.inference.posterior import Posterior
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.occupancy import Occupancy
+from strayfit.models.production import Production
+from strayfit.progress import Progress
+from strayfit.records import Record
+
+
+def _wants_history(dataset: Dataset) -> bool:
+    return dataset.spec.companions.historical or dataset.has("second_biomass")
+
+
+def companion_candidates(dataset: Dataset, stages: set[str]) -> list[Candidate]:
+    """Check that the tables support what is switched on, and build the models that it needs."""
+    settings = dataset.spec.companions
+    connected = "survival" in stages and bool(stages & {"tags", "dispersal"})
+    whole = "biomass with catch and recruits, and dispersal rates or tags"
+    for name, wanted, possible, needs in (
+        ("historical", _wants_history(dataset), connected, whole),
+        ("sources_and_sinks", settings.sources_and_sinks, connected, whole),
+        ("straying", settings.straying, connected or "tags" in stages, f"releases, or {whole}"),
+        ("production", settings.production, dataset.has("biomass", "catch"), "spawners and catch"),
+    ):
+        if wanted and not possible:
+            remedy = "Add those tables, or switch it off."
+            raise InputError(f"companions.{name} needs {needs}.", remedy, file=dataset.spec.label)
+    if _wants_history(dataset):
+        historical.driven_years(dataset)
+    candidates = []
+    if settings.production:
+        candidates.append(
+            Candidate(Production(dataset), {"production": settings.production_biomass})
+        )
+    if dataset.has("occupancy"):
+        candidates.append(Candidate(Occupancy(dataset), {"occupancy": "by regime"}))
+    return candidates
+
+
+def companion_sections(
+    posterior: Posterior, main: dict[str, pd.DataFrame], fitter: Fitter, progress: Progress
+) -> tuple[Record, list[Fit]]:
+    dataset, record, fits = posterior.dataset, Record(), []
+    settings = dataset.spec.companions
+    if _wants_history(dataset):
+        record.include(historical.historical_dispersal(posterior))
+    if settings.straying and dataset.has("releases"):
+        record.include(straying.fidelity_tables(dataset))
+    if settings.straying and posterior.regimes:
+        record.include(straying.balance_tables(posterior))
+    if settings.sources_and_sinks:
+        with progress.task("Finding sources and sinks", 1) as advance:
+            record.include(sources.sources_and_sinks(posterior))
+            advance()
+    for candidate in companion_candidates(dataset, set(posterior.stages)):
+        with progress.task(f"Fitting {candidate.model.name}", 1) as advance:
+            fits.append(fit := fitter(candidate, scored=False))
+            advance()
+        if fit.model.name == "production":
+            record.include(production.production_tables(dataset, fit, main.get("capacity")))
+        else:
+            record.include(occupancy.occupancy_tables(dataset, fit))
+    return record, fits

@@ -1,0 +1,66 @@
+"""Differences between hypotheses, their stacking weights, and what may be concluded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from strayfit.inference.scoring import Score
+
+MIN_DIFFERENCE, MIN_STANDARD_ERRORS = 4.0, 2.0
+_ERROR_TRIALS = 30
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One hypothesis's elpd less another's, on the same units."""
+
+    elpd: float
+    standard_error: float
+
+    @classmethod
+    def between(cls, one: Score, other: Score) -> "Difference":
+        pointwise = one.elpd - other.elpd
+        return cls(float(pointwise.sum()), float(np.sqrt(len(pointwise) * pointwise.var())))
+
+    @property
+    def verdict(self) -> str:
+        """'yes' if the first clearly predicts better, 'no' if the other does, or 'cannot tell'."""
+        if abs(self.elpd) < max(MIN_DIFFERENCE, MIN_STANDARD_ERRORS * self.standard_error):
+            return "cannot tell"
+        return "yes" if self.elpd > 0 else "no"
+
+
+def best_against_best(yes: list[Score], no: list[Score]) -> Difference:
+    first, second = (max(side, key=lambda score: score.elpd.sum()) for side in (yes, no))
+    return Difference.between(first, second)
+
+
+def stacking_weights(elpd: np.ndarray) -> np.ndarray:
+    """The mixture of hypotheses (rows) that best predicts the units (Yao et al. 2018).
+
+    ArviZ's `compare` takes only its own LOO results, which leave-future-out scores are not.
+    """
+    from scipy.optimize import minimize
+
+    count = len(elpd)
+    density = np.exp(elpd - elpd.max(axis=0))
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        # The penalty on their sum makes the best free weights add up to one.
+        mixed = weights @ density + 1e-300
+        return weights.sum() - np.log(mixed).mean(), 1 - (density / mixed).mean(axis=1)
+
+    options = {"ftol": 1e-14, "gtol": 1e-9}
+    bounds = [(1e-12, None)] * count
+    weights = minimize(loss, np.full(count, 1 / count), jac=True, bounds=bounds, options=options).x
+    weights = np.where(weights < 1e-6, 0, weights)
+    return weights / weights.sum()
+
+
+def weight_errors(scores: list[Score]) -> np.ndarray:
+    """Monte Carlo errors of the weights, by restacking scores jittered within their own errors."""
+    elpd, error = (
+        np.array([getattr(score, name) for score in scores]) for name in ("elpd", "error")
+    )
+    jittered = np.random.default_rng(0).normal(elpd, error, (_ERROR_TRIALS, *elpd.shape))
+    return np.std([stacking_weights(trial) for trial in jittered], axis=0)

@@ -1,0 +1,143 @@
+"""Which models a dataset supports. Building them all finds bad input before any sampling."""
+
+from itertools import product
+
+import numpy as np
+
+from strayfit.errors import InputError, suggest
+from strayfit.inference.fitting import Candidate
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import Ledger
+from strayfit.models.dispersal import DispersalRates
+from strayfit.models.distance import StrayCounts
+from strayfit.models.recruitment import Recruitment
+from strayfit.models.survival import NetSurvival
+from strayfit.models.tags import TagRecoveries
+from strayfit.projection.balance import Balance
+
+COMPONENTS = ("dispersal", "distance", "recruitment", "survival")
+MIN_YEARS = 3
+
+
+def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
+    """Check the spec against the tables, and drop hypotheses that they make meaningless."""
+    _check_stock_settings(dataset)
+    for component in COMPONENTS:
+        hypotheses = getattr(dataset.spec, component).hypotheses
+        free_pattern = component == "distance" and not dataset.has("distances")
+        if len(dataset.regimes) > 1 and not free_pattern:
+            continue
+        kept = [h for h in hypotheses if h.regime == "none" or (h.covariate and not free_pattern)]
+        if component in {"recruitment", "survival"} or not kept:
+            # Here a hypothesis is more than its regime effect, so it stays without one.
+            plain = {"regime": "none", "covariate": None, "shift_year": None}
+            kept = [h if h in kept else h.model_copy(update=plain) for h in hypotheses]
+        elif len(kept) < len(hypotheses) and _has_tag_data(dataset):
+            dropped = ", ".join(h.name for h in hypotheses if h not in kept)
+            cause = "no distances" if free_pattern else "one regime"
+            ledger.notice(f"With {cause}, these {component} hypotheses are not fitted: {dropped}.")
+        dataset = dataset.with_spec(**{component: {"hypotheses": kept}})
+    return dataset
+
+
+def _has_tag_data(dataset: Dataset) -> bool:
+    return any(map(dataset.has, ("dispersal_rates", "strays", "releases")))
+
+
+def _check_stock_settings(dataset: Dataset) -> None:
+    spec = dataset.spec
+    availability = spec.life_history.availability
+    by_stock = {
+        "life_history.availability": availability if isinstance(availability, dict) else {},
+        "recruitment.threshold": spec.recruitment.threshold,
+        "projection.relative_harvest": spec.projection.relative_harvest,
+        **{f"'{h.name}'.family_by_stock": h.family_by_stock for h in spec.recruitment.hypotheses},
+    }
+    for setting, given in by_stock.items():
+        for name in sorted(set(given) - set(dataset.stocks)):
+            problem = f"{setting}: '{name}' is not a stock."
+            raise InputError(problem, suggest(name, dataset.stocks), file=spec.label)
+    if isinstance(availability, dict) and (absent := set(dataset.stocks) - set(availability)):
+        problem = f"life_history.availability has no value for {', '.join(sorted(absent))}."
+        raise InputError(problem, "Give one for every stock.", file=spec.label)
+    if spec.projection.close_below_cutoff and not dataset.has("stocks", "cutoff"):
+        remedy = "Add a `cutoff` column to the `stocks` table."
+        raise InputError("close_below_cutoff needs Cutoffs.", remedy, file=spec.label)
+    if _has_tag_data(dataset) and len(dataset.stocks) < 2:
+        remedy = "Remove the tag tables, or add the other stocks."
+        raise InputError("dispersal needs at least two stocks.", remedy, file=spec.label)
+    if dataset.has("dispersal_rates") and dataset.rates.empty and not dataset.has("releases"):
+        remedy = "Check that the regimes and the biomass table cover their years."
+        raise InputError("none of the dispersal rates can be fitted.", remedy, file=spec.label)
+
+
+def movement_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
+    """With releases, each pair of hypotheses is one joint fit; otherwise the two stand apart."""
+    dispersal, distance = dataset.spec.dispersal.hypotheses, dataset.spec.distance.hypotheses
+    if dataset.has("releases"):
+        return {
+            "tags": [
+                Candidate(TagRecoveries(dataset, a, b), {"dispersal": a.name, "distance": b.name})
+                for a, b in product(dispersal, distance)
+            ]
+        }
+    stages = {}
+    if len(dataset.rates):
+        stages["dispersal"] = [
+            Candidate(DispersalRates(dataset, h), {"dispersal": h.name}) for h in dispersal
+        ]
+    if dataset.has("strays") or (stages and dataset.has("biomass")):
+        stages["distance"] = [
+            Candidate(StrayCounts(dataset, h), {"distance": h.name}) for h in distance
+        ]
+    return stages
+
+
+def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
+    if not dataset.has("biomass", "recruits"):
+        return []
+    years = dataset.birth_years
+    later = years + dataset.spec.life_history.recruit_lag
+    pairs = np.isfinite(dataset.grid("spawners", years) * dataset.grid("recruits", later))
+    _require_years(dataset, pairs, "years of spawners with their recruits")
+    hypotheses = dataset.spec.recruitment.hypotheses
+    return [Candidate(Recruitment(dataset, h), {"recruitment": h.name}) for h in hypotheses]
+
+
+def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate]:
+    dataset = balance.dataset
+    _require_years(dataset, balance.known, "pairs of years with spawners, catch and recruits")
+    for stock, left in zip(
+        dataset.stocks, np.nansum(balance.totals(balance.final), axis=0), strict=True
+    ):
+        if left <= 0:
+            problem = f"{stock}'s recruits exceed its prefishery biomass, leaving no survivors."
+            remedy = "Check the unit of recruits, and life_history.availability."
+            raise InputError(problem, remedy, file=dataset.spec.label)
+    return [
+        Candidate(
+            NetSurvival(dataset, h, balance.years, initial, balance.final), {"survival": h.name}
+        )
+        for h in dataset.spec.survival.hypotheses
+    ]
+
+
+def can_project(dataset: Dataset) -> bool:
+    return dataset.has("biomass", "recruits") and dataset.has("biomass", "catch")
+
+
+def all_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
+    """Every model. Survival is built on closed stocks here, since dispersal is not fitted yet."""
+    stages = {**movement_candidates(dataset), "recruitment": recruitment_candidates(dataset)}
+    if can_project(dataset):
+        balance = Balance(dataset)
+        stages["survival"] = survival_candidates(balance, balance.closed)
+    return {stage: candidates for stage, candidates in stages.items() if candidates}
+
+
+def _require_years(dataset: Dataset, known: np.ndarray, what: str) -> None:
+    for stock, count in zip(dataset.stocks, known.sum(axis=0), strict=True):
+        if count < MIN_YEARS:
+            problem = f"{stock} has {count} {what} inside the regimes, and needs {MIN_YEARS}."
+            remedy = "Add years to `biomass`, widen the regimes, or leave the stock out."
+            raise InputError(problem, remedy, file=dataset.spec.label)

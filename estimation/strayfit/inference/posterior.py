@@ -1,0 +1,210 @@
+"""All the fits of an analysis, and the mixture of their draws that is projected."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from strayfit.inference import plan
+from strayfit.inference.comparison import stacking_weights
+from strayfit.inference.fitting import Candidate, Fit, Fitter
+from strayfit.inference.sampling import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import Described
+from strayfit.progress import SILENT, Progress
+from strayfit.projection.balance import Balance
+from strayfit.projection.draws import Draws
+
+Weights = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Fits to the same observations, with their weights."""
+
+    fits: list[Fit]
+    weights: np.ndarray
+
+    def pick(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Which fit each mixture draw comes from, in proportion, and which of its draws."""
+        which = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + 0.5) / count)
+        available = len(next(iter(self.fits[0].values.values())))
+        return rng.permutation(which), rng.permutation(max(available, count))[:count] % available
+
+    def gather(self, which: np.ndarray, draw: np.ndarray) -> Described:
+        """The quantities that all the fits share, for the chosen draws."""
+        merged = [
+            {name: item for part in fit.described.values() for name, item in part.items()}
+            for fit in self.fits
+        ]
+        shared: Described = {}
+        for name, (dims, first) in merged[0].items():
+            if not name.startswith(("effect_", "paper_")) and all(
+                name in other for other in merged
+            ):
+                values = np.empty((len(draw), *first.shape[1:]), first.dtype)
+                for number, described in enumerate(merged):
+                    values[which == number] = described[name][1][draw[which == number]]
+                shared[name] = (dims, values)
+        return shared
+
+
+Picks = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """`fitted_on` is the initial biomass, at mean dispersal, that net survival was fitted to."""
+
+    dataset: Dataset
+    stages: dict[str, Stage]
+    balance: Balance | None = None
+    fitted_on: np.ndarray | None = None
+
+    @property
+    def weights(self) -> Weights:
+        return {
+            name: {fit.label: w for fit, w in zip(stage.fits, stage.weights, strict=True)}
+            for name, stage in self.stages.items()
+        }
+
+    @property
+    def fits(self) -> list[Fit]:
+        return [fit for stage in self.stages.values() for fit in stage.fits]
+
+    @property
+    def ess(self) -> float:
+        """A cautious effective sample size for anything computed from the mixture."""
+        return min(fit.diagnostics.min_ess for fit in self.fits)
+
+    @cached_property
+    def regimes(self) -> list[int]:
+        """The regimes that can be projected: those with both recruits and survivors."""
+        if self.balance is None or "recruitment" not in self.stages:
+            return []
+        born = self.dataset.regime_index(self.dataset.birth_years)
+        return sorted(map(int, set(born) & set(self.balance.regime)))
+
+    def stage_of(self, component: str) -> str | None:
+        return next((name for name, s in self.stages.items() if component in s.fits[0].names), None)
+
+    def by_hypothesis(self, component: str) -> dict[str, Fit]:
+        """One fit for each hypothesis. In joint fits, the other component is held at its best."""
+        if (name := self.stage_of(component)) is None:
+            return {}
+        fits = self.stages[name].fits
+        best = max(fits, key=lambda fit: fit.score.elpd.sum() if fit.score else 0)
+        others = {key: value for key, value in best.names.items() if key != component}
+        return {fit.names[component]: fit for fit in fits if others.items() <= fit.names.items()}
+
+    def picks(self, count: int | None = None, salt: object = None) -> Picks:
+        """Each stage draws from its own seed, so changing one leaves the others' picks alone."""
+        spec = self.dataset.spec
+        count = count or spec.sampler.chains * spec.sampler.draws
+        return {
+            name: stage.pick(count, np.random.default_rng(derive_seed(spec.seed, name, salt)))
+            for name, stage in self.stages.items()
+        }
+
+    def gather(self, picks: Picks) -> Described:
+        """The picked draws of every stage, with net survival not yet paired to dispersal."""
+        return {
+            name: item
+            for stage, (which, draw) in picks.items()
+            for name, item in self.stages[stage].gather(which, draw).items()
+        }
+
+    def paired(self, draws: Draws, picks: Picks) -> Draws:
+        """Move each draw's net survival so that it balances the series under its own dispersal."""
+        if self.balance is None or self.fitted_on is None or "survival" not in picks:
+            return draws
+        hypotheses = {h.name: h for h in self.dataset.spec.survival.hypotheses}
+        own = [hypotheses[fit.label] for fit in self.stages["survival"].fits]
+        free = np.array([h.regime == "by_stock" and not h.covariate for h in own])
+        by_regime = free[picks["survival"][0], None, None]
+        shift = self.balance.rebalancing(self.fitted_on, self.balance.initial(draws), by_regime)
+        return draws | {"net_survival": draws["net_survival"] + shift}
+
+    def draws(self, picks: Picks) -> Draws:
+        return self.paired(bare(self.gather(picks)), picks)
+
+    @cached_property
+    def mixture(self) -> Draws:
+        """The draws behind the headline results."""
+        return self.draws(self.picks())
+
+    def only(self, component: str, hypothesis: str) -> "Posterior":
+        """The same analysis with all of one component's weight on one hypothesis."""
+        name = self.stage_of(component)
+        assert name is not None
+        stage, chosen = self.stages[name], self.by_hypothesis(component)[hypothesis]
+        weights = np.array([float(fit is chosen) for fit in stage.fits])
+        return replace(self, stages={**self.stages, name: Stage(stage.fits, weights)})
+
+
+def bare(described: Described) -> Draws:
+    return {name: values for name, (_, values) in described.items()}
+
+
+def fit_stage(
+    name: str,
+    candidates: list[Candidate],
+    fitter: Fitter,
+    progress: Progress = SILENT,
+    weights: dict[str, float] | None = None,
+    compare_single: bool = True,
+) -> Stage:
+    """Fit and stack. With `weights` given, fit only what has weight, and compare nothing.
+
+    With `compare_single`, a lone hypothesis is scored too, for the record.
+    """
+    if weights is not None:
+        candidates = [candidate for candidate in candidates if weights[candidate.label] > 0]
+    scored = weights is None and (compare_single or len(candidates) > 1)
+    fits = []
+    with progress.task(f"Fitting {name}", len(candidates)) as advance:
+        for candidate in candidates:
+            fits.append(fitter(candidate, scored))
+            advance()
+    if reused := [fit.label for fit in fits if fit.reused]:
+        progress.note(f"Reused from the cache: {name} ({', '.join(reused)})")
+    if weights is not None:
+        shares = np.array([weights[fit.label] for fit in fits])
+    elif all(fit.score for fit in fits):
+        shares = stacking_weights(np.array([fit.score.elpd for fit in fits if fit.score]))
+    else:
+        shares = np.ones(len(fits))
+    return Stage(fits, shares / shares.sum())
+
+
+def fit_posterior(
+    dataset: Dataset,
+    fitter: Fitter,
+    progress: Progress = SILENT,
+    weights: Weights | None = None,
+    compare_single: bool = True,
+) -> Posterior:
+    """Tags first, then survival given them. Biomass never feeds back into the tag models."""
+
+    def fitted(name: str, candidates: list[Candidate]) -> Stage:
+        return fit_stage(
+            name,
+            candidates,
+            fitter,
+            progress,
+            weights[name] if weights else None,
+            compare_single and name != "survival",
+        )
+
+    stages = {
+        name: fitted(name, found) for name, found in plan.movement_candidates(dataset).items()
+    }
+    movement = Posterior(dataset, dict(stages))
+    if candidates := plan.recruitment_candidates(dataset):
+        stages["recruitment"] = fitted("recruitment", candidates)
+    if not plan.can_project(dataset):
+        return Posterior(dataset, stages)
+    balance = Balance(dataset)
+    initial = balance.initial(movement.mixture).mean(axis=0)
+    stages["survival"] = fitted("survival", plan.survival_candidates(balance, initial))
+    return Posterior(dataset, stages, balance, initial)

@@ -1,0 +1,96 @@
+"""How well a fitted model predicts what it has not seen: its expected log predictive density."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from strayfit.inference.sampling import Sample
+from strayfit.models.base import Model
+
+HIGH_K = 0.7
+Refit = Callable[[np.ndarray], Sample]
+
+
+@dataclass(frozen=True)
+class Score:
+    """Each predicted unit's elpd and its Monte Carlo error, and an account of the refits.
+
+    `unreliable` counts units that still have a high Pareto k because the refits ran out.
+    """
+
+    elpd: np.ndarray
+    error: np.ndarray
+    refits: int = 0
+    unreliable: int = 0
+    refit_divergences: int = 0
+    refit_max_rhat: float = np.nan
+
+
+def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Normalised Pareto-smoothed log weights, and their k."""
+    from arviz_stats.base import array_stats
+
+    if np.ptp(log_ratios) < 1e-9:
+        return np.full(len(log_ratios), -np.log(len(log_ratios))), 0.0
+    try:
+        # ArviZ takes a log likelihood to be left out, and negates it.
+        log_weights, k = array_stats.psislw(log_ratios.max() - log_ratios)
+    except ValueError:  # a tail too degenerate to fit
+        log_weights, k = log_ratios, np.inf
+    return log_weights - logsumexp(log_weights), float(np.nan_to_num(k, nan=np.inf))
+
+
+def _predict(
+    log_likelihood: np.ndarray, log_weights: np.ndarray | None = None
+) -> tuple[float, float]:
+    if log_weights is None:
+        log_weights = np.full(len(log_likelihood), -np.log(len(log_likelihood)))
+    elpd = logsumexp(log_weights + log_likelihood)
+    misfit = np.exp(log_weights + log_likelihood - elpd) - np.exp(log_weights)
+    # Successive draws are correlated: these chains are worth about half their length.
+    return float(elpd), float(np.sqrt(2 * (misfit**2).sum()))
+
+
+def _score(
+    predictions: list[tuple[float, float]], refits: list[Sample], unreliable: int = 0
+) -> Score:
+    elpd, error = np.array(predictions).T
+    divergences = sum(refit.divergences for refit in refits)
+    rhat = max((refit.max_rhat for refit in refits), default=np.nan)
+    return Score(elpd, error, len(refits), unreliable, divergences, rhat)
+
+
+def leave_one_out(model: Model, fitted: Sample, refit: Refit, max_refits: int) -> Score:
+    """PSIS-LOO over the model's units, refitting without each of the worst where k is high."""
+    predictions, ks = [], []
+    for log_likelihood in model.pointwise(fitted.values).T:
+        log_weights, k = smoothed_weights(-log_likelihood)
+        predictions.append(_predict(log_likelihood, log_weights))
+        ks.append(k)
+    worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > HIGH_K]
+    refits = []
+    for unit in worst[:max_refits]:
+        refits.append(refit(np.arange(len(ks)) != unit))
+        predictions[unit] = _predict(model.pointwise(refits[-1].values)[:, unit])
+    return _score(predictions, refits, len(worst) - len(refits))
+
+
+def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
+    """Predict each year after the `first` from earlier years only (Buerkner et al. 2020).
+
+    Years are added by importance sampling until Pareto k is high, and then by a refit.
+    """
+    units = np.arange(len(model.units))
+    predictions, refits = [], []
+    log_likelihood, seen = np.empty((0, 0)), 0
+    for unit in units[first:]:
+        k = np.inf
+        if refits:
+            log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
+        if k > HIGH_K:
+            refits.append(refit(units < unit))
+            log_likelihood, seen = model.pointwise(refits[-1].values), unit
+        predictions.append(_predict(log_likelihood[:, unit], None if k > HIGH_K else log_weights))
+    return _score(predictions, refits)

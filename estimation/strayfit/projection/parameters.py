@@ -1,0 +1,95 @@
+"""What the projector needs to know: a life cycle, and parameters for each draw."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from strayfit import curves
+
+
+@dataclass(frozen=True)
+class LifeCycle:
+    """`entry[k, stock]` is the share of a year class that first spawns k years after recruiting.
+
+    With availability a, that is [[a], [1 - a]]. With `recruits_disperse`, the year's new fish
+    join the adults before dispersal and share their G - M (Ware et al. 2000).
+    """
+
+    recruit_lag: int = 3
+    spawn_loss: float = 0.23
+    entry: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+    recruits_disperse: bool = False
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Arrays that broadcast to (draw, stock); `pattern` is (draw, source, destination).
+
+    Dispersal is ceiling x logistic(intercept + slope x spawners), or that predictor itself where
+    `linear`. Recruitment is the mean, by `curves.recruits`, but is `highest_recruits` from
+    `threshold` up, for printed hockey sticks with a step. `net_survival` is G - M.
+    """
+
+    pattern: np.ndarray
+    ceiling: Any
+    intercept: Any
+    slope: Any
+    productivity: Any
+    highest_recruits: Any
+    net_survival: Any
+    family: Any = curves.HOCKEY_STICK
+    shape: Any = 0.0
+    threshold: Any = np.inf
+    linear: Any = False
+
+    def __post_init__(self) -> None:
+        arrays = {f.name: np.asarray(getattr(self, f.name), dtype=float) for f in fields(self)}
+        pattern = arrays.pop("pattern")
+        shapes = [(1, 1), pattern.shape[:-1], *(array.shape for array in arrays.values())]
+        size = np.broadcast_shapes(*shapes)
+        object.__setattr__(self, "pattern", np.broadcast_to(pattern, (*size, size[1])))
+        for name, array in arrays.items():
+            if np.isnan(array).any():
+                raise ValueError(f"{name} has missing values")
+            object.__setattr__(self, name, np.broadcast_to(array, size))
+
+    def __getitem__(self, draws: Any) -> "Parameters":
+        return Parameters(**{f.name: getattr(self, f.name)[draws] for f in fields(self)})
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The numbers of draws and stocks."""
+        return self.ceiling.shape
+
+    def dispersal_rate(self, spawners: np.ndarray) -> np.ndarray:
+        return curves.dispersal_rate(
+            self.intercept + self.slope * spawners, self.ceiling, self.linear
+        )
+
+    def recruits(self, spawners: np.ndarray) -> np.ndarray:
+        highest = self.highest_recruits
+        smooth = curves.recruits(spawners, self.productivity, highest, self.shape, self.family)
+        if np.isinf(self.threshold).all():
+            return smooth
+        stepped = np.where(spawners < self.threshold, self.productivity * spawners, highest)
+        return np.where(np.isinf(self.threshold), smooth, stepped)
+
+    @property
+    def starting_spawners(self) -> np.ndarray:
+        """Where an unfished run starts: well up each stock's recruitment curve."""
+        return 2 * self.highest_recruits * np.maximum(1, 1 / self.productivity)
+
+    def closed(self) -> "Parameters":
+        return replace(self, ceiling=0.0, linear=False)
+
+    def as_lone_stocks(self) -> "Parameters":
+        """Closed stocks as separate draws of one stock, so that each has its own outcome."""
+        lone = {f.name: getattr(self, f.name).reshape(-1, 1) for f in fields(self)[1:]}
+        return Parameters(np.zeros((1, 1)), **lone)
+
+
+def distance_pattern(km: np.ndarray, decay: Any) -> np.ndarray:
+    """Shares of strays, exp(-decay x km) normalised, for a decay that is by (..., source)."""
+    log_weights = -np.asarray(decay)[..., None] * km
+    return curves.destination_shares(log_weights, np.eye(len(km)))

@@ -1,0 +1,98 @@
+"""The one record that every step of an analysis returns, and the bands that fill its tables."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+Verdict = Literal["finding", "warning", "pass", "fail"]
+BAND = ["median", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A sentence for one section of the report, with what to try if it is bad news."""
+
+    section: str
+    verdict: Verdict
+    text: str
+    advice: str = ""
+
+
+@dataclass
+class Record:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    statements: list[Statement] = field(default_factory=list)
+
+    def add(self, name: str, rows: pd.DataFrame, **labels: Any) -> None:
+        """Append rows to a table, behind columns that label them."""
+        rows = rows.assign(**labels)[[*labels, *rows.columns.difference(list(labels), sort=False)]]
+        parts = [self.tables[name], rows] if name in self.tables else [rows]
+        self.tables[name] = pd.concat(parts, ignore_index=True)
+
+    def say(self, section: str, text: str, verdict: Verdict = "finding", advice: str = "") -> None:
+        self.statements.append(Statement(section, verdict, text, advice))
+
+    def check(self, section: str, passed: Any, text: str, advice: str) -> None:
+        self.say(section, text, "pass" if passed else "fail", "" if passed else advice)
+
+    def include(self, other: "Record") -> None:
+        for name, rows in other.tables.items():
+            self.add(name, rows)
+        self.statements += other.statements
+
+
+def grid(**coordinates: Any) -> pd.DataFrame:
+    """Every combination of labels, the last varying fastest."""
+    if not coordinates:
+        return pd.DataFrame(index=[0])
+    index = pd.MultiIndex.from_product(list(coordinates.values()), names=list(coordinates))
+    return index.to_frame(index=False)
+
+
+def quantiles(draws: np.ndarray, probabilities: Any) -> np.ndarray:
+    """Order statistics along the first axis, so that an infinite draw counts like any other."""
+    ordered = np.sort(np.moveaxis(draws, 0, -1), axis=-1)
+    places = np.clip(np.ceil(np.asarray(probabilities) * len(draws) - 1e-9) - 1, 0, len(draws) - 1)
+    return np.moveaxis(ordered[..., places.astype(int)], -1, 0)
+
+
+def band(draws: np.ndarray, ess: float | None = None, **coordinates: Any) -> pd.DataFrame:
+    """Median, 5% and 95% quantiles; with `ess`, also the median's Monte Carlo error."""
+    step = 0.5 / np.sqrt(ess or 1)
+    flat = np.asarray(draws, dtype=float).reshape(len(draws), -1)
+    *limits, below, above = quantiles(flat, [0.5, 0.05, 0.95, 0.5 - 2 * step, 0.5 + 2 * step])
+    table = grid(**coordinates).assign(**dict(zip(BAND, limits, strict=True)))
+    if ess:
+        with np.errstate(invalid="ignore"):
+            table["mcse"] = np.nan_to_num((above - below) / 4, nan=np.inf, posinf=np.inf)
+    return table
+
+
+def number(value: float) -> str:
+    """Three significant figures, without exponents."""
+    if np.isnan(value):
+        return ""
+    if np.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    if abs(value) >= 1000:
+        return f"{float(f'{value:.3g}'):,.0f}"
+    return np.format_float_positional(round(value, 6) + 0.0, 3, fractional=False, trim="-")
+
+
+def percent(share: float) -> str:
+    """Draws cannot show certainty, so the extremes are given as bounds."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def interval(row: Any, unit: str = "") -> str:
+    median, lower, upper = (number(row[name]) for name in BAND)
+    return f"{median}{f' {unit}' if unit else ''} ({lower} to {upper})"
+
+
+def listing(items: Any, most: int = 8) -> str:
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

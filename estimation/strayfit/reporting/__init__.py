@@ -1,0 +1,1 @@
+"""Tables, figures and HTML pages. Everything here reads results and fits nothing."""

@@ -1,0 +1,1 @@
+"""Simulate and refit: synthetic data, calibration, and the design of tagging programmes."""

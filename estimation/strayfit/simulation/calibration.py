@@ -1,0 +1,225 @@
+"""Simulation-based calibration (Talts et al. 2018): draw from the prior, simulate, refit, rank.
+
+If a model and its sampler are right, the truth's rank among the posterior draws is uniform.
+Covariates (spawners, harvest, distances) stay as they are in the data set that gives the design.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.fitting import Candidate
+from strayfit.inference.posterior import bare
+from strayfit.inference.sampling import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import STANDARD, Arrays, Model, subset
+from strayfit.models.dispersal import DispersalRates
+from strayfit.models.distance import StrayCounts
+from strayfit.models.occupancy import Occupancy
+from strayfit.models.production import Production
+from strayfit.models.recruitment import Recruitment
+from strayfit.models.survival import NetSurvival
+from strayfit.models.tags import TagRecoveries
+from strayfit.projection.draws import Draws
+from strayfit.records import grid
+from strayfit.simulation import fish
+from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
+from strayfit.simulation.world import Programme
+
+RANKS = 100
+FAMILY_LEVEL = 0.01
+_SITES, _SURVEY_YEARS, _UNSURVEYED = 12, 30, 0.1
+# From a design, a replicate's number and a generator: the model of new data, and the truth.
+Case = Callable[[Dataset, int, np.random.Generator], tuple[Model, Arrays]]
+
+
+def _from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays, Draws]:
+    values = model.prior_draws(1, rng)
+    return values, {k: v for part in model.describe(values).values() for k, v in bare(part).items()}
+
+
+def _turn(design: Dataset, component: str, number: int) -> Any:
+    """Replicates take the spec's hypotheses in turn."""
+    hypotheses = getattr(design.spec, component).hypotheses
+    return hypotheses[number % len(hypotheses)]
+
+
+def dispersal_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    hypothesis = _turn(design, "dispersal", number)
+    values, truth = _from_prior(DispersalRates(design, hypothesis), rng)
+    rates = fish.rate_table(truth, design, design.rates, rng)
+    return DispersalRates(design.with_tables(dispersal_rates=rates), hypothesis), values
+
+
+def distance_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    hypothesis = _turn(design, "distance", number)
+    values, truth = _from_prior(StrayCounts(design, hypothesis), rng)
+    totals = design.tables["strays"].groupby(["source", "first_year", "last_year"])["count"].sum()
+    strays = fish.stray_table(truth, design, [(*key, n) for key, n in totals.items()], rng)
+    return StrayCounts(design.with_tables(strays=strays), hypothesis), values
+
+
+def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    hypotheses = _turn(design, "dispersal", number), _turn(design, "distance", number // 4)
+    years = design.years
+    history = fish.History(
+        years, design.grid("spawners", years), design.harvest_rates(years), np.empty(0)
+    )
+    programme = Programme(years=3, released=1000)
+    design = Dataset(
+        design.spec,
+        {k: t for k, t in design.tables.items() if k not in {"strays", "dispersal_rates"}},
+    )
+    design = design.with_spec(
+        tags={
+            "returns": "yearly",
+            "last_year": int(years[-1]),
+            "max_years_at_large": programme.span,
+        }
+    )
+
+    def tagged(truth: Draws, programme: Programme) -> Model:
+        return TagRecoveries(
+            design.with_tables(**fish.tag_tables(truth, design, history, programme, rng)),
+            *hypotheses,
+        )
+
+    # The prior needs a model, and a model needs some tags: any will do.
+    anywhere = {"share": 1 - np.eye(len(design.stocks))[None]}
+    values, truth = _from_prior(tagged(anywhere, programme), rng)
+    drawn = {
+        name: truth[name][0].squeeze().tolist()
+        for name in ("detection", "tag_survival", "overdispersion")
+    }
+    return tagged(truth, programme.model_copy(update=drawn)), values
+
+
+def recruitment_case(
+    design: Dataset, number: int, rng: np.random.Generator
+) -> tuple[Model, Arrays]:
+    hypothesis = _turn(design, "recruitment", number)
+    model = Recruitment(design, hypothesis)
+    values, truth = _from_prior(model, rng)
+    years, lag = model.years, design.spec.life_history.recruit_lag
+    own = np.broadcast_to(truth["recruit_noise"], model.spawners.shape)
+    recruits = fish.mean_recruits(truth, design.regime_index(years), model.spawners)
+    recruits = recruits * fish.luck(
+        own, truth["recruit_year_effect"][0], truth["recruit_autocorrelation"][0], rng
+    )
+    new = grid(year=years + lag, stock=design.stocks).assign(recruits=recruits.ravel())
+    biomass = design.tables["biomass"].drop(columns="recruits").merge(new, how="left")
+    scales = model.spawner_scale, model.recruit_scale
+    return Recruitment(design.with_tables(biomass=biomass), hypothesis, scales), values
+
+
+def survival_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """With a steady initial biomass, where the model is exact; coverage tests a changing one."""
+    hypothesis, years = _turn(design, "survival", number), design.years
+    initial = np.ones((len(years), len(design.stocks)))
+    values, truth = _from_prior(NetSurvival(design, hypothesis, years, initial, initial), rng)
+    regimes, scale = (
+        design.regime_index(years),
+        truth["survival_noise"][0, :, :1] / truth["survival_noise"][0, 0, 0],
+    )
+    own = np.broadcast_to(truth["survival_noise"][0, 0], initial.shape)
+    noise = fish.persistent_noise(
+        own, truth["survival_year_effect"][0, 0], truth["survival_autocorrelation"][0], rng
+    )
+    final = np.exp(truth["net_survival"][0, regimes]) + noise * scale[regimes]
+    return NetSurvival(design, hypothesis, years, initial, final), values
+
+
+def production_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    model = Production(design)
+    values, truth = _from_prior(model, rng)
+    rows = design.stock_index(model.yearly["stock"])
+    expected = truth["rate"][0, rows] * (
+        1 - model.yearly["biomass"].to_numpy() / truth["capacity"][0, rows]
+    )
+    model.data = model.data | {"observed": rng.normal(expected, truth["noise"][0, rows])}
+    return model, values
+
+
+def occupancy_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """Sites flip at random times within each year, and a tenth of the surveys are missed."""
+    years = design.years[-_SURVEY_YEARS:]
+    surveys = grid(year=years, site=[str(site) for site in range(_SITES)])
+    values, truth = _from_prior(
+        Occupancy(design.with_tables(occupancy=surveys.assign(occupied=1.0))), rng
+    )
+    occupied, history = np.arange(_SITES) % 2 == 0, []
+    for regime in design.regime_index(years):
+        history.append(occupied)
+        gain = truth["colonisation"][0, regime] * (occupied.sum() + 0.5) / (_SITES + 1)
+        clock = np.zeros(_SITES)
+        while (clock < 1).any():
+            clock = clock + rng.exponential(
+                1 / np.where(occupied, truth["extinction"][0, regime], gain)
+            )
+            occupied = occupied ^ (clock < 1)
+    seen = np.where(rng.uniform(size=len(surveys)) < _UNSURVEYED, np.nan, np.ravel(history))
+    return Occupancy(design.with_tables(occupancy=surveys.assign(occupied=seen))), values
+
+
+CASES: dict[str, Case] = {
+    "dispersal": dispersal_case,
+    "distance": distance_case,
+    "tags": tags_case,
+    "recruitment": recruitment_case,
+    "survival": survival_case,
+    "production": production_case,
+    "occupancy": occupancy_case,
+}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    design: Dataset
+    seed: int
+    cases: dict[str, Case]
+
+    def __call__(self, key: Key) -> Rows:
+        seed = derive_seed(self.seed, "calibration", key)
+        rng = np.random.default_rng(seed)
+        model, truth = self.cases[key[0]](self.design, key[1], rng)
+        fit = study_fitter(self.design.spec, seed)(Candidate(model, {model.name: ""}), scored=False)
+        draws = len(next(iter(fit.values.values())))
+        thinned = subset(fit.values, np.linspace(0, draws - 1, RANKS - 1).astype(int))
+        pairs = {
+            p.name: (thinned[p.name].reshape(RANKS - 1, -1)[:, 0], truth[p.name].flat[0])
+            for p in model.parameters
+            if p.prior is not STANDARD
+        }
+        # Ranking the likelihood itself catches a fit that ignores its data (Modrak et al. 2023).
+        pairs["log_likelihood"] = model.pointwise(thinned).sum(axis=1), model.pointwise(truth).sum()
+        return [
+            {**fit_status([fit]), "quantity": name, "rank": int((drawn < true).sum())}
+            for name, (drawn, true) in pairs.items()
+        ]
+
+
+def uniformity(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each model and quantity, the chance of ranks this far from uniform, and the verdict.
+
+    Kolmogorov-Smirnov tests of the ranks (bias) and of their distance from the middle (width),
+    Bonferroni-corrected within the model.
+    """
+    from scipy.stats import kstest
+
+    found = []
+    for (model, quantity), ranks in rows.dropna(subset="rank").groupby(
+        ["case", "quantity"], sort=False
+    )["rank"]:
+        places = (ranks.to_numpy() + 0.5) / RANKS
+        chance = 2 * min(
+            kstest(values, "uniform").pvalue for values in (places, np.abs(2 * places - 1))
+        )
+        found.append((model, quantity, len(ranks), min(chance, 1.0)))
+    table = pd.DataFrame(found, columns=["model", "quantity", "replicates", "p_value"])
+    return table.assign(
+        uniform=table["p_value"]
+        > FAMILY_LEVEL / table.groupby("model")["quantity"].transform("size")
+    )

@@ -1,0 +1,148 @@
+"""How often the bands hold the truth, when the models are right and when they are not."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference import plan
+from strayfit.inference.posterior import fit_posterior
+from strayfit.inference.sampling import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.stocks import TOTAL
+from strayfit.projection.draws import Draws
+from strayfit.records import quantiles
+from strayfit.simulation.fish import observe, reference_points
+from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
+from strayfit.simulation.world import Programme, World, world_of
+from strayfit.spec import Spec
+
+RIGHT = "right model"
+CASES = {
+    RIGHT: "fitted with the curve that made the data",
+    "stacked curves": "all four curves, stacked",
+    "wrong curve": "a dome fitted to saturating recruitment, or the reverse",
+    "clumped recoveries": "coded-wire tags only, with landings that vary in richness (log SD 0.7)",
+    "noisy biomass": "undeclared errors in spawners and recruits (log SD 0.25)",
+}
+_PROJECTED = 400
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Truths are a fixed world, or a run's draws. `spec` gives the priors and the harvest rule."""
+
+    truths: World | tuple[Dataset, Draws]
+    spec: Spec
+    seed: int
+
+    def world(self, rng: np.random.Generator) -> World:
+        if isinstance(self.truths, World):
+            return self.truths
+        dataset, mixture = self.truths
+        chosen = rng.integers(len(mixture["ceiling"]))
+        return world_of(dataset, {name: draws[chosen] for name, draws in mixture.items()})
+
+    def __call__(self, key: Key) -> Rows:
+        case, number = key
+        # Every case meets the same truths, so that their differences are not the luck of the draw.
+        seed = derive_seed(self.seed, "coverage", number)
+        rng = np.random.default_rng(seed)
+        world = _flawed(self.world(rng), case)
+        dataset = observe(world, rng)
+        shared = self.spec.model_dump(include={"priors", "projection"})
+        dataset = plan.supported(dataset.with_spec(**shared, **_hypotheses(world, case)), Ledger())
+        fitter = study_fitter(dataset.spec, seed)
+        dataset = replace(dataset, spec=fitter.spec)
+        posterior = fit_posterior(dataset, fitter, compare_single=False)
+        draws, rows = posterior.draws(posterior.picks(_PROJECTED)), []
+        for regime in posterior.regimes:
+            truth = reference_points(world.draws(), dataset, regime, 1)
+            for quantity, values in reference_points(draws, dataset, regime, 1).items():
+                ends = quantiles(values, [0.05, 0.25, 0.5, 0.75, 0.95]).T
+                for stock, true, band in zip(
+                    [*dataset.stocks, TOTAL], truth[quantity][0], ends, strict=False
+                ):
+                    cell = {
+                        "quantity": quantity,
+                        "regime": dataset.regimes[regime],
+                        "stock": stock,
+                        "truth": true,
+                    }
+                    rows.append(
+                        cell | dict(zip(("q05", "q25", "q50", "q75", "q95"), band, strict=True))
+                    )
+        return [fit_status(posterior.fits) | row for row in rows]
+
+
+def _flawed(world: World, case: str) -> World:
+    if case == "clumped recoveries":
+        return world.changed(
+            clumping=0.7, tags=world.tags or Programme(years=3), rates=[], strays=[]
+        )
+    return world.changed(biomass_error=0.25) if case == "noisy biomass" else world
+
+
+def _hypotheses(world: World, case: str) -> dict[str, Any]:
+    """The fullest hypothesis of each component, which holds every simpler truth."""
+    families = world.by_cell(world.truth.family)
+    if case == "wrong curve":
+        families = np.where(np.isin(families, ["ricker", "ware"]), "hockey_stick", "ricker")
+    by_stock = {
+        s: dict(zip(world.regimes, families[:, j].tolist(), strict=True))
+        for j, s in enumerate(world.stocks)
+    }
+    own = {
+        "name": "curve",
+        "regime": "by_stock",
+        "family": str(families[0, 0]),
+        "family_by_stock": by_stock,
+    }
+    return {
+        "dispersal": {"hypotheses": [{"name": "full", "density": "spawners", "regime": "common"}]},
+        "distance": {"hypotheses": ["regime"]},
+        "recruitment": {"comparison": "leave_year_out"}
+        if case == "stacked curves"
+        else {"hypotheses": [own]},
+    }
+
+
+def coverage_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """Coverage over stocks and regimes. A replicate that failed outright counts as all misses.
+
+    Bands within a replicate move together, so errors are taken between replicates. A truth beyond
+    the harvest grid is counted apart, since a band that also runs off the grid holds it for free.
+    """
+    found = []
+    for case, own in rows.groupby("case", sort=False):
+        replicates = own["replicate"].unique()
+        failed = own.loc[own["status"] == "error", "replicate"].unique()
+        fitted = own[own["status"] != "error"]
+        for quantity, cells in (
+            fitted[fitted["stock"] != TOTAL].groupby("quantity", sort=False) if len(fitted) else []
+        ):
+            finite = cells[np.isfinite(cells["truth"])] if quantity != "capacity" else cells
+            row = {
+                "case": case,
+                "quantity": quantity,
+                "replicates": len(replicates),
+                "bands": len(finite),
+                "beyond_grid": len(cells) - len(finite),
+            }
+            for name, low, high in (("50", "q25", "q75"), ("90", "q05", "q95")):
+                held = (
+                    finite["truth"]
+                    .between(finite[low], finite[high])
+                    .groupby(finite["replicate"])
+                    .mean()
+                )
+                held = held.reindex([*held.index, *failed], fill_value=0.0)
+                row |= {f"coverage_{name}": held.mean(), f"mcse_{name}": held.sem()}
+            row["truth_below_band"] = (finite["truth"] < finite["q05"]).mean()
+            row["median_error"] = (
+                finite["q50"] / finite["truth"].replace([0, np.inf], np.nan)
+            ).median() - 1
+            found.append(row)
+    return pd.DataFrame(found)

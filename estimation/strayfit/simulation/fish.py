@@ -1,0 +1,267 @@
+"""A world's history, year by year with chance, and the tables that its observers would keep.
+
+The dynamics are written out afresh here, so that fits and projections are tested against
+something other than their own code.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from strayfit import curves
+from strayfit.inputs.dataset import Dataset
+from strayfit.projection.draws import (
+    Draws,
+    harvest_grid,
+    parameters_of,
+    pattern_of,
+    project,
+    rate_at,
+)
+from strayfit.projection.resilience import first_crossing, with_total
+from strayfit.records import grid
+from strayfit.simulation.schools import Seasons, follow_cohort, scatter
+from strayfit.simulation.world import Programme, World
+
+_RUN_IN = 15
+_MAX_HARVEST = 0.95
+
+
+@dataclass(frozen=True)
+class History:
+    """What truly happened, as (year, stock)."""
+
+    years: np.ndarray
+    spawners: np.ndarray
+    harvest: np.ndarray
+    recruits: np.ndarray
+
+
+def persistent_noise(
+    own: np.ndarray, shared: np.ndarray | float, rho: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Stationary AR(1) series for SDs given as (year, stock), with a shock that stocks share."""
+    noise = own * rng.normal(size=own.shape) + shared * rng.normal(size=(len(own), 1))
+    noise[0] /= np.sqrt(1 - rho**2)
+    for year in range(1, len(noise)):
+        noise[year] += rho * noise[year - 1]
+    return noise
+
+
+def luck(
+    own: np.ndarray, shared: np.ndarray | float, rho: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Lognormal multipliers with a mean of one."""
+    return np.exp(persistent_noise(own, shared, rho, rng) - (own**2 + shared**2) / (1 - rho**2) / 2)
+
+
+def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) -> np.ndarray:
+    curve = (
+        truth[name][0, regime] for name in ("productivity", "highest_recruits", "shape", "family")
+    )
+    return curves.recruits(spawners, *curve)
+
+
+def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) -> np.ndarray:
+    leaving = rate_at(truth, regime, spawners[None])[0, 0]
+    return np.diag(1 - leaving) + leaving[:, None] * pattern_of(truth, dataset, regime)[0]
+
+
+def live(world: World, rng: np.random.Generator) -> History:
+    truth, dataset, life = world.draws(), world.template(), world.life_history
+    years = np.arange(world.years[0] - _RUN_IN, world.years[1] + 1)
+    regimes = dataset.regime_index(np.maximum(years, world.years[0]))
+    usual = world.by_cell(world.harvest_rate)[regimes]
+    harvest = np.minimum(
+        usual * luck(world.harvest_variation + 0 * usual, 0.0, 0.0, rng), _MAX_HARVEST
+    )
+    for stock, closed in world.closed.items():
+        harvest[np.isin(years, closed), world.stocks.index(stock)] = 0
+    strength = luck(
+        truth["recruit_noise"][0, regimes],
+        truth["recruit_year_effect"][0],
+        truth["recruit_autocorrelation"][0],
+        rng,
+    )
+    growth = np.exp(truth["net_survival"][0, regimes])
+    # Noise in survival is on the scale of the rate itself, as the model reports it.
+    spreads = (
+        truth[name][0, regimes] / growth for name in ("survival_noise", "survival_year_effect")
+    )
+    own, shared = (np.sqrt(np.log1p(spread**2)) for spread in spreads)
+    growth = growth * luck(own, shared, truth["survival_autocorrelation"][0], rng)
+
+    prefishery = truth["highest_recruits"][0, regimes[0]] * 2.0
+    unborn = [mean_recruits(truth, regimes[0], prefishery)] * life.recruit_lag
+    waiting = np.zeros((len(dataset.entry), len(world.stocks)))  # by years still to wait
+    spawners, recruits = np.empty((2, len(years), len(world.stocks)))
+    for t, regime in enumerate(regimes):
+        recruits[t], spawners[t] = unborn.pop(0), prefishery * (1 - harvest[t])
+        unborn.append(mean_recruits(truth, regime, spawners[t]) * strength[t])
+        moves, adults = (
+            movement(truth, dataset, regime, spawners[t]),
+            (1 - life.spawn_loss) * spawners[t],
+        )
+        fresh, late = dataset.entry[0] * unborn[0], waiting[0]
+        if life.recruits_disperse:
+            prefishery = (adults + fresh + late) @ moves * growth[t]
+        else:
+            prefishery = fresh + (adults @ moves + late) * growth[t]
+        waiting[:-1] = waiting[1:] * growth[t] + dataset.entry[1:] * unborn[0]
+    return History(*(series[_RUN_IN:] for series in (years, spawners, harvest, recruits)))
+
+
+def biomass_table(world: World, history: History, rng: np.random.Generator) -> pd.DataFrame:
+    """Catch is known exactly; spawners and recruits carry the world's `biomass_error`."""
+    errors = [
+        luck(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng) for _ in range(2)
+    ]
+    return grid(stock=world.stocks, year=history.years).assign(
+        spawners=(history.spawners * errors[0]).T.ravel(),
+        catch=(history.spawners * history.harvest / (1 - history.harvest)).T.ravel(),
+        recruits=(history.recruits * errors[1]).T.ravel(),
+    )
+
+
+def rate_table(
+    truth: Draws, dataset: Dataset, rows: pd.DataFrame, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Straying rates for rows of stock, year, spawners and tags recovered."""
+    rates = []
+    for row, stock, regime in zip(
+        rows.itertuples(),
+        dataset.stock_index(rows["stock"]),
+        dataset.regime_index(rows["year"]),
+        strict=True,
+    ):
+        leaving = rate_at(truth, regime, np.full((1, len(dataset.stocks)), row.spawners))[
+            0, 0, stock
+        ]
+        fates = scatter(
+            int(row.recovered), np.array([leaving, 1 - leaving]), truth["rate_precision"][0], rng
+        )
+        rates.append(fates[0] / row.recovered)
+    return rows.assign(rate=rates, programme="", exclude=False)
+
+
+def stray_table(
+    truth: Draws,
+    dataset: Dataset,
+    periods: list[tuple[str, int, int, int]],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    rows = []
+    for source, first, last, fish in periods:
+        shares = pattern_of(truth, dataset, int(dataset.regime_index([first]).clip(0)[0]))[
+            0, dataset.stocks.index(source)
+        ]
+        counts = scatter(fish, shares, truth["stray_precision"][0], rng)
+        rows += [
+            (source, to, n, first, last, "")
+            for to, n in zip(dataset.stocks, counts, strict=True)
+            if to != source
+        ]
+    return pd.DataFrame(
+        rows, columns=["source", "destination", "count", "first_year", "last_year", "programme"]
+    )
+
+
+def tag_tables(
+    truth: Draws,
+    dataset: Dataset,
+    history: History,
+    programme: Programme,
+    rng: np.random.Generator,
+    clumping: float = 0.0,
+) -> dict[str, pd.DataFrame]:
+    """Releases, recoveries and sampling for a programme that ends with the history."""
+    stocks, start = dataset.stocks, len(history.years) - 1 - programme.span
+    years, harvest = history.years[start:], history.harvest[start + 1 :]
+    moves = np.array(
+        [
+            movement(truth, dataset, r, s)
+            for r, s in zip(
+                dataset.regime_index(years[:-1]), history.spawners[start:], strict=False
+            )
+        ]
+    )
+    scanned = np.broadcast_to(programme.scanned, harvest.shape)
+    # Clumping: whole landings are rich or poor in tags, for every cohort at once.
+    found = np.minimum(
+        scanned
+        * np.array(programme.detection)
+        * luck(np.full(harvest.shape, clumping), 0.0, 0.0, rng),
+        1,
+    )
+    releases, recoveries = [], []
+    for (t, home), fish in np.ndenumerate(
+        np.broadcast_to(programme.released, (programme.years, len(stocks))).astype(int)
+    ):
+        if fish:
+            code = f"0{years[t]}{home + 1:03d}"
+            releases.append((code, stocks[home], years[t], float(fish), programme.name))
+            seasons = Seasons(moves[t:], harvest[t:], found[t:])
+            counts = follow_cohort(
+                fish, home, seasons, programme.tag_survival, programme.overdispersion, rng
+            )
+            recoveries += [
+                (code, stocks[k], years[t + 1 + lag], n)
+                for (lag, k), n in np.ndenumerate(counts)
+                if n
+            ]
+    return {
+        "releases": pd.DataFrame(
+            releases, columns=["code", "stock", "year", "released", "programme"]
+        ),
+        "recoveries": pd.DataFrame(recoveries, columns=["code", "stock", "year", "count"]).astype(
+            {"year": int, "count": int}
+        ),
+        "sampling": grid(year=years[1:], stock=stocks).assign(scanned=scanned.ravel())[
+            ["stock", "year", "scanned"]
+        ],
+    }
+
+
+def observe(world: World, rng: np.random.Generator) -> Dataset:
+    """One whole simulated data set, every table labelled as such."""
+    truth, dataset = world.draws(), world.template()
+    history = live(world, rng)
+    tables = {"biomass": biomass_table(world, history, rng)}
+    if world.rates:
+        rows = pd.DataFrame(world.rates, columns=["stock", "year", "recovered"]).astype(
+            {"recovered": float}
+        )
+        rows["spawners"] = history.spawners[
+            rows["year"] - history.years[0], dataset.stock_index(rows["stock"])
+        ]
+        tables["dispersal_rates"] = rate_table(truth, dataset, rows, rng).assign(spawners=np.nan)
+    if world.strays:
+        tables["strays"] = stray_table(truth, dataset, world.strays, rng)
+    if world.tags:
+        tables |= tag_tables(truth, dataset, history, world.tags, rng, world.clumping)
+        dataset = dataset.with_spec(
+            tags={
+                "returns": "yearly",
+                "last_year": world.years[1],
+                "max_years_at_large": world.tags.span,
+            }
+        )
+    return dataset.with_tables(
+        **{key: table.assign(simulated=True) for key, table in tables.items()}
+    )
+
+
+def reference_points(
+    draws: Draws, dataset: Dataset, regime: int, cores: int | None = None
+) -> dict[str, np.ndarray]:
+    """Capacity (with its total) and harvest at Cutoff, as (draw, stock), for truths and fits alike."""
+    cutoffs = dataset.by_stock("cutoff")
+    rates = harvest_grid(dataset) if np.isfinite(cutoffs).all() else np.zeros(1)
+    state = project(parameters_of(draws, dataset, regime), dataset, rates, cores)
+    found = {"capacity": with_total(state.spawners[:, 0])}
+    return (
+        found | {"harvest_at_cutoff": first_crossing(rates, state.prefishery, cutoffs)}
+        if len(rates) > 1
+        else found
+    )

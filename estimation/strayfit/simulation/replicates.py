@@ -1,0 +1,173 @@
+"""Runs a study's replicates on local cores or a dask cluster, saving each as it finishes."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from strayfit.cores import available_cores
+from strayfit.errors import InputError
+from strayfit.inference.cache import code_digest
+from strayfit.inference.diagnostics import QUICK
+from strayfit.inference.fitting import Fit, Fitter
+from strayfit.paths import PACKAGE
+from strayfit.progress import SILENT, Progress
+from strayfit.results import Run
+from strayfit.simulation.world import World, mixture_of
+from strayfit.spec import Spec
+
+Key = tuple[str, int]
+Rows = list[dict[str, Any]]
+Task = Callable[[Key], Rows]
+# A replicate needs a band's two ends, not a report's precision.
+SAMPLER = {"chains": 2, "draws": 400, "tune": 250, "max_refits": 3}
+_CONNECT_SECONDS = 10
+
+
+def study_fitter(spec: Spec, seed: int) -> Fitter:
+    return Fitter(spec.changed(seed=seed, sampler=SAMPLER), cached=False, cores=1)
+
+
+def fit_status(fits: list[Fit]) -> dict[str, Any]:
+    converged = all(fit.diagnostics.passes(QUICK) for fit in fits)
+    return {
+        "status": "ok" if converged else "unconverged",
+        "sampling_seconds": sum(fit.seconds for fit in fits),
+    }
+
+
+def identity_of(source: Run | World) -> str:
+    """The same for the same truths, whenever and wherever they were fitted."""
+    if isinstance(source, World):
+        return source.model_dump_json()
+    draws = b"".join(
+        a.tobytes() for _, a in sorted(mixture_of(source).items()) if a.dtype.kind == "f"
+    )
+    return source.spec.model_dump_json() + hashlib.sha256(draws).hexdigest()
+
+
+def _attempt(task: Task, key: Key) -> tuple[Key, Rows]:
+    started = time.perf_counter()
+    try:
+        rows = task(key)
+    except Exception as error:  # a failed replicate is a result: it is saved and counted
+        rows = [{"status": "error", "error": f"{type(error).__name__}: {error}"}]
+    seconds = time.perf_counter() - started
+    return key, [{"case": key[0], "replicate": key[1], **row, "seconds": seconds} for row in rows]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where replicates run. Each has its own seed, so the choice changes no result."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    def results(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
+        if self.scheduler:
+            yield from self._on_cluster(task, keys)
+            return
+        # joblib starts fresh processes without running the caller's script again.
+        from joblib import Parallel, delayed
+
+        pool = Parallel(
+            min(self.count or available_cores(), len(keys)),
+            return_as="generator_unordered",
+            batch_size=1,
+        )
+        yield from pool(delayed(_attempt)(task, key) for key in keys)
+
+    def _on_cluster(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
+        try:
+            from distributed import Client, as_completed
+        except ImportError:
+            raise InputError(
+                "--scheduler needs dask.", 'In the checkout: pip install ".[cluster]"'
+            ) from None
+        try:
+            client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError):
+            raise InputError(
+                f"no scheduler answers at {self.scheduler}.", "Start one, or check the address."
+            ) from None
+        with client:
+            for future in as_completed(client.map(partial(_attempt, task), keys, pure=False)):
+                yield future.result()
+
+
+def run_replicates(
+    task: Task,
+    keys: list[Key],
+    identity: object,
+    folder: Path | None,
+    workers: Workers,
+    progress: Progress = SILENT,
+) -> pd.DataFrame:
+    """Every replicate's rows, in the order of `keys`.
+
+    Finished replicates are kept in `folder` under a digest of `identity` and the code, so a study
+    resumes where it stopped and never picks up another study's results.
+    """
+    code = b"".join(
+        path.read_bytes()
+        for part in ("simulation", "projection")
+        for path in sorted((PACKAGE / part).glob("*.py"))
+    )
+    store = (
+        folder
+        and folder
+        / "replicates"
+        / hashlib.sha256(repr((identity, code_digest())).encode() + code).hexdigest()[:16]
+    )
+
+    def file(key: Key) -> Path:
+        assert store is not None
+        return store / f"{hashlib.sha256(key[0].encode()).hexdigest()[:8]}-{key[1]:05d}.json"
+
+    done: dict[Key, Rows] = {}
+    if store:
+        store.mkdir(parents=True, exist_ok=True)
+        done = {key: rows for key in keys if (rows := _saved(file(key)))}
+        if done:
+            progress.note(f"Resuming: {len(done)} of {len(keys)} replicates are already saved.")
+    if remaining := [key for key in keys if key not in done]:
+        with progress.task("Replicates", len(remaining)) as advance:
+            for key, rows in workers.results(task, remaining):
+                text = json.dumps(rows, default=lambda value: value.item())
+                if store:
+                    file(key).with_suffix(".part").write_text(text, encoding="utf-8")
+                    file(key).with_suffix(".part").replace(file(key))
+                done[key] = json.loads(text)
+                advance()
+    return pd.DataFrame([row for key in keys for row in done[key]])
+
+
+def _saved(path: Path) -> Rows | None:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+
+
+def tally(rows: pd.DataFrame) -> pd.DataFrame:
+    """By case: how many replicates ran, missed the convergence checks, or failed outright."""
+    each = rows.drop_duplicates(["case", "replicate"])
+    counted = each.assign(
+        unconverged=each["status"] == "unconverged", errors=each["status"] == "error", replicates=1
+    )
+    return (
+        counted.groupby("case", sort=False)[["replicates", "unconverged", "errors"]]
+        .sum()
+        .reset_index()
+    )
+
+
+def timeless(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the timings, which are the only thing that the workers change."""
+    return rows.drop(columns=["seconds", "sampling_seconds"], errors="ignore")

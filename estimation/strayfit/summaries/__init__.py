@@ -1,0 +1,1 @@
+"""Posterior draws to the tables and sentences of the main result."""

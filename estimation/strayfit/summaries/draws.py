@@ -1,0 +1,55 @@
+"""Draws as labelled arrays, as users and posterior.nc hold them."""
+
+import numpy as np
+import xarray as xr
+
+from strayfit.curves import family_names
+from strayfit.inference.fitting import Fit
+from strayfit.inference.posterior import Posterior
+from strayfit.models.base import Described
+from strayfit.projection.equilibrium import OUTCOMES
+from strayfit.summaries.fitted import coordinates
+
+_CODES = {"family": family_names, "outcome": lambda: OUTCOMES}
+
+
+def _labelled(
+    described: Described, leading: dict[str, int], labels: dict[str, list[str]]
+) -> xr.Dataset:
+    arrays = {}
+    for name, (dims, draws) in described.items():
+        attrs = {"codes": ", ".join(_CODES[name]())} if name in _CODES else {}
+        shaped = draws.reshape(*leading.values(), *draws.shape[1:])
+        arrays[name] = ((*leading, *dims), shaped.astype(np.int8) if attrs else shaped, attrs)
+    used = {dim: labels[dim] for dims, _ in described.values() for dim in dims}
+    return xr.Dataset(arrays, coords=used)
+
+
+def draw_tree(
+    posterior: Posterior, fits: list[tuple[str, str, Fit, Described]], projected: Described
+) -> xr.DataTree:
+    dataset = posterior.dataset
+    labels, groups = coordinates(dataset), {}
+    leading = {"chain": dataset.spec.sampler.chains, "draw": -1}
+    for component in dict.fromkeys(entry[0] for entry in fits):
+        own = {
+            name: _labelled(described, leading, labels)
+            for c, name, _, described in fits
+            if c == component
+        }
+        # A quantity that a hypothesis lacks is NaN for it.
+        stacked = xr.concat(list(own.values()), "hypothesis", data_vars="all", join="outer")
+        groups[f"posterior/{component}"] = stacked.assign_coords(hypothesis=list(own))
+    if posterior.stages:
+        picks = posterior.picks()
+        mixture = {
+            k: (dims, posterior.mixture[k]) for k, (dims, _) in posterior.gather(picks).items()
+        }
+        groups["mixture"] = _labelled(mixture, {"draw": -1}, labels)
+        for name, (which, _) in picks.items():
+            names = np.array([fit.label for fit in posterior.stages[name].fits], dtype=object)
+            groups["mixture"][f"{name}_hypothesis"] = ("draw", names[which])
+    if projected:
+        regimes = {"regime": [dataset.regimes[r] for r in posterior.regimes]}
+        groups["projection"] = _labelled(projected, {"draw": -1}, labels | regimes)
+    return xr.DataTree.from_dict(groups)

@@ -1,0 +1,210 @@
+"""The opening of the report: findings and warnings, each computed from the run's own tables."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.posterior import Posterior
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.stocks import TOTAL
+from strayfit.records import Record, interval, listing, percent
+from strayfit.summaries.curves import tagged
+from strayfit.summaries.hypotheses import SURE
+
+Tables = dict[str, pd.DataFrame]
+_NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
+_SCALE_MISMATCH = 1.5
+
+
+def findings(dataset: Dataset, tables: Tables) -> Record:
+    record = Record()
+    for name, describe in (
+        ("capacity", _capacity),
+        ("capacity_change", _change),
+        ("risk", _risk),
+        ("movement", _movement),
+    ):
+        for text in describe(dataset, tables) if name in tables else []:
+            record.say("findings", text)
+    return record
+
+
+def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
+    totals = tables["capacity"].query("stock == @TOTAL")
+    parts = [
+        f"{interval(row, dataset.spec.unit)} in the {row['regime']} regime"
+        for _, row in totals.iterrows()
+    ]
+    return [f"Unfished, the stocks together would carry spawners of {listing(parts)}."]
+
+
+def _change(dataset: Dataset, tables: Tables) -> list[str]:
+    sentences = []
+    for (before, after), rows in tables["capacity_change"].groupby(
+        ["from_regime", "regime"], sort=False
+    ):
+        chance = rows.set_index("stock")["probability_fell"]
+        text = f"The chance that total capacity fell from {before} to {after} is {percent(chance.pop(TOTAL))}."
+        if len(fell := chance[chance >= SURE]):
+            text += f" A fall is at least {SURE:.0%} probable in {listing(fell.index)}."
+        sentences.append(text)
+    return sentences
+
+
+def _risk(dataset: Dataset, tables: Tables) -> list[str]:
+    settings, regime = dataset.spec.projection, tables["risk"]["regime"].iloc[-1]
+    risk = tables["risk"]
+    risk = risk[
+        (risk["regime"] == regime) & np.isclose(risk["harvest_rate"], settings.reference_harvest)
+    ]
+    sentences = []
+    for column, limit in (
+        ("below_cutoff", "its Cutoff"),
+        ("below_low_fraction", f"{settings.low_fraction:g} of its capacity"),
+    ):
+        chances = risk.set_index("stock")[column].dropna().sort_values(ascending=False)
+        if len(chances):
+            notable = [
+                f"{percent(p)} for {stock}" for stock, p in chances.items() if p >= _NOTABLE_RISK
+            ]
+            if len(notable) < len(chances):
+                notable.append(
+                    f"under {_NOTABLE_RISK:.0%} for {'the rest' if notable else 'every stock'}"
+                )
+            sentences.append(
+                f"Under a steady {settings.reference_harvest:.0%} harvest in the {regime} regime, the "
+                f"chance that a stock settles below {limit} is {listing(notable)}."
+            )
+    if len(dataset.stocks) > 1:
+        ranks = tables["ranks"]
+        weakest = (
+            ranks[(ranks["regime"] == regime) & (ranks["rank"] == 1)]
+            .nlargest(1, "probability")
+            .iloc[0]
+        )
+        sentences.append(
+            f"{weakest['stock']} is the likeliest to be the least resilient to harvest in that "
+            f"regime (chance {percent(weakest['probability'])})."
+        )
+    return sentences
+
+
+def _movement(dataset: Dataset, tables: Tables) -> list[str]:
+    staying = tables["movement"].query("source == destination and not predicted")
+    parts = [
+        f"{rows['median'].min():.0%} to {rows['median'].max():.0%}"
+        + (f" in the {regime} regime" if len(dataset.regimes) > 1 else "")
+        for regime, rows in staying.groupby("regime", sort=False)
+    ]
+    period = (
+        "return to their own stock"
+        if dataset.spec.tags.returns == "once"
+        else "stay in their stock each year"
+    )
+    return [f"Depending on the stock, the share of fish that {period} is {listing(parts)}."]
+
+
+def warnings(posterior: Posterior, tables: Tables) -> Record:
+    dataset, record = posterior.dataset, Record()
+
+    def warn(text: str, advice: str = "") -> None:
+        record.say("warnings", text, "warning", advice)
+
+    if dataset.spec.quick:
+        warn(
+            "This is a quick run, with few draws, no refits and loose checks.",
+            "Run without --quick before using it.",
+        )
+    if "capacity" in tables:
+        for text in _extrapolation(dataset, tables):
+            warn(text, "Compare the hypotheses side by side before relying on it.")
+        for text in _odd_outcomes(dataset, tables):
+            warn(text)
+        if "ceiling" not in posterior.mixture:
+            warn("There are no data on dispersal rates, so the stocks are projected as closed.")
+        elif not (dataset.has("strays") or dataset.has("releases")):
+            warn("There are no data on where strays go, so that comes from the prior alone.")
+    if dataset.has("biomass") and (
+        idle := [r for i, r in enumerate(dataset.regimes) if i not in posterior.regimes]
+    ):
+        warn(f"No capacity is given for {listing(idle)}, for want of spawners, catch and recruits.")
+    if "ceiling" in posterior.mixture:
+        for text, advice in _tag_warnings(dataset):
+            warn(text, advice)
+    return record
+
+
+def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
+    biomass, sentences = dataset.tables["biomass"], []
+    for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
+        within = biomass[biomass["year"].between(*dataset.spec.regimes[regime])]
+        capacity = rows.set_index("stock")["median"]
+        multiple = capacity / within.groupby("stock")["spawners"].max().reindex(capacity.index)
+        if len(beyond := multiple[multiple > 1]):
+            sentences.append(
+                f"Extrapolation: in the {regime} regime the median capacity of {listing(beyond.index)} "
+                f"is above any spawning biomass observed then (by up to {beyond.max():.1f} times)."
+            )
+        if len(unseen := multiple[multiple.isna()]):
+            sentences.append(
+                f"Extrapolation: {listing(unseen.index)} had no observed spawners in the {regime} "
+                "regime, so capacity there is borrowed from other stocks and regimes."
+            )
+        scale = dataset.by_stock("cutoff") / capacity.to_numpy()
+        if (
+            ((scale > 20) | (scale < 0.002)).any()
+            and np.isfinite(capacity).all()
+            and capacity.all()
+        ):
+            sentences.append(f"Some Cutoffs are far from {regime} capacity: check their unit.")
+    return sentences
+
+
+def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
+    outcomes = tables["outcomes"]
+    odd = outcomes[(outcomes["outcome"] != "stable") & (outcomes["share"] >= _NOTABLE_SHARE)]
+    counted = {
+        "cycling": "cycle, and count at their mean",
+        "collapsed": "collapse, and count as zero",
+        "unbounded": "grow without bound, and count as infinite",
+        "unresolved": "had not settled, and count at their last mean",
+    }
+    shown = odd[(odd["harvest_rate"] == 0) | (odd["outcome"] == "unresolved")]
+    worst = shown.sort_values("share").groupby(["regime", "outcome"]).tail(1).sort_index()
+    return [
+        f"In the {row.regime} regime at {row.harvest_rate:.0%} harvest, {row.share:.1%} of draws {counted[row.outcome]}."
+        for row in worst.itertuples()
+    ]
+
+
+def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
+    found, seen = [], tagged(dataset)
+    if untagged := [name for name, row in zip(dataset.regimes, seen, strict=True) if not row.any()]:
+        text = f"Dispersal in {listing(untagged)} is predicted, not estimated: no fish were tagged then."
+        found.append(
+            (text, "Its band rests on the prior for regime effects and on the hypothesis weights.")
+        )
+
+    tables = [dataset.rates, *([dataset.tables["releases"]] if dataset.has("releases") else [])]
+    tags = pd.concat([table[["stock", "year", "programme"]] for table in tables])
+    regimes_of = tags.assign(regime=dataset.regime_index(tags["year"])).groupby("programme")[
+        "regime"
+    ]
+    if seen.any(axis=1).sum() > 1 and regimes_of.ngroups > 1 and regimes_of.nunique().max() == 1:
+        names = listing(name or "unnamed" for name in regimes_of.groups)
+        text = (
+            f"Confounding: each tagging programme ({names}) lies within one regime, so a regime "
+            "effect on dispersal cannot be told from a change of tag type or of fishery."
+        )
+        found.append((text, "Only a programme that spans a regime shift can separate them."))
+    if len(tables) > 1 and len(tables[0].merge(tables[1], on=["stock", "year"])):
+        text = "Some stocks and years are in both `dispersal_rates` and `releases`."
+        found.append((text, "If they are the same fish they count twice: exclude those rates."))
+
+    assessed = dataset.with_spec(dispersal={"spawners_from": "biomass"}).all_rates["spawners"]
+    ratios = (dataset.all_rates["spawners"] / assessed).dropna()
+    if len(ratios) and not 1 / _SCALE_MISMATCH < ratios.median() < _SCALE_MISMATCH:
+        text = f"The rate table's spawners are typically {ratios.median():.2g} times the biomass table's."
+        found.append(
+            (text, 'Set dispersal.spawners_from = "biomass" to fit on the projected scale.')
+        )
+    return found

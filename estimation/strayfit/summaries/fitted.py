@@ -1,0 +1,138 @@
+"""Parameters, effects, diagnostics and priors of the fits."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference import diagnostics
+from strayfit.inference.fitting import Fit
+from strayfit.inference.plan import COMPONENTS
+from strayfit.inference.posterior import Posterior
+from strayfit.inputs.cohorts import Cohorts
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import Described
+from strayfit.records import Record, band, listing
+from strayfit.spec import Spec
+
+_SWITCHES = {"linear", "family"}
+_LABELS = ["stock", "regime", "destination", "programme"]
+_REFIT_RHAT = 1.1
+
+
+def coordinates(dataset: Dataset) -> dict[str, list[str]]:
+    labels = dict.fromkeys(("stock", "source", "destination"), dataset.stocks)
+    programmes = (
+        sorted(set(Cohorts.of(dataset).table["programme"])) if dataset.has("releases") else []
+    )
+    return {**labels, "regime": dataset.regimes, "programme": programmes}
+
+
+def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
+    """Each component and hypothesis, with its quantities and its between-stock spreads."""
+    for component in COMPONENTS:
+        for name, fit in posterior.by_hypothesis(component).items():
+            own = fit.described[component] | (_spreads(fit) if fit.model.name == component else {})
+            yield component, name, fit, own
+    for fit in posterior.stages["tags"].fits if "tags" in posterior.stages else []:
+        yield "tags", fit.label, fit, fit.described["tags"] | _spreads(fit)
+
+
+def _spreads(fit: Fit) -> Described:
+    return {name: ((), draws) for name, draws in fit.values.items() if name.endswith("_sd")}
+
+
+def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described]]) -> Record:
+    labels, parameters, effects = coordinates(dataset), [], []
+    for component, hypothesis, fit, described in fits:
+        for name, (dims, draws) in described.items():
+            if name in _SWITCHES:
+                continue
+            if (
+                name.startswith("effect_")
+                and draws.ndim == 3
+                and np.allclose(draws, draws[..., :1])
+            ):
+                dims, draws = dims[:1], draws[..., 0]  # common to all stocks, so given once
+            rows = band(draws, fit.diagnostics.min_ess, **{dim: labels[dim] for dim in dims})
+            rows = rows.rename(columns={"source": "stock"})
+            rows = rows.assign(component=component, hypothesis=hypothesis, parameter=name)
+            if name.startswith("effect_"):
+                rows["probability_positive"] = (draws > 0).mean(axis=0).ravel()
+                # Regime effects are measured from the first regime.
+                rows = rows[rows["regime"] != dataset.regimes[0]] if "regime" in rows else rows
+                effects.append(rows.assign(effect=name.removeprefix("effect_")))
+            parameters.append(rows)
+    record = Record()
+    for table, parts, name, extra in (
+        ("parameters", parameters, "parameter", []),
+        ("effects", effects, "effect", ["probability_positive"]),
+    ):
+        if parts:
+            rows = pd.concat(parts)
+            labelled = [label for label in _LABELS if label in rows or label in _LABELS[:2]]
+            columns = [
+                "component",
+                "hypothesis",
+                name,
+                *labelled,
+                "median",
+                "lower",
+                "upper",
+                "mcse",
+            ]
+            record.add(
+                table, rows.reindex(columns=columns + extra).fillna(dict.fromkeys(labelled, ""))
+            )
+    return record
+
+
+def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Record:
+    record, limits = Record(), diagnostics.QUICK if spec.quick else diagnostics.FULL
+    rows = pd.DataFrame(
+        {
+            "component": fit.model.name,
+            "hypothesis": fit.label,
+            **asdict(fit.diagnostics),
+            "converged": fit.diagnostics.passes(limits),
+            "refits": fit.score.refits if fit.score else 0,
+            "refit_max_rhat": fit.score.refit_max_rhat if fit.score else np.nan,
+            "refit_divergences": fit.score.refit_divergences if fit.score else 0,
+            "high_pareto_k": fit.score.unreliable if fit.score else 0,
+        }
+        for fit in used + for_checks
+    )
+    rows["used"] = rows.index < len(used)
+    record.add("diagnostics", rows)
+    names = rows["component"] + " (" + rows["hypothesis"] + ")"
+    failed = ~rows["converged"]
+    if (failed & ~rows["used"]).any():
+        text = f"Some refits behind these checks did not converge: {listing(names[failed & ~rows['used']], 4)}."
+        record.say("trust", text, "warning", "Raise sampler.draws or sampler.target_accept.")
+    if (failed := failed & rows["used"]).any():
+        record.say(
+            "warnings",
+            f"Do not use these results yet: {listing(names[failed])} failed the "
+            f"convergence checks (R-hat at most {limits[0]}, ESS at least {limits[1]}, no divergences).",
+            "fail",
+            "Raise sampler.draws for R-hat or ESS, and sampler.target_accept for divergences.",
+        )
+    if (doubtful := (rows["high_pareto_k"] > 0) | (rows["refit_max_rhat"] > _REFIT_RHAT)).any():
+        text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
+        advice = "Raise sampler.max_refits; diagnostics.csv counts the high Pareto k values left."
+        record.say("warnings", text, "warning", advice)
+    return record
+
+
+def prior_table(fits: list[Fit], spec: Spec) -> Record:
+    """The priors that some fit used."""
+    used = {id(parameter.prior) for fit in fits for parameter in fit.model.parameters}
+    meanings = type(spec.priors).model_fields
+    rows = [
+        (name, str(prior), meanings[name].description, prior == meanings[name].default)
+        for name, prior in spec.priors
+        if id(prior) in used
+    ]
+    columns = ["prior", "distribution", "meaning", "default"]
+    return Record({"priors": pd.DataFrame(rows, columns=columns)})

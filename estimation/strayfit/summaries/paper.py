@@ -1,0 +1,58 @@
+"""Ware and Schweigert's (2002) values beside ours, for analyses of their five stocks."""
+
+import pandas as pd
+
+from strayfit.companions import published
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.schema import KILOTONNES
+from strayfit.inputs.stocks import TOTAL
+from strayfit.records import BAND, Record
+
+
+def beside_paper(dataset: Dataset, tables: dict[str, pd.DataFrame]) -> Record:
+    record, paper = Record(), published.table("regime_values").set_index(["regime", "stock"])
+    masses = paper[["capacity", "export_at_capacity"]] / KILOTONNES[dataset.spec.unit]
+    totals = masses.groupby("regime").sum().assign(stock=TOTAL).set_index("stock", append=True)
+    masses = pd.concat([masses, totals])
+    if "capacity" in tables:
+        for quantity, ours, theirs in (
+            ("capacity", tables["capacity"], masses["capacity"]),
+            (
+                "export at capacity",
+                tables["flows"].query("quantity == 'export'"),
+                masses["export_at_capacity"],
+            ),
+            (
+                "G - M",
+                tables["survival"].query("quantity == 'net_survival'"),
+                paper["growth"] - paper["mortality"],
+            ),
+        ):
+            rows = ours[["regime", "stock", *BAND]].join(
+                theirs.rename("published"), on=["regime", "stock"]
+            )
+            record.add("paper", rows.dropna(subset="published"), quantity=quantity)
+    parameters = tables["parameters"]
+    for quantity, hypothesis, parameter, value in (
+        ("eq. 1 ceiling", "density", "ceiling", published.CEILING),
+        ("eq. 1 a", "density", "paper_a", published.COMMON_CURVE[0]),
+        (
+            "eq. 1 b",
+            "density",
+            "paper_b",
+            published.COMMON_CURVE[1] * KILOTONNES[dataset.spec.unit],
+        ),
+        ("eq. 2b B, per km", "common", "paper_B", published.DECAY),
+    ):
+        rows = parameters[
+            (parameters["hypothesis"] == hypothesis) & (parameters["parameter"] == parameter)
+        ]
+        if len(rows):
+            record.add(
+                "paper",
+                rows[BAND].head(1).assign(published=value),
+                quantity=quantity,
+                regime="",
+                stock="",
+            )
+    return record

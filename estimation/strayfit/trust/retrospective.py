@@ -1,0 +1,152 @@
+"""Refits with the last years removed: retrospective bias, and the skill of one-year forecasts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.fitting import Fit, Fitter
+from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.stocks import TOTAL
+from strayfit.progress import Progress
+from strayfit.projection.balance import Balance
+from strayfit.projection.draws import life_cycle, parameters_of
+from strayfit.projection.parameters import Parameters
+from strayfit.projection.reference import carry_over
+from strayfit.records import Record, band, listing
+from strayfit.trust import SECTION
+from strayfit.trust.structure import headline_table
+
+# Hurtado-Ferro et al. (2015), for short-lived species.
+RHO_LIMITS = (-0.22, 0.30)
+
+
+def mohns_rho(peeled: np.ndarray, full: np.ndarray) -> np.ndarray:
+    """The mean over peels (rows) of each estimate's relative difference from the full fit's."""
+    return np.mean((peeled - full) / full, axis=0)
+
+
+def scaled_error(forecast: np.ndarray, last_year: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Mean absolute log error over that of last year's value; below 1 is skill."""
+    errors = [
+        np.nanmean(np.abs(np.log(guess / observed)), axis=0) for guess in (forecast, last_year)
+    ]
+    return errors[0] / errors[1]
+
+
+def peel(dataset: Dataset, last: int) -> Dataset:
+    """The data as they stood after the season of `last`."""
+    ends = {
+        "biomass": ("year", last),
+        "recoveries": ("year", last),
+        "strays": ("last_year", last - 1),
+    }
+    ends |= dict.fromkeys(("releases", "dispersal_rates"), ("year", last - 1))
+    tables = {
+        key: dataset.tables[key][dataset.tables[key][column] <= end].reset_index(drop=True)
+        for key, (column, end) in ends.items()
+        if dataset.has(key)
+    }
+    if "releases" in tables:
+        recoveries = tables["recoveries"]
+        tables["recoveries"] = recoveries[recoveries["code"].isin(tables["releases"]["code"])]
+        dataset = dataset.with_spec(
+            tags={"last_year": min(last, dataset.spec.tags.last_year or last)}
+        )
+    return dataset.with_tables(**tables)
+
+
+def peels(dataset: Dataset) -> dict[int, Dataset]:
+    """By their last year, newest first."""
+    count = max(dataset.spec.checks.retrospective, dataset.spec.checks.hindcast)
+    newest = int(Balance(dataset).years.max()) if count else 0
+    return {last: peel(dataset, last) for last in range(newest, newest - count, -1)}
+
+
+def _forecast(posterior: Posterior, last: int) -> np.ndarray:
+    """Prefishery biomass in the year after `last`, as (draw, stock)."""
+    dataset, life = posterior.dataset, life_cycle(posterior.dataset)
+
+    def parameters(year: int) -> Parameters:
+        return parameters_of(
+            posterior.mixture, dataset, max(0, int(dataset.regime_index([year])[0]))
+        )
+
+    born = last + 1 - life.recruit_lag
+    recruits = [parameters(born).recruits(dataset.grid("spawners", [born]))]
+    recruits += [dataset.grid("recruits", [last + 1 - age]) for age in range(1, len(life.entry))]
+    p = parameters(last)
+    return carry_over(p, life, np.broadcast_to(dataset.grid("spawners", [last]), p.size), recruits)[
+        0
+    ]
+
+
+def refit_peels(
+    posterior: Posterior, fitter: Fitter, progress: Progress
+) -> tuple[Record, list[Fit]]:
+    """Each peel keeps the full run's hypothesis weights."""
+    dataset, checks, record, fits = posterior.dataset, posterior.dataset.spec.checks, Record(), []
+    regime, peeled = dataset.regimes[posterior.regimes[-1]], peels(dataset)
+
+    def capacity(fitted: Posterior) -> pd.DataFrame:
+        rows = headline_table(fitted)
+        return rows[(rows["quantity"] == "capacity") & (rows["regime"] == regime)].drop(
+            columns=["quantity", "below_cutoff"]
+        )
+
+    with progress.task("Refitting without the last years", len(peeled)) as advance:
+        for removed, (last, shorter) in enumerate(peeled.items(), 1):
+            fitted = fit_posterior(shorter, fitter, weights=posterior.weights)
+            fits += [
+                replace(fit, names={**fit.names, "check": f"to {last}"}) for fit in fitted.fits
+            ]
+            if removed <= checks.retrospective:
+                record.add("retrospective", capacity(fitted), years_removed=removed)
+            if removed <= checks.hindcast:
+                earlier, observed = dataset.prefishery([last, last + 1])
+                rows = band(_forecast(fitted, last), stock=dataset.stocks)
+                record.add(
+                    "hindcast", rows.assign(last_year=earlier, observed=observed), year=last + 1
+                )
+            advance()
+    if checks.retrospective:
+        _judge_bias(record, capacity(posterior), regime)
+    if checks.hindcast:
+        _judge_skill(record, dataset.stocks)
+    return record, fits
+
+
+def _judge_bias(record: Record, full: pd.DataFrame, regime: str) -> None:
+    medians = record.tables["retrospective"]["median"].to_numpy().reshape(-1, len(full))
+    rho = pd.Series(mohns_rho(medians, full["median"].to_numpy()), index=full["stock"].to_numpy())
+    record.add("retrospective", full, years_removed=0)
+    record.add("mohns_rho", rho.rename("rho").rename_axis("stock").reset_index(), regime=regime)
+    outside = rho.index[~rho.between(*RHO_LIMITS)]
+    record.check(
+        SECTION,
+        outside.empty,
+        f"Retrospective: over {len(medians)} peels, Mohn's rho for {regime} capacity is {rho[TOTAL]:+.2f} in "
+        f"total and {rho.min():+.2f} to {rho.max():+.2f} overall (usual limits {RHO_LIMITS[0]} to {RHO_LIMITS[1]}).",
+        f"Capacity drifts as years are added for {listing(outside)}. Try a later regime or a covariate.",
+    )
+
+
+def _judge_skill(record: Record, stocks: list[str]) -> None:
+    columns = [
+        record.tables["hindcast"][name].to_numpy() for name in ("median", "last_year", "observed")
+    ]
+    columns = [np.where(np.isfinite(sum(columns)), column, np.nan) for column in columns]
+    by_stock = scaled_error(*(column.reshape(-1, len(stocks)) for column in columns))
+    overall = float(scaled_error(*columns))
+    record.add(
+        "hindcast_skill",
+        pd.DataFrame({"stock": [*stocks, "All"], "scaled_error": [*by_stock, overall]}),
+    )
+    record.check(
+        SECTION,
+        overall < 1,
+        f"Hindcast: one-year forecasts of prefishery biomass err {overall:.2f} times as much as "
+        "simply repeating last year's.",
+        "Use the projector for long-run levels, not for next season's biomass.",
+    )

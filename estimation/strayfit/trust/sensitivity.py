@@ -1,0 +1,118 @@
+"""Sensitivity to the priors, by power-scaling them (Kallioinen et al. 2024). Nothing is refitted."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.scoring import smoothed_weights
+from strayfit.inputs.stocks import TOTAL
+from strayfit.models.base import STANDARD
+from strayfit.projection.resilience import with_total
+from strayfit.records import Record, grid, listing, quantiles
+from strayfit.trust import SECTION
+
+THRESHOLD = 0.05
+_POWERS = (1 / 1.01, 1.01)
+
+
+def power_sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """How fast each column of (draw, quantity) moves as the density is raised to a power."""
+    from arviz_stats.base import array_stats
+
+    weights = [np.exp(smoothed_weights((power - 1) * log_density)[0])[None] for power in _POWERS]
+    with np.errstate(all="ignore"):
+        found = [
+            array_stats.power_scale_sense(column[None], *weights, *_POWERS) for column in draws.T
+        ]
+    return np.nan_to_num(np.array(found, dtype=float))
+
+
+def prior_sensitivity(posterior: Posterior, capacity: np.ndarray | None) -> Record:
+    """`capacity` is the mixture's, as (draw, regime, stock)."""
+    record, log_priors = Record(), {}
+    picks = posterior.picks()
+    for name, stage in posterior.stages.items():
+        which, draw = picks[name]
+        log_priors[name] = np.zeros(len(draw))
+        for number in np.flatnonzero(stage.weights):
+            fit = stage.fits[number]
+            log_prior = fit.model.log_prior(fit.values)
+            # Centred within each hypothesis, so that scaling leaves their weights alone.
+            log_priors[name][which == number] = (log_prior - log_prior.mean())[
+                draw[which == number]
+            ]
+            if number == stage.weights.argmax():
+                record.add(
+                    "sensitivity",
+                    _parameter_rows(fit, log_prior),
+                    component=name,
+                    hypothesis=fit.label,
+                )
+    rows = record.tables["sensitivity"]
+    weak = rows[rows["diagnosis"] == "prior dominates"]
+    # A handful of stocks never pins down the spread between them, so that alone is no failure.
+    flagged = weak[~weak["parameter"].str.endswith("_sd")]
+    record.check(
+        SECTION,
+        flagged.empty,
+        f"Prior sensitivity: of {len(rows)} top-level parameters, the priors outweigh the data for "
+        f"{len(weak) - len(flagged)} between-stock spreads and for "
+        f"{listing(flagged['component'] + ' ' + flagged['parameter'], 5) or 'nothing else'}.",
+        "This matters if capacity is sensitive too. See sensitivity.csv.",
+    )
+    if capacity is not None:
+        _add_capacity(record, posterior, with_total(capacity), log_priors)
+    return record
+
+
+def _parameter_rows(fit: Any, log_prior: np.ndarray) -> pd.DataFrame:
+    scalars = [p.name for p in fit.model.parameters if not p.shape and p.prior is not STANDARD]
+    columns = {name: fit.values[name] for name in scalars}
+    for name, draws in fit.values.items():
+        if name.endswith("_shift"):  # only differences between regimes reach the likelihood
+            columns[name] = draws[:, -1] - draws[:, 0]
+    draws = np.column_stack(list(columns.values()))
+    prior = power_sensitivity(draws, log_prior)
+    likelihood = power_sensitivity(draws, fit.model.pointwise(fit.values).sum(axis=1))
+    diagnosis = np.select(
+        [prior < THRESHOLD, likelihood < THRESHOLD],
+        ["insensitive", "prior dominates"],
+        "both matter",
+    )
+    rows = {
+        "parameter": list(columns),
+        "prior": prior,
+        "likelihood": likelihood,
+        "diagnosis": diagnosis,
+    }
+    return pd.DataFrame(rows)
+
+
+def _add_capacity(
+    record: Record, posterior: Posterior, capacity: np.ndarray, log_priors: dict[str, np.ndarray]
+) -> None:
+    dataset, flat = posterior.dataset, capacity.reshape(len(capacity), -1)
+    # The distance measure needs finite values; the extreme draws are pulled in, not dropped.
+    logs = np.log(np.clip(flat, 1e-300, 1e300))
+    logs = np.clip(logs, *quantiles(logs, [0.05, 0.95]))
+    cells = grid(
+        regime=[dataset.regimes[r] for r in posterior.regimes], stock=[*dataset.stocks, TOTAL]
+    )
+    for name, log_prior in log_priors.items():
+        record.add(
+            "capacity_sensitivity",
+            cells.assign(prior=power_sensitivity(logs, log_prior)),
+            component=name,
+        )
+    rows = record.tables["capacity_sensitivity"]
+    flagged, worst = rows[rows["prior"] >= THRESHOLD], rows.loc[rows["prior"].idxmax()]
+    record.check(
+        SECTION,
+        flagged.empty,
+        f"Prior sensitivity of capacity: at most {worst['prior']:.3f} ({worst['stock']}, {worst['regime']}, "
+        f"to the {worst['component']} priors), against a usual limit of {THRESHOLD}.",
+        f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
+        "the runs with `strayfit diff`.",
+    )
