@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from strayfit.changes import diff
+from strayfit.errors import InputError
 from strayfit.checking import check
 from strayfit.companions.sections import companion_sections
 from strayfit.inference import cache as fit_cache
@@ -16,7 +18,7 @@ from strayfit.models.base import Described
 from strayfit.progress import Progress
 from strayfit.records import Record, Statement
 from strayfit.reporting.files import check_writable
-from strayfit.results import Run
+from strayfit.results import POSTERIOR, Run
 from strayfit.spec import SpecLike, load_spec, validated
 from strayfit.summaries import curves, findings, fitted, hypotheses, paper, projected
 from strayfit.summaries.draws import draw_tree
@@ -48,7 +50,7 @@ def run(
     checked = check(
         settings.quickened() if quick or settings.quick else settings,
         source_dir=source_dir,
-        progress=bars,
+        progress=progress,
     )
     for notice in checked.notices:
         bars.note(notice)
@@ -95,10 +97,23 @@ def run(
         provenance,
     )
     if out is not None:
-        with bars.task("Writing the report", 1) as advance:
-            result.save(out)
-            advance()
+        _write(result, Path(out), bars)
     return result
+
+
+def _write(result: Run, folder: Path, progress: Progress) -> None:
+    """Save the run and, if it replaces one with other inputs or settings, what changed."""
+    changes = None
+    if (folder / POSTERIOR).exists():
+        try:
+            changes = diff(folder, result)
+        except InputError as error:
+            progress.note(f"The earlier run is replaced without comparison. {error}")
+    with progress.task("Writing the report", 1) as advance:
+        result.save(folder)
+        advance()
+    if changes and len(changes.tables["changed_inputs"]):
+        progress.note(f"\n{changes}\nSee {changes.save(folder / 'changes')}")
 
 
 def _main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:

@@ -11,7 +11,7 @@ from strayfit.inference import plan
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.loading import load_dataset
-from strayfit.progress import SILENT, Progress
+from strayfit.progress import Progress
 from strayfit.reporting.files import csv_text, refuse_foreign_files, replacing
 from strayfit.spec import SpecLike, load_spec
 from strayfit.summaries.hypotheses import check_questions
@@ -68,12 +68,15 @@ class Checked:
 
 
 def check(
-    spec: SpecLike = "example", *, source_dir: str | Path | None = None, progress: Progress = SILENT
+    spec: SpecLike = "example",
+    out: str | Path | None = None,
+    *,
+    source_dir: str | Path | None = None,
+    progress: bool = False,
 ) -> Checked:
-    """Raise InputError for the first thing that would stop `run`."""
-    dataset, ledger = load_dataset(
-        load_spec(spec), Path(source_dir) if source_dir else None, progress
-    )
+    """Raise InputError for the first thing that would stop `run`; write the tables to `out`."""
+    folder = Path(source_dir) if source_dir else None
+    dataset, ledger = load_dataset(load_spec(spec), folder, Progress(progress))
     dataset = plan.supported(dataset, ledger)
     stages = plan.all_candidates(dataset)
     check_questions(dataset, {c for found in stages.values() for c in found[0].names})
@@ -89,9 +92,12 @@ def check(
         ledger.notices.insert(
             0, f"SIMULATED data, not observations: {', '.join(dataset.simulated)}."
         )
-    return Checked(
+    checked = Checked(
         dataset, ledger, {name: [c.label for c in found] for name, found in stages.items()}
     )
+    if out is not None:
+        checked.save(out)
+    return checked
 
 
 def _check_checks(dataset: Dataset, stages: set[str]) -> None:

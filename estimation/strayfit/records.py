@@ -58,16 +58,18 @@ def quantiles(draws: np.ndarray, probabilities: Any) -> np.ndarray:
     return np.moveaxis(ordered[..., places.astype(int)], -1, 0)
 
 
-def band(draws: np.ndarray, ess: float | None = None, **coordinates: Any) -> pd.DataFrame:
-    """Median, 5% and 95% quantiles; with `ess`, also the median's Monte Carlo error."""
-    step = 0.5 / np.sqrt(ess or 1)
-    flat = np.asarray(draws, dtype=float).reshape(len(draws), -1)
-    *limits, below, above = quantiles(flat, [0.5, 0.05, 0.95, 0.5 - 2 * step, 0.5 + 2 * step])
-    table = grid(**coordinates).assign(**dict(zip(BAND, limits, strict=True)))
-    if ess:
-        with np.errstate(invalid="ignore"):
-            table["mcse"] = np.nan_to_num((above - below) / 4, nan=np.inf, posinf=np.inf)
-    return table
+def band(draws: np.ndarray, **coordinates: Any) -> pd.DataFrame:
+    """The median and the 5% and 95% quantiles of draws whose other axes have these labels."""
+    limits = quantiles(np.asarray(draws, dtype=float).reshape(len(draws), -1), [0.5, 0.05, 0.95])
+    return grid(**coordinates).assign(**dict(zip(BAND, limits, strict=True)))
+
+
+def median_error(draws: np.ndarray, ess: float) -> np.ndarray:
+    """The median's Monte Carlo error, from the order statistics two errors to either side."""
+    step = 1 / np.sqrt(np.fmax(ess, 4))
+    below, above = quantiles(draws, [0.5 - step, 0.5 + step])
+    with np.errstate(invalid="ignore"):
+        return np.where(above == below, 0.0, (above - below) / 4)
 
 
 def number(value: float) -> str:

@@ -146,3 +146,10 @@ def load(path: str | Path) -> Run:
         raise InputError(problem, remedy, file=file) from error
     problem = f"this run has format {version}, and this strayfit reads up to {FORMAT_VERSION}."
     raise InputError(problem, "Upgrade strayfit.", file=file)
+
+
+def report(run: str | Path, out: str | Path | None = None) -> Run:
+    """Rebuild a saved run's report, tables and figures from its posterior.nc alone."""
+    loaded = load(run)
+    loaded.save(out or (run if Path(run).is_dir() else Path(run).parent))
+    return loaded

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from strayfit.inference import plan
-from strayfit.inference.comparison import stacking_weights
+from strayfit.inference.comparison import stacking_weights, weight_errors
 from strayfit.inference.fitting import Candidate, Fit, Fitter
 from strayfit.inference.sampling import derive_seed
 from strayfit.inputs.dataset import Dataset
@@ -14,6 +17,7 @@ from strayfit.models.base import Described
 from strayfit.progress import SILENT, Progress
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws
+from strayfit.records import band, median_error, quantiles
 
 Weights = dict[str, dict[str, float]]
 
@@ -24,6 +28,11 @@ class Stage:
 
     fits: list[Fit]
     weights: np.ndarray
+
+    @cached_property
+    def weight_errors(self) -> np.ndarray:
+        scores = [fit.score for fit in self.fits if fit.score]
+        return weight_errors(scores) if len(scores) > 1 else np.zeros(len(self.fits))
 
     def pick(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Which fit each mixture draw comes from, in proportion, and which of its draws."""
@@ -72,10 +81,37 @@ class Posterior:
     def fits(self) -> list[Fit]:
         return [fit for stage in self.stages.values() for fit in stage.fits]
 
-    @property
-    def ess(self) -> float:
-        """A cautious effective sample size for anything computed from the mixture."""
-        return min(fit.diagnostics.min_ess for fit in self.fits)
+    def monte_carlo_error(self, values: np.ndarray) -> np.ndarray:
+        """Of the median of the mixture's `values`, or of their mean if they are true or false.
+
+        It takes the worst fit's effective sample size, and adds the error of the weights.
+        """
+        ess = min(fit.diagnostics.min_ess for fit in self.fits)
+
+        def centre(draws: np.ndarray) -> np.ndarray:
+            return draws.mean(axis=0) if draws.dtype == bool else quantiles(draws, [0.5])[0]
+
+        whole = centre(values)
+        variance = (
+            (whole * (1 - whole) + 1 / ess) / ess
+            if values.dtype == bool
+            else median_error(values, ess) ** 2
+        )
+        with np.errstate(invalid="ignore"):
+            for name, (which, _) in self.picks().items():
+                for number in np.unique(which):
+                    pull = centre(values[which == number]) - whole
+                    variance = (
+                        variance
+                        + np.nan_to_num(
+                            self.stages[name].weight_errors[number] * pull, posinf=0, neginf=0
+                        )
+                        ** 2
+                    )
+        return np.sqrt(variance)
+
+    def band(self, values: np.ndarray, **coordinates: Any) -> pd.DataFrame:
+        return band(values, **coordinates).assign(mcse=self.monte_carlo_error(values).ravel())
 
     @cached_property
     def regimes(self) -> list[int]:

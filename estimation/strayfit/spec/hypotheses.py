@@ -137,6 +137,7 @@ class Question(Section):
     effect: str | None = None
     stock: str | None = None
     regime: str | None = None
+    hypothesis: str | None = None
     direction: Literal["lower", "higher"] = "lower"
 
     @model_validator(mode="after")

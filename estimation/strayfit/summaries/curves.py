@@ -35,7 +35,7 @@ def movement_tables(posterior: Posterior) -> Record:
     pairs = {"source": stocks, "destination": stocks}
     for regime, name in enumerate(dataset.regimes):
         if "ceiling" in draws and ("decay" in draws or "share" in draws):
-            rows = band(movement_matrices(draws, dataset, regime), posterior.ess, **pairs)
+            rows = posterior.band(movement_matrices(draws, dataset, regime), **pairs)
             rows["predicted"] = np.repeat(~tagged(dataset)[regime], len(stocks))
             record.add("movement", rows, regime=name)
         if "decay" in draws or "share" in draws:

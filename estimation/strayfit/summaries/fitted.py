@@ -13,7 +13,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.inputs.cohorts import Cohorts
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import Described
-from strayfit.records import Record, band, listing
+from strayfit.records import Record, band, listing, median_error
 from strayfit.spec import Spec
 
 _SWITCHES = {"linear", "family"}
@@ -55,7 +55,8 @@ def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described
                 and np.allclose(draws, draws[..., :1])
             ):
                 dims, draws = dims[:1], draws[..., 0]  # common to all stocks, so given once
-            rows = band(draws, fit.diagnostics.min_ess, **{dim: labels[dim] for dim in dims})
+            rows = band(draws, **{dim: labels[dim] for dim in dims})
+            rows["mcse"] = median_error(draws, fit.diagnostics.min_ess).ravel()
             rows = rows.rename(columns={"source": "stock"})
             rows = rows.assign(component=component, hypothesis=hypothesis, parameter=name)
             if name.startswith("effect_"):

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strayfit.errors import InputError, suggest
-from strayfit.inference.comparison import Difference, best_against_best, weight_errors
+from strayfit.inference.comparison import Difference, best_against_best
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
@@ -43,7 +43,6 @@ def comparison_table(posterior: Posterior) -> Record:
         if not (scores := _scores(posterior.by_hypothesis(component))):
             continue
         stage = posterior.stages[posterior.stage_of(component) or ""]
-        errors = weight_errors([fit.score for fit in stage.fits if fit.score])
         best, rows = max(scores, key=lambda name: scores[name].elpd.sum()), []
         for name, score in scores.items():
             behind = Difference.between(scores[best], score)
@@ -55,7 +54,7 @@ def comparison_table(posterior: Posterior) -> Record:
                     "elpd_diff": behind.elpd,
                     "se_diff": behind.standard_error,
                     "weight": stage.weights[own].sum(),
-                    "weight_mcse": (errors[own] ** 2).sum() ** 0.5,
+                    "weight_mcse": (stage.weight_errors[own] ** 2).sum() ** 0.5,
                     "verdict": "best"
                     if name == best
                     else {"yes": "worse"}.get(behind.verdict, "cannot tell"),
@@ -110,7 +109,9 @@ def check_questions(dataset: Dataset, components: set[str]) -> None:
     for question in spec.questions:
         names = [h.name for h in getattr(spec, question.component).hypotheses]
         wanted = [(question.component, sorted(components))]
-        wanted += [(name, names) for name in question.yes + question.no]
+        wanted += [
+            (name, names) for name in [*question.yes, *question.no, question.hypothesis] if name
+        ]
         if question.effect:
             wanted += [
                 (question.effect, sorted(_EFFECTS[question.component])),
@@ -148,7 +149,7 @@ def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
 def _by_effect(
     question: Question, scores: dict[str, Score], effects: pd.DataFrame | None, baseline: str
 ) -> tuple[str, str]:
-    """Read from the best hypothesis that has the effect; one without it would answer by fiat."""
+    """Read from the named hypothesis, or else from the best one that has the effect."""
     rows = (
         pd.DataFrame()
         if effects is None
@@ -159,6 +160,8 @@ def _by_effect(
             & effects["regime"].isin([question.regime, ""])
         ]
     )
+    if question.hypothesis and len(rows):
+        rows = rows[rows["hypothesis"] == question.hypothesis]
     if rows.empty:
         return "cannot tell", "no hypothesis in the spec has this effect"
     elpd = rows["hypothesis"].map(lambda name: scores[name].elpd.sum() if scores else 0)

@@ -27,7 +27,7 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
     with progress.task("Projecting", len(posterior.regimes)) as advance:
         for regime in posterior.regimes:
             p = parameters_of(posterior.mixture, dataset, regime)
-            own, kept = _regime_tables(dataset, p, project(p, dataset, rates), posterior.ess)
+            own, kept = _regime_tables(posterior, p, project(p, dataset, rates))
             for name, rows in own.tables.items():
                 record.add(name, rows, regime=dataset.regimes[regime])
             by_regime.append(kept)
@@ -46,13 +46,14 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
 
 
 def _regime_tables(
-    dataset: Dataset, p: Parameters, state: Equilibria, ess: float
+    posterior: Posterior, p: Parameters, state: Equilibria
 ) -> tuple[Record, dict[str, np.ndarray]]:
+    dataset = posterior.dataset
     record, rates, settings = Record(), harvest_grid(dataset), dataset.spec.projection
     stocks, names, unit = dataset.stocks, [*dataset.stocks, TOTAL], dataset.spec.unit
     spawners = with_total(state.spawners)
     depletion = ratio(spawners, spawners[:, :1])
-    record.add("capacity", band(spawners[:, 0], ess, stock=names).assign(unit=unit))
+    record.add("capacity", posterior.band(spawners[:, 0], stock=names).assign(unit=unit))
     record.add("resilience", _by_rate(depletion, rates, names))
     record.add("prefishery", _by_rate(with_total(state.prefishery), rates, names).assign(unit=unit))
     catch = with_total(state.catch)
@@ -62,11 +63,16 @@ def _regime_tables(
     _add_flows(record, state.flows(p.pattern), dataset)
 
     cutoff = dataset.by_stock("cutoff")
-    below_cutoff = np.where(np.isnan(cutoff), np.nan, (state.prefishery < cutoff).mean(axis=0))
-    risk = grid(stock=stocks, harvest_rate=rates).assign(
-        below_cutoff=below_cutoff.T.ravel(),
-        below_low_fraction=(depletion[..., :-1] < settings.low_fraction).mean(axis=0).T.ravel(),
-        collapsed=(depletion[..., :-1] < resilience.COLLAPSE_FRACTION).mean(axis=0).T.ravel(),
+    risk = grid(stock=stocks, harvest_rate=rates)
+    for name, events in (
+        ("below_cutoff", state.prefishery < cutoff),
+        ("below_low_fraction", depletion[..., :-1] < settings.low_fraction),
+        ("collapsed", depletion[..., :-1] < resilience.COLLAPSE_FRACTION),
+    ):
+        risk[name] = events.mean(axis=0).T.ravel()
+        risk[f"{name}_mcse"] = posterior.monte_carlo_error(events).T.ravel()
+    risk.loc[np.repeat(np.isnan(cutoff), len(rates)), ["below_cutoff", "below_cutoff_mcse"]] = (
+        np.nan
     )
     record.add("risk", risk)
     counts = np.array([np.bincount(column, minlength=len(OUTCOMES)) for column in state.outcome.T])
@@ -86,7 +92,7 @@ def _regime_tables(
         "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),
     }
     for measure, values in measures.items():
-        rows = band(values, ess, stock=names[: values.shape[1]])
+        rows = posterior.band(values, stock=names[: values.shape[1]])
         rows["not_reached"] = np.isinf(values).mean(axis=0)
         record.add("reference_points", rows.dropna(subset="median"), measure=measure)
     kept = {name: values[:, : len(stocks)] for name, values in measures.items()}

@@ -1,0 +1,184 @@
+"""The commands. Each is a thin layer over the Python call of the same name."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option, echo
+
+import strayfit
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Spec = Annotated[
+    str,
+    Argument(
+        help="A TOML file, or: example, coded-wire, bc-herring, herring-questions, herring-companions."
+    ),
+]
+SavedRun = Annotated[Path, Argument(help="A folder written by `run`, or its posterior.nc.")]
+Truth = Annotated[str, Argument(help="A saved run, a TOML file of true values, or: example.")]
+Out = Annotated[Path, Option(help="The folder to write to.")]
+MaybeOut = Annotated[Path | None, Option(help="The folder to write to.")]
+SourceDir = Annotated[
+    Path | None, Option(help="A folder with the assessment files, instead of downloading them.")
+]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same tables.")]
+Replicates = Annotated[int, Option(min=2, help="How many data sets to simulate and refit.")]
+Workers = Annotated[int | None, Option(min=1, help="Local processes; all cores by default.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler instead.")
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        echo(f"strayfit {strayfit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian carrying capacity and resilience for fish stocks linked by dispersal."""
+
+
+def _finish(result: "strayfit.Run", report: Path) -> None:
+    if simulated := result.dataset.simulated:
+        echo(f"\nSIMULATED DATA ({', '.join(simulated)}): not an assessment of any real stock.")
+    echo("\n".join(["", *result.findings, *(f"Warning: {text}" for text in result.warnings)]))
+    echo(f"\nReport: {report}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def run(
+    spec: Spec = "example",
+    out: Out = Path("out"),
+    quick: Annotated[bool, Option("--quick", help="A first look: few draws, no refits.")] = False,
+    seed: Annotated[int | None, Option(min=0, help="Replaces the spec's seed.")] = None,
+    source_dir: SourceDir = None,
+    cache: Annotated[bool, Option(help="Reuse fits whose data and settings are unchanged.")] = True,
+) -> None:
+    """Fit, compare, project and report. Over an earlier run, also show what changed."""
+    _finish(
+        strayfit.run(spec, out, quick=quick, seed=seed, source_dir=source_dir, cache=cache),
+        out / "report.html",
+    )
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(help="A new or empty folder.")],
+    tags: Annotated[
+        bool, Option("--tags", help="Include coded-wire tag releases and recoveries.")
+    ] = False,
+) -> None:
+    """Write a commented spec and example tables to edit."""
+    spec = strayfit.init(folder, tags=tags)
+    echo(f"Wrote {spec} and its tables. Those with a `simulated` column are SIMULATED.")
+    echo(f"Edit them, then: strayfit check {spec}")
+
+
+@app.command()
+def check(spec: Spec = "example", out: MaybeOut = None, source_dir: SourceDir = None) -> None:
+    """Validate without sampling, and account for every input row."""
+    checked = strayfit.check(spec, out, source_dir=source_dir, progress=True)
+    echo(checked)
+    if out:
+        echo(f"\nCleaned tables: {out}")
+
+
+@app.command()
+def report(run: SavedRun, out: MaybeOut = None) -> None:
+    """Rebuild the report from a saved run."""
+    _finish(
+        strayfit.report(run, out), (out or (run if run.is_dir() else run.parent)) / "report.html"
+    )
+
+
+@app.command()
+def diff(before: SavedRun, after: SavedRun, out: Out = Path("diff")) -> None:
+    """Show what changed between two runs."""
+    echo(f"{strayfit.diff(before, after, out)}\n\nPage: {out / 'diff.html'}")
+
+
+@app.command()
+def reproduce(out: Out = Path("published"), source_dir: SourceDir = None) -> None:
+    """Recompute the five papers' published figures."""
+    echo(f"{strayfit.reproduce(out, source_dir=source_dir)}\n\nPage: {out / 'published.html'}")
+
+
+@app.command()
+def simulate(source: Truth = "example", out: Out = Path("simulated"), seed: Seed = 1) -> None:
+    """Write a synthetic data set, with its truth."""
+    strayfit.simulate(source, out, seed=seed)
+    echo(f"Wrote SIMULATED tables, spec.toml and the truth to {out}.")
+
+
+@app.command()
+def validate(
+    source: Truth = "example",
+    out: Out = Path("validation"),
+    replicates: Replicates = 200,
+    wrong_replicates: Annotated[
+        int | None, Option(min=2, help="For each other coverage case; a quarter by default.")
+    ] = None,
+    only: Annotated[
+        list[str] | None, Option(help="One model or coverage case; may be repeated.")
+    ] = None,
+    seed: Seed = 1,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check calibration and the coverage of the bands, by simulation. Resumes if interrupted."""
+    study = strayfit.validate(
+        source,
+        out,
+        replicates=replicates,
+        wrong_replicates=wrong_replicates,
+        only=only,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    echo(f"{study}\n\nPage: {out / 'validation.html'}")
+
+
+@app.command()
+def design(
+    run: SavedRun,
+    programmes: Annotated[
+        Path, Argument(help="A TOML file of candidate programmes; `init` writes one.")
+    ],
+    out: Out = Path("design"),
+    replicates: Replicates = 100,
+    seed: Seed = 1,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Weigh candidate tagging programmes. Resumes if interrupted."""
+    study = strayfit.design(
+        run, programmes, out, replicates=replicates, seed=seed, workers=workers, scheduler=scheduler
+    )
+    echo(f"{study}\n\nPage: {out / 'design.html'}")
+
+
+def main() -> None:
+    try:
+        app()
+    except strayfit.InputError as error:
+        echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,232 @@
+"""The fitted curves over their data, and predictive checks."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from strayfit.reporting.figures import style
+from strayfit.reporting.figures.style import GREY, fan, legend, look, panels, split
+from strayfit.results import Run
+
+_POINTS = {"linestyle": "", "markersize": 3.5}
+_OPEN = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
+_KINDS = {
+    "dispersal_rates": "Dispersal rate",
+    "strays": "Share of a source's strays",
+    "tags": "Tags recovered",
+    "recruits": "Recruits ({unit})",
+    "survival": "Yearly survival, exp(G - M)",
+}
+
+
+def _curves_over_points(
+    run: Run, table: str, points: pd.DataFrame, y: str, label: str
+) -> tuple[Figure, dict[str, Axes]]:
+    by_stock, regimes = split(run.tables[table], "stock"), run.dataset.regimes
+    figure, each = panels(list(by_stock), f"Spawners ({run.spec.unit})", label)
+    found = dict(each)
+    for stock, axes in found.items():
+        own = points[points["stock"] == stock]
+        for regime, rows in split(by_stock[stock], "regime").items():
+            index = regimes.index(regime)
+            fan(axes, rows, "spawners", index)
+            within = own[run.dataset.regime_index(own["year"]) == index]
+            axes.plot(within["spawners"], within[y], **_POINTS, **look(index))
+        axes.set_ylim(
+            0,
+            1.08
+            * np.nanmax(
+                [
+                    own[y].max(),
+                    min(by_stock[stock]["upper"].max(), 3 * by_stock[stock]["median"].max()),
+                ]
+            ),
+        )
+    return figure, found
+
+
+def dispersal(run: Run) -> Figure:
+    figure, found = _curves_over_points(
+        run, "dispersal_curve", run.dataset.rates, "rate", "Dispersal rate (share leaving a year)"
+    )
+    excluded = run.dataset.all_rates[run.dataset.all_rates["exclude"]]
+    for row in excluded.itertuples():
+        found[row.stock].plot(row.spawners, row.rate, **_OPEN)
+    top = max(
+        [axes.get_ylim()[1] for axes in found.values()] + [1.08 * rate for rate in excluded["rate"]]
+    )
+    for axes in found.values():
+        axes.set_ylim(0, top)
+    legend(figure, run.dataset.regimes, {"excluded": _OPEN} if len(excluded) else {})
+    return figure
+
+
+def recruitment(run: Run) -> Figure:
+    biomass = run.inputs["biomass"]
+    later = biomass[["stock", "year", "recruits"]].assign(
+        year=biomass["year"] - run.spec.life_history.recruit_lag
+    )
+    pairs = biomass[["stock", "year", "spawners"]].merge(later).dropna()
+    pairs = pairs[run.dataset.regime_index(pairs["year"]) >= 0]
+    figure, _ = _curves_over_points(
+        run, "recruitment_curve", pairs, "recruits", f"Recruits ({run.spec.unit})"
+    )
+    legend(figure, run.dataset.regimes)
+    return figure
+
+
+def distance(run: Run) -> Figure:
+    by_source, regimes = split(run.tables["stray_pattern"], "source"), run.dataset.regimes
+    figure, each = panels(
+        list(by_source), "Distance from the source (km)", "Share of the source's strays"
+    )
+    strays = run.inputs.get(
+        "strays",
+        pd.DataFrame(columns=["source", "destination", "count", "first_year", "last_year"]),
+    )
+    periods = strays.groupby(["source", "first_year", "last_year"])["count"].transform("sum")
+    regime = np.maximum(
+        *(run.dataset.regime_index(strays[end]) for end in ("first_year", "last_year"))
+    )
+    strays = strays.assign(share=strays["count"] / periods, regime=regime)
+    for source, axes in each:
+        for name, rows in split(by_source[source], "regime").items():
+            index = regimes.index(name)
+            fan(axes, rows.sort_values("km"), "km", index)
+            seen = strays[(strays["source"] == source) & (strays["regime"] == index)]
+            km = seen["destination"].map(rows.set_index("destination")["km"])
+            axes.plot(km, seen["share"], **_POINTS, **look(index))
+        axes.set_ylim(-0.03, 1.03)
+    legend(figure, regimes)
+    return figure
+
+
+def movement(run: Run) -> Figure:
+    by_regime, stocks = split(run.tables["movement"], "regime"), run.dataset.stocks
+    figure, each = panels(
+        list(by_regime), "Destination", "Source", columns=2, height=max(2.8, 0.12 * len(stocks))
+    )
+    for regime, axes in each:
+        rows = by_regime[regime]
+        chances = rows["median"].to_numpy().reshape(len(stocks), -1)
+        image = axes.imshow(chances, cmap="cividis_r", vmin=0, vmax=1, aspect="auto")
+        for (row, column), chance in np.ndenumerate(chances) if len(stocks) <= 14 else []:
+            axes.text(
+                column,
+                row,
+                f"{chance:.2f}",
+                ha="center",
+                va="center",
+                size=8,
+                color="white" if chance > 0.5 else "black",
+            )
+        predicted = rows["predicted"].to_numpy()[:: len(stocks)]
+        style.name_ticks(axes, stocks)
+        axes.set_xlim(-0.5, len(stocks) - 0.5)
+        axes.set_yticks(
+            range(len(stocks)),
+            [style.short(s, 18) + "*" * bool(p) for s, p in zip(stocks, predicted, strict=True)],
+        )
+    figure.colorbar(image, ax=figure.axes, label="Median chance", shrink=0.8)
+    return figure
+
+
+def predictive(run: Run) -> Figure:
+    by_kind = split(run.tables["predictive"], "kind")
+    titles = {_KINDS[kind].format(unit=run.spec.unit): rows for kind, rows in by_kind.items()}
+    figure, each = panels(
+        list(titles), "Predicted median", "Observed, and its 90% predictive band", height=2.3
+    )
+    for title, axes in each:
+        rows = titles[title]
+        outside = ~rows["observed"].between(rows["lower"], rows["upper"])
+        axes.vlines(rows["median"], rows["lower"], rows["upper"], color="#CCCCCC", linewidth=0.8)
+        for index, shown in enumerate((rows[~outside], rows[outside])):
+            axes.plot(
+                shown["median"], shown["observed"], linestyle="", markersize=2.5, **look(index)
+            )
+    legend(
+        figure,
+        [],
+        {
+            name: look(i) | {"linestyle": ""}
+            for i, name in enumerate(("inside its band", "outside"))
+        },
+    )
+    return figure
+
+
+def recoveries(run: Run) -> Figure:
+    table = run.tables["recoveries_fit"]
+    if "years_at_large" not in table:
+        by_stock = split(table, "stock")
+        figure, each = panels(
+            list(by_stock), "Recovered in", "Tags recovered, by home stock", height=3.0
+        )
+        for stock, axes in each:
+            sums = (
+                by_stock[stock].groupby("destination", sort=False)[["observed", "expected"]].sum()
+            )
+            for index, column in enumerate(sums):
+                axes.plot(
+                    np.arange(len(sums)) + 0.25 * index - 0.12,
+                    sums[column],
+                    **_POINTS,
+                    **look(index),
+                )
+            style.name_ticks(axes, list(sums.index))
+        legend(
+            figure,
+            [],
+            {name: look(i) | {"linestyle": ""} for i, name in enumerate(("observed", "expected"))},
+        )
+        return figure
+    by_stock, years = split(table, "stock"), sorted(table["year"].unique())
+    figure, each = panels(list(by_stock), "Years at large", "Tags recovered, by release stock")
+    few = len(years) <= len(style.COLOURS)
+    for stock, axes in each:
+        for (year, _), rows in by_stock[stock].groupby(["year", "programme"]):
+            marks = look(years.index(year)) if few else look(0) | {"alpha": 0.35}
+            axes.plot(rows["years_at_large"], rows["observed"], **_POINTS, **marks)
+            axes.plot(
+                rows["years_at_large"], rows["expected"], linewidth=0.9, **marks | {"marker": "_"}
+            )
+        axes.locator_params("x", integer=True)
+        axes.set_ylim(bottom=0)
+    keys = (
+        {f"released {year}": look(i) for i, year in enumerate(years)}
+        if few
+        else {"a cohort": look(0)}
+    )
+    legend(figure, [], keys)
+    return figure
+
+
+def raw_against_corrected(run: Run) -> Figure:
+    by_regime = split(run.tables["raw_movement"].query("source == destination"), "regime")
+    figure, each = panels(list(by_regime), "Stock", "Chance of staying", columns=2, height=2.6)
+    raw = look(1) | {"linestyle": ""}
+    for regime, axes in each:
+        rows = by_regime[regime]
+        low = max(0, min(rows["lower"].min(), rows["raw"].min()) - 0.1)
+        places = style.dodged(axes, {"": rows}, "source", (low, 1.01))[""]
+        axes.plot(places + 0.15, rows["raw"], markersize=4.5, **raw)
+    legend(figure, ["corrected, with its 90% band"], {"raw proportion": raw})
+    return figure
+
+
+def biomass_sources(run: Run) -> Figure:
+    figure, axes = style.canvas()
+    by_stock = split(run.tables["biomass_sources"].dropna(), "stock")
+    for index, rows in enumerate(by_stock.values()):
+        axes.plot(
+            rows["spawners_from_table"], rows["spawners_from_biomass"], linestyle="", **look(index)
+        )
+    axes.axline((0, 0), slope=1, color=GREY, linestyle=":")
+    axes.set(
+        xlabel=f"Spawners in the rate table ({run.spec.unit})",
+        ylabel=f"Spawners in the biomass table ({run.spec.unit})",
+    )
+    legend(figure, [], {stock: look(i) | {"linestyle": ""} for i, stock in enumerate(by_stock)})
+    return figure

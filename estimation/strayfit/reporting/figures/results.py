@@ -1,0 +1,195 @@
+"""Capacity, resilience and flows."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from strayfit.reporting.figures import style
+from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
+from strayfit.records import number
+from strayfit.results import Run
+
+_MOST_ARROWS = 40
+_LIMIT = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
+
+
+def capacity(run: Run) -> Figure:
+    figure, axes = style.canvas()
+    table, biomass = run.tables["capacity"], run.inputs["biomass"]
+    places = dodged(axes, split(table, "regime"), "stock", style.log_axis(axes, table))
+    marks = {
+        "highest spawners observed": {
+            "color": GREY,
+            "marker": "_",
+            "linestyle": "",
+            "markeredgewidth": 1.5,
+        }
+    }
+    published = (
+        run.tables["paper"].query("quantity == 'capacity'") if "paper" in run.tables else table[:0]
+    )
+    if len(published):
+        marks["Ware and Schweigert (2002)"] = {"color": "black", "marker": "x", "linestyle": ""}
+    for regime, place in places.items():
+        seen = (
+            biomass[biomass["year"].between(*run.spec.regimes[regime])]
+            .groupby("stock")["spawners"]
+            .max()
+        )
+        values = [
+            seen,
+            *(
+                [published[published["regime"] == regime].set_index("stock")["published"]]
+                if len(published)
+                else []
+            ),
+        ]
+        for value, mark in zip(values, marks.values(), strict=True):
+            axes.plot(place[value.index], value, markersize=7, **mark)
+    axes.set_ylabel(f"Carrying capacity (spawners, {run.spec.unit}; log scale)")
+    legend(figure, list(places), marks)
+    return figure
+
+
+def resilience(run: Run) -> Figure:
+    by_stock = split(run.tables["resilience"], "stock")
+    figure, each = panels(
+        list(by_stock), "Harvest rate (share of prefishery biomass)", "Spawners / capacity"
+    )
+    for stock, axes in each:
+        for index, rows in enumerate(split(by_stock[stock], "regime").values()):
+            fan(axes, rows, "harvest_rate", index)
+        axes.axhline(run.spec.projection.low_fraction, **_LIMIT)
+        axes.set_ylim(0, min(max(by_stock[stock]["upper"].max(), 1) * 1.05, 3))
+    legend(
+        figure,
+        run.tables["resilience"]["regime"].unique(),
+        {f"{run.spec.projection.low_fraction:g} of capacity": _LIMIT},
+    )
+    return figure
+
+
+def cutoffs(run: Run) -> Figure:
+    by_stock, limits = (
+        split(run.tables["prefishery"], "stock"),
+        run.inputs["stocks"].set_index("stock")["cutoff"].dropna(),
+    )
+    figure, each = panels(
+        list(limits.index),
+        "Harvest rate (share of prefishery biomass)",
+        f"Prefishery biomass ({run.spec.unit})",
+    )
+    for stock, axes in each:
+        medians = by_stock[stock]["median"]
+        top = 1.5 * max(medians[np.isfinite(medians)].max(), limits[stock])
+        for index, rows in enumerate(split(by_stock[stock], "regime").values()):
+            fan(axes, rows, "harvest_rate", index, 2 * top)
+        axes.axhline(limits[stock], **_LIMIT)
+        axes.set_ylim(0, top)
+    legend(figure, run.tables["prefishery"]["regime"].unique(), {"Cutoff": _LIMIT})
+    return figure
+
+
+def flows(run: Run) -> Figure:
+    exchange, stocks = run.tables["exchange"], run.dataset.stocks
+    by_regime = split(exchange, "regime")
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(stocks)) / len(stocks)
+    places = dict(zip(stocks, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    finite = exchange["median"][np.isfinite(exchange["median"])]
+    widest = finite.max() if finite.max() > 0 else 1.0
+    note = f"Arrow width is the median flow at capacity; the widest is {number(widest)} {run.spec.unit} a year."
+    if len(stocks) * (len(stocks) - 1) > _MOST_ARROWS:
+        note += f" The {_MOST_ARROWS} largest are drawn."
+    figure, each = panels(list(by_regime), note, "", columns=2, height=3.4)
+    for index, (regime, axes) in enumerate(each):
+        for row in by_regime[regime].nlargest(_MOST_ARROWS, "median").itertuples():
+            width = 8 * min(row.median / widest, 1)
+            arrow = f"simple,tail_width={width:.2f},head_width={width + 4:.2f},head_length=8"
+            ends = places[row.source], places[row.destination]
+            axes.add_patch(
+                FancyArrowPatch(
+                    *ends,
+                    arrowstyle=arrow,
+                    connectionstyle="arc3,rad=0.15",
+                    shrinkA=20,
+                    shrinkB=20,
+                    color=style.colour(index),
+                    alpha=0.7,
+                    linewidth=0,
+                )
+            )
+        for stock, place in places.items():
+            box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREY}
+            axes.text(
+                *place,
+                style.short(stock, 14),
+                ha="center",
+                va="center",
+                bbox=box,
+                size=9 if len(stocks) < 15 else 5,
+            )
+        axes.set(xlim=(-1.25, 1.25), ylim=(-1.15, 1.15), aspect="equal")
+        axes.set_axis_off()
+    return figure
+
+
+def side_by_side(run: Run, quantity: str) -> Figure:
+    table = run.tables["by_hypothesis"]
+    table = table[(table["stock"] == "Total") & (table["quantity"] == quantity)]
+    by_component = split(table, "component")
+    reference = f"Total spawners / capacity at {run.spec.projection.reference_harvest:.0%} harvest"
+    label = f"Total capacity ({run.spec.unit}; log scale)" if quantity == "capacity" else reference
+    figure, each = panels(list(by_component), "Hypothesis", label, height=3.2)
+    for component, axes in each:
+        limits = (
+            style.log_axis(axes, table)
+            if quantity == "capacity"
+            else (0, max(1, min(table["upper"].max(), 3)))
+        )
+        dodged(axes, split(by_component[component], "regime"), "hypothesis", limits)
+    legend(figure, table["regime"].unique())
+    return figure
+
+
+def contributions(run: Run) -> Figure:
+    table = run.tables["contributions"]
+    reference = f"spawners / capacity at {run.spec.projection.reference_harvest:.0%}"
+    table = table.assign(
+        panel=table["regime"] + ": " + table["quantity"].replace("depletion", reference)
+    )
+    by_panel, components = split(table, "panel"), list(table["component"].unique())
+    figure, each = panels(list(by_panel), "", "Share of the band's variance", columns=2, height=1.9)
+    for name, axes in each:
+        bottom = 0
+        for index, rows in enumerate(split(by_panel[name], "component").values()):
+            axes.bar(
+                range(len(rows)),
+                rows["share"],
+                bottom=bottom,
+                color=style.colour(index),
+                edgecolor="white",
+            )
+            bottom = bottom + rows["share"].to_numpy()
+        style.name_ticks(axes, list(rows["stock"]))
+    legend(
+        figure,
+        [],
+        {name: {"color": style.colour(i), "linewidth": 6} for i, name in enumerate(components)},
+    )
+    return figure
+
+
+def retrospective(run: Run) -> Figure:
+    table = run.tables["retrospective"].sort_values("years_removed", kind="stable")
+    by_stock = split(table, "stock")
+    figure, each = panels(
+        list(by_stock),
+        "Years removed",
+        f"Capacity, {table['regime'].iloc[0]} regime ({run.spec.unit})",
+    )
+    for stock, axes in each:
+        rows = by_stock[stock]
+        style.intervals(axes, rows["years_removed"], rows, 0, style.log_axis(axes, rows))
+        axes.axhline(rows["median"].iloc[0], **_LIMIT)
+        axes.set_xticks(rows["years_removed"][:: max(1, len(rows) // 6)])
+    return figure

@@ -1,0 +1,114 @@
+"""Figures of calibration, design and differences between runs."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import binom
+
+from strayfit.reporting.figures import style
+from strayfit.reporting.figures.style import GREY, legend, look, panels, split
+from strayfit.study import Study
+
+_BINS = 10
+
+
+def ranks(study: Study, model: str) -> Figure:
+    table = study.tables["ranks"].dropna(subset="rank")
+    by_quantity = split(table[table["case"] == model], "quantity")
+    figure, each = panels(
+        list(by_quantity),
+        "Rank of the truth among 99 posterior draws",
+        "Replicates",
+        columns=4,
+        height=1.3,
+    )
+    for quantity, axes in each:
+        own = by_quantity[quantity]["rank"]
+        axes.axhspan(*binom.interval(0.99, len(own), 1 / _BINS), color="#DDDDDD", linewidth=0)
+        axes.hist(
+            own, np.linspace(0, 100, _BINS + 1), color=style.colour(0), alpha=0.8, edgecolor="white"
+        )
+    return figure
+
+
+def coverage(study: Study) -> Figure:
+    by_quantity = split(study.tables["coverage"], "quantity")
+    figure, each = panels(list(by_quantity), "", "Share of bands that hold the truth", height=3.6)
+    for quantity, axes in each:
+        rows, groups = by_quantity[quantity], {}
+        for level in ("90", "50"):
+            held, error = rows[f"coverage_{level}"], 2 * rows[f"mcse_{level}"]
+            groups[level] = rows.assign(
+                median=held, lower=(held - error).clip(0), upper=(held + error).clip(upper=1)
+            )
+            axes.axhline(int(level) / 100, color=GREY, linestyle=":")
+        style.dodged(axes, groups, "case", (0, 1))
+    legend(figure, ["90% bands", "50% bands"])
+    return figure
+
+
+def design(study: Study) -> Figure:
+    table = study.tables["design"]
+    titles = {
+        "Tags recovered": "recoveries",
+        "Power: density dependence": "power_density",
+        "Power: stock differences": "power_stocks",
+        "Dispersal bands, share narrower": "dispersal_narrowing",
+        "Capacity bands, share narrower": "capacity_narrowing",
+    }
+    figure, each = panels(
+        list(titles), "Tags released (thousands)", "Expected, with two Monte Carlo errors"
+    )
+    for title, axes in each:
+        name = titles[title]
+        for index, row in enumerate(table.to_dict("records")):
+            axes.errorbar(
+                row["tags"] / 1000,
+                row[name],
+                2 * row[f"{name}_mcse"],
+                markersize=4.5,
+                **look(index),
+            )
+        axes.set_xlim(left=0)
+        axes.set_ylim(
+            (0, None) if name == "recoveries" else (min(0, 1.5 * table[name].min() - 0.05), 1.02)
+        )
+    legend(
+        figure,
+        [],
+        {
+            style.short(name): look(i) | {"linestyle": ""}
+            for i, name in enumerate(table["programme"])
+        },
+    )
+    return figure
+
+
+def changes(study: Study, quantity: str) -> Figure:
+    table = study.tables["changes"]
+    table = table[table["quantity"] == quantity].dropna(subset=["before", "after"])
+    by_regime = split(table, "regime")
+    label = (
+        f"Capacity ({table['unit'].iloc[0]}; log scale)"
+        if quantity == "capacity"
+        else "Chance of staying"
+    )
+    figure, each = panels(list(by_regime), "Stock", label, columns=2, height=2.6)
+    for regime, axes in each:
+        sides = {
+            side: by_regime[regime].rename(
+                columns={side: "median", f"{side}_lower": "lower", f"{side}_upper": "upper"}
+            )
+            for side in ("before", "after")
+        }
+        both = sides["before"].assign(
+            lower=table[["before_lower", "after_lower"]].min(axis=1),
+            upper=table[["before_upper", "after_upper"]].max(axis=1),
+        )
+        limits = (
+            style.log_axis(axes, both)
+            if quantity == "capacity"
+            else (max(0, both["lower"].min() - 0.05), 1)
+        )
+        style.dodged(axes, sides, "stock", limits)
+    legend(figure, ["before", "after"])
+    return figure

@@ -1,0 +1,186 @@
+"""What all figures share: colours, panels, bands and rendering."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from strayfit.records import number
+
+# Okabe and Ito's colour-blind-safe set; markers and dashes repeat the distinction for print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
+GREY, WIDTH = "#555555", 8.0
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.labelsize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names are text, dollar signs included
+    "text.usetex": False,
+}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)]}
+
+
+def short(name: object, most: int = 28) -> str:
+    return text if len(text := str(name)) <= most else f"{text[: most - 1]}…"
+
+
+def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, figure.subplots()
+
+
+def panels(
+    names: Sequence[Any], x: str, y: str, columns: int = 3, height: float = 2.0
+) -> tuple[Figure, Iterator[tuple[Any, Axes]]]:
+    columns = 5 if len(names) > 15 else 2 if len(names) == 4 else min(columns, len(names))
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(
+        (WIDTH, 0.9 + rows * (height if len(names) <= 15 else 1.3)), layout="constrained"
+    )
+    figure.supxlabel(x)
+    figure.supylabel(y)
+    axes = [
+        figure.add_subplot(rows, columns, i + 1, title=short(n, 90 // columns))
+        for i, n in enumerate(names)
+    ]
+    for panel in axes:
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    return figure, zip(names, axes, strict=True)
+
+
+def legend(
+    figure: Figure, names: Sequence[Any], extra: dict[str, dict[str, Any]] | None = None
+) -> None:
+    """Entries in the colours of their positions, then any with their own line properties."""
+    entries = {
+        short(name, 40): look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(names)
+    } | (extra or {})
+    handles = [Line2D([], [], markersize=4, **style) for style in entries.values()]
+    figure.legend(
+        handles,
+        [f" {name}" for name in entries],
+        loc="outside upper center",
+        ncols=min(len(entries), 5),
+    )
+
+
+def fan(axes: Axes, rows: pd.DataFrame, x: str, index: int = 0, top: float = 1e30) -> None:
+    """A median line in its 90% band. Infinite values run off the top."""
+    median, lower, upper = (rows[name].clip(upper=top) for name in ("median", "lower", "upper"))
+    axes.fill_between(rows[x], lower, upper, color=colour(index), alpha=0.2, linewidth=0)
+    axes.plot(rows[x], median, color=colour(index), linestyle=DASHES[index % 4])
+
+
+def intervals(
+    axes: Axes, places: Any, rows: pd.DataFrame, index: int, limits: tuple[float, float]
+) -> None:
+    """Medians with 90% bands. A band that leaves the axes ends in an arrowhead."""
+    places = np.asarray(places, dtype=float)
+    axes.vlines(
+        places, rows["lower"].clip(*limits), rows["upper"].clip(*limits), color=colour(index)
+    )
+    inside = rows["median"].between(*limits).to_numpy()
+    axes.plot(places[inside], rows["median"][inside], linestyle="", markersize=4.5, **look(index))
+    for beyond, edge, head in (
+        (rows["upper"] > limits[1], limits[1], 6),
+        (rows["lower"] < limits[0], limits[0], 7),
+    ):
+        if beyond.any():
+            axes.plot(
+                places[beyond.to_numpy()],
+                [edge] * beyond.sum(),
+                linestyle="",
+                marker=head,
+                color=colour(index),
+                clip_on=False,
+            )
+    axes.set_ylim(*limits)
+
+
+def dodged(
+    axes: Axes, groups: dict[Any, pd.DataFrame], by: str, limits: tuple[float, float]
+) -> dict[Any, pd.Series]:
+    """Groups of intervals side by side over named places. Returns where each group's are."""
+    names = list(dict.fromkeys(name for rows in groups.values() for name in rows[by]))
+    places = {}
+    for index, (group, rows) in enumerate(groups.items()):
+        offset = (index - (len(groups) - 1) / 2) * min(0.25, 0.7 / len(groups))
+        places[group] = pd.Series(
+            pd.Index(names).get_indexer(rows[by]) + offset, index=rows[by].to_numpy()
+        )
+        intervals(axes, places[group], rows, index, limits)
+    name_ticks(axes, names)
+    return places
+
+
+def name_ticks(axes: Axes, names: Sequence[Any]) -> None:
+    crowded = sum(len(str(name)) + 2 for name in names) > 95 * axes.get_position().width
+    axes.set_xticks(
+        range(len(names)), [short(name, 18) for name in names], rotation=90 if crowded else 0
+    )
+    axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def log_axis(axes: Axes, rows: pd.DataFrame) -> tuple[float, float]:
+    """Make y logarithmic, and return limits that a few extreme bands do not stretch."""
+    medians = rows["median"][np.isfinite(rows["median"]) & (rows["median"] > 0)]
+    low, high = (medians.min(), medians.max()) if len(medians) else (1.0, 10.0)
+    limits = (
+        max(rows["lower"].min(), low / 10) / 1.3,
+        min(max(rows["upper"].max(), high), high * 10) * 1.3,
+    )
+    limits = min(limits[0], low / 1.3), limits[1]
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if limits[1] / limits[0] < 2000 else (1,))
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.yaxis.set_minor_locator(NullLocator())
+    return limits
+
+
+def split(rows: pd.DataFrame, by: str) -> dict[Any, pd.DataFrame]:
+    return dict(iter(rows.groupby(by, sort=False)))
+
+
+def render(draw: Callable[[], Figure], simulated: bool) -> bytes:
+    with rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("once", "Glyph .* missing")
+        figure, image = draw(), io.BytesIO()
+        if simulated:
+            figure.text(
+                0.995,
+                0.005,
+                "SIMULATED DATA",
+                ha="right",
+                va="bottom",
+                color="#B00020",
+                size=8,
+                weight="bold",
+            )
+            figure.get_layout_engine().set(
+                rect=(0, 0.12 / figure.get_figheight(), 1, 1 - 0.12 / figure.get_figheight())
+            )  # type: ignore
+        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    return image.getvalue()

@@ -1,0 +1,410 @@
+"""The report's argument, in order: findings, results, fits, hypotheses, trust, then the rest."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.records import interval, percent
+from strayfit.reporting.companion_report import companion_sections
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.figures import fits, results
+from strayfit.reporting.page import Section, Slider, Table, banded, plain_headers
+from strayfit.results import Run
+
+_MEASURES = {
+    "harvest_at_cutoff": "harvest rate at Cutoff",
+    "harvest_at_collapse": "at collapse",
+    "harvest_at_msy": "at MSY",
+    "msy": "MSY",
+    "return_time": "return time, years",
+}
+
+
+def report_sections(run: Run) -> list[Section]:
+    show = Contents(run)
+    warnings = run.statements("warnings")
+    grave = warnings["verdict"] == "fail"
+    opening = pd.concat(
+        [
+            warnings[grave],
+            run.statements("findings", "questions"),
+            warnings[~grave],
+            _failed_checks(run),
+        ]
+    )
+    return [
+        Section("Findings", "Figures are posterior medians, with 90% bands in brackets.", opening),
+        _capacity(run, show),
+        _resilience(run, show),
+        _curves(run, show),
+        _movement(run, show),
+        Section(
+            "Do the models fit?",
+            statements=run.statements("predictive"),
+            items=[
+                show.plot(
+                    "predictive",
+                    fits.predictive,
+                    "Each observation against data simulated from the posterior.",
+                )
+            ],
+        ),
+        _hypotheses(run, show),
+        _trust(run, show),
+        *companion_sections(run, show),
+        _provenance(run, show),
+    ]
+
+
+def _failed_checks(run: Run) -> pd.DataFrame:
+    checks = run.statements("predictive", "trust")
+    failed = checks[checks["verdict"] == "fail"]
+    text = f"{len(failed)} of the checks on fit and trust failed. Read them below before relying on these figures."
+    return failed.head(1).assign(verdict="warning", text=text, advice="")
+
+
+def _capacity(run: Run, show: Contents) -> Section:
+    unit = run.spec.unit
+
+    def change(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.assign(chance_that_it_fell=rows.pop("probability_fell").map(percent))
+        return banded(rows, ["from_regime", "regime", "stock"])
+
+    return Section(
+        "Carrying capacity",
+        "Capacity is the spawning biomass at which the linked stocks would settle with no fishing, if a regime lasted.",
+        items=[
+            show.plot(
+                "capacity",
+                results.capacity,
+                "Medians and 90% bands. An arrowhead marks a band that runs off the axis.",
+            ),
+            show.bands(
+                "capacity",
+                f"Capacity ({unit}). The total is summed draw by draw.",
+                "stock",
+                "regime",
+            ),
+            show.table(
+                "capacity_change",
+                "Capacity as a multiple of the previous regime's.",
+                lambda rows: change(rows.copy()),
+            ),
+            show.table(
+                "paper",
+                "Beside Ware and Schweigert (2002). Their recruits and M come from the 2001 assessment, so G - M is not like for like.",
+                lambda rows: banded(rows, ["quantity", "regime", "stock"]),
+                folded=True,
+            ),
+            show.table(
+                "outcomes",
+                "What became of every draw: counts by outcome.",
+                lambda rows: _outcomes(run, rows),
+            ),
+        ],
+    )
+
+
+def _outcomes(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+    shown = rows[
+        rows["harvest_rate"].isin(
+            [0, round(run.spec.projection.reference_harvest, 6), rows["harvest_rate"].max()]
+        )
+    ]
+    return banded(shown, ["regime", "harvest_rate"], "outcome", lambda row: str(row["draws"]))
+
+
+def _resilience(run: Run, show: Contents) -> Section:
+    settings = run.spec.projection
+    text = "Every stock is fished at the same steady rate, starting from the unfished state, with no year-to-year chance."
+    if settings.relative_harvest:
+        multiples = ", ".join(
+            f"{stock} x {times:g}" for stock, times in settings.relative_harvest.items()
+        )
+        text = text.replace(
+            "at the same steady rate", f"at a steady rate (the one shown, but {multiples})"
+        )
+    if settings.close_below_cutoff:
+        text += " A stock is not fished in a year when it is below its Cutoff."
+
+    def points(rows: pd.DataFrame) -> pd.DataFrame:
+        def value(row: dict) -> str:
+            beyond = (
+                f"over {settings.max_harvest:g}"
+                if row["measure"].startswith(("harvest", "at "))
+                else "infinite"
+            )
+            return interval(row).replace("infinite", beyond)
+
+        rows = rows[rows["measure"].isin(_MEASURES)].replace({"measure": _MEASURES})
+        return banded(rows, ["regime", "stock"], "measure", value)
+
+    return Section(
+        "Resilience to harvest",
+        text + " A stock that settles above a limit can still fall below it in a bad year.",
+        items=[
+            show.plot(
+                "resilience",
+                results.resilience,
+                "Long-run spawners relative to capacity, with 90% bands.",
+            ),
+            show.plot(
+                "prefishery",
+                results.cutoffs,
+                "Long-run prefishery biomass against each stock's Cutoff.",
+                when=run.dataset.has("stocks", "cutoff"),
+            ),
+            _slider(run) if "risk" in run.tables else None,
+            show.table(
+                "reference_points",
+                f"Reference points. MSY is in {run.spec.unit} a year; collapse is 1% of capacity; return time is to 90% of "
+                f"capacity after losing {settings.disturbance:.0%}.",
+                points,
+            ),
+            show.table(
+                "ranks",
+                "The chance of each rank in resilience; 1 is the least resilient.",
+                lambda rows: banded(
+                    rows, ["regime", "stock"], "rank", lambda row: f"{row['probability']:.0%}"
+                ),
+                folded=True,
+            ),
+            show.table(
+                "rank_orders",
+                "The likeliest orders, from least to most resilient.",
+                lambda rows: rows.groupby("regime").head(5),
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _slider(run: Run) -> Slider:
+    settings = run.spec.projection
+    risk = run.tables["risk"].merge(run.tables["resilience"])
+    columns = {
+        "regime": risk["regime"],
+        "stock": risk["stock"],
+        "spawners / capacity": [interval(row) for row in risk.round(3).to_dict("records")],
+        "below Cutoff": risk["below_cutoff"].map(
+            lambda chance: "" if np.isnan(chance) else percent(chance)
+        ),
+        f"below {settings.low_fraction:g} of capacity": risk["below_low_fraction"].map(percent),
+        "collapsed": risk["collapsed"].map(percent),
+    }
+    by_rate = dict(iter(pd.DataFrame(columns).groupby(risk["harvest_rate"])))
+    tables = [
+        Table("risk", "The chance of settling in each state.", rows) for rows in by_rate.values()
+    ]
+    start = int(np.abs(np.array(list(by_rate)) - settings.reference_harvest).argmin())
+    return Slider([f"{100 * rate:g}%" for rate in by_rate], tables, start)
+
+
+def _curves(run: Run, show: Contents) -> Section:
+    text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
+    if run.dataset.has("biomass"):
+        text += " Biomass series from a stock assessment are model output, not independent observations, which makes the bands somewhat too narrow."
+    return Section(
+        "Fitted curves",
+        text,
+        items=[
+            show.plot("dispersal_curve", fits.dispersal, "Dispersal against spawners."),
+            show.plot(
+                "stray_pattern",
+                fits.distance,
+                "Isolation by distance, for each source.",
+                when=run.dataset.has("distances"),
+            ),
+            show.plot(
+                "recruitment_curve",
+                fits.recruitment,
+                "Mean recruitment against spawners, by the regime of the birth year.",
+            ),
+            show.bands(
+                "survival",
+                "Net survival, G - M, beside the plain arithmetic balance; and M where growth is given.",
+                "quantity regime stock",
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _movement(run: Run, show: Contents) -> Section:
+    unit, connected = run.spec.unit, "movement" in run.tables
+    return Section(
+        "Movement and flows",
+        items=[
+            show.plot(
+                "movement",
+                fits.movement,
+                "The chance of each move in one year, at the regime's mean biomass. A starred source had no tags then, so its row is predicted.",
+            ),
+            show.bands(
+                "movement",
+                "The same, with bands; sources down, destinations across.",
+                "regime source",
+                "destination",
+                folded=True,
+            ),
+            show.plot("exchange", results.flows, "Flows between unfished stocks.", when=connected),
+            show.bands(
+                "flows",
+                f"Exports, imports and their balance at capacity ({unit} a year).",
+                "regime stock",
+                "quantity",
+            )
+            if connected
+            else None,
+            show.plot(
+                "recoveries_fit",
+                fits.recoveries,
+                "Observed recoveries (points) against expected ones, cohort by cohort.",
+            ),
+            show.plot(
+                "raw_movement",
+                fits.raw_against_corrected,
+                "Raw proportions follow where the fishery looked; corrected ones allow for that.",
+            ),
+            show.bands(
+                "raw_movement",
+                "Corrected chances beside the raw proportions.",
+                "regime source destination",
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _hypotheses(run: Run, show: Contents) -> Section:
+    reference = f"{run.spec.projection.reference_harvest:.0%}"
+    return Section(
+        "Hypotheses",
+        "Each is scored on data that it was not fitted to (elpd; higher is better). A gap under 4, or under two standard "
+        "errors, is one that the data cannot tell. Weights set the mixture that is projected; they are not probabilities.",
+        run.statements("hypotheses"),
+        [
+            show.table(
+                "hypotheses",
+                "Predictive scores and stacking weights.",
+                lambda rows: plain_headers(rows.drop(columns="weight_mcse").round(2)),
+            ),
+            show.plot(
+                "by_hypothesis",
+                results.side_by_side,
+                "Total capacity under each hypothesis alone.",
+                "capacity",
+            ),
+            show.plot(
+                "by_hypothesis",
+                results.side_by_side,
+                f"Resilience to {reference} harvest under each hypothesis alone.",
+                "depletion",
+            ),
+            show.bands(
+                "by_hypothesis",
+                f"Capacity, and spawners over capacity at {reference} harvest (depletion), by stock.",
+                "quantity component hypothesis regime",
+                "stock",
+                folded=True,
+            ),
+            show.plot(
+                "contributions", results.contributions, "Where each band's width comes from."
+            ),
+            show.bands(
+                "effects",
+                "Effect sizes on the models' logit or log scales; a regime's is against the first regime.",
+                "component hypothesis effect regime stock",
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _trust(run: Run, show: Contents) -> Section:
+    capacity = "quantity == 'capacity'"
+    return Section(
+        "How far can this be trusted?",
+        statements=run.statements("trust"),
+        items=[
+            show.bands(
+                "closed_stocks",
+                "Capacity of connected and of closed stocks.",
+                "regime stock",
+                "structure",
+                capacity,
+                folded=True,
+            ),
+            show.table("sensitivity", "Power-scaling sensitivity of the parameters.", folded=True),
+            show.table(
+                "excluded_rates",
+                "Dispersal hypotheses without and with the excluded rates.",
+                folded=True,
+            ),
+            show.plot(
+                "biomass_sources",
+                fits.biomass_sources,
+                "Spawners in the tagging years, by the two sources. The dotted line is equality.",
+            ),
+            show.table(
+                "biomass_scale",
+                "Dispersal hypotheses on each source. Compare elpd only within a source: the rows differ.",
+            ),
+            show.plot(
+                "retrospective", results.retrospective, "Capacity as the last years are removed."
+            ),
+            show.table("mohns_rho", "Mohn's rho.", folded=True),
+            show.table(
+                "hindcast_skill",
+                "Forecast error over that of repeating last year; below 1 is skill.",
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _provenance(run: Run, show: Contents) -> Section:
+    facts = run.provenance
+    sampler = run.spec.sampler
+    lines = {
+        "created": facts["created"],
+        "seed": str(run.spec.seed),
+        "sampling": f"{sampler.chains} chains of {sampler.draws} draws; {facts['fits_reused']} of {facts['fits']} fits reused",
+        "versions": ", ".join(f"{name} {version}" for name, version in facts["versions"].items()),
+        **{f"SHA-256 of {name}": digest for name, digest in facts["checksums"].items()},
+    }
+
+    def diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
+        rhats = {
+            name: rows[name].map(lambda value: "" if np.isnan(value) else f"{value:.3f}")
+            for name in ("max_rhat", "refit_max_rhat")
+        }
+        return plain_headers(rows.assign(**rhats)[rows["used"]].drop(columns="used"))
+
+    return Section(
+        "Inputs, priors, diagnostics and provenance",
+        statements=run.statements("inputs"),
+        items=[
+            show.table(
+                "input_accounts",
+                "Every input record is used or set aside; input_rows.csv lists the rows.",
+            ),
+            show.table(
+                "diagnostics",
+                "Convergence of each fit, and of the short refits that score it.",
+                diagnostics,
+            ),
+            show.table("priors", "Priors.", folded=True),
+            show.bands(
+                "parameters",
+                "Parameters.",
+                "component hypothesis parameter regime stock",
+                folded=True,
+            ),
+            Table(
+                "",
+                "Provenance.",
+                pd.DataFrame(lines.items(), columns=["item", "value"]),
+                folded=True,
+            ),
+        ],
+    )

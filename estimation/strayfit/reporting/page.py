@@ -1,0 +1,127 @@
+"""A page as data: sections of statements, figures and tables, rendered to one offline HTML file."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from strayfit.records import BAND, interval, number
+from strayfit.reporting.figures.style import render
+
+MAX_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    draw: Callable[[], Any]
+    simulated: bool = False
+    kind = "plot"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is the CSV file that holds it in full. A folded table opens on a click, and in print."""
+
+    name: str
+    caption: str
+    rows: pd.DataFrame
+    folded: bool = False
+    kind = "table"
+
+    @property
+    def headers(self) -> list[str]:
+        return [str(name) for name in self.rows.columns]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        return [
+            [cell_text(cell) for cell in row]
+            for row in self.rows.head(MAX_ROWS).itertuples(index=False)
+        ]
+
+    @property
+    def hidden(self) -> int:
+        return max(0, len(self.rows) - MAX_ROWS)
+
+
+@dataclass(frozen=True)
+class Slider:
+    """A table for each harvest rate, of which the page shows one."""
+
+    rates: list[str]
+    tables: list[Table]
+    start: int
+    kind = "slider"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    statements: pd.DataFrame = field(default_factory=pd.DataFrame)
+    items: list[Plot | Table | Slider | None] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return not self.statements.empty or any(self.items)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return number(cell) if isinstance(cell, float) else str(cell)
+
+
+def plain_headers(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.rename(columns=lambda name: str(name).replace("_", " "))
+
+
+def banded(
+    rows: pd.DataFrame,
+    down: list[str],
+    across: str | None = None,
+    value: Callable[[Any], str] = interval,
+) -> pd.DataFrame:
+    """A tidy table of bands as the eye wants it, in the order of its rows."""
+    texts = rows.assign(band=[value(row) for row in rows.to_dict("records")])
+    if across is None:
+        kept = [name for name in rows if name not in {*BAND, *down, "mcse", "unit"}]
+        return plain_headers(
+            texts[[*down, "band", *kept]].rename(columns={"band": "median (90% band)"})
+        )
+    wide = plain_headers(texts[down].drop_duplicates())
+    keys = pd.MultiIndex.from_frame(wide)
+    for name, own in texts.groupby(across, sort=False):
+        column = pd.Series(own["band"].to_numpy(), pd.MultiIndex.from_frame(own[down])).reindex(
+            keys
+        )
+        wide.insert(
+            len(wide.columns), str(name), column.fillna("").to_numpy(), allow_duplicates=True
+        )
+    return wide
+
+
+def write_page(file: Path, title: str, lead: str, banner: str, sections: list[Section]) -> None:
+    """Write the page and, in figures/ beside it, each figure. A banner marks simulated data."""
+    sections, images = [section for section in sections if section], {}
+    for plot in (item for section in sections for item in section.items if isinstance(item, Plot)):
+        image = render(plot.draw, plot.simulated or bool(banner))
+        (file.parent / "figures").mkdir(exist_ok=True)
+        (file.parent / "figures" / f"{plot.name}.png").write_bytes(image)
+        images[plot.name] = base64.b64encode(image).decode()
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = templates.get_template("page.html").render(
+        title=title, lead=lead, banner=banner, sections=sections, images=images
+    )
+    file.write_text(html, encoding="utf-8")

@@ -1,0 +1,193 @@
+"""The pages of `validate`, `design`, `diff` and `reproduce`."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from strayfit.records import number
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.figures import studies
+from strayfit.reporting.page import Section, plain_headers
+from strayfit.study import Study
+
+
+def _said(study: Study, *sections: str) -> pd.DataFrame:
+    return study.statements[study.statements["section"].isin(sections)]
+
+
+def _validation(study: Study, show: Contents) -> list[Section]:
+    models = study.tables["calibration"]["model"].unique() if "calibration" in study.tables else []
+    return [
+        Section(
+            "Coverage of the bands",
+            statements=_said(study, "coverage"),
+            items=[
+                show.plot(
+                    "coverage",
+                    studies.coverage,
+                    "Coverage, with two Monte Carlo errors.",
+                    when=len(study.tables.get("coverage", [])),
+                ),
+                show.table("coverage", "Coverage over stocks and regimes."),
+            ],
+        ),
+        Section(
+            "Calibration",
+            "If a model and its sampler are right, the ranks are uniform, and 99% of the bars end in the grey band.",
+            _said(study, "calibration"),
+            [
+                *(
+                    show.plot("ranks", studies.ranks, f"The {model} model.", model)
+                    for model in models
+                ),
+                show.table("calibration", "Tests of uniformity.", folded=True),
+            ],
+        ),
+        Section(
+            "Fits",
+            statements=_said(study, "fits"),
+            items=[show.table("fits", "Replicates by outcome.")],
+        ),
+    ]
+
+
+def _design(study: Study, show: Contents) -> list[Section]:
+    def with_errors(rows: pd.DataFrame) -> pd.DataFrame:
+        errors = [name for name in rows if name.endswith("_mcse")]
+        texts = {
+            name.removesuffix("_mcse"): rows[name.removesuffix("_mcse")].round(2).map(number)
+            + " ± "
+            + rows[name].round(2).map(number)
+            for name in errors
+        }
+        return plain_headers(rows.assign(**texts).drop(columns=errors))
+
+    items = [
+        show.plot("design", studies.design, "What each programme is expected to give."),
+        show.table("design", "Means over replicates, with one Monte Carlo error.", with_errors),
+    ]
+    return [Section("Which programme?", statements=study.statements, items=list(items))]
+
+
+def _diff(study: Study, show: Contents) -> list[Section]:
+    table = study.tables["changes"]
+
+    def part(section: str, labels: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
+        def view(rows: pd.DataFrame) -> pd.DataFrame:
+            rows = rows[rows["section"] == section]
+            narrowed = [
+                "" if pd.isna(share) else f"{share:+.0%}{'' if clear else ' (within error)'}"
+                for share, clear in zip(rows["narrowing"], rows["narrowing_is_clear"], strict=True)
+            ]
+            shown = rows[[*labels.split(), "before", "after", "verdict"]]
+            return plain_headers(
+                shown.assign(band_narrower_by=narrowed) if any(narrowed) else shown
+            )
+
+        return view
+
+    def both(quantity: str) -> bool:
+        return bool(len(table[table["quantity"] == quantity].dropna(subset=["before", "after"])))
+
+    return [
+        Section(
+            "What changed",
+            "A change under three Monte Carlo errors could come from the sampler's own chance.",
+            study.statements,
+        ),
+        Section(
+            "Inputs and settings",
+            items=[
+                show.table(
+                    "changed_inputs",
+                    "Every difference in the cleaned tables, the spec and the versions.",
+                )
+            ],
+        ),
+        Section(
+            "Capacity and risk",
+            items=[
+                show.plot(
+                    "changes",
+                    studies.changes,
+                    "Capacity, with 90% bands.",
+                    "capacity",
+                    when=both("capacity"),
+                ),
+                show.table("changes", "Capacity.", part("capacity", "regime stock")),
+                show.table(
+                    "changes",
+                    "Risk at the reference harvest.",
+                    part("risk", "quantity harvest_rate regime stock"),
+                    folded=True,
+                ),
+                show.table(
+                    "changes",
+                    "Reference points.",
+                    part("reference_points", "quantity regime stock"),
+                    folded=True,
+                ),
+            ],
+        ),
+        Section(
+            "Movement",
+            items=[
+                show.plot(
+                    "changes",
+                    studies.changes,
+                    "Staying, with 90% bands.",
+                    "staying",
+                    when=both("staying"),
+                ),
+                show.table(
+                    "changes",
+                    "One-year chances.",
+                    part("movement", "regime stock destination"),
+                    folded=True,
+                ),
+            ],
+        ),
+        Section(
+            "Hypotheses and parameters",
+            items=[
+                show.table(
+                    "changes", "Stacking weights.", part("hypotheses", "component hypothesis")
+                ),
+                show.table(
+                    "changes",
+                    "Parameters.",
+                    part("parameters", "component hypothesis quantity regime stock"),
+                    folded=True,
+                ),
+            ],
+        ),
+    ]
+
+
+def _published(study: Study, show: Contents) -> list[Section]:
+    def of(paper: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
+        def view(rows: pd.DataFrame) -> pd.DataFrame:
+            own = rows[rows["paper"] == paper].drop(columns="paper")
+            repeated = own["reason"].ne("") & own.duplicated(["table", "reason"])
+            own = own.assign(reason=own["reason"].mask(repeated, "as above"))
+            return own.loc[:, (own != "").any()]
+
+        return view
+
+    papers = study.tables["published"]["paper"].unique()
+    return [
+        Section(
+            "Summary",
+            "The tolerance is 2% of the printed value or half its last digit, except for Table 5's shares, the Levins recovery times, and simulated shares (two of the paper's sampling errors).",
+            study.statements,
+        ),
+        *(
+            Section(paper, items=[show.table("published", "Published and recomputed.", of(paper))])
+            for paper in papers
+        ),
+    ]
+
+
+def study_sections(study: Study) -> list[Section]:
+    pages = {"validation": _validation, "design": _design, "diff": _diff, "published": _published}
+    return pages[study.kind](study, Contents(study))
