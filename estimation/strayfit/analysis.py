@@ -135,11 +135,10 @@ def _trust(
 ) -> tuple[Record, list[Fit]]:
     dataset, record, refits = posterior.dataset, Record(), []
     checks, projects = dataset.spec.checks, bool(posterior.regimes)
-    capacity = projection["capacity"][1] if projects else None
     cheap = [
         (predictive.posterior_predictive, True),
         (predictive.prior_predictive, checks.prior_predictive),
-        (lambda p: sensitivity.prior_sensitivity(p, capacity), checks.prior_sensitivity),
+        (lambda p: sensitivity.prior_sensitivity(p, projection), checks.prior_sensitivity),
         (structure.side_by_side, projects),
         (structure.contributions, projects),
         (

@@ -80,12 +80,12 @@ def correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def find_waves(years: np.ndarray, net_export: np.ndarray) -> list[np.ndarray]:
-    """Runs of years when a stock's net export is positive and over one SD above its mean.
+    """Runs of years when a stock's net export is over one SD above both zero and its mean.
 
     A run counts if it lasts two years, or passes two SDs. Each is given as positions in `years`.
     """
-    score = (net_export - net_export.mean()) / (net_export.std() or 1)
-    high = np.flatnonzero((score > 1) & (net_export > 0))
+    score = (net_export - max(net_export.mean(), 0)) / (net_export.std() or 1)
+    high = np.flatnonzero(score > 1)
     runs = np.split(high, np.flatnonzero(np.diff(years[high]) > 1) + 1)
     return [run for run in runs if len(run) > 1 or (len(run) and score[run[0]] > 2)]
 
@@ -126,11 +126,11 @@ def historical_dispersal(posterior: Posterior) -> Record:
                 basis=basis,
                 quantity=quantity,
             )
+        record.add("waves", _waves(dataset, years, exports, imports, patterns), basis=basis)
         variation = (imports - exports).std(axis=1) / (imports - exports).mean(axis=1)
         record.add("net_dispersal", band(variation, stock=stocks), basis=basis, quantity="cv")
 
     _add_correlations(record, dataset, years, net)
-    _add_waves(record, dataset, history, patterns)
     if dataset.spec.report.beside_paper:
         _add_published(record, dataset)
     _describe(record, dataset, history)
@@ -165,17 +165,21 @@ def _add_correlations(record: Record, dataset: Dataset, years: np.ndarray, net: 
                 record.say(SECTION, f"The second series has too few years for {stock}.", "warning")
 
 
-def _add_waves(
-    record: Record, dataset: Dataset, history: History, patterns: dict[int, np.ndarray]
-) -> None:
+def _waves(
+    dataset: Dataset,
+    all_years: np.ndarray,
+    exports: np.ndarray,
+    imports: np.ndarray,
+    patterns: dict[int, np.ndarray],
+) -> pd.DataFrame:
     """The most affected stocks are the two that receive most for their own biomass."""
-    net_export = np.median(history.exports - history.imports, axis=0)
-    exports, spawners = np.median(history.exports, axis=0), dataset.grid("spawners", history.years)
+    net_export = np.median(exports - imports, axis=0)
+    exports, spawners = np.median(exports, axis=0), dataset.grid("spawners", all_years)
     shares = {regime: pattern.mean(axis=0) for regime, pattern in patterns.items()}
     rows = []
     for j, stock in enumerate(dataset.stocks):
-        for run in find_waves(history.years, net_export[:, j]):
-            years = history.years[run]
+        for run in find_waves(all_years, net_export[:, j]):
+            years = all_years[run]
             sent = sum(
                 exports[t, j] * shares[r][j]
                 for t, r in zip(run, dataset.regime_index(years), strict=True)
@@ -184,7 +188,7 @@ def _add_waves(
             affected = ", ".join(dataset.stocks[k] for k in most)
             rows.append((years[0], years[-1], stock, affected, net_export[run, j].max()))
     columns = ["first_year", "last_year", "source", "most_affected", "peak_net_export"]
-    record.add("waves", pd.DataFrame(sorted(rows), columns=columns))
+    return pd.DataFrame(sorted(rows), columns=columns)
 
 
 def _add_published(record: Record, dataset: Dataset) -> None:
@@ -208,7 +212,7 @@ def _describe(record: Record, dataset: Dataset, history: History) -> None:
     record.say(
         SECTION,
         f"Over {spans(history.years)}, net dispersal was lowest in {giver['stock']}, at {interval(giver, unit)}, and "
-        f"highest in {taker['stock']}, at {interval(taker, unit)}. {len(record.tables['waves'])} dispersal waves meet the rule.",
+        f"highest in {taker['stock']}, at {interval(taker, unit)}.",
     )
     error = np.abs(
         np.log(np.median(history.spawners, axis=0) / dataset.grid("spawners", history.years))

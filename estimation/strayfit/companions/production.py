@@ -12,6 +12,7 @@ from strayfit.records import Record, band, interval, listing
 
 SECTION = "production"
 PUBLISHED_CENTRAL_COAST = 70.0  # kt, 1951-2004
+_PERSISTENT = 0.3  # lag-1 autocorrelation
 
 
 def production_tables(dataset: Dataset, fit: Fit, smp: pd.DataFrame | None) -> Record:
@@ -59,6 +60,21 @@ def production_tables(dataset: Dataset, fit: Fit, smp: pd.DataFrame | None) -> R
             "spawners biomass", "spawning biomass"
         ),
     )
+    by_stock = record.tables["production_yearly"].groupby("stock", sort=False)
+    unseen = rows["stock"][rows["median"].to_numpy() > by_stock["biomass"].max().to_numpy()]
+    if len(unseen):
+        record.say(
+            SECTION,
+            f"Extrapolation: for {listing(unseen)} that is above any biomass observed, so it leans on the prior.",
+            "warning",
+        )
+    persistence = by_stock["residual_median"].agg(pd.Series.autocorr)
+    if len(lasting := persistence.index[persistence > _PERSISTENT]):
+        record.say(
+            SECTION,
+            f"Residuals persist from year to year in {listing(lasting)}, so these bands are too narrow.",
+            "warning",
+        )
     if dataset.spec.report.beside_paper and "CC" in stocks:
         record.say(
             SECTION,

@@ -23,16 +23,29 @@ class Difference:
         return cls(float(pointwise.sum()), float(np.sqrt(len(pointwise) * pointwise.var())))
 
     @property
+    def clarity(self) -> float:
+        """The difference as a multiple of the least that would be clear."""
+        return abs(self.elpd) / max(MIN_DIFFERENCE, MIN_STANDARD_ERRORS * self.standard_error)
+
+    @property
     def verdict(self) -> str:
         """'yes' if the first clearly predicts better, 'no' if the other does, or 'cannot tell'."""
-        if abs(self.elpd) < max(MIN_DIFFERENCE, MIN_STANDARD_ERRORS * self.standard_error):
+        if self.clarity < 1:
             return "cannot tell"
         return "yes" if self.elpd > 0 else "no"
 
 
-def best_against_best(yes: list[Score], no: list[Score]) -> Difference:
+def settle(yes: list[Score], no: list[Score]) -> Difference:
+    """The gain of the first side over the second, where it is least clear.
+
+    A side wins only if its best hypothesis clearly beats every hypothesis of the other side.
+    """
     first, second = (max(side, key=lambda score: score.elpd.sum()) for side in (yes, no))
-    return Difference.between(first, second)
+    if first.elpd.sum() >= second.elpd.sum():
+        gains = [Difference.between(first, other) for other in no]
+    else:
+        gains = [Difference.between(other, second) for other in yes]
+    return min(gains, key=lambda gain: gain.clarity)
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ MAX_ROWS = 5_000_000
 MAX_STOCKS = 200
 HEAD_ROWS = 60
 WORKBOOK = "workbook"
+_RECOGNISED = 200  # the score of a header with two known columns
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -83,12 +84,14 @@ def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: 
 
     heads, failure = {}, None
     for delimiter in ",;\t| ":
+        if delimiter == " " and any(score(head) >= _RECOGNISED for head in heads.values()):
+            break  # names hold spaces too, so R's default separator is the last resort
         try:
             heads[delimiter] = list(islice(split(delimiter), HEAD_ROWS))
         except InputError as error:
             failure = failure or error
     best = max(heads, key=lambda delimiter: score(heads[delimiter]), default=",")
-    if failure and (best not in heads or score(heads[best]) < 200):
+    if failure and (best not in heads or score(heads[best]) < _RECOGNISED):
         raise failure
     return Grid(label, best, heads[best], split(best))
 
@@ -96,7 +99,7 @@ def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: 
 def _refuse_swallowed_rows(cells: list[str], delimiter: str, label: str, row: int) -> None:
     """A stray quotation mark makes the rows after it part of one cell."""
     for cell in cells:
-        if any(line.count(delimiter) >= len(cells) - 1 for line in cell.splitlines()[1:]):
+        if any(line.count(delimiter) >= max(2, len(cells) - 2) for line in cell.splitlines()[1:]):
             remedy = "Close or remove the quotation mark."
             raise InputError("a quoted cell swallows later rows.", remedy, file=label, row=row)
 

@@ -20,7 +20,7 @@ from strayfit.inputs.numbers import BadCell, decimal_mark, parse_number
 from strayfit.inputs.schema import KILOTONNES, SIMULATED, TABLES, Column, plain, split_header
 from strayfit.spec import Source
 
-MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "nd", "n.d.", "s.o.", ".", "-", "•"}
+MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "n.d.", "s.o.", ".", "-", "•"}
 MISSING |= {"\u2013", "\u2014", "• ."}
 _SUMMARY = re.compile(r"(grand )?(total|totals|sum|average|mean|moyenne)\b", re.IGNORECASE)
 _TONNES = {"tonne": "t", "mt": "t", "kilotonnes": "kt", "1000 t": "kt", "000 t": "kt"}
@@ -45,7 +45,7 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
             "there are no rows of data.", "Add some under the header.", file=grid.label
         )
     for name, value in source.constants.items():
-        cells[name] = pd.Series(str(value), index=cells.index, dtype="category")
+        cells[name] = pd.Series(str(value) or None, index=cells.index, dtype="category")
     ledger.count(key, grid.label, len(cells))
 
     columns = [column for column in [*TABLES[header.table], SIMULATED] if column.name in cells]
@@ -133,11 +133,11 @@ def _is_remark(cells: list[str], width: int) -> bool:
     first = cells[0].strip()
     if first[:1].isdigit():
         return False
-    if first.startswith("#") and first.casefold() != "#n/a":
+    if first.startswith("# "):
         return True
     if _SUMMARY.fullmatch(first.rstrip(":")):
         return True
-    return width > 1 and " " in first and not "".join(cells[1:]).strip()
+    return width > 1 and (" " in first or first.startswith("#")) and not "".join(cells[1:]).strip()
 
 
 def _row_name_shift(grid: Grid, header: Header) -> int:

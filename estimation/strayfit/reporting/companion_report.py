@@ -18,7 +18,7 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
         Section(
             "Historical dispersal",
             "The projector driven by observed catch and recruits (SMP-D). A wave is a run of years in which a stock's net "
-            "export is positive and over one SD above its mean, for two years or reaching two SDs.",
+            "export is over one SD above both zero and its mean, for two years or reaching two SDs.",
             run.statements("historical"),
             [
                 show.plot(
@@ -55,7 +55,7 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
                     "Dispersal waves. The most affected stocks receive most for their size.",
                 ),
                 show.table(
-                    "published_waves", "The paper's Table 13, read by eye from the 2001 assessment."
+                    "published_waves", "The paper's Table 13, from its run on the 2001 assessment."
                 ),
                 show.bands(
                     "biomass_difference",
@@ -73,7 +73,7 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
                 show.table("straying_pattern", "Where strays were recovered.", folded=True),
                 show.bands(
                     "mass_balance",
-                    "Rates corrected for dispersal, beside the uncorrected ones.",
+                    "Rates corrected for dispersal, beside the uncorrected ones. These bands hold only the uncertainty in dispersal.",
                     "quantity regime stock",
                     where="uncorrected == uncorrected",
                 ),

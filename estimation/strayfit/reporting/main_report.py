@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.records import interval, percent
+from strayfit.records import interval, number, percent
 from strayfit.reporting.companion_report import companion_sections
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, results
@@ -66,7 +66,8 @@ def _capacity(run: Run, show: Contents) -> Section:
     unit = run.spec.unit
 
     def change(rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows.assign(chance_that_it_fell=rows.pop("probability_fell").map(percent))
+        rows = rows.assign(probability_fell=rows["probability_fell"].map(percent))
+        rows = rows.rename(columns={"probability_fell": "chance_that_it_fell"})
         return banded(rows, ["from_regime", "regime", "stock"])
 
     return Section(
@@ -83,15 +84,21 @@ def _capacity(run: Run, show: Contents) -> Section:
                 f"Capacity ({unit}). The total is summed draw by draw.",
                 "stock",
                 "regime",
+                folded="paper" in run.tables,
+            ),
+            show.table(
+                "paper",
+                f"Capacity ({unit}) beside Ware and Schweigert's (2002) Table 10.",
+                _beside_paper,
             ),
             show.table(
                 "capacity_change",
                 "Capacity as a multiple of the previous regime's.",
-                lambda rows: change(rows.copy()),
+                change,
             ),
             show.table(
                 "paper",
-                "Beside Ware and Schweigert (2002). Their recruits and M come from the 2001 assessment, so G - M is not like for like.",
+                "All their values beside ours. Their recruits and M come from the 2001 assessment, so G - M is not like for like.",
                 lambda rows: banded(rows, ["quantity", "regime", "stock"]),
                 folded=True,
             ),
@@ -102,6 +109,13 @@ def _capacity(run: Run, show: Contents) -> Section:
             ),
         ],
     )
+
+
+def _beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
+    def both(row: dict) -> str:
+        return f"{interval(row)}; paper {number(row['published'])}"
+
+    return banded(rows[rows["quantity"] == "capacity"], ["stock"], "regime", both)
 
 
 def _outcomes(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
@@ -156,7 +170,7 @@ def _resilience(run: Run, show: Contents) -> Section:
             _slider(run) if "risk" in run.tables else None,
             show.table(
                 "reference_points",
-                f"Reference points. MSY is in {run.spec.unit} a year; collapse is 1% of capacity; return time is to 90% of "
+                f"Reference points. MSY is in {run.spec.unit} a year; collapse is 1% of capacity, or of the highest spawners observed if that is less; return time is to 90% of "
                 f"capacity after losing {settings.disturbance:.0%}.",
                 points,
             ),
@@ -286,7 +300,11 @@ def _hypotheses(run: Run, show: Contents) -> Section:
             show.table(
                 "hypotheses",
                 "Predictive scores and stacking weights.",
-                lambda rows: plain_headers(rows.drop(columns="weight_mcse").round(2)),
+                lambda rows: plain_headers(
+                    rows.drop(columns="weight_mcse")
+                    .round(2)
+                    .assign(elpd=rows["elpd"].map("{:.1f}".format))
+                ),
             ),
             show.plot(
                 "by_hypothesis",

@@ -90,7 +90,7 @@ def banded(
     """A tidy table of bands as the eye wants it, in the order of its rows."""
     texts = rows.assign(band=[value(row) for row in rows.to_dict("records")])
     if across is None:
-        kept = [name for name in rows if name not in {*BAND, *down, "mcse", "unit"}]
+        kept = [name for name in rows if name not in {*BAND, *down, "mcse", "unit", "quantity"}]
         return plain_headers(
             texts[[*down, "band", *kept]].rename(columns={"band": "median (90% band)"})
         )

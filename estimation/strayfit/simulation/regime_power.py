@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from strayfit.inference import plan
-from strayfit.inference.comparison import best_against_best
+from strayfit.inference.comparison import settle
 from strayfit.inference.posterior import fit_stage
 from strayfit.inference.sampling import derive_seed
 from strayfit.simulation.fish import observe
@@ -17,6 +17,7 @@ from strayfit.spec import parse_toml
 _PRODUCTIVITY, _HIGHEST, _INTERCEPT = 3.0, np.array([26, 40, 15, 14, 20]), -2.6
 # Herring's sample sizes: 16 rates in the cool regime and 8 in the warm.
 _RATE_YEARS = (1951, 1952, 1953, 1954, 1989, 1990)
+_MORE_RATE_YEARS = (*range(1951, 1963), *range(1985, 1991))
 
 
 def _recruitment(share: float) -> dict[str, Any]:
@@ -29,14 +30,21 @@ def _recruitment(share: float) -> dict[str, Any]:
 EFFECTS: dict[str, dict[str, Any]] = {
     "dispersal, none": {},
     "dispersal, large": {"intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 1.5}},
+    "dispersal, large, 3 times the rates": {
+        "intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 1.5}
+    },
+    "dispersal, very large": {"intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 2.5}},
+    "dispersal, none, 3 times the rates": {},
     "recruitment, none": {},
     "recruitment, large": _recruitment(1 / 3),
+    "recruitment, very large": _recruitment(1 / 4),
     "recruitment, moderate": _recruitment(1 / 2),
 }
 
 
 def world_with(effect: str) -> World:
     """Harvest halves between the regimes, so density changes with them whatever climate does."""
+    years = _MORE_RATE_YEARS if effect.endswith("rates") else _RATE_YEARS
     herring = parse_toml(EXAMPLE_WORLD)
     truth = {
         "ceiling": 0.6,
@@ -53,9 +61,7 @@ def world_with(effect: str) -> World:
             "regimes": {"cool": (1951, 1976), "warm": (1977, 2001)},
             "years": (1951, 2001),
             "harvest_rate": {"cool": 0.4, "warm": 0.2},
-            "rates": [
-                (stock, year, 100) for stock in herring["stocks"][:4] for year in _RATE_YEARS
-            ],
+            "rates": [(stock, year, 100) for stock in herring["stocks"][:4] for year in years],
             "truth": truth,
         }
     )
@@ -77,7 +83,7 @@ class RegimeVerdict:
             [f.score for f, c in zip(stage.fits, climate, strict=True) if c == side and f.score]
             for side in (True, False)
         )
-        gain = best_against_best(*sides)
+        gain = settle(*sides)
         return [
             fit_status(stage.fits)
             | {"verdict": gain.verdict, "elpd_diff": gain.elpd, "se_diff": gain.standard_error}

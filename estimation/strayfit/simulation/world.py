@@ -58,7 +58,7 @@ class Programme(Section):
     name: str = "simulated"
     years: int = Field(5, ge=1, le=50)
     further_years: int = Field(2, ge=1, le=20)
-    released: Spread | list[Spread] | list[list[Spread]] = 3000
+    released: Spread | list[Spread] | list[list[Spread]] = 3000.0
     scanned: Fraction | list[Fraction] = 0.3
     detection: Fraction | list[Fraction] = 0.6
     tag_survival: Fraction = 0.6

@@ -149,6 +149,17 @@ def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
                 f"Extrapolation: {listing(unseen.index)} had no observed spawners in the {regime} "
                 "regime, so capacity there is borrowed from other stocks and regimes."
             )
+        points = tables["reference_points"]
+        limit = points[
+            (points["regime"] == regime) & (points["measure"] == "harvest_at_cutoff")
+        ].set_index("stock")["median"]
+        left = dataset.tables["stocks"].set_index("stock")["cutoff"] * (1 - limit.clip(upper=1))
+        lowest = within.groupby("stock")["spawners"].min()
+        if scarce := [stock for stock in limit.index if left[stock] < lowest.get(stock, 0)]:
+            sentences.append(
+                f"Extrapolation: in the {regime} regime the harvest rate at Cutoff leaves fewer spawners than were ever observed "
+                f"in {listing(scarce)}. It and the higher rates rest on the recruitment curve's slope at the origin, and may be much too high."
+            )
         scale = dataset.by_stock("cutoff") / capacity.to_numpy()
         if (
             ((scale > 20) | (scale < 0.002)).any()
@@ -165,7 +176,7 @@ def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
     counted = {
         "cycling": "cycle, and count at their mean",
         "collapsed": "collapse, and count as zero",
-        "unbounded": "grow without bound, and count as infinite",
+        "unbounded": "grow without bound; their capacity counts as infinite, and any fished biomass as 0 of it",
         "unresolved": "had not settled, and count at their last mean",
     }
     shown = odd[(odd["harvest_rate"] == 0) | (odd["outcome"] == "unresolved")]

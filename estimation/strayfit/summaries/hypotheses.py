@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strayfit.errors import InputError, suggest
-from strayfit.inference.comparison import Difference, best_against_best
+from strayfit.inference.comparison import Difference, settle
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
@@ -135,9 +135,7 @@ def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
         if question.effect:
             answer, evidence = _by_effect(question, scores, effects, posterior.dataset.regimes[0])
         else:
-            gain = best_against_best(
-                *([scores[n] for n in side] for side in (question.yes, question.no))
-            )
+            gain = settle(*([scores[n] for n in side] for side in (question.yes, question.no)))
             answer = gain.verdict
             evidence = f"allowing for it changes elpd by {gain.elpd:+.1f} (standard error {gain.standard_error:.1f})"
         row = {"question": question.text, "answer": answer, "evidence": evidence}

@@ -63,11 +63,14 @@ def _regime_tables(
     _add_flows(record, state.flows(p.pattern), dataset)
 
     cutoff = dataset.by_stock("cutoff")
+    # Capacity may be vast or infinite, and a hundredth of that is no collapse.
+    highest = with_total(np.nanmax(dataset.grid("spawners", dataset.years), axis=0))
+    remaining = ratio(spawners, np.minimum(spawners[:, :1], highest))
     risk = grid(stock=stocks, harvest_rate=rates)
     for name, events in (
         ("below_cutoff", state.prefishery < cutoff),
         ("below_low_fraction", depletion[..., :-1] < settings.low_fraction),
-        ("collapsed", depletion[..., :-1] < resilience.COLLAPSE_FRACTION),
+        ("collapsed", remaining[..., :-1] < resilience.COLLAPSE_FRACTION),
     ):
         risk[name] = events.mean(axis=0).T.ravel()
         risk[f"{name}_mcse"] = posterior.monte_carlo_error(events).T.ravel()
@@ -86,7 +89,7 @@ def _regime_tables(
     measures = {
         "harvest_at_cutoff": np.where(np.isnan(cutoff), np.nan, at_cutoff),
         "harvest_at_low_fraction": first_crossing(rates, depletion, settings.low_fraction),
-        "harvest_at_collapse": first_crossing(rates, depletion, resilience.COLLAPSE_FRACTION),
+        "harvest_at_collapse": first_crossing(rates, remaining, resilience.COLLAPSE_FRACTION),
         "msy": msy,
         "harvest_at_msy": msy_rate,
         "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),

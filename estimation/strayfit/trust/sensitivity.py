@@ -1,19 +1,19 @@
 """Sensitivity to the priors, by power-scaling them (Kallioinen et al. 2024). Nothing is refitted."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.scoring import smoothed_weights
 from strayfit.inputs.stocks import TOTAL
-from strayfit.models.base import STANDARD
+from strayfit.models.base import STANDARD, Described
 from strayfit.projection.resilience import with_total
 from strayfit.records import Record, grid, listing, quantiles
 from strayfit.trust import SECTION
 
 THRESHOLD = 0.05
+_RESULTS = {"capacity": "capacity", "harvest_at_cutoff": "the harvest rate at Cutoff"}
 _POWERS = (1 / 1.01, 1.01)
 
 
@@ -29,8 +29,8 @@ def power_sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.array(found, dtype=float))
 
 
-def prior_sensitivity(posterior: Posterior, capacity: np.ndarray | None) -> Record:
-    """`capacity` is the mixture's, as (draw, regime, stock)."""
+def prior_sensitivity(posterior: Posterior, projected: Described) -> Record:
+    """`projected` holds the mixture's capacity and reference points, if it has any."""
     record, log_priors = Record(), {}
     picks = posterior.picks()
     for name, stage in posterior.stages.items():
@@ -60,14 +60,15 @@ def prior_sensitivity(posterior: Posterior, capacity: np.ndarray | None) -> Reco
         f"Prior sensitivity: of {len(rows)} top-level parameters, the priors outweigh the data for "
         f"{len(weak) - len(flagged)} between-stock spreads and for "
         f"{listing(flagged['component'] + ' ' + flagged['parameter'], 5) or 'nothing else'}.",
-        "This matters if capacity is sensitive too. See sensitivity.csv.",
+        "This matters if the results are sensitive too. See sensitivity.csv.",
     )
-    if capacity is not None:
-        _add_capacity(record, posterior, with_total(capacity), log_priors)
+    for quantity in _RESULTS:
+        if quantity in projected and not np.isnan(projected[quantity][1]).all():
+            _add_result(record, posterior, quantity, projected[quantity][1], log_priors)
     return record
 
 
-def _parameter_rows(fit: Any, log_prior: np.ndarray) -> pd.DataFrame:
+def _parameter_rows(fit: Fit, log_prior: np.ndarray) -> pd.DataFrame:
     scalars = [p.name for p in fit.model.parameters if not p.shape and p.prior is not STANDARD]
     columns = {name: fit.values[name] for name in scalars}
     for name, draws in fit.values.items():
@@ -90,28 +91,37 @@ def _parameter_rows(fit: Any, log_prior: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _add_capacity(
-    record: Record, posterior: Posterior, capacity: np.ndarray, log_priors: dict[str, np.ndarray]
+def _add_result(
+    record: Record,
+    posterior: Posterior,
+    quantity: str,
+    draws: np.ndarray,
+    log_priors: dict[str, np.ndarray],
 ) -> None:
-    dataset, flat = posterior.dataset, capacity.reshape(len(capacity), -1)
+    dataset, draws = posterior.dataset, with_total(draws) if quantity == "capacity" else draws
     # The distance measure needs finite values; the extreme draws are pulled in, not dropped.
-    logs = np.log(np.clip(flat, 1e-300, 1e300))
-    logs = np.clip(logs, *quantiles(logs, [0.05, 0.95]))
-    cells = grid(
-        regime=[dataset.regimes[r] for r in posterior.regimes], stock=[*dataset.stocks, TOTAL]
+    logs = np.log(
+        np.clip(draws.reshape(len(draws), -1), 1e-12, 1e12 if quantity == "capacity" else 1)
     )
-    for name, log_prior in log_priors.items():
-        record.add(
-            "capacity_sensitivity",
-            cells.assign(prior=power_sensitivity(logs, log_prior)),
-            component=name,
-        )
-    rows = record.tables["capacity_sensitivity"]
+    logs = np.clip(logs, *quantiles(logs, [0.05, 0.95]))
+    known = ~np.isnan(logs[0])
+    cells = grid(
+        regime=[dataset.regimes[r] for r in posterior.regimes],
+        stock=[*dataset.stocks, TOTAL][: draws.shape[-1]],
+    )[known]
+    rows = pd.concat(
+        (
+            cells.assign(component=name, prior=power_sensitivity(logs[:, known], log_prior))
+            for name, log_prior in log_priors.items()
+        ),
+        ignore_index=True,
+    )
+    record.add("result_sensitivity", rows, quantity=quantity)
     flagged, worst = rows[rows["prior"] >= THRESHOLD], rows.loc[rows["prior"].idxmax()]
     record.check(
         SECTION,
         flagged.empty,
-        f"Prior sensitivity of capacity: at most {worst['prior']:.3f} ({worst['stock']}, {worst['regime']}, "
+        f"Prior sensitivity of {_RESULTS[quantity]}: at most {worst['prior']:.3f} ({worst['stock']}, {worst['regime']}, "
         f"to the {worst['component']} priors), against a usual limit of {THRESHOLD}.",
         f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
         "the runs with `strayfit diff`.",

@@ -18,7 +18,7 @@ def net_dispersal(run: Run) -> Figure:
         fan(axes, by_stock[stock], "year")
         axes.axhline(0, **_ZERO)
         for wave in run.tables["waves"].itertuples():
-            if wave.source == stock:
+            if wave.source == stock and wave.basis == "driven run":
                 axes.axvspan(
                     wave.first_year - 0.5,
                     wave.last_year + 0.5,

@@ -26,6 +26,7 @@ _SETTINGS: dict[Any, Any] = {
     "figure.labelsize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "figure.constrained_layout.h_pad": 0.07,
     "legend.frameon": False,
     "text.parse_math": False,  # users' names are text, dollar signs included
     "text.usetex": False,

@@ -1,0 +1,42 @@
+import pytest
+from hypothesis import settings
+
+import strayfit
+from tests.support import BRIEF, fabricated_sample, three_stocks
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STRAYFIT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def fabricate():
+    """`strayfit.run` with made-up draws in place of the sampler's."""
+
+    def run(spec, out=None, **changes):
+        settings = strayfit.load_spec(spec).changed(sampler={"chains": 4, "draws": 100}, **changes)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
+            return strayfit.run(settings, out, quick=True, cache=False, progress=False)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def three(tmp_path_factory):
+    """A real fit to three simulated stocks, through the files that `simulate` writes."""
+    folder = tmp_path_factory.mktemp("three")
+    simulation = strayfit.simulate(three_stocks(), folder)
+    spec = strayfit.load_spec(folder).changed(
+        sampler=BRIEF,
+        dispersal={"hypotheses": ["constant", "density"]},
+        recruitment={"hypotheses": ["hockey_stick", "ricker"], "comparison": "leave_year_out"},
+        quick=True,
+    )
+    return simulation, spec, strayfit.run(spec, progress=False)

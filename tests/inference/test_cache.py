@@ -1,0 +1,87 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import strayfit
+from strayfit.inference import cache, plan
+from strayfit.inference.fitting import Fitter
+from tests.support import BRIEF
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch):
+    monkeypatch.setenv("STRAYFIT_CACHE", str(tmp_path))
+    example = strayfit.check("example").dataset.with_spec(sampler=BRIEF)
+
+    def fit(tables=None, **changes):
+        dataset = example.with_spec(**changes).with_tables(
+            **{k: edit(example.tables[k]) for k, edit in (tables or {}).items()}
+        )
+        return Fitter(dataset.spec)(plan.movement_candidates(dataset)["dispersal"][0])
+
+    return fit
+
+
+def test_only_an_identical_fit_is_reused(fit, monkeypatch):
+    first, second = fit(), fit(projection={"reference_harvest": 0.3}, title="other")
+    assert (first.reused, second.reused, second.diagnostics) == (False, True, first.diagnostics)
+    np.testing.assert_array_equal(first.score.elpd, second.score.elpd)
+    assert not fit(seed=2).reused
+    assert not fit(sampler={"tune": 251}).reused
+    assert not fit(
+        priors={"dispersal_spread": {"distribution": "HalfNormal", "sigma": 0.51}}
+    ).reused
+    assert not fit(
+        {"dispersal_rates": lambda rates: rates.assign(rate=rates["rate"] * 1.001)}
+    ).reused
+    monkeypatch.setattr(cache, "code_digest", lambda: "another version")
+    assert not fit().reused
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda raw: raw[:-50], lambda raw: raw[:900] + b"?" + raw[901:], lambda raw: b""]
+)
+def test_a_damaged_entry_is_fitted_again(fit, tmp_path, damage):
+    first = fit()
+    (entry,) = (tmp_path / "fits").iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    again = fit()
+    assert not again.reused
+    np.testing.assert_array_equal(again.values["intercept_level"], first.values["intercept_level"])
+
+
+def test_writers_at_once_never_show_a_reader_half_an_entry(fit):
+    def write_then_read(number):
+        cache.store("key", {"x": np.full(200_000, number)})
+        return np.ptp(cache.fetch("key")["x"])
+
+    with ThreadPoolExecutor(4) as pool:
+        assert not any(pool.map(write_then_read, range(40)))
+
+
+def test_the_same_seed_gives_the_same_tables_without_the_cache(three):
+    _, spec, run = three
+    again = strayfit.run(spec, cache=False, progress=False)
+    assert (again.provenance["fits_reused"], list(again.tables)) == (0, list(run.tables))
+    for name, table in run.tables.items():
+        pd.testing.assert_frame_equal(again.tables[name], table, check_exact=True)
+
+
+def test_a_new_projection_setting_needs_no_pymc(three):
+    _, spec, _ = three
+    script = f"""
+import json, os, sys, strayfit
+os.chdir({str(spec.folder)!r})
+spec = strayfit.load_spec(json.loads({spec.model_dump_json()!r})).changed(projection={{"reference_harvest": 0.3}})
+run = strayfit.run(spec)
+print(run.provenance["fits"] - run.provenance["fits_reused"], {{"pymc", "pytensor", "nutpie"}} & set(sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == "0 set()"
+    assert "Reused from the cache: recruitment (hockey_stick, ricker)" in done.stderr

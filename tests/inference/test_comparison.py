@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from strayfit.inference import comparison, scoring
+from strayfit.inference.diagnostics import diagnose
+from strayfit.inference.posterior import Stage
+from strayfit.inference.sampling import Sample
+from strayfit.inference.scoring import Score
+from strayfit.simulation.regime_power import RegimeVerdict
+
+OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 0.3])
+
+
+class Conjugate:
+    """Normal data of SD 1 with a standard normal prior on their mean: all is known exactly."""
+
+    def __init__(self, observed):
+        self.units = observed
+
+    def pointwise(self, values):
+        return stats.norm.logpdf(self.units, values["mean"][:, None])
+
+    def posterior(self, kept):
+        return self.units[kept].sum() / (kept.sum() + 1), (kept.sum() + 1) ** -0.5
+
+    def fit(self, kept):
+        return Sample(
+            {"mean": np.random.default_rng(0).normal(*self.posterior(kept), 20_000)}, 2, 0, 0
+        )
+
+    def exact(self, unit, kept):
+        mean, spread = self.posterior(kept)
+        return stats.norm.logpdf(self.units[unit], mean, np.hypot(1, spread))
+
+
+def test_loo_refits_the_outlier_and_matches_the_exact_values():
+    model, units = Conjugate(OBSERVED), np.arange(len(OBSERVED))
+    exact = np.array([model.exact(unit, units != unit) for unit in units])
+    score = scoring.leave_one_out(model, model.fit(units >= 0), model.fit, 5)
+    assert (score.refits, score.unreliable) == (1, 0)
+    np.testing.assert_allclose(np.delete(score.elpd, 10), np.delete(exact, 10), atol=0.02)
+    assert score.elpd[10] == pytest.approx(exact[10], rel=0.02)
+    assert scoring.leave_one_out(model, model.fit(units >= 0), model.fit, 0).unreliable == 1
+
+
+def test_leave_future_out_sees_only_the_past():
+    model, units = Conjugate(np.repeat([0.0, 3.0], [6, 24])), np.arange(30)
+    score = scoring.leave_future_out(model, model.fit, 3)
+    np.testing.assert_allclose(
+        score.elpd, [model.exact(unit, units < unit) for unit in units[3:]], rtol=0.03
+    )
+    assert 2 <= score.refits < len(score.elpd)
+
+
+def test_stacking_by_hand():
+    # Maximise 3 log(0.2 + 0.6 w) + 2 log(0.8 - 0.6 w): w = 2 / 3. The third is never useful.
+    densities = np.array([[0.8] * 3 + [0.2] * 2, [0.2] * 3 + [0.8] * 2, [0.1] * 5])
+    assert comparison.stacking_weights(np.log(densities)) == pytest.approx(
+        [2 / 3, 1 / 3, 0], abs=1e-4
+    )
+
+
+def score_of(*elpd):
+    return Score(np.array(elpd, dtype=float), np.zeros(len(elpd)))
+
+
+@pytest.mark.parametrize(
+    ("gains", "verdict"),
+    [
+        ([2, 2, 2, 2], "yes"),
+        ([-2, -2, -2, -2], "no"),
+        ([0.9] * 4, "cannot tell"),
+        ([9, -1, 0, 0], "cannot tell"),
+    ],
+)
+def test_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
+    assert comparison.settle([score_of(*gains)], [score_of(0, 0, 0, 0)]).verdict == verdict
+
+
+def test_a_side_must_beat_every_rival():
+    rivals = [score_of(0, 0, 0, 0), score_of(-9, 2, 2, 2)]
+    assert comparison.settle([score_of(2, 2, 2, 2)], rivals).verdict == "cannot tell"
+
+
+def test_the_mixture_follows_the_weights():
+    class Fit:
+        def __init__(self):
+            self.values = {"x": np.zeros(1000)}
+
+    which, draw = Stage([Fit()] * 3, np.array([0.25, 0, 0.75])).pick(1000, np.random.default_rng(0))
+    assert (np.bincount(which).tolist(), len(set(draw))) == ([250, 0, 750], 1000)
+
+
+def test_diagnostics_can_fail():
+    draws = np.random.default_rng(0).normal(size=4000)
+    assert diagnose({"x": draws}, 4, 0).passes()
+    assert not diagnose({"x": draws}, 4, 1).passes()
+    assert not diagnose({"x": draws, "y": draws + (np.arange(4000) < 1000)}, 4, 0).passes()
+
+
+@pytest.mark.parametrize(
+    ("case", "claimed"),
+    [
+        ("dispersal, none", False),
+        ("dispersal, very large", True),
+        ("recruitment, none", False),
+        ("recruitment, very large", True),
+    ],
+)
+def test_one_seeded_case_of_each_regime_verdict(case, claimed):
+    assert (RegimeVerdict(seed=1)((case, 0))[0]["verdict"] == "yes") == claimed

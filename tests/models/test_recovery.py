@@ -1,0 +1,115 @@
+"""Real fits to simulated fish give back what was put in."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import strayfit
+from benchmarks.real_tags import specs
+from strayfit import curves
+from strayfit.inference import plan
+from strayfit.inference.fitting import Fitter
+from strayfit.inference.posterior import fit_posterior
+from strayfit.inference.sampling import sample
+from strayfit.models.survival import NetSurvival
+from strayfit.simulation.fish import observe
+from strayfit.spec import Sampler
+from strayfit.trust.structure import headline_table
+from tests.support import BRIEF, REAL_DATA, needs_real_data, three_stocks
+
+
+def test_three_stocks_capacities_are_recovered(three):
+    simulation, _, run = three
+    found = run.tables["capacity"].merge(simulation.truth.query("quantity == 'capacity'"))
+    assert len(found) == 8
+    assert found["value"].between(found["lower"], found["upper"]).sum() >= 6
+    assert (found["median"] / found["value"]).between(0.75, 1.33).all()
+
+
+def test_staying_is_recovered_where_raw_proportions_mislead(tmp_path):
+    staying = np.array([0.75, 0.85, 0.7])
+    world = three_stocks(
+        {"ceiling": 1.0, "slope": 0.0, "intercept": np.log(1 / staying - 1).tolist()},
+        harvest_rate=[0.08, 0.4, 0.08],
+        closed={"South": [2004, 2005, 2006]},
+        tags={"years": 8, "released": 6000, "scanned": 0.8},
+        rates=[],
+        strays=[],
+    )
+    strayfit.simulate(world, tmp_path)
+    spec = strayfit.load_spec(tmp_path).changed(
+        sampler=BRIEF, dispersal={"hypotheses": ["constant"]}, distance={"hypotheses": ["common"]}
+    )
+    # Recruits play no part here.
+    biomass = (tmp_path / "biomass.csv").read_text().replace("recruits", "unused")
+    (tmp_path / "biomass.csv").write_text(biomass)
+    spec = spec.changed(data={"biomass": {"path": "biomass.csv", "constants": {"recruits": ""}}})
+    found = strayfit.run(spec, progress=False).tables["raw_movement"].query("source == destination")
+    assert np.abs(found["median"] - staying).max() < 0.03
+    assert np.abs(found["raw"] - staying).min() > 0.05
+
+
+def test_survival_keeps_to_the_arithmetic_balance_where_logs_fall_short():
+    dataset = three_stocks().template()
+    rng, years = np.random.default_rng(2), np.arange(1961, 2011)
+    initial = rng.lognormal(3, 0.5, (50, 3))
+    final = initial * rng.lognormal(-0.125, 0.5, (50, 3))
+    model = NetSurvival(
+        dataset,
+        dataset.with_spec(survival={"hypotheses": ["constant"]}).spec.survival.hypotheses[0],
+        years,
+        initial,
+        final,
+    )
+    ours = model.describe(sample(model, Sampler(**BRIEF), 1).values)["survival"]["net_survival"][
+        1
+    ].mean()
+    arithmetic = np.log(final.sum(axis=0) / initial.sum(axis=0)).mean()
+    assert abs(ours - arithmetic) < 0.03 < 0.08 < abs(np.log(final / initial).mean() - arithmetic)
+
+
+def test_each_draws_survival_balances_under_its_own_dispersal():
+    dataset = observe(three_stocks(), np.random.default_rng(1)).with_spec(
+        sampler=BRIEF,
+        dispersal={"hypotheses": ["density"]},
+        distance={"hypotheses": ["common"]},
+        recruitment={"hypotheses": ["hockey_stick"]},
+    )
+    posterior = fit_posterior(dataset, Fitter(dataset.spec), compare_single=False)
+    balance, paired = posterior.balance, posterior.mixture["net_survival"]
+    unpaired = posterior.gather(posterior.picks())["net_survival"][1]
+    own = balance.net_survival(balance.initial(posterior.mixture))
+    np.testing.assert_allclose(
+        paired - own, unpaired - balance.net_survival(posterior.fitted_on), atol=1e-9
+    )
+    assert own.std(axis=0).min() > 0.003
+
+
+def test_a_users_own_curve_fits_and_projects_like_the_built_in_one(monkeypatch):
+    monkeypatch.setattr(curves, "custom_curves", {})
+    strayfit.register_curve("mine", lambda load, shape, xp: load * xp.exp(-load / np.e))
+    dataset = observe(three_stocks({"family": "ricker"}), np.random.default_rng(1))
+    dataset = replace(dataset, tables={key: dataset.tables[key] for key in ("stocks", "biomass")})
+    dataset = dataset.with_spec(
+        sampler=BRIEF,
+        recruitment={
+            "families": ["ricker", "mine"],
+            "hypotheses": [],
+            "comparison": "leave_year_out",
+        },
+    )
+    posterior = fit_posterior(dataset, Fitter(dataset.spec))
+    ricker, mine = (
+        headline_table(posterior.only("recruitment", name))["median"] for name in ("ricker", "mine")
+    )
+    assert [c.label for c in plan.recruitment_candidates(dataset)] == ["ricker", "mine"]
+    np.testing.assert_allclose(mine, ricker, rtol=0.04)
+
+
+@needs_real_data
+def test_central_valley_chinook_fit_cleanly():
+    run = strayfit.run(specs(REAL_DATA)["chinook"], progress=False)
+    assert run.converged
+    homing = run.tables["movement"].query("source == destination").set_index("source")
+    assert list(homing.index[homing["predicted"]]) == ["San Joaquin"]

@@ -1,0 +1,35 @@
+import pytest
+
+import strayfit
+from strayfit.records import grid
+
+HOSTILE = '=1+1<img src=x onerror="window.hacked=1">$x^$'
+
+
+@pytest.fixture(scope="session")
+def everything(tmp_path_factory, fabricate):
+    """A saved run with fabricated draws, every section, and a stock with a troublesome name."""
+    folder = tmp_path_factory.mktemp("everything")
+    spec = strayfit.init(folder, tags=True)
+    quoted = '"' + HOSTILE.replace('"', '""') + '"'
+    for table in folder.glob("*.csv"):
+        table.write_text(table.read_text().replace("PRD", quoted))
+    grid(site=list("abc"), year=range(1970, 1985)).assign(occupied=[1, 0, 1, 1, 0] * 9).to_csv(
+        folder / "sites.csv"
+    )
+    run = fabricate(
+        spec,
+        folder / "out",
+        title="</title><script>window.hacked=1</script>",
+        data={
+            "occupancy": "sites.csv",
+            "second_biomass": {"path": "biomass.csv", "columns": {"spawners": "recruits"}},
+        },
+        companions=dict.fromkeys(
+            ["historical", "straying", "production", "sources_and_sinks"], True
+        ),
+        checks={"retrospective": 1, "hindcast": 1, "biomass_scale": True, "excluded_rates": True},
+        dispersal={"hypotheses": ["constant", "density+regime"]},
+        projection={"harvest_step": 0.1},
+    )
+    return run, folder / "out", HOSTILE

@@ -1,0 +1,45 @@
+import shutil
+
+import pytest
+
+pytestmark = pytest.mark.browser
+
+
+def test_the_report_in_chromium(everything):
+    from playwright.sync_api import sync_playwright
+
+    run, out, hostile = everything
+    chromium = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    assert chromium, "put Chromium on the PATH"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
+        page, requests, errors = browser.new_context(offline=True).new_page(), [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto((out / "report.html").as_uri())
+
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert page.inner_text("h2") == "Findings"
+        assert page.inner_text("#risk output") == "20%"
+
+        page.locator("#risk input").fill("5")
+        assert page.inner_text("#risk output") == "50%"
+        shown = [row.split("\t") for row in page.locator("#risk tbody tr").all_inner_texts()]
+        expected = run.tables["resilience"].query("harvest_rate == 0.5 and stock != 'Total'")
+        assert [float(row[2].split()[0]) for row in shown] == pytest.approx(
+            list(expected["median"]), abs=0.001
+        )
+        assert shown[4][1] == hostile
+        assert (page.evaluate("window.hacked"), errors) == (None, [])
+
+        assert page.pdf().startswith(b"%PDF")
+        assert page.evaluate(
+            "[...document.querySelectorAll('details')].every(folded => folded.open)"
+        )
+        browser.close()

@@ -1,0 +1,131 @@
+import csv
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import strayfit
+from strayfit import InputError
+from tests.support import ROOT
+
+PROMISED = {
+    "capacity": "regime stock median lower upper",
+    "resilience": "regime stock harvest_rate median lower upper",
+    "movement": "regime source destination median lower upper",
+    "parameters": "component hypothesis parameter stock regime median lower upper",
+    "hypotheses": "component hypothesis elpd elpd_diff se_diff weight",
+    "diagnostics": "component hypothesis max_rhat min_ess divergences",
+}
+
+
+def test_the_promised_tables_and_every_figure_are_files(everything):
+    run, out, _ = everything
+    for name, columns in PROMISED.items():
+        assert set(columns.split()) <= set(pd.read_csv(out / "tables" / f"{name}.csv"))
+    assert {path.stem for path in (out / "tables").iterdir()} == set(run.tables)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == len(list((out / "figures").iterdir())) == 24
+    assert not re.search(r"""(src|href)=["']?(https?:)?//""", page)
+
+
+def test_tables_agree_with_the_draws(everything):
+    run, _, _ = everything
+    capacity = run.draws["projection"]["capacity"]
+    total = np.quantile(capacity.sum("stock"), [0.5, 0.05, 0.95], axis=0, method="inverted_cdf").T
+    np.testing.assert_allclose(
+        run.tables["capacity"].query("stock == 'Total'")[["median", "lower", "upper"]], total
+    )
+    fell = (capacity.sel(regime="warm") < capacity.sel(regime="cool")).mean("draw")
+    np.testing.assert_allclose(run.tables["capacity_change"]["probability_fell"][:-1], fell)
+    assert set(run.tables["outcomes"].groupby(["regime", "harvest_rate"])["draws"].sum()) == {400}
+    np.testing.assert_allclose(run.tables["rank_orders"].groupby("regime")["probability"].sum(), 1)
+    np.testing.assert_allclose(run.tables["hypotheses"].groupby("component")["weight"].sum(), 1)
+
+
+def test_simulated_data_are_labelled_everywhere(everything):
+    _, out, _ = everything
+    assert "SIMULATED DATA (" in (out / "report.html").read_text(encoding="utf-8")
+    assert "biomass" in json.loads((out / "summary.json").read_text(encoding="utf-8"))["simulated"]
+    assert all(pd.read_csv(path)["simulated"].all() for path in (out / "tables").iterdir())
+
+
+def test_users_text_stays_text(everything):
+    _, out, hostile = everything
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "<img src=x" not in page
+    assert "<script>window" not in page
+    cells = {
+        cell
+        for path in (out / "tables").iterdir()
+        for row in csv.reader(path.read_text(encoding="utf-8").splitlines())
+        for cell in row
+    }
+    assert f"'{hostile}" in cells
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
+
+
+def test_posterior_nc_alone_is_the_whole_run(everything):
+    run, out, _ = everything
+    loaded = strayfit.load(out / "posterior.nc")
+    assert (loaded.spec.model_dump(), loaded.provenance) == (run.spec.model_dump(), run.provenance)
+    for ours, theirs in ((loaded.tables, run.tables), (loaded.inputs, run.inputs)):
+        assert list(ours) == list(theirs)
+        for name, table in theirs.items():
+            pd.testing.assert_frame_equal(
+                ours[name], table.reset_index(drop=True), check_dtype=len(table) > 0
+            )
+    xr.testing.assert_equal(loaded.draws, run.draws)
+
+
+def test_a_stored_run_of_format_1_opens_and_rebuilds_its_report(tmp_path):
+    run = strayfit.report(ROOT / "tests" / "stored" / "format-1" / "posterior.nc", tmp_path)
+    stored = ROOT / "tests" / "stored" / "format-1" / "capacity.csv"
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "tables" / "capacity.csv"), pd.read_csv(stored)
+    )
+    assert run.findings[0] in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert set(strayfit.simulate(run).tables) >= {"biomass", "releases", "recoveries"}
+
+
+def test_other_files_are_refused(tmp_path):
+    xr.Dataset(attrs={"format_version": 99}).to_netcdf(tmp_path / "posterior.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
+        strayfit.load(tmp_path)
+    (tmp_path / "posterior.nc").write_text("not netCDF")
+    with pytest.raises(InputError, match="not a whole strayfit run"):
+        strayfit.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("absent", "has", "lacks"),
+    [
+        (["dispersal_rates", "strays", "distances"], "capacity", "movement"),
+        (["strays"], "capacity", "raw_movement"),
+        (["distances"], "movement", "raw_movement"),
+        (["biomass"], "movement", "capacity"),
+        (["biomass", "dispersal_rates"], "stray_pattern", "movement"),
+        (["biomass", "strays", "distances", "stocks"], "dispersal_curve", "movement"),
+    ],
+)
+def test_some_tables_run_the_parts_that_they_support(fabricate, tmp_path, absent, has, lacks):
+    few = {"recruitment": {"hypotheses": ["ricker"]}, "projection": {"harvest_step": 0.2}}
+    run = fabricate("example", tmp_path, data={key: [] for key in absent}, **few)
+    assert has in run.tables
+    assert lacks not in run.tables
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_a_change_of_unit_changes_no_conclusion(fabricate):
+    spec = strayfit.load_spec("example").changed(
+        recruitment={"hypotheses": ["ware"]}, projection={"harvest_step": 0.1}
+    )
+    in_kt = {key: [s.model_dump() | {"unit": "kt"} for s in sources] for key, sources in spec.data}
+    kt, tonnes = fabricate(spec), fabricate(spec, unit="t", data=in_kt)
+    np.testing.assert_allclose(
+        tonnes.tables["capacity"]["median"], 1000 * kt.tables["capacity"]["median"], rtol=1e-4
+    )
+    pd.testing.assert_frame_equal(tonnes.tables["risk"], kt.tables["risk"], atol=0.003)
+    pd.testing.assert_frame_equal(tonnes.tables["hypotheses"], kt.tables["hypotheses"], atol=1e-4)

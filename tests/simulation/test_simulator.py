@@ -1,0 +1,55 @@
+import io
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import strayfit
+from strayfit import InputError
+from strayfit.paths import DATA
+from strayfit.simulation import fish, schools
+
+
+def test_the_bundled_simulated_tables_are_what_their_generator_writes():
+    for name, text in runpy.run_path(str(DATA / "simulated" / "generate.py"))["tables"]().items():
+        pd.testing.assert_frame_equal(
+            pd.read_csv(DATA / "simulated" / name), pd.read_csv(io.StringIO(text)), rtol=1e-4
+        )
+
+
+def test_the_examples_truth_is_the_papers():
+    truth = pd.read_csv(DATA / "simulated" / "truth.csv").query(
+        "quantity == 'capacity' and stock != 'Total'"
+    )
+    expected = [106.7, 91.4, 129.6, 77.5, 157.2, 59.6, 95.3, 53.0, 36.9, 39.3]
+    assert list(truth["value"]) == pytest.approx(expected, abs=0.1)
+
+
+def test_schools_inflate_the_variance_as_theory_says():
+    rng = np.random.default_rng(0)
+    counts = [schools.scatter(100, np.array([0.3, 0.7]), 10, rng)[0] for _ in range(4000)]
+    assert (np.mean(counts), np.var(counts)) == pytest.approx((30, 21 * 110 / 11), rel=0.06)
+
+
+def test_luck_has_a_mean_of_one_and_the_stated_correlations():
+    logs = np.log(fish.luck(np.full((40_000, 2), 0.4), 0.3, 0.5, np.random.default_rng(0)))
+    assert np.exp(logs).mean() == pytest.approx(1, abs=0.02)
+    assert np.corrcoef(logs[1:, 0], logs[:-1, 0])[0, 1] == pytest.approx(0.5, abs=0.02)
+    assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.09 / 0.25, abs=0.02)
+
+
+def test_a_simulation_from_a_run_is_valid_input_and_carries_its_truth(three, tmp_path):
+    simulation = strayfit.simulate(three[2], tmp_path / "a", seed=4)
+    checked = strayfit.check(tmp_path / "a")
+    assert {"biomass", "releases", "recoveries"} <= set(checked.dataset.simulated)
+    assert not checked.accounts["set_aside"].any()
+    pd.testing.assert_frame_equal(
+        strayfit.simulate(tmp_path / "a" / "world.toml").truth, simulation.truth
+    )
+
+
+def test_simulate_leaves_a_users_tables_alone(tmp_path):
+    strayfit.init(tmp_path)
+    with pytest.raises(InputError, match="exists already"):
+        strayfit.simulate("example", tmp_path)

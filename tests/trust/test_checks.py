@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import strayfit
+from strayfit.trust import retrospective, sensitivity
+from tests.support import BRIEF
+
+
+def test_mohns_rho_by_hand():
+    peeled = np.array([[110, 45], [120, 50], [85, 40]])
+    # (0.1 + 0.2 - 0.15) / 3, and (-0.1 + 0 - 0.2) / 3
+    assert retrospective.mohns_rho(peeled, np.array([100, 50])) == pytest.approx([0.05, -0.1])
+
+
+def test_forecast_skill_by_hand():
+    forecast, last_year, observed = np.array([[2, 8], [1, 16], [4, 4]])
+    assert retrospective.scaled_error(forecast, last_year, observed) == pytest.approx(0.5)
+
+
+def test_a_peel_knows_nothing_of_later_years():
+    peeled = retrospective.peel(strayfit.check("coded-wire").dataset, 2002)
+    latest = {
+        key: peeled.tables[key]["year"].max() for key in ("biomass", "recoveries", "releases")
+    }
+    assert (latest, peeled.spec.tags.last_year) == (
+        {"biomass": 2002, "recoveries": 2002, "releases": 2001},
+        2002,
+    )
+
+
+def test_power_scaling_tells_a_prior_that_matters_from_one_that_does_not():
+    draws = np.random.default_rng(0).normal(size=(4000, 1))
+    assert sensitivity.power_sensitivity(draws, -(draws[:, 0] ** 2) / 2) > sensitivity.THRESHOLD
+    assert sensitivity.power_sensitivity(draws, -((draws[:, 0] / 10) ** 2) / 2) < 0.005
+
+
+def test_peels_forecasts_and_shares_on_a_real_fit(three):
+    _, spec, _ = three
+    run = strayfit.run(spec.changed(checks={"retrospective": 2, "hindcast": 2}), progress=False)
+    peels, rho = run.tables["retrospective"].query("stock == 'Total'"), run.tables["mohns_rho"]
+    medians = peels.set_index("years_removed")["median"]
+    assert rho["rho"].iloc[-1] == pytest.approx((medians[1] + medians[2]) / 2 / medians[0] - 1)
+    hindcast = run.tables["hindcast"]
+    assert set(hindcast["year"]) == {2009, 2010}
+    assert (hindcast["median"] / hindcast["observed"]).between(0.7, 1.4).all()
+    shares = run.tables["contributions"].groupby(["quantity", "regime", "stock"])["share"]
+    np.testing.assert_allclose(shares.sum(), 1)
+    total = run.tables["contributions"].query("quantity == 'capacity' and stock == 'Total'")
+    assert total.query("component == 'distance'")["share"].max() < 0.05  # it only moves fish about
+
+
+def test_checks_fail_and_advise_when_a_prior_is_absurd():
+    example = strayfit.load_spec("example")
+    spec = example.changed(
+        data={"biomass": [], "strays": []},
+        sampler=BRIEF,
+        dispersal={"hypotheses": ["constant"]},
+        priors={
+            "dispersal_intercept": {"distribution": "Normal", "mu": 3, "sigma": 0.02},
+            "dispersal_precision": {"distribution": "LogNormal", "mu": 4, "sigma": 0.02},
+        },
+    )
+    said = strayfit.run(spec, progress=False).statements("predictive", "trust")
+    failed = said[said["verdict"] == "fail"]
+    assert failed["text"].str.contains("Prior predictive").any()
+    assert "predictive" in set(failed["section"])
+    assert (failed["advice"] != "").all()
+    assert said["text"].str.contains("QCI 1990 put back").any()
+
+
+def test_a_regime_without_tags_is_marked_as_predicted(fabricate):
+    run = fabricate(
+        "example", regimes={"cool": (1945, 1976), "warm": (1977, 1995), "late": (1996, 2005)}
+    )
+    predicted = run.tables["movement"].groupby("regime")["predicted"].all()
+    pd.testing.assert_series_equal(
+        predicted,
+        pd.Series({"cool": False, "late": True, "warm": False}),
+        check_names=False,
+        check_index_type=False,
+    )
+    assert any("Dispersal in late is predicted" in text for text in run.warnings)
+    assert any("Confounding" in text for text in run.warnings)
