@@ -17,8 +17,6 @@ Curve = Callable[[Any, Any, Any], Any]
 
 CLIP_SOFTNESS = 0.02
 HOCKEY_STICK, RICKER, WARE, BEVERTON_HOLT = range(len(FAMILIES))
-# The shape at which Ware's curve is each of the others.
-FIXED_SHAPES = {HOCKEY_STICK: 0.0, RICKER: 1.0, BEVERTON_HOLT: 0.0}
 
 custom_curves: dict[str, Curve] = {}
 

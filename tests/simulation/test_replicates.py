@@ -33,10 +33,14 @@ def local():
 def test_failures_are_kept_and_another_study_starts_afresh(tmp_path):
     keys = [("x", 0), ("x", 1)]
     rows = run_replicates(
-        lambda key: [{"status": "ok", "value": 1 / key[1]}], keys, "a", tmp_path, Workers(1)
+        lambda key: [{"status": "ok", "diverged": False, "value": 1 / key[1]}],
+        keys,
+        "a",
+        tmp_path,
+        Workers(1),
     )
     assert rows["error"][0].startswith("ZeroDivisionError")
-    assert tally(rows).iloc[0].tolist() == ["x", 2, 0, 1]
+    assert tally(rows).iloc[0].tolist() == ["x", 2, 0, 0, 1]
     assert list(
         run_replicates(lambda key: [{"value": 7}], keys, "b", tmp_path, Workers(1))["value"]
     ) == [7, 7]

@@ -31,7 +31,11 @@ class Cohorts:
             or settings.returns == "once"
         )
         known = releases["released"].notna() & (not conditional)
-        groups = releases.assign(known=known).groupby(["year", "stock", "programme", "known"])
+        # Fish that return once fill a single row of cells, so only their separate release groups
+        # can show how much counts vary.
+        batch = releases["code"] if settings.returns == "once" else ""
+        keys = ["year", "stock", "programme", "known", "batch"]
+        groups = releases.assign(known=known, batch=batch).groupby(keys)
         table = groups["released"].sum().reset_index()
         release = pd.Index(releases["code"]).get_indexer(recoveries["code"])
         cohort = groups.ngroup().to_numpy()[release]

@@ -52,7 +52,7 @@ class Recruitment(Model):
             np.mean(self.recruits, axis=0, where=observed),
         )
 
-        self.productivity, self.capacity = (
+        self.productivity, self.capacity, self.dome = (
             Pooled(
                 name,
                 level,
@@ -60,11 +60,12 @@ class Recruitment(Model):
                 priors.recruitment_regime,
                 stocks,
                 self.climate.size,
-                hypothesis.regime if hypothesis.acts_on in (name, "both") else "none",
+                hypothesis.regime if hypothesis.acts_on in (role, "both") else "none",
             )
-            for name, level in (
-                ("productivity", priors.recruitment_productivity),
-                ("capacity", priors.recruitment_capacity),
+            for name, role, level in (
+                ("productivity", "productivity", priors.recruitment_productivity),
+                ("capacity", "capacity", priors.recruitment_capacity),
+                ("dome", "capacity", priors.recruitment_dome),
             )
         )
         self.residuals = Residuals(
@@ -80,7 +81,9 @@ class Recruitment(Model):
             *self.capacity.parameters,
             *self.residuals.parameters,
         ]
-        if not set(self.families.flat) <= set(curves.FIXED_SHAPES):
+        if (self.families == curves.WARE).any():
+            self.parameters += self.dome.parameters
+        if (self.families > curves.BEVERTON_HOLT).any():
             self.parameters += [
                 Parameter("shape_level", priors.recruitment_shape),
                 *spread_parameters("shape_stock", priors.recruitment_spread, (stocks,)),
@@ -116,12 +119,9 @@ class Recruitment(Model):
     def _curve_data(self, design: np.ndarray, family: np.ndarray) -> Arrays:
         fixed = self.dataset.spec.recruitment.threshold
         threshold = np.array([fixed.get(stock, np.nan) for stock in self.dataset.stocks])
-        shape = np.array([curves.FIXED_SHAPES.get(code, np.nan) for code in family.flat])
         return {
             "design": design,
             "family": family.astype(float),
-            "shape_is_free": np.isnan(shape).reshape(family.shape).astype(float),
-            "fixed_shape": np.nan_to_num(shape).reshape(family.shape),
             "has_threshold": ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(
                 float
             ),
@@ -136,10 +136,17 @@ class Recruitment(Model):
             capacity - data["log_threshold"],
             self.productivity.at(values, data["design"]),
         )
-        shape = data["fixed_shape"]
+        family = data["family"]
+        shape = 1.0 * _is(family, curves.RICKER, xp)
+        if "dome_level" in values:
+            # Ware's d is sampled through a softplus. On a log scale, or through the shape, the
+            # likelihood has a cliff beside its plateau and the sampler diverges.
+            d = xp.log1p(xp.exp(self.dome.at(values, data["design"])))
+            ware = d * xp.exp(1 + capacity - productivity)
+            shape = xp.where(_is(family, curves.WARE, xp), ware, shape)
         if "shape_level" in values:
-            free = xp.exp(values["shape_level"][..., None] + spread(values, "shape_stock"))
-            shape = shape + data["shape_is_free"] * free[..., None, :]
+            own = xp.exp(values["shape_level"][..., None] + spread(values, "shape_stock"))
+            shape = xp.where(family > curves.BEVERTON_HOLT, own[..., None, :], shape)
         return productivity, capacity, shape
 
     def predict(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
@@ -148,10 +155,12 @@ class Recruitment(Model):
         load = xp.exp(productivity - capacity + data["log_spawners"])
 
         def relative(load: Any) -> Any:
-            share = load / curves.crowding(load, shape, data["family"] < 0.5, xp)
+            share = load / curves.crowding(
+                load, shape, _is(data["family"], curves.HOCKEY_STICK, xp), xp
+            )
             for code, name in self.custom.items():
                 own = curves.custom_curves[name](load, shape, xp)
-                share = xp.where(xp.abs(data["family"] - code) < 0.5, own, share)
+                share = xp.where(_is(data["family"], code, xp), own, share)
             return share
 
         median = capacity + xp.log(relative(load))
@@ -203,6 +212,10 @@ class Recruitment(Model):
         )
         draws = np.exp(np.minimum(noisy[:, year, stock], 50)) * self.recruit_scale[stock]
         return {"recruits": Replicates(observations, draws)}
+
+
+def _is(family: Any, code: int, xp: Any) -> Any:
+    return xp.abs(family - code) < 0.5  # `==` on a PyTensor variable compares identity
 
 
 def _family_codes(dataset: Dataset, hypothesis: RecruitmentHypothesis) -> np.ndarray:

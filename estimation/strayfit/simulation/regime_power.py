@@ -38,7 +38,6 @@ EFFECTS: dict[str, dict[str, Any]] = {
     "recruitment, none": {},
     "recruitment, large": _recruitment(1 / 3),
     "recruitment, very large": _recruitment(1 / 4),
-    "recruitment, moderate": _recruitment(1 / 2),
 }
 
 

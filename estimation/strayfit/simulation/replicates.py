@@ -38,6 +38,7 @@ def fit_status(fits: list[Fit]) -> dict[str, Any]:
     converged = all(fit.diagnostics.passes(QUICK) for fit in fits)
     return {
         "status": "ok" if converged else "unconverged",
+        "diverged": any(fit.diagnostics.divergences for fit in fits),
         "sampling_seconds": sum(fit.seconds for fit in fits),
     }
 
@@ -57,7 +58,7 @@ def _attempt(task: Task, key: Key) -> tuple[Key, Rows]:
     try:
         rows = task(key)
     except Exception as error:  # a failed replicate is a result: it is saved and counted
-        rows = [{"status": "error", "error": f"{type(error).__name__}: {error}"}]
+        rows = [{"status": "error", "diverged": False, "error": f"{type(error).__name__}: {error}"}]
     seconds = time.perf_counter() - started
     return key, [{"case": key[0], "replicate": key[1], **row, "seconds": seconds} for row in rows]
 
@@ -156,13 +157,13 @@ def _saved(path: Path) -> Rows | None:
 
 
 def tally(rows: pd.DataFrame) -> pd.DataFrame:
-    """By case: how many replicates ran, missed the convergence checks, or failed outright."""
+    """By case: how many replicates ran, missed a convergence check (with divergences, or not) or failed."""
     each = rows.drop_duplicates(["case", "replicate"])
     counted = each.assign(
         unconverged=each["status"] == "unconverged", errors=each["status"] == "error", replicates=1
     )
     return (
-        counted.groupby("case", sort=False)[["replicates", "unconverged", "errors"]]
+        counted.groupby("case", sort=False)[["replicates", "unconverged", "diverged", "errors"]]
         .sum()
         .reset_index()
     )

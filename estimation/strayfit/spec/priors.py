@@ -112,7 +112,8 @@ class Priors(Section):
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
     recruitment_capacity: Prior = _default("Log highest recruitment", "Normal", 0, 0.75)
-    recruitment_shape: Prior = _default("Log Ware shape; 0 is Ricker", "Normal", -0.5, 0.75)
+    recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
+    recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     recruitment_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
     recruitment_spread: Prior = _default("SD of any of these between stocks", "HalfNormal", 0.3)
     recruitment_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -0.7, 0.5)

@@ -84,7 +84,10 @@ def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described
                 "mcse",
             ]
             record.add(
-                table, rows.assign(**{label: rows[label].fillna("") if label in rows else "" for label in labelled})[columns + extra]
+                table,
+                rows.assign(
+                    **{label: rows[label].fillna("") if label in rows else "" for label in labelled}
+                )[columns + extra],
             )
     return record
 
