@@ -1,4 +1,4 @@
-"""Fit the real sablefish tags and Central Valley Chinook files. docs/results.md names the sources."""
+"""Fit the real sablefish tags and Central Valley Chinook files (sources: docs/results.md)."""
 
 import argparse
 from pathlib import Path

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.changes import diff
-from strayfit.errors import InputError
 from strayfit.checking import check
 from strayfit.companions.sections import companion_sections
+from strayfit.errors import InputError
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior, fit_posterior

@@ -179,7 +179,8 @@ def _describe(record: Record) -> None:
     tables, settings = (inputs.loc[inputs["kind"] == kind, "item"] for kind in ("table", "setting"))
     record.say(
         "diff",
-        f"Input tables that changed: {listing(tables) or 'none'}. Settings that changed: {listing(settings, 4) or 'none'}.",
+        f"Input tables that changed: {listing(tables) or 'none'}. Settings that changed:"
+        f" {listing(settings, 4) or 'none'}.",
     )
     for row in (
         table[(table["section"] == "capacity") & (table["stock"] == TOTAL)]
@@ -189,12 +190,19 @@ def _describe(record: Record) -> None:
         verdict = "beyond Monte Carlo error" if row.verdict == "changed" else row.verdict
         record.say(
             "diff",
-            f"Total capacity in the {row.regime} regime went from {number(row.before)} to {number(row.after)} {row.unit}: {verdict}.",
+            f"Total capacity in the {row.regime} regime went from {number(row.before)} to"
+            f" {number(row.after)} {row.unit}: {verdict}.",
         )
     for section, rows in table.groupby("section", sort=False):
-        text = f"{section.replace('_', ' ').capitalize()}: {(rows['verdict'] == 'changed').sum()} of {len(rows)} figures changed beyond Monte Carlo error"
+        text = (
+            f"{section.replace('_', ' ').capitalize()}: {(rows['verdict'] == 'changed').sum()} of"
+            f" {len(rows)} figures changed beyond Monte Carlo error"
+        )
         if lone := rows["verdict"].str.startswith("only").sum():
             text += f", and {lone} are in one run only"
         if rows["narrowing"].notna().any():
-            text += f"; the typical band is {abs(rows['narrowing'].median()):.0%} {'narrower' if rows['narrowing'].median() >= 0 else 'wider'}"
+            text += (
+                f"; the typical band is {abs(rows['narrowing'].median()):.0%}"
+                f" {'narrower' if rows['narrowing'].median() >= 0 else 'wider'}"
+            )
         record.say("diff", f"{text}.")

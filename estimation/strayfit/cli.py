@@ -21,7 +21,10 @@ app = typer.Typer(
 Spec = Annotated[
     str,
     Argument(
-        help="A TOML file, or: example, coded-wire, bc-herring, herring-questions, herring-companions."
+        help=(
+            "A TOML file, or: example, coded-wire, bc-herring, herring-questions,"
+            " herring-companions."
+        )
     ),
 ]
 SavedRun = Annotated[Path, Argument(help="A folder written by `run`, or its posterior.nc.")]

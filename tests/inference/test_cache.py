@@ -76,9 +76,11 @@ def test_a_new_projection_setting_needs_no_pymc(three):
     script = f"""
 import json, os, sys, strayfit
 os.chdir({str(spec.folder)!r})
-spec = strayfit.load_spec(json.loads({spec.model_dump_json()!r})).changed(projection={{"reference_harvest": 0.3}})
+spec = strayfit.load_spec(json.loads({spec.model_dump_json()!r}))
+spec = spec.changed(projection={{"reference_harvest": 0.3}})
 run = strayfit.run(spec)
-print(run.provenance["fits"] - run.provenance["fits_reused"], {{"pymc", "pytensor", "nutpie"}} & set(sys.modules))
+sampled = run.provenance["fits"] - run.provenance["fits_reused"]
+print(sampled, {{"pymc", "pytensor", "nutpie"}} & set(sys.modules))
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -12,7 +12,10 @@ from strayfit.inputs import download
 from strayfit.progress import SILENT
 from tests.support import REAL_DATA, needs_real_data
 
-REPORT = "yr\n 2000 2001\nobs_ct\n 1 2\n 0.5 0\nsbt\n 10 11 99\nN\n 100 5\n 200 5\n 9 9\nwt_obs\n 0.05 0.1\n 0.06 0.1\n"
+REPORT = (
+    "yr\n 2000 2001\nobs_ct\n 1 2\n 0.5 0\nsbt\n 10 11 99\nN\n 100 5\n 200 5\n 9 9\nwt_obs\n 0.05"
+    " 0.1\n 0.06 0.1\n"
+)
 
 
 def test_a_users_own_iscam_report(tmp_path):

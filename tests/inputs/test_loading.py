@@ -140,7 +140,8 @@ def test_check_never_overwrites_its_inputs(tmp_path):
 
 def test_a_missing_winter_does_not_make_a_warm_year(tmp_path):
     months = "JAN,FEB,MAR,APR,MAY,JUN,JUL,AUG,SEP,OCT,NOV,DEC"
-    text = f"A title\nYEAR,{months}\n1990,0{',12' * 11}\n1991,999.99{',12' * 11}\n1992{',999.99' * 11},12\n"
+    text = f"A title\nYEAR,{months}\n1990,0{',12' * 11}\n1991,999.99{',12' * 11}\n"
+    text += f"1992{',999.99' * 11},12\n"
     dataset, _ = load(tmp_path, biomass=HEAD + "A,1990,5,1,2\n", covariates=text)
     assert dataset.tables["covariates"].values.tolist() == [
         ["covariates", 1990, 11],

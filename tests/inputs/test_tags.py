@@ -93,7 +93,9 @@ def test_areas_and_sections_map_to_stocks(tmp_path):
     tables = {
         "stocks": (DATA / "herring" / "stocks.csv").read_text(),
         "releases": "code,area,year,released\nX,SA 23,2000,100\n",
-        "recoveries": "code,area,section,year\nX,14,142,2001\nX,06,067,2001\nX,2,023,2001\nX,6,061,2001\n",
+        "recoveries": (
+            "code,area,section,year\nX,14,142,2001\nX,06,067,2001\nX,2,023,2001\nX,6,061,2001\n"
+        ),
     }
     found = strayfit.check(spec_of(tmp_path, **tables))
     assert list(found.tables["releases"]["stock"]) == ["WCVI"]
@@ -115,14 +117,18 @@ def test_a_recovery_from_a_closed_fishery_is_listed(tmp_path):
 
 def test_rmis_rules_on_made_up_rows(tmp_path):
     tables = {
-        "releases": "tag_code_or_release_id,first_release_date,cwt_1st_mark_count,cwt_2nd_mark_count,"
-        "hatchery_location_code,release_location_code\n"
-        "010101,200805,100,20,1F^AA,1F^BB\n!08X,2008,,,1F^AA,\n020202,20080501,50,,,1F BB\n",
-        "recoveries": "reporting_agency,recovery_id,run_year,recovery_date,tag_code,tag_status,fishery,"
-        "sample_type,recovery_location_code,number_cwt_estimated\n"
-        "X,1,2010,20110105,010101,1,50,1,1F AA 9,1\nX,1,2010,20110105,010101,1,50,1,1F AA 9,1\n"
-        "Y,1,2010,201011,10101,1,54,1,1F^BB,4\nX,2,2010,2010,,2,50,1,1F AA,\n"
-        "X,3,2010,2010,010101,1,50,5,1F AA,\nX,4,2010,2010,010101,1,10,1,1F AA,\n",
+        "releases": (
+            "tag_code_or_release_id,first_release_date,cwt_1st_mark_count,cwt_2nd_mark_count,"
+            "hatchery_location_code,release_location_code\n"
+            "010101,200805,100,20,1F^AA,1F^BB\n!08X,2008,,,1F^AA,\n020202,20080501,50,,,1F BB\n"
+        ),
+        "recoveries": (
+            "reporting_agency,recovery_id,run_year,recovery_date,tag_code,tag_status,fishery,"
+            "sample_type,recovery_location_code,number_cwt_estimated\n"
+            "X,1,2010,20110105,010101,1,50,1,1F AA 9,1\nX,1,2010,20110105,010101,1,50,1,1F AA 9,1\n"
+            "Y,1,2010,201011,10101,1,54,1,1F^BB,4\nX,2,2010,2010,,2,50,1,1F AA,\n"
+            "X,3,2010,2010,010101,1,50,5,1F AA,\nX,4,2010,2010,010101,1,10,1,1F AA,\n"
+        ),
         "sites": "site,stock\n1F AA*,Alder\n1F BB,Birch\n",
     }
     found = strayfit.check(spec_of(tmp_path, **tables))

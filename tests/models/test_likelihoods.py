@@ -65,7 +65,9 @@ def test_a_cohort_by_hand(tmp_path, released):
     tables = {
         "releases": f"code,stock,year,released\nX,A,2000,{released}\nY,B,2001,500\n",
         "recoveries": "code,stock,year,count\nX,A,2000,10\nX,A,2001,30\nX,A,2002,9\nX,B,2002,4\n",
-        "sampling": "stock,year,harvest_rate,scanned\nA,2001,.5,.4\nB,2001,0,1\nA,2002,.1,1\nB,2002,.3,.5\n",
+        "sampling": (
+            "stock,year,harvest_rate,scanned\nA,2001,.5,.4\nB,2001,0,1\nA,2002,.1,1\nB,2002,.3,.5\n"
+        ),
     }
     model = plan.movement_candidates(strayfit.check(spec_of(tmp_path, **tables)).dataset)["tags"][
         0

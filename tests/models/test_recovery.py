@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 import strayfit
 from benchmarks.real_tags import specs

@@ -211,17 +211,23 @@ def _describe(record: Record, dataset: Dataset, history: History) -> None:
     unit = f"{dataset.spec.unit} a year"
     record.say(
         SECTION,
-        f"Over {spans(history.years)}, net dispersal was lowest in {giver['stock']}, at {interval(giver, unit)}, and "
-        f"highest in {taker['stock']}, at {interval(taker, unit)}.",
+        f"Over {spans(history.years)}, net dispersal was lowest in {giver['stock']}, at"
+        f" {interval(giver, unit)}, and highest in {taker['stock']}, at {interval(taker, unit)}.",
     )
     error = np.abs(
         np.log(np.median(history.spawners, axis=0) / dataset.grid("spawners", history.years))
     )
     capped = history.capped.mean(axis=(0, 1))
-    text = f"The driven run's spawners typically differ from the observed ones by a factor of {np.exp(np.median(error)):.2f}."
+    text = (
+        "The driven run's spawners typically differ from the observed ones by a factor of"
+        f" {np.exp(np.median(error)):.2f}."
+    )
     if capped.any():
         names = listing(np.array(dataset.stocks)[capped > 0])
-        text += f" In {capped.mean():.1%} of stock-years ({names}) the catch was cut to {MAX_HARVEST:.0%} of the modelled stock."
+        text += (
+            f" In {capped.mean():.1%} of stock-years ({names}) the catch was cut to"
+            f" {MAX_HARVEST:.0%} of the modelled stock."
+        )
     advice = (
         "Survival is held constant within a regime; compare with the flows at observed spawners."
     )

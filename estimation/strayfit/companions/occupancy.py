@@ -44,7 +44,8 @@ def occupancy_tables(dataset: Dataset, fit: Fit) -> Record:
         found = [interval(band(draws).iloc[0]) for draws in (m, e, fitted.equilibrium)]
         record.say(
             SECTION,
-            f"In the {name} regime, colonisation is {found[0]} and extinction {found[1]} a year, so the share of sites occupied settles at {found[2]}.",
+            f"In the {name} regime, colonisation is {found[0]} and extinction {found[1]} a year, so"
+            f" the share of sites occupied settles at {found[2]}.",
         )
     if model.left_out:
         record.say(

@@ -65,19 +65,22 @@ def production_tables(dataset: Dataset, fit: Fit, smp: pd.DataFrame | None) -> R
     if len(unseen):
         record.say(
             SECTION,
-            f"Extrapolation: for {listing(unseen)} that is above any biomass observed, so it leans on the prior.",
+            f"Extrapolation: for {listing(unseen)} that is above any biomass observed, so it leans"
+            " on the prior.",
             "warning",
         )
     persistence = by_stock["residual_median"].agg(pd.Series.autocorr)
     if len(lasting := persistence.index[persistence > _PERSISTENT]):
         record.say(
             SECTION,
-            f"Residuals persist from year to year in {listing(lasting)}, so these bands are too narrow.",
+            f"Residuals persist from year to year in {listing(lasting)}, so these bands are too"
+            " narrow.",
             "warning",
         )
     if dataset.spec.report.beside_paper and "CC" in stocks:
         record.say(
             SECTION,
-            f"Perry and Schweigert give about {PUBLISHED_CENTRAL_COAST:g} kt for the Central Coast over 1951-2004.",
+            f"Perry and Schweigert give about {PUBLISHED_CENTRAL_COAST:g} kt for the Central Coast"
+            " over 1951-2004.",
         )
     return record

@@ -109,7 +109,7 @@ def by_stock(
 
 
 def stray_shares(programme: str) -> np.ndarray:
-    """Tables 3A and 3B of Ware et al. (2000): of all strays, those that left the system included."""
+    """Tables 3A and 3B of Ware et al. (2000): of all strays, even those that left BC."""
     strays = table("strays", "herring")
     counts = strays[strays["programme"] == programme].pivot(
         index="source", columns="destination", values="count"

@@ -16,8 +16,14 @@ from strayfit.projection import LifeCycle, equilibria
 from strayfit.projection.reference import carry_over
 
 _ROUNDED = "Refitted to the printed, rounded inputs."
-_UNPRINTED = "The paper's availabilities by stock and age are not printed (1 is used), and its curves are rounded."
-_REASSESSED = "Eq. 1 at the 2024 assessment's spawners; the paper's run used the 2001 assessment, which is not printed."
+_UNPRINTED = (
+    "The paper's availabilities by stock and age are not printed (1 is used), and its curves are"
+    " rounded."
+)
+_REASSESSED = (
+    "Eq. 1 at the 2024 assessment's spawners; the paper's run used the 2001 assessment, which is"
+    " not printed."
+)
 
 
 def figures(dfo: Dataset | None) -> Iterator[Printed]:
@@ -65,7 +71,10 @@ def _dispersal_fits() -> Iterator[Printed]:
 
 def _distance() -> Iterator[Printed]:
     km, away = published.distances(), ~np.eye(len(STOCKS), dtype=bool)
-    reason = "Table 4's distances between stock centres are used; the paper's finer ones and exact shares are not printed."
+    reason = (
+        "Table 4's distances between stock centres are used; the paper's finer ones and exact"
+        " shares are not printed."
+    )
     for regime, programme, a, b in (
         ("warm", "anchor", 0.75, 0.0028),
         ("cool", "belly", 0.93, 0.0032),
@@ -147,7 +156,7 @@ def _capacity() -> Iterator[Printed]:
     )
 
     a, b = 2.22, 0.055
-    peak = curves.recruits(np.linspace(0, 60, 6001), a, a / b / np.e, 1.0, curves.RICKER).max()
+    peak = curves.recruits(np.linspace(0, 60, 6001), a, a / b / np.exp(1), 1.0, curves.RICKER).max()
     yield Printed(
         "Table A1",
         "peak of the Ricker curve",
@@ -171,7 +180,10 @@ def _resilience() -> Iterator[Printed]:
     yield from by_stock(
         "Fig. 7", "harvest rate at Cutoff", [np.nan] * 5, at_cutoff, 0, regime="warm", reason=shown
     )
-    swap = "GS and PRD swap; both lie beyond the paper's figure, and PRD's dome is sensitive to the unprinted availabilities."
+    swap = (
+        "GS and PRD swap; both lie beyond the paper's figure, and PRD's dome is sensitive to the"
+        " unprinted availabilities."
+    )
     yield from by_stock(
         "Fig. 7",
         "rank in resilience",

@@ -1,6 +1,7 @@
 """The figures of the other four papers."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -82,9 +83,9 @@ def smedbol_and_wroblewski() -> Iterator[Printed]:
 
 def cooper_and_mangel() -> Iterator[Printed]:
     def share(
-        quantity: str, printed: float, events: np.ndarray, sample: float, reason: str = ""
+        quantity: str, printed: float, events: Any, sample: float, reason: str = ""
     ) -> Printed:
-        """The paper's shares come from about 150 replicates, so they get two of its sampling errors."""
+        """The tolerance is two sampling errors of the paper's 150 or so replicates."""
         tolerance = 2 * np.sqrt(printed * (1 - printed) / sample)
         return Printed("Text", quantity, printed, events.mean(), reason=reason, tolerance=tolerance)
 
@@ -130,7 +131,10 @@ def cooper_and_mangel() -> Iterator[Printed]:
 
 
 def perry_and_schweigert(dfo: Dataset | None) -> Iterator[Printed]:
-    reason = "Ours is a straight line through yearly G - M on the 2024 assessment; the slides used unprinted, age-structured input."
+    reason = (
+        "Ours is a straight line through yearly G - M on the 2024 assessment; the slides used"
+        " unprinted, age-structured input."
+    )
     crossings: dict[str, float | None] = dict.fromkeys(("prefishery", "spawners"))
     for basis in crossings if dfo else []:
         assert dfo is not None

@@ -92,7 +92,8 @@ def _describe(record: Record, regime: str, degradation: float) -> None:
     chances = [f"{percent(row.net_exporter)} for {row.stock}" for row in unfished.itertuples()]
     record.say(
         SECTION,
-        f"Unfished in the {regime} regime, the chance of being a net exporter is {listing(chances)}.",
+        f"Unfished in the {regime} regime, the chance of being a net exporter is"
+        f" {listing(chances)}.",
     )
     others = effects[
         (effects["regime"] == regime)
@@ -103,8 +104,9 @@ def _describe(record: Record, regime: str, degradation: float) -> None:
     delay = worst["years_median"]
     record.say(
         SECTION,
-        f"The largest knock-on effect of losing {degradation:.0%} of one stock's recruitment is from "
-        f"{worst['harmed']} to {worst['stock']}, which settles at {interval(worst)} of its capacity"
+        f"The largest knock-on effect of losing {degradation:.0%} of one stock's recruitment is"
+        f" from {worst['harmed']} to {worst['stock']}, which settles at {interval(worst)} of its"
+        " capacity"
         + (
             f" and is {NOTICEABLE:.0%} down after about {number(delay)} years."
             if np.isfinite(delay)

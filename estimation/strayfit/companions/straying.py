@@ -61,7 +61,8 @@ def fidelity_tables(dataset: Dataset) -> Record:
     record.add("fidelity", rows.assign(fidelity=fidelity, straying=1 - fidelity))
     record.say(
         SECTION,
-        f"{fidelity.notna().sum()} of {len(rows)} stock-years have the {fewest} first-year recoveries needed for a raw rate.",
+        f"{fidelity.notna().sum()} of {len(rows)} stock-years have the {fewest} first-year"
+        " recoveries needed for a raw rate.",
     )
 
     strays = np.zeros((len(stocks), len(stocks)), dtype=int)
@@ -113,6 +114,7 @@ def balance_tables(posterior: Posterior) -> Record:
         most = change.loc[change["median"].abs().idxmax()]
         record.say(
             SECTION,
-            f"In the {name} regime, allowing for dispersal changes M most in {most['stock']}, by {interval(most)} a year.",
+            f"In the {name} regime, allowing for dispersal changes M most in {most['stock']}, by"
+            f" {interval(most)} a year.",
         )
     return record

@@ -58,7 +58,7 @@ def fetch(key: str) -> Arrays | None:
 
 
 def store(key: str, arrays: Arrays) -> None:
-    """Write, then rename, so that another run sees all of an entry or none. Failure costs only time."""
+    """Write, then rename, so that another run sees all of an entry or none."""
     folder, content = cache_folder("fits"), io.BytesIO()
     np.savez(content, **arrays)
     with suppress(OSError):

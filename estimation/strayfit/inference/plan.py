@@ -1,6 +1,7 @@
 """Which models a dataset supports. Building them all finds bad input before any sampling."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _has_tag_data(dataset: Dataset) -> bool:
 def _check_stock_settings(dataset: Dataset) -> None:
     spec = dataset.spec
     availability = spec.life_history.availability
-    by_stock = {
+    by_stock: dict[str, Any] = {
         "life_history.availability": availability if isinstance(availability, dict) else {},
         "recruitment.threshold": spec.recruitment.threshold,
         "projection.relative_harvest": spec.projection.relative_harvest,

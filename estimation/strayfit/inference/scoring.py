@@ -83,7 +83,8 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
     Years are added by importance sampling until Pareto k is high, and then by a refit.
     """
     units = np.arange(len(model.units))
-    predictions, refits = [], []
+    predictions = []
+    refits: list[Sample] = []
     log_likelihood, seen = np.empty((0, 0)), 0
     for unit in units[first:]:
         k = np.inf

@@ -176,9 +176,10 @@ def occupancy(frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
             occupied=(index > 0).astype(float).where(index.notna(), _STATES[blank])
         )
         ledger.notice(
-            f"{frame[FILE].iloc[0]}: a site is read as occupied where its index is above 0, as {blank} "
-            f"where it has a row but no index (companions.blank_index), and as {no_record} where it "
-            "has no row (companions.no_record). A year with no rows at all is unsurveyed."
+            f"{frame[FILE].iloc[0]}: a site is read as occupied where its index is above 0, as"
+            f" {blank} where it has a row but no index (companions.blank_index), and as {no_record}"
+            " where it has no row (companions.no_record). A year with no rows at all is"
+            " unsurveyed."
         )
     declared = frame["year"].isin(settings.unsurveyed_years)
     frame = ledger.set_aside("occupancy", frame, declared, "the year is declared unsurveyed")

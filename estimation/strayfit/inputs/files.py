@@ -82,7 +82,8 @@ def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: 
             remedy = "Look for a quotation mark that is never closed."
             raise InputError(f"{error}.", remedy, file=label, row=row + 1) from None
 
-    heads, failure = {}, None
+    heads: dict[str, Rows] = {}
+    failure = None
     for delimiter in ",;\t| ":
         if delimiter == " " and any(score(head) >= _RECOGNISED for head in heads.values()):
             break  # names hold spaces too, so R's default separator is the last resort

@@ -113,8 +113,12 @@ def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
     for choice in (
         [("biomass", "stock")],
         [("distances", place) for place in places],
-        [("dispersal_rates", "stock"), ("strays", "source"), ("releases", "stock")]
-        + [("recoveries", "stock")],
+        [
+            ("dispersal_rates", "stock"),
+            ("strays", "source"),
+            ("releases", "stock"),
+            ("recoveries", "stock"),
+        ],
     ):
         named = [
             part.drop_duplicates(column)[[column, FILE, ROW]].rename(columns={column: "stock"})
@@ -163,7 +167,8 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
         raise InputError(problem, "Correct [regimes].", file=dataset.spec.label)
     if not inside.all():
         ledger.notice(
-            f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not fitted."
+            f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not"
+            " fitted."
         )
     for column in ("spawners", "catch", "recruits"):
         gaps = pd.isna(dataset.grid(column, years[inside]))

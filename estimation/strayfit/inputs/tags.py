@@ -219,7 +219,8 @@ def _searched(
         for stock, unknown in zip(dataset.stocks, np.isnan(exposure).T, strict=True):
             if unknown.any():
                 raise InputError(
-                    f"tags are at large in {spans(years[unknown])}, when {stock} has no harvest rate.",
+                    f"tags are at large in {spans(years[unknown])}, when {stock} has no harvest"
+                    " rate.",
                     "Add catch and spawners to `biomass`, or harvest_rate to `sampling`, "
                     "or set tags.last_year.",
                     file=dataset.spec.label,

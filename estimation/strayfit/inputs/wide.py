@@ -81,8 +81,8 @@ def _counts(shares: pd.Series, totals: pd.Series, label: str, ledger: Ledger) ->
             values = np.array(
                 [parse_number(t.replace(",", "."), "number", ".", ",") for t in texts]
             )
-        except BadCell as problem:
-            raise InputError(str(problem), file=label, row=row) from None
+        except BadCell as error:
+            raise InputError(str(error), file=label, row=row) from None
         if values.sum() != total:
             values *= total / 100
             if values.round().sum() != total:

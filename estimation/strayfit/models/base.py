@@ -84,11 +84,12 @@ class Model(ABC):
 
     def log_prior(self, values: Arrays) -> np.ndarray:
         """Of the priors that a user can set; the pooled deviations are part of the structure."""
-        return sum(
+        terms = [
             p.prior.frozen().logpdf(values[p.name]).reshape(-1, p.size).sum(axis=1)
             for p in self.parameters
             if p.prior is not STANDARD
-        )
+        ]
+        return np.sum(terms, axis=0)
 
     def to_pymc(self) -> "pm.Model":
         """The PyMC model. Its `weight` data leaves units out."""

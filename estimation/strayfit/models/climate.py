@@ -60,8 +60,8 @@ class Climate:
         values = self._covariate.reindex(years).to_numpy()
         if np.isnan(values).any():
             raise self._error(
-                f"'{self._hypothesis.covariate}' has no value for {spans(years[np.isnan(values)])}, "
-                "so hypotheses would be compared on different observations.",
+                f"'{self._hypothesis.covariate}' has no value for {spans(years[np.isnan(values)])},"
+                " so hypotheses would be compared on different observations.",
                 "Fill in those years, or narrow the regimes for all hypotheses alike.",
             )
         return values[:, None] * np.eye(self.size)[0]

@@ -110,7 +110,8 @@ class StrayCounts(Model):
         self.parameters = [*self.pattern.parameters, precision]
         self._stocks = dataset.stocks
         groups = ["first_year", "last_year", "programme", "source"]
-        climate, rows, counts, design = self.pattern.climate, [], [], []
+        climate, rows, design = self.pattern.climate, [], []
+        counts: list[np.ndarray] = []
         for (first, last, _, source), strays in (
             dataset.tables["strays"].groupby(groups, sort=False) if dataset.has("strays") else []
         ):

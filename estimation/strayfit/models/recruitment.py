@@ -27,6 +27,8 @@ class Recruitment(Model):
     """
 
     name = "recruitment"
+    spawner_scale: np.ndarray
+    recruit_scale: np.ndarray
 
     def __init__(
         self,
@@ -122,8 +124,8 @@ class Recruitment(Model):
         return {
             "design": design,
             "family": family.astype(float),
-            "has_threshold": ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(
-                float
+            "has_threshold": (
+                ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(float)
             ),
             "log_threshold": np.nan_to_num(np.log(threshold / self.spawner_scale)),
         }
@@ -178,7 +180,7 @@ class Recruitment(Model):
         data = self.data | self._curve_data(self.climate.by_regime, self.families)
         log_productivity, log_capacity, shape = self._curve(values, data, np)
         to_mean = self.residuals.scales(values, np)[3][:, None, :] / 2
-        # An autocorrelation near 1 has an enormous stationary mean; keep it finite for the projector.
+        # An autocorrelation near 1 gives an enormous mean; keep it finite for the projector.
         scale = np.exp(np.minimum(to_mean, 20)) * self.recruit_scale
         productivity = np.exp(log_productivity) * scale / self.spawner_scale
         highest = np.exp(log_capacity) * scale

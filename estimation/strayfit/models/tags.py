@@ -169,21 +169,20 @@ class TagRecoveries(Model):
         shares = self.pattern.matrices(values, data, data["pattern_design"], xp)
         movement = (1 - rate) * data["at_home"] + rate * shares
 
-        found, escaped = data["searched"], None
+        found = data["searched"]
         if not self.once:
             logit = (data["programme"] @ self._detection_logit(values))[..., None, :]
             if "detection_year" in values:
                 logit = logit + values["detection_year"][..., data["year_index"]][..., None]
             found = found * logistic(logit, xp)
-            escaped = 1 - data.get("caught", found)
             movement = movement * values["tag_survival"][..., None, None, None]
 
+        escaped = 1 - (data["caught"] if self.dataset.harvest_known else found)
         alive, arrivals = data["released_in"], []
         for lag in range(self.counts.shape[1]):
             moves = movement[..., data["year_index"][:, lag], :, :]
             arrivals.append((alive[..., None] * moves).sum(axis=-2))
-            if escaped is not None:
-                alive = arrivals[-1] * escaped[..., lag, :]
+            alive = arrivals[-1] * escaped[..., lag, :]
         return xp.stack(arrivals, axis=-2) * found
 
     def _concentrations(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any, Any]:

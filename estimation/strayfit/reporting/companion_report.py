@@ -17,8 +17,9 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
     return [
         Section(
             "Historical dispersal",
-            "The projector driven by observed catch and recruits (SMP-D). A wave is a run of years in which a stock's net "
-            "export is over one SD above both zero and its mean, for two years or reaching two SDs.",
+            "The projector driven by observed catch and recruits (SMP-D). A wave is a run of years"
+            " in which a stock's net export is over one SD above both zero and its mean, for two"
+            " years or reaching two SDs.",
             run.statements("historical"),
             [
                 show.plot(
@@ -59,21 +60,24 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
                 ),
                 show.bands(
                     "biomass_difference",
-                    "Correlation of net dispersal with the second biomass series less the first, as in Appendix 3.",
+                    "Correlation of net dispersal with the second biomass series less the first, as"
+                    " in Appendix 3.",
                     "stock",
                 ),
             ],
         ),
         Section(
             "Straying and mortality",
-            "After Ware et al. (2000), with recruits dispersing too. An assessment that assumes closed stocks counts emigrants as deaths.",
+            "After Ware et al. (2000), with recruits dispersing too. An assessment that assumes"
+            " closed stocks counts emigrants as deaths.",
             run.statements("straying"),
             [
                 show.table("fidelity", "Raw fidelity after one year.", folded=True),
                 show.table("straying_pattern", "Where strays were recovered.", folded=True),
                 show.bands(
                     "mass_balance",
-                    "Rates corrected for dispersal, beside the uncorrected ones. These bands hold only the uncertainty in dispersal.",
+                    "Rates corrected for dispersal, beside the uncorrected ones. These bands hold"
+                    " only the uncertainty in dispersal.",
                     "quantity regime stock",
                     where="uncorrected == uncorrected",
                 ),
@@ -89,7 +93,8 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
         ),
         Section(
             "A second estimate of capacity, from production",
-            "After Perry and Schweigert. It treats each stock as closed and all its years as one regime.",
+            "After Perry and Schweigert. It treats each stock as closed and all its years as one"
+            " regime.",
             run.statements("production"),
             [
                 show.bands(
@@ -112,20 +117,23 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
         ),
         Section(
             "Sources and sinks",
-            "After Cooper and Mangel. A net exporter sends more than it receives; a self-sustaining stock would persist with no immigrants.",
+            "After Cooper and Mangel. A net exporter sends more than it receives; a self-sustaining"
+            " stock would persist with no immigrants.",
             run.statements("sources"),
             [
                 show.plot("sources", companions.sources, "The chance that each stock is a source."),
                 show.table(
                     "knock_on",
-                    "Long-run spawners over capacity when one stock is harmed, and the median years until a stock is 5% down.",
+                    "Long-run spawners over capacity when one stock is harmed, and the median years"
+                    " until a stock is 5% down.",
                     lambda rows: banded(rows, ["regime", "harm", "harmed"], "stock", _knock_on),
                     folded=True,
                 ),
                 show.plot(
                     "stream_paths",
                     companions.stream_paths,
-                    "Cooper and Mangel's simulated salmon streams, not these stocks: sinks can look healthy for decades after their sources are harmed.",
+                    "Cooper and Mangel's simulated salmon streams, not these stocks: sinks can look"
+                    " healthy for decades after their sources are harmed.",
                     simulated=True,
                 ),
                 show.plot(
@@ -150,7 +158,8 @@ def companion_sections(run: Run, show: Contents) -> list[Section]:
                 show.plot(
                     "occupancy_paths",
                     companions.occupancy,
-                    "Observed occupancy, and recovery from a tenth of the sites as fishing raises extinction.",
+                    "Observed occupancy, and recovery from a tenth of the sites as fishing raises"
+                    " extinction.",
                 ),
                 show.bands(
                     "occupancy", "Yearly rates, and what follows from them.", "quantity", "regime"

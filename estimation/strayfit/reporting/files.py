@@ -1,4 +1,4 @@
-"""Writing a set of files so that a failure leaves the previous set whole, and users' files alone."""
+"""Writing a set of files so that a failure leaves the previous set whole."""
 
 import json
 import shutil

@@ -46,7 +46,8 @@ def _summary(run: Run) -> dict[str, object]:
 def write_run(run: Run, folder: Path) -> Path:
     simulated = run.dataset.simulated
     banner = (
-        f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any real stock."
+        f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any real"
+        " stock."
         if simulated
         else ""
     )

@@ -26,7 +26,7 @@ class Plot:
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the CSV file that holds it in full. A folded table opens on a click, and in print."""
+    """`name` is its CSV file. A folded table opens on a click, and in print."""
 
     name: str
     caption: str

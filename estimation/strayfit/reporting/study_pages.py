@@ -33,7 +33,8 @@ def _validation(study: Study, show: Contents) -> list[Section]:
         ),
         Section(
             "Calibration",
-            "If a model and its sampler are right, the ranks are uniform, and 99% of the bars end in the grey band.",
+            "If a model and its sampler are right, the ranks are uniform, and 99% of the bars end"
+            " in the grey band.",
             _said(study, "calibration"),
             [
                 *(
@@ -55,9 +56,11 @@ def _design(study: Study, show: Contents) -> list[Section]:
     def with_errors(rows: pd.DataFrame) -> pd.DataFrame:
         errors = [name for name in rows if name.endswith("_mcse")]
         texts = {
-            name.removesuffix("_mcse"): rows[name.removesuffix("_mcse")].round(2).map(number)
-            + " ± "
-            + rows[name].round(2).map(number)
+            name.removesuffix("_mcse"): (
+                rows[name.removesuffix("_mcse")].round(2).map(number)
+                + " ± "
+                + rows[name].round(2).map(number)
+            )
             for name in errors
         }
         return plain_headers(rows.assign(**texts).drop(columns=errors))
@@ -178,7 +181,9 @@ def _published(study: Study, show: Contents) -> list[Section]:
     return [
         Section(
             "Summary",
-            "The tolerance is 2% of the printed value or half its last digit, except for Table 5's shares, the Levins recovery times, and simulated shares (two of the paper's sampling errors).",
+            "The tolerance is 2% of the printed value or half its last digit, except for Table 5's"
+            " shares, the Levins recovery times, and simulated shares (two of the paper's sampling"
+            " errors).",
             study.statements,
         ),
         *(

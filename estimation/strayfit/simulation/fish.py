@@ -214,12 +214,16 @@ def tag_tables(
         "releases": pd.DataFrame(
             releases, columns=["code", "stock", "year", "released", "programme"]
         ),
-        "recoveries": pd.DataFrame(recoveries, columns=["code", "stock", "year", "count"]).astype(
-            {"year": int, "count": int}
+        "recoveries": (
+            pd.DataFrame(recoveries, columns=["code", "stock", "year", "count"]).astype(
+                {"year": int, "count": int}
+            )
         ),
-        "sampling": grid(year=years[1:], stock=stocks).assign(scanned=scanned.ravel())[
-            ["stock", "year", "scanned"]
-        ],
+        "sampling": (
+            grid(year=years[1:], stock=stocks).assign(scanned=scanned.ravel())[
+                ["stock", "year", "scanned"]
+            ]
+        ),
     }
 
 
@@ -255,7 +259,7 @@ def observe(world: World, rng: np.random.Generator) -> Dataset:
 def reference_points(
     draws: Draws, dataset: Dataset, regime: int, cores: int | None = None
 ) -> dict[str, np.ndarray]:
-    """Capacity (with its total) and harvest at Cutoff, as (draw, stock), for truths and fits alike."""
+    """Capacity (with its total) and harvest at Cutoff, as (draw, stock)."""
     cutoffs = dataset.by_stock("cutoff")
     rates = harvest_grid(dataset) if np.isfinite(cutoffs).all() else np.zeros(1)
     state = project(parameters_of(draws, dataset, regime), dataset, rates, cores)

@@ -157,7 +157,7 @@ def _saved(path: Path) -> Rows | None:
 
 
 def tally(rows: pd.DataFrame) -> pd.DataFrame:
-    """By case: how many replicates ran, missed a convergence check (with divergences, or not) or failed."""
+    """By case: how many replicates ran, missed a convergence check, diverged, or failed."""
     each = rows.drop_duplicates(["case", "replicate"])
     counted = each.assign(
         unconverged=each["status"] == "unconverged", errors=each["status"] == "error", replicates=1

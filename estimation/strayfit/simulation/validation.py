@@ -73,7 +73,10 @@ def validate(
         task = calibration.Calibration(_design(covering, seed), seed, calibration.CASES)
         _add_calibration(record, run_replicates(task, keys, identity, folder, where, bars))
     counts = record.tables["fits"]
-    text = f"Of {counts['replicates'].sum():,} replicates, {counts['unconverged'].sum()} missed a convergence check and {counts['errors'].sum()} failed outright. All are counted."
+    text = (
+        f"Of {counts['replicates'].sum():,} replicates, {counts['unconverged'].sum()} missed a"
+        f" convergence check and {counts['errors'].sum()} failed outright. All are counted."
+    )
     record.check(
         "fits",
         not counts["errors"].any(),
@@ -108,9 +111,10 @@ def _add_coverage(record: Record, rows: pd.DataFrame) -> None:
     record.add("coverage_replicates", timeless(rows))
     for row in table.itertuples():
         text = (
-            f"{row.case.capitalize()} ({coverage.CASES[row.case]}): the 90% bands on {_NAMES[row.quantity]} hold the truth "
-            f"{row.coverage_90:.1%} of the time (error {row.mcse_90:.1%}) and the 50% bands {row.coverage_50:.1%}; "
-            f"the median is off by {row.median_error:+.0%}."
+            f"{row.case.capitalize()} ({coverage.CASES[row.case]}): the 90% bands on"
+            f" {_NAMES[row.quantity]} hold the truth {row.coverage_90:.1%} of the time (error"
+            f" {row.mcse_90:.1%}) and the 50% bands {row.coverage_50:.1%}; the median is off by"
+            f" {row.median_error:+.0%}."
         )
         if row.case == coverage.RIGHT:
             passed = COVERAGE_LIMITS[0] <= row.coverage_90 <= COVERAGE_LIMITS[1]

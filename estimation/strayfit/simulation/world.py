@@ -53,7 +53,7 @@ class Truth(Section):
 
 
 class Programme(Section):
-    """Tags released by stock each year (one list for each year if they differ), then searched for."""
+    """Tags released by stock each year (a list for each year if they differ), then searched for."""
 
     name: str = "simulated"
     years: int = Field(5, ge=1, le=50)
@@ -112,9 +112,10 @@ class World(Section):
         named = {*self.closed, *(row[0] for row in [*self.rates, *self.strays])}
         if unknown := named - set(self.stocks):
             raise ValueError(f"'{unknown.pop()}' is not one of the stocks.")
-        if np.shape(self.truth.share or self.distances) != (count, count):
+        if np.asarray(self.truth.share or self.distances).shape != (count, count):
             raise ValueError(f"give distances (or truth.share) as {count} rows of {count}.")
-        if any(not self.years[0] <= row[1] <= self.years[1] for row in [*self.rates, *self.strays]):
+        sampled = [year for _, year, _ in self.rates] + [first for _, first, _, _ in self.strays]
+        if any(not self.years[0] <= year <= self.years[1] for year in sampled):
             raise ValueError("rates and strays must lie within the years.")
         if (template.regime_index(np.arange(self.years[0], self.years[1] + 1)) < 0).any():
             raise ValueError("every year must lie in a regime.")

@@ -43,7 +43,10 @@ def _change(dataset: Dataset, tables: Tables) -> list[str]:
         ["from_regime", "regime"], sort=False
     ):
         chance = rows.set_index("stock")["probability_fell"]
-        text = f"The chance that total capacity fell from {before} to {after} is {percent(chance.pop(TOTAL))}."
+        text = (
+            f"The chance that total capacity fell from {before} to {after} is"
+            f" {percent(chance.pop(TOTAL))}."
+        )
         if len(fell := chance[chance >= SURE]):
             text += f" A fall is at least {SURE:.0%} probable in {listing(fell.index)}."
         sentences.append(text)
@@ -71,8 +74,8 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
                     f"under {_NOTABLE_RISK:.0%} for {'the rest' if notable else 'every stock'}"
                 )
             sentences.append(
-                f"Under a steady {settings.reference_harvest:.0%} harvest in the {regime} regime, the "
-                f"chance that a stock settles below {limit} is {listing(notable)}."
+                f"Under a steady {settings.reference_harvest:.0%} harvest in the {regime} regime,"
+                f" the chance that a stock settles below {limit} is {listing(notable)}."
             )
     if len(dataset.stocks) > 1:
         ranks = tables["ranks"]
@@ -141,8 +144,9 @@ def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
         multiple = capacity / within.groupby("stock")["spawners"].max().reindex(capacity.index)
         if len(beyond := multiple[multiple > 1]):
             sentences.append(
-                f"Extrapolation: in the {regime} regime the median capacity of {listing(beyond.index)} "
-                f"is above any spawning biomass observed then (by up to {beyond.max():.1f} times)."
+                f"Extrapolation: in the {regime} regime the median capacity of"
+                f" {listing(beyond.index)} is above any spawning biomass observed then (by up to"
+                f" {beyond.max():.1f} times)."
             )
         if len(unseen := multiple[multiple.isna()]):
             sentences.append(
@@ -157,8 +161,9 @@ def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
         lowest = within.groupby("stock")["spawners"].min()
         if scarce := [stock for stock in limit.index if left[stock] < lowest.get(stock, 0)]:
             sentences.append(
-                f"Extrapolation: in the {regime} regime the harvest rate at Cutoff leaves fewer spawners than were ever observed "
-                f"in {listing(scarce)}. It and the higher rates rest on the recruitment curve's slope at the origin, and may be much too high."
+                f"Extrapolation: in the {regime} regime the harvest rate at Cutoff leaves fewer"
+                f" spawners than were ever observed in {listing(scarce)}. It and the higher rates"
+                " rest on the recruitment curve's slope at the origin, and may be much too high."
             )
         scale = dataset.by_stock("cutoff") / capacity.to_numpy()
         if (
@@ -176,13 +181,17 @@ def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
     counted = {
         "cycling": "cycle, and count at their mean",
         "collapsed": "collapse, and count as zero",
-        "unbounded": "grow without bound; their capacity counts as infinite, and any fished biomass as 0 of it",
+        "unbounded": (
+            "grow without bound; their capacity counts as infinite, and any fished biomass as 0"
+            " of it"
+        ),
         "unresolved": "had not settled, and count at their last mean",
     }
     shown = odd[(odd["harvest_rate"] == 0) | (odd["outcome"] == "unresolved")]
     worst = shown.sort_values("share").groupby(["regime", "outcome"]).tail(1).sort_index()
     return [
-        f"In the {row.regime} regime at {row.harvest_rate:.0%} harvest, {row.share:.1%} of draws {counted[row.outcome]}."
+        f"In the {row.regime} regime at {row.harvest_rate:.0%} harvest, {row.share:.1%} of draws"
+        f" {counted[row.outcome]}."
         for row in worst.itertuples()
     ]
 
@@ -190,7 +199,10 @@ def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
 def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
     found, seen = [], tagged(dataset)
     if untagged := [name for name, row in zip(dataset.regimes, seen, strict=True) if not row.any()]:
-        text = f"Dispersal in {listing(untagged)} is predicted, not estimated: no fish were tagged then."
+        text = (
+            f"Dispersal in {listing(untagged)} is predicted, not estimated: no fish were tagged"
+            " then."
+        )
         found.append(
             (text, "Its band rests on the prior for regime effects and on the hypothesis weights.")
         )
@@ -214,7 +226,10 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
     assessed = dataset.with_spec(dispersal={"spawners_from": "biomass"}).all_rates["spawners"]
     ratios = (dataset.all_rates["spawners"] / assessed).dropna()
     if len(ratios) and not 1 / _SCALE_MISMATCH < ratios.median() < _SCALE_MISMATCH:
-        text = f"The rate table's spawners are typically {ratios.median():.2g} times the biomass table's."
+        text = (
+            f"The rate table's spawners are typically {ratios.median():.2g} times the biomass"
+            " table's."
+        )
         found.append(
             (text, 'Set dispersal.spawners_from = "biomass" to fit on the projected scale.')
         )

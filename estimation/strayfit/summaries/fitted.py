@@ -112,13 +112,16 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     names = rows["component"] + " (" + rows["hypothesis"] + ")"
     failed = ~rows["converged"]
     if (failed & ~rows["used"]).any():
-        text = f"Some refits behind these checks did not converge: {listing(names[failed & ~rows['used']], 4)}."
+        text = (
+            "Some refits behind these checks did not converge:"
+            f" {listing(names[failed & ~rows['used']], 4)}."
+        )
         record.say("trust", text, "warning", "Raise sampler.draws or sampler.target_accept.")
     if (failed := failed & rows["used"]).any():
         record.say(
             "warnings",
-            f"Do not use these results yet: {listing(names[failed])} failed the "
-            f"convergence checks (R-hat at most {limits[0]}, ESS at least {limits[1]}, no divergences).",
+            f"Do not use these results yet: {listing(names[failed])} failed the convergence checks"
+            f" (R-hat at most {limits[0]}, ESS at least {limits[1]}, no divergences).",
             "fail",
             "Raise sampler.draws for R-hat or ESS, and sampler.target_accept for divergences.",
         )

@@ -55,9 +55,11 @@ def comparison_table(posterior: Posterior) -> Record:
                     "se_diff": behind.standard_error,
                     "weight": stage.weights[own].sum(),
                     "weight_mcse": (stage.weight_errors[own] ** 2).sum() ** 0.5,
-                    "verdict": "best"
-                    if name == best
-                    else {"yes": "worse"}.get(behind.verdict, "cannot tell"),
+                    "verdict": (
+                        "best"
+                        if name == best
+                        else {"yes": "worse"}.get(behind.verdict, "cannot tell")
+                    ),
                     "method": Fitter(posterior.dataset.spec).method(stage.fits[0].model)[0],
                     "units": len(score.elpd),
                 }
@@ -108,7 +110,7 @@ def check_questions(dataset: Dataset, components: set[str]) -> None:
     spec = dataset.spec
     for question in spec.questions:
         names = [h.name for h in getattr(spec, question.component).hypotheses]
-        wanted = [(question.component, sorted(components))]
+        wanted: list[tuple[str, list[str]]] = [(question.component, sorted(components))]
         wanted += [
             (name, names) for name in [*question.yes, *question.no, question.hypothesis] if name
         ]
@@ -137,7 +139,10 @@ def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
         else:
             gain = settle(*([scores[n] for n in side] for side in (question.yes, question.no)))
             answer = gain.verdict
-            evidence = f"allowing for it changes elpd by {gain.elpd:+.1f} (standard error {gain.standard_error:.1f})"
+            evidence = (
+                f"allowing for it changes elpd by {gain.elpd:+.1f} (standard error"
+                f" {gain.standard_error:.1f})"
+            )
         row = {"question": question.text, "answer": answer, "evidence": evidence}
         record.add("questions", pd.DataFrame([row]), component=question.component)
         record.say("questions", f"{question.text} {_WORDS[answer]}: {evidence}.")
@@ -170,7 +175,10 @@ def _by_effect(
         else 1 - row["probability_positive"]
     )
     answer = "yes" if chance >= SURE else "no" if chance <= 1 - SURE else "cannot tell"
-    return answer, (
-        f"under '{row['hypothesis']}' the chance is {percent(chance)}, with an effect of "
-        f"{interval(row)} on the model's scale against {baseline}"
+    return (
+        answer,
+        (
+            f"under '{row['hypothesis']}' the chance is {percent(chance)}, with an effect of "
+            f"{interval(row)} on the model's scale against {baseline}"
+        ),
     )

@@ -67,7 +67,8 @@ def posterior_predictive(posterior: Posterior) -> Record:
             record.check(
                 "predictive",
                 _inside(rows) >= _LEAST_INSIDE,
-                f"{_inside(rows):.0%} of the {len(rows):,} {KINDS[kind]} lie inside their 90% predictive bands.",
+                f"{_inside(rows):.0%} of the {len(rows):,} {KINDS[kind]} lie inside their 90%"
+                " predictive bands.",
                 "The model misses structure in these data, so its bands are probably too narrow. "
                 "Look in predictive.csv for the stocks and years that miss, and add hypotheses.",
             )
@@ -87,7 +88,9 @@ def prior_predictive(posterior: Posterior) -> Record:
             record.check(
                 SECTION,
                 _inside(rows) >= _LEAST_INSIDE,
-                f"Prior predictive: before fitting, {_inside(rows):.0%} of the {KINDS[kind]} lie inside the priors' 90% bands.",
-                "The priors find these data surprising. Check units, then widen them under [priors].",
+                f"Prior predictive: before fitting, {_inside(rows):.0%} of the {KINDS[kind]} lie"
+                " inside the priors' 90% bands.",
+                "The priors find these data surprising. Check units, then widen them under"
+                " [priors].",
             )
     return record

@@ -126,9 +126,11 @@ def _judge_bias(record: Record, full: pd.DataFrame, regime: str) -> None:
     record.check(
         SECTION,
         outside.empty,
-        f"Retrospective: over {len(medians)} peels, Mohn's rho for {regime} capacity is {rho[TOTAL]:+.2f} in "
-        f"total and {rho.min():+.2f} to {rho.max():+.2f} overall (usual limits {RHO_LIMITS[0]} to {RHO_LIMITS[1]}).",
-        f"Capacity drifts as years are added for {listing(outside)}. Try a later regime or a covariate.",
+        f"Retrospective: over {len(medians)} peels, Mohn's rho for {regime} capacity is"
+        f" {rho[TOTAL]:+.2f} in total and {rho.min():+.2f} to {rho.max():+.2f} overall (usual"
+        f" limits {RHO_LIMITS[0]} to {RHO_LIMITS[1]}).",
+        f"Capacity drifts as years are added for {listing(outside)}. Try a later regime or a"
+        " covariate.",
     )
 
 

@@ -1,4 +1,4 @@
-"""Sensitivity to the priors, by power-scaling them (Kallioinen et al. 2024). Nothing is refitted."""
+"""Sensitivity to the priors, by power-scaling them (Kallioinen et al. 2024)."""
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,13 @@ def power_sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     """How fast each column of (draw, quantity) moves as the density is raised to a power."""
     from arviz_stats.base import array_stats
 
-    weights = [np.exp(smoothed_weights((power - 1) * log_density)[0])[None] for power in _POWERS]
+    lower, upper = [
+        np.exp(smoothed_weights((power - 1) * log_density)[0])[None] for power in _POWERS
+    ]
     with np.errstate(all="ignore"):
         found = [
-            array_stats.power_scale_sense(column[None], *weights, *_POWERS) for column in draws.T
+            array_stats.power_scale_sense(column[None], lower, upper, _POWERS[0], _POWERS[1])
+            for column in draws.T
         ]
     return np.nan_to_num(np.array(found, dtype=float))
 
@@ -121,8 +124,9 @@ def _add_result(
     record.check(
         SECTION,
         flagged.empty,
-        f"Prior sensitivity of {_RESULTS[quantity]}: at most {worst['prior']:.3f} ({worst['stock']}, {worst['regime']}, "
-        f"to the {worst['component']} priors), against a usual limit of {THRESHOLD}.",
+        f"Prior sensitivity of {_RESULTS[quantity]}: at most {worst['prior']:.3f}"
+        f" ({worst['stock']}, {worst['regime']}, to the {worst['component']} priors), against a"
+        f" usual limit of {THRESHOLD}.",
         f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
         "the runs with `strayfit diff`.",
     )

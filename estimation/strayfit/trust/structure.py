@@ -59,9 +59,12 @@ def largest_shift(one: pd.DataFrame, other: pd.DataFrame) -> tuple[bool, str]:
     width = (both["upper"] - both["lower"]).clip(upper=2 * both["median"])
     shift = ((both["median_other"] - both["median"]).abs() / width).fillna(0)
     row = both.loc[shift.idxmax()]
-    return bool(shift.max() < _NOTABLE), (
-        f"the median capacity that moves most against its band is {row['stock']}'s in the "
-        f"{row['regime']} regime, from {number(row['median'])} to {number(row['median_other'])}"
+    return (
+        bool(shift.max() < _NOTABLE),
+        (
+            f"the median capacity that moves most against its band is {row['stock']}'s in the "
+            f"{row['regime']} regime, from {number(row['median'])} to {number(row['median_other'])}"
+        ),
     )
 
 
@@ -89,7 +92,10 @@ def closed_stocks(posterior: Posterior) -> Record:
         record.add("closed_stocks", rows, structure=name)
     agree, phrase = largest_shift(*tables.values())
     text = f"Closed stocks: with no dispersal, and survival rebalanced to match, {phrase}."
-    advice = "Dispersal matters here, so expect closed-stock assessments to differ, and look hard at the tags."
+    advice = (
+        "Dispersal matters here, so expect closed-stock assessments to differ, and look hard at the"
+        " tags."
+    )
     record.check(SECTION, agree, text, advice)
     return record
 

@@ -89,7 +89,7 @@ def other_scale(dataset: Dataset) -> Dataset:
 def biomass_scale(
     posterior: Posterior, fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
-    """Fit dispersal on the other source of spawners. The rows may differ, so elpd is not compared."""
+    """Fit dispersal on the other source of spawners. Rows may differ, so elpd is not compared."""
     record, results = Record(), []
     other = _refit_dispersal(
         posterior, other_scale(posterior.dataset), fitter, "on other spawners", progress

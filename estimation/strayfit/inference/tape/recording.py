@@ -52,11 +52,13 @@ class Recorder:
 
         self._values = model.value_vars
         self._density = model.logp()
-        self._nodes = io_toposort([], [self._density])
+        self._nodes: list[Any] = io_toposort([], [self._density])
         self._data = {variable.name: variable for variable in model.data_vars}
 
     def record(self, data: dict[str, np.ndarray], shapes: list[tuple[int, ...]]) -> np.ndarray:
         """A packed tape over the model's unconstrained parameters, which have these shapes."""
+        from pytensor.graph.basic import Constant
+
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
         known: dict[Any, Any] = {variable: data[name] for name, variable in self._data.items()}
@@ -64,7 +66,7 @@ class Recorder:
         for variable, own, shape in zip(self._values, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
         for node in self._nodes:
-            inputs = [known[v] if v in known else v.data for v in node.inputs]
+            inputs = [v.data if isinstance(v, Constant) else known[v] for v in node.inputs]
             known.update(zip(node.outputs, _record(tape, node, inputs), strict=True))
         return tape.pack(int(known[self._density].slots))
 

@@ -1,13 +1,12 @@
 """Figures of the companion analyses."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, colour, fan, legend, look, panels, split
 from strayfit.results import Run
 
-_ZERO = {"color": GREY, "linewidth": 0.7}
+_ZERO: style.Look = {"color": GREY, "linewidth": 0.7}
 _KINDS = ("source", "sink")
 
 
@@ -117,7 +116,7 @@ def stream_peaks(run: Run) -> Figure:
             index, weights = _KINDS.index(kind), rows["streams"] / rows["streams"].sum()
             axes.hist(
                 rows["peak_year"],
-                np.arange(0, 106, 5),
+                range(0, 106, 5),
                 weights=weights,
                 histtype="step",
                 color=colour(index),

@@ -9,8 +9,8 @@ from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, fan, legend, look, panels, split
 from strayfit.results import Run
 
-_POINTS = {"linestyle": "", "markersize": 3.5}
-_OPEN = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
+_POINTS: style.Look = {"linestyle": "", "markersize": 3.5}
+_OPEN: style.Look = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
 _KINDS = {
     "dispersal_rates": "Dispersal rate",
     "strays": "Share of a source's strays",
@@ -190,7 +190,7 @@ def recoveries(run: Run) -> Figure:
             marks = look(years.index(year)) if few else look(0) | {"alpha": 0.35}
             axes.plot(rows["years_at_large"], rows["observed"], **_POINTS, **marks)
             axes.plot(
-                rows["years_at_large"], rows["expected"], linewidth=0.9, **marks | {"marker": "_"}
+                rows["years_at_large"], rows["expected"], linewidth=0.9, **dict(marks, marker="_")
             )
         axes.locator_params("x", integer=True)
         axes.set_ylim(bottom=0)

@@ -4,20 +4,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
+from strayfit.records import number
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
-from strayfit.records import number
 from strayfit.results import Run
 
 _MOST_ARROWS = 40
-_LIMIT = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
+_LIMIT: style.Look = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 
 
 def capacity(run: Run) -> Figure:
     figure, axes = style.canvas()
     table, biomass = run.tables["capacity"], run.inputs["biomass"]
     places = dodged(axes, split(table, "regime"), "stock", style.log_axis(axes, table))
-    marks = {
+    marks: dict[str, style.Look] = {
         "highest spawners observed": {
             "color": GREY,
             "marker": "_",
@@ -97,7 +97,10 @@ def flows(run: Run) -> Figure:
     places = dict(zip(stocks, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     finite = exchange["median"][np.isfinite(exchange["median"])]
     widest = finite.max() if finite.max() > 0 else 1.0
-    note = f"Arrow width is the median flow at capacity; the widest is {number(widest)} {run.spec.unit} a year."
+    note = (
+        f"Arrow width is the median flow at capacity; the widest is {number(widest)}"
+        f" {run.spec.unit} a year."
+    )
     if len(stocks) * (len(stocks) - 1) > _MOST_ARROWS:
         note += f" The {_MOST_ARROWS} largest are drawn."
     figure, each = panels(list(by_regime), note, "", columns=2, height=3.4)
@@ -121,7 +124,8 @@ def flows(run: Run) -> Figure:
         for stock, place in places.items():
             box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREY}
             axes.text(
-                *place,
+                place[0],
+                place[1],
                 style.short(stock, 14),
                 ha="center",
                 va="center",

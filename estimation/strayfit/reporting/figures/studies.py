@@ -1,6 +1,5 @@
 """Figures of calibration, design and differences between runs."""
 
-import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
@@ -25,7 +24,7 @@ def ranks(study: Study, model: str) -> Figure:
         own = by_quantity[quantity]["rank"]
         axes.axhspan(*binom.interval(0.99, len(own), 1 / _BINS), color="#DDDDDD", linewidth=0)
         axes.hist(
-            own, np.linspace(0, 100, _BINS + 1), color=style.colour(0), alpha=0.8, edgecolor="white"
+            own, range(0, 101, 100 // _BINS), color=style.colour(0), alpha=0.8, edgecolor="white"
         )
     return figure
 
@@ -69,9 +68,10 @@ def design(study: Study) -> Figure:
                 **look(index),
             )
         axes.set_xlim(left=0)
-        axes.set_ylim(
-            (0, None) if name == "recoveries" else (min(0, 1.5 * table[name].min() - 0.05), 1.02)
-        )
+        if name == "recoveries":
+            axes.set_ylim(bottom=0)
+        else:
+            axes.set_ylim(min(0, 1.5 * table[name].min() - 0.05), 1.02)
     legend(
         figure,
         [],

@@ -19,6 +19,7 @@ from strayfit.records import number
 # Okabe and Ito's colour-blind-safe set; markers and dashes repeat the distinction for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
+Look = dict[str, Any]
 GREY, WIDTH = "#555555", 8.0
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -37,7 +38,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def look(index: int) -> dict[str, Any]:
+def look(index: int) -> Look:
     return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
@@ -70,9 +71,7 @@ def panels(
     return figure, zip(names, axes, strict=True)
 
 
-def legend(
-    figure: Figure, names: Sequence[Any], extra: dict[str, dict[str, Any]] | None = None
-) -> None:
+def legend(figure: Figure, names: Sequence[Any], extra: dict[str, Look] | None = None) -> None:
     """Entries in the colours of their positions, then any with their own line properties."""
     entries = {
         short(name, 40): look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(names)
@@ -180,8 +179,7 @@ def render(draw: Callable[[], Figure], simulated: bool) -> bytes:
                 size=8,
                 weight="bold",
             )
-            figure.get_layout_engine().set(
-                rect=(0, 0.12 / figure.get_figheight(), 1, 1 - 0.12 / figure.get_figheight())
-            )  # type: ignore
+            margin = 0.12 / figure.get_figheight()
+            figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     return image.getvalue()

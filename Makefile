@@ -1,0 +1,36 @@
+# Each target sets up its own environment in $(VENV). Only Python 3.11 or later is needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: report test browser-test lint bench data
+
+report: $(VENV)/.product
+	$(BIN)/strayfit run example --out out/example
+
+test: $(VENV)/.tools
+	$(BIN)/pytest
+
+browser-test: $(VENV)/.tools
+	$(BIN)/pytest -m browser
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# DFO's files are downloaded unless SOURCE_DIR names a folder that holds them.
+bench: $(VENV)/.product
+	$(BIN)/python -m benchmarks.speed $(if $(SOURCE_DIR),--source-dir $(SOURCE_DIR))
+
+data: $(VENV)/.product
+	$(BIN)/python data/simulated/generate.py
+
+$(VENV)/.product: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

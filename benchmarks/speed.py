@@ -1,0 +1,358 @@
+"""Measure strayfit against its speed targets, as ratios within this one run. See docs/speed.md."""
+
+import argparse
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+import strayfit
+from benchmarks.baseline import numpy_projection
+from strayfit.cores import available_cores
+from strayfit.inference.cache import versions
+from strayfit.inputs.download import already_downloaded
+from strayfit.projection import equilibria
+from strayfit.projection.draws import life_cycle, parameters_of
+from strayfit.simulation.coverage import RIGHT, Coverage
+from strayfit.simulation.replicates import Workers, run_replicates
+from strayfit.simulation.world import World, mixture_of
+
+STRAYFIT = ("-m", "strayfit")
+# Runs a command, then fails if it imported PyMC.
+WITHOUT_PYMC = (
+    "-c",
+    (
+        "import atexit, os, sys; from strayfit.cli import main; atexit.register(lambda: 'pymc' in"
+        " sys.modules and os._exit(9)); main()"
+    ),
+)
+
+
+@dataclass
+class Bench:
+    folder: Path
+    source: list[str]
+    rounds: int
+
+    def process(self, *arguments, caches="shared"):
+        """Seconds and peak gigabytes of a process. A new name for `caches` is a cold start."""
+        home = self.folder / caches
+        environment = os.environ | {
+            "STRAYFIT_CACHE": str(home / "strayfit"),
+            "NUMBA_CACHE_DIR": str(home / "numba"),
+            "PYTENSOR_FLAGS": f"base_compiledir={home / 'pytensor'}",
+        }
+        with (self.folder / "log").open("w+") as log:
+            started = time.perf_counter()
+            child = subprocess.Popen(
+                [sys.executable, *map(str, arguments)], env=environment, stdout=log, stderr=log
+            )
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds, child.returncode = (
+                time.perf_counter() - started,
+                os.waitstatus_to_exitcode(status),
+            )
+            if child.returncode not in (0, 3):
+                log.seek(0)
+                raise RuntimeError(f"{arguments} failed:\n{log.read()}")
+        return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+    def write_spec(self, spec, name="spec.toml"):
+        settings = spec.model_dump(mode="json", exclude_none=True)
+        for sources in settings["data"].values():
+            for source in sources:
+                source["path"] = str(spec.folder / source["path"])
+        (self.folder / name).write_text(tomli_w.dumps(settings))
+        return self.folder / name
+
+
+def row(work, target, measured, met):
+    print(
+        f"| {work} | {target} | {measured} | {'' if met is None else 'met' if met else 'MISSED'} |",
+        flush=True,
+    )
+
+
+def faster(work, target, ours, theirs):
+    row(
+        work,
+        f"at least {target} times faster",
+        f"{theirs / ours:.1f} times ({ours:.3g} s against {theirs:.3g} s)",
+        theirs / ours >= target,
+    )
+
+
+def analysis(bench):
+    herring, out, theirs = (
+        strayfit.load_spec("bc-herring"),
+        bench.folder / "run",
+        bench.folder / "baseline",
+    )
+    rates = pd.read_csv(herring.folder / herring.data.dispersal_rates[0].path)
+    rates.iloc[:-1].to_csv(bench.folder / "rates.csv", index=False)
+    retagged = herring.changed(data={"dispersal_rates": str(bench.folder / "rates.csv")})
+    specs = (
+        bench.write_spec(retagged, "tags.toml"),
+        bench.write_spec(retagged.changed(projection={"reference_harvest": 0.3}), "harvest.toml"),
+    )
+    ours, script = (
+        (*STRAYFIT, "run", "bc-herring", *bench.source, "--out", out),
+        ("-m", "benchmarks.baseline", "bc-herring", *bench.source, "--out", theirs),
+    )
+    times = []
+    for number in range(bench.rounds):
+        commands = [ours, script, (*ours, "--no-cache"), script]
+        found = [
+            bench.process(*command, caches=f"{number}-{i % 2}")
+            for i, command in enumerate(commands)
+        ]
+        run = strayfit.load(out)
+        for start, spec in zip((STRAYFIT, WITHOUT_PYMC), specs, strict=True):
+            found.append(
+                bench.process(
+                    *start, "run", spec, *bench.source, "--out", out, caches=f"{number}-0"
+                )
+            )
+        times.append(found)
+    (cold, cold_script, warm, warm_script, tags, setting), memory = np.median(times, axis=0).T
+    faster("Whole `bc-herring`, cold caches", 2, cold, cold_script)
+    faster("Whole `bc-herring`, warm caches", 2, warm, warm_script)
+    faster("Rerun after only a tag file changed", 4, tags, warm_script)
+    sampled = strayfit.load(out).provenance["sampling_seconds"]
+    row(
+        "Rerun after only a projection setting changed",
+        "no sampling, no PyMC import",
+        f"{sampled:g} s of sampling, no import; {setting:.3g} s",
+        not sampled,
+    )
+    row(
+        "Whole run over its sampling alone",
+        "",
+        f"{warm / run.provenance['sampling_seconds']:.2f} times",
+        None,
+    )
+    row("Peak memory of `bc-herring`", "under 2 GB", f"{memory[0]:.2f} GB", memory[0] < 2)
+    both = (
+        pd.read_csv(theirs / "spawners.csv")
+        .query("harvest_rate == 0")
+        .merge(run.tables["capacity"], on=["regime", "stock"])
+    )
+    gap = (both["median_x"] / both["median_y"] - 1).abs().groupby(both["regime"]).max()
+    ess = (
+        run.tables["diagnostics"].query("used")["min_ess"].median(),
+        statistics.median(json.loads((theirs / "ess.json").read_text())),
+    )
+    row(
+        "Like for like",
+        "",
+        f"median least ESS {ess[0]:.0f} against {ess[1]:.0f}; capacities within {gap['warm']:.1%}"
+        f" (warm), {gap['cool']:.1%} (cool)",
+        None,
+    )
+
+
+def fitted_herring(bench):
+    if not (bench.folder / "run").exists():
+        bench.process(*STRAYFIT, "run", "bc-herring", *bench.source, "--out", bench.folder / "run")
+    return strayfit.load(bench.folder / "run")
+
+
+def projector(bench):
+    run = fitted_herring(bench)
+    p, life, rates = (
+        parameters_of(mixture_of(run), run.dataset, 1),
+        life_cycle(run.dataset),
+        np.linspace(0, 0.9, 25),
+    )
+    state, times = equilibria(p, life, rates), []
+    for _ in range(3):
+        for project in (equilibria, numpy_projection):
+            started = time.perf_counter()
+            project(p, life, rates)
+            times.append(time.perf_counter() - started)
+    faster("Projector, 4,000 draws x 25 rates", 10, np.median(times[::2]), np.median(times[1::2]))
+    converged, settled = (
+        numpy_projection(p[::20], life, rates, 20_000),
+        np.isin(state.outcome[::20], [0, 2]),
+    )
+    error = (
+        np.abs(state.spawners[::20] - converged) / np.maximum(converged, 1e-3 * converged[:, :1])
+    )[settled].max()
+    row(
+        "Projector against a 20,000-year run",
+        "within 0.1%",
+        f"{error:.4%} at worst; {(~settled).sum()} of {settled.size:,} cycle or are unresolved",
+        error < 1e-3,
+    )
+
+
+def light_commands(bench):
+    commands = {
+        "--help": ["--help"],
+        "check": ["check", "example"],
+        "init": ["init", bench.folder / "new"],
+    }
+    times = {name: [] for name in ["import", *commands]}
+    for number in range(5):
+        commands["init"][1] = bench.folder / f"new-{number}"
+        times["import"].append(bench.process("-c", "import pymc")[0])
+        for name, arguments in commands.items():
+            times[name].append(bench.process(*WITHOUT_PYMC, *arguments)[0])
+    for name in commands:
+        share = np.median(times[name]) / np.median(times["import"])
+        row(
+            f"`{name}`",
+            "no PyMC import; under half its time",
+            f"{share:.2f} of it ({np.median(times[name]):.2f} s)",
+            share < 0.5,
+        )
+
+
+def many_stocks(bench):
+    found = []
+    for count in (5, 5, 50):  # the first warms the compiler's cache
+        stocks, places = [f"S{n:02d}" for n in range(count)], np.linspace(0, 800, count)
+        truth = {
+            "ceiling": 0.4,
+            "intercept": -2,
+            "slope": 0.03,
+            "decay": 0.004,
+            "productivity": 2,
+            "net_survival": -0.15,
+        }
+        world = World(
+            stocks=stocks,
+            distances=np.abs(places[:, None] - places).tolist(),
+            regimes={"cool": (1951, 1976), "warm": (1977, 1998)},
+            years=(1951, 1998),
+            truth={**truth, "highest_recruits": np.linspace(10, 30, count).tolist()},
+            rates=[(stock, year, 100) for stock in stocks for year in (1955, 1965, 1985, 1995)],
+            strays=[(stock, year, year, 100) for stock in stocks for year in (1960, 1990)],
+        )
+        strayfit.simulate(world, bench.folder / f"stocks-{count}")
+        spec = strayfit.load_spec(bench.folder / f"stocks-{count}").changed(
+            dispersal={"hypotheses": ["density+regime"]},
+            distance={"hypotheses": ["common"]},
+            recruitment={"hypotheses": ["hockey_stick"], "comparison": "leave_year_out"},
+            sampler={"max_refits": 0},
+        )
+        found.append(
+            bench.process(
+                *STRAYFIT,
+                "run",
+                bench.write_spec(spec),
+                "--no-cache",
+                "--out",
+                bench.folder / f"out-{len(found)}",
+            )
+        )
+    (few, _), (many, memory) = found[1:]
+    row(
+        "50 stocks against 5",
+        "under 4 GB; at most 100 times as long",
+        f"{memory:.2f} GB; {many / few:.1f} times ({many:.0f} s)",
+        memory < 4 and many / few <= 100,
+    )
+
+
+def many_rows(bench):
+    """SIMULATED recoveries, one fish a row, from the same 50 cohorts."""
+    rng, found, sampling = np.random.default_rng(1), [], []
+    releases = pd.DataFrame(
+        {
+            "code": [f"0{n:05d}" for n in range(1000)],
+            "stock": np.resize(list("ABCDE"), 1000),
+            "year": 2000 + np.arange(1000) // 100,
+        }
+    )
+    for rows in (250_000, 1_000_000):
+        releases.assign(released=rows // 50, simulated=True).to_csv(
+            bench.folder / "releases.csv", index=False
+        )
+        fish = releases.iloc[rng.integers(0, 1000, rows)]
+        dates = pd.to_datetime(
+            (fish["year"] + np.minimum(rng.geometric(0.5, rows), 5)).astype(str)
+        ) + pd.to_timedelta(rng.integers(0, 120, rows), "D")
+        places = np.where(
+            rng.uniform(size=rows) < 0.7, fish["stock"], rng.choice(list("ABCDE"), rows)
+        )
+        recoveries = {
+            "id": np.arange(rows),
+            "code": fish["code"].to_numpy(),
+            "stock": places,
+            "date": dates.to_numpy(),
+            "length": rng.integers(150, 250, rows),
+        }
+        pd.DataFrame(recoveries).to_csv(bench.folder / "recoveries.csv", index=False)
+        tables = {key: str(bench.folder / f"{key}.csv") for key in ("releases", "recoveries")}
+        spec = strayfit.load_spec({"data": tables, "sampler": {"max_refits": 0, "draws": 250}})
+        found.append(bench.process(*STRAYFIT, "check", bench.write_spec(spec)))
+        sampling.append(
+            strayfit.run(spec, cache=False, progress=False).provenance["sampling_seconds"]
+        )
+    (few, _), (many, memory) = found
+    row(
+        "Reading 1,000,000 recoveries against 250,000",
+        "under 1 GB; at most about 4 times as long",
+        f"{memory:.2f} GB; {many / few:.1f} times ({many:.0f} s)",
+        memory < 1 and many / few < 4.4,
+    )
+    row(
+        "Sampling them, with the same cohorts",
+        "under 2 times as long",
+        f"{sampling[1] / sampling[0]:.2f} times",
+        sampling[1] < 2 * sampling[0],
+    )
+
+
+def replicates(bench):
+    run = fitted_herring(bench)
+    keys = [(RIGHT, number) for number in range(12)]
+    rows = run_replicates(
+        Coverage((run.dataset, mixture_of(run)), run.spec, 1), keys, "", None, Workers(1)
+    )
+    later = rows.drop_duplicates("replicate").iloc[2:]  # the first ones build the graphs
+    ratio = later["seconds"].sum() / later["sampling_seconds"].sum()
+    row(
+        "A coverage replicate over its sampling alone",
+        "at most 1.5 times",
+        f"{ratio:.2f} times",
+        ratio <= 1.5,
+    )
+
+
+def main():
+    parts = {
+        part.__name__: part
+        for part in (analysis, projector, light_commands, many_stocks, many_rows, replicates)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--source-dir", help="DFO's files; without it they are downloaded")
+    parser.add_argument("--rounds", type=int, default=1, help="of the whole analysis, alternating")
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    options = parser.parse_args()
+    if not options.source_dir:
+        strayfit.check("bc-herring", progress=True)
+    source = ["--source-dir", options.source_dir or already_downloaded()]
+    print(
+        f"{available_cores()} cores, {platform.machine()}; {versions()}\n\n| Work | Target |"
+        " Measured | |\n|---|---|---|---|",
+        flush=True,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.parts:
+            parts[name](Bench(Path(folder), source, options.rounds))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,262 @@
+"""The sections on capacity, resilience, the fitted curves and movement."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.records import interval, number, percent
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.figures import fits, results
+from strayfit.reporting.page import Section, Slider, Table, banded
+from strayfit.results import Run
+
+_MEASURES = {
+    "harvest_at_cutoff": "harvest rate at Cutoff",
+    "harvest_at_collapse": "at collapse",
+    "harvest_at_msy": "at MSY",
+    "msy": "MSY",
+    "return_time": "return time, years",
+}
+
+
+def result_sections(run: Run, show: Contents) -> list[Section]:
+    return [build(run, show) for build in (_capacity, _resilience, _curves, _movement)]
+
+
+def _capacity(run: Run, show: Contents) -> Section:
+    unit = run.spec.unit
+
+    def change(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.assign(probability_fell=rows["probability_fell"].map(percent))
+        rows = rows.rename(columns={"probability_fell": "chance_that_it_fell"})
+        return banded(rows, ["from_regime", "regime", "stock"])
+
+    return Section(
+        "Carrying capacity",
+        "Capacity is the spawning biomass at which the linked stocks would settle with no fishing,"
+        " if a regime lasted.",
+        items=[
+            show.plot(
+                "capacity",
+                results.capacity,
+                "Medians and 90% bands. An arrowhead marks a band that runs off the axis.",
+            ),
+            show.bands(
+                "capacity",
+                f"Capacity ({unit}). The total is summed draw by draw.",
+                "stock",
+                "regime",
+                folded="paper" in run.tables,
+            ),
+            show.table(
+                "paper",
+                f"Capacity ({unit}) beside Ware and Schweigert's (2002) Table 10.",
+                _beside_paper,
+            ),
+            show.table(
+                "capacity_change",
+                "Capacity as a multiple of the previous regime's.",
+                change,
+            ),
+            show.table(
+                "paper",
+                "All their values beside ours. Their recruits and M come from the 2001 assessment,"
+                " so G - M is not like for like.",
+                lambda rows: banded(rows, ["quantity", "regime", "stock"]),
+                folded=True,
+            ),
+            show.table(
+                "outcomes",
+                "What became of every draw: counts by outcome.",
+                lambda rows: _outcomes(run, rows),
+            ),
+        ],
+    )
+
+
+def _beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
+    def both(row: dict) -> str:
+        return f"{interval(row)}; paper {number(row['published'])}"
+
+    return banded(rows[rows["quantity"] == "capacity"], ["stock"], "regime", both)
+
+
+def _outcomes(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+    shown = rows[
+        rows["harvest_rate"].isin(
+            [0, round(run.spec.projection.reference_harvest, 6), rows["harvest_rate"].max()]
+        )
+    ]
+    return banded(shown, ["regime", "harvest_rate"], "outcome", lambda row: str(row["draws"]))
+
+
+def _resilience(run: Run, show: Contents) -> Section:
+    settings = run.spec.projection
+    text = (
+        "Every stock is fished at the same steady rate, starting from the unfished state, with no"
+        " year-to-year chance."
+    )
+    if settings.relative_harvest:
+        multiples = ", ".join(
+            f"{stock} x {times:g}" for stock, times in settings.relative_harvest.items()
+        )
+        text = text.replace(
+            "at the same steady rate", f"at a steady rate (the one shown, but {multiples})"
+        )
+    if settings.close_below_cutoff:
+        text += " A stock is not fished in a year when it is below its Cutoff."
+
+    def points(rows: pd.DataFrame) -> pd.DataFrame:
+        def value(row: dict) -> str:
+            beyond = (
+                f"over {settings.max_harvest:g}"
+                if row["measure"].startswith(("harvest", "at "))
+                else "infinite"
+            )
+            return interval(row).replace("infinite", beyond)
+
+        rows = rows[rows["measure"].isin(_MEASURES)].replace({"measure": _MEASURES})
+        return banded(rows, ["regime", "stock"], "measure", value)
+
+    return Section(
+        "Resilience to harvest",
+        text + " A stock that settles above a limit can still fall below it in a bad year.",
+        items=[
+            show.plot(
+                "resilience",
+                results.resilience,
+                "Long-run spawners relative to capacity, with 90% bands.",
+            ),
+            show.plot(
+                "prefishery",
+                results.cutoffs,
+                "Long-run prefishery biomass against each stock's Cutoff.",
+                when=run.dataset.has("stocks", "cutoff"),
+            ),
+            _slider(run) if "risk" in run.tables else None,
+            show.table(
+                "reference_points",
+                f"Reference points. MSY is in {run.spec.unit} a year; collapse is 1% of capacity,"
+                " or of the highest spawners observed if that is less; return time is to 90% of"
+                f" capacity after losing {settings.disturbance:.0%}.",
+                points,
+            ),
+            show.table(
+                "ranks",
+                "The chance of each rank in resilience; 1 is the least resilient.",
+                lambda rows: banded(
+                    rows, ["regime", "stock"], "rank", lambda row: f"{row['probability']:.0%}"
+                ),
+                folded=True,
+            ),
+            show.table(
+                "rank_orders",
+                "The likeliest orders, from least to most resilient.",
+                lambda rows: rows.groupby("regime").head(5),
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _slider(run: Run) -> Slider:
+    settings = run.spec.projection
+    risk = run.tables["risk"].merge(run.tables["resilience"])
+    columns = {
+        "regime": risk["regime"],
+        "stock": risk["stock"],
+        "spawners / capacity": [interval(row) for row in risk.round(3).to_dict("records")],
+        "below Cutoff": (
+            risk["below_cutoff"].map(lambda chance: "" if np.isnan(chance) else percent(chance))
+        ),
+        f"below {settings.low_fraction:g} of capacity": risk["below_low_fraction"].map(percent),
+        "collapsed": risk["collapsed"].map(percent),
+    }
+    by_rate = dict(iter(pd.DataFrame(columns).groupby(risk["harvest_rate"])))
+    tables = [
+        Table("risk", "The chance of settling in each state.", rows) for rows in by_rate.values()
+    ]
+    start = int(np.abs(np.array(list(by_rate)) - settings.reference_harvest).argmin())
+    return Slider([f"{100 * rate:g}%" for rate in by_rate], tables, start)
+
+
+def _curves(run: Run, show: Contents) -> Section:
+    text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
+    if run.dataset.has("biomass"):
+        text += (
+            " Biomass series from a stock assessment are model output, not independent"
+            " observations, which makes the bands somewhat too narrow."
+        )
+    return Section(
+        "Fitted curves",
+        text,
+        items=[
+            show.plot("dispersal_curve", fits.dispersal, "Dispersal against spawners."),
+            show.plot(
+                "stray_pattern",
+                fits.distance,
+                "Isolation by distance, for each source.",
+                when=run.dataset.has("distances"),
+            ),
+            show.plot(
+                "recruitment_curve",
+                fits.recruitment,
+                "Mean recruitment against spawners, by the regime of the birth year.",
+            ),
+            show.bands(
+                "survival",
+                "Net survival, G - M, beside the plain arithmetic balance; and M where growth is"
+                " given.",
+                "quantity regime stock",
+                folded=True,
+            ),
+        ],
+    )
+
+
+def _movement(run: Run, show: Contents) -> Section:
+    unit, connected = run.spec.unit, "movement" in run.tables
+    return Section(
+        "Movement and flows",
+        items=[
+            show.plot(
+                "movement",
+                fits.movement,
+                "The chance of each move in one year, at the regime's mean biomass. A starred"
+                " source had no tags then, so its row is predicted.",
+            ),
+            show.bands(
+                "movement",
+                "The same, with bands; sources down, destinations across.",
+                "regime source",
+                "destination",
+                folded=True,
+            ),
+            show.plot("exchange", results.flows, "Flows between unfished stocks.", when=connected),
+            (
+                show.bands(
+                    "flows",
+                    f"Exports, imports and their balance at capacity ({unit} a year).",
+                    "regime stock",
+                    "quantity",
+                )
+                if connected
+                else None
+            ),
+            show.plot(
+                "recoveries_fit",
+                fits.recoveries,
+                "Observed recoveries (points) against expected ones, cohort by cohort.",
+            ),
+            show.plot(
+                "raw_movement",
+                fits.raw_against_corrected,
+                "Raw proportions follow where the fishery looked; corrected ones allow for that.",
+            ),
+            show.bands(
+                "raw_movement",
+                "Corrected chances beside the raw proportions.",
+                "regime source destination",
+                folded=True,
+            ),
+        ],
+    )

@@ -1,0 +1,200 @@
+"""One replicate of a tagging programme: run it in a possible world, then refit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from strayfit.errors import InputError
+from strayfit.inference.fitting import Candidate
+from strayfit.inference.posterior import bare
+from strayfit.inference.sampling import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import subset
+from strayfit.models.tags import TagRecoveries
+from strayfit.projection.balance import Balance
+from strayfit.projection.draws import Draws, parameters_of, project, rate_at
+from strayfit.records import quantiles
+from strayfit.results import Run
+from strayfit.simulation import fish
+from strayfit.simulation.replicates import (
+    SAMPLER,
+    Key,
+    Rows,
+    fit_status,
+    study_fitter,
+)
+from strayfit.simulation.world import Programme, Spread, mixture_of, world_of
+from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
+from strayfit.spec.sections import Rate
+
+_DRAWS = SAMPLER["chains"] * SAMPLER["draws"]
+_LEVEL = 0.1
+
+
+class Proposal(Programme):
+    name: str
+    harvest_rate: Rate | list[Rate] = 0.2
+    cost_per_tag: Spread = 0.0
+    cost_per_year: Spread = 0.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One replicate: a posterior draw is the truth, a programme runs, and all tags are refitted.
+
+    `draws` are the run's, with dispersal and distance under the two hypotheses that are refitted.
+    """
+
+    dataset: Dataset
+    draws: Draws
+    hypotheses: tuple[DispersalHypothesis, DistanceHypothesis]
+    proposals: dict[str, Proposal]
+    before: dict[str, np.ndarray]
+    seed: int
+
+    def __call__(self, key: Key) -> Rows:
+        proposal, seed = self.proposals[key[0]], derive_seed(self.seed, "design", key[1])
+        rng = np.random.default_rng(seed)
+        truth = subset(self.draws, rng.integers(len(self.draws["ceiling"])))
+        dataset, recovered = _after_programme(self.dataset, truth, proposal, rng)
+        model = TagRecoveries(dataset, *self.hypotheses)
+        fit = study_fitter(dataset.spec, seed)(Candidate(model, {"tags": ""}), scored=False)
+        movement = bare(fit.described["dispersal"]) | bare(fit.described["distance"])
+        after = band_widths(self.dataset, with_movement(self.dataset, self.draws, movement))
+        low, high = quantiles(movement["effect_density"], [_LEVEL / 2, 1 - _LEVEL / 2])
+        return [
+            {
+                **fit_status([fit]),
+                "recoveries": recovered,
+                "power_density": bool(low > 0 if truth["effect_density"] > 0 else high < 0),
+                "power_stocks": _stocks_differ(
+                    fit.values["intercept_stock_z"] * fit.values["intercept_stock_sd"][:, None]
+                ),
+                **{
+                    f"{name}_narrowing": 1 - np.nanmean(after[name] / self.before[name])
+                    for name in after
+                },
+            }
+        ]
+
+
+def _stocks_differ(effects: np.ndarray) -> bool:
+    """Whether any two stocks differ, at the 10% level over all pairs together."""
+    one, other = np.triu_indices(effects.shape[1], 1)
+    gaps = effects[:, one] - effects[:, other]
+    return bool(
+        (np.abs(gaps.mean(axis=0)) > -ndtri(_LEVEL / 2 / len(one)) * gaps.std(axis=0)).any()
+    )
+
+
+def with_movement(dataset: Dataset, draws: Draws, movement: Draws) -> Draws:
+    """Other draws of dispersal and distance, with net survival rebalanced to suit them."""
+    balance, changed = Balance(dataset), draws | movement
+    shift = balance.rebalancing(balance.initial(draws), balance.initial(changed), True)
+    return changed | {"net_survival": draws["net_survival"] + shift}
+
+
+def band_widths(dataset: Dataset, draws: Draws) -> dict[str, np.ndarray]:
+    """Each stock's 90% band in the last regime: on its dispersal rate, and on log capacity."""
+    last = len(dataset.regimes) - 1
+    rates = rate_at(draws, last, np.nan_to_num(dataset.mean_spawners[last:]))[:, 0]
+    capacity = project(parameters_of(draws, dataset, last), dataset, cores=1).spawners[:, 0]
+    found = {"dispersal": rates, "capacity": np.log(np.clip(capacity, 1e-300, 1e300))}
+    return {
+        name: np.diff(quantiles(values, [0.05, 0.95]), axis=0)[0] for name, values in found.items()
+    }
+
+
+def _after_programme(
+    dataset: Dataset, truth: dict[str, Any], proposal: Proposal, rng: np.random.Generator
+) -> tuple[Dataset, int]:
+    """The dataset as it would be if the last regime went on and the programme ran in it."""
+    spec, regime = dataset.spec, dataset.regimes[-1]
+    end = min(spec.regimes[regime][1], int(dataset.years[-1]))
+    longest = max(proposal.span, spec.tags.max_years_at_large or 0)
+    # Earlier cohorts are given time to leave the model before anyone searches again.
+    start = end + 1 + longest * dataset.has("releases")
+    regimes = {**spec.regimes, regime: (spec.regimes[regime][0], start + proposal.span)}
+    world = world_of(dataset, truth).changed(
+        regimes=regimes,
+        years=(end + 1, start + proposal.span),
+        harvest_rate=proposal.harvest_rate,
+        tags=None,
+        rates=[],
+        strays=[],
+    )
+    history = fish.live(world, rng)
+    future = dataset.with_spec(
+        regimes=regimes,
+        tags={"returns": "yearly", "last_year": world.years[1], "max_years_at_large": longest},
+    )
+    new = fish.tag_tables(
+        world.draws(),
+        future,
+        history,
+        proposal.model_copy(update={"name": f"new: {proposal.name}"}),
+        rng,
+    )
+    tables = {"biomass": fish.biomass_table(world, history, rng), **new}
+    if dataset.has("releases"):
+        idle = np.arange((spec.tags.last_year or end) + 1, start + 1)
+        unsearched = pd.merge(
+            pd.Series(dataset.stocks, name="stock"), pd.Series(idle, name="year"), "cross"
+        )
+        tables["sampling"] = pd.concat([unsearched.assign(scanned=0.0), tables["sampling"]])
+    for key, table in tables.items():
+        if dataset.has(key):
+            past = dataset.tables[key]
+            tables[key] = pd.concat(
+                [
+                    (
+                        past[past["year"] < table["year"].min()]
+                        if key in {"biomass", "sampling"}
+                        else past
+                    ),
+                    table,
+                ],
+                ignore_index=True,
+            )
+    return future.with_tables(**tables), int(new["recoveries"]["count"].sum())
+
+
+def trial_of(run: Run, proposals: dict[str, Proposal], seed: int) -> Trial:
+    """Truths come from the best-weighted hypothesis in which dispersal depends on density."""
+    mixture, spec = mixture_of(run), run.spec
+    if (
+        run.dataset.regimes[-1] not in set(run.tables["capacity"]["regime"])
+        or spec.tags.returns == "once"
+    ):
+        raise InputError(
+            "a design needs capacity in the last regime, and fish that return yearly.",
+            "Refit without that regime.",
+        )
+    weights = run.tables["hypotheses"].set_index(["component", "hypothesis"])["weight"]
+    dense = [
+        h
+        for h in spec.dispersal.hypotheses
+        if h.density != "none" and h.curve == "by_stock" and not h.covariate
+    ]
+    plain = [h for h in spec.distance.hypotheses if not h.covariate]
+    if not (dense and plain):
+        raise InputError(
+            "this run has no density-dependent, stock-specific hypothesis.",
+            'Refit with "density+regime".',
+        )
+    hypotheses = (
+        max(dense, key=lambda h: weights["dispersal", h.name]),
+        max(plain, key=lambda h: weights["distance", h.name]),
+    )
+    index = np.linspace(0, len(mixture["ceiling"]) - 1, _DRAWS).astype(int)
+    movement: Draws = {}
+    for component, hypothesis in zip(("dispersal", "distance"), hypotheses, strict=True):
+        own = run.draws["posterior"][component].to_dataset().sel(hypothesis=hypothesis.name)
+        movement |= {
+            str(k): a.to_numpy().reshape(-1, *a.shape[2:])[index] for k, a in own.data_vars.items()
+        }
+    draws = with_movement(run.dataset, subset(mixture, index), movement)
+    return Trial(run.dataset, draws, hypotheses, proposals, band_widths(run.dataset, draws), seed)
