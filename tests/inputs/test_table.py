@@ -97,6 +97,7 @@ def test_workbook_sheets_are_chosen_by_name(tmp_path):
         (TIDY.replace("year", "when"), "no column for 'year'"),
         (TIDY.replace("Gaspé,1990", 'Gaspé,"1990').replace("WCVI", 'WCVI"'), "row 2.*swallows"),
         ("stock,year,spawners\n", "no rows"),
+        (TIDY.encode().replace(b"WCVI", b"W\xe9VI"), "row 4: this mixes UTF-8"),
         ("", "empty"),
         (b"PK\x03\x04broken", "cannot be opened"),
     ],

@@ -173,3 +173,15 @@ def test_sablefish_totals():
     assert len(Cohorts.of(found.dataset).table) + found.accounts["set_aside"][0] == 178
     raw = pd.read_csv(REAL_DATA / "sablefish" / "recoveries.csv").query("release_year < 2021")
     assert found.tables["recoveries"]["count"].sum() == raw["recovered"].sum()
+
+
+def test_blank_cells_that_take_a_default_are_listed(tmp_path):
+    tables = {
+        "releases": "code,stock,year,released,programme\nX,A,2000,,Wire\nY,B,2000,90,wire.\n",
+        "recoveries": "code,stock,year,count\nX,A,2001,4\nY,B,2001,\n",
+        "sampling": "stock,year,scanned\nA,2001,0.2\n",
+    }
+    found = strayfit.check(spec_of(tmp_path, **tables))
+    for words in ("(row 2): no released", "(row 3): no count", "scanned for 1 stock-years in 2001"):
+        assert any(words in notice for notice in found.notices)
+    assert set(found.tables["releases"]["programme"]) == {"wire"}

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pytest
 
 import strayfit
 from benchmarks.real_tags import specs
@@ -112,3 +114,24 @@ def test_central_valley_chinook_fit_cleanly():
     assert run.converged
     homing = run.tables["movement"].query("source == destination").set_index("source")
     assert list(homing.index[homing["predicted"]]) == ["San Joaquin"]
+
+
+def test_a_covariate_and_the_year_of_a_shift_are_found():
+    world = three_stocks({"highest_recruits": {"early": [20, 45, 12], "late": [7, 15, 4]}})
+    dataset = observe(world, np.random.default_rng(1))
+    years = np.arange(1961, 2011)
+    warmth = pd.DataFrame({"name": "sst", "year": years, "value": 10.0 + 2 * (years >= 1986)})
+    on_capacity = {"acts_on": "capacity"}
+    hypotheses = [
+        {"name": "shift", "shift_year": [1978, 1986, 1994], **on_capacity},
+        {"name": "warmth", "covariate": "sst", **on_capacity},
+    ]
+    dataset = dataset.with_tables(covariates=warmth).with_spec(
+        sampler=BRIEF, recruitment={"hypotheses": hypotheses, "comparison": "leave_year_out"}
+    )
+    fits = {c.label: Fitter(dataset.spec)(c) for c in plan.recruitment_candidates(dataset)}
+    elpd = {name: fit.score.elpd.sum() for name, fit in fits.items()}
+    assert elpd["shift 1986"] > max(elpd["shift 1978"], elpd["shift 1994"]) + 4
+    # The covariate moves by two standard deviations, and recruitment falls to a third.
+    per_sd = fits["warmth"].described["recruitment"]["effect_covariate_on_capacity"][1]
+    assert per_sd.mean() == pytest.approx(np.log(1 / 3) / 2, abs=0.12)

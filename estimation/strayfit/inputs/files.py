@@ -117,13 +117,19 @@ def _encoding(raw: bytes, source: Source, ledger: Ledger) -> str:
     remedy = 'Save it as "CSV UTF-8", or set `encoding` for this file in the spec.'
     try:
         raw.decode(declared or "utf-8")
-    except (UnicodeDecodeError, LookupError):
+    except (UnicodeDecodeError, LookupError) as error:
+        undecodable = getattr(error, "start", 0)
         if declared:
             raise InputError(f"this is not {declared} text.", remedy, file=source.path) from None
     else:
         return declared or "utf-8"
 
     lines = b"\n".join(line for line in raw[:2_000_000].splitlines() if not line.isascii())
+    if re.search(rb"[A-Za-z]\xc3[\x80-\xbf]", lines):
+        problem = "this mixes UTF-8 with another encoding."
+        raise InputError(
+            problem, remedy, file=source.path, row=raw.count(b"\n", 0, undecodable) + 1
+        )
     guess = _code_page(lines)
     if guess is None or 0 in raw or "\ufffd" in raw.decode(guess, "replace"):
         raise InputError("this is not text in any known encoding.", remedy, file=source.path)
@@ -141,7 +147,7 @@ def _code_page(lines: bytes) -> str | None:
         text = lines.decode("cp1252")
         inside_words = re.findall(r"(?<=[A-Za-z])[^\x00-\x7f](?=[A-Za-z])", text)
         sensible = all(sign.isalpha() or sign in "\u2019\u2013\xa0" for sign in inside_words)
-        if sensible and not re.search(r"[\xc0-\xff]{4}", text):
+        if sensible and not re.search(r"[^\x00-\x7f]{4}", text):
             return "cp1252"
     from charset_normalizer import from_bytes
 

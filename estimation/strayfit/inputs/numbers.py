@@ -14,8 +14,8 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?")
     for mark, group in (".,", ",.")
 }
-_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "x", "vrai", "oui"], 1.0)
-_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "faux", "non"], 0.0)
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "vrai", "oui"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "faux", "non"], 0.0)
 
 
 class BadCell(ValueError):
@@ -47,6 +47,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_number(cell: str, kind: Kind, mark: str | None, delimiter: str) -> float:
     if kind == "flag":
+        if (number := _read(cell.replace(",", "."), ".")) in (0.0, 1.0):
+            return number or 0.0
         if cell.casefold() not in _FLAGS:
             raise BadCell(f"'{cell}' is not true or false. Write true, false, 1 or 0.")
         return _FLAGS[cell.casefold()]

@@ -1,6 +1,7 @@
 """The one reader: any supported file to a typed table that remembers its row numbers."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -58,7 +59,7 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
         title = titles.get(column.name, column.name)
         parse: Callable[[str], Any]
         if column.kind == "text":
-            parse = _text
+            parse = _programme if column.name == "programme" else _text
         elif column.kind == "date":
             parse = _date_parser(_distinct(cells[column.name]), source, grid.label, ledger)
         else:
@@ -158,6 +159,11 @@ def _text(cell: str) -> str:
     if found := re.fullmatch(r"=\"(.*)\"|'([=+\-@0].*)", cell):
         return found[1] or found[2] or ""
     return cell
+
+
+def _programme(cell: str) -> str:
+    """'Belly' and 'belly.' are one programme."""
+    return unicodedata.normalize("NFKC", _text(cell)).casefold().rstrip(".")
 
 
 def _date_parser(texts: list[str], source: Source, label: str, ledger: Ledger) -> Callable:

@@ -22,6 +22,10 @@ def clean_tags(
 ) -> Dataset:
     """Add the cleaned `releases` and `recoveries`, and settle the years that they cover."""
     settings = dataset.spec.tags
+    _list_blanks(
+        "releases", releases, "released", "so its cohort is conditioned on recoveries", ledger
+    )
+    _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
     releases = _dated(with_columns(releases, released=np.nan, programme=""), 1)
     releases = without_repeats("releases", releases, ["code"], ledger)
     recoveries = _dated(with_columns(recoveries, count=1.0), settings.season_start_month)
@@ -30,6 +34,9 @@ def clean_tags(
 
     releases = names.resolve("releases", releases, outside=True)
     releases = _in_months("releases", releases, settings.release_months, ledger)
+    if releases.empty:
+        remedy = f"Check their places and dates. {ledger.notices[-1] if ledger.notices else ''}"
+        raise InputError("no release is left.", remedy, file=dataset.spec.data.releases[0].path)
     recoveries = _plausible(recoveries, releases, ledger)
     total = releases["code"].map(recoveries.groupby("code")["count"].sum())
     excess = total > releases["released"]
@@ -68,6 +75,14 @@ def clean_tags(
         releases=releases[[name for name in kept if name in releases]],
         recoveries=recoveries.groupby(["code", "stock", "year"], as_index=False).agg(summed),
     )
+
+
+def _list_blanks(table: str, frame: pd.DataFrame, column: str, effect: str, ledger: Ledger) -> None:
+    if column in frame:
+        in_use = frame.groupby(FILE, observed=True)[column].transform("count") > 0
+        ledger.flag(
+            table, frame.loc[in_use & frame[column].isna(), [FILE, ROW]], f"no {column}, {effect}"
+        )
 
 
 def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
@@ -214,6 +229,13 @@ def _searched(
     """Set aside recoveries that the fishing and sampling tables call impossible."""
     years = years_at_large(releases["year"], dataset)
     exposure = dataset.scanned(years)
+    if dataset.has("sampling", "scanned"):
+        unlisted = np.isnan(dataset.grid("scanned", years, "sampling"))
+        if unlisted.any():
+            ledger.notice(
+                f"`sampling` gives no fraction scanned for {unlisted.sum()} stock-years in "
+                f"{spans(years[unlisted.any(axis=1)])}, so it is taken as 1 there."
+            )
     if dataset.harvest_known:
         exposure = exposure * dataset.harvest_rates(years)
         for stock, unknown in zip(dataset.stocks, np.isnan(exposure).T, strict=True):

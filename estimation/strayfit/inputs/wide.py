@@ -33,6 +33,9 @@ def lengthen(
         and plain(title) not in _MARGINS | set(map(plain, source.ignore))
     }
     cells = cells.astype(object)
+    if header.table == "covariates":
+        for position in [position for position in titles if not _holds_numbers(cells[position])]:
+            ledger.notice(f"{label}: '{titles.pop(position)}' holds text, and is not used.")
     if not titles or not all(_holds_numbers(cells[position]) for position in titles):
         raise missing_columns(header, source, label)
     if value is None:
@@ -69,7 +72,9 @@ def _first_column_of_names(cells: pd.DataFrame) -> int:
 
 def _holds_numbers(cells: pd.Series) -> bool:
     texts = cells.dropna()
-    return texts.empty or any(re.fullmatch(r"(?i)[^a-z]+|true|false|yes|no", t) for t in texts)
+    return texts.empty or any(
+        re.fullmatch(r"(?i)[^a-z]+(e[+-]?\d+)?|true|false|yes|no", t) for t in texts
+    )
 
 
 def _counts(shares: pd.Series, totals: pd.Series, label: str, ledger: Ledger) -> list[str]:

@@ -16,6 +16,7 @@ class Climate:
 
     def __init__(self, dataset: Dataset, hypothesis: Hypothesis) -> None:
         self._dataset, self._hypothesis = dataset, hypothesis
+        self.covariate = hypothesis.covariate
         self.size = len(dataset.regimes)
         self._spans = list(dataset.spec.regimes.values())
         if hypothesis.shift_year:
@@ -48,19 +49,19 @@ class Climate:
         series = series[self.regime_of(series.index) >= 0]
         if not series.std() > 0 or series.groupby(self.regime_of(series.index)).ngroups < self.size:
             raise self._error(f"'{name}' must vary, and have values in every regime.", "Extend it.")
-        self._covariate = (series - series.mean()) / series.std()
+        self._series = (series - series.mean()) / series.std()
 
     def regime_of(self, years: np.ndarray) -> np.ndarray:
         return regime_index(self._spans, years)
 
     def design(self, years: np.ndarray) -> np.ndarray:
         """One row a year."""
-        if not self._hypothesis.covariate:
+        if not self.covariate:
             return one_hot(self.regime_of(years), self.size) - 1 / self.size
-        values = self._covariate.reindex(years).to_numpy()
+        values = self._series.reindex(years).to_numpy()
         if np.isnan(values).any():
             raise self._error(
-                f"'{self._hypothesis.covariate}' has no value for {spans(years[np.isnan(values)])},"
+                f"'{self.covariate}' has no value for {spans(years[np.isnan(values)])},"
                 " so hypotheses would be compared on different observations.",
                 "Fill in those years, or narrow the regimes for all hypotheses alike.",
             )
@@ -69,7 +70,7 @@ class Climate:
     @property
     def by_regime(self) -> np.ndarray:
         """One row a regime; a covariate takes its mean over the regime."""
-        if not self._hypothesis.covariate:
+        if not self.covariate:
             return np.eye(self.size) - 1 / self.size
-        means = self._covariate.groupby(self.regime_of(self._covariate.index)).mean()
+        means = self._series.groupby(self.regime_of(self._series.index)).mean()
         return means.to_numpy()[:, None] * np.eye(self.size)[0]

@@ -114,6 +114,9 @@ class DispersalCurve:
             described["effect_regime"] = regime_contrast(level)
         if self.slope.regime != "none":
             described["effect_regime_on_slope"] = regime_contrast(steepness)
+        for pooled, name in ((self.intercept, "covariate"), (self.slope, "covariate_on_slope")):
+            if self.climate.covariate and pooled.regime != "none":
+                described[f"effect_{name}"] = pooled.per_covariate(values)
         return described
 
 

@@ -93,6 +93,8 @@ class StrayPattern:
         }
         if self.decay.regime != "none":
             described["effect_regime"] = (_BY_SOURCE, regime_contrast(log_decay)[1])
+        if self.climate.covariate:
+            described["effect_covariate"] = ("source",), self.decay.per_covariate(values)[1]
         return described
 
 

@@ -63,3 +63,8 @@ class Pooled:
         if self.regime == "by_stock":
             shift = shift + spread(values, f"{self.name}_shift")
         return base[..., None, :] + design @ shift
+
+    def per_covariate(self, values: Arrays) -> tuple[tuple[str, ...], np.ndarray]:
+        """The change for one standard deviation of a covariate, by stock."""
+        at = self.at(values, np.outer([0, 1], np.eye(self.regimes)[0]))
+        return ("stock",), at[:, 1] - at[:, 0]

@@ -198,6 +198,8 @@ class Recruitment(Model):
         for pooled, logs in ((self.productivity, log_productivity), (self.capacity, log_capacity)):
             if pooled.regime != "none":
                 described[f"effect_{pooled.name}"] = regime_contrast(logs)
+                if self.climate.covariate:
+                    described[f"effect_covariate_on_{pooled.name}"] = pooled.per_covariate(values)
         return {"recruitment": described}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:

@@ -103,6 +103,8 @@ class NetSurvival(Model):
         )
         if self.level.regime != "none":
             described["effect_regime"] = regime_contrast(net)
+        if self.climate.covariate:
+            described["effect_covariate"] = self.level.per_covariate(values)
         return {"survival": described}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:

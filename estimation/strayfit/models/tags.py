@@ -173,7 +173,9 @@ class TagRecoveries(Model):
         if not self.once:
             logit = (data["programme"] @ self._detection_logit(values))[..., None, :]
             if "detection_year" in values:
-                logit = logit + values["detection_year"][..., data["year_index"]][..., None]
+                yearly = values["detection_year"]
+                yearly = yearly - yearly.mean(axis=-1, keepdims=True)
+                logit = logit + yearly[..., data["year_index"]][..., None]
             found = found * logistic(logit, xp)
             movement = movement * values["tag_survival"][..., None, None, None]
 

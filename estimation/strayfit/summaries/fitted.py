@@ -17,6 +17,7 @@ from strayfit.records import Record, band, listing, median_error
 from strayfit.spec import Spec
 
 _SWITCHES = {"linear", "family"}
+_BY_STOCK = [("stock",), ("source",)]
 _LABELS = ["stock", "regime", "destination", "programme"]
 _REFIT_RHAT = 1.1
 
@@ -51,10 +52,10 @@ def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described
                 continue
             if (
                 name.startswith("effect_")
-                and draws.ndim == 3
+                and dims[-1:] in _BY_STOCK
                 and np.allclose(draws, draws[..., :1])
             ):
-                dims, draws = dims[:1], draws[..., 0]  # common to all stocks, so given once
+                dims, draws = dims[:-1], draws[..., 0]  # common to all stocks, so given once
             rows = band(draws, **{dim: labels[dim] for dim in dims})
             rows["mcse"] = median_error(draws, fit.diagnostics.min_ess).ravel()
             rows = rows.rename(columns={"source": "stock"})

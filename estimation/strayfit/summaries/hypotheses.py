@@ -25,10 +25,16 @@ _SUBJECTS = {
     "survival": "net survival",
 }
 _EFFECTS = {
-    "dispersal": {"density", "regime", "regime_on_slope"},
-    "distance": {"regime"},
-    "recruitment": {"recruits", "productivity", "capacity"},
-    "survival": {"regime"},
+    "dispersal": {"density", "regime", "regime_on_slope", "covariate", "covariate_on_slope"},
+    "distance": {"regime", "covariate"},
+    "recruitment": {
+        "recruits",
+        "productivity",
+        "capacity",
+        "covariate_on_productivity",
+        "covariate_on_capacity",
+    },
+    "survival": {"regime", "covariate"},
 }
 _WORDS = {"yes": "Yes", "no": "No", "cannot tell": "The data cannot tell"}
 

@@ -187,11 +187,10 @@ def recoveries(run: Run) -> Figure:
     few = len(years) <= len(style.COLOURS)
     for stock, axes in each:
         for (year, _), rows in by_stock[stock].groupby(["year", "programme"]):
-            marks = look(years.index(year)) if few else look(0) | {"alpha": 0.35}
+            marks: style.Look = look(years.index(year)) if few else look(0) | {"alpha": 0.35}
             axes.plot(rows["years_at_large"], rows["observed"], **_POINTS, **marks)
-            axes.plot(
-                rows["years_at_large"], rows["expected"], linewidth=0.9, **dict(marks, marker="_")
-            )
+            marks |= {"marker": "_", "linewidth": 0.9}
+            axes.plot(rows["years_at_large"], rows["expected"], **marks)
         axes.locator_params("x", integer=True)
         axes.set_ylim(bottom=0)
     keys = (
@@ -206,7 +205,7 @@ def recoveries(run: Run) -> Figure:
 def raw_against_corrected(run: Run) -> Figure:
     by_regime = split(run.tables["raw_movement"].query("source == destination"), "regime")
     figure, each = panels(list(by_regime), "Stock", "Chance of staying", columns=2, height=2.6)
-    raw = look(1) | {"linestyle": ""}
+    raw: style.Look = look(1) | {"linestyle": ""}
     for regime, axes in each:
         rows = by_regime[regime]
         low = max(0, min(rows["lower"].min(), rows["raw"].min()) - 0.1)
