@@ -82,3 +82,11 @@ def test_a_regime_without_tags_is_marked_as_predicted(fabricate):
     )
     assert any("Dispersal in late is predicted" in text for text in run.warnings)
     assert any("Confounding" in text for text in run.warnings)
+
+
+def test_survival_that_does_not_balance_the_series_is_a_warning(three):
+    _, spec, run = three
+    assert not any("mass balance" in text for text in run.warnings)
+    prior = {"distribution": "Normal", "mu": 0.15, "sigma": 0.001}
+    forced = strayfit.run(spec.changed(priors={"survival_level": prior}), progress=False)
+    assert any("mass balance" in text and "too high" in text for text in forced.warnings)

@@ -66,8 +66,6 @@ def _reading(table: str, row: int, cells: list[str], source: Source) -> Header:
         for column in TABLES[table]
         if column.required and column.name not in {*positions, *source.constants}
     ]
-    if source.value and set(missing) == {"spawners"} and source.value in positions:
-        missing = []
     return Header(table, row, cells, positions, missing, _is_wide(table, cells, positions))
 
 

@@ -98,7 +98,8 @@ TABLES: dict[str, list[Column]] = {
     "biomass": [
         _STOCK,
         _YEAR,
-        Column("spawners", "mass", _SPAWNERS, required=True),
+        # Spawners, catch and recruits may come from different files, so are required later.
+        Column("spawners", "mass", _SPAWNERS),
         Column("spawners_low", "mass", "ssb_low spawners_lower"),
         Column("spawners_high", "mass", "ssb_high spawners_upper"),
         Column("catch", "catch", "catches landings prises captures"),

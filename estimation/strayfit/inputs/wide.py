@@ -32,6 +32,12 @@ def lengthen(
         and position != key
         and plain(title) not in _MARGINS | set(map(plain, source.ignore))
     }
+    if margins := [
+        title
+        for title in header.unread
+        if title not in titles.values() and title != header.cells[key]
+    ]:
+        ledger.notice(f"{label}: columns not used: {', '.join(margins)}.")
     cells = cells.astype(object)
     if header.table == "covariates":
         for position in [position for position in titles if not _holds_numbers(cells[position])]:

@@ -302,7 +302,11 @@ class Spec(Section):
         no_refits = {"comparison": "leave_year_out"}
         return self.changed(
             quick=True,
-            sampler={"draws": min(self.sampler.draws, 250), "max_refits": 0},
+            sampler={
+                "draws": min(self.sampler.draws, 400),
+                "tune": min(self.sampler.tune, 300),
+                "max_refits": 0,
+            },
             recruitment=no_refits,
             survival=no_refits,
         )

@@ -120,6 +120,8 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
     if "capacity" in tables:
         for text in _extrapolation(dataset, tables):
             warn(text, "Compare the hypotheses side by side before relying on it.")
+        for text in _unbalanced(tables):
+            warn(text, "Try survival by stock and regime, or other dispersal hypotheses.")
         for text in _odd_outcomes(dataset, tables):
             warn(text)
         if "ceiling" not in posterior.mixture:
@@ -145,8 +147,8 @@ def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
         if len(beyond := multiple[multiple > 1]):
             sentences.append(
                 f"Extrapolation: in the {regime} regime the median capacity of"
-                f" {listing(beyond.index)} is above any spawning biomass observed then (by up to"
-                f" {beyond.max():.1f} times)."
+                f" {listing(beyond.index)} is above any spawning biomass observed then, by up to"
+                f" {beyond.max() - 1:.0%}."
             )
         if len(unseen := multiple[multiple.isna()]):
             sentences.append(
@@ -173,6 +175,18 @@ def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
         ):
             sentences.append(f"Some Cutoffs are far from {regime} capacity: check their unit.")
     return sentences
+
+
+def _unbalanced(tables: Tables) -> list[str]:
+    """Where pooling or a hypothesis has pulled survival away from what the series itself needs."""
+    rows = tables["survival"].query("quantity == 'net_survival'")
+    sides = {"high": rows["arithmetic"] < rows["lower"], "low": rows["arithmetic"] > rows["upper"]}
+    return [
+        f"The mass balance of {listing(own['stock'])} in the {regime} regime lies outside the band "
+        f"of the fitted survival, so capacity there is probably too {side}."
+        for side, off in sides.items()
+        for regime, own in rows[off].groupby("regime", sort=False)
+    ]
 
 
 def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
