@@ -121,3 +121,16 @@ def test_a_tape_that_disagrees_with_numpy_is_not_used(monkeypatch):
     with pytest.warns(UserWarning, match="compiled by PyTensor.*where NumPy gives"):
         drawn = sampling.sample(Mean(), Sampler(**BRIEF | {"draws": 1000}), 1, np.array([1, 1, 0]))
     assert_exact_without_the_last(drawn)
+
+
+def test_a_graph_is_not_shared_between_datasets_of_different_sizes():
+    example = strayfit.check("example").dataset.with_spec(dispersal={"hypotheses": ["constant"]})
+    densities = []
+    for regimes in (
+        {"all": (1945, 1998)},
+        {"a": (1945, 1952), "b": (1953, 1976), "c": (1977, 1998)},
+    ):
+        model = plan.movement_candidates(example.with_spec(regimes=regimes))["dispersal"][0].model
+        tape = sampling.record(model, np.ones(len(model.units)))
+        densities.append(evaluator.evaluate(tape, np.full(tape[0], 0.1), np.empty(tape[0])))
+    assert densities[0] == pytest.approx(densities[1])

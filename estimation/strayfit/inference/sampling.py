@@ -102,11 +102,12 @@ def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
 
 
 def record(model: Model, weight: np.ndarray) -> np.ndarray:
-    """The model's tape. Models that differ only in their data share one PyMC graph."""
+    """The model's tape. Models that differ only in their data's values share one PyMC graph."""
     from strayfit.inference.tape.recording import Recorder
 
     _import_nutpie()
-    key = repr((type(model).__qualname__, model.parameters, model.variant))
+    sizes = {name: array.shape for name, array in model.data.items()}
+    key = repr((type(model).__qualname__, model.parameters, model.variant, sizes))
     with _graph_lock:
         if key not in _recorders:
             _recorders[key] = Recorder(model.to_pymc())

@@ -39,7 +39,7 @@ def load_dataset(
         assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
         parts["biomass"] = [assessed, *parts.get("biomass", [])]
     names = names or _stocks_from_tables(parts, ledger)
-    spec = spec if spec.regimes else spec.changed(regimes={"all": _year_span(parts)})
+    spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
 
     tables = {"stocks": names.table}
     for key in ("biomass", "second_biomass", "sampling"):
