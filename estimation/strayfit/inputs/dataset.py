@@ -39,6 +39,9 @@ class Dataset:
     def with_tables(self, **tables: pd.DataFrame) -> "Dataset":
         return replace(self, tables={**self.tables, **tables})
 
+    def without(self, *keys: str) -> "Dataset":
+        return replace(self, tables={k: t for k, t in self.tables.items() if k not in keys})
+
     def with_spec(self, **changes: Any) -> "Dataset":
         return replace(self, spec=self.spec.changed(**changes))
 

@@ -69,10 +69,7 @@ def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[M
         years, design.grid("spawners", years), design.harvest_rates(years), np.empty(0)
     )
     programme = Programme(years=3, released=1000)
-    design = Dataset(
-        design.spec,
-        {k: t for k, t in design.tables.items() if k not in {"strays", "dispersal_rates"}},
-    )
+    design = design.without("strays", "dispersal_rates")
     design = design.with_spec(
         tags={
             "returns": "yearly",

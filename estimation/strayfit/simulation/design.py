@@ -163,7 +163,7 @@ def _advise(record: Record, target: Target, trial: Trial) -> None:
     )
     record.say(
         "design",
-        f"Truths are posterior draws under '{trial.hypotheses[0].name}', so power is averaged over"
+        f"Power is that of the new tags alone. Truths are posterior draws under '{trial.hypotheses[0].name}', so power is averaged over"
         " the effects that the present data allow, small ones included.",
     )
     failures = (

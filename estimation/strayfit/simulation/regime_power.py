@@ -17,7 +17,6 @@ from strayfit.spec import parse_toml
 _PRODUCTIVITY, _HIGHEST, _INTERCEPT = 3.0, np.array([26, 40, 15, 14, 20]), -2.6
 # Herring's sample sizes: 16 rates in the cool regime and 8 in the warm.
 _RATE_YEARS = (1951, 1952, 1953, 1954, 1989, 1990)
-_MORE_RATE_YEARS = (*range(1951, 1963), *range(1985, 1991))
 
 
 def _recruitment(share: float) -> dict[str, Any]:
@@ -30,11 +29,7 @@ def _recruitment(share: float) -> dict[str, Any]:
 EFFECTS: dict[str, dict[str, Any]] = {
     "dispersal, none": {},
     "dispersal, large": {"intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 1.5}},
-    "dispersal, large, 3 times the rates": {
-        "intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 1.5}
-    },
     "dispersal, very large": {"intercept": {"cool": _INTERCEPT, "warm": _INTERCEPT + 2.5}},
-    "dispersal, none, 3 times the rates": {},
     "recruitment, none": {},
     "recruitment, large": _recruitment(1 / 3),
     "recruitment, very large": _recruitment(1 / 4),
@@ -43,7 +38,6 @@ EFFECTS: dict[str, dict[str, Any]] = {
 
 def world_with(effect: str) -> World:
     """Harvest halves between the regimes, so density changes with them whatever climate does."""
-    years = _MORE_RATE_YEARS if effect.endswith("rates") else _RATE_YEARS
     herring = parse_toml(EXAMPLE_WORLD)
     truth = {
         "ceiling": 0.6,
@@ -60,7 +54,9 @@ def world_with(effect: str) -> World:
             "regimes": {"cool": (1951, 1976), "warm": (1977, 2001)},
             "years": (1951, 2001),
             "harvest_rate": {"cool": 0.4, "warm": 0.2},
-            "rates": [(stock, year, 100) for stock in herring["stocks"][:4] for year in years],
+            "rates": [
+                (stock, year, 100) for stock in herring["stocks"][:4] for year in _RATE_YEARS
+            ],
             "truth": truth,
         }
     )

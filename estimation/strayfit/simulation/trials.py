@@ -13,6 +13,7 @@ from strayfit.inference.posterior import bare
 from strayfit.inference.sampling import derive_seed
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import subset
+from strayfit.models.pooling import spread
 from strayfit.models.tags import TagRecoveries
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws, parameters_of, project, rate_at
@@ -59,20 +60,28 @@ class Trial:
         proposal, seed = self.proposals[key[0]], derive_seed(self.seed, "design", key[1])
         rng = np.random.default_rng(seed)
         truth = subset(self.draws, rng.integers(len(self.draws["ceiling"])))
-        dataset, recovered = _after_programme(self.dataset, truth, proposal, rng)
-        model = TagRecoveries(dataset, *self.hypotheses)
-        fit = study_fitter(dataset.spec, seed)(Candidate(model, {"tags": ""}), scored=False)
-        movement = bare(fit.described["dispersal"]) | bare(fit.described["distance"])
+        everything, new_only = _after_programme(self.dataset, truth, proposal, rng)
+        # Power is the programme's own: with the old tags, any token programme would inherit theirs.
+        dispersal, distance = self.hypotheses
+        plain = {"regime": "none", "shift_year": None}
+        one_regime = dispersal.model_copy(update=plain), distance.model_copy(update=plain)
+        joint, alone = (
+            study_fitter(everything.spec, seed)(Candidate(model, {"tags": ""}), scored=False)
+            for model in (
+                TagRecoveries(everything, *self.hypotheses),
+                TagRecoveries(new_only, *one_regime),
+            )
+        )
+        movement = bare(joint.described["dispersal"]) | bare(joint.described["distance"])
         after = band_widths(self.dataset, with_movement(self.dataset, self.draws, movement))
-        low, high = quantiles(movement["effect_density"], [_LEVEL / 2, 1 - _LEVEL / 2])
+        slopes = alone.described["dispersal"]["slope"][1][:, -1].mean(axis=-1)
+        low, high = quantiles(slopes, [_LEVEL / 2, 1 - _LEVEL / 2])
         return [
             {
-                **fit_status([fit]),
-                "recoveries": recovered,
-                "power_density": bool(low > 0 if truth["effect_density"] > 0 else high < 0),
-                "power_stocks": _stocks_differ(
-                    fit.values["intercept_stock_z"] * fit.values["intercept_stock_sd"][:, None]
-                ),
+                **fit_status([joint, alone]),
+                "recoveries": new_only.tables["recoveries"]["count"].sum(),
+                "power_density": bool(low > 0 if truth["slope"][-1].mean() > 0 else high < 0),
+                "power_stocks": _stocks_differ(spread(alone.values, "intercept_stock")),
                 **{
                     f"{name}_narrowing": 1 - np.nanmean(after[name] / self.before[name])
                     for name in after
@@ -110,8 +119,9 @@ def band_widths(dataset: Dataset, draws: Draws) -> dict[str, np.ndarray]:
 
 def _after_programme(
     dataset: Dataset, truth: dict[str, Any], proposal: Proposal, rng: np.random.Generator
-) -> tuple[Dataset, int]:
-    """The dataset as it would be if the last regime went on and the programme ran in it."""
+) -> tuple[Dataset, Dataset]:
+    """The dataset as it would be if the last regime went on and the programme ran in it: with
+    all its tags, and with only the new ones."""
     spec, regime = dataset.spec, dataset.regimes[-1]
     end = min(spec.regimes[regime][1], int(dataset.years[-1]))
     longest = max(proposal.span, spec.tags.max_years_at_large or 0)
@@ -145,21 +155,13 @@ def _after_programme(
             pd.Series(dataset.stocks, name="stock"), pd.Series(idle, name="year"), "cross"
         )
         tables["sampling"] = pd.concat([unsearched.assign(scanned=0.0), tables["sampling"]])
-    for key, table in tables.items():
-        if dataset.has(key):
-            past = dataset.tables[key]
-            tables[key] = pd.concat(
-                [
-                    (
-                        past[past["year"] < table["year"].min()]
-                        if key in {"biomass", "sampling"}
-                        else past
-                    ),
-                    table,
-                ],
-                ignore_index=True,
-            )
-    return future.with_tables(**tables), int(new["recoveries"]["count"].sum())
+    for key in set(tables) & set(dataset.tables):
+        past = dataset.tables[key]
+        if key in {"biomass", "sampling"}:
+            past = past[past["year"] < tables[key]["year"].min()]
+        tables[key] = pd.concat([past, tables[key]], ignore_index=True)
+    everything = future.with_tables(**tables)
+    return everything, everything.without("dispersal_rates", "strays").with_tables(**new)
 
 
 def trial_of(run: Run, proposals: dict[str, Proposal], seed: int) -> Trial:
