@@ -17,6 +17,7 @@ from strayfit.study import Study
 MC_ERRORS = 3.0
 # For a normal posterior, a 90% band's width has this many times the error of the median.
 _WIDTH_ERROR = 2.35
+_LEAST_WIDTH_ERROR = 0.04  # of the width, since a skewed band's far end is noisier than that
 LABELS = [
     "section",
     "quantity",
@@ -70,9 +71,8 @@ def _flattened(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
             yield from _flattened(value, f"{path}.{key}" if path else key)
     elif isinstance(settings, list) and settings and isinstance(settings[0], dict):
         for position, entry in enumerate(settings, 1):
-            yield from _flattened(
-                entry, f"{path}[{entry.get('name') or entry.get('path') or position}]"
-            )
+            name = entry.get("name") or entry.get("path") or position
+            yield f"{path}[{name}]", ", ".join(f"{k} = {v}" for k, v in _flattened(entry))
     elif settings not in (None, []):
         yield path, str(settings)
 
@@ -158,6 +158,7 @@ def _compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
         np.hypot(table.pop("before_mcse"), table.pop("after_mcse")),
     )
     widths = [table[f"{side}_upper"] - table[f"{side}_lower"] for side in ("before", "after")]
+    width_error = np.maximum(_WIDTH_ERROR * error, _LEAST_WIDTH_ERROR * widths[0])
     verdicts = {
         "only before": table["after"].isna(),
         "only after": table["before"].isna(),
@@ -169,8 +170,8 @@ def _compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
         mcse=error,
         verdict=np.select(list(verdicts.values()), list(verdicts), "changed"),
         narrowing=(1 - widths[1] / widths[0]).replace(-np.inf, np.nan),
-        narrowing_is_clear=(widths[1] - widths[0]).abs()
-        > MC_ERRORS * np.maximum(_WIDTH_ERROR * error, 0.04 * widths[0]),
+        narrowing_is_clear=(np.isinf(widths[0]) != np.isinf(widths[1]))
+        | ((widths[1] - widths[0]).abs() > MC_ERRORS * width_error),
     ).reset_index()
 
 

@@ -163,8 +163,9 @@ def _advise(record: Record, target: Target, trial: Trial) -> None:
     )
     record.say(
         "design",
-        f"Power is that of the new tags alone. Truths are posterior draws under '{trial.hypotheses[0].name}', so power is averaged over"
-        " the effects that the present data allow, small ones included.",
+        "Power is that of the new tags alone. Truths are posterior draws under"
+        f" '{trial.hypotheses[0].name}', so power is averaged over the effects that the present"
+        " data allow, small ones included.",
     )
     failures = (
         f"{table['unconverged'].sum()} of {table['replicates'].sum()} replicates missed a"

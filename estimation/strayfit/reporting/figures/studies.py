@@ -51,8 +51,8 @@ def design(study: Study) -> Figure:
         "Tags recovered": "recoveries",
         "Power: density dependence": "power_density",
         "Power: stock differences": "power_stocks",
-        "Dispersal bands, share narrower": "dispersal_narrowing",
-        "Capacity bands, share narrower": "capacity_narrowing",
+        "Narrowing of dispersal bands": "dispersal_narrowing",
+        "Narrowing of capacity bands": "capacity_narrowing",
     }
     figure, each = panels(
         list(titles), "Tags released (thousands)", "Expected, with two Monte Carlo errors"

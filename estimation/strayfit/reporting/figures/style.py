@@ -67,7 +67,7 @@ def panels(
     ]
     for panel in axes:
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return figure, zip(names, axes, strict=True)
 
 
