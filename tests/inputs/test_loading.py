@@ -91,6 +91,7 @@ def test_usual_aliases_need_no_stocks_table(tmp_path):
     [
         ({"biomass": HEAD + "A,1990,5,1,2\nA,1990,6,1,2\n"}, "row 3.*second, different row"),
         ({"biomass": HEAD + "A,1990,5,1000,2\n"}, "one unit"),
+        ({"biomass": HEAD + "A,1990,5,1,2000\n"}, "as biomass"),
         ({"biomass": HEAD + "TOTAL_,1990,5,1,2\n"}, "Rename"),
         ({"biomass": "stock,year,spawners,catch\nA,1990,5,1\n"}, "no column for 'recruits'"),
         ({"biomass": HEAD + "".join(f"S{n},1990,5,1,2\n" for n in range(201))}, "limit is 200"),

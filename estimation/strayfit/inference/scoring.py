@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from strayfit.inference.sampling import Sample
 from strayfit.models.base import Model
@@ -39,7 +38,7 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
         log_weights, k = array_stats.psislw(log_ratios.max() - log_ratios)
     except ValueError:  # a tail too degenerate to fit
         log_weights, k = log_ratios, np.inf
-    return log_weights - logsumexp(log_weights), float(np.nan_to_num(k, nan=np.inf))
+    return log_weights - np.logaddexp.reduce(log_weights), float(np.nan_to_num(k, nan=np.inf))
 
 
 def _predict(
@@ -47,7 +46,7 @@ def _predict(
 ) -> tuple[float, float]:
     if log_weights is None:
         log_weights = np.full(len(log_likelihood), -np.log(len(log_likelihood)))
-    elpd = logsumexp(log_weights + log_likelihood)
+    elpd = np.logaddexp.reduce(log_weights + log_likelihood)
     misfit = np.exp(log_weights + log_likelihood - elpd) - np.exp(log_weights)
     # Successive draws are correlated: these chains are worth about half their length.
     return float(elpd), float(np.sqrt(2 * (misfit**2).sum()))

@@ -69,6 +69,10 @@ def biomass(frame: pd.DataFrame, names: StockNames) -> pd.DataFrame:
     if len(fished) and (fished["catch"] / fished["spawners"]).median() > 20:
         remedy = "Give both in one unit, or put the unit in the header, as in 'catch (t)'."
         raise InputError("catch is typically over 20 times spawners.", remedy, file=file)
+    per_spawner = frame["recruits"].median() / frame["spawners"].median()
+    if per_spawner < 0.005 or per_spawner > 200:
+        problem = f"recruits are typically {per_spawner:.2g} times spawners."
+        raise InputError(problem, "Give recruits as biomass, in the same unit.", file=file)
     order = ["stock", "year", "spawners", *limits[:2], "catch", "recruits", *limits[2:], "growth"]
     return frame[[name for name in [*order, "simulated", *_ORIGIN] if name in frame]]
 

@@ -87,6 +87,8 @@ def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: 
     for delimiter in ",;\t| ":
         if delimiter == " " and any(score(head) >= _RECOGNISED for head in heads.values()):
             break  # names hold spaces too, so R's default separator is the last resort
+        if delimiter not in ", " and delimiter.encode() not in raw[:100_000]:
+            continue
         try:
             heads[delimiter] = list(islice(split(delimiter), HEAD_ROWS))
         except InputError as error:

@@ -35,11 +35,12 @@ class Header:
 
 def best_header(table: str, head: Rows, source: Source) -> Header:
     tables = [name for name in (table, f"rmis_{table}") if name in TABLES]
-    readings = [
-        _reading(name, number, [cell.strip().lstrip("\ufeff") for cell in cells], source)
-        for number, cells in enumerate(head or [[]], 1)
-        for name in tables
-    ]
+    readings = []
+    for number, cells in enumerate(head or [[]], 1):
+        stripped = [cell.strip().lstrip("\ufeff") for cell in cells]
+        readings += [_reading(name, number, stripped, source) for name in tables]
+        if any(not header.missing for header in readings[-len(tables) :]):
+            break
     return max(readings, key=lambda header: header.score)
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal[
@@ -42,6 +43,7 @@ class Column:
         return [self.name, *self.synonyms.split()]
 
 
+@lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Text without case, accents or punctuation, for matching names."""
     letters = unicodedata.normalize("NFKD", text).casefold()
@@ -107,7 +109,7 @@ TABLES: dict[str, list[Column]] = {
         Column("recruits_low", "mass", "recruits_lower"),
         Column("recruits_high", "mass", "recruits_upper"),
         Column("recruit_numbers", "positive"),
-        Column("recruit_weight", "positive"),
+        Column("recruit_weight", "mass"),
         Column("growth", "number", "croissance"),
     ],
     "second_biomass": [_STOCK, _YEAR, Column("spawners", "mass", _SPAWNERS, required=True)],

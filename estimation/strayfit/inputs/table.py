@@ -201,6 +201,9 @@ def _unit_factor(column: Column, title: str, source: Source, unit: str, label: s
     remark = split_header(title)[1]
     if column.name == "km" and remark not in {"", "km", "kilometres", "kilometers"}:
         raise InputError(f"distances are in '{remark}'.", "Give km.", file=label, column=title)
+    if column.name == "recruit_numbers" and remark:
+        remedy = "Remove it, and scale the numbers so that numbers x weight is in the file's unit."
+        raise InputError(f"'{remark}' cannot be converted.", remedy, file=label, column=title)
     if column.kind not in {"mass", "catch"}:
         return 1.0
     stated = _TONNES.get(remark, remark)

@@ -4,13 +4,13 @@ A model's likelihood is written once, against `xp`. With PyTensor it is the grap
 samples; with NumPy it scores posterior draws, which carry a leading draw axis.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from strayfit.spec.priors import Prior, prior
 
@@ -118,7 +118,11 @@ def one_hot(index: Any, size: int) -> np.ndarray:
 
 
 def log_gamma(value: Any, xp: Any) -> Any:
-    return special.gammaln(value) if xp is np else xp.gammaln(value)
+    if xp is not np:
+        return xp.gammaln(value)
+    from scipy.special import gammaln
+
+    return gammaln(value)
 
 
 def log_rising(start: Any, steps: Any, xp: Any) -> Any:
@@ -126,7 +130,7 @@ def log_rising(start: Any, steps: Any, xp: Any) -> Any:
     if xp is np:
         logs, some = np.zeros(np.broadcast_shapes(start.shape, steps.shape)), steps > 0
         start = np.broadcast_to(start, logs.shape)[..., some]
-        logs[..., some] = special.gammaln(start + steps[some]) - special.gammaln(start)
+        logs[..., some] = log_gamma(start + steps[some], np) - log_gamma(start, np)
         return logs
     start = xp.where(steps > 0, start, 1.0)
     return xp.where(steps > 1, xp.gammaln(start + steps) - xp.gammaln(start), xp.log(start))
@@ -134,4 +138,6 @@ def log_rising(start: Any, steps: Any, xp: Any) -> Any:
 
 def log_arrangements(counts: np.ndarray) -> np.ndarray:
     """The log multinomial coefficient over the last axis."""
-    return special.gammaln(counts.sum(axis=-1) + 1) - special.gammaln(counts + 1).sum(axis=-1)
+    # math's version, so that checking the inputs need not import SciPy.
+    log_factorial = np.vectorize(lambda count: math.lgamma(count + 1), otypes=[float])
+    return log_factorial(counts.sum(axis=-1)) - log_factorial(counts).sum(axis=-1)

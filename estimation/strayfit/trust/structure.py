@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior, bare
@@ -102,6 +101,8 @@ def closed_stocks(posterior: Posterior) -> Record:
 
 def _normal_scores(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Each value's place among the reference draws, on a scale where infinity does no harm."""
+    from scipy.special import ndtri
+
     places = np.empty(values.shape)
     for column, ordered in enumerate(np.sort(reference, axis=0).T):
         sides = [np.searchsorted(ordered, values[:, column], side) for side in ("left", "right")]
