@@ -134,3 +134,15 @@ def test_a_graph_is_not_shared_between_datasets_of_different_sizes():
         tape = sampling.record(model, np.ones(len(model.units)))
         densities.append(evaluator.evaluate(tape, np.full(tape[0], 0.1), np.empty(tape[0])))
     assert densities[0] == pytest.approx(densities[1])
+
+
+@pytest.mark.parametrize("backend", ["tape", "pytensor"])
+def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
+    model = Mean()
+    model.parameters = [
+        Parameter("ceiling", prior("Beta", 2, 2)),
+        Parameter("mean", prior("Normal", 0, 2), plus_log_of="ceiling"),
+    ]
+    drawn = sampling.sample(model, Sampler(backend=backend), 1, np.array([1, 1, 0]))
+    assert_exact_without_the_last(drawn)
+    assert drawn.values["ceiling"].mean() == pytest.approx(0.5, abs=0.03)

@@ -83,7 +83,9 @@ def sample(
     if taped:
         values = constrain(model.parameters, draws("point"))
     else:
-        values = {parameter.name: draws(parameter.name) for parameter in model.parameters}
+        values = _without_offsets(
+            model.parameters, {p.name: draws(p.name) for p in model.parameters}
+        )
     divergences = int(trace["sample_stats"]["diverging"].to_numpy().sum())
     return Sample(values, settings.chains, divergences, seconds)
 
@@ -98,7 +100,15 @@ def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
         elif np.isfinite(low):
             free = np.exp(free)
         values[parameter.name] = free.reshape(-1, *parameter.shape)
-    return values
+    return _without_offsets(parameters, values)
+
+
+def _without_offsets(parameters: list[Parameter], sampled: Arrays) -> Arrays:
+    return sampled | {
+        p.name: sampled[p.name] - np.log(sampled[p.plus_log_of])
+        for p in parameters
+        if p.plus_log_of
+    }
 
 
 def record(model: Model, weight: np.ndarray) -> np.ndarray:

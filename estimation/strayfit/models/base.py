@@ -28,9 +28,15 @@ _CELLS_AT_ONCE = 400_000
 
 @dataclass(frozen=True)
 class Parameter:
+    """With `plus_log_of`, the sampler moves in this parameter plus the log of an earlier one.
+
+    That straightens a ridge between the two, and changes neither prior nor posterior.
+    """
+
     name: str
     prior: Prior
     shape: tuple[int, ...] = ()
+    plus_log_of: str | None = None
 
     @property
     def size(self) -> int:
@@ -98,12 +104,15 @@ class Model(ABC):
 
         with pm.Model(check_bounds=False) as model:
             data = {name: pm.Data(name, array) for name, array in self.data.items()}
-            values = {
-                p.name: getattr(pm, p.prior.distribution)(
-                    p.name, **p.prior.arguments, shape=p.shape
-                )
-                for p in self.parameters
-            }
+            values: Arrays = {}
+            for p in self.parameters:
+                distribution, arguments = getattr(pm, p.prior.distribution), p.prior.arguments
+                if p.plus_log_of:
+                    offset = pt.log(values[p.plus_log_of])
+                    arguments["mu"] += offset
+                    values[p.name] = distribution(p.name, **arguments, shape=p.shape) - offset
+                else:
+                    values[p.name] = distribution(p.name, **arguments, shape=p.shape)
             weight = pm.Data("weight", np.ones(len(self.units)))
             pm.Potential("likelihood", (weight * self.log_likelihood(values, data, pt)).sum())
         return model

@@ -1,5 +1,6 @@
 """Density-dependent dispersal, and its fit to yearly straying rates."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,11 @@ class DispersalCurve:
         )
         self.parameters = self.intercept.parameters + (self.slope.parameters if self.dense else [])
         if self.dense and not self.linear:
-            self.parameters.append(Parameter("ceiling", priors.dispersal_ceiling))
+            level, *others = self.parameters
+            # At low rates the data fix only ceiling x exp(intercept).
+            if level.prior.can_shift:
+                level = replace(level, plus_log_of="ceiling")
+            self.parameters = [Parameter("ceiling", priors.dispersal_ceiling), level, *others]
         self.typical = self._typical_spawners() if self.dense else np.ones(len(dataset.stocks))
 
     def _typical_spawners(self) -> np.ndarray:

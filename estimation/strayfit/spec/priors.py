@@ -39,6 +39,11 @@ class Prior(Section):
             return self.arguments["lower"], self.arguments["upper"]
         return _DISTRIBUTIONS[self.distribution][1]
 
+    @property
+    def can_shift(self) -> bool:
+        """Whether adding to `mu` adds the same to every value."""
+        return self.distribution in {"Normal", "StudentT"}
+
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
         if self.distribution not in _DISTRIBUTIONS:
