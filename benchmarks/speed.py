@@ -295,7 +295,9 @@ def many_rows(bench):
         }
         pd.DataFrame(recoveries).to_csv(bench.folder / "recoveries.csv", index=False)
         tables = {key: str(bench.folder / f"{key}.csv") for key in ("releases", "recoveries")}
-        spec = strayfit.load_spec({"data": tables, "sampler": {"max_refits": 0, "draws": 250}})
+        spec = strayfit.load_spec(
+            {"data": tables, "sampler": {"max_refits": 0, "draws": 250, "lengthen": 1}}
+        )
         found.append(bench.process(*STRAYFIT, "check", bench.write_spec(spec)))
         sampling.append(
             strayfit.run(spec, cache=False, progress=False).provenance["sampling_seconds"]

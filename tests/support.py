@@ -17,7 +17,7 @@ needs_real_data = pytest.mark.skipif(
     not REAL_DATA.is_dir(),
     reason="the third-party data are not beside the checkout (CONTRIBUTING.md)",
 )
-BRIEF = {"chains": 2, "draws": 300, "tune": 250, "max_refits": 0}
+BRIEF = {"chains": 2, "draws": 300, "tune": 250, "max_refits": 0, "lengthen": 1}
 
 
 def read(folder, key, content, name="table.csv", **source):

@@ -19,7 +19,7 @@ def test_new_tags_narrow_the_bands_and_the_page_says_so(tmp_path):
         data={"biomass": []},
         dispersal={"hypotheses": ["regime"]},
         companions={"straying": False},
-        sampler={"chains": 2, "draws": 300, "tune": 250},
+        sampler={"chains": 2, "draws": 300, "tune": 250, "lengthen": 1},
     )
     historical = spec.changed(data={"releases": [], "recoveries": [], "sampling": []})
     before = strayfit.run(historical, tmp_path / "out", quick=True, progress=False)

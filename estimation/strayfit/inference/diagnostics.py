@@ -12,11 +12,15 @@ FULL, QUICK = (1.01, 400), (1.05, 100)
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Rank-normalised R-hat, and the lesser of bulk and tail ESS, over every sampled number."""
+    """Rank-normalised R-hat, and the lesser of bulk and tail ESS, over every sampled number.
+
+    With `thinning` above 1, the chains ran that many times as long, and were thinned as much.
+    """
 
     max_rhat: float
     min_ess: float
     divergences: int
+    thinning: int = 1
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences

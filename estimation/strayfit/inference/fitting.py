@@ -10,7 +10,7 @@ from strayfit.inference import cache
 from strayfit.inference.diagnostics import Diagnostics
 from strayfit.inference.sampling import Sample, derive_seed, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
-from strayfit.models.base import Arrays, Described, Model
+from strayfit.models.base import Arrays, Described, Model, subset
 from strayfit.spec import Spec
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
@@ -73,9 +73,21 @@ class Fitter:
         cache.store(key, _pack(fit))
         return fit
 
+    def _sample_enough(self, model: Model, seed: int) -> Sample:
+        """Run the chains longer if they mixed slowly. Length is no cure for divergences."""
+        settings = self.spec.sampler
+        first, factor = sample(model, settings, seed, cores=self.cores), settings.lengthen
+        if factor == 1 or first.divergences or first.diagnostics.passes():
+            return first
+        settings = settings.model_copy(update={"draws": settings.draws * factor})
+        longer = sample(model, settings, seed, cores=self.cores)
+        thinned = subset(longer.values, np.arange(0, settings.chains * settings.draws, factor))
+        seconds = first.seconds + longer.seconds
+        return Sample(thinned, longer.chains, longer.divergences, seconds, factor)
+
     def _fit(self, candidate: Candidate, seed: int, scored: bool) -> Fit:
         model, settings = candidate.model, self.spec.sampler
-        full = sample(model, settings, seed, cores=self.cores)
+        full = self._sample_enough(model, seed)
         short = settings.model_copy(update=_REFIT)
         seconds = [full.seconds]
 

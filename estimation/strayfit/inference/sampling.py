@@ -29,10 +29,12 @@ class Sample:
     chains: int
     divergences: int
     seconds: float
+    thinning: int = 1
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose(self.values, self.chains, self.divergences)
+        kept = diagnose(self.values, self.chains, self.divergences)
+        return dataclasses.replace(kept, thinning=self.thinning)
 
     @property
     def max_rhat(self) -> float:

@@ -26,7 +26,7 @@ Key = tuple[str, int]
 Rows = list[dict[str, Any]]
 Task = Callable[[Key], Rows]
 # A replicate needs a band's two ends, not a report's precision.
-SAMPLER = {"chains": 2, "draws": 400, "tune": 250, "max_refits": 3}
+SAMPLER = {"chains": 2, "draws": 400, "tune": 250, "max_refits": 3, "lengthen": 1}
 _CONNECT_SECONDS = 10
 
 

@@ -198,6 +198,7 @@ class Sampler(Section):
     target_accept: float = Field(0.95, gt=0, lt=1)
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
+    lengthen: int = Field(3, ge=1, le=20)
 
 
 class Projection(Section):
@@ -306,6 +307,7 @@ class Spec(Section):
                 "draws": min(self.sampler.draws, 400),
                 "tune": min(self.sampler.tune, 300),
                 "max_refits": 0,
+                "lengthen": 1,
             },
             recruitment=no_refits,
             survival=no_refits,

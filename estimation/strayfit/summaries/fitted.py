@@ -111,6 +111,12 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     rows["used"] = rows.index < len(used)
     record.add("diagnostics", rows)
     names = rows["component"] + " (" + rows["hypothesis"] + ")"
+    if (longer := rows["thinning"] > 1).any():
+        text = (
+            f"The chains of {listing(names[longer], 4)} first missed the R-hat or ESS limit, so"
+            f" they were run {spec.sampler.lengthen} times as long and thinned."
+        )
+        record.say("inputs", text)
     failed = ~rows["converged"]
     if (failed & ~rows["used"]).any():
         text = (
