@@ -21,6 +21,12 @@ def test_msy_of_a_beverton_holt_stock_by_calculus():
     assert (msy.item(), rate.item()) == pytest.approx((2.5, 0.5), rel=1e-4)
 
 
+def test_a_grid_that_ends_before_the_peak_gives_no_rate_at_msy():
+    p, rates = Parameters(np.zeros((1, 1)), 0, 0, 0, 4, 10, -30, family=3), np.array([0, 0.2, 0.4])
+    _, rate = resilience.sustainable_yield(rates, equilibria(p, LifeCycle(), rates).catch)
+    assert rate.item() == np.inf
+
+
 def test_return_time_on_a_plateau():
     # The gap shrinks by 0.77 a year, and 0.5 x 0.77^7 is the first under 0.1.
     p = Parameters(np.zeros((1, 1)), 0, 0, 0, 5, 10, 0)

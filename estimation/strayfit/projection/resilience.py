@@ -42,9 +42,12 @@ def first_crossing(rates: np.ndarray, values: np.ndarray, limit: np.ndarray | fl
 
 
 def sustainable_yield(rates: np.ndarray, catch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The largest catch on the grid, and the rate that takes it. `rates[0]` is no fishing."""
+    """The largest catch on the grid, and the rate that takes it. `rates[0]` is no fishing.
+
+    The rate is infinite where the catch is still rising at the end of the grid.
+    """
     catch = np.where(rates[:, None] == 0, 0, catch)
-    return catch.max(axis=1), rates[catch.argmax(axis=1)]
+    return catch.max(axis=1), np.append(rates[:-1], np.inf)[catch.argmax(axis=1)]
 
 
 def return_times(p: Parameters, life: LifeCycle, unfished: Equilibria, loss: float) -> np.ndarray:

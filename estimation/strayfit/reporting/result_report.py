@@ -135,9 +135,10 @@ def _resilience(run: Run, show: Contents) -> Section:
             _slider(run) if "risk" in run.tables else None,
             show.table(
                 "reference_points",
-                f"Reference points. MSY is in {run.spec.unit} a year; collapse is 1% of capacity,"
-                " or of the highest spawners observed if that is less; return time is to 90% of"
-                f" capacity after losing {settings.disturbance:.0%}.",
+                f"Reference points. MSY is in {run.spec.unit} a year, at rates up to"
+                f" {settings.max_harvest:g}; collapse is 1% of capacity, or of the highest spawners"
+                " observed if that is less; return time is to 90% of capacity after losing"
+                f" {settings.disturbance:.0%}.",
                 points,
             ),
             show.table(
