@@ -148,8 +148,9 @@ def test_day_and_month_are_never_guessed(tmp_path):
         read(tmp_path, "recoveries", text)
     assert read(tmp_path, "recoveries", text, date_order="mdy")[0]["date"][0] == 20010304
     assert read(tmp_path, "recoveries", text + "1,A,25/04/2001\n")[0]["date"][0] == 20010403
-    with pytest.raises(InputError, match="not a date"):
-        read(tmp_path, "recoveries", "code,stock,date\n1,A,2001-02-30\n")
+    for cell in ("2001-02-30", "20 080 429"):
+        with pytest.raises(InputError, match="not a date"):
+            read(tmp_path, "recoveries", f"code,stock,date\n1,A,{cell}\n")
 
 
 @given(

@@ -115,8 +115,9 @@ def test_a_recovery_from_a_closed_fishery_is_listed(tmp_path):
         )
 
 
-def test_rmis_rules_on_made_up_rows(tmp_path):
-    tables = {
+@pytest.fixture
+def rmis_tables():
+    return {
         "releases": (
             "tag_code_or_release_id,first_release_date,cwt_1st_mark_count,cwt_2nd_mark_count,"
             "hatchery_location_code,release_location_code\n"
@@ -131,7 +132,10 @@ def test_rmis_rules_on_made_up_rows(tmp_path):
         ),
         "sites": "site,stock\n1F AA*,Alder\n1F BB,Birch\n",
     }
-    found = strayfit.check(spec_of(tmp_path, **tables))
+
+
+def test_rmis_rules_on_made_up_rows(tmp_path, rmis_tables):
+    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
     assert found.tables["releases"].iloc[:, :4].values.tolist() == [
         ["010101", "Alder", 2008, 120],
         ["020202", "Birch", 2008, 50],
@@ -142,6 +146,19 @@ def test_rmis_rules_on_made_up_rows(tmp_path):
     ]
     assert list(found.tables["sampling"]["scanned"]) == [1, 0.25]
     assert found.dataset.spec.tags.returns == "once"
+
+
+def test_rmis_expansions_are_pooled_over_a_rivers_spellings(tmp_path, rmis_tables):
+    rmis_tables["sites"] += "1F CC,birch\n"
+    rmis_tables["recoveries"] += "Y,2,2010,2010,010101,1,54,1,1F CC,6\n"
+    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
+    assert list(found.tables["sampling"]["scanned"]) == [1, 2 / (4 + 6)]
+
+
+def test_a_river_without_expansions_is_named(tmp_path, rmis_tables):
+    rmis_tables["recoveries"] = rmis_tables["recoveries"].replace("1F^BB,4", "1F^BB,")
+    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
+    assert any("no expansions for Birch," in notice for notice in found.notices)
 
 
 @needs_real_data

@@ -65,7 +65,7 @@ def _fields(cell: str, order: str | None) -> tuple[int, int | None, int | None]:
     rest = [int(number) for number in numbers]
     if words := [part for part in parts if not part.isdigit()]:
         rest.insert(0, MONTH_NUMBERS[words[0]])
-    elif len(parts) == 2 and len(year) != 4:
+    elif (len(parts) == 2 and len(year) != 4) or len(year) not in (2, 4):
         raise ValueError
     elif _year_last(parts):
         if order is None and (rest[0] != rest[1] or len(year) == 2):

@@ -29,7 +29,9 @@ def load_dataset(
         if sources
     }
     _refuse_copies(spec, ledger)
-    spec = _convert_rmis(parts, spec, ledger)
+    from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
+    _convert_rmis(parts, ledger)
+    spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if from_rmis else "yearly")})
     names = None
     if "stocks" in parts:
         names = StockNames(
@@ -40,6 +42,9 @@ def load_dataset(
         parts["biomass"] = [assessed, *parts.get("biomass", [])]
     names = names or _stocks_from_tables(parts, ledger)
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
+    if from_rmis and "sampling" not in parts:
+        scanned = rmis.sampling(_joined(parts["recoveries"]), names, ledger)
+        parts |= {"sampling": [scanned]} if len(scanned) else {}
 
     tables = {"stocks": names.table}
     for key in ("biomass", "second_biomass", "sampling"):
@@ -92,19 +97,13 @@ def _refuse_copies(spec: Spec, ledger: Ledger) -> None:
         seen.add(content)
 
 
-def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> Spec:
-    """Turn RMIS files into plain releases and recoveries. Their fish return once."""
-    found = any(map(rmis.is_rmis, parts.get("recoveries", [])))
+def _convert_rmis(parts: Parts, ledger: Ledger) -> None:
+    """Turn RMIS files into plain releases and recoveries."""
     lookups = [_joined(parts[key]) if key in parts else None for key in ("sites", "locations")]
     sites = rmis.Sites(*lookups)
     for key, convert in (("releases", rmis.releases), ("recoveries", rmis.recoveries)):
         if key in parts:
             parts[key] = [convert(p, sites, ledger) if rmis.is_rmis(p) else p for p in parts[key]]
-    if found and "sampling" not in parts and len(recovered := _joined(parts["recoveries"])):
-        label = "RMIS expansions"
-        parts["sampling"] = [rmis.sampling(recovered).assign(**{FILE: label, ROW: 0})]
-        ledger.notice("The fraction scanned in each river and year comes from RMIS's expansions.")
-    return spec.changed(tags={"returns": spec.tags.returns or ("once" if found else "yearly")})
 
 
 def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:

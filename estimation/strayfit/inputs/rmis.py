@@ -8,6 +8,7 @@ import pandas as pd
 from strayfit.errors import InputError
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger
+from strayfit.inputs.stocks import StockNames
 
 _ESCAPEMENT = (50, 59)
 _READ_TAG = 1
@@ -112,18 +113,25 @@ def recoveries(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFram
     return frame[["code", "stock", "year", "date", "estimated_number", "distinct", FILE, ROW]]
 
 
-def sampling(recovered: pd.DataFrame) -> pd.DataFrame:
+def sampling(recovered: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
     """The fraction of each river's run that was scanned: fish counted over fish estimated.
 
     Expansions say how hard people looked, and are never used as counts. A year without any
     takes its river's mean.
     """
-    known = recovered[recovered["estimated_number"] >= 1]
+    rivers = recovered["stock"].map({name: names.find(name) for name in set(recovered["stock"])})
+    known = recovered.assign(stock=rivers)[(rivers != "") & (recovered["estimated_number"] >= 1)]
+    expansions = known.groupby("stock")["estimated_number"].mean()
+    if unknown := [stock for stock in names.stocks if stock not in expansions.index]:
+        ledger.notice(
+            f"RMIS gives no expansions for {', '.join(unknown)}, so every fish there is taken as"
+            " scanned. If fewer were, returns there are understated: give a `sampling` table."
+        )
+    if known.empty:
+        return pd.DataFrame()
+    ledger.notice("The fraction scanned in each river and year comes from RMIS's expansions.")
     years = range(int(recovered["year"].min()), int(recovered["year"].max()) + 1)
-    cells = pd.MultiIndex.from_product(
-        [recovered["stock"].unique(), years], names=["stock", "year"]
-    )
-    yearly = 1 / known.groupby(["stock", "year"])["estimated_number"].mean().reindex(cells)
-    usual = 1 / known.groupby("stock")["estimated_number"].mean()
-    table = yearly.rename("scanned").reset_index()
-    return table.assign(scanned=table["scanned"].fillna(table["stock"].map(usual)).fillna(1.0))
+    cells = pd.MultiIndex.from_product([names.stocks, years], names=["stock", "year"])
+    table = known.groupby(["stock", "year"])["estimated_number"].mean().reindex(cells).reset_index()
+    expansion = table.pop("estimated_number").fillna(table["stock"].map(expansions)).fillna(1.0)
+    return table.assign(scanned=1 / expansion, **{FILE: "RMIS expansions", ROW: 0})
