@@ -89,3 +89,13 @@ def test_every_setting_is_documented():
                     yield from keys(part)
 
     assert {*keys(load_spec("herring-questions")), *Source.model_fields} - words == set()
+
+
+def test_changing_the_families_replaces_the_hypotheses():
+    spec = load_spec("example").changed(recruitment={"families": ["ricker"]})
+    assert [hypothesis.name for hypothesis in spec.recruitment.hypotheses] == ["ricker"]
+
+
+def test_a_bad_change_is_bad_input():
+    with pytest.raises(InputError, match=r"unknown key 'samplr'.*'sampler'"):
+        load_spec("example").changed(samplr={"draws": 100})

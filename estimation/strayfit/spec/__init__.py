@@ -1,6 +1,7 @@
 """The analysis spec: a TOML file, validated into plain data. No value is ever run as code."""
 
-from strayfit.spec.loading import SpecLike, bundled_specs, load_spec, parse_toml, validated
+from strayfit.spec.base import validated
+from strayfit.spec.loading import SpecLike, bundled_specs, load_spec, parse_toml
 from strayfit.spec.sections import Sampler, Source, Spec
 
 __all__ = [

@@ -1,13 +1,14 @@
 """What every section of a spec has in common."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from strayfit.errors import suggest
+from strayfit.errors import InputError, suggest
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Year = Annotated[int, Field(ge=1000, le=2999)]
+Settings = TypeVar("Settings", bound=BaseModel)
 
 
 class Section(BaseModel):
@@ -23,3 +24,22 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
         return given
+
+
+def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        problems = error.errors()
+        # A union reports a failure per member; the deepest is the one that the user meant.
+        section = problems[0]["loc"][:2]
+        problem = max((p for p in problems if p["loc"][:2] == section), key=lambda p: len(p["loc"]))
+        keys = [
+            f"entry {part + 1}" if isinstance(part, int) else part
+            for part in problem["loc"]
+            if "[" not in str(part) and not str(part).startswith("constrained-")
+        ]
+        message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] not in {"value_error", "missing"}:
+            message += f", not {problem['input']!r}."
+        raise InputError(f"{'.'.join(keys) or 'top level'}: {message}", file=file) from None

@@ -2,16 +2,14 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from strayfit.errors import InputError
 from strayfit.paths import MODEL_SPECS
+from strayfit.spec.base import validated
 from strayfit.spec.sections import Spec
 
 SpecLike = str | Path | dict[str, Any] | Spec
-Settings = TypeVar("Settings", bound=BaseModel)
 MAX_SPEC_BYTES = 1_000_000
 
 
@@ -52,22 +50,3 @@ def parse_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text in quotes, and write paths with / rather than \\."
         raise InputError(f"this is not valid TOML: {error}.", remedy, file=path) from None
-
-
-def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
-    try:
-        return kind.model_validate(given)
-    except ValidationError as error:
-        problems = error.errors()
-        # A union reports a failure per member; the deepest is the one that the user meant.
-        section = problems[0]["loc"][:2]
-        problem = max((p for p in problems if p["loc"][:2] == section), key=lambda p: len(p["loc"]))
-        keys = [
-            f"entry {part + 1}" if isinstance(part, int) else part
-            for part in problem["loc"]
-            if "[" not in str(part) and not str(part).startswith("constrained-")
-        ]
-        message = problem["msg"].removeprefix("Value error, ")
-        if problem["type"] not in {"value_error", "missing"}:
-            message += f", not {problem['input']!r}."
-        raise InputError(f"{'.'.join(keys) or 'top level'}: {message}", file=file) from None

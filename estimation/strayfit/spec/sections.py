@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from strayfit.spec.base import Fraction, Section, Year
+from strayfit.spec.base import Fraction, Section, Year, validated
 from strayfit.spec.hypotheses import (
     FAMILIES,
     DispersalHypothesis,
@@ -292,9 +292,11 @@ class Spec(Section):
         """A validated copy. A dict updates its section: `changed(sampler={"draws": 200})`."""
         settings = self.model_dump()
         for key, value in changes.items():
-            is_section = isinstance(value, dict) and isinstance(getattr(self, key), Section)
+            is_section = isinstance(value, dict) and isinstance(getattr(self, key, None), Section)
+            if is_section and "families" in value:  # they stand for hypotheses, so replace them
+                settings[key].pop("hypotheses", None)
             settings[key] = {**settings[key], **value} if is_section else value
-        copy = self.model_validate(settings)
+        copy = validated(type(self), settings, self.label)
         copy._file = self._file
         return copy
 
