@@ -89,7 +89,10 @@ def test_usual_aliases_need_no_stocks_table(tmp_path):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"biomass": HEAD + "A,1990,5,1,2\nA,1990,6,1,2\n"}, "row 3.*second, different row"),
+        (
+            {"biomass": HEAD + "A,1990,5,1,2\nA,1990,6,1,2\n"},
+            r"row 3.*row for stock A, year 1990\. K",
+        ),
         ({"biomass": HEAD + "A,1990,5,1000,2\n"}, "one unit"),
         ({"biomass": HEAD + "A,1990,5,1,2000\n"}, "as biomass"),
         ({"biomass": HEAD + "TOTAL_,1990,5,1,2\n"}, "Rename"),

@@ -79,7 +79,11 @@ def without_repeats(
     """Set aside exact repeats, and refuse rows that share a key but disagree."""
     values = [name for name in frame if name not in (FILE, ROW)]
     frame = ledger.set_aside(table, frame, frame.duplicated(values), "duplicate of an earlier row")
-    named = ", ".join(f"{key} {{{key}}}" for key in keys)
+    named = ", ".join(
+        f"{key} {{{key}{':g' if frame[key].dtype.kind == 'f' else ''}}}"
+        for key in keys
+        if (frame[key] != "").any()
+    )
     problem = f"a second, different row for {named}."
     refuse(frame, frame.duplicated(keys), keys[-1], problem, "Keep one of them.")
     return frame

@@ -124,6 +124,11 @@ def biomass_table(world: World, history: History, rng: np.random.Generator) -> p
     )
 
 
+def _repeats(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Programme names that tell apart rows which the reader would otherwise refuse as clashing."""
+    return rows.groupby(keys).cumcount().map(lambda earlier: f"repeat {earlier}" if earlier else "")
+
+
 def rate_table(
     truth: Draws, dataset: Dataset, rows: pd.DataFrame, rng: np.random.Generator
 ) -> pd.DataFrame:
@@ -142,7 +147,7 @@ def rate_table(
             int(row.recovered), np.array([leaving, 1 - leaving]), truth["rate_precision"][0], rng
         )
         rates.append(fates[0] / row.recovered)
-    return rows.assign(rate=rates, programme="", exclude=False)
+    return rows.assign(rate=rates, programme=_repeats(rows, ["stock", "year"]), exclude=False)
 
 
 def stray_table(
@@ -158,13 +163,14 @@ def stray_table(
         ]
         counts = scatter(fish, shares, truth["stray_precision"][0], rng)
         rows += [
-            (source, to, n, first, last, "")
+            (source, to, n, first, last)
             for to, n in zip(dataset.stocks, counts, strict=True)
             if to != source
         ]
-    return pd.DataFrame(
-        rows, columns=["source", "destination", "count", "first_year", "last_year", "programme"]
+    table = pd.DataFrame(
+        rows, columns=["source", "destination", "count", "first_year", "last_year"]
     )
+    return table.assign(programme=_repeats(table, list(table.columns.drop("count"))))
 
 
 def tag_tables(
