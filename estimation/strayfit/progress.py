@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from rich import progress as bars
 from rich.console import Console
@@ -9,7 +10,11 @@ from rich.console import Console
 
 class Progress:
     def __init__(self, show: bool = True) -> None:
-        self._console = Console(stderr=True, quiet=not show, markup=False, highlight=False)
+        # In a notebook without ipywidgets, rich would warn at every refresh of a bar.
+        in_notebook = None if find_spec("ipywidgets") else False
+        self._console = Console(
+            stderr=True, quiet=not show, markup=False, highlight=False, force_jupyter=in_notebook
+        )
 
     def note(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
