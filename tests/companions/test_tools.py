@@ -133,3 +133,8 @@ def test_production_finds_a_known_capacity(tmp_path):
     spec = spec_of(tmp_path, {"companions": {"production": True}, "sampler": BRIEF}, **tables)
     found = strayfit.run(spec, progress=False).tables["production_capacity"]
     assert list(found["median"]) == pytest.approx([80, 2], rel=0.04)
+
+
+def test_the_mass_balance_takes_plain_lists():
+    found = straying.mass_balance([10, 30], 0.2, [[0, 1], [1, 0]], [14, 13])
+    assert found.net_survival == pytest.approx([0, np.log(13 / 26)])

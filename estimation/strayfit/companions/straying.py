@@ -31,6 +31,7 @@ def mass_balance(
     source_biomass: Any, straying_rate: Any, pattern: Any, next_prefishery: Any
 ) -> MassBalance:
     """`source_biomass` is spawners less spawn plus recruits. M is G less the net survival."""
+    source_biomass = np.asarray(source_biomass, dtype=float)
     exports = straying_rate * source_biomass
     imports = np.einsum("...j,...jk->...k", exports, pattern)
     initial = source_biomass - exports + imports
