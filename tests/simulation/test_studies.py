@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import strayfit
+from strayfit.records import Record
 from strayfit.simulation import calibration, coverage
 from strayfit.simulation.fish import observe
-from strayfit.simulation.replicates import Workers, run_replicates
+from strayfit.simulation.replicates import Workers, account, run_replicates
 from tests.support import three_stocks
 
 
@@ -61,6 +62,15 @@ def test_a_failed_replicate_counts_as_a_miss():
     assert table.iloc[0][["replicates", "coverage_90", "coverage_50"]].tolist() == [4, 0.75, 0]
 
 
+@pytest.mark.parametrize(
+    ("unconverged", "errors", "verdict"), [(1, 0, "pass"), (9, 0, "warning"), (9, 1, "fail")]
+)
+def test_bad_replicates_are_no_pass(unconverged, errors, verdict):
+    record, counts = Record(), {"replicates": [20], "unconverged": unconverged, "errors": errors}
+    account(record, "fits", pd.DataFrame(counts))
+    assert record.statements[0].verdict == verdict
+
+
 def test_validate_runs_every_model_and_case(tmp_path):
     world = three_stocks(
         years=(1974, 1998),
@@ -71,6 +81,7 @@ def test_validate_runs_every_model_and_case(tmp_path):
     fits = study.tables["fits"]
     assert (set(fits["case"]), fits["errors"].sum()) == ({*calibration.CASES, *coverage.CASES}, 0)
     assert len(list((tmp_path / "figures").iterdir())) == len(calibration.CASES) + 1
+    assert "only a gross fault would show" in repr(study)
     assert "SIMULATED" in (tmp_path / "validation.html").read_text(encoding="utf-8")
 
 

@@ -19,6 +19,11 @@ def _validation(study: Study, show: Contents) -> list[Section]:
     models = study.tables["calibration"]["model"].unique() if "calibration" in study.tables else []
     return [
         Section(
+            "Fits",
+            statements=_said(study, "fits"),
+            items=[show.table("fits", "Replicates by outcome.", folded=True)],
+        ),
+        Section(
             "Coverage of the bands",
             statements=_said(study, "coverage"),
             items=[
@@ -44,11 +49,6 @@ def _validation(study: Study, show: Contents) -> list[Section]:
                 show.table("calibration", "Tests of uniformity.", folded=True),
             ],
         ),
-        Section(
-            "Fits",
-            statements=_said(study, "fits"),
-            items=[show.table("fits", "Replicates by outcome.")],
-        ),
     ]
 
 
@@ -63,11 +63,17 @@ def _design(study: Study, show: Contents) -> list[Section]:
             )
             for name in errors
         }
-        return plain_headers(rows.assign(**texts).drop(columns=errors))
+        return plain_headers(rows[["programme", "tags", "cost"]].assign(**texts))
 
     items = [
         show.plot("design", studies.design, "What each programme is expected to give."),
         show.table("design", "Means over replicates, with one Monte Carlo error.", with_errors),
+        show.table(
+            "design",
+            "Replicates by outcome.",
+            lambda rows: rows[["programme", "replicates", "unconverged", "diverged", "errors"]],
+            folded=True,
+        ),
     ]
     return [Section("Which programme?", statements=study.statements, items=list(items))]
 
@@ -168,14 +174,20 @@ def _diff(study: Study, show: Contents) -> list[Section]:
 
 
 def _published(study: Study, show: Contents) -> list[Section]:
-    def of(paper: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
-        def view(rows: pd.DataFrame) -> pd.DataFrame:
-            own = rows[rows["paper"] == paper].drop(columns="paper")
-            repeated = own["reason"].ne("") & own.duplicated(["table", "reason"])
-            own = own.assign(reason=own["reason"].mask(repeated, "as above"))
-            return own.loc[:, (own != "").any()]
-
-        return view
+    def section(paper: str) -> Section:
+        rows = study.tables["published"].query("paper == @paper").drop(columns="paper")
+        reasons = rows.pop("reason")
+        notes = {text: str(n) for n, text in enumerate(reasons[reasons != ""].unique(), 1)}
+        rows = rows.assign(note=[notes.get(reason, "") for reason in reasons])
+        figures = rows.loc[:, (rows != "").any()]
+        key = pd.DataFrame({"note": list(notes.values()), "reason": list(notes)})
+        return Section(
+            paper,
+            items=[
+                show.table("published", "Published and recomputed.", lambda _: figures),
+                show.table("published", "Notes.", lambda _: key) if notes else None,
+            ],
+        )
 
     papers = study.tables["published"]["paper"].unique()
     return [
@@ -186,10 +198,7 @@ def _published(study: Study, show: Contents) -> list[Section]:
             " errors).",
             study.statements,
         ),
-        *(
-            Section(paper, items=[show.table("published", "Published and recomputed.", of(paper))])
-            for paper in papers
-        ),
+        *map(section, papers),
     ]
 
 

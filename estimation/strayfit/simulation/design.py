@@ -14,6 +14,7 @@ from strayfit.reporting.files import check_writable
 from strayfit.results import Run, load
 from strayfit.simulation.replicates import (
     Workers,
+    account,
     identity_of,
     run_replicates,
     tally,
@@ -130,7 +131,7 @@ def _advise(record: Record, target: Target, trial: Trial) -> None:
     price = "cost" if table["cost"].notna().any() else "tags"
     enough = table[table[target.measure] >= target.at_least]
     row = (
-        enough.loc[enough[price].idxmin()]
+        enough.sort_values([price, target.measure], ascending=[True, False]).iloc[0]
         if len(enough)
         else table.loc[table[target.measure].idxmax()]
     )
@@ -167,13 +168,4 @@ def _advise(record: Record, target: Target, trial: Trial) -> None:
         f" '{trial.hypotheses[0].name}', so power is averaged over the effects that the present"
         " data allow, small ones included.",
     )
-    failures = (
-        f"{table['unconverged'].sum()} of {table['replicates'].sum()} replicates missed a"
-        f" convergence check and {table['errors'].sum()} failed outright. All are counted."
-    )
-    record.check(
-        "design",
-        not table["errors"].any(),
-        failures,
-        "The `error` column of design_replicates.csv gives the cause.",
-    )
+    account(record, "design", table)

@@ -18,6 +18,7 @@ from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.paths import PACKAGE
 from strayfit.progress import SILENT, Progress
+from strayfit.records import Record
 from strayfit.results import Run
 from strayfit.simulation.world import World, mixture_of
 from strayfit.spec import Spec
@@ -28,6 +29,7 @@ Task = Callable[[Key], Rows]
 # A replicate needs a band's two ends, not a report's precision.
 SAMPLER = {"chains": 2, "draws": 400, "tune": 250, "max_refits": 3, "lengthen": 1}
 _CONNECT_SECONDS = 10
+_FEW = 0.1
 
 
 def study_fitter(spec: Spec, seed: int) -> Fitter:
@@ -167,6 +169,21 @@ def tally(rows: pd.DataFrame) -> pd.DataFrame:
         .sum()
         .reset_index()
     )
+
+
+def account(record: Record, section: str, counts: pd.DataFrame) -> None:
+    """Say what became of the replicates in a `tally`."""
+    total, unconverged, errors = counts[["replicates", "unconverged", "errors"]].sum()
+    text = (
+        f"Of {total:,} replicates, {unconverged} missed a convergence check and {errors} failed"
+        " outright. All are counted."
+    )
+    if errors or unconverged <= _FEW * total:
+        advice = "The `error` column of the replicates' table gives the cause."
+        record.check(section, not errors, text, advice)
+    else:
+        advice = "Their chains are short. See whether the results differ by `status`."
+        record.say(section, text, "warning", advice)
 
 
 def timeless(rows: pd.DataFrame) -> pd.DataFrame:

@@ -15,11 +15,19 @@ from strayfit.reporting.files import check_writable
 from strayfit.results import Run
 from strayfit.simulation import calibration, coverage
 from strayfit.simulation.fish import observe
-from strayfit.simulation.replicates import Workers, identity_of, run_replicates, tally, timeless
+from strayfit.simulation.replicates import (
+    Workers,
+    account,
+    identity_of,
+    run_replicates,
+    tally,
+    timeless,
+)
 from strayfit.simulation.world import World, mixture_of, open_source
 from strayfit.study import Study
 
 COVERAGE_LIMITS = (0.85, 0.95)
+_ENOUGH = 30
 _NAMES = {"capacity": "capacity", "harvest_at_cutoff": "harvest rate at Cutoff"}
 
 
@@ -72,17 +80,10 @@ def validate(
     ]:
         task = calibration.Calibration(_design(covering, seed), seed, calibration.CASES)
         _add_calibration(record, run_replicates(task, keys, identity, folder, where, bars))
-    counts = record.tables["fits"]
-    text = (
-        f"Of {counts['replicates'].sum():,} replicates, {counts['unconverged'].sum()} missed a"
-        f" convergence check and {counts['errors'].sum()} failed outright. All are counted."
-    )
-    record.check(
-        "fits",
-        not counts["errors"].any(),
-        text,
-        "The `error` column of the replicates' tables gives the cause.",
-    )
+    account(record, "fits", record.tables["fits"])
+    if (fewest := record.tables["fits"]["replicates"].min()) < _ENOUGH:
+        text = f"With as few as {fewest} replicates, only a gross fault would show."
+        record.say("fits", text, "warning", "Raise --replicates; those done are kept.")
     study = Study("validation", "Calibration and coverage, by simulation", record, simulated=True)
     if folder:
         study.save(folder)

@@ -30,7 +30,8 @@ def ranks(study: Study, model: str) -> Figure:
 
 
 def coverage(study: Study) -> Figure:
-    by_quantity = split(study.tables["coverage"], "quantity")
+    titles = {"capacity": "Capacity", "harvest_at_cutoff": "Harvest rate at Cutoff"}
+    by_quantity = split(study.tables["coverage"].replace({"quantity": titles}), "quantity")
     figure, each = panels(list(by_quantity), "", "Share of bands that hold the truth", height=3.6)
     for quantity, axes in each:
         rows, groups = by_quantity[quantity], {}
