@@ -51,7 +51,6 @@ def test_leave_future_out_sees_only_the_past():
         score.elpd, [model.exact(unit, units < unit) for unit in units[3:]], rtol=0.03
     )
     assert 2 <= score.refits < len(score.elpd)
-    assert score.sequential
 
 
 def test_stacking_by_hand():
@@ -77,28 +76,6 @@ def score_of(*elpd):
 )
 def test_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
     assert comparison.settle([score_of(*gains)], [score_of(0, 0, 0, 0)]).verdict == verdict
-
-
-def forecast_gain(gains):
-    one, other = (Score(np.array(e, float), 0, sequential=True) for e in (gains, [0] * len(gains)))
-    return comparison.Difference.between(one, other)
-
-
-def test_a_run_of_better_forecasts_is_evidence():
-    # The steps are 3, -1, -1, -1 and five of 0, so the variance is 12 / 9 / 2.
-    gain = forecast_gain([0, 0, 0, 3, 2, 1, 0, 0, 0, 0])
-    assert (gain.elpd, gain.standard_error) == pytest.approx((6, (10 * 12 / 18) ** 0.5))
-    assert gain.verdict == "yes"
-
-
-@pytest.mark.parametrize("year", [0, 4, 9])
-def test_one_freak_year_is_not(year):
-    assert forecast_gain(30 * (np.arange(10) == year)).verdict == "cannot tell"
-
-
-def test_forecast_errors_are_the_usual_ones_for_independent_gains():
-    gains = np.random.default_rng(0).normal(0, 2, 10_000)
-    assert forecast_gain(gains).standard_error == pytest.approx(2 * 100, rel=0.03)
 
 
 def test_a_side_must_beat_every_rival():

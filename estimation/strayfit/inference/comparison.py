@@ -20,11 +20,7 @@ class Difference:
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
         pointwise = one.elpd - other.elpd
-        # After a real shift, forecasts gain for some years running, until the rival catches up.
-        # That run is signal, but the plain variance counts it as noise, and more so the larger
-        # the shift. Successive differences leave it out, and still count a lone freak year in full.
-        variance = (np.diff(pointwise) ** 2).mean() / 2 if one.sequential else pointwise.var()
-        return cls(float(pointwise.sum()), float(np.sqrt(len(pointwise) * variance)))
+        return cls(float(pointwise.sum()), float(np.sqrt(len(pointwise) * pointwise.var())))
 
     @property
     def clarity(self) -> float:

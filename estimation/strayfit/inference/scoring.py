@@ -1,7 +1,7 @@
 """How well a fitted model predicts what it has not seen: its expected log predictive density."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,6 @@ class Score:
     """Each predicted unit's elpd and its Monte Carlo error, and an account of the refits.
 
     `unreliable` counts units that still have a high Pareto k because the refits ran out.
-    A `sequential` score is of forecasts, one year after another.
     """
 
     elpd: np.ndarray
@@ -26,7 +25,6 @@ class Score:
     unreliable: int = 0
     refit_divergences: int = 0
     refit_max_rhat: float = np.nan
-    sequential: bool = False
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -96,4 +94,4 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
             refits.append(refit(units < unit))
             log_likelihood, seen = model.pointwise(refits[-1].values), unit
         predictions.append(_predict(log_likelihood[:, unit], None if k > HIGH_K else log_weights))
-    return replace(_score(predictions, refits), sequential=True)
+    return _score(predictions, refits)
