@@ -53,6 +53,12 @@ def test_leave_future_out_sees_only_the_past():
     assert 2 <= score.refits < len(score.elpd)
 
 
+def test_one_wild_draw_calls_for_a_refit():
+    log_weights, k = scoring.smoothed_weights(np.append(np.linspace(0, 4, 799), 8192))
+    assert k > scoring.HIGH_K
+    assert np.exp(log_weights).sum() == pytest.approx(1)
+
+
 def test_stacking_by_hand():
     # Maximise 3 log(0.2 + 0.6 w) + 2 log(0.8 - 0.6 w): w = 2 / 3. The third is never useful.
     densities = np.array([[0.8] * 3 + [0.2] * 2, [0.2] * 3 + [0.8] * 2, [0.1] * 5])
@@ -72,6 +78,7 @@ def score_of(*elpd):
         ([-2, -2, -2, -2], "no"),
         ([0.9] * 4, "cannot tell"),
         ([9, -1, 0, 0], "cannot tell"),
+        ([2, 2, 2, np.nan], "cannot tell"),
     ],
 )
 def test_a_small_or_noisy_gap_is_no_verdict(gains, verdict):

@@ -30,7 +30,7 @@ class Difference:
     @property
     def verdict(self) -> str:
         """'yes' if the first clearly predicts better, 'no' if the other does, or 'cannot tell'."""
-        if self.clarity < 1:
+        if self.clarity < 1 or np.isnan(self.clarity):
             return "cannot tell"
         return "yes" if self.elpd > 0 else "no"
 
