@@ -37,9 +37,10 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
         # ArviZ takes a log likelihood to be left out, and negates it.
         with np.errstate(all="ignore"):  # a tail that cannot be fitted shows as an infinite k
             log_weights, k = array_stats.psislw(log_ratios.max() - log_ratios)
+        degenerate = np.isnan(log_weights).any()
     except ValueError:
-        log_weights = np.nan * log_ratios
-    if np.isnan(log_weights).any():  # a tail too degenerate to fit
+        degenerate = True
+    if degenerate:
         log_weights, k = log_ratios, np.inf
     return log_weights - np.logaddexp.reduce(log_weights), float(np.nan_to_num(k, nan=np.inf))
 

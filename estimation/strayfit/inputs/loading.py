@@ -44,7 +44,8 @@ def load_dataset(
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
     if from_rmis and "sampling" not in parts:
         scanned = rmis.sampling(_joined(parts["recoveries"]), names, ledger)
-        parts |= {"sampling": [scanned]} if len(scanned) else {}
+        if len(scanned):
+            parts["sampling"] = [scanned]
 
     tables = {"stocks": names.table}
     for key in ("biomass", "second_biomass", "sampling"):
