@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from strayfit.errors import InputError
 
 if TYPE_CHECKING:
+    from strayfit.advising import outlook
     from strayfit.analysis import run
     from strayfit.changes import diff
     from strayfit.checking import check
@@ -28,6 +29,7 @@ __all__ = [
     "init",
     "load",
     "load_spec",
+    "outlook",
     "read_iscam",
     "read_pacea",
     "register_curve",
@@ -47,6 +49,7 @@ _HOMES = {
     "init": "starter",
     "load": "results",
     "load_spec": "spec",
+    "outlook": "advising",
     "read_iscam": "inputs.assessment",
     "read_pacea": "inputs.assessment",
     "register_curve": "curves",

@@ -14,15 +14,26 @@ from strayfit.errors import InputError
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.management.evaluation import Evaluation
+from strayfit.management.futures import Fitted
 from strayfit.models.base import Described
 from strayfit.progress import Progress
 from strayfit.records import Record, Statement
 from strayfit.reporting.files import check_writable
-from strayfit.results import POSTERIOR, Run
+from strayfit.results import POSTERIOR, Run, with_blank_text
 from strayfit.spec import SpecLike, load_spec, validated
-from strayfit.summaries import curves, findings, fitted, hypotheses, paper, projected
+from strayfit.summaries import curves, findings, fitted, hypotheses, paper, population, projected
 from strayfit.summaries.draws import draw_tree
-from strayfit.trust import predictive, retrospective, sensitivity, structure, tag_data
+from strayfit.summaries.outlook import outlook_tables
+from strayfit.trust import (
+    forecasts,
+    predictive,
+    retrospective,
+    sensitivity,
+    sources,
+    structure,
+    tag_data,
+)
 
 
 def run(
@@ -92,7 +103,7 @@ def run(
     }
     result = Run(
         dataset,
-        {k: _blank_text(t) for k, t in tables.items()},
+        {k: with_blank_text(t) for k, t in tables.items()},
         draw_tree(posterior, reported, projection),
         provenance,
     )
@@ -123,8 +134,18 @@ def _main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Desc
     if posterior.stages:
         for summarise in (hypotheses.comparison_table, curves.movement_tables, curves.curve_tables):
             record.include(summarise(posterior))
-    if posterior.balance:
-        record.include(curves.survival_table(posterior))
+    if posterior.regimes:
+        for summarise in (
+            curves.survival_table,
+            population.trajectory_table,
+            population.current_table,
+        ):
+            record.include(summarise(posterior))
+    if posterior.regimes:
+        with progress.task("Testing harvest rules", 1) as advance:
+            present = Fitted(posterior.dataset, posterior.mixture, posterior.regimes)
+            record.include(outlook_tables(Evaluation(present)))
+            advance()
     record.include(findings.findings(posterior.dataset, record.tables))
     record.include(findings.warnings(posterior, record.tables))
     return record, projection
@@ -158,6 +179,8 @@ def _trust(
     for refit, on in (
         (tag_data.excluded_rates, exclusions and dataset.all_rates["exclude"].any()),
         (tag_data.biomass_scale, checks.biomass_scale),
+        (sources.compare_sources, checks.sources),
+        (forecasts.past_outlook, checks.outlook_from),
         (retrospective.refit_peels, checks.retrospective or checks.hindcast),
     ):
         if on:
@@ -165,9 +188,3 @@ def _trust(
             record.include(part)
             refits += fits
     return record, refits
-
-
-def _blank_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Missing text is empty text, as it is in the CSV files and after `load`."""
-    text = [name for name, cells in table.items() if cells.dtype.kind not in "fiub"]
-    return table.fillna(dict.fromkeys(text, "")).astype(dict.fromkeys(text, str))

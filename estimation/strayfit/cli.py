@@ -113,6 +113,18 @@ def report(run: SavedRun, out: MaybeOut = None) -> None:
 
 
 @app.command()
+def outlook(
+    run: SavedRun,
+    settings: Annotated[
+        Path | None, Argument(help="A TOML file with [[rules]], [outlook] or both.")
+    ] = None,
+    out: Out = Path("outlook"),
+) -> None:
+    """Try other harvest rules on a saved run, with no refit."""
+    _finish(strayfit.outlook(run, settings, out), out / "report.html")
+
+
+@app.command()
 def diff(before: SavedRun, after: SavedRun, out: Out = Path("diff")) -> None:
     """Show what changed between two runs."""
     echo(f"{strayfit.diff(before, after, out)}\n\nPage: {out / 'diff.html'}")

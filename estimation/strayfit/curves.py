@@ -42,15 +42,21 @@ def destination_shares(log_weights: Any, at_home: Any, xp: Any = np) -> Any:
     return weights / (weights.sum(axis=-1, keepdims=True) + 1e-300)
 
 
-def crowding(load: Any, shape: Any, hockey_stick: Any, xp: Any = np) -> Any:
+def hockey_stick(load: Any, rounding: Any, xp: Any = np) -> Any:
+    """min(load, 1), with its corner rounded as by Mesnil and Rochet (2010)."""
+    # Their difference of roots, rearranged so that a small load keeps its digits.
+    roots = xp.sqrt(1 + rounding**2) + xp.sqrt((load - 1) ** 2 + rounding**2)
+    return load * (1 + (2 - load) / roots) / 2
+
+
+def crowding(load: Any, shape: Any, xp: Any = np) -> Any:
     """The divisor in recruits = productivity x spawners / crowding.
 
-    `load` is productivity x spawners / highest recruitment. The smooth form is Ware's (1980)
-    curve with c = 1 / productivity, d = shape x productivity / (e x highest) and
-    f = (1 - shape) / highest. It is positive for every shape, even where f is negative.
+    `load` is productivity x spawners / highest recruitment. This is Ware's (1980) curve with
+    c = 1 / productivity, d = shape x productivity / (e x highest) and f = (1 - shape) / highest.
+    It is positive for every shape, even where f is negative.
     """
-    smooth = xp.exp(xp.minimum(shape * load / math.e, 300.0)) + (1 - shape) * load
-    return xp.where(hockey_stick, xp.maximum(load, 1.0), smooth)
+    return xp.exp(xp.minimum(shape * load / math.e, 300.0)) + (1 - shape) * load
 
 
 def family_names() -> list[str]:
@@ -58,10 +64,15 @@ def family_names() -> list[str]:
     return [*FAMILIES, *custom_curves]
 
 
-def recruits(spawners: Any, productivity: Any, highest: Any, shape: Any, family: Any) -> np.ndarray:
+def recruits(
+    spawners: Any, productivity: Any, highest: Any, shape: Any, family: Any, rounding: Any = 0.0
+) -> np.ndarray:
     """Recruits for broadcastable arrays of spawners, parameters and family codes."""
     load = productivity * spawners / highest
-    relative = load / crowding(load, shape, family == HOCKEY_STICK)
+    stick = np.minimum(load, 1.0)
+    if np.any(rounding):
+        stick = hockey_stick(np.minimum(load, 1e6), rounding)
+    relative = np.where(family == HOCKEY_STICK, stick, load / crowding(load, shape))
     for code, curve in enumerate(custom_curves.values(), len(FAMILIES)):
         if np.any(family == code):
             relative = np.where(family == code, curve(load, shape, np), relative)

@@ -14,8 +14,10 @@ from strayfit.inputs.dataset import Dataset
 from strayfit.reporting.files import recover
 from strayfit.spec import Spec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 POSTERIOR = "posterior.nc"
+# The sections of `statements` that open the report, in order.
+FINDINGS = ("risk", "findings", "sources_of_biomass", "questions")
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +53,7 @@ class Run:
 
     @property
     def findings(self) -> list[str]:
-        return list(self.statements("findings", "questions")["text"])
+        return list(self.statements(*FINDINGS)["text"])
 
     @property
     def warnings(self) -> list[str]:
@@ -66,6 +68,12 @@ class Run:
     def __repr__(self) -> str:
         lines = [f"Run: {self.spec.title}", *(f"Warning: {text}" for text in self.warnings)]
         return "\n".join([*lines, *self.findings, f"Tables: {', '.join(self.tables)}"])
+
+
+def with_blank_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Missing text is empty text, as it is in the CSV files and after `load`."""
+    text = [name for name, cells in table.items() if cells.dtype.kind not in "fiub"]
+    return table.fillna(dict.fromkeys(text, "")).astype(dict.fromkeys(text, str))
 
 
 def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
@@ -119,6 +127,11 @@ def write_posterior(run: Run, path: Path) -> None:
     tree.to_netcdf(path, engine="h5netcdf", encoding=packed)
 
 
+def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
+    """Format 1 had only the mass balance, and so no setting for it."""
+    return settings | {"population": {"model": "mass_balance"}} if version == 1 else settings
+
+
 def load(path: str | Path) -> Run:
     """Open a saved run, given its folder or its posterior.nc."""
     file = Path(path) / POSTERIOR if Path(path).is_dir() else Path(path)
@@ -131,7 +144,7 @@ def load(path: str | Path) -> Run:
             tree = opened.load()
         version = int(tree.attrs["format_version"])
         if version <= FORMAT_VERSION:
-            spec = Spec.model_validate_json(tree.attrs["spec"])
+            spec = Spec.model_validate(_migrated(json.loads(tree.attrs["spec"]), version))
             dataset = Dataset(spec, _decode(tree.children["inputs"]))
             draws = tree.drop_nodes(["inputs", "tables"])
             draws.attrs = {}

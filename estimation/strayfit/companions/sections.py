@@ -1,11 +1,15 @@
 """Which companion analyses a spec switches on, and running them."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from strayfit.companions import historical, occupancy, production, sources, straying
 from strayfit.errors import InputError
+from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Candidate, Fit, Fitter
-from strayfit.inference.posterior import Posterior
+from strayfit.inference.plan import can_balance
+from strayfit.inference.posterior import Posterior, Stage, fit_population, fit_stage
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -20,11 +24,17 @@ def _wants_history(dataset: Dataset) -> bool:
 def companion_candidates(dataset: Dataset, stages: set[str]) -> list[Candidate]:
     """Check that the tables support what is switched on, and build the models that it needs."""
     settings = dataset.spec.companions
-    connected = "survival" in stages and bool(stages & {"tags", "dispersal"})
+    moves = bool(stages & {"tags", "dispersal"})
+    connected = moves and can_balance(dataset)
     whole = "biomass with catch and recruits, and dispersal rates or tags"
     for name, wanted, possible, needs in (
         ("historical", _wants_history(dataset), connected, whole),
-        ("sources_and_sinks", settings.sources_and_sinks, connected, whole),
+        (
+            "sources_and_sinks",
+            settings.sources_and_sinks,
+            moves and bool(stages & {"survival", "population"}),
+            whole,
+        ),
         ("straying", settings.straying, connected or "tags" in stages, f"releases, or {whole}"),
         ("production", settings.production, dataset.has("biomass", "catch"), "spawners and catch"),
     ):
@@ -43,16 +53,36 @@ def companion_candidates(dataset: Dataset, stages: set[str]) -> list[Candidate]:
     return candidates
 
 
+def _on_the_mass_balance(posterior: Posterior, fitter: Fitter, progress: Progress) -> Posterior:
+    """The paper's driven run takes the assessment's series as they are, with survival to match."""
+    if posterior.balance:
+        return posterior
+    best = posterior.stages["population"].best
+    dataset = posterior.dataset.with_spec(population={"model": "mass_balance"})
+
+    def fitted(name: str, candidates: list[Candidate]) -> Stage:
+        weights = {each.label: float(each.label == best.names[name]) for each in candidates}
+        return fit_stage(f"{name} by mass balance", candidates, fitter, progress, weights)
+
+    return fit_population(replace(posterior.tags_alone, dataset=dataset), fitted)
+
+
 def companion_sections(
     posterior: Posterior, main: dict[str, pd.DataFrame], fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
     dataset, record, fits = posterior.dataset, Record(), []
     settings = dataset.spec.companions
     if _wants_history(dataset):
-        record.include(historical.historical_dispersal(posterior))
+        balanced = _on_the_mass_balance(posterior, fitter, progress)
+        record.include(historical.historical_dispersal(balanced))
+        if balanced is not posterior and not balanced.stages["survival"].best.diagnostics.passes(
+            QUICK
+        ):
+            text = "The mass balance behind the driven run did not converge."
+            record.say(historical.SECTION, text, "fail", "Raise sampler.draws.")
     if settings.straying and dataset.has("releases"):
         record.include(straying.fidelity_tables(dataset))
-    if settings.straying and posterior.regimes:
+    if settings.straying and posterior.regimes and can_balance(dataset):
         record.include(straying.balance_tables(posterior))
     if settings.sources_and_sinks:
         with progress.task("Finding sources and sinks", 1) as advance:

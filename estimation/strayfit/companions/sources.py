@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from strayfit import dynamics
 from strayfit.companions.salmon import scenario_tables
 from strayfit.inference.posterior import Posterior
 from strayfit.projection import LifeCycle, Parameters, equilibria, trajectory
@@ -23,12 +24,15 @@ def self_sustaining(p: Parameters, life: LifeCycle, harvest: np.ndarray) -> np.n
     This is Cooper and Mangel's r (1 - f) >= 1, with adults that survive and recruits that wait.
     """
     scarce = 1e-6 * p.starting_spawners
-    growth, staying = np.exp(p.net_survival), 1 - p.dispersal_rate(scarce)
-    entering = sum(share * growth**age for age, share in enumerate(life.entry))
-    if life.recruits_disperse:
-        entering = (entering + life.entry[0] * (growth - 1)) * staying
-    per_spawner = p.recruits(scarce) / scarce * entering + (1 - life.spawn_loss) * staying * growth
-    return (1 - harvest) * per_spawner[:, None, :] >= 1
+    rates, staying = p.rates(life), 1 - p.dispersal_rate(scarce)
+    joining = p.recruits(scarce) / scarce * (staying if life.recruits_disperse else 1)
+    sustains = []
+    for fishing in harvest / (1 - np.minimum(harvest, 0.999)):
+        adults_left, young_left = p.spared(fishing)
+        following = joining * dynamics.steady_entry(rates, young_left)
+        following = following + life.kept * staying * rates.growth * adults_left
+        sustains.append(following >= 1 + p.catch_before * fishing)
+    return np.stack(sustains, axis=1)
 
 
 def knock_on(

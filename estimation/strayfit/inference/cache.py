@@ -30,7 +30,11 @@ def code_digest() -> str:
     """A version number misses edits in a checkout, so the source itself is part of each key."""
     digest = hashlib.sha256(repr(versions()).encode())
     for folder in ("models", "inference"):
-        for path in [PACKAGE / "curves.py", *sorted((PACKAGE / folder).rglob("*.py"))]:
+        for path in [
+            PACKAGE / "curves.py",
+            PACKAGE / "dynamics.py",
+            *sorted((PACKAGE / folder).rglob("*.py")),
+        ]:
             digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -7,7 +7,7 @@ import numpy as np
 from strayfit.inference.scoring import Score
 
 MIN_DIFFERENCE, MIN_STANDARD_ERRORS = 4.0, 2.0
-_ERROR_TRIALS = 30
+_ERROR_TRIALS, _PRIOR_UNITS = 30, 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,24 @@ def settle(yes: list[Score], no: list[Score]) -> Difference:
     return min(gains, key=lambda gain: gain.clarity)
 
 
+def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
+    """Stacking weights. If `cautious`, they are drawn towards equal among the hypotheses that are
+    not clearly worse than the best.
+
+    Curves that fit latent recruits about equally well can extrapolate very differently, and plain
+    stacking would choose between them on the Monte Carlo error of their scores.
+    """
+    elpd = np.array([score.elpd for score in scores])
+    if not cautious:
+        return stacking_weights(elpd)
+    best, weights = scores[int(elpd.sum(axis=1).argmax())], np.zeros(len(scores))
+    kept = np.array([Difference.between(best, score).verdict != "yes" for score in scores])
+    # Each is given a few units that it alone predicts, which is a Dirichlet prior on the weights.
+    alone = np.where(np.eye(kept.sum()), 0, -np.inf)
+    weights[kept] = stacking_weights(np.hstack([elpd[kept], *[alone] * _PRIOR_UNITS]))
+    return weights
+
+
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     """The mixture of hypotheses (rows) that best predicts the units (Yao et al. 2018).
 
@@ -70,10 +88,11 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def weight_errors(scores: list[Score]) -> np.ndarray:
+def weight_errors(scores: list[Score], cautious: bool = False) -> np.ndarray:
     """Monte Carlo errors of the weights, by restacking scores jittered within their own errors."""
     elpd, error = (
         np.array([getattr(score, name) for score in scores]) for name in ("elpd", "error")
     )
     jittered = np.random.default_rng(0).normal(elpd, error, (_ERROR_TRIALS, *elpd.shape))
-    return np.std([stacking_weights(trial) for trial in jittered], axis=0)
+    trials = [[Score(*pair) for pair in zip(trial, error, strict=True)] for trial in jittered]
+    return np.std([weights_of(trial, cautious) for trial in trials], axis=0)

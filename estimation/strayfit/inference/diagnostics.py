@@ -8,6 +8,7 @@ from strayfit.models.base import Arrays
 
 # The highest R-hat and the lowest effective sample size that pass.
 FULL, QUICK = (1.01, 400), (1.05, 100)
+_EXAMINED, _BATCHES = 150, 10
 
 
 @dataclass(frozen=True)
@@ -15,20 +16,38 @@ class Diagnostics:
     """Rank-normalised R-hat, and the lesser of bulk and tail ESS, over every sampled number.
 
     With `thinning` above 1, the chains ran that many times as long, and were thinned as much.
+    With `smaller_steps`, they diverged at first and were run again.
     """
 
     max_rhat: float
     min_ess: float
     divergences: int
     thinning: int = 1
+    smaller_steps: bool = False
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences
 
 
 def _by_chain(values: Arrays, chains: int) -> np.ndarray:
+    """As (number, chain, draw). ArviZ takes them one at a time, so where there are a thousand
+    latent states, it is given those that a quicker look finds worst."""
     flat = np.column_stack([draws.reshape(len(draws), -1) for draws in values.values()])
-    return np.ascontiguousarray(flat.T).reshape(flat.shape[1], chains, -1)
+    draws = np.ascontiguousarray(flat.T).reshape(flat.shape[1], chains, -1)
+    if len(draws) <= _EXAMINED:
+        return draws
+    # Batches of a chain differ most, in level or in spread, where mixing is slowest.
+    length = draws.shape[-1] // _BATCHES
+    batches = draws[..., : length * _BATCHES].reshape(len(draws), -1, length)
+    distance = np.abs(batches - np.median(flat, axis=0)[:, None, None])
+    with np.errstate(invalid="ignore"):
+        unevenness = np.maximum(
+            *(
+                each.mean(axis=-1).var(axis=-1) / each.var(axis=(1, 2))
+                for each in (batches, distance)
+            )
+        )
+    return draws[np.argsort(unevenness)[-_EXAMINED:]]
 
 
 def max_rhat(values: Arrays, chains: int) -> float:

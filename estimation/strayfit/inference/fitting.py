@@ -1,21 +1,23 @@
 """Fit and score one model, or take the result from the cache."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from strayfit.inference import cache
-from strayfit.inference.diagnostics import Diagnostics
-from strayfit.inference.sampling import Sample, derive_seed, sample
+from strayfit.inference.diagnostics import FULL, Diagnostics
+from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
+from strayfit.inference.seeds import derive_seed
 from strayfit.models.base import Arrays, Described, Model, subset
 from strayfit.spec import Spec
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 200}
-MIN_PREDICTED_YEARS = 5
+_STATES_REFIT = {"chains": 2, "draws": 250, "tune": 200, "target_accept": 0.85}
+MIN_PREDICTED_YEARS, _CAUTION = 5, 5
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,21 @@ class Fitter:
     spec: Spec
     cached: bool = True
     cores: int | None = None
+    limits: tuple[float, float] = FULL
 
     def method(self, model: Model) -> tuple[str, int]:
         """The kind of cross-validation, and how many first units it does not predict."""
-        if model.name not in {"recruitment", "survival"}:
+        if model.name not in {"recruitment", "survival", "population"}:
             return "leave_one_out", 0
-        settings = getattr(self.spec, model.name)
-        long_enough = len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS
-        if settings.comparison == "leave_future_out" and long_enough:
+        spec = self.spec
+        sections = [getattr(spec, name) for name in ("recruitment", "survival")]
+        if model.name != "population":
+            sections = [getattr(spec, model.name)]
+        # Forecasting every year takes many refits, which only the regressions can afford unasked.
+        usual = "leave_year_out" if model.name == "population" else "leave_future_out"
+        forecast = any((section.comparison or usual) == "leave_future_out" for section in sections)
+        settings = sections[0]
+        if forecast and len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS:
             return "leave_future_out", settings.first_years
         return "leave_year_out", 0
 
@@ -74,21 +83,30 @@ class Fitter:
         return fit
 
     def _sample_enough(self, model: Model, seed: int) -> Sample:
-        """Run the chains longer if they mixed slowly. Length is no cure for divergences."""
+        """Take smaller steps if the chains diverged, and run them longer if they mixed slowly."""
         settings = self.spec.sampler
-        first, factor = sample(model, settings, seed, cores=self.cores), settings.lengthen
-        if factor == 1 or first.divergences or first.diagnostics.passes():
-            return first
+        last, factor = sample(model, settings, seed, cores=self.cores), settings.lengthen
+        if factor == 1 or last.diagnostics.passes(self.limits):
+            return last
+        if last.divergences:
+            careful = 1 - (1 - settings.target_accept) / _CAUTION
+            settings, seconds = settings.model_copy(update={"target_accept": careful}), last.seconds
+            last = sample(model, settings, seed, cores=self.cores)
+            last = replace(last, seconds=seconds + last.seconds, smaller_steps=True)
+            if last.divergences or last.diagnostics.passes(self.limits):
+                return last
         settings = settings.model_copy(update={"draws": settings.draws * factor})
         longer = sample(model, settings, seed, cores=self.cores)
         thinned = subset(longer.values, np.arange(0, settings.chains * settings.draws, factor))
-        seconds = first.seconds + longer.seconds
-        return Sample(thinned, longer.chains, longer.divergences, seconds, factor)
+        seconds = last.seconds + longer.seconds
+        return Sample(
+            thinned, longer.chains, longer.divergences, seconds, factor, last.smaller_steps
+        )
 
     def _fit(self, candidate: Candidate, seed: int, scored: bool) -> Fit:
         model, settings = candidate.model, self.spec.sampler
         full = self._sample_enough(model, seed)
-        short = settings.model_copy(update=_REFIT)
+        short = settings.model_copy(update=_STATES_REFIT if model.has_states else _REFIT)
         seconds = [full.seconds]
 
         def refit(kept: np.ndarray) -> Sample:

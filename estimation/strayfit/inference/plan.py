@@ -11,10 +11,14 @@ from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
+from strayfit.models.population import Population
+from strayfit.models.population.series import Series
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.survival import NetSurvival
 from strayfit.models.tags import TagRecoveries
 from strayfit.projection.balance import Balance
+from strayfit.projection.draws import Draws
+from strayfit.projection.pairing import MeanMovement
 
 COMPONENTS = ("dispersal", "distance", "recruitment", "survival")
 MIN_YEARS = 3
@@ -23,6 +27,7 @@ MIN_YEARS = 3
 def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
     """Check the spec against the tables, and drop hypotheses that they make meaningless."""
     _check_stock_settings(dataset)
+    _check_population(dataset, ledger)
     for component in COMPONENTS:
         hypotheses = getattr(dataset.spec, component).hypotheses
         free_pattern = component == "distance" and not dataset.has("distances")
@@ -39,6 +44,29 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
             ledger.notice(f"With {cause}, these {component} hypotheses are not fitted: {dropped}.")
         dataset = dataset.with_spec(**{component: {"hypotheses": kept}})
     return dataset
+
+
+def _check_population(dataset: Dataset, ledger: Ledger) -> None:
+    settings, label = dataset.spec.population, dataset.spec.label
+    for name in sorted(set(settings.catchability) - set(dataset.surveys)):
+        problem = f"population.catchability: '{name}' is not a survey in the `index` table."
+        raise InputError(problem, suggest(name, dataset.surveys), file=label)
+    if dataset.has("biomass") and not dataset.observed:
+        problem = f"population.observe names {settings.observe[0]}, and there is none."
+        raise InputError(problem, "Add that table, or remove the setting.", file=label)
+    if dataset.has("index") and not has_states(dataset):
+        if not dataset.has("biomass", "spawners"):
+            remedy = 'Give a catch, 0 where there was no fishing, and keep model = "state_space".'
+            raise InputError("an `index` alone needs the state-space model.", remedy, file=label)
+        ledger.notice("The index is not fitted: that needs a catch and the state-space model.")
+    elif len(dataset.observed) > 1:
+        ledger.notice(
+            "Both the assessment and the index are taken as data. If the one was fitted to the"
+            " other they count twice: choose one with population.observe."
+        )
+    if has_states(dataset) and not len(dataset.fitted_years):
+        remedy = "Correct [regimes]."
+        raise InputError("no regime has a year with spawners or an index.", remedy, file=label)
 
 
 def _has_tag_data(dataset: Dataset) -> bool:
@@ -123,14 +151,38 @@ def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate
     ]
 
 
-def can_project(dataset: Dataset) -> bool:
-    return dataset.has("biomass", "recruits") and dataset.has("biomass", "catch")
+def has_states(dataset: Dataset) -> bool:
+    """Whether the population is fitted as a state-space model."""
+    wanted = dataset.spec.population.model == "state_space"
+    return wanted and dataset.has("biomass", "catch") and bool(dataset.observed)
+
+
+def can_balance(dataset: Dataset) -> bool:
+    return all(dataset.has("biomass", column) for column in ("spawners", "recruits", "catch"))
+
+
+def mean_movement(dataset: Dataset, draws: Draws) -> MeanMovement:
+    series = Series(dataset)
+    seen = np.any([record.seen for record in series.sightings], axis=0)
+    _require_years(dataset, seen.reshape(-1, len(dataset.stocks)), "years of spawners or index")
+    return MeanMovement.of(draws, dataset, series.rough)
+
+
+def population_candidates(dataset: Dataset, movement: MeanMovement) -> list[Candidate]:
+    """Each pair of recruitment and survival hypotheses is one joint fit."""
+    return [
+        Candidate(Population(dataset, a, b, movement), {"recruitment": a.name, "survival": b.name})
+        for a, b in product(dataset.spec.recruitment.hypotheses, dataset.spec.survival.hypotheses)
+    ]
 
 
 def all_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
-    """Every model. Survival is built on closed stocks here, since dispersal is not fitted yet."""
-    stages = {**movement_candidates(dataset), "recruitment": recruitment_candidates(dataset)}
-    if can_project(dataset):
+    """Every model. The stocks are closed here, since dispersal is not fitted yet."""
+    stages = movement_candidates(dataset)
+    if has_states(dataset):
+        return stages | {"population": population_candidates(dataset, mean_movement(dataset, {}))}
+    stages["recruitment"] = recruitment_candidates(dataset)
+    if can_balance(dataset):
         balance = Balance(dataset)
         stages["survival"] = survival_candidates(balance, balance.closed)
     return {stage: candidates for stage, candidates in stages.items() if candidates}

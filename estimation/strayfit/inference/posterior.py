@@ -1,5 +1,6 @@
 """All the fits of an analysis, and the mixture of their draws that is projected."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference import plan
-from strayfit.inference.comparison import stacking_weights, weight_errors
+from strayfit.inference.comparison import weight_errors, weights_of
 from strayfit.inference.fitting import Candidate, Fit, Fitter
-from strayfit.inference.sampling import derive_seed
+from strayfit.inference.seeds import derive_seed
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import Described
 from strayfit.progress import SILENT, Progress
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws
+from strayfit.projection.pairing import MeanMovement, rebalanced
 from strayfit.records import band, median_error, quantiles
 
 Weights = dict[str, dict[str, float]]
@@ -31,7 +33,16 @@ class Stage:
     @cached_property
     def weight_errors(self) -> np.ndarray:
         scores = [fit.score for fit in self.fits if fit.score]
-        return weight_errors(scores) if len(scores) > 1 else np.zeros(len(self.fits))
+        return (
+            weight_errors(scores, self.fits[0].model.has_states)
+            if len(scores) > 1
+            else np.zeros(len(self.fits))
+        )
+
+    @property
+    def best(self) -> Fit:
+        """The fit with the most weight."""
+        return self.fits[int(self.weights.argmax())]
 
     def pick(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Which fit each mixture draw comes from, in proportion, and which of its draws."""
@@ -39,10 +50,15 @@ class Stage:
         available = len(next(iter(self.fits[0].values.values())))
         return rng.permutation(which), rng.permutation(max(available, count))[:count] % available
 
-    def gather(self, which: np.ndarray, draw: np.ndarray) -> Described:
-        """The quantities that all the fits share, for the chosen draws."""
+    def gather(self, which: np.ndarray, draw: np.ndarray, paths: bool = False) -> Described:
+        """The quantities that all the fits share, or their paths in time, for the chosen draws."""
         merged = [
-            {name: item for part in fit.described.values() for name, item in part.items()}
+            {
+                name: item
+                for key, part in fit.described.items()
+                if (key == "paths") == paths
+                for name, item in part.items()
+            }
             for fit in self.fits
         ]
         shared: Described = {}
@@ -62,12 +78,14 @@ Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class Posterior:
-    """`fitted_on` is the initial biomass, at mean dispersal, that net survival was fitted to."""
+    """Survival is fitted at the mean dispersal: `movement` in the state-space model, and under
+    the mass `balance` the initial biomass `fitted_on`."""
 
     dataset: Dataset
     stages: dict[str, Stage]
     balance: Balance | None = None
     fitted_on: np.ndarray | None = None
+    movement: MeanMovement | None = None
 
     @property
     def weights(self) -> Weights:
@@ -79,6 +97,19 @@ class Posterior:
     @property
     def fits(self) -> list[Fit]:
         return [fit for stage in self.stages.values() for fit in stage.fits]
+
+    @property
+    def leading(self) -> "Posterior":
+        """With only the best-weighted state-space fit, for checks that must refit it many times."""
+        if (stage := self.stages.get("population")) is None:
+            return self
+        weights = np.array([float(fit is stage.best) for fit in stage.fits])
+        return replace(self, stages={**self.stages, "population": Stage(stage.fits, weights)})
+
+    @property
+    def tags_alone(self) -> "Posterior":
+        moving = {"dispersal", "distance", "tags"}
+        return Posterior(self.dataset, {k: v for k, v in self.stages.items() if k in moving})
 
     def monte_carlo_error(self, values: np.ndarray) -> np.ndarray:
         """Of the median of the mixture's `values`, or of their mean if they are true or false.
@@ -115,6 +146,9 @@ class Posterior:
     @cached_property
     def regimes(self) -> list[int]:
         """The regimes that can be projected: those with both recruits and survivors."""
+        if self.movement:
+            fitted = self.dataset.regime_index(self.dataset.fitted_years)
+            return sorted(set(fitted[fitted >= 0].tolist()))
         if self.balance is None or "recruitment" not in self.stages:
             return []
         born = self.dataset.regime_index(self.dataset.birth_years)
@@ -151,6 +185,8 @@ class Posterior:
 
     def paired(self, draws: Draws, picks: Picks) -> Draws:
         """Move each draw's net survival so that it balances the series under its own dispersal."""
+        if self.movement:
+            return rebalanced(draws, self.dataset, self.movement.arrived(draws))
         if self.balance is None or self.fitted_on is None or "survival" not in picks:
             return draws
         hypotheses = {h.name: h for h in self.dataset.spec.survival.hypotheses}
@@ -167,6 +203,22 @@ class Posterior:
     def mixture(self) -> Draws:
         """The draws behind the headline results."""
         return self.draws(self.picks())
+
+    @cached_property
+    def paths(self) -> Draws:
+        """The mixture's spawners and recruits as (draw, year, stock), if they were fitted."""
+        if "population" not in self.stages:
+            return {}
+        return bare(self.stages["population"].gather(*self.picks()["population"], paths=True))
+
+    @cached_property
+    def spawners(self) -> pd.DataFrame:
+        """By year and stock: the fitted medians, or else the spawners as given."""
+        dataset = self.dataset
+        if self.paths:
+            medians = np.median(self.paths["spawners"], axis=0).astype(float)
+            return pd.DataFrame(medians, dataset.fitted_years, dataset.stocks)
+        return pd.DataFrame(dataset.spawners(dataset.years), dataset.years, dataset.stocks)
 
     def only(self, component: str, hypothesis: str) -> "Posterior":
         """The same analysis with all of one component's weight on one hypothesis."""
@@ -206,7 +258,7 @@ def fit_stage(
     if weights is not None:
         shares = np.array([weights[fit.label] for fit in fits])
     elif all(fit.score for fit in fits):
-        shares = stacking_weights(np.array([fit.score.elpd for fit in fits if fit.score]))
+        shares = weights_of([fit.score for fit in fits if fit.score], fits[0].model.has_states)
     else:
         shares = np.ones(len(fits))
     return Stage(fits, shares / shares.sum())
@@ -219,7 +271,7 @@ def fit_posterior(
     weights: Weights | None = None,
     compare_single: bool = True,
 ) -> Posterior:
-    """Tags first, then survival given them. Biomass never feeds back into the tag models."""
+    """Tags first, then the population given them. Biomass never feeds back into the tag models."""
 
     def fitted(name: str, candidates: list[Candidate]) -> Stage:
         return fit_stage(
@@ -234,12 +286,21 @@ def fit_posterior(
     stages = {
         name: fitted(name, found) for name, found in plan.movement_candidates(dataset).items()
     }
-    movement = Posterior(dataset, dict(stages))
+    return fit_population(Posterior(dataset, stages), fitted)
+
+
+def fit_population(tags: Posterior, fitted: Callable[[str, list[Candidate]], Stage]) -> Posterior:
+    """Add the models of the yearly series to a posterior that has only the tags' stages."""
+    dataset, stages = tags.dataset, dict(tags.stages)
+    if plan.has_states(dataset):
+        movement = plan.mean_movement(dataset, tags.mixture)
+        stages["population"] = fitted("population", plan.population_candidates(dataset, movement))
+        return Posterior(dataset, stages, movement=movement)
     if candidates := plan.recruitment_candidates(dataset):
         stages["recruitment"] = fitted("recruitment", candidates)
-    if not plan.can_project(dataset):
+    if not plan.can_balance(dataset):
         return Posterior(dataset, stages)
     balance = Balance(dataset)
-    initial = balance.initial(movement.mixture).mean(axis=0)
+    initial = balance.initial(tags.mixture).mean(axis=0)
     stages["survival"] = fitted("survival", plan.survival_candidates(balance, initial))
     return Posterior(dataset, stages, balance, initial)

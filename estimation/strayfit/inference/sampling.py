@@ -1,22 +1,22 @@
 """Draws from a model with nutpie. Every difference between library versions is kept here."""
 
 import dataclasses
-import hashlib
 import threading
 import time
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from strayfit.cores import available_cores
-from strayfit.curves import logistic
 from strayfit.inference.diagnostics import Diagnostics, diagnose, max_rhat
 from strayfit.models.base import Arrays, Model, Parameter
+from strayfit.models.transforms import log_slope, to_free, to_value
 from strayfit.spec import Sampler
 
+_JITTER = 0.2
 _recorders: dict[str, Any] = {}
 _graph_lock = threading.Lock()
 
@@ -30,20 +30,16 @@ class Sample:
     divergences: int
     seconds: float
     thinning: int = 1
+    smaller_steps: bool = False
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         kept = diagnose(self.values, self.chains, self.divergences)
-        return dataclasses.replace(kept, thinning=self.thinning)
+        return dataclasses.replace(kept, thinning=self.thinning, smaller_steps=self.smaller_steps)
 
     @property
     def max_rhat(self) -> float:
         return max_rhat(self.values, self.chains)
-
-
-def derive_seed(*parts: object) -> int:
-    """A seed for one named piece of work, which no other piece can disturb."""
-    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:7])
 
 
 def sample(
@@ -70,6 +66,9 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
+        # Scaled by the draws alone, paths run longer, as the few slow directions among a
+        # thousand quick ones need.
+        use_grad_based_mass_matrix=not model.has_states,
     )
     try:
         trace = running.wait()
@@ -93,15 +92,10 @@ def sample(
 
 
 def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
-    """Undo PyMC's log and logit transforms, for points given as (draw, coordinate)."""
+    """Undo the priors' transforms, for points given as (draw, coordinate)."""
     values, ends = {}, np.cumsum([parameter.size for parameter in parameters])
     for parameter, free in zip(parameters, np.split(points, ends[:-1], axis=1), strict=True):
-        low, high = parameter.prior.support
-        if np.isfinite(high):
-            free = low + (high - low) * logistic(free)
-        elif np.isfinite(low):
-            free = np.exp(free)
-        values[parameter.name] = free.reshape(-1, *parameter.shape)
+        values[parameter.name] = to_value(parameter.prior, free).reshape(-1, *parameter.shape)
     return _without_offsets(parameters, values)
 
 
@@ -136,13 +130,13 @@ def _import_nutpie() -> Any:
 
 def _prepare(model: Model, weight: np.ndarray, backend: str) -> tuple[Any, bool]:
     """The model as nutpie wants it, and whether it is taped."""
-    from strayfit.inference.tape.recording import UnsupportedGraph
+    from strayfit.inference.tape.builder import UnsupportedGraph
 
     if backend == "tape":
         try:
             tape = record(model, weight)
             _verify(model, weight, tape)
-            return _for_nutpie(tape), True
+            return _for_nutpie(tape, model), True
         except UnsupportedGraph as error:
             message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
             warnings.warn(message, stacklevel=3)
@@ -153,8 +147,8 @@ def _prepare(model: Model, weight: np.ndarray, backend: str) -> tuple[Any, bool]
 
 def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
     """Hold each tape to NumPy and SciPy before use: its density, and its gradient along a line."""
+    from strayfit.inference.tape.builder import UnsupportedGraph
     from strayfit.inference.tape.evaluator import evaluate
-    from strayfit.inference.tape.recording import UnsupportedGraph
 
     point, line = np.random.default_rng(0).uniform(-0.5, 0.5, (2, int(tape[0])))
     step, gradient = 1e-6, np.empty_like(point)
@@ -162,11 +156,8 @@ def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
     values = constrain(model.parameters, point[None])
     expected = (model.pointwise(values)[0] * weight).sum()
     for parameter in model.parameters:
-        value, (low, high) = values[parameter.name], parameter.prior.support
-        expected += parameter.prior.frozen().logpdf(value).sum()
-        if np.isfinite(low):  # the transform's Jacobian
-            room = (high - value) / (high - low) if np.isfinite(high) else 1
-            expected += np.log((value - low) * room).sum()
+        value, prior = values[parameter.name], parameter.prior
+        expected += (prior.frozen().logpdf(value) + log_slope(prior, value)).sum()
     slope, scale = (ahead - behind) / (2 * step), np.abs(gradient * line).sum()
     if not (
         np.isclose(density, expected, 1e-6, 1e-5) and abs(slope - gradient @ line) < 0.01 * scale
@@ -174,7 +165,18 @@ def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
         raise UnsupportedGraph(f"its tape gives {density} where NumPy gives {expected}")
 
 
-def _for_nutpie(tape: np.ndarray) -> Any:
+def _starting_point(model: Model, seed: int) -> np.ndarray:
+    """Anywhere near zero; but a recursion runs wild there, so it starts near its priors' medians."""
+    jitter = np.random.default_rng(seed).uniform(-1, 1, sum(p.size for p in model.parameters))
+    if not model.has_states:
+        return jitter
+    medians = [
+        np.full(p.size, to_free(p.prior, p.prior.frozen().median())) for p in model.parameters
+    ]
+    return np.concatenate(medians) + _JITTER * jitter
+
+
+def _for_nutpie(tape: np.ndarray, model: Model) -> Any:
     """nutpie's own wrapper for C callbacks. It has no public constructor, hence the version pin."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -196,6 +198,6 @@ def _for_nutpie(tape: np.ndarray) -> Any:
         "compiled_logp_func": density,
         "compiled_expand_func": copy,
         "user_data": tape,
-        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+        "initial_point_func": partial(_starting_point, model),
     }
     return CompiledPyMCModel(**fields)

@@ -8,7 +8,7 @@ import numpy as np
 from strayfit.inference.sampling import Sample
 from strayfit.models.base import Model
 
-HIGH_K = 0.7
+HIGH_K, _UNITS_A_REFIT = 0.7, 10
 Refit = Callable[[np.ndarray], Sample]
 
 
@@ -68,16 +68,23 @@ def _score(
 def leave_one_out(model: Model, fitted: Sample, refit: Refit, max_refits: int) -> Score:
     """PSIS-LOO over the model's units, refitting without each of the worst where k is high."""
     predictions, ks = [], []
-    for log_likelihood in model.pointwise(fitted.values).T:
+    for log_likelihood in model.predictive(fitted.values).T:
         log_weights, k = smoothed_weights(-log_likelihood)
         predictions.append(_predict(log_likelihood, log_weights))
         ks.append(k)
     worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > HIGH_K]
+    folds = [[unit] for unit in worst[:max_refits]]
+    if model.has_states and folds:
+        # A refit of this size is dear, so each leaves out several years, and no neighbours if it can.
+        count = min(-(-len(worst) // _UNITS_A_REFIT), max_refits)
+        folds = [sorted(worst)[start::count] for start in range(count)]
     refits = []
-    for unit in worst[:max_refits]:
-        refits.append(refit(np.arange(len(ks)) != unit))
-        predictions[unit] = _predict(model.pointwise(refits[-1].values)[:, unit])
-    return _score(predictions, refits, len(worst) - len(refits))
+    for fold in folds:
+        refits.append(refit(~np.isin(np.arange(len(ks)), fold)))
+        densities = model.predictive(refits[-1].values)
+        for unit in fold:
+            predictions[unit] = _predict(densities[:, unit])
+    return _score(predictions, refits, len(worst) - sum(map(len, folds)))
 
 
 def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
@@ -95,6 +102,6 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
             log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
         if k > HIGH_K:
             refits.append(refit(units < unit))
-            log_likelihood, seen = model.pointwise(refits[-1].values), unit
+            log_likelihood, seen = model.predictive(refits[-1].values), unit
         predictions.append(_predict(log_likelihood[:, unit], None if k > HIGH_K else log_weights))
     return _score(predictions, refits)

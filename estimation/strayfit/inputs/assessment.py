@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from strayfit.errors import InputError
+from strayfit.inputs import dfo_advice
+from strayfit.inputs.dfo_series import closed_years, read_gear_catch, read_spawn_index, with_catch
 from strayfit.inputs.download import dfo_file
 from strayfit.inputs.files import read_bytes
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
@@ -39,29 +41,60 @@ def read_pacea(path: str | Path) -> pd.DataFrame:
     raise InputError("holds no pacea series.", f"It needs: {', '.join(columns)}.", file=path)
 
 
-def read_iscam(path: str | Path) -> pd.DataFrame:
-    """An iSCAM report as year, spawners, catch, recruits (all kt) and recruit_weight (kg)."""
-    blocks: dict[str, list[list[str]]] = {}
-    rows: list[list[str]] = []
-    for line in read_bytes(Path(path), str(path), Ledger()).decode("latin-1").splitlines():
-        words = line.split()
-        if len(words) == 1 and words[0].isidentifier() and words[0] not in {"nan", "inf"}:
-            rows = blocks.setdefault(words[0], [])
-        elif words:
-            rows.append(words)
+class _Report:
+    """An ADMB report: a name on a line, and then its numbers."""
 
-    def block(name: str, years: int = 0, by_row: bool = False) -> np.ndarray:
+    def __init__(self, path: str | Path) -> None:
+        self.path = path
+        self.blocks: dict[str, list[list[str]]] = {}
+        rows: list[list[str]] = []
+        for line in read_bytes(Path(path), str(path), Ledger()).decode("latin-1").splitlines():
+            words = line.split()
+            if len(words) == 1 and words[0].isidentifier() and words[0] not in {"nan", "inf"}:
+                rows = self.blocks.setdefault(words[0], [])
+            elif words:
+                rows.append(words)
+
+    def block(self, name: str, years: int = 0, by_row: bool = False) -> np.ndarray:
         """Some series run a forecast year past `yr`, so each is cut to the years."""
         try:
-            values = np.array(blocks[name], dtype=float, ndmin=2)
+            values = np.array(self.blocks[name], dtype=float, ndmin=2)
         except (KeyError, ValueError):
             values = np.empty((0, 0))
         values = values.T if by_row else values
         if values.shape[1] < max(years, 1) or not np.isfinite(values).all() or (values < 0).any():
             remedy = "Give a complete iSCAM .rep file."
-            raise InputError(f"'{name}' is missing, short or not numbers.", remedy, file=path)
+            raise InputError(f"'{name}' is missing, short or not numbers.", remedy, file=self.path)
         return values[:, : years or None]
 
+
+def _read_ages(path: Path) -> pd.DataFrame:
+    """Weight, maturity and M at age, as means over the years; no rows if the report lacks them."""
+    report = _Report(path)
+    if not {"age", "fec", "M_tot"} <= set(report.blocks):
+        return pd.DataFrame()
+    years = report.block("yr").shape[1]
+    weight, fecundity, mortality = (
+        report.block(name, years, by_row=True).mean(axis=1) for name in ("wt_obs", "fec", "M_tot")
+    )
+    ages = report.block("age")[0]
+    if not len(ages) == len(weight) == len(fecundity) == len(mortality):
+        problem = "'age', 'wt_obs', 'fec' and 'M_tot' have different numbers of ages."
+        raise InputError(problem, "Give a complete iSCAM .rep file.", file=path)
+    maturity = np.minimum(fecundity / weight, 1)
+    return pd.DataFrame(
+        {"age": ages, "weight": weight, "maturity": maturity, "mortality": mortality}
+    )
+
+
+def _read_unfished(path: Path) -> pd.DataFrame:
+    report = _Report(path)
+    return pd.DataFrame({"capacity": report.block("bo")[0] if "bo" in report.blocks else []})
+
+
+def read_iscam(path: str | Path) -> pd.DataFrame:
+    """An iSCAM report as year, spawners, catch, recruits (all kt) and recruit_weight (kg)."""
+    block = _Report(path).block
     years = block("yr")[0].astype(int)
     weight = block("wt_obs", len(years), by_row=True)[0]
     return pd.DataFrame(
@@ -81,26 +114,39 @@ def assemble(
     source_dir: Path | None,
     ledger: Ledger,
     progress: Progress,
-) -> pd.DataFrame:
-    """The biomass table: iSCAM's alone, or pacea's fish with iSCAM's catch and weights."""
+) -> dict[str, pd.DataFrame]:
+    """Tables by spec key. `biomass` is iSCAM's alone, or pacea's fish with iSCAM's catch and
+    weights; then iSCAM's own series are kept as `iscam_biomass`."""
     settings = spec.assessment
     assert settings is not None
 
-    def read(name: str, reader: Callable[[Path], pd.DataFrame]) -> pd.DataFrame:
+    def read(
+        name: str, reader: Callable[[Path], pd.DataFrame], key: str = "biomass"
+    ) -> pd.DataFrame:
         if settings.source == "dfo":
             path = dfo_file(name, source_dir, progress)
         else:
             path = (source_dir or spec.folder) / name
         read_bytes(path, name, ledger)
         table = reader(path)
-        ledger.count("biomass", name, len(table))
-        return table.assign(**{FILE: name, ROW: np.arange(len(table)) + 1})
+        if len(table):
+            ledger.count(key, name, len(table))
+        return table.assign(**{FILE: name, ROW: table.get(ROW, np.arange(len(table)) + 1)})
 
-    reports = [read(name, read_iscam).assign(stock=stock) for stock, name in settings.iscam.items()]
-    table = pd.concat(reports, ignore_index=True)
+    def by_stock(files: dict[str, str], reader: Callable, key: str = "biomass") -> pd.DataFrame:
+        parts = [read(name, reader, key).assign(stock=stock) for stock, name in files.items()]
+        return pd.concat(parts, ignore_index=True)
+
+    table = by_stock(settings.iscam, read_iscam)
     names = names or StockNames.found_in(table, ledger)
     table = names.resolve("biomass", table)
+    tables, ages = {}, by_stock(settings.iscam, _read_ages, "ages")
+    if ages["stock"].nunique() == len(settings.iscam):
+        tables["ages"] = ages
+    elif len(ages):
+        ledger.set_aside("ages", ages, ages["age"].notna(), "other reports lack age, fec or M_tot")
     if settings.spawners and settings.recruits:
+        tables["iscam_biomass"] = table
         keys = ["stock", "year"]
         series = []
         for column, name in (("spawners", settings.spawners), ("recruits", settings.recruits)):
@@ -118,8 +164,41 @@ def assemble(
             table[f"recruits{end}"] *= table["recruit_weight"] * 1000  # billions x kg, in kt
         last = int(table.loc[table["catch"].notna(), "year"].max())
         if last < table["year"].max():
-            ledger.notice(f"Catch and weights, and so recruit biomass, end in {last}.")
-    table = table.drop(columns="recruit_weight")
-    masses = table.columns.difference(["stock", "year", FILE, ROW])
-    table[masses] /= KILOTONNES[spec.unit]
-    return table
+            ledger.notice(f"The reports' catch and weights, and so recruit biomass, end in {last}.")
+    later = [by_stock(settings.later_catch, read_gear_catch)] if settings.later_catch else []
+    later += [closed_years(stock, span, spec.label) for stock, span in settings.closed.items()]
+    for catch in later:
+        table = with_catch(table, names.resolve("biomass", catch), ledger)
+    tables["biomass"] = table
+    if settings.spawn_index:
+        tables["index"] = by_stock(settings.spawn_index, read_spawn_index, "index")
+    published = _published(spec, source_dir, ledger)
+    for key in tables.keys() - {"ages"}:
+        frame = tables[key].drop(columns="recruit_weight", errors="ignore")
+        masses = frame.columns.difference(["stock", "year", "survey", FILE, ROW])
+        frame[masses] /= KILOTONNES[spec.unit]
+        tables[key] = frame
+    unfished = by_stock(settings.iscam, _read_unfished, "published_capacity")
+    if len(unfished):
+        own = unfished.assign(source=f"{settings.iscam_name} itself", limit=np.nan)
+        published["published_capacity"] = pd.concat(
+            [published.get("published_capacity"), own], ignore_index=True
+        )
+    for key, frame in published.items():
+        frame[frame.columns.intersection(dfo_advice.MASSES)] /= KILOTONNES[spec.unit]
+        tables[key] = frame
+    return tables
+
+
+def _published(spec: Spec, source_dir: Path | None, ledger: Ledger) -> dict[str, pd.DataFrame]:
+    """DFO's advice has no pinned address, so a run goes on without it, and says so."""
+    if not (spec.assessment and spec.assessment.advice):
+        return {}
+    folder = (source_dir or spec.folder) / spec.assessment.advice
+    if folder.is_dir():
+        return dfo_advice.read_advice(folder, ledger)
+    ledger.notice(
+        f"DFO's advice is not shown beside ours: there is no folder {spec.assessment.advice}, taken"
+        f" from --source-dir, with {', '.join(dfo_advice.FILES)}."
+    )
+    return {}

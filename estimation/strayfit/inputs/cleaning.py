@@ -11,7 +11,8 @@ from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
 from strayfit.spec import Spec
 
-MIN_MONTHS = 9
+MIN_MONTHS, MAX_CV, MAX_MORTALITY = 9, 3.0, 3.0
+ONLY_SURVEY = "index"
 _STATES = {"occupied": 1.0, "empty": 0.0, "unsurveyed": np.nan}
 _ORIGIN = [FILE, ROW]
 
@@ -42,18 +43,21 @@ def stock_years(
     return groups.first().reset_index()
 
 
-def biomass(frame: pd.DataFrame, names: StockNames) -> pd.DataFrame:
+def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.DataFrame:
+    """Stocks that are `surveyed` need no spawners, and then the table needs only its catch."""
     file = frame[FILE].iloc[0]
     if "recruit_numbers" in frame and "recruit_weight" in frame:
         product = frame["recruit_numbers"] * frame["recruit_weight"]
         frame = frame.assign(recruits=frame.get("recruits", product).fillna(product))
+    if surveyed:
+        frame = with_columns(frame, spawners=np.nan, recruits=np.nan)
     for column in ("spawners", "catch", "recruits"):
         if column not in frame:
             remedy = "Add it; leave its cells empty if you have no values."
             raise InputError(f"there is no column for '{column}'.", remedy, file=file)
     for stock in names.stocks:
-        if frame.loc[frame["stock"] == stock, "spawners"].isna().all():
-            remedy = "Add its series, or take it out of the `stocks` table."
+        if stock not in surveyed and frame.loc[frame["stock"] == stock, "spawners"].isna().all():
+            remedy = "Add its series or an `index`, or take it out of the `stocks` table."
             raise InputError(f"there are no spawners for {stock}.", remedy, file=file)
 
     limits = [f"{name}_{side}" for name in ("spawners", "recruits") for side in ("low", "high")]
@@ -65,16 +69,53 @@ def biomass(frame: pd.DataFrame, names: StockNames) -> pd.DataFrame:
             refuse(frame, low.isna() != high.isna(), f"{name}_low", problem, "Give both or none.")
             outside = (low > frame[name]) | (high < frame[name])
             refuse(frame, outside, name, "this lies outside its limits.", "Check the three values.")
-    fished = frame[frame["catch"] > 0]
+    fished = frame[(frame["catch"] > 0) & frame["spawners"].notna()]
     if len(fished) and (fished["catch"] / fished["spawners"]).median() > 20:
         remedy = "Give both in one unit, or put the unit in the header, as in 'catch (t)'."
         raise InputError("catch is typically over 20 times spawners.", remedy, file=file)
-    per_spawner = frame["recruits"].median() / frame["spawners"].median()
+    known = frame["recruits"].notna().any() and frame["spawners"].notna().any()
+    per_spawner = frame["recruits"].median() / frame["spawners"].median() if known else 1.0
     if per_spawner < 0.005 or per_spawner > 200:
         problem = f"recruits are typically {per_spawner:.2g} times spawners."
         raise InputError(problem, "Give recruits as biomass, in the same unit.", file=file)
     order = ["stock", "year", "spawners", *limits[:2], "catch", "recruits", *limits[2:], "growth"]
     return frame[[name for name in [*order, "simulated", *_ORIGIN] if name in frame]]
+
+
+def index(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    frame = names.resolve("index", with_columns(frame, cv=np.nan, survey=""))
+    frame = ledger.set_aside("index", frame, frame["index"].isna(), "no value")
+    unnamed, remedy = frame["survey"] == "", "Name it, since each has its own catchability."
+    refuse(frame, unnamed & (not unnamed.all()), "survey", "this row names no survey.", remedy)
+    frame = without_repeats("index", frame, ["survey", "stock", "year"], ledger)
+    problem, remedy = "a cv of {cv:g} is not plausible.", "Give a fraction: 0.2 for 20%."
+    refuse(frame, frame["cv"] > MAX_CV, "cv", problem, remedy)
+    frame = frame.assign(survey=frame["survey"].replace("", ONLY_SURVEY))
+    order = ["stock", "year", "index", "cv", "survey", "simulated", *_ORIGIN]
+    return frame[[name for name in order if name in frame]]
+
+
+def ages(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    """Rows that name no stock stand for every stock that has none of its own."""
+    file, frame = frame[FILE].iloc[0], with_columns(frame, stock="")
+    general, own = frame[frame["stock"] == ""], frame[frame["stock"] != ""]
+    own = names.resolve("ages", own) if len(own) else own
+    others = [general.assign(stock=s) for s in names.stocks if s not in set(own["stock"])]
+    frame = without_repeats(
+        "ages", pd.concat([own, *others], ignore_index=True), ["stock", "age"], ledger
+    )
+    problem, remedy = (
+        "an M of {mortality:g} is not plausible.",
+        "Give the instantaneous yearly rate.",
+    )
+    refuse(frame, frame["mortality"] > MAX_MORTALITY, "mortality", problem, remedy)
+    for stock in names.stocks:
+        rows = frame[frame["stock"] == stock]
+        if len(rows) < 2 or not rows["maturity"].any():
+            remedy = "Give each stock two ages or more, up to one at which it has stopped growing."
+            raise InputError(f"{stock} has too few mature ages.", remedy, file=file)
+    order = ["stock", "age", "weight", "maturity", "mortality", "simulated", *_ORIGIN]
+    return frame.sort_values("age", kind="stable")[[name for name in order if name in frame]]
 
 
 def distances(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:

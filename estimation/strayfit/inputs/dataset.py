@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.records import grid
 from strayfit.spec import Spec
 
 
@@ -57,9 +58,15 @@ class Dataset:
 
     def grid(self, column: str, years: Any, table: str = "biomass") -> np.ndarray:
         """A column as (year, stock), NaN where unknown. `years` must be distinct."""
+        return self._gridded(self.tables.get(table), column, years)
+
+    def survey_grid(self, survey: str, column: str, years: Any) -> np.ndarray:
+        table = self.tables["index"]
+        return self._gridded(table[table["survey"] == survey], column, years)
+
+    def _gridded(self, frame: pd.DataFrame | None, column: str, years: Any) -> np.ndarray:
         values = np.full((len(years), len(self.stocks)), np.nan)
-        if self.has(table, column):
-            frame = self.tables[table]
+        if frame is not None and column in frame:
             rows = pd.Index(years).get_indexer(frame["year"])
             known = rows >= 0
             stocks = self.stock_index(frame["stock"])
@@ -68,14 +75,55 @@ class Dataset:
 
     @cached_property
     def years(self) -> np.ndarray:
-        """Every year from the first to the last of the biomass table."""
-        if not self.has("biomass"):
+        """Every year from the first to the last of the biomass table and the index."""
+        years = [self.tables[key]["year"] for key in ("biomass", "index") if self.has(key)]
+        if not years:
             return np.array([], dtype=int)
-        years = self.tables["biomass"]["year"]
-        return np.arange(years.min(), years.max() + 1)
+        return np.arange(min(map(min, years)), max(map(max, years)) + 1)
+
+    @cached_property
+    def surveys(self) -> list[str]:
+        return sorted(set(self.tables["index"]["survey"])) if self.has("index") else []
+
+    @property
+    def observed(self) -> list[str]:
+        """The kinds of data that the population model is fitted to."""
+        held = {"assessment": self.has("biomass", "spawners"), "index": self.has("index")}
+        return [kind for kind in held if held[kind] and kind in self.spec.population.observe]
+
+    @cached_property
+    def fitted_years(self) -> np.ndarray:
+        """From the first to the last year in a regime in which any stock's spawners are seen."""
+        grids = [self.grid("spawners", self.years)] if "assessment" in self.observed else []
+        if "index" in self.observed:
+            grids += [self.survey_grid(name, "index", self.years) for name in self.surveys]
+        seen = np.isfinite(np.hstack([np.empty((len(self.years), 0)), *grids])).any(axis=1)
+        years = self.years[seen & (self.regime_index(self.years) >= 0)]
+        return np.arange(years.min(), years.max() + 1) if len(years) else years
+
+    def spawners(self, years: Any) -> np.ndarray:
+        """The assessment's spawners or, where it has none, a survey's of known catchability."""
+        values = self.grid("spawners", years)
+        for name, catchability in self.spec.population.catchability.items():
+            if name in self.surveys:
+                surveyed = self.survey_grid(name, "index", years) / catchability
+                values = np.where(np.isnan(values), surveyed, values)
+        return values
+
+    @cached_property
+    def has_spawners(self) -> bool:
+        return bool(np.isfinite(self.spawners(self.years)).any())
+
+    @cached_property
+    def natural_mortality(self) -> np.ndarray | None:
+        """Each stock's M at its oldest age."""
+        if not self.has("ages"):
+            return None
+        oldest = self.tables["ages"].sort_values("age").groupby("stock")["mortality"].last()
+        return oldest[self.stocks].to_numpy(float)
 
     def prefishery(self, years: Any) -> np.ndarray:
-        return self.grid("spawners", years) + self.grid("catch", years)
+        return self.spawners(years) + self.grid("catch", years)
 
     def harvest_rates(self, years: Any) -> np.ndarray:
         """From `sampling` where it gives one, else catch over prefishery biomass."""
@@ -87,7 +135,8 @@ class Dataset:
 
     @property
     def harvest_known(self) -> bool:
-        known = self.has("biomass", "catch") or self.has("sampling", "harvest_rate")
+        fished = self.has("biomass", "catch") and self.has_spawners
+        known = fished or self.has("sampling", "harvest_rate")
         return known and self.spec.tags.returns != "once"
 
     @cached_property
@@ -107,7 +156,7 @@ class Dataset:
             return pd.DataFrame(columns=columns).astype({"year": int, "exclude": bool})
         rates = self.tables["dispersal_rates"]
         years, rows = np.unique(rates["year"], return_inverse=True)
-        spawners = self.grid("spawners", years)[rows, self.stock_index(rates["stock"])]
+        spawners = self.spawners(years)[rows, self.stock_index(rates["stock"])]
         if self.spec.dispersal.spawners_from == "table":
             spawners = np.where(rates["spawners"].isna(), spawners, rates["spawners"])
         return rates.assign(spawners=spawners)
@@ -134,14 +183,19 @@ class Dataset:
 
     def regime_means(self, column: str) -> np.ndarray:
         """The mean of a biomass column as (regime, stock), NaN where it has no values."""
-        observed = self.tables["biomass"] if self.has("biomass") else self.rates
+        return self._by_regime(self.tables["biomass"], column)
+
+    def _by_regime(self, observed: pd.DataFrame, column: str) -> np.ndarray:
         means = observed.groupby([self.regime_index(observed["year"]), "stock"])[column].mean()
         wanted = pd.MultiIndex.from_product([range(len(self.regimes)), self.stocks])
         return means.reindex(wanted).to_numpy(float).reshape(len(self.regimes), -1)
 
     @cached_property
     def mean_spawners(self) -> np.ndarray:
-        return self.regime_means("spawners")
+        if not self.has_spawners:
+            return self._by_regime(self.rates, "spawners")
+        rows = grid(year=self.years, stock=self.stocks)
+        return self._by_regime(rows.assign(spawners=self.spawners(self.years).ravel()), "spawners")
 
     @cached_property
     def entry(self) -> np.ndarray:

@@ -10,6 +10,8 @@ from strayfit.progress import Progress
 HOST = "https://raw.githubusercontent.com"
 _PACEA = "pbs-assess/pacea/1110cab4d603c039347f90b2ed826305d7020f9e/data"
 _ISCAM = "smartell/iSCAM/1e8389b9495b6a18610539bf8ef419828d124b76/fba/BC-herring-2011/DATA"
+_SPAWN = "pbs-assess/herringsr/57df6f870cf130eeb4b05b7b9160b0ca0917ebda/data"
+_CATCH = "pbs-assess/herringfsar/57126b4baf0e4e047153a2d895daf4ab3e6661db/data"
 _TIMEOUT_SECONDS = 10
 # File name: its folder on the host, and its SHA-256.
 FILES = {
@@ -41,6 +43,27 @@ FILES = {
         f"{_ISCAM}/PRD",
         "5b515d330ee8d49bb7d575b8b9e5d07c0a18c42e01d13393dc1d28b37b664e5c",
     ),
+    "prop-spawn-wcvi.csv": (
+        _SPAWN,
+        "3adeee4066786168ae4eb34ba8e8dcbb20226f29a2a4bb33e0be07cd03272549",
+    ),
+    "prop-spawn-sog.csv": (
+        _SPAWN,
+        "644d818eaec6e01af347a071674222a176a212681b25273556e4d0d5d1021a2a",
+    ),
+    "prop-spawn-cc.csv": (
+        _SPAWN,
+        "7907a44ed9b749954a7593c738120e8697bb1f0a07c6ac2dceba018d673c0eb0",
+    ),
+    "prop-spawn-hg.csv": (
+        _SPAWN,
+        "1328a08065de4442c6e180864333785401b0a21219ed228125b6ccff5085de61",
+    ),
+    "prop-spawn-prd.csv": (
+        _SPAWN,
+        "a4cedf1469993568c80a65fd9e8a0917686956929c4e1f66650f288ae26b4091",
+    ),
+    "catchData.csv": (_CATCH, "d6f7f4a9187deedbf1ea6d87bfeac0f4e8d40e5f400a1a35009dfbfcd2fc6e22"),
 }
 
 

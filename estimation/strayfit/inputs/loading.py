@@ -1,5 +1,6 @@
 """Read every table that a spec names into one dataset."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ from strayfit.progress import SILENT, Progress
 from strayfit.spec import Spec
 
 Parts = dict[str, list[pd.DataFrame]]
-_WHOLE = ["year", "first_year", "last_year", "count"]
+_WHOLE = ["year", "first_year", "last_year", "count", "age"]
 
 
 def load_dataset(
@@ -39,7 +40,12 @@ def load_dataset(
         )
     if spec.assessment:
         assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
-        parts["biomass"] = [assessed, *parts.get("biomass", [])]
+        # An `ages` table of the user's own replaces the reports'.
+        parts |= {
+            key: [table, *parts.get(key, [])]
+            for key, table in assessed.items()
+            if not (key == "ages" and key in parts)
+        }
     names = names or _stocks_from_tables(parts, ledger)
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
     if from_rmis and "sampling" not in parts:
@@ -48,10 +54,13 @@ def load_dataset(
             parts["sampling"] = [scanned]
 
     tables = {"stocks": names.table}
-    for key in ("biomass", "second_biomass", "sampling"):
+    for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
             tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
     rules = {
+        **{key: partial(names.resolve, key) for key in ("published_capacity", "published_rules")},
+        "index": lambda frame: cleaning.index(frame, names, ledger),
+        "ages": lambda frame: cleaning.ages(frame, names, ledger),
         "distances": lambda frame: cleaning.distances(frame, names, ledger),
         "dispersal_rates": lambda frame: cleaning.dispersal_rates(frame, names, ledger),
         "strays": lambda frame: cleaning.strays(frame, names, spec, ledger),
@@ -60,7 +69,8 @@ def load_dataset(
     }
     tables |= {key: rule(_joined(parts[key])) for key, rule in rules.items() if key in parts}
     if "biomass" in tables:
-        tables["biomass"] = cleaning.biomass(tables["biomass"], names)
+        surveyed = set(tables["index"]["stock"]) if "index" in tables else set()
+        tables["biomass"] = cleaning.biomass(tables["biomass"], names, surveyed)
 
     dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
     dataset = _without_density_if_no_biomass(dataset, ledger)
@@ -83,6 +93,9 @@ def _check_sources(spec: Spec) -> None:
     if bool(data.releases) != bool(data.recoveries):
         remedy = "Give both; `released` may be left empty where totals are unknown."
         raise InputError("`releases` and `recoveries` go together.", remedy, file=spec.label)
+    if data.index and not (data.biomass or spec.assessment):
+        remedy = "Add a `biomass` table of stock, year and catch; 0 where there was no fishing."
+        raise InputError("an `index` needs the catch.", remedy, file=spec.label)
     fitted = [data.biomass, data.dispersal_rates, data.strays, data.releases, data.occupancy]
     if not (any(fitted) or spec.assessment):
         remedy = "Under [data], name biomass, dispersal_rates, strays, releases or occupancy."
@@ -111,7 +124,7 @@ def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
     """Stocks are those with biomass; failing that, distances; failing that, tags."""
     places = ("source", "destination")
     for choice in (
-        [("biomass", "stock")],
+        [("biomass", "stock"), ("index", "stock")],
         [("distances", place) for place in places],
         [
             ("dispersal_rates", "stock"),
@@ -143,7 +156,7 @@ def _year_span(parts: Parts) -> tuple[int, int]:
 
 def _without_density_if_no_biomass(dataset: Dataset, ledger: Ledger) -> Dataset:
     tagged = bool(dataset.spec.data.releases)
-    if dataset.has("biomass") or (not tagged and dataset.all_rates["spawners"].notna().any()):
+    if dataset.has_spawners or (not tagged and dataset.all_rates["spawners"].notna().any()):
         return dataset
     if not dataset.uses_density or not (tagged or dataset.has("dispersal_rates")):
         return dataset
@@ -170,7 +183,8 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
             f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not"
             " fitted."
         )
-    for column in ("spawners", "catch", "recruits"):
+    assessed = "assessment" in dataset.observed or not dataset.has("index")
+    for column in ("spawners", "catch", "recruits") if assessed else ("catch",):
         gaps = pd.isna(dataset.grid(column, years[inside]))
         for pattern in dict.fromkeys(map(tuple, gaps.T)):
             if any(pattern):
@@ -201,6 +215,8 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
         "destination",
         "year",
         "programme",
+        "survey",
+        "age",
     ]
     rank = {stock: number for number, stock in enumerate(stocks)}
     if present := [key for key in keys if key in table]:

@@ -113,6 +113,20 @@ TABLES: dict[str, list[Column]] = {
         Column("growth", "number", "croissance"),
     ],
     "second_biomass": [_STOCK, _YEAR, Column("spawners", "mass", _SPAWNERS, required=True)],
+    "index": [
+        _STOCK,
+        _YEAR,
+        Column("index", "mass", "spawn_index survey_index abundance_index indice", required=True),
+        Column("cv", "positive"),
+        Column("survey", "text", "method releve"),
+    ],
+    "ages": [
+        Column("stock", "text", _PLACES),
+        _key("age", "count"),
+        _key("weight", "positive", "wt poids"),
+        _key("maturity", "fraction", "mature mat maturite"),
+        _key("mortality", "positive", "m natural_mortality mortalite"),
+    ],
     "distances": [_SOURCE, _DESTINATION, _key("km", "number", "distance distance_km")],
     "dispersal_rates": [
         _key("stock", "text", f"source {_PLACES}"),
@@ -160,6 +174,7 @@ TABLES: dict[str, list[Column]] = {
         Column("occupied", "flag", "present presence"),
         Column("index", "number", "spawn_index abundance"),
     ],
+    "gear_catch": [_YEAR, _key("gear", "text"), _key("value", "catch")],
     "rmis_releases": [
         _key("tag_code_or_release_id", "text"),
         Column("first_release_date", "date", required=True),
@@ -190,6 +205,7 @@ TABLES: dict[str, list[Column]] = {
 WIDE: dict[str, tuple[str, str, str | None]] = {
     "biomass": ("year", "stock", None),
     "second_biomass": ("year", "stock", "spawners"),
+    "index": ("year", "stock", "index"),
     "dispersal_rates": ("year", "stock", "rate"),
     "sampling": ("year", "stock", "scanned"),
     "covariates": ("year", "name", "value"),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from strayfit.models.transforms import pymc_options
 from strayfit.spec.priors import Prior, prior
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ Described = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
 STANDARD = prior("Normal", 0, 1)
 BY_CELL = ("regime", "stock")
+LIMITS_IN_SD = 2 * 1.6448536269514722  # the width of a 90% normal interval
 _CELLS_AT_ONCE = 400_000
 
 
@@ -31,12 +33,14 @@ class Parameter:
     """With `plus_log_of`, the sampler moves in this parameter plus the log of an earlier one.
 
     That straightens a ridge between the two, and changes neither prior nor posterior.
+    `yearly` marks the many standard normals behind a model's latent states.
     """
 
     name: str
     prior: Prior
     shape: tuple[int, ...] = ()
     plus_log_of: str | None = None
+    yearly: bool = False
 
     @property
     def size(self) -> int:
@@ -73,12 +77,24 @@ class Model(ABC):
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """By kind of data, one new data set for each draw."""
 
+    def replicate_prior(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+        """The same for draws from the priors, where `replicate` would lean on the data."""
+        return self.replicate(values, rng)
+
     def pointwise(self, values: Arrays) -> np.ndarray:
         """The log likelihood as (draw, unit), in batches that bound the memory used."""
         draws = len(next(iter(values.values())))
         step = max(1, _CELLS_AT_ONCE // self.cells)
         batches = (subset(values, slice(start, start + step)) for start in range(0, draws, step))
         return np.concatenate([self.log_likelihood(batch, self.data, np) for batch in batches])
+
+    def predictive(self, values: Arrays) -> np.ndarray:
+        """The same as cross-validation needs it: free of latent states, perhaps for fewer draws."""
+        return self.pointwise(values)
+
+    @property
+    def has_states(self) -> bool:
+        return any(parameter.yearly for parameter in self.parameters)
 
     @property
     def cells(self) -> int:
@@ -106,7 +122,8 @@ class Model(ABC):
             data = {name: pm.Data(name, array) for name, array in self.data.items()}
             values: Arrays = {}
             for p in self.parameters:
-                distribution, arguments = getattr(pm, p.prior.distribution), p.prior.arguments
+                distribution = getattr(pm, p.prior.distribution)
+                arguments = p.prior.arguments | pymc_options(p.prior)
                 if p.plus_log_of:
                     offset = pt.log(values[p.plus_log_of])
                     arguments["mu"] += offset

@@ -15,7 +15,7 @@ class Climate:
     """
 
     def __init__(self, dataset: Dataset, hypothesis: Hypothesis) -> None:
-        self._dataset, self._hypothesis = dataset, hypothesis
+        self._dataset, self.hypothesis = dataset, hypothesis
         self.covariate = hypothesis.covariate
         self.size = len(dataset.regimes)
         self._spans = list(dataset.spec.regimes.values())
@@ -25,7 +25,7 @@ class Climate:
             self._standardise(hypothesis.covariate)
 
     def _error(self, problem: str, remedy: str) -> InputError:
-        problem = f"hypothesis '{self._hypothesis.name}': {problem}"
+        problem = f"hypothesis '{self.hypothesis.name}': {problem}"
         return InputError(problem, remedy, file=self._dataset.spec.label)
 
     def _shift(self, year: int) -> None:

@@ -50,6 +50,7 @@ class DispersalCurve:
                 self.climate.size,
                 hypothesis.regime if hypothesis.acts_on in (name, "both") else "none",
                 by_stock=hypothesis.curve == "by_stock",
+                covariate=bool(hypothesis.covariate),
             )
             for name, level in (
                 ("intercept", priors.dispersal_intercept),

@@ -53,6 +53,7 @@ class StrayPattern:
             stocks,
             self.climate.size,
             hypothesis.regime,
+            covariate=bool(hypothesis.covariate),
         )
         self.parameters = self.decay.parameters
         self.data |= {"distance": self.km / self.mean_km}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.models.base import Arrays, Described, Parameter
-from strayfit.models.pooling import spread, spread_parameters
+from strayfit.models.base import Arrays
+from strayfit.models.shocks import Shocks
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.sections import Series
 
@@ -29,14 +29,8 @@ class Residuals:
         shared: Prior,
         priors: Priors,
     ) -> None:
-        self.parameters = [
-            Parameter("noise_level", noise),
-            *spread_parameters("noise_stock", priors.noise_spread, observed.shape[1:]),
-        ]
-        if settings.year_effect:
-            self.parameters.append(Parameter("shared", shared))
-        if settings.autocorrelation:
-            self.parameters.append(Parameter("autocorrelation", priors.autocorrelation))
+        self.shocks = Shocks("", observed.shape[1], settings, noise, shared, priors)
+        self.parameters = self.shocks.parameters
         previous = np.maximum(np.arange(len(years)) - 1, 0)
         self.data = {
             "observed": observed.astype(float),
@@ -44,21 +38,13 @@ class Residuals:
             "follows": (observed[previous] & (years[previous] == years - 1)[:, None]).astype(float),
         }
 
-    def scales(self, values: Arrays, xp: Any) -> tuple[Any, Any, Any, Any]:
-        """Own SD, shared SD, rho and stationary variance, each with a trailing stock axis."""
-        level = values["noise_level"]
-        own = xp.exp(level[..., None] + spread(values, "noise_stock"))
-        shared, rho = (
-            values.get(name, 0 * level)[..., None] for name in ("shared", "autocorrelation")
-        )
-        return own, shared, rho, (own**2 + shared**2) / (1 - rho**2)
-
     def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
         """Of each year's residuals (..., year, stock), given the year before.
 
         `error` is the measurement variance, or None.
         """
-        own, shared, rho, stationary = (s[..., None, :] for s in self.scales(values, xp))
+        scales = self.shocks.scales(values, xp)
+        own, shared, rho, stationary = (s[..., None, :] for s in (*scales, scales.variance))
         gain, variance = data["follows"], own**2
         if error is not None:
             gain = gain * stationary / (stationary + error[..., data["previous"], :])
@@ -72,11 +58,3 @@ class Residuals:
         inflation = 1 + common * weight.sum(axis=-1)
         together = xp.log(inflation) - common * (weight * surprise).sum(axis=-1) ** 2 / inflation
         return -(alone.sum(axis=-1) + together) / 2
-
-    def describe(self, values: Arrays, prefix: str) -> Described:
-        own, shared, rho, _ = self.scales(values, np)
-        return {
-            f"{prefix}_noise": (("stock",), own),
-            f"{prefix}_year_effect": ((), shared[:, 0]),
-            f"{prefix}_autocorrelation": ((), rho[:, 0]),
-        }

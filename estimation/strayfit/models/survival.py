@@ -50,6 +50,7 @@ class NetSurvival(Model):
             len(dataset.stocks),
             self.climate.size,
             hypothesis.regime,
+            covariate=bool(hypothesis.covariate),
         )
         self.residuals = Residuals(
             years,
@@ -94,7 +95,10 @@ class NetSurvival(Model):
 
     def describe(self, values: Arrays) -> dict[str, Described]:
         net = self.level.at(values, self.climate.by_regime)
-        described = {"net_survival": (BY_CELL, net), **self.residuals.describe(values, "survival")}
+        described = {
+            "net_survival": (BY_CELL, net),
+            **self.residuals.shocks.describe(values, "survival"),
+        }
         scale = np.exp(self._log_scale(values, np.eye(self.climate.size) - 1 / self.climate.size))
         described["survival_noise"] = (BY_CELL, described["survival_noise"][1][:, None] * scale)
         described["survival_year_effect"] = (
@@ -108,7 +112,7 @@ class NetSurvival(Model):
         return {"survival": described}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        spread = np.sqrt(self.residuals.scales(values, np)[3])[:, None, :]
+        spread = np.sqrt(self.residuals.shocks.scales(values, np).variance)[:, None, :]
         spread = spread * np.exp(self._log_scale(values, self.data["in_regime"]))
         draws = rng.normal(self._expected(values, self.data, np), spread)
         year, stock = np.nonzero(self.data["observed"])

@@ -100,7 +100,7 @@ class TagRecoveries(Model):
         if len(outside := years[dataset.regime_index(years) < 0]):
             problem = f"tagged fish move in {spans(outside)}, which no regime covers."
             raise InputError(problem, "Extend a regime, or add one.", file=dataset.spec.label)
-        spawners = dataset.grid("spawners", years)
+        spawners = dataset.spawners(years)
         if dataset.uses_density and np.isnan(spawners).any():
             raise InputError(
                 f"tagged fish move in {spans(years[np.isnan(spawners).any(axis=1)])}, when some "
@@ -157,7 +157,9 @@ class TagRecoveries(Model):
 
     def _detection_logit(self, values: Arrays) -> Any:
         """As (..., programme, stock)."""
-        logit = values["detection_level"][..., None, None] + spread(values, "detection_stock")
+        logit = values["detection_level"][..., None, None] + spread(
+            values, "detection_stock", self.curve.intercept.stocks
+        )
         if "detection_programme" in values:
             return logit + values["detection_programme"][..., None]
         return logit

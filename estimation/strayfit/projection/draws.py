@@ -1,5 +1,6 @@
 """From named posterior draws to the projector's inputs, for one regime."""
 
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,32 @@ def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
 
 
 def parameters_of(draws: Draws, dataset: Dataset, regime: int) -> Parameters:
-    by_cell = ("intercept", "slope", "productivity", "highest_recruits", "shape", "family")
     given: dict[str, Any] = {"ceiling": 0.0, "intercept": 0.0, "slope": 0.0}
-    given |= {name: draws[name][:, regime] for name in (*by_cell, "net_survival") if name in draws}
-    given |= {name: draws[name][:, None] for name in ("ceiling", "linear") if name in draws}
+    for name in (field.name for field in fields(Parameters) if field.name in draws):
+        values = draws[name]
+        given[name] = values[:, regime] if values.ndim == 3 else values.reshape(len(values), -1)
+    if "extra_yield" in draws:
+        given["recruit_yield"] = given["recruit_yield"] * draws["extra_yield"][:, regime]
     return Parameters(pattern_of(draws, dataset, regime), **given)
+
+
+def current_parameters(draws: Draws, dataset: Dataset, last_regime: int) -> Parameters:
+    """Those of the last regime, moved to where survival and recruitment had drifted by its end."""
+    p = parameters_of(draws, dataset, last_regime)
+    if "current_recruit_change" not in draws:
+        return p
+    richer, shed = np.exp(draws["current_recruit_change"]), -np.log(life_cycle(dataset).kept)
+    # In proportion to the loss, which therefore stays above zero after pairing too.
+    change = draws["current_survival_change"]
+    fitted_loss = shed - p.net_survival - p.young_offset
+    paired_change = change * (shed - p.net_survival) / fitted_loss
+    return replace(
+        p,
+        productivity=p.productivity * richer,
+        highest_recruits=p.highest_recruits * richer,
+        net_survival=p.net_survival + paired_change,
+        young_offset=p.young_offset + change - paired_change,
+    )
 
 
 def harvest_grid(dataset: Dataset) -> np.ndarray:

@@ -1,12 +1,12 @@
 """Long-run biomass for every draw and harvest rate, on all cores."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from strayfit import curves
+from strayfit import curves, dynamics
 from strayfit.cores import available_cores
 from strayfit.projection.parameters import LifeCycle, Parameters
 
@@ -94,15 +94,17 @@ def _run(
     draws, stocks = p.size
     results = np.empty((draws, harvest.shape[1], 3, stocks))
     outcomes = np.empty((draws, harvest.shape[1]), dtype=np.int8)
-    settings = (life.recruit_lag, 1.0 - life.spawn_loss, bool(life.recruits_disperse))
+    settings = (life.recruit_lag, float(life.kept), bool(life.recruits_disperse))
     step = _DRAWS_PER_TASK * len(harvest)
 
     def solve(start: int) -> None:
         part = slice(start, start + step)
+        some = p[part]
         kernel.project(
-            _pack(p[part], own[part]),
-            np.array(p.pattern[part], order="C"),
-            _tabulate(p[part]),
+            pack(some, own[part]),
+            _starts(some, replace(life, entry=own[part, 1:].transpose(1, 0, 2))),
+            np.array(some.pattern, order="C"),
+            tabulate(some),
             settings,
             np.array(harvest, order="C"),
             max_years,
@@ -115,17 +117,32 @@ def _run(
     return results, outcomes
 
 
-def _pack(p: Parameters, own: np.ndarray) -> np.ndarray:
+def pack(p: Parameters, own: np.ndarray) -> np.ndarray:
     """The kernel's rows, in its order."""
     growth = np.exp(p.net_survival)
     threshold = np.where(np.isinf(p.threshold), p.highest_recruits / p.productivity, p.threshold)
     rows = [p.ceiling, p.intercept, p.slope, p.linear, p.productivity, p.highest_recruits, p.shape]
     rows += [p.family, threshold, growth, p.starting_spawners, own[:, 0]]
-    rows += [own[:, 1 + age] * growth ** max(age - 1, 0) for age in range(own.shape[1] - 1)]
+    rows += [growth * np.exp(p.young_offset), p.recruit_yield, p.delayed, p.distant, p.pace]
+    rows += [
+        p.catch_before,
+        p.catch_after,
+        p.young_vulnerability,
+        p.rounding,
+        *own[:, 1:].transpose(1, 0, 2),
+    ]
     return np.ascontiguousarray(np.stack(rows, axis=1))
 
 
-def _tabulate(p: Parameters) -> np.ndarray:
+def _starts(p: Parameters, life: LifeCycle) -> np.ndarray:
+    """The kernel's state for stocks that have long been at their starting spawners."""
+    recruits = p.recruits(p.starting_spawners)
+    young = dynamics.steady_young(p.rates(life), recruits)
+    rows = [p.starting_spawners, *[recruits] * life.recruit_lag, young.near, young.far]
+    return np.ascontiguousarray(np.stack([*rows, *young.waiting], axis=1))
+
+
+def tabulate(p: Parameters) -> np.ndarray:
     """Custom curves are Python, which the kernel cannot call, so it interpolates them."""
     from strayfit.projection import kernel
 

@@ -3,7 +3,8 @@
 It only ever iterates the real dynamics. Where they are closing in geometrically it skips a
 bounded way ahead, and then has to see them settle there by themselves.
 
-A draw's `state` has the prefishery biomass in row 0 and the recruits still to come beneath it.
+A draw's `state` has the biomass before fishing in row 0, then the recruits still to come, and
+then the young of `dynamics.Young`: near, far and waiting.
 """
 
 import math
@@ -18,7 +19,11 @@ from strayfit.spec.hypotheses import FAMILIES
 STABLE, CYCLING, COLLAPSED, UNBOUNDED, UNRESOLVED = range(5)
 # Rows of a draw's parameters. ENTRY is the first of the life cycle's ages.
 (CEILING, INTERCEPT, SLOPE, LINEAR, PRODUCTIVITY, HIGHEST, SHAPE) = range(7)
-(FAMILY, THRESHOLD, GROWTH, START, CUTOFF, ENTRY) = range(7, 13)
+(FAMILY, THRESHOLD, GROWTH, START, CUTOFF) = range(7, 12)
+(YOUNG_GROWTH, YIELD, DELAYED, DISTANT, PACE, BEFORE, AFTER, VULNERABLE) = range(12, 20)
+ROUNDING, ENTRY = 20, 21
+# Rows of a harvest: catch / spawners, and the shares of biomass, adults and young that it leaves.
+_FISHING, _SPAWNING, _ADULTS_LEFT, _YOUNG_LEFT = range(4)
 # Rows of the scratch space; the first three are also the results.
 PREFISHERY, SPAWNERS, EXPORTS, _MOBILE, _FRESH, _LOW, _HIGH, _BEFORE, _CHANGE = range(9)
 # A custom curve is tabulated as log relative recruitment over this range of log loads.
@@ -37,9 +42,13 @@ _called = numba.njit(error_model="numpy", _nrt=False)
 @_inlined
 def _recruits(p: Any, table: Any, j: int, spawners: float) -> float:
     linear, highest = p[PRODUCTIVITY, j] * spawners, p[HIGHEST, j]
-    if p[FAMILY, j] == HOCKEY_STICK:
+    if p[FAMILY, j] == HOCKEY_STICK and p[ROUNDING, j] == 0:
         return linear if spawners < p[THRESHOLD, j] else highest
     load, shape = linear / highest, p[SHAPE, j]
+    if p[FAMILY, j] == HOCKEY_STICK:
+        load, soft = min(load, 1e6), p[ROUNDING, j] ** 2
+        roots = math.sqrt(1 + soft) + math.sqrt((load - 1) ** 2 + soft)
+        return highest * load * (1 + (2 - load) / roots) / 2
     if p[FAMILY, j] >= _FIRST_CUSTOM:
         place = (math.log(load + 1e-300) - TABLE_LOW) / (TABLE_HIGH - TABLE_LOW) * (TABLE_SIZE - 1)
         i = min(max(int(place), 0), TABLE_SIZE - 2)
@@ -60,27 +69,50 @@ def _dispersal_rate(p: Any, j: int, spawners: float) -> float:
 @_inlined
 def _step(model: Any, harvest: Any, state: Any, work: Any) -> None:
     p, pattern, table, lag, kept, recruits_disperse, scale = model
-    rows, stocks = state.shape
+    (rows, stocks), near, far, waiting = state.shape, lag + 1, lag + 2, lag + 3
     for j in range(stocks):
-        prefishery = state[0, j]
-        spawners = prefishery if prefishery < p[CUTOFF, j] else prefishery * (1 - harvest[j])
-        for row in range(rows - 1, 1, -1):
+        fished = state[0, j] >= p[CUTOFF, j]
+        spawners = state[0, j] * harvest[_SPAWNING, j] if fished else state[0, j]
+        adults = spawners * harvest[_ADULTS_LEFT, j] if fished else spawners
+        left = harvest[_YOUNG_LEFT, j] if fished else 1.0
+        for row in range(lag, 1, -1):
             state[row, j] = state[row - 1, j]
         state[1, j] = _recruits(p, table, j, spawners)
-        fresh, late = p[ENTRY, j] * state[lag, j], 0.0
-        for age in range(1, rows - lag):
-            late += p[ENTRY + age, j] * state[lag + age, j]
-        mobile = kept * spawners
+
+        worth, ready, growth = p[YIELD, j] * state[lag, j], 1 - p[DELAYED, j], p[YOUNG_GROWTH, j]
+        waited = left * state[waiting, j] if rows > waiting else 0.0
+        nearly, moving = left * state[near, j], p[PACE, j] * left * state[far, j]
+        fresh, late = ready * p[ENTRY, j] * worth, ready * waited + p[PACE, j] * kept * nearly
+        held = p[DELAYED, j] * (p[ENTRY, j] * worth + waited * growth)
+        distant = p[DISTANT, j] * held
+        state[near, j] = kept * growth * ((1 - p[PACE, j]) * nearly + moving) + held - distant
+        state[far, j] = kept * growth * (left * state[far, j] - moving) + distant
+        for row in range(waiting, rows):
+            older = left * growth * state[row + 1, j] if row + 1 < rows else 0.0
+            state[row, j] = older + p[ENTRY + 1 + row - waiting, j] * worth
+
+        mobile, newcomers = kept * adults, fresh + late * growth
         if recruits_disperse:
-            mobile, fresh, late = mobile + fresh + late, 0.0, 0.0
+            mobile, newcomers = mobile + fresh + late, 0.0
         exports = _dispersal_rate(p, j, spawners) * mobile
-        work[PREFISHERY, j], work[SPAWNERS, j], work[EXPORTS, j] = prefishery, spawners, exports
-        work[_MOBILE, j], work[_FRESH, j] = mobile - exports + late, fresh
+        work[PREFISHERY, j] = spawners * (1 + harvest[_FISHING, j]) if fished else spawners
+        work[SPAWNERS, j], work[EXPORTS, j] = spawners, exports
+        work[_MOBILE, j], work[_FRESH, j] = mobile - exports, newcomers
     for k in range(stocks):
         settled = work[_MOBILE, k]
         for j in range(stocks):
             settled += work[EXPORTS, j] * pattern[j, k]
         state[0, k] = min(work[_FRESH, k] + settled * p[GROWTH, k], _CAP * scale)
+
+
+@_inlined
+def _set_harvest(p: Any, rates: Any, harvest: Any) -> None:
+    for j in range(len(rates)):
+        fishing = rates[j] / (1 - rates[j])
+        spawning, adults = 1 / (1 + p[BEFORE, j] * fishing), math.exp(-p[AFTER, j] * fishing)
+        harvest[_FISHING, j], harvest[_SPAWNING, j] = fishing, spawning
+        harvest[_ADULTS_LEFT, j] = adults
+        harvest[_YOUNG_LEFT, j] = (spawning * adults) ** p[VULNERABLE, j]
 
 
 @_inlined
@@ -151,7 +183,7 @@ def _skip_ahead(model: Any, state: Any, before: Any, work: Any) -> bool:
 @_called
 def _settle(model: Any, harvest: Any, state: Any, before: Any, work: Any, years: int) -> int:
     """Look for a fixed point or a collapse, in windows longer than the state's memory."""
-    p, stocks, window = model[0], state.shape[1], max(5, state.shape[0] + 1)
+    p, stocks, window = model[0], state.shape[1], max(5, state.shape[0] - 1)
     no_mean, last_range, seen = work[:0], 0.0, 0
     for _ in range(years // window):
         _copy(state, before)
@@ -213,6 +245,7 @@ def _solve(
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def project(
     parameters: np.ndarray,
+    starts: np.ndarray,
     patterns: np.ndarray,
     tables: np.ndarray,
     life: tuple[int, float, bool],
@@ -224,21 +257,18 @@ def project(
     """Fill results (draw, rate, 3, stock) and outcomes (draw, rate). Rate 0 must be no fishing:
     every other rate starts from the state that it reaches."""
     lag, kept, recruits_disperse = life
-    draws, rows, stocks = parameters.shape
-    state = np.empty((lag + rows - ENTRY, stocks))
+    draws, _, stocks = parameters.shape
+    state, fishing = np.empty_like(starts[0]), np.empty((4, stocks))
     unfished, before, work = np.empty_like(state), np.empty_like(state), np.zeros((9, stocks))
     for draw in range(draws):
         p, table = parameters[draw], tables[draw % len(tables)]
         scale = p[START].sum()
         model = (p, patterns[draw], table, lag, kept, recruits_disperse, scale)
-        for j in range(stocks):
-            unfished[0, j] = p[START, j]
-            for row in range(1, len(state)):
-                unfished[row, j] = _recruits(p, table, j, p[START, j])
+        _copy(starts[draw], unfished)
         for rate in range(harvest.shape[1]):
             _copy(unfished, state)
-            rates = harvest[draw % len(harvest), rate]
-            outcome = _solve(model, rates, state, before, work, max_years, results[draw, rate])
+            _set_harvest(p, harvest[draw % len(harvest), rate], fishing)
+            outcome = _solve(model, fishing, state, before, work, max_years, results[draw, rate])
             outcomes[draw, rate] = outcome
             if rate == 0:
                 _copy(state, unfished)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from strayfit import curves
+from strayfit import curves, dynamics
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,10 @@ class LifeCycle:
     entry: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     recruits_disperse: bool = False
 
+    @property
+    def kept(self) -> float:
+        return 1 - self.spawn_loss
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -28,7 +32,10 @@ class Parameters:
 
     Dispersal is ceiling x logistic(intercept + slope x spawners), or that predictor itself where
     `linear`. Recruitment is the mean, by `curves.recruits`, but is `highest_recruits` from
-    `threshold` up, for printed hockey sticks with a step. `net_survival` is G - M.
+    `threshold` up, for printed hockey sticks with a step. `rounding` softens their corner. `net_survival` is G - M.
+
+    The fields from `recruit_yield` on are those of `dynamics.Rates` and `dynamics.spared`, and
+    the young's G - M is `young_offset` higher than the adults'. Their defaults give the paper's model.
     """
 
     pattern: np.ndarray
@@ -42,6 +49,15 @@ class Parameters:
     shape: Any = 0.0
     threshold: Any = np.inf
     linear: Any = False
+    recruit_yield: Any = 1.0
+    delayed: Any = 0.0
+    distant: Any = 0.0
+    pace: Any = 1.0
+    young_offset: Any = 0.0
+    catch_before: Any = 1.0
+    catch_after: Any = 0.0
+    young_vulnerability: Any = 0.0
+    rounding: Any = 0.0
 
     def __post_init__(self) -> None:
         arrays = {f.name: np.asarray(getattr(self, f.name), dtype=float) for f in fields(self)}
@@ -62,6 +78,25 @@ class Parameters:
         """The numbers of draws and stocks."""
         return self.ceiling.shape
 
+    def rates(self, life: LifeCycle) -> dynamics.Rates:
+        return dynamics.Rates(
+            np.exp(self.net_survival),
+            np.exp(self.net_survival + self.young_offset),
+            life.kept,
+            life.entry,
+            life.recruits_disperse,
+            self.recruit_yield,
+            self.delayed,
+            self.distant,
+            self.pace,
+        )
+
+    def spared(self, fishing: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The shares of spawners and of the young that are left, at this catch / spawners."""
+        return dynamics.spared(
+            fishing, self.catch_before, self.catch_after, self.young_vulnerability
+        )
+
     def dispersal_rate(self, spawners: np.ndarray) -> np.ndarray:
         return curves.dispersal_rate(
             self.intercept + self.slope * spawners, self.ceiling, self.linear
@@ -69,7 +104,9 @@ class Parameters:
 
     def recruits(self, spawners: np.ndarray) -> np.ndarray:
         highest = self.highest_recruits
-        smooth = curves.recruits(spawners, self.productivity, highest, self.shape, self.family)
+        smooth = curves.recruits(
+            spawners, self.productivity, highest, self.shape, self.family, self.rounding
+        )
         if np.isinf(self.threshold).all():
             return smooth
         stepped = np.where(spawners < self.threshold, self.productivity * spawners, highest)
@@ -78,7 +115,7 @@ class Parameters:
     @property
     def starting_spawners(self) -> np.ndarray:
         """Where an unfished run starts: well up each stock's recruitment curve."""
-        return 2 * self.highest_recruits * np.maximum(1, 1 / self.productivity)
+        return 2 * self.highest_recruits * np.maximum(self.recruit_yield, 1 / self.productivity)
 
     def closed(self) -> "Parameters":
         return replace(self, ceiling=0.0, linear=False)

@@ -1,4 +1,4 @@
-"""The SMP equations (Ware and Schweigert 2002) in plain NumPy, one year at a time.
+"""The SMP in plain NumPy, one year at a time.
 
 The compiled kernel is tested against this, and everything that needs a path in time uses it.
 """
@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from strayfit import dynamics
 from strayfit.projection.parameters import LifeCycle, Parameters
 
 
 @dataclass(frozen=True)
 class Year:
-    """Biomass as (draw, stock)."""
+    """Biomass as (draw, stock). `prefishery` is spawners and catch together."""
 
     prefishery: np.ndarray
     spawners: np.ndarray
@@ -25,20 +26,16 @@ class Year:
 def carry_over(
     p: Parameters, life: LifeCycle, spawners: np.ndarray, recruits: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Next year's prefishery biomass, and this year's exports and imports.
+    """Under the paper's mass balance: next year's prefishery biomass, exports and imports.
 
     `recruits[k]` recruited k years before next year; there is one for each row of `life.entry`.
     """
-    growth = np.exp(p.net_survival)
-    fresh = life.entry[0] * recruits[0]
-    late = sum(life.entry[k] * recruits[k] * growth ** (k - 1) for k in range(1, len(life.entry)))
-    adults = (1 - life.spawn_loss) * spawners
-    mobile = adults + fresh + late if life.recruits_disperse else adults
-    exports = p.dispersal_rate(spawners) * mobile
-    imports = np.einsum("dj,djk->dk", exports, p.pattern)
-    settled = mobile - exports + imports
-    following = settled * growth if life.recruits_disperse else fresh + (settled + late) * growth
-    return following, exports, imports
+    rates, ages = p.rates(life), range(1, len(life.entry))
+    late = sum(life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages)
+    young = dynamics.Young(0.0, 0.0, [late] if ages else [])
+    leaving = p.dispersal_rate(spawners)
+    passage = dynamics.advance(rates, spawners, young, recruits[0], leaving, p.pattern)
+    return passage.biomass, passage.exports, passage.imports
 
 
 def trajectory(
@@ -49,17 +46,27 @@ def trajectory(
     past_spawners: np.ndarray | None = None,
     cutoffs: Any = 0.0,
 ) -> Iterator[Year]:
-    """Year after year from `prefishery`, for as long as it is read.
+    """Year after year from the biomass `prefishery`, for as long as it is read.
 
     Earlier spawners were `past_spawners` (by default, `prefishery`). A stock is not fished in a
     year when it is below its entry in `cutoffs`.
     """
-    unborn = life.recruit_lag - 1
-    past = p.recruits(prefishery if past_spawners is None else past_spawners)
-    pipeline = [past] * (unborn + len(life.entry))
+    rates, biomass = p.rates(life), prefishery
+    past = p.recruits(biomass if past_spawners is None else past_spawners)
+    unborn, young = [past] * (life.recruit_lag - 1), dynamics.steady_young(rates, past)
     while True:
-        spawners = prefishery * (1 - np.where(prefishery < cutoffs, 0, harvest))
-        pipeline = [p.recruits(spawners), *pipeline[:-1]]
-        following, exports, imports = carry_over(p, life, spawners, pipeline[unborn:])
-        yield Year(prefishery, spawners, exports, imports)
-        prefishery = following
+        rate = np.where(biomass < cutoffs, 0, harvest)
+        fishing = rate / (1 - rate)
+        spawners = biomass / (1 + p.catch_before * fishing)
+        adults_left, young_left = p.spared(fishing)
+        *unborn, recruits = [p.recruits(spawners), *unborn]
+        passage = dynamics.advance(
+            rates,
+            spawners * adults_left,
+            young.times(young_left),
+            recruits,
+            p.dispersal_rate(spawners),
+            p.pattern,
+        )
+        yield Year(spawners * (1 + fishing), spawners, passage.exports, passage.imports)
+        biomass, young = passage.biomass, passage.young

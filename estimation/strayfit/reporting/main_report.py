@@ -5,10 +5,11 @@ import pandas as pd
 
 from strayfit.reporting.companion_report import companion_sections
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.figures import fits, results
+from strayfit.reporting.figures import fits, outlook, results
+from strayfit.reporting.outlook_report import advice_section, history_section, outlook_section
 from strayfit.reporting.page import Section, Table, plain_headers
 from strayfit.reporting.result_report import result_sections
-from strayfit.results import Run
+from strayfit.results import FINDINGS, Run
 
 
 def report_sections(run: Run) -> list[Section]:
@@ -18,13 +19,16 @@ def report_sections(run: Run) -> list[Section]:
     opening = pd.concat(
         [
             warnings[grave],
-            run.statements("findings", "questions"),
+            run.statements(*FINDINGS),
             warnings[~grave],
             _failed_checks(run),
         ]
     )
     return [
         Section("Findings", "Figures are posterior medians, with 90% bands in brackets.", opening),
+        history_section(run, show),
+        outlook_section(run, show),
+        advice_section(run, show),
         *result_sections(run, show),
         Section(
             "Do the models fit?",
@@ -33,7 +37,8 @@ def report_sections(run: Run) -> list[Section]:
                 show.plot(
                     "predictive",
                     fits.predictive,
-                    "Each observation against data simulated from the posterior.",
+                    "Each observation against data simulated from the posterior; a yearly series'"
+                    " from the fitted state of the year before.",
                 )
             ],
         ),
@@ -138,6 +143,12 @@ def _trust(run: Run, show: Contents) -> Section:
             ),
             show.plot(
                 "retrospective", results.retrospective, "Capacity as the last years are removed."
+            ),
+            show.plot(
+                "past_outlook",
+                outlook.past_outlook,
+                "An outlook from a fit to earlier years, given the catches that were then taken."
+                " Its band is for spawners, and the data scatter further.",
             ),
             show.table("mohns_rho", "Mohn's rho.", folded=True),
             show.table(

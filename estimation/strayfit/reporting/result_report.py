@@ -5,15 +5,15 @@ import pandas as pd
 
 from strayfit.records import interval, number, percent
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.figures import fits, results
+from strayfit.reporting.figures import fits, outlook, results
 from strayfit.reporting.page import Section, Slider, Table, banded
 from strayfit.results import Run
 
 _MEASURES = {
-    "harvest_at_cutoff": "harvest rate at Cutoff",
-    "harvest_at_collapse": "at collapse",
-    "harvest_at_msy": "at MSY",
-    "msy": "MSY",
+    "harvest_at_cutoff": "harvest rate at Cutoff†",
+    "harvest_at_collapse": "at collapse†",
+    "harvest_at_msy": "at MSY†",
+    "msy": "MSY†",
     "return_time": "return time, years",
 }
 
@@ -57,6 +57,18 @@ def _capacity(run: Run, show: Contents) -> Section:
                 "Capacity as a multiple of the previous regime's.",
                 change,
             ),
+            show.plot(
+                "source_capacity",
+                outlook.source_capacity,
+                "Total capacity from each source of biomass alone, under the leading hypothesis,"
+                " beside published values.",
+            ),
+            show.table(
+                "source_capacity",
+                f"The same by stock ({unit}).",
+                lambda rows: banded(rows, ["source", "regime"], "stock", _band_or_value),
+                folded=True,
+            ),
             show.table(
                 "paper",
                 "All their values beside ours. Their recruits and M come from the 2001 assessment,"
@@ -71,6 +83,10 @@ def _capacity(run: Run, show: Contents) -> Section:
             ),
         ],
     )
+
+
+def _band_or_value(row: dict) -> str:
+    return number(row["median"]) if row["published"] else interval(row)
 
 
 def _beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
@@ -118,8 +134,10 @@ def _resilience(run: Run, show: Contents) -> Section:
         return banded(rows, ["regime", "stock"], "measure", value)
 
     return Section(
-        "Resilience to harvest",
-        text + " A stock that settles above a limit can still fall below it in a bad year.",
+        "Long-run resilience to harvest",
+        text + " These are not risks: a stock that settles above a limit will still fall below it"
+        " in bad years.",
+        run.statements("resilience"),
         items=[
             show.plot(
                 "resilience",
@@ -129,7 +147,8 @@ def _resilience(run: Run, show: Contents) -> Section:
             show.plot(
                 "prefishery",
                 results.cutoffs,
-                "Long-run prefishery biomass against each stock's Cutoff.",
+                "Long-run prefishery biomass against each stock's Cutoff. Where they cross is"
+                " decided largely by the prior.",
                 when=run.dataset.has("stocks", "cutoff"),
             ),
             _slider(run) if "risk" in run.tables else None,
@@ -138,12 +157,14 @@ def _resilience(run: Run, show: Contents) -> Section:
                 f"Reference points. MSY is in {run.spec.unit} a year, at rates up to"
                 f" {settings.max_harvest:g}; collapse is 1% of capacity, or of the highest spawners"
                 " observed if that is less; return time is to 90% of capacity after losing"
-                f" {settings.disturbance:.0%}.",
+                f" {settings.disturbance:.0%}. † Decided largely by the prior on recruitment at low"
+                " spawners: do not manage by it.",
                 points,
             ),
             show.table(
                 "ranks",
-                "The chance of each rank in resilience; 1 is the least resilient.",
+                "The chance of each rank in resilience; 1 is the least resilient. Where stocks have"
+                " Cutoffs, ranks are by the rate at Cutoff, which the prior largely decides.",
                 lambda rows: banded(
                     rows, ["regime", "stock"], "rank", lambda row: f"{row['probability']:.0%}"
                 ),
@@ -174,7 +195,8 @@ def _slider(run: Run) -> Slider:
     }
     by_rate = dict(iter(pd.DataFrame(columns).groupby(risk["harvest_rate"])))
     tables = [
-        Table("risk", "The chance of settling in each state.", rows) for rows in by_rate.values()
+        Table("risk", "Where stocks would settle if no year were good or bad.", rows)
+        for rows in by_rate.values()
     ]
     start = int(np.abs(np.array(list(by_rate)) - settings.reference_harvest).argmin())
     return Slider([f"{100 * rate:g}%" for rate in by_rate], tables, start)
@@ -182,7 +204,7 @@ def _slider(run: Run) -> Slider:
 
 def _curves(run: Run, show: Contents) -> Section:
     text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
-    if run.dataset.has("biomass"):
+    if "assessment" in run.dataset.observed:
         text += (
             " Biomass series from a stock assessment are model output, not independent"
             " observations, which makes the bands somewhat too narrow."
@@ -201,12 +223,18 @@ def _curves(run: Run, show: Contents) -> Section:
             show.plot(
                 "recruitment_curve",
                 fits.recruitment,
-                "Mean recruitment against spawners, by the regime of the birth year.",
+                "Mean recruitment against spawners, by the regime of the birth year."
+                + (
+                    ""
+                    if "assessment" in run.dataset.observed
+                    and run.dataset.has("biomass", "recruits")
+                    else " No recruits were fitted as data, so there are no points."
+                ),
             ),
             show.bands(
                 "survival",
-                "Net survival, G - M, beside the plain arithmetic balance; and M where growth is"
-                " given.",
+                "Net survival, G - M, beside the plain arithmetic under the mass balance; and M"
+                " where growth is given.",
                 "quantity regime stock",
                 folded=True,
             ),

@@ -13,7 +13,7 @@ import pandas as pd
 
 from strayfit.inference.fitting import Candidate
 from strayfit.inference.posterior import bare
-from strayfit.inference.sampling import derive_seed
+from strayfit.inference.seeds import derive_seed
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates

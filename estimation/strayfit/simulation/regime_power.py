@@ -8,7 +8,7 @@ import numpy as np
 from strayfit.inference import plan
 from strayfit.inference.comparison import settle
 from strayfit.inference.posterior import fit_stage
-from strayfit.inference.sampling import derive_seed
+from strayfit.inference.seeds import derive_seed
 from strayfit.simulation.fish import observe
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import EXAMPLE_WORLD, World

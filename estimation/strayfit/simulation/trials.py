@@ -10,13 +10,13 @@ from scipy.special import ndtri
 from strayfit.errors import InputError
 from strayfit.inference.fitting import Candidate
 from strayfit.inference.posterior import bare
-from strayfit.inference.sampling import derive_seed
+from strayfit.inference.seeds import derive_seed
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import subset
 from strayfit.models.pooling import spread
 from strayfit.models.tags import TagRecoveries
-from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws, parameters_of, project, rate_at
+from strayfit.projection.pairing import with_movement
 from strayfit.records import quantiles
 from strayfit.results import Run
 from strayfit.simulation import fish
@@ -73,7 +73,7 @@ class Trial:
             )
         )
         movement = bare(joint.described["dispersal"]) | bare(joint.described["distance"])
-        after = band_widths(self.dataset, with_movement(self.dataset, self.draws, movement))
+        after = band_widths(self.dataset, with_movement(self.draws, self.dataset, movement))
         slopes = alone.described["dispersal"]["slope"][1][:, -1].mean(axis=-1)
         low, high = quantiles(slopes, [_LEVEL / 2, 1 - _LEVEL / 2])
         return [
@@ -81,7 +81,9 @@ class Trial:
                 **fit_status([joint, alone]),
                 "recoveries": new_only.tables["recoveries"]["count"].sum(),
                 "power_density": bool(low > 0 if truth["slope"][-1].mean() > 0 else high < 0),
-                "power_stocks": _stocks_differ(spread(alone.values, "intercept_stock")),
+                "power_stocks": _stocks_differ(
+                    spread(alone.values, "intercept_stock", len(self.dataset.stocks))
+                ),
                 **{
                     f"{name}_narrowing": 1 - np.nanmean(after[name] / self.before[name])
                     for name in after
@@ -97,13 +99,6 @@ def _stocks_differ(effects: np.ndarray) -> bool:
     return bool(
         (np.abs(gaps.mean(axis=0)) > -ndtri(_LEVEL / 2 / len(one)) * gaps.std(axis=0)).any()
     )
-
-
-def with_movement(dataset: Dataset, draws: Draws, movement: Draws) -> Draws:
-    """Other draws of dispersal and distance, with net survival rebalanced to suit them."""
-    balance, changed = Balance(dataset), draws | movement
-    shift = balance.rebalancing(balance.initial(draws), balance.initial(changed), True)
-    return changed | {"net_survival": draws["net_survival"] + shift}
 
 
 def band_widths(dataset: Dataset, draws: Draws) -> dict[str, np.ndarray]:
@@ -198,5 +193,5 @@ def trial_of(run: Run, proposals: dict[str, Proposal], seed: int) -> Trial:
         movement |= {
             str(k): a.to_numpy().reshape(-1, *a.shape[2:])[index] for k, a in own.data_vars.items()
         }
-    draws = with_movement(run.dataset, subset(mixture, index), movement)
+    draws = with_movement(subset(mixture, index), run.dataset, movement)
     return Trial(run.dataset, draws, hypotheses, proposals, band_widths(run.dataset, draws), seed)

@@ -81,7 +81,13 @@ class DistanceHypothesis(Hypothesis):
     }
 
 
-class SurvivalHypothesis(Hypothesis):
+class SeriesHypothesis(Hypothesis):
+    """`drift` replaces the section's setting for this hypothesis."""
+
+    drift: bool | None = None
+
+
+class SurvivalHypothesis(SeriesHypothesis):
     presets: ClassVar = {
         "constant": {},
         "regime": {"regime": "common"},
@@ -89,7 +95,7 @@ class SurvivalHypothesis(Hypothesis):
     }
 
 
-class RecruitmentHypothesis(Hypothesis):
+class RecruitmentHypothesis(SeriesHypothesis):
     """`family` is one curve or one per regime; `family_by_stock` makes exceptions."""
 
     presets: ClassVar = {name: {"family": name, "regime": "by_stock"} for name in FAMILIES}

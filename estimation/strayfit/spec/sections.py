@@ -23,6 +23,7 @@ from strayfit.spec.hypotheses import (
     RecruitmentHypothesis,
     SurvivalHypothesis,
 )
+from strayfit.spec.management import Outlook, Rule
 from strayfit.spec.priors import Priors
 
 Month = Annotated[int, Field(ge=1, le=12)]
@@ -67,6 +68,8 @@ class Data(Section):
     stocks: Sources = []
     biomass: Sources = []
     second_biomass: Sources = []
+    index: Sources = []
+    ages: Sources = []
     distances: Sources = []
     dispersal_rates: Sources = []
     strays: Sources = []
@@ -86,6 +89,12 @@ class Assessment(Section):
     spawners: str | None = None
     recruits: str | None = None
     iscam: dict[str, str] = Field(min_length=1)
+    spawn_index: dict[str, str] = {}
+    later_catch: dict[str, str] = {}
+    closed: dict[str, Years] = {}
+    advice: str | None = None
+    name: str = "assessment"
+    iscam_name: str = "iSCAM reports"
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -147,7 +156,8 @@ class Series(Section):
 
     autocorrelation: bool = True
     year_effect: bool = True
-    comparison: Comparison = "leave_future_out"
+    drift: bool = True
+    comparison: Comparison | None = None
     first_years: int = Field(10, ge=3)
 
 
@@ -176,6 +186,15 @@ class Survival(Series):
     hypotheses: Annotated[
         list[SurvivalHypothesis], BeforeValidator(SurvivalHypothesis.expand), _Distinct
     ] = _listed("regime_by_stock")
+
+
+class Population(Section):
+    """How spawners, recruits and catch are modelled, and what is taken as data."""
+
+    model: Literal["state_space", "mass_balance"] = "state_space"
+    observe: list[Literal["assessment", "index"]] = Field(["assessment", "index"], min_length=1)
+    catchability: dict[str, Annotated[float, Field(gt=0)]] = {}
+    catch_follows_stock: bool = True
 
 
 class Tags(Section):
@@ -218,6 +237,8 @@ class Checks(Section):
     closed_stocks: bool = True
     excluded_rates: bool | None = None
     biomass_scale: bool = False
+    sources: bool = False
+    outlook_from: Year | None = None
     retrospective: int = Field(0, ge=0, le=30)
     hindcast: int = Field(0, ge=0, le=30)
 
@@ -259,11 +280,14 @@ class Spec(Section):
     distance: Distance = Distance()
     recruitment: Recruitment = Recruitment()
     survival: Survival = Survival()
+    population: Population = Population()
     tags: Tags = Tags()
     questions: list[Question] = []
     priors: Priors = Priors()
     sampler: Sampler = Sampler()
     projection: Projection = Projection()
+    outlook: Outlook = Outlook()
+    rules: list[Rule] = []
     checks: Checks = Checks()
     companions: Companions = Companions()
     report: Report = Report()

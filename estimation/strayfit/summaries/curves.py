@@ -15,7 +15,8 @@ _POINTS = 40
 
 def movement_matrices(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
     """One-year chances at the regime's mean spawners, as (draw, source, destination)."""
-    means = pd.DataFrame(dataset.mean_spawners)
+    fitted = draws["mean_spawners"].mean(axis=0) if "mean_spawners" in draws else None
+    means = pd.DataFrame(dataset.mean_spawners if fitted is None else fitted)
     spawners = means.fillna(means.mean()).fillna(0).to_numpy()[regime]
     rate = rate_at(draws, regime, spawners[None])[:, 0, :, None]
     return (1 - rate) * np.eye(len(dataset.stocks)) + rate * pattern_of(draws, dataset, regime)
@@ -64,15 +65,13 @@ def _add_raw_proportions(record: Record, dataset: Dataset) -> None:
 
 def curve_tables(posterior: Posterior) -> Record:
     dataset, draws, record = posterior.dataset, posterior.mixture, Record()
-    observed = (
-        np.nanmax(dataset.grid("spawners", dataset.years), axis=0) if dataset.has("biomass") else 0
-    )
+    observed = posterior.spawners.max().fillna(0).to_numpy()
     rated = dataset.rates.groupby("stock")["spawners"].max().reindex(dataset.stocks).to_numpy(float)
     highest = np.fmax(observed, rated)
     if not highest.any():
         return record
     spawners = np.linspace(0, 1.1, _POINTS)[:, None] * np.where(highest > 0, highest, highest.max())
-    born = set(dataset.regime_index(dataset.birth_years))
+    born = posterior.regimes if posterior.paths else dataset.regime_index(dataset.birth_years)
     for regime, name in enumerate(dataset.regimes):
         fitted = {}
         if "ceiling" in draws:
@@ -80,7 +79,9 @@ def curve_tables(posterior: Posterior) -> Record:
         if "productivity" in draws and regime in born:
             curve = ("productivity", "highest_recruits", "shape", "family")
             fitted["recruitment_curve"] = curves.recruits(
-                spawners, *(draws[k][:, regime, None] for k in curve)
+                spawners,
+                *(draws[k][:, regime, None] for k in curve),
+                draws["rounding"][:, None, None],
             )
         for table, values in fitted.items():
             rows = band(values.transpose(0, 2, 1), stock=dataset.stocks, spawners=range(_POINTS))
@@ -89,14 +90,15 @@ def curve_tables(posterior: Posterior) -> Record:
 
 
 def survival_table(posterior: Posterior) -> Record:
-    """G - M beside the plain arithmetic balance, and M where growth is supplied."""
+    """G - M, beside the plain arithmetic under the mass balance, and M where growth is supplied."""
     dataset, balance, record = posterior.dataset, posterior.balance, Record()
-    assert balance is not None and posterior.fitted_on is not None
     net, cells = (
         posterior.mixture["net_survival"],
         {"regime": dataset.regimes, "stock": dataset.stocks},
     )
-    rows = band(net, **cells).assign(arithmetic=balance.net_survival(posterior.fitted_on).ravel())
+    rows = band(net, **cells).assign(arithmetic=np.nan)
+    if balance is not None and posterior.fitted_on is not None:
+        rows["arithmetic"] = balance.net_survival(posterior.fitted_on).ravel()
     record.add("survival", rows, quantity="net_survival")
     if dataset.has("biomass", "growth"):
         mortality = band(dataset.regime_means("growth") - net, **cells)

@@ -21,7 +21,7 @@ def _labelled(
         attrs = {"codes": ", ".join(_CODES[name]())} if name in _CODES else {}
         shaped = draws.reshape(*leading.values(), *draws.shape[1:])
         arrays[name] = ((*leading, *dims), shaped.astype(np.int8) if attrs else shaped, attrs)
-    used = {dim: labels[dim] for dims, _ in described.values() for dim in dims}
+    used = {dim: labels[dim] for dims, _ in described.values() for dim in dims if dim in labels}
     return xr.Dataset(arrays, coords=used)
 
 
@@ -46,9 +46,16 @@ def draw_tree(
             k: (dims, posterior.mixture[k]) for k, (dims, _) in posterior.gather(picks).items()
         }
         groups["mixture"] = _labelled(mixture, {"draw": -1}, labels)
-        for name, (which, _) in picks.items():
-            names = np.array([fit.label for fit in posterior.stages[name].fits], dtype=object)
-            groups["mixture"][f"{name}_hypothesis"] = ("draw", names[which])
+        for stage, (which, _) in picks.items():
+            fits_of = posterior.stages[stage].fits
+            names = {stage: [fit.label for fit in fits_of]}
+            names |= {key: [fit.names[key] for fit in fits_of] for key in fits_of[0].names}
+            for key, own in names.items():
+                groups["mixture"][f"{key}_hypothesis"] = ("draw", np.array(own, object)[which])
+    if posterior.paths:
+        spawners: Described = {"spawners": (("year", "stock"), posterior.paths["spawners"])}
+        years = {"year": dataset.fitted_years.tolist()}
+        groups["trajectory"] = _labelled(spawners, {"draw": -1}, labels | years)
     if projected:
         regimes = {"regime": [dataset.regimes[r] for r in posterior.regimes]}
         groups["projection"] = _labelled(projected, {"draw": -1}, labels | regimes)

@@ -6,6 +6,7 @@ import pandas as pd
 from strayfit.inference.posterior import Posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
+from strayfit.models.population.series import Series
 from strayfit.records import Record, interval, listing, percent
 from strayfit.summaries.curves import tagged
 from strayfit.summaries.hypotheses import SURE
@@ -17,14 +18,15 @@ _SCALE_MISMATCH = 1.5
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
     record = Record()
-    for name, describe in (
-        ("capacity", _capacity),
-        ("capacity_change", _change),
-        ("risk", _risk),
-        ("movement", _movement),
+    for section, name, describe in (
+        ("findings", "capacity", _capacity),
+        ("findings", "capacity_change", _change),
+        ("findings", "current", _current),
+        ("resilience", "risk", _risk),
+        ("findings", "movement", _movement),
     ):
         for text in describe(dataset, tables) if name in tables else []:
-            record.say("findings", text)
+            record.say(section, text)
     return record
 
 
@@ -53,6 +55,17 @@ def _change(dataset: Dataset, tables: Tables) -> list[str]:
     return sentences
 
 
+def _current(dataset: Dataset, tables: Tables) -> list[str]:
+    totals, unit = (
+        tables["current"].query("stock == @TOTAL").set_index("quantity"),
+        dataset.spec.unit,
+    )
+    return [
+        f"In {totals['year'].iloc[0]} they had spawners of {interval(totals.loc['spawners'], unit)},"
+        f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}."
+    ]
+
+
 def _risk(dataset: Dataset, tables: Tables) -> list[str]:
     settings, regime = dataset.spec.projection, tables["risk"]["regime"].iloc[-1]
     risk = tables["risk"]
@@ -61,8 +74,8 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
     ]
     sentences = []
     for column, limit in (
-        ("below_cutoff", "its Cutoff"),
-        ("below_low_fraction", f"{settings.low_fraction:g} of its capacity"),
+        ("below_cutoff", "the Cutoff"),
+        ("below_low_fraction", f"{settings.low_fraction:g} of capacity"),
     ):
         chances = risk.set_index("stock")[column].dropna().sort_values(ascending=False)
         if len(chances):
@@ -74,8 +87,9 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
                     f"under {_NOTABLE_RISK:.0%} for {'the rest' if notable else 'every stock'}"
                 )
             sentences.append(
-                f"Under a steady {settings.reference_harvest:.0%} harvest in the {regime} regime,"
-                f" the chance that a stock settles below {limit} is {listing(notable)}."
+                f"If no year were good or bad, and a {settings.reference_harvest:.0%} harvest and the"
+                f" {regime} regime lasted for ever, the share of draws that would settle below"
+                f" {limit} is {listing(notable)}."
             )
     if len(dataset.stocks) > 1:
         ranks = tables["ranks"]
@@ -86,7 +100,8 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
         )
         sentences.append(
             f"{weakest['stock']} is the likeliest to be the least resilient to harvest in that "
-            f"regime (chance {percent(weakest['probability'])})."
+            f"regime (chance {percent(weakest['probability'])}), by a rate that the prior largely"
+            " decides."
         )
     return sentences
 
@@ -118,12 +133,26 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
             "Run without --quick before using it.",
         )
     if "capacity" in tables:
-        for text in _extrapolation(dataset, tables):
+        for text in _extrapolation(posterior, tables):
             warn(text, "Compare the hypotheses side by side before relying on it.")
         for text in _unbalanced(tables):
             warn(text, "Try survival by stock and regime, or other dispersal hypotheses.")
         for text in _odd_outcomes(dataset, tables):
             warn(text)
+        if posterior.movement and len(
+            adrift := np.array(dataset.stocks)[~Series(dataset).anchored]
+        ):
+            warn(
+                f"No source gives the absolute size of {listing(adrift)}, so capacity there rests on"
+                " how the index answers to catch, and on the prior for catchability.",
+                "Set population.catchability for a survey whose scale is known.",
+            )
+        if dataset.spec.population.model == "mass_balance":
+            warn(
+                "The paper's mass balance takes young fish's growth for survival, and so overstates"
+                " capacity where fishing was heavy.",
+                "Use it only for comparison: remove population.model.",
+            )
         if "ceiling" not in posterior.mixture:
             warn("There are no data on dispersal rates, so the stocks are projected as closed.")
         elif not (dataset.has("strays") or dataset.has("releases")):
@@ -138,34 +167,22 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
     return record
 
 
-def _extrapolation(dataset: Dataset, tables: Tables) -> list[str]:
-    biomass, sentences = dataset.tables["biomass"], []
+def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
+    dataset, sentences = posterior.dataset, []
     for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
-        within = biomass[biomass["year"].between(*dataset.spec.regimes[regime])]
+        within = posterior.spawners.loc[slice(*dataset.spec.regimes[regime])]
         capacity = rows.set_index("stock")["median"]
-        multiple = capacity / within.groupby("stock")["spawners"].max().reindex(capacity.index)
+        multiple = capacity / within.max().reindex(capacity.index)
         if len(beyond := multiple[multiple > 1]):
             sentences.append(
                 f"Extrapolation: in the {regime} regime the median capacity of"
-                f" {listing(beyond.index)} is above any spawning biomass observed then, by up to"
-                f" {beyond.max() - 1:.0%}."
+                f" {listing(beyond.index)} is above any spawning biomass seen then"
+                + (f", by up to {beyond.max() - 1:.0%}." if np.isfinite(beyond.max()) else ".")
             )
         if len(unseen := multiple[multiple.isna()]):
             sentences.append(
                 f"Extrapolation: {listing(unseen.index)} had no observed spawners in the {regime} "
                 "regime, so capacity there is borrowed from other stocks and regimes."
-            )
-        points = tables["reference_points"]
-        limit = points[
-            (points["regime"] == regime) & (points["measure"] == "harvest_at_cutoff")
-        ].set_index("stock")["median"]
-        left = dataset.tables["stocks"].set_index("stock")["cutoff"] * (1 - limit.clip(upper=1))
-        lowest = within.groupby("stock")["spawners"].min()
-        if scarce := [stock for stock in limit.index if left[stock] < lowest.get(stock, 0)]:
-            sentences.append(
-                f"Extrapolation: in the {regime} regime the harvest rate at Cutoff leaves fewer"
-                f" spawners than were ever observed in {listing(scarce)}. It and the higher rates"
-                " rest on the recruitment curve's slope at the origin, and may be much too high."
             )
         scale = dataset.by_stock("cutoff") / capacity.to_numpy()
         if (

@@ -16,9 +16,9 @@ from strayfit.models.base import Described
 from strayfit.records import Record, band, listing, median_error
 from strayfit.spec import Spec
 
-_SWITCHES = {"linear", "family"}
+_SWITCHES = {"linear", "family", "rounding"}
 _BY_STOCK = [("stock",), ("source",)]
-_LABELS = ["stock", "regime", "destination", "programme"]
+_LABELS = ["stock", "regime", "destination", "programme", "survey"]
 _REFIT_RHAT = 1.1
 
 
@@ -27,7 +27,7 @@ def coordinates(dataset: Dataset) -> dict[str, list[str]]:
     programmes = (
         sorted(set(Cohorts.of(dataset).table["programme"])) if dataset.has("releases") else []
     )
-    return {**labels, "regime": dataset.regimes, "programme": programmes}
+    return {**labels, "regime": dataset.regimes, "programme": programmes, "survey": dataset.surveys}
 
 
 def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
@@ -36,12 +36,17 @@ def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
         for name, fit in posterior.by_hypothesis(component).items():
             own = fit.described[component] | (_spreads(fit) if fit.model.name == component else {})
             yield component, name, fit, own
-    for fit in posterior.stages["tags"].fits if "tags" in posterior.stages else []:
-        yield "tags", fit.label, fit, fit.described["tags"] | _spreads(fit)
+    for stage, part in (("tags", "tags"), ("population", "observation")):
+        for fit in posterior.stages[stage].fits if stage in posterior.stages else []:
+            yield stage, fit.label, fit, fit.described[part] | _spreads(fit)
 
 
 def _spreads(fit: Fit) -> Described:
-    return {name: ((), draws) for name, draws in fit.values.items() if name.endswith("_sd")}
+    return {
+        name: ((), draws)
+        for name, draws in fit.values.items()
+        if name.endswith("_sd") and "drift" not in name
+    }
 
 
 def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described]]) -> Record:
@@ -58,7 +63,7 @@ def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described
                 dims, draws = dims[:-1], draws[..., 0]  # common to all stocks, so given once
             rows = band(draws, **{dim: labels[dim] for dim in dims})
             rows["mcse"] = median_error(draws, fit.diagnostics.min_ess).ravel()
-            rows = rows.rename(columns={"source": "stock"})
+            rows = rows.rename(columns={"source": "stock"}).dropna(subset="median")
             rows = rows.assign(component=component, hypothesis=hypothesis, parameter=name)
             if name.startswith("effect_"):
                 rows["probability_positive"] = (draws > 0).mean(axis=0).ravel()
@@ -116,6 +121,9 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
             f"The chains of {listing(names[longer], 4)} first missed the R-hat or ESS limit, so"
             f" they were run {spec.sampler.lengthen} times as long and thinned."
         )
+        record.say("inputs", text)
+    if (again := rows["smaller_steps"]).any():
+        text = f"The chains of {listing(names[again], 4)} first diverged, so they were run again with smaller steps."
         record.say("inputs", text)
     failed = ~rows["converged"]
     if (failed & ~rows["used"]).any():

@@ -18,6 +18,8 @@ from strayfit.projection.resilience import first_crossing, ratio, with_total
 from strayfit.records import Record, band, grid
 
 _COMMONEST_ORDERS = 200
+# These rest on recruitment at fewer spawners than a fished stock usually shows.
+SET_BY_PRIOR = {"harvest_at_cutoff", "harvest_at_collapse", "msy", "harvest_at_msy"}
 
 
 def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
@@ -64,7 +66,7 @@ def _regime_tables(
 
     cutoff = dataset.by_stock("cutoff")
     # Capacity may be vast or infinite, and a hundredth of that is no collapse.
-    highest = with_total(np.nanmax(dataset.grid("spawners", dataset.years), axis=0))
+    highest = with_total(posterior.spawners.max().to_numpy())
     remaining = ratio(spawners, np.minimum(spawners[:, :1], highest))
     risk = grid(stock=stocks, harvest_rate=rates)
     for name, events in (
@@ -97,6 +99,7 @@ def _regime_tables(
     for measure, values in measures.items():
         rows = posterior.band(values, stock=names[: values.shape[1]])
         rows["not_reached"] = np.isinf(values).mean(axis=0)
+        rows["set_by_prior"] = measure in SET_BY_PRIOR
         record.add("reference_points", rows.dropna(subset="median"), measure=measure)
     kept = {name: values[:, : len(stocks)] for name, values in measures.items()}
     _add_ranks(record, kept[ranking_measure(dataset)], depletion[..., :-1], stocks)

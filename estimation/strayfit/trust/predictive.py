@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference.posterior import Posterior, Stage
-from strayfit.inference.sampling import derive_seed
+from strayfit.inference.seeds import derive_seed
 from strayfit.models.base import Arrays, Model, Replicates, subset
 from strayfit.records import BAND, Record, band
 from strayfit.trust import SECTION
@@ -13,18 +13,22 @@ KINDS = {
     "dispersal_rates": "dispersal rates",
     "strays": "shares of strays",
     "tags": "tag recovery counts",
+    "spawners": "assessed spawners",
+    "index": "index values",
     "recruits": "recruitments",
     "survival": "yearly survivals",
 }
-_DRAWS, _BATCH = 600, 100
+_DRAWS, _BATCH = 600, 200
 _LEAST_INSIDE = 0.8
 
 
 def _replicate(
-    parts: list[tuple[Model, Arrays]], rng: np.random.Generator
+    parts: list[tuple[Model, Arrays]], rng: np.random.Generator, prior: bool = False
 ) -> dict[str, Replicates]:
     batches = [
-        model.replicate(subset(values, slice(start, start + _BATCH)), rng)
+        (model.replicate_prior if prior else model.replicate)(
+            subset(values, slice(start, start + _BATCH)), rng
+        )
         for model, values in parts
         for start in range(0, len(next(iter(values.values()))), _BATCH)
     ]
@@ -81,7 +85,7 @@ def prior_predictive(posterior: Posterior) -> Record:
         rng = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "prior", name))
         model = stage.fits[int(stage.weights.argmax())].model
         for kind, replicates in _replicate(
-            [(model, model.prior_draws(_DRAWS // 2, rng))], rng
+            [(model, model.prior_draws(_DRAWS // 2, rng))], rng, prior=True
         ).items():
             rows = _compared(replicates, rng)
             record.add("prior_predictive", rows.drop(columns="expected"), kind=kind)

@@ -1,4 +1,4 @@
-"""Refits with the last years removed: retrospective bias, and the skill of one-year forecasts."""
+"""Refits with the last years removed: retrospective bias, and the skill of forecasts."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference.fitting import Fit, Fitter
+from strayfit.inference.plan import has_states
 from strayfit.inference.posterior import Posterior, fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
@@ -16,6 +17,7 @@ from strayfit.projection.parameters import Parameters
 from strayfit.projection.reference import carry_over
 from strayfit.records import Record, band, listing
 from strayfit.trust import SECTION
+from strayfit.trust.forecasts import HORIZON, forecast_rows, peel, skill, with_catches
 from strayfit.trust.structure import headline_table
 
 # Hurtado-Ferro et al. (2015), for short-lived species.
@@ -35,32 +37,12 @@ def scaled_error(forecast: np.ndarray, last_year: np.ndarray, observed: np.ndarr
     return errors[0] / errors[1]
 
 
-def peel(dataset: Dataset, last: int) -> Dataset:
-    """The data as they stood after the season of `last`."""
-    ends = {
-        "biomass": ("year", last),
-        "recoveries": ("year", last),
-        "strays": ("last_year", last - 1),
-    }
-    ends |= dict.fromkeys(("releases", "dispersal_rates"), ("year", last - 1))
-    tables = {
-        key: dataset.tables[key][dataset.tables[key][column] <= end].reset_index(drop=True)
-        for key, (column, end) in ends.items()
-        if dataset.has(key)
-    }
-    if "releases" in tables:
-        recoveries = tables["recoveries"]
-        tables["recoveries"] = recoveries[recoveries["code"].isin(tables["releases"]["code"])]
-        dataset = dataset.with_spec(
-            tags={"last_year": min(last, dataset.spec.tags.last_year or last)}
-        )
-    return dataset.with_tables(**tables)
-
-
 def peels(dataset: Dataset) -> dict[int, Dataset]:
     """By their last year, newest first."""
     count = max(dataset.spec.checks.retrospective, dataset.spec.checks.hindcast)
-    newest = int(Balance(dataset).years.max()) if count else 0
+    if not count:
+        return {}
+    newest = int(dataset.fitted_years[-2] if has_states(dataset) else Balance(dataset).years.max())
     return {last: peel(dataset, last) for last in range(newest, newest - count, -1)}
 
 
@@ -85,7 +67,8 @@ def _forecast(posterior: Posterior, last: int) -> np.ndarray:
 def refit_peels(
     posterior: Posterior, fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
-    """Each peel keeps the full run's hypothesis weights."""
+    """Each peel keeps the run's hypothesis weights; of state-space fits, only the leading one."""
+    posterior = posterior.leading
     dataset, checks, record, fits = posterior.dataset, posterior.dataset.spec.checks, Record(), []
     regime, peeled = dataset.regimes[posterior.regimes[-1]], peels(dataset)
 
@@ -103,7 +86,10 @@ def refit_peels(
             ]
             if removed <= checks.retrospective:
                 record.add("retrospective", capacity(fitted), years_removed=removed)
-            if removed <= checks.hindcast:
+            if removed <= checks.hindcast and fitted.movement:
+                path = with_catches(fitted, dataset, min(HORIZON, removed))
+                record.add("hindcast", forecast_rows(fitted, dataset, path))
+            elif removed <= checks.hindcast:
                 earlier, observed = dataset.prefishery([last, last + 1])
                 rows = band(_forecast(fitted, last), stock=dataset.stocks)
                 record.add(
@@ -112,7 +98,9 @@ def refit_peels(
             advance()
     if checks.retrospective:
         _judge_bias(record, capacity(posterior), regime)
-    if checks.hindcast:
+    if checks.hindcast and posterior.movement:
+        _judge_forecasts(record)
+    elif checks.hindcast:
         _judge_skill(record, dataset.stocks)
     return record, fits
 
@@ -131,6 +119,24 @@ def _judge_bias(record: Record, full: pd.DataFrame, regime: str) -> None:
         f" limits {RHO_LIMITS[0]} to {RHO_LIMITS[1]}).",
         f"Capacity drifts as years are added for {listing(outside)}. Try a later regime or a"
         " covariate.",
+    )
+
+
+def _judge_forecasts(record: Record) -> None:
+    by_lead, parts = {}, []
+    for ahead, rows in record.tables["hindcast"].groupby("years_ahead"):
+        by_stock = {stock: skill(own) for stock, own in rows.groupby("stock", sort=False)}
+        by_lead[ahead] = by_stock["All"] = skill(rows)
+        table = pd.DataFrame(by_stock).T.rename_axis("stock").reset_index()
+        record.add("hindcast_skill", table.assign(years_ahead=ahead))
+        parts.append(f"{by_lead[ahead]['scaled_error']:.2f} at {ahead} year{'s' * (ahead > 1)}")
+    covered = skill(record.tables["hindcast"])["covered"]
+    record.check(
+        SECTION,
+        np.mean([each["scaled_error"] for each in by_lead.values()]) < 1 and covered >= 0.8,
+        f"Hindcast: the error of forecasts over that of repeating the last value is"
+        f" {listing(parts)}, and their 90% bands hold {covered:.0%} of the data.",
+        "Use the outlook for its spread, and not for next season's biomass.",
     )
 
 

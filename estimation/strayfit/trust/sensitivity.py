@@ -13,7 +13,10 @@ from strayfit.records import Record, grid, listing, quantiles
 from strayfit.trust import SECTION
 
 THRESHOLD = 0.05
-_RESULTS = {"capacity": "capacity", "harvest_at_cutoff": "the harvest rate at Cutoff"}
+_RESULTS = {
+    "capacity": "capacity",
+    "harvest_at_cutoff": "the harvest rate at Cutoff (set largely by the prior)",
+}
 _POWERS = (1 / 1.01, 1.01)
 
 
@@ -49,7 +52,7 @@ def prior_sensitivity(posterior: Posterior, projected: Described) -> Record:
             if number == stage.weights.argmax():
                 record.add(
                     "sensitivity",
-                    _parameter_rows(fit, log_prior),
+                    _parameter_rows(fit, log_prior, posterior.dataset.regimes),
                     component=name,
                     hypothesis=fit.label,
                 )
@@ -71,12 +74,12 @@ def prior_sensitivity(posterior: Posterior, projected: Described) -> Record:
     return record
 
 
-def _parameter_rows(fit: Fit, log_prior: np.ndarray) -> pd.DataFrame:
+def _parameter_rows(fit: Fit, log_prior: np.ndarray, regimes: list[str]) -> pd.DataFrame:
     scalars = [p.name for p in fit.model.parameters if not p.shape and p.prior is not STANDARD]
     columns = {name: fit.values[name] for name in scalars}
     for name, draws in fit.values.items():
         if name.endswith("_shift"):  # only differences between regimes reach the likelihood
-            columns[name] = draws[:, -1] - draws[:, 0]
+            columns[name] = draws[:, -1] - draws[:, 0] * (draws.shape[1] == len(regimes) > 1)
     draws = np.column_stack(list(columns.values()))
     prior = power_sensitivity(draws, log_prior)
     likelihood = power_sensitivity(draws, fit.model.pointwise(fit.values).sum(axis=1))

@@ -110,6 +110,20 @@ def _normal_scores(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return ndtri(places)
 
 
+def _separable(posterior: Posterior) -> dict[str, list[str]]:
+    """Each component's quantities. Recruitment and survival that were fitted together trade off
+    against each other, so they can only be drawn again together."""
+    found = {
+        component: list(next(iter(fits.values())).described[component])
+        for component in COMPONENTS
+        if (fits := posterior.by_hypothesis(component))
+    }
+    if "population" in posterior.stages:
+        states = posterior.stages["population"].fits[0].described["states"]
+        found["population"] = [*found.pop("recruitment"), *found.pop("survival"), *states]
+    return found
+
+
 def contributions(posterior: Posterior) -> Record:
     """Each component's share of each band's variance, on normal scores.
 
@@ -126,13 +140,11 @@ def contributions(posterior: Posterior) -> Record:
 
     reference = outputs(base)
     scores, variances = _normal_scores(reference, reference), {}
-    for component in COMPONENTS:
-        if fits := posterior.by_hypothesis(component):
-            own = next(iter(fits.values())).described[component]
-            changed = _normal_scores(
-                outputs(base | {k: again[k] for k in own if k in again}), reference
-            )
-            variances[component] = ((changed - scores) ** 2).mean(axis=0) / 2
+    for component, own in _separable(posterior).items():
+        changed = _normal_scores(
+            outputs(base | {k: again[k] for k in own if k in again}), reference
+        )
+        variances[component] = ((changed - scores) ** 2).mean(axis=0) / 2
     means = (pd.DataFrame(scores).groupby(which).transform("mean") for which, _ in picks.values())
     variances["choice of hypothesis"] = sum(mean.to_numpy().var(axis=0) for mean in means)
 

@@ -1,6 +1,7 @@
 """Collects scalar steps, an array of them at a time, and packs those that the result needs."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -28,6 +29,29 @@ _ON_CONSTANTS: dict[int, Any] = {
 ZERO, ONE = -1, -2
 
 
+class UnsupportedGraph(Exception):
+    """The model uses an operation that cannot be taped."""
+
+
+class Block(NamedTuple):
+    """One operation on many pairs of slots, and the slots of its results."""
+
+    operation: int
+    slots: Any
+    left: Any
+    right: Any
+
+
+@dataclass(frozen=True)
+class Body:
+    """A compiled function's two addresses, its number of outputs, and the slots that it fills."""
+
+    forwards: int
+    backwards: int
+    outputs: int
+    size: int
+
+
 class TapeBuilder:
     """Every number is a slot: parameters and then steps count up from 0, constants down from -1.
 
@@ -38,6 +62,7 @@ class TapeBuilder:
         self._parameters = self._slots = parameters
         self._constants = np.array([0.0, 1.0])
         self._blocks: list[tuple[int, int, np.ndarray, np.ndarray]] = []
+        self._bodies: dict[int, Body] = {}
 
     def constant(self, numbers: Any) -> np.ndarray:
         numbers = np.asarray(numbers, dtype=float)
@@ -46,6 +71,9 @@ class TapeBuilder:
         slots[distinct == 0], slots[distinct == 1] = ZERO, ONE
         self._constants = np.concatenate([self._constants, distinct])
         return slots[index].reshape(numbers.shape)
+
+    def number(self, slot: int) -> float:
+        return float(self._constants[-1 - slot])
 
     def equals(self, slots: np.ndarray, number: float) -> bool:
         return bool(np.all(slots < 0) and np.all(self._constants[-1 - slots] == number))
@@ -72,6 +100,14 @@ class TapeBuilder:
             self._slots += len(first)
         return result.reshape(left.shape)
 
+    def call(self, body: Body, inputs: np.ndarray) -> np.ndarray:
+        """Record one call of a compiled function, as a block that is kept or dropped whole."""
+        first, size = self._slots, max(len(inputs), body.size, op.ADDRESS_WORDS)
+        padded = np.concatenate([inputs, np.full(size - len(inputs), ZERO)])
+        self._blocks.append((op.CALL, first, padded, np.full(size, ZERO)))
+        self._bodies[first], self._slots = body, first + size
+        return first + np.arange(body.outputs)
+
     def sum(self, slots: np.ndarray, axis: int) -> np.ndarray:
         slots = np.moveaxis(slots, axis, 0)
         while len(slots) > 1:
@@ -80,18 +116,25 @@ class TapeBuilder:
             slots = np.concatenate([pairs, slots[2 * half :]])
         return slots[0] if len(slots) else np.full(slots.shape[1:], ZERO)
 
-    def pack(self, result: int) -> np.ndarray:
-        """The array that `evaluator.evaluate` runs."""
+    def _needed(self, results: Any) -> tuple[np.ndarray, list[Block]]:
+        """Which slots the results depend on, and the blocks that fill them."""
         # Negative slots index from the end, so one array covers steps and constants.
         needed = np.zeros(self._slots + len(self._constants), dtype=bool)
-        needed[: self._parameters] = needed[result] = True
+        needed[: self._parameters] = needed[results] = True
         blocks = []
         for operation, first, a, b in reversed(self._blocks):
             if (live := needed[first : first + len(a)]).any():
+                live |= operation == op.CALL
                 needed[a[live]] = needed[b[live]] = True
-                blocks.append((operation, a[live], b[live]))
-        blocks.reverse()
+                blocks.append(Block(operation, first + np.flatnonzero(live), a[live], b[live]))
+        return needed, blocks[::-1]
 
+    def blocks(self, results: np.ndarray) -> list[Block]:
+        return self._needed(results)[1]
+
+    def pack(self, result: int) -> np.ndarray:
+        """The array that `evaluator.evaluate` runs."""
+        needed, blocks = self._needed(result)
         kept = np.flatnonzero(needed)
         constants, steps = (
             kept[kept >= self._slots],
@@ -101,16 +144,24 @@ class TapeBuilder:
         position[np.concatenate([kept[: self._parameters], constants, steps])] = np.arange(
             len(kept)
         )
-        ends = np.cumsum([len(a) for _, a, _ in blocks])
-        table = [(code, end - len(a), end) for (code, a, _), end in zip(blocks, ends, strict=True)]
+        ends = np.cumsum([len(a) for _, _, a, _ in blocks])
+        table = [
+            (code, end - len(a), end) for (code, _, a, _), end in zip(blocks, ends, strict=True)
+        ]
+        rights = [position[b] for _, _, _, b in blocks]
+        for (operation, slots, _, _), right in zip(blocks, rights, strict=True):
+            if operation == op.CALL:
+                body = self._bodies[slots[0]]
+                addresses = np.array([body.forwards, body.backwards], dtype="<u8")
+                right[: op.ADDRESS_WORDS] = addresses.view("<u4")
         header = [self._parameters, len(constants), len(steps), len(blocks), position[result], 0]
         return np.concatenate(
             [
                 np.array(header, dtype=np.uint32),
                 self._constants[len(needed) - 1 - constants].view(np.uint32),
                 np.array(table, dtype=np.uint32).ravel(),
-                *(position[a] for _, a, _ in blocks),
-                *(position[b] for _, _, b in blocks),
+                *(position[a] for _, _, a, _ in blocks),
+                *rights,
             ]
         )
 

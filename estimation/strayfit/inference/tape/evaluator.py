@@ -6,10 +6,14 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic
 
 (ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, SQRT, POWER) = range(9)
-(SIGMOID, SOFTPLUS, LOG_GAMMA, MAXIMUM, LESS, EQUAL, KEEP_IF) = range(9, 16)
+(SIGMOID, SOFTPLUS, LOG_GAMMA, MAXIMUM, LESS, EQUAL, KEEP_IF, CALL) = range(9, 17)
+# A call's right operands start with the addresses of its forward and backward machine code.
+ADDRESS_WORDS = 4
 # A packed tape starts with its numbers of parameters, constants, steps and blocks, and its result.
 HEADER = 6
 
@@ -135,16 +139,45 @@ def _backwards(
                     slopes[b[i]] += weight * by_b
 
 
+@intrinsic
+def _jump(_: Any, address: Any, values: Any, slopes: Any, inputs: Any, first: Any) -> Any:
+    """Call a function from `machine_code`."""
+
+    def generate(context: Any, code: Any, signature: Any, given: Any) -> Any:
+        arrays = [
+            context.make_array(kind)(context, code, array).data
+            for kind, array in zip(signature.args[1:4], given[1:4], strict=True)
+        ]
+        arguments = [*arrays, given[4]]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        code.call(code.inttoptr(given[0], kind.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return types.void(types.uint64, values, slopes, inputs, types.uint64), generate
+
+
+@_inlined
+def _call(start: int, word: int, a: Any, b: Any, leaves: int, values: Any, slopes: Any) -> None:
+    address = np.uint64(b[start + word]) | np.uint64(b[start + word + 1]) << np.uint64(32)
+    _jump(address, values, slopes, a[start:], leaves + np.uint64(start))  # type: ignore[call-arg]
+
+
 @_inlined
 def _sweep(table: Any, a: Any, b: Any, result: int, values: Any, slopes: Any) -> None:
     leaves = np.uint64(len(values) - len(a))
     for row in range(0, len(table), 3):
         steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
-        _forwards(table[row], steps, a, b, leaves, values)
+        if table[row] == CALL:
+            _call(table[row + 1], 0, a, b, leaves, values, slopes)
+        else:
+            _forwards(table[row], steps, a, b, leaves, values)
     slopes[result] = 1.0
     for row in range(len(table) - 3, -1, -3):
         steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
-        _backwards(table[row], steps, a, b, leaves, values, slopes)
+        if table[row] == CALL:
+            _call(table[row + 1], 2, a, b, leaves, values, slopes)
+        else:
+            _backwards(table[row], steps, a, b, leaves, values, slopes)
 
 
 @_compiled

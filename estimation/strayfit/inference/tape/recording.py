@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strayfit.inference.tape import evaluator as op
-from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder
+from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder, UnsupportedGraph
+from strayfit.inference.tape.machine_code import compile_body
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,10 +34,6 @@ _DIRECT = {
 }
 
 
-class UnsupportedGraph(Exception):
-    """The model uses an operation that cannot be taped."""
-
-
 class Slots:
     """An array that depends on the parameters."""
 
@@ -57,18 +54,69 @@ class Recorder:
 
     def record(self, data: dict[str, np.ndarray], shapes: list[tuple[int, ...]]) -> np.ndarray:
         """A packed tape over the model's unconstrained parameters, which have these shapes."""
-        from pytensor.graph.basic import Constant
-
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
         known: dict[Any, Any] = {variable: data[name] for name, variable in self._data.items()}
         slots = np.split(np.arange(ends[-1]), ends[:-1])
         for variable, own, shape in zip(self._values, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
-        for node in self._nodes:
-            inputs = [v.data if isinstance(v, Constant) else known[v] for v in node.inputs]
-            known.update(zip(node.outputs, _record(tape, node, inputs), strict=True))
+        _walk(tape, self._nodes, known)
         return tape.pack(int(known[self._density].slots))
+
+
+def _walk(tape: TapeBuilder, nodes: list[Any], known: dict[Any, Any]) -> None:
+    from pytensor.graph.basic import Constant
+
+    for node in nodes:
+        inputs = [v.data if isinstance(v, Constant) else known[v] for v in node.inputs]
+        known.update(zip(node.outputs, _record(tape, node, inputs), strict=True))
+
+
+def _slots(tape: TapeBuilder, value: Any) -> np.ndarray:
+    return value.slots if isinstance(value, Slots) else tape.constant(value)
+
+
+def _record_loop(tape: TapeBuilder, scan: Any, inputs: list[Any]) -> list[Slots]:
+    """A scan whose states look back one step, as repeated calls of its compiled body."""
+    from pytensor.graph.traversal import io_toposort
+
+    series, histories, fixed = (
+        [_slots(tape, value) for value in part(inputs)]
+        for part in (scan.outer_seqs, scan.outer_sitsot, scan.outer_non_seqs)
+    )
+    states = [history[0] for history in histories]
+    example = [*(each[0] for each in series), *states, *fixed]
+    if len(example) != len(scan.inner_inputs):
+        raise UnsupportedGraph("a loop that looks back more than one step")
+
+    def flat(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate([np.ravel(array) for array in arrays])
+
+    def shaped(slots: np.ndarray, like: list[np.ndarray]) -> list[np.ndarray]:
+        parts = np.split(slots, np.cumsum([array.size for array in like])[:-1])
+        return [part.reshape(array.shape) for part, array in zip(parts, like, strict=True)]
+
+    varying = flat(
+        [
+            *((each >= 0).any(axis=0) for each in series),
+            *(np.ones(state.shape, bool) for state in states),
+            *(each >= 0 for each in fixed),
+        ]
+    )
+    inner = TapeBuilder(len(varying))
+    arguments = shaped(np.arange(len(varying)), example)
+    known = dict(zip(scan.inner_inputs, map(Slots, arguments), strict=True))
+    _walk(inner, io_toposort(scan.inner_inputs, scan.inner_outputs), known)
+    results = [_slots(inner, known[variable]) for variable in scan.inner_outputs]
+    body, rounds = compile_body(inner, arguments, results, varying), []
+    for step in range(int(inputs[0])):
+        called = tape.call(body, flat([*(each[step] for each in series), *states, *fixed]))
+        rounds.append(shaped(called, results))
+        states = rounds[-1][: len(states)]
+    outputs = [np.stack(each) for each in zip(*rounds, strict=True)]
+    for number, history in enumerate(histories):
+        outputs[number] = np.concatenate([history[:1], outputs[number]])
+    return [Slots(output) for output in outputs]
 
 
 def _is_real(variable: Any) -> bool:
@@ -84,18 +132,23 @@ def _perform(node: Any, inputs: list[Any]) -> list[Any]:
 
 
 def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
+    kind = type(getattr(node.op, "core_op", node.op)).__name__
+    if kind == "AllocEmpty":
+        return [np.zeros([int(length) for length in inputs])]
     if not any(isinstance(value, Slots) for value in inputs):
         return _perform(node, inputs)
 
     def slots(value: Any) -> np.ndarray:
-        return value.slots if isinstance(value, Slots) else tape.constant(value)
+        return _slots(tape, value)
 
-    kind = type(getattr(node.op, "core_op", node.op)).__name__
+    if kind == "Scan":
+        return _record_loop(tape, node.op, inputs)
     if kind in {"Shape", "Shape_i"}:
         return _perform(node, [inputs[0].slots])
     if kind in {"CheckParameterValue", "CheckAndRaise", "Assert"}:
         return inputs[:1]  # the spec has checked the priors' arguments
-    if kind == "DimShuffle" or (kind in _REARRANGING and node.outputs[0].dtype == "float64"):
+    rearranges = kind in _REARRANGING or getattr(node.op, "set_instead_of_inc", False)
+    if kind == "DimShuffle" or (rearranges and node.outputs[0].dtype == "float64"):
         moved = [
             slots(value).astype(float) if isinstance(value, Slots) or _is_real(variable) else value
             for variable, value in zip(node.inputs, inputs, strict=True)

@@ -15,6 +15,8 @@ _KINDS = {
     "dispersal_rates": "Dispersal rate",
     "strays": "Share of a source's strays",
     "tags": "Tags recovered",
+    "spawners": "Assessed spawners ({unit})",
+    "index": "Index",
     "recruits": "Recruits ({unit})",
     "survival": "Yearly survival, exp(G - M)",
 }
@@ -68,7 +70,8 @@ def recruitment(run: Run) -> Figure:
         year=biomass["year"] - run.spec.life_history.recruit_lag
     )
     pairs = biomass[["stock", "year", "spawners"]].merge(later).dropna()
-    pairs = pairs[run.dataset.regime_index(pairs["year"]) >= 0]
+    fitted = "assessment" in run.dataset.observed
+    pairs = pairs[(run.dataset.regime_index(pairs["year"]) >= 0) & fitted]
     figure, _ = _curves_over_points(
         run, "recruitment_curve", pairs, "recruits", f"Recruits ({run.spec.unit})"
     )

@@ -16,9 +16,11 @@ _LIMIT: style.Look = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 def capacity(run: Run) -> Figure:
     figure, axes = style.canvas()
     table, biomass = run.tables["capacity"], run.inputs["biomass"]
+    if "trajectory" in run.tables:
+        biomass = run.tables["trajectory"].rename(columns={"median": "spawners"})
     places = dodged(axes, split(table, "regime"), "stock", style.log_axis(axes, table))
     marks: dict[str, style.Look] = {
-        "highest spawners observed": {
+        "highest spawners": {
             "color": GREY,
             "marker": "_",
             "linestyle": "",

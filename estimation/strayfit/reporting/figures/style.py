@@ -71,7 +71,9 @@ def panels(
     return figure, zip(names, axes, strict=True)
 
 
-def legend(figure: Figure, names: Sequence[Any], extra: dict[str, Look] | None = None) -> None:
+def legend(
+    figure: Figure, names: Sequence[Any], extra: dict[str, Look] | None = None, columns: int = 5
+) -> None:
     """Entries in the colours of their positions, then any with their own line properties."""
     entries = {
         short(name, 40): look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(names)
@@ -81,7 +83,7 @@ def legend(figure: Figure, names: Sequence[Any], extra: dict[str, Look] | None =
         handles,
         [f" {name}" for name in entries],
         loc="outside upper center",
-        ncols=min(len(entries), 5),
+        ncols=min(len(entries), columns),
     )
 
 

@@ -1,0 +1,128 @@
+"""An outlook under a spec's settings: its limits, its futures, and how policies fare in them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from strayfit.inference.seeds import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.management.futures import Fitted, Futures
+from strayfit.management.luck import Luck
+from strayfit.management.policy import Policy, per_stock
+from strayfit.management.reference import Path
+from strayfit.management.tuning import Tuned, tune
+from strayfit.projection.draws import project
+from strayfit.projection.pairing import with_movement
+from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
+
+# A draw with no capacity would have no limit to fall below, so it keeps this share of present spawners.
+_LEAST_CAPACITY = 0.1
+
+
+def present_name(dataset: Dataset) -> str:
+    """What the present productivity is called, which gives way to a regime of that name."""
+    return f"{CURRENT} level" if CURRENT in dataset.regimes else CURRENT
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Futures, with the levels that they are judged against as (stock, draw)."""
+
+    futures: Futures
+    limit: np.ndarray
+    upper: np.ndarray
+    objective: float
+    cores: int | None = None
+
+    def under(self, policy: Policy) -> Path:
+        from strayfit.management.packing import under
+
+        return under(self.futures, policy, self.cores)
+
+    def above_limit(self, path: Path) -> np.ndarray:
+        """By stock, the share of all years and draws."""
+        above = np.count_nonzero(path.spawners > self.limit.astype(np.float32), axis=(0, 2))
+        return above / path.spawners[:, 0].size
+
+    def tuned(self, policy: Policy | None = None) -> Tuned:
+        """The policy's top rate, or by default a steady rate that is met exactly."""
+        start = policy or Policy(exact=True)
+
+        def chance(rates: np.ndarray) -> np.ndarray:
+            return self.above_limit(self.under(replace(start, rate=rates)))
+
+        return tune(chance, len(self.limit), self.objective)
+
+
+class Evaluation:
+    def __init__(self, fitted: Fitted, cores: int | None = None) -> None:
+        self.fitted, self.dataset, self._cores = fitted, fitted.dataset, cores
+        self.settings: Outlook = fitted.dataset.spec.outlook
+        names = self.dataset.regimes
+        self.productivities: dict[str, int | None] = {present_name(self.dataset): None}
+        self.productivities |= {names[regime]: regime for regime in fitted.regimes}
+        self._capacities: dict[str, np.ndarray] = {}
+
+    @property
+    def limit_share(self) -> float:
+        return self.settings.limit or self.dataset.spec.projection.low_fraction
+
+    @cached_property
+    def luck(self) -> Luck:
+        size = self.fitted.present.spawners.shape
+        return Luck.draw(self.settings.years, *size, derive_seed(self.dataset.spec.seed, "outlook"))
+
+    @cached_property
+    def closed(self) -> Fitted:
+        """With no dispersal, and survival rebalanced to match."""
+        return replace(self.fitted, draws=with_movement(self.fitted.draws, self.dataset, None))
+
+    def named(self, productivity: str) -> str:
+        """A setting left at `current` means the present even where a regime has that name."""
+        return present_name(self.dataset) if productivity == CURRENT else productivity
+
+    def capacity(self, period: str) -> np.ndarray:
+        """As (draw, stock). Over all years, it is the regimes' mean, weighted by their lengths."""
+        if period not in self._capacities:
+            if period in self.productivities:
+                p = self.fitted.parameters(self.productivities[period])
+                found = project(p, self.dataset, cores=self._cores).spawners[:, 0]
+            else:
+                assert period == ALL_YEARS
+                regime = self.dataset.regime_index(self.fitted.years)
+                lengths = [np.sum(regime == r) for r in self.fitted.regimes]
+                each = [self.capacity(self.dataset.regimes[r]) for r in self.fitted.regimes]
+                found = np.average(each, axis=0, weights=lengths)
+            self._capacities[period] = found
+        return self._capacities[period]
+
+    def limit_period(self, productivity: str) -> str:
+        chosen = self.settings.limit_period
+        return productivity if chosen == PROJECTED else self.named(chosen)
+
+    def scenario(self, productivity: str | None = None, *, closed: bool = False) -> Scenario:
+        """By default the spec's own, with any switch. Closed stocks keep the linked ones' limits."""
+        settings = self.settings
+        first = productivity or self.named(settings.productivity)
+        regimes = [self.productivities[first]] * settings.years
+        if productivity is None and settings.switch_to and settings.switch_year:
+            before = settings.switch_year - self.fitted.present.year - 1
+            later = self.productivities[self.named(settings.switch_to)]
+            regimes[before:] = [later] * (settings.years - before)
+        futures = (self.closed if closed else self.fitted).futures(self.luck, regimes)
+        limit, upper = self.levels(self.limit_period(first))
+        return Scenario(futures, limit, upper, settings.objective, self._cores)
+
+    def levels(self, period: str) -> tuple[np.ndarray, np.ndarray]:
+        """The limit and the upper reference as (stock, draw), on this period's capacity."""
+        least = _LEAST_CAPACITY * np.median(self.fitted.present.spawners, axis=0)
+        capacity, settings = np.maximum(self.capacity(period), least), self.settings
+
+        def level(share: float, given: Any) -> np.ndarray:
+            absolute = per_stock(given, self.dataset.stocks, np.nan)
+            return np.ascontiguousarray(np.where(np.isnan(absolute), share * capacity, absolute).T)
+
+        limit = level(self.limit_share, settings.limit_biomass)
+        return limit, level(settings.upper, settings.upper_biomass)

@@ -1,0 +1,87 @@
+"""Lays futures out for the kernel, and runs it on all cores."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from strayfit.cores import available_cores
+from strayfit.management import kernel
+from strayfit.management.futures import Futures
+from strayfit.management.kernel import LANES
+from strayfit.management.policy import Policy
+from strayfit.management.reference import Path
+from strayfit.projection.equilibrium import tabulate
+
+PARAMETERS = (
+    *("ceiling", "intercept", "slope", "linear", "productivity", "highest_recruits", "shape"),
+    *("family", "rounding", "recruit_yield", "delayed", "distant", "pace", "catch_before"),
+    *("catch_after", "young_vulnerability"),
+)
+
+
+@dataclass(frozen=True)
+class Packed:
+    """The kernel's arguments."""
+
+    start: tuple[np.ndarray, ...]
+    model: tuple[np.ndarray, ...]
+    years: np.ndarray
+    life: tuple[float, float, float]
+
+
+def _blocked(array: np.ndarray) -> np.ndarray:
+    """From (draw, ...) to (block, ..., lane). The last block is filled up with the first draws."""
+    whole = np.arange(-(-len(array) // LANES) * LANES) % len(array)
+    blocks = array[whole].reshape(-1, LANES, *array.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(blocks, 1, -1), dtype=float)
+
+
+def _rows(arrays: list[Any]) -> np.ndarray:
+    """From arrays that are (draw, ..., stock) to (block, ..., stock, row, lane)."""
+    return np.stack([_blocked(array) for array in np.broadcast_arrays(*arrays)], axis=-2)
+
+
+def _end_to_end(rows: np.ndarray) -> np.ndarray:
+    return rows.reshape(*rows.shape[:-2], -1)
+
+
+def pack(futures: Futures) -> Packed:
+    now, life, none = futures.present, futures.life, np.zeros(futures.present.spawners.shape)
+    state = [now.spawners, now.prefishery, now.adults, now.young.near, now.young.far]
+    state += [none] * (kernel.STATE_ROWS - len(state))
+    tables = [tabulate(p) for p in futures.parameters]
+    custom = any(table.shape[-1] > 1 for table in tables)
+    shape = (*none.shape, kernel.TABLE_SIZE) if custom else (1, 1, 1)
+    model = (
+        np.array(
+            [_end_to_end(_rows([getattr(p, k) for k in PARAMETERS])) for p in futures.parameters]
+        ),
+        np.array([_blocked(p.pattern) for p in futures.parameters]),
+        np.array([_blocked(np.broadcast_to(t, shape)).swapaxes(-1, -2) for t in tables], order="C"),
+        np.array(np.broadcast_to(life.entry, (len(life.entry), none.shape[1])).T, float, order="C"),
+    )
+    years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
+    return Packed(
+        (_end_to_end(_rows(state)), _rows(now.unborn), _rows([*now.young.waiting, none])),
+        model,
+        _end_to_end(_rows(years)),
+        (float(life.kept), float(life.recruits_disperse), float(futures.year_classes)),
+    )
+
+
+def under(futures: Futures, policy: Policy, cores: int | None = None) -> Path:
+    """What `reference.follow` gives for one policy throughout, in single precision."""
+    packed, (draws, stocks) = futures.packed, futures.present.spawners.shape
+    blocks, workers = len(packed.years), cores or available_cores()
+    spawners, catch = np.empty((2, len(futures.phase), stocks, blocks * LANES), np.float32)
+    given = packed.start, packed.model, futures.phase, packed.years, packed.life
+
+    def run(part: tuple[int, int]) -> None:
+        kernel.run_blocks(part, *given, policy.by_stock(stocks), spawners, catch)
+
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(run, pairwise(np.linspace(0, blocks, workers + 1).astype(int).tolist())))
+    return Path(spawners[..., :draws], catch[..., :draws])

@@ -1,0 +1,53 @@
+"""The closed loop in plain NumPy. The kernel is tested against it, and it takes catches by year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from strayfit import dynamics
+from strayfit.management.futures import Futures
+from strayfit.management.policy import MAX_FISHING, Policy
+
+TINY, VAST = 1e-100, 1e30
+
+
+@dataclass(frozen=True)
+class Path:
+    """Biomass as (year, stock, draw)."""
+
+    spawners: np.ndarray
+    catch: np.ndarray
+
+
+def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True) -> Path:
+    """One policy for each year. Without `sees_quota`, a policy's `catch` is simply what was taken."""
+    now, years, found = futures.present, futures.years, []
+    spawners, prefishery, adults, young = now.spawners, now.prefishery, now.adults, now.young
+    unborn = now.unborn
+    for t, policy in enumerate(policies):
+        p = futures.parameters[futures.phase[t]]
+        rates = replace(
+            p.rates(futures.life), growth=years.growth[t], young_growth=years.young_growth[t]
+        )
+        recruits, leaving = unborn[-1] * years.strength[t], p.dispersal_rate(spawners)
+        passage = dynamics.advance(rates, adults, young, recruits, leaving, p.pattern)
+        new = (passage.fresh if futures.year_classes else passage.newcomers) / (
+            passage.biomass + TINY
+        )
+        shock = (1 - new) * (years.survival_shock[t] - (1 - new) * years.survival_variance[t] / 2)
+        shock = shock + new * (years.newcomer_shock[t] - new * years.newcomer_variance[t] / 2)
+        biomass = np.minimum(passage.biomass * np.exp(shock), VAST)
+
+        wanted = policy.catch
+        if sees_quota:
+            wanted = policy.quota(prefishery * years.misjudgement[t]) * years.overrun[t]
+        steady = policy.rate / (1 - policy.rate)
+        most = biomass / (p.catch_before + 1 / np.where(policy.exact, steady + TINY, MAX_FISHING))
+        catch = np.where(policy.exact, most * (steady > 0), np.minimum(wanted, most))
+        spawners = biomass - p.catch_before * catch
+        adults_left, young_left = p.spared(catch / (spawners + TINY))
+        prefishery, adults = spawners + catch, spawners * adults_left
+        young, unborn = passage.young.times(young_left), [p.recruits(spawners), *unborn[:-1]]
+        found.append((spawners.T, catch.T))
+    return Path(*map(np.array, zip(*found, strict=True)))

@@ -1,0 +1,5 @@
+"""The state-space SMP: the linked stocks through time, and how they are seen and fished."""
+
+from strayfit.models.population.model import Population
+
+__all__ = ["Population"]

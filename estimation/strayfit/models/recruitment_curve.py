@@ -1,0 +1,174 @@
+"""Spawner-recruit curves by stock and regime, as both models of recruitment use them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strayfit import curves
+from strayfit.errors import InputError, suggest
+from strayfit.inputs.dataset import Dataset
+from strayfit.models.base import BY_CELL, Arrays, Described, Parameter
+from strayfit.models.climate import Climate
+from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
+from strayfit.spec.hypotheses import RecruitmentHypothesis
+
+
+class Curve(NamedTuple):
+    """As (..., row, stock), with spawners and recruits in units of their stock's scale."""
+
+    log_productivity: Any
+    log_capacity: Any
+    shape: Any
+
+
+class RecruitmentCurve:
+    """Every family has a productivity (slope at the origin) and a capacity (highest recruitment).
+
+    See `curves.crowding`. A year class takes the regime of its birth year.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        hypothesis: RecruitmentHypothesis,
+        spawner_scale: np.ndarray,
+        rounding: float = 0.0,
+    ) -> None:
+        priors, stocks = dataset.spec.priors, len(dataset.stocks)
+        self.dataset, self.hypothesis, self.spawner_scale = dataset, hypothesis, spawner_scale
+        self.rounding = rounding
+        self.climate = Climate(dataset, hypothesis)
+        self.families = _family_codes(dataset, hypothesis)
+        self.productivity, self.capacity, self.dome = (
+            Pooled(
+                name,
+                level,
+                priors.recruitment_spread,
+                priors.recruitment_regime,
+                stocks,
+                self.climate.size,
+                hypothesis.regime if hypothesis.acts_on in (role, "both") else "none",
+                covariate=bool(hypothesis.covariate),
+            )
+            for name, role, level in (
+                ("productivity", "productivity", priors.recruitment_productivity),
+                ("capacity", "capacity", priors.recruitment_capacity),
+                ("dome", "capacity", priors.recruitment_dome),
+            )
+        )
+        self.parameters = [*self.productivity.parameters, *self.capacity.parameters]
+        if (self.families == curves.WARE).any():
+            self.parameters += self.dome.parameters
+        if (self.families > curves.BEVERTON_HOLT).any():
+            self.parameters += [
+                Parameter("shape_level", priors.recruitment_shape),
+                *spread_parameters("shape_stock", priors.recruitment_spread, (stocks,)),
+            ]
+        self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
+        self.variant = [
+            (code, curves.fingerprint(name) if name in curves.custom_curves else name)
+            for code, name in self._used.items()
+        ]
+
+    def data(self, years: np.ndarray) -> Arrays:
+        """For year classes born in these years."""
+        return self._data(self.climate.design(years), self.families[self.climate.regime_of(years)])
+
+    def _data(self, design: np.ndarray, family: np.ndarray) -> Arrays:
+        fixed = self.dataset.spec.recruitment.threshold
+        threshold = np.array([fixed.get(stock, np.nan) for stock in self.dataset.stocks])
+        return {
+            "design": design,
+            "family": family.astype(float),
+            "has_threshold": (
+                ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(float)
+            ),
+            "log_threshold": np.nan_to_num(np.log(threshold / self.spawner_scale)),
+        }
+
+    def at(self, values: Arrays, data: Arrays, xp: Any) -> Curve:
+        capacity = self.capacity.at(values, data["design"])
+        productivity = xp.where(
+            data["has_threshold"] > 0,
+            capacity - data["log_threshold"],
+            self.productivity.at(values, data["design"]),
+        )
+        family = data["family"]
+        shape = 1.0 * _is(family, curves.RICKER, xp)
+        if "dome_level" in values:
+            # Ware's d is sampled through a softplus. On a log scale, or through the shape, the
+            # likelihood has a cliff beside its plateau and the sampler diverges.
+            d = xp.log1p(xp.exp(self.dome.at(values, data["design"])))
+            ware = d * xp.exp(1 + capacity - productivity)
+            shape = xp.where(_is(family, curves.WARE, xp), ware, shape)
+        if "shape_level" in values:
+            own = xp.exp(
+                values["shape_level"][..., None]
+                + spread(values, "shape_stock", len(self.spawner_scale))
+            )
+            shape = xp.where(family > curves.BEVERTON_HOLT, own[..., None, :], shape)
+        return Curve(productivity, capacity, shape)
+
+    def relative(self, load: Any, shape: Any, family: Any, xp: Any) -> Any:
+        """Recruits as a share of capacity. Only the families in use are worked out."""
+        share = None
+        for code, name in self._used.items():
+            if name in curves.custom_curves:
+                own = curves.custom_curves[name](load, shape, xp)
+            elif code == curves.HOCKEY_STICK:
+                own = (
+                    curves.hockey_stick(load, self.rounding, xp)
+                    if self.rounding
+                    else xp.minimum(load, 1.0)
+                )
+            elif code == curves.BEVERTON_HOLT:
+                own = load / (1 + load)
+            else:
+                own = load / curves.crowding(load, shape, xp)
+            share = own if share is None else xp.where(_is(family, code, xp), own, share)
+        return share
+
+    def describe(self, values: Arrays, recruit_scale: np.ndarray) -> Described:
+        """`recruit_scale` broadcasts to (draw, regime, stock), and makes the curve the mean."""
+        curve = self.at(values, self._data(self.climate.by_regime, self.families), np)
+        productivity = np.exp(curve.log_productivity) * recruit_scale / self.spawner_scale
+        highest = np.exp(curve.log_capacity) * recruit_scale
+        family, shape = (np.broadcast_to(a, highest.shape) for a in (self.families, curve.shape))
+        described: Described = {
+            "productivity": (BY_CELL, productivity),
+            "highest_recruits": (BY_CELL, highest),
+            "shape": (BY_CELL, shape),
+            "family": (BY_CELL, family),
+            "rounding": ((), np.full(len(highest), self.rounding)),
+        }
+        if self.hypothesis.uses_climate:
+            typical = curves.recruits(
+                self.spawner_scale, productivity, highest, shape, family, self.rounding
+            )
+            described["effect_recruits"] = regime_contrast(np.log(typical))
+        for pooled, logs in zip((self.productivity, self.capacity), curve, strict=False):
+            if pooled.regime != "none":
+                described[f"effect_{pooled.name}"] = regime_contrast(logs)
+                if self.climate.covariate:
+                    described[f"effect_covariate_on_{pooled.name}"] = pooled.per_covariate(values)
+        return described
+
+
+def _is(family: Any, code: int, xp: Any) -> Any:
+    return xp.abs(family - code) < 0.5  # `==` on a PyTensor variable compares identity
+
+
+def _family_codes(dataset: Dataset, hypothesis: RecruitmentHypothesis) -> np.ndarray:
+    """Each (regime, stock)'s position in `curves.family_names`."""
+    names, place = curves.family_names(), f"hypothesis '{hypothesis.name}'"
+    for family in sorted(hypothesis.families - set(names)):
+        problem = f"{place}: unknown recruitment family '{family}'."
+        raise InputError(problem, suggest(family, names), file=dataset.spec.label)
+    if any(set(choice) != set(dataset.regimes) for choice in hypothesis.family_maps):
+        remedy = f"Give a family for each of: {', '.join(dataset.regimes)}."
+        raise InputError(
+            f"{place}: its regimes are not the spec's.", remedy, file=dataset.spec.label
+        )
+    return np.array(
+        [[names.index(hypothesis.family_of(s, r)) for s in dataset.stocks] for r in dataset.regimes]
+    )

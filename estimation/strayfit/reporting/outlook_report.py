@@ -1,0 +1,124 @@
+"""The sections on the stocks' history and on the risk ahead."""
+
+import pandas as pd
+
+from strayfit.records import percent
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.figures import outlook as figures
+from strayfit.reporting.page import Section, banded, plain_headers
+from strayfit.results import Run
+
+_SHARES = (
+    *("above_limit", "above_upper", "ever_below_limit", "above_limit_unfished", "below_now"),
+    *("above_their_limit", "above_their_limit_if_closed", "published_above_limit"),
+)
+_RATES = ("harvest_rate", "rate_on_own_capacity", "rate_if_closed")
+
+
+def _in_percent(rows: pd.DataFrame) -> pd.DataFrame:
+    forms = {
+        **dict.fromkeys(_SHARES, percent),
+        **dict.fromkeys(_RATES, "{:.1%}".format),
+        **dict.fromkeys(("closed", "catch_variability"), "{:.0%}".format),
+    }
+    return rows.assign(
+        **{name: rows[name].map(form) for name, form in forms.items() if name in rows}
+    )
+
+
+def _plain(rows: pd.DataFrame) -> pd.DataFrame:
+    return plain_headers(_in_percent(rows))
+
+
+def history_section(run: Run, show: Contents) -> Section:
+    balanced = run.spec.population.model == "mass_balance"
+    text = (
+        "The mass balance takes the assessment's spawners as they are."
+        if balanced
+        else "Fitted spawners with 90% bands, over the data. Shading alternates with the regimes."
+    )
+    return Section(
+        "Spawners through time",
+        items=[
+            show.plot("trajectory", figures.trajectory, text),
+            show.bands(
+                "current",
+                f"The last fitted year. Capacity ({run.spec.unit}) is at the level to which"
+                " survival and recruitment had drifted, and depletion is spawners over that.",
+                "stock",
+                "quantity",
+                "quantity in ['capacity', 'spawners', 'depletion']",
+            ),
+        ],
+    )
+
+
+def outlook_section(run: Run, show: Contents) -> Section:
+    settings, unit = run.spec.outlook, run.spec.unit
+    text = (
+        f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
+        f" last year's biomass with an error of {settings.variation * settings.assessment_error:.0%},"
+        f" and its quota is caught with one of {settings.variation * settings.catch_error:.0%}."
+        " A shift of regime is not foreseen unless the spec names one."
+    )
+    if settings.variation != 1:
+        text += (
+            f" All chance is scaled by {settings.variation:g}, so these are not the fitted risks."
+        )
+
+    def costs(rows: pd.DataFrame) -> pd.DataFrame:
+        return banded(rows, ["fished"], "stock", lambda row: f"{max(row['median'], 0):.0%}")
+
+    return Section(
+        "Outlook and harvest rules",
+        text,
+        run.statements("outlook"),
+        [
+            show.plot(
+                "outlook",
+                figures.outlook,
+                f"Medians and 90% bands, for up to {figures.MOST_RULES} rules; outlook.csv has all.",
+            ),
+            show.table(
+                "rules",
+                f"Shares of years above each level and closed; mean catch in {unit} a year, and its"
+                " typical change from one year to the next; the chance of ever being below the limit.",
+                _plain,
+            ),
+            show.table(
+                "safe_harvest",
+                f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
+                f" in {settings.objective:.0%} of years, with every stock fished at its own. The last"
+                " columns put the limit on that productivity's own capacity, and stop dispersal.",
+                lambda rows: _plain(rows.drop(columns="above_limit")),
+            ),
+            show.table("tuned_rules", "Top rates that meet the same objective.", _plain),
+            show.table(
+                "limits",
+                f"The limit and the upper reference ({unit}), and the chance of being below each now.",
+                lambda rows: banded(_in_percent(rows), ["level", "stock"]),
+                folded=True,
+            ),
+            show.table(
+                "neighbour_costs",
+                "The share of its spawners that each stock (across) loses when one alone (down) is"
+                f" fished at {run.spec.projection.reference_harvest:.0%}.",
+                costs,
+            ),
+        ],
+    )
+
+
+def advice_section(run: Run, show: Contents) -> Section:
+    return Section(
+        "Beside the published advice",
+        statements=run.statements("advice"),
+        items=[
+            show.table(
+                "published_advice",
+                f"The agency's rules, with its results and ours. Catch is in {run.spec.unit} a year.",
+                _plain,
+                folded=True,
+            )
+        ],
+    )

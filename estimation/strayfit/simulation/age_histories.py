@@ -1,0 +1,128 @@
+"""Fishing histories of the age-structured stocks, and the tables that their observers keep."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inputs.dataset import Dataset
+from strayfit.records import grid
+from strayfit.simulation.ages import SPECIES, Sea, Shoals, Weather
+from strayfit.spec import Spec
+
+STOCKS = ["A", "B", "C", "D", "E"]
+REGIMES = {"early": (1951, 1976), "late": (1977, 2001)}
+YEARS = np.arange(1951, 2002)
+_SIZES, _PLACES = np.array([70.0, 130, 60, 40, 50]), np.array([0.0, 250, 450, 600, 750])
+_STRAYING, _DECAY, _TAGS = 0.1, 0.003, 200
+_RUN_IN, _EFFORT_NOISE, _EFFORT_MEMORY, _EFFORT_SPREAD = 30, 0.25, 0.5, 0.2
+# Fishing mortality over M, before the series and then at each of these years.
+_MILESTONES = [1950, 1951, 1966, 1967, 1976, 1977, 2001]
+HISTORIES = {
+    "hard, then light": [1.0, 1.6, 1.6, 1.6, 1.6, 0.4, 0.4],
+    "collapse and closure": [0.5, 1.0, 3.0, 0.2, 0.2, 0.5, 0.5],
+    "rising": [0.1, 0.2, 0.6, 0.6, 0.9, 0.9, 1.8],
+}
+ERRORS, SPAWNING_TIMES = (0.05, 0.15, 0.3), (1.0, 0.3)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`error` is the log SD of undeclared errors in spawners and in recruits."""
+
+    species: str
+    history: str
+    error: float
+    spawning_time: float
+
+    @classmethod
+    def number(cls, number: int) -> "Setting":
+        """Replicates take every combination in turn."""
+        every = list(product(SPAWNING_TIMES, ERRORS, HISTORIES, SPECIES))
+        return cls(*every[number % len(every)][::-1])
+
+
+@dataclass(frozen=True)
+class AgeHistory:
+    """`seas` has one for each regime, and `shoals` are the fish that start the following year."""
+
+    seas: list[Sea]
+    spawners: np.ndarray
+    catch: np.ndarray
+    recruits: np.ndarray
+    shoals: Shoals
+
+
+def distances() -> np.ndarray:
+    return np.abs(_PLACES[:, None] - _PLACES)
+
+
+def live(setting: Setting, change: float, rng: np.random.Generator) -> AgeHistory:
+    """Capacity is multiplied by `change` for year classes born in the late regime."""
+    pull = np.exp(-_DECAY * distances()) - np.eye(len(STOCKS))
+    moves = (1 - _STRAYING) * np.eye(len(STOCKS)) + _STRAYING * pull / pull.sum(1, keepdims=True)
+    species = SPECIES[setting.species]
+    early = Sea(species, _SIZES, moves, setting.spawning_time)
+    seas = [early, early if change == 1 else early.with_capacity_times(change)]
+    years = np.arange(YEARS[0] - _RUN_IN, YEARS[-1] + 1)
+    effort = rng.normal(0, _EFFORT_NOISE, (len(years), len(STOCKS)))
+    for row in range(1, len(years)):
+        effort[row] += _EFFORT_MEMORY * effort[row - 1]
+    usual = species.mortality * np.interp(years, _MILESTONES, HISTORIES[setting.history])
+    fishing = usual[:, None] * np.exp(effort + rng.normal(0, _EFFORT_SPREAD, len(STOCKS)))
+    shoals, seasons = early.settled(usual[0]).following, []
+    for year, rates, luck in zip(
+        years, fishing, Weather().years(len(years), len(STOCKS), rng), strict=True
+    ):
+        born = year + 1 - species.first_age
+        seasons.append(seas[int(born >= REGIMES["late"][0])].season(shoals, rates, *luck))
+        shoals = seasons[-1].following
+    spawners, catch, recruits = (
+        np.array([getattr(season, name) for season in seasons[_RUN_IN:]])
+        for name in ("spawners", "catch", "recruits")
+    )
+    return AgeHistory(seas, spawners, catch, recruits, shoals)
+
+
+def observe(
+    history: AgeHistory, setting: Setting, surveyed: bool, rng: np.random.Generator
+) -> Dataset:
+    """Catch and tags, with spawners and recruits or, if `surveyed`, with an absolute index alone.
+
+    The spec is told the recruits' age, and nothing of weight, maturity or M.
+    """
+    cells, moves = grid(year=YEARS, stock=STOCKS), history.seas[0].moves
+    spawners, recruits = (
+        (true * rng.lognormal(-(setting.error**2) / 2, setting.error, true.shape)).ravel()
+        for true in (history.spawners, history.recruits)
+    )
+    biomass = cells.assign(spawners=spawners, catch=history.catch.ravel(), recruits=recruits)
+    pairs = grid(source=STOCKS, destination=STOCKS)
+    away = pairs["source"] != pairs["destination"]
+    tagged = grid(stock=STOCKS, year=[1955, 1970, 1985, 1995]).assign(recovered=float(_TAGS))
+    found = rng.multinomial(_TAGS, np.repeat(moves, 4, axis=0)).reshape(len(STOCKS), 4, -1)
+    stayed = found[np.arange(len(STOCKS)), :, np.arange(len(STOCKS))]
+    tables = {
+        "stocks": pd.DataFrame({"stock": STOCKS}).assign(
+            cutoff=np.nan, capacity=np.nan, area_km2=np.nan
+        ),
+        "biomass": biomass.assign(spawners=np.nan, recruits=np.nan) if surveyed else biomass,
+        "distances": pairs.assign(km=distances().ravel())[away],
+        "dispersal_rates": tagged.assign(
+            rate=1 - stayed.ravel() / _TAGS, spawners=np.nan, programme="", exclude=False
+        ),
+        "strays": pairs.assign(
+            count=found[:, :2].sum(axis=1).ravel(), first_year=1955, last_year=1970, programme=""
+        )[away],
+    }
+    if surveyed:
+        tables["index"] = cells.assign(index=spawners, cv=np.nan, survey="survey")
+    spec = {
+        "title": "Simulated age-structured stocks",
+        "regimes": REGIMES,
+        "life_history": {"recruit_lag": SPECIES[setting.species].first_age},
+        "population": {"catchability": {"survey": 1.0} if surveyed else {}},
+    }
+    labelled = {key: table.assign(simulated=True) for key, table in tables.items()}
+    return Dataset(Spec.model_validate(spec), labelled)

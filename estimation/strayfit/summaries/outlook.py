@@ -1,0 +1,134 @@
+"""The tables of an outlook: paths and measures by rule, safe rates, and what links change."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from strayfit.management.evaluation import Evaluation, Scenario
+from strayfit.management.policy import Policy
+from strayfit.management.reference import Path
+from strayfit.management.tuning import Tuned
+from strayfit.projection.resilience import ratio
+from strayfit.records import Record, band, grid
+from strayfit.spec import Spec
+from strayfit.spec.management import MAX_RATE, Rule
+from strayfit.summaries.advice import beside_advice
+from strayfit.summaries.outlook_findings import outlook_statements
+
+NO_FISHING = "no fishing"
+TABLES = (
+    *("outlook", "rules", "safe_harvest", "tuned_rules", "limits", "neighbour_costs"),
+    "published_advice",
+)
+
+
+def rules_of(spec: Spec) -> list[Rule]:
+    """The spec's own; with none, no fishing and the reference rate."""
+    rate = min(spec.projection.reference_harvest, MAX_RATE)
+    usual = [Rule(name=NO_FISHING, rate=0.0), Rule(name=f"{100 * rate:g}% harvest", rate=rate)]
+    return spec.rules or usual
+
+
+def outlook_tables(evaluation: Evaluation) -> Record:
+    dataset, record, main = evaluation.dataset, Record(), evaluation.scenario()
+    period = evaluation.limit_period(evaluation.named(evaluation.settings.productivity))
+    capacity = np.median(evaluation.capacity(period), axis=0)
+    for name, levels in (("limit", main.limit), ("upper", main.upper)):
+        below = (levels >= main.futures.present.spawners.T).mean(axis=1)
+        rows = band(levels.T, stock=dataset.stocks).assign(below_now=below, unit=dataset.spec.unit)
+        record.add("limits", rows, level=name)
+    for rule in rules_of(dataset.spec):
+        policy = Policy.of(rule, dataset, capacity)
+        _add_rule(record, evaluation, main, rule.name, policy)
+        if rule.tune:
+            tuned = main.tuned(policy)
+            record.add("tuned_rules", _tuned_rows(tuned, main, dataset.stocks), rule=rule.name)
+            _add_rule(
+                record, evaluation, main, f"{rule.name}, tuned", replace(policy, rate=tuned.rates)
+            )
+    for productivity in evaluation.productivities:
+        record.add("safe_harvest", _safe_rows(evaluation, productivity), productivity=productivity)
+    if evaluation.settings.switch_to:
+        name = f"switch to {evaluation.settings.switch_to} in {evaluation.settings.switch_year}"
+        record.add("safe_harvest", _safe_rows(evaluation, None), productivity=name)
+    if "ceiling" in evaluation.fitted.draws:
+        record.add("neighbour_costs", _neighbour_costs(evaluation, main))
+    record.include(beside_advice(evaluation))
+    record.include(outlook_statements(evaluation, main, record.tables))
+    return record
+
+
+def _add_rule(
+    record: Record, evaluation: Evaluation, scenario: Scenario, name: str, policy: Policy
+) -> None:
+    dataset, path = evaluation.dataset, scenario.under(policy)
+    below, cutoff = path.spawners <= scenario.limit, dataset.by_stock("cutoff")
+    closing = (path.spawners + path.catch < cutoff[:, None]).mean(axis=-1)
+    rows = band(path.spawners.T, stock=dataset.stocks, year=scenario.futures.calendar)
+    rows["below_limit"] = below.mean(axis=-1).T.ravel()
+    rows["below_cutoff"] = np.where(np.isnan(cutoff), np.nan, closing).T.ravel()
+    record.add("outlook", rows, rule=name)
+    record.add("rules", measures(path, scenario, dataset.stocks), rule=name)
+
+
+def measures(path: Path, scenario: Scenario, stocks: list[str]) -> pd.DataFrame:
+    """Catch variability is the median over draws of the mean yearly change over the mean catch."""
+    catch = path.catch.astype(float)
+    change = np.abs(np.diff(catch, axis=0)).sum(axis=0) / max(len(catch) - 1, 1)
+    return pd.DataFrame(
+        {
+            "stock": stocks,
+            "above_limit": scenario.above_limit(path),
+            "mean_catch": catch.mean(axis=(0, 2)),
+            "catch_variability": np.median(ratio(change, catch.mean(axis=0)), axis=-1),
+            "closed": (catch == 0).mean(axis=(0, 2)),
+            "above_upper": (path.spawners > scenario.upper).mean(axis=(0, 2)),
+            "ever_below_limit": (path.spawners <= scenario.limit).any(axis=0).mean(axis=-1),
+        }
+    )
+
+
+def _tuned_rows(tuned: Tuned, scenario: Scenario, stocks: list[str]) -> pd.DataFrame:
+    status = np.select(
+        [
+            tuned.unfished < scenario.objective,
+            tuned.chances < scenario.objective,
+            tuned.rates >= MAX_RATE,
+        ],
+        ["fails with no fishing", "fails while neighbours are fished", "met at the highest rate"],
+        "met",
+    )
+    return grid(stock=stocks).assign(
+        harvest_rate=tuned.rates,
+        status=status,
+        above_limit=tuned.chances,
+        above_limit_unfished=tuned.unfished,
+    )
+
+
+def _safe_rows(evaluation: Evaluation, productivity: str | None) -> pd.DataFrame:
+    """With `productivity` None, for the spec's own switch."""
+    first = productivity or evaluation.named(evaluation.settings.productivity)
+    scenario = evaluation.scenario(productivity)
+    rows = _tuned_rows(scenario.tuned(), scenario, evaluation.dataset.stocks)
+    rows["limit_period"] = evaluation.limit_period(first)
+    own = replace(scenario, limit=evaluation.levels(first)[0])
+    rows["rate_on_own_capacity"] = own.tuned().rates
+    if "ceiling" in evaluation.fitted.draws:
+        rows["rate_if_closed"] = evaluation.scenario(productivity, closed=True).tuned().rates
+    return rows
+
+
+def _neighbour_costs(evaluation: Evaluation, scenario: Scenario) -> pd.DataFrame:
+    """The share of its mean spawners that each stock loses when one alone is fished."""
+    stocks = evaluation.dataset.stocks
+    rate = min(evaluation.dataset.spec.projection.reference_harvest, MAX_RATE)
+    unfished, found = scenario.under(Policy()), []
+    for name, alone in zip(stocks, np.eye(len(stocks)), strict=True):
+        path = scenario.under(Policy(rate=rate * alone, exact=True))
+        lost = 1 - ratio(path.spawners.mean(axis=0), unfished.spawners.mean(axis=0))
+        change = scenario.above_limit(path) - scenario.above_limit(unfished)
+        rows = band(lost.T, fished=[name], stock=stocks)
+        found.append(rows.assign(harvest_rate=rate, change_in_above_limit=change))
+    return pd.concat(found, ignore_index=True)

@@ -1,0 +1,111 @@
+"""What an outlook's tables say, in words. These lead the report."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.management.evaluation import Evaluation, Scenario
+from strayfit.management.policy import per_stock
+from strayfit.records import Record, listing, percent
+from strayfit.spec.management import ALL_YEARS
+
+Tables = dict[str, pd.DataFrame]
+LEADING, SECTION = "risk", "outlook"
+_RULES_NAMED, _NOTABLE_RATE = 3, 0.03
+
+
+def limit_phrase(evaluation: Evaluation) -> str:
+    """What the limit is, and which years' capacity it rests on."""
+    settings, years = evaluation.settings, evaluation.fitted.years
+    period = evaluation.limit_period(evaluation.named(settings.productivity))
+    if period == ALL_YEARS and period not in evaluation.productivities:
+        basis = f"its mean capacity over {years[0]}-{years[-1]}"
+    elif evaluation.productivities[period] is None:
+        basis = "its current capacity"
+    else:
+        basis = f"its capacity in the {period} regime"
+    stocks = np.array(evaluation.dataset.stocks)
+    absolute = np.isfinite(per_stock(settings.limit_biomass, list(stocks), np.nan))
+    share = f"{evaluation.limit_share:g} of {basis}"
+    if absolute.all():
+        return "the biomass given in the spec"
+    return f"{share}, or for {listing(stocks[absolute])} as given" if absolute.any() else share
+
+
+def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Tables) -> Record:
+    record, settings, years = Record(), evaluation.settings, scenario.futures.calendar
+    productivity = evaluation.named(settings.productivity)
+    setting = f"at {productivity} productivity"
+    safe = tables["safe_harvest"]
+    if settings.switch_to:
+        setting += f", switching to {settings.switch_to} in {settings.switch_year}"
+        productivity = safe["productivity"].iloc[-1]
+    safe = safe[safe["productivity"] == productivity]
+
+    by_rule = list(tables["rules"].groupby("rule", sort=False))
+    for number, (rule, rows) in enumerate(by_rule):
+        lead = f"Over {years[0]}-{years[-1]}, {setting}, the" if number == 0 else "The"
+        text = f"{lead} chance that spawners are below their limit in a year, under '{rule}', is"
+        worst = rows.sort_values("above_limit", kind="stable")
+        each = [f"{percent(1 - row.above_limit)} for {row.stock}" for row in worst.itertuples()]
+        record.say(LEADING if number < _RULES_NAMED else SECTION, f"{text} {listing(each)}.")
+    record.say(LEADING, _safe_sentence(safe, settings.objective))
+    record.say(LEADING, f"Each stock's limit is {limit_phrase(evaluation)}.")
+
+    period = safe["limit_period"].iloc[0]
+    moved = safe[(safe["rate_on_own_capacity"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]
+    if len(moved):
+        each = [f"{row.rate_on_own_capacity:.0%} for {row.stock}" for row in moved.itertuples()]
+        record.say(
+            SECTION,
+            f"With limits on the capacity of the productivity projected, the safe rates would be"
+            f" {listing(each)}. A limit that falls with productivity hides a decline.",
+        )
+    elif period != ALL_YEARS:
+        record.say(SECTION, "A limit that falls with productivity hides a decline.")
+    if "rate_if_closed" in safe:
+        record.say(SECTION, _links_sentence(safe, tables["neighbour_costs"]))
+    return record
+
+
+def _safe_sentence(safe: pd.DataFrame, objective: float) -> str:
+    sentences, by_status = [], dict(iter(safe.groupby("status")))
+    met = safe[safe["status"].str.startswith("met")]
+    aim = f"keeps spawners above the limit in {objective:.0%} of years"
+    if len(met):
+        # Rounded down, so that the rate in the sentence is safe too.
+        each = [
+            f"{np.floor(100 * r.harvest_rate + 1e-9):.0f}% for {r.stock}" for r in met.itertuples()
+        ]
+        sentences.append(f"The highest steady harvest rate that {aim} is {listing(each)}.")
+    else:
+        sentences.append(f"No harvest rate {aim}.")
+    if (rows := by_status.get("fails with no fishing")) is not None:
+        sentences.append(
+            f"Even with no fishing, that objective is missed in {listing(rows['stock'])}."
+        )
+    if (rows := by_status.get("fails while neighbours are fished")) is not None:
+        sentences.append(
+            f"It is missed in {listing(rows['stock'])}, unfished, while the others are fished at"
+            " their safe rates."
+        )
+    return " ".join(sentences)
+
+
+def _links_sentence(safe: pd.DataFrame, costs: pd.DataFrame) -> str:
+    moved = safe[(safe["rate_if_closed"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]
+    each = [
+        f"{row.rate_if_closed:.0%} and not {row.harvest_rate:.0%} for {row.stock}"
+        for row in moved.itertuples()
+    ]
+    text = (
+        f"With no dispersal, the safe rate would be {listing(each)}."
+        if each
+        else f"With no dispersal, no safe rate would move by {100 * _NOTABLE_RATE:.0f} points."
+    )
+    others = costs[costs["fished"] != costs["stock"]]
+    worst = others.loc[others["median"].idxmax()]
+    return (
+        f"{text} The largest cost to a neighbour is that of {worst['fished']}: fished alone at"
+        f" {worst['harvest_rate']:.0%}, it costs {worst['stock']} {worst['median']:.0%} of its"
+        f" spawners ({worst['lower']:.0%} to {worst['upper']:.0%})."
+    )

@@ -1,0 +1,49 @@
+"""The fitted stocks through time, and where they stand now."""
+
+from strayfit.inference.posterior import Posterior
+from strayfit.inputs.stocks import TOTAL
+from strayfit.projection.draws import current_parameters, project
+from strayfit.projection.resilience import ratio, with_total
+from strayfit.records import Record, band, grid
+
+
+def trajectory_table(posterior: Posterior) -> Record:
+    """Fitted spawners. The mass balance fits none, so there they are the assessment's own."""
+    dataset = posterior.dataset
+    if not posterior.paths:
+        years = dataset.years[dataset.regime_index(dataset.years) >= 0]
+        median, lower, upper = (
+            dataset.grid(f"spawners{end}", years).T.ravel() for end in ("", "_low", "_high")
+        )
+        rows = grid(stock=dataset.stocks, year=years).assign(
+            median=median, lower=lower, upper=upper
+        )
+        return Record({"trajectory": rows.dropna(subset="median").reset_index(drop=True)})
+    cells = {"stock": dataset.stocks, "year": dataset.fitted_years}
+    return Record(
+        {
+            table: band(posterior.paths[name].transpose(0, 2, 1), **cells)
+            for table, name in (("trajectory", "spawners"), ("fitted_recruits", "recruits"))
+        }
+    )
+
+
+def current_table(posterior: Posterior) -> Record:
+    """Capacity and survival at the last year's level of drift, and the last year's spawners."""
+    dataset, draws, record = posterior.dataset, posterior.mixture, Record()
+    if not posterior.paths:
+        return record
+    last, names = posterior.regimes[-1], [*dataset.stocks, TOTAL]
+    p = current_parameters(draws, dataset, last)
+    capacity = with_total(project(p, dataset).spawners[:, 0])
+    spawners = with_total(draws["last_spawners"][:, 0])
+    for quantity, values in (
+        ("capacity", capacity),
+        ("spawners", spawners),
+        ("depletion", ratio(spawners, capacity)),
+        ("net_survival", p.net_survival),
+        ("highest_recruits", p.highest_recruits),
+    ):
+        rows = band(values, stock=names[: values.shape[1]])
+        record.add("current", rows, quantity=quantity, year=int(dataset.fitted_years[-1]))
+    return record

@@ -1,0 +1,139 @@
+"""Forecasts from fits to earlier years, with the catches that were then taken."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.fitting import Fit, Fitter
+from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.seeds import derive_seed
+from strayfit.inputs.dataset import Dataset
+from strayfit.management.futures import Fitted
+from strayfit.management.luck import Luck
+from strayfit.management.policy import Policy
+from strayfit.management.reference import Path, follow
+from strayfit.models.population.series import Series
+from strayfit.progress import Progress
+from strayfit.records import Record, band, listing, percent
+from strayfit.trust import SECTION
+
+HORIZON, _RECENT_YEARS = 3, 10
+
+
+def peel(dataset: Dataset, last: int) -> Dataset:
+    """The data as they stood after the season of `last`."""
+    ends = dict.fromkeys(("biomass", "index", "recoveries"), ("year", last))
+    ends |= dict.fromkeys(("releases", "dispersal_rates"), ("year", last - 1))
+    ends["strays"] = "last_year", last - 1
+    tables = {
+        key: dataset.tables[key][dataset.tables[key][column] <= end].reset_index(drop=True)
+        for key, (column, end) in ends.items()
+        if dataset.has(key)
+    }
+    if "releases" in tables:
+        recoveries = tables["recoveries"]
+        tables["recoveries"] = recoveries[recoveries["code"].isin(tables["releases"]["code"])]
+        dataset = dataset.with_spec(
+            tags={"last_year": min(last, dataset.spec.tags.last_year or last)}
+        )
+    return dataset.with_tables(**tables)
+
+
+def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
+    """The years after the fit, at its current productivity. Where the catch is unknown, the stock
+    is fished at its mean rate over the fit's last years."""
+    dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
+    now = Fitted(dataset, fitted.mixture, fitted.regimes)
+    luck = Luck.draw(years, *now.present.spawners.shape, derive_seed(dataset.spec.seed, "forecast"))
+    futures = now.futures(luck, [None] * years)
+    past = dataset.grid("catch", fitted.spawners.index)
+    rates = pd.DataFrame(past / (past + fitted.spawners.to_numpy()))
+    usual = np.nan_to_num([own.dropna().tail(_RECENT_YEARS).mean() for _, own in rates.items()])
+    policies = [
+        Policy(rate=usual, catch=np.nan_to_num(catch), exact=np.isnan(catch))
+        for catch in whole.grid("catch", futures.calendar)
+    ]
+    return follow(futures, policies, sees_quota=False)
+
+
+def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame:
+    """What each source that the fit knew was expected to report, beside what it did."""
+    dataset, draws, parts = fitted.dataset, fitted.mixture, []
+    last = int(dataset.fitted_years[-1])
+    years = last + 1 + np.arange(len(path.spawners))
+    rng = np.random.default_rng(derive_seed(dataset.spec.seed, "forecast error"))
+    for record in Series(dataset).sightings:
+        given = np.nan_to_num(pd.DataFrame(record.error).ffill().to_numpy()[-1])
+        if record.kind == "index":
+            survey = dataset.surveys.index(record.name)
+            scale, error = draws["catchability"][:, survey], draws["index_error"][:, survey]
+            observed = whole.survey_grid(record.name, "index", years)
+        else:
+            scale, error = np.ones(1), np.where(given > 0, 0, draws.get("spawners_error", 0.0))
+            observed = whole.grid("spawners", years)
+        spawners = path.spawners.transpose(2, 0, 1)
+        noise = np.hypot(error, given).reshape(-1, 1, len(given)) * rng.normal(size=spawners.shape)
+        rows = band(spawners * scale[:, None] * np.exp(noise), year=years, stock=dataset.stocks)
+        earlier = pd.DataFrame(record.values).ffill().to_numpy()[-1]
+        rows = rows.assign(
+            last_year=np.tile(earlier, len(years)),
+            observed=observed.ravel(),
+            years_ahead=rows["year"] - last,
+            source=record.name,
+        )
+        parts.append(rows.dropna(subset=["median", "observed"]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def skill(rows: pd.DataFrame) -> pd.Series:
+    """Mean absolute log error over that of the last value, and the share within the bands."""
+    errors = [
+        np.log(rows[guess] / rows["observed"]).abs().mean() for guess in ("median", "last_year")
+    ]
+    inside = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+    return pd.Series({"scaled_error": errors[0] / errors[1], "covered": inside})
+
+
+def past_outlook(
+    posterior: Posterior, fitter: Fitter, progress: Progress
+) -> tuple[Record, list[Fit]]:
+    """The outlook as it would have stood in `checks.outlook_from`, beside what happened."""
+    whole, record, last = posterior.dataset, Record(), posterior.dataset.spec.checks.outlook_from
+    assert last is not None
+    with progress.task(f"Refitting to {last}", 1) as advance:
+        fitted = fit_posterior(peel(whole, last), fitter, weights=posterior.leading.weights)
+        advance()
+    later = np.arange(last + 1, min(last + whole.spec.outlook.years, whole.fitted_years[-1]) + 1)
+    # It stops where a catch becomes unknown, if that leaves any years.
+    known = np.cumprod(np.isfinite(whole.grid("catch", later)).all(axis=1)).sum()
+    years = later[: known or None]
+    path, cutoff = with_catches(fitted, whole, len(years)), whole.by_stock("cutoff")
+    rows = band(path.spawners.T, stock=whole.stocks, year=years)
+    hindsight = posterior.spawners.loc[years].to_numpy()
+    below = (path.spawners + path.catch < cutoff[:, None]).mean(axis=-1)
+    fell = hindsight + np.nan_to_num(whole.grid("catch", years)) < cutoff
+    rows["below_cutoff"] = np.where(np.isnan(cutoff), np.nan, below).T.ravel()
+    record.add(
+        "past_outlook", rows.assign(fitted=hindsight.T.ravel(), was_below_cutoff=fell.T.ravel())
+    )
+
+    seen = forecast_rows(fitted, whole, path)
+    under = (seen["observed"] < seen["lower"]).mean()
+    text = (
+        f"Fitted to {last} and given the catches of {years[0]}-{years[-1]}, the outlook's 90% bands"
+        f" hold {skill(seen)['covered']:.0%} of the {len(seen)} later observations; {under:.0%} lie"
+        " below them."
+    )
+    each = [
+        f"{percent(below[:, j].mean())} for {stock} (it was in {fell[:, j].sum()} of {len(years)})"
+        for j, stock in enumerate(whole.stocks)
+        if np.isfinite(cutoff[j])
+    ]
+    if each:
+        text += f" The chance that it gave of being below the Cutoff in a year was {listing(each)}."
+    advice = (
+        "Productivity changed by more than it had before. Test rules at the worst regime's too."
+    )
+    record.check(SECTION, skill(seen)["covered"] >= 0.8, text, advice)
+    return record, [replace(f, names={**f.names, "check": f"to {last}"}) for f in fitted.fits]
