@@ -109,6 +109,8 @@ def _without_offsets(parameters: list[Parameter], sampled: Arrays) -> Arrays:
 
 def record(model: Model, weight: np.ndarray) -> np.ndarray:
     """The model's tape. Models that differ only in their data's values share one PyMC graph."""
+    from pytensor import config
+
     from strayfit.inference.tape.recording import Recorder
 
     _import_nutpie()
@@ -116,7 +118,10 @@ def record(model: Model, weight: np.ndarray) -> np.ndarray:
     key = repr((type(model).__qualname__, model.parameters, model.variant, sizes))
     with _graph_lock:
         if key not in _recorders:
-            _recorders[key] = Recorder(model.to_pymc())
+            with config.change_flags(
+                traceback__limit=0
+            ):  # a stack for each node is most of the cost
+                _recorders[key] = Recorder(model.to_pymc())
         shapes = [parameter.shape for parameter in model.parameters]
         return _recorders[key].record({**model.data, "weight": weight}, shapes)
 

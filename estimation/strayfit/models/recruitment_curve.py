@@ -128,6 +128,14 @@ class RecruitmentCurve:
             share = own if share is None else xp.where(_is(family, code, xp), own, share)
         return share
 
+    def share_at_mean(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+        """`relative` at a stock's mean spawners, with no effect of climate, as (..., stock)."""
+        neutral = {name: data[name][:1] for name in ("family", "has_threshold")}
+        neutral |= {"design": np.zeros((1, self.climate.size))}
+        curve = self.at(values, data | neutral, xp)
+        load = xp.exp(curve.log_productivity - curve.log_capacity)
+        return self.relative(load, curve.shape, neutral["family"], xp)[..., 0, :]
+
     def describe(self, values: Arrays, recruit_scale: np.ndarray) -> Described:
         """`recruit_scale` broadcasts to (draw, regime, stock), and makes the curve the mean."""
         curve = self.at(values, self._data(self.climate.by_regime, self.families), np)

@@ -31,15 +31,18 @@ def recur(
         kept = [xp.specify_shape(after[name], before[name].type.shape) for name in state]
         return kept + [outputs[name] for name in wanted]
 
+    # A scan works out its states' shapes through their whole graphs, so it is given stand-ins.
+    starts = {name: array.type() for name, array in state.items()}
     results = pytensor.scan(
         body,
         sequences=list(series.values()),
-        outputs_info=[*state.values(), *[None] * len(wanted)],
+        outputs_info=[*starts.values(), *[None] * len(wanted)],
         non_sequences=[xp.as_tensor(value) for value in fixed.values()],
         strict=True,
         return_updates=False,
     )
-    return dict(zip(wanted, results[len(state) :], strict=True))
+    real = {starts[name]: state[name] for name in state}
+    return dict(zip(wanted, pytensor.graph_replace(results[len(state) :], real), strict=True))
 
 
 def _loop(step: Step, state: Arrays, series: Arrays, fixed: Arrays, wanted: list[str]) -> Arrays:

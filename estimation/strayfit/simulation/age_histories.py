@@ -29,11 +29,11 @@ ERRORS, SPAWNING_TIMES = (0.05, 0.15, 0.3), (1.0, 0.3)
 
 @dataclass(frozen=True)
 class Setting:
-    """`error` is the log SD of undeclared errors in spawners and in recruits."""
+    """`error_sd` is the log SD of undeclared errors in spawners and in recruits."""
 
     species: str
     history: str
-    error: float
+    error_sd: float
     spawning_time: float
 
     @classmethod
@@ -94,7 +94,7 @@ def observe(
     """
     cells, moves = grid(year=YEARS, stock=STOCKS), history.seas[0].moves
     spawners, recruits = (
-        (true * rng.lognormal(-(setting.error**2) / 2, setting.error, true.shape)).ravel()
+        (true * rng.lognormal(-(setting.error_sd**2) / 2, setting.error_sd, true.shape)).ravel()
         for true in (history.spawners, history.recruits)
     )
     biomass = cells.assign(spawners=spawners, catch=history.catch.ravel(), recruits=recruits)

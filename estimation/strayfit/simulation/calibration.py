@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference.fitting import Candidate
+from strayfit.inference.plan import mean_movement
 from strayfit.inference.posterior import bare
 from strayfit.inference.seeds import derive_seed
 from strayfit.inputs.dataset import Dataset
@@ -19,6 +20,9 @@ from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.occupancy import Occupancy
+from strayfit.models.population import Population
+from strayfit.models.population.description import blind_path
+from strayfit.models.population.year import FISHED_OUT
 from strayfit.models.production import Production
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.survival import NetSurvival
@@ -31,6 +35,7 @@ from strayfit.simulation.world import Programme
 
 RANKS = 100
 FAMILY_LEVEL = 0.01
+_LIGHT_CATCH = 0.03
 _SITES, _SURVEY_YEARS, _UNSURVEYED = 12, 30, 0.1
 # From a design, a replicate's number and a generator: the model of new data, and the truth.
 Case = Callable[[Dataset, int, np.random.Generator], tuple[Model, Arrays]]
@@ -129,6 +134,26 @@ def survival_case(design: Dataset, number: int, rng: np.random.Generator) -> tup
     return NetSurvival(design, hypothesis, years, initial, final), values
 
 
+def population_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """With a light catch that is fixed in advance. A history that it would empty is drawn again,
+    which the likelihood allows for. The other studies test the model against separate simulators."""
+    biomass = design.tables["biomass"]
+    light = _LIGHT_CATCH * biomass.groupby("stock")["spawners"].transform("mean")
+    design = design.with_tables(biomass=biomass.assign(catch=light))
+    design = design.with_spec(population={"catch_follows_stock": False})
+    hypotheses = _turn(design, "recruitment", number), _turn(design, "survival", number)
+    model = Population(design, *hypotheses, mean_movement(design, {}))
+    while True:
+        values = model.prior_draws(1, rng)
+        path = blind_path(model, values)
+        if path["spawners"].min() > 2 * FISHED_OUT:
+            break
+    for source in (*model.sightings, *model.counts):
+        seen = source.replicate(values, np.log(path[source.name]), rng)[0]
+        model.data[f"{source.name}_log"] = np.log(seen / source.scale)
+    return model, values
+
+
 def production_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     model = Production(design)
     values, truth = _from_prior(model, rng)
@@ -167,6 +192,7 @@ CASES: dict[str, Case] = {
     "tags": tags_case,
     "recruitment": recruitment_case,
     "survival": survival_case,
+    "population": population_case,
     "production": production_case,
     "occupancy": occupancy_case,
 }
@@ -191,7 +217,10 @@ class Calibration:
             if p.prior is not STANDARD
         }
         # Ranking the likelihood itself catches a fit that ignores its data (Modrak et al. 2023).
-        pairs["log_likelihood"] = model.pointwise(thinned).sum(axis=1), model.pointwise(truth).sum()
+        # Latent states are sampled in coordinates that depend on the data, so theirs cannot be.
+        if not model.has_states:
+            drawn, true = (model.pointwise(each).sum(axis=1) for each in (thinned, truth))
+            pairs["log_likelihood"] = drawn, true[0]
         return [
             {**fit_status([fit]), "quantity": name, "rank": int((drawn < true).sum())}
             for name, (drawn, true) in pairs.items()

@@ -60,7 +60,7 @@ def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) 
     curve = (
         truth[name][0, regime] for name in ("productivity", "highest_recruits", "shape", "family")
     )
-    return curves.recruits(spawners, *curve)
+    return curves.recruits(spawners, *curve, truth["rounding"][0])
 
 
 def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) -> np.ndarray:
@@ -92,23 +92,36 @@ def live(world: World, rng: np.random.Generator) -> History:
     own, shared = (np.sqrt(np.log1p(spread**2)) for spread in spreads)
     growth = growth * luck(own, shared, truth["survival_autocorrelation"][0], rng)
 
-    prefishery = truth["highest_recruits"][0, regimes[0]] * 2.0
-    unborn = [mean_recruits(truth, regimes[0], prefishery)] * life.recruit_lag
+    worth, delayed, distant, pace, offset = (
+        truth[name][0, regimes]
+        for name in ("recruit_yield", "delayed", "distant", "pace", "young_offset")
+    )
+    fishing, kept = harvest / (1 - harvest), 1 - life.spawn_loss
+    spawning = 1 / (1 + truth["catch_before"][0] * fishing)
+    spent = np.exp(-truth["catch_after"][0] * fishing)
+    unharmed = (spawning * spent) ** truth["young_vulnerability"][0]
+
+    biomass = truth["highest_recruits"][0, regimes[0]] * 2.0 * worth[0]
+    unborn = [mean_recruits(truth, regimes[0], biomass)] * life.recruit_lag
     waiting = np.zeros((len(dataset.entry), len(world.stocks)))  # by years still to wait
+    growing = np.zeros((2, len(world.stocks)))  # by stages still to pass
     spawners, recruits = np.empty((2, len(years), len(world.stocks)))
     for t, regime in enumerate(regimes):
-        recruits[t], spawners[t] = unborn.pop(0), prefishery * (1 - harvest[t])
+        recruits[t], spawners[t] = unborn.pop(0), biomass * spawning[t]
         unborn.append(mean_recruits(truth, regime, spawners[t]) * strength[t])
-        moves, adults = (
-            movement(truth, dataset, regime, spawners[t]),
-            (1 - life.spawn_loss) * spawners[t],
-        )
-        fresh, late = dataset.entry[0] * unborn[0], waiting[0]
+        moves, adults = movement(truth, dataset, regime, spawners[t]), kept * spawners[t] * spent[t]
+        waiting, growing = waiting * unharmed[t], growing * unharmed[t] * kept
+        new, youthful = dataset.entry * worth[t] * unborn[0], growth[t] * np.exp(offset[t])
+        grown = pace[t] * growing
+        fresh, late = (1 - delayed[t]) * new[0], (1 - delayed[t]) * waiting[0] + grown[0]
         if life.recruits_disperse:
-            prefishery = (adults + fresh + late) @ moves * growth[t]
+            biomass = (adults + fresh + late) @ moves * growth[t]
         else:
-            prefishery = fresh + (adults @ moves + late) * growth[t]
-        waiting[:-1] = waiting[1:] * growth[t] + dataset.entry[1:] * unborn[0]
+            biomass = fresh + adults @ moves * growth[t] + late * youthful
+        held = delayed[t] * (new[0] + waiting[0] * youthful)
+        growing = (growing - grown + [grown[1], 0 * held]) * youthful
+        growing += held * np.array([1 - distant[t], distant[t]])
+        waiting[:-1] = waiting[1:] * youthful + new[1:]
     return History(*(series[_RUN_IN:] for series in (years, spawners, harvest, recruits)))
 
 

@@ -27,13 +27,13 @@ Key = tuple[str, int]
 Rows = list[dict[str, Any]]
 Task = Callable[[Key], Rows]
 # A replicate needs a band's two ends, not a report's precision.
-SAMPLER = {"chains": 2, "draws": 400, "tune": 250, "max_refits": 3, "lengthen": 1}
+SAMPLER = {"chains": 2, "draws": 400, "tune": 300, "max_refits": 3, "lengthen": 3}
 _CONNECT_SECONDS = 10
 _FEW = 0.1
 
 
 def study_fitter(spec: Spec, seed: int) -> Fitter:
-    return Fitter(spec.changed(seed=seed, sampler=SAMPLER), cached=False, cores=1)
+    return Fitter(spec.changed(seed=seed, sampler=SAMPLER), cached=False, cores=1, limits=QUICK)
 
 
 def fit_status(fits: list[Fit]) -> dict[str, Any]:
@@ -119,7 +119,7 @@ def run_replicates(
     """
     code = b"".join(
         path.read_bytes()
-        for part in ("simulation", "projection")
+        for part in ("simulation", "projection", "management")
         for path in sorted((PACKAGE / part).glob("*.py"))
     )
     store = (

@@ -13,7 +13,8 @@ from strayfit.progress import Progress
 from strayfit.records import Record, listing
 from strayfit.reporting.files import check_writable
 from strayfit.results import Run
-from strayfit.simulation import calibration, coverage
+from strayfit.simulation import age_study, calibration, coverage
+from strayfit.simulation.age_verdicts import add_age_study
 from strayfit.simulation.fish import observe
 from strayfit.simulation.replicates import (
     Workers,
@@ -45,10 +46,10 @@ def validate(
 ) -> Study:
     """Simulate and refit, with truths from a run's posterior or from fixed parameters.
 
-    `wrong_replicates` is for each coverage case but the first (a quarter as many by default), and
+    `wrong_replicates` is for each coverage case but "right model" and "ages" (a quarter as many by default), and
     `only` picks models and cases by name. With `out`, an interrupted study resumes.
     """
-    names = [*calibration.CASES, *coverage.CASES]
+    names = [*calibration.CASES, *coverage.CASES, *age_study.CASES]
     for name in sorted(set(only or []) - set(names)):
         raise InputError(f"'{name}' is not a model or a case.", suggest(name, names))
     if min(replicates, wrong_replicates or 2) < 2:
@@ -75,6 +76,17 @@ def validate(
         for i in range(replicates if c == coverage.RIGHT else fewer)
     ]:
         _add_coverage(record, run_replicates(covering, keys, identity, folder, where, bars))
+    if keys := [
+        (c, i)
+        for c in age_study.CASES
+        if c in chosen
+        for i in range(replicates if c == age_study.STEADY else fewer)
+    ]:
+        ages = age_study.AgeStudy(covering.spec, seed)
+        rows = run_replicates(ages, keys, (covering.spec.priors, seed), folder, where, bars)
+        record.add("fits", tally(rows))
+        record.add("age_replicates", timeless(rows))
+        add_age_study(record, rows)
     if keys := [
         (model, i) for model in calibration.CASES if model in chosen for i in range(replicates)
     ]:

@@ -26,6 +26,8 @@ Correlation = Annotated[float, Field(gt=-1, lt=1)]
 EXAMPLE_WORLD = DATA / "simulated" / "world.toml"
 _LEAST_FROM = {"productivity": 1e-12, "highest_recruits": 1e-12, "shape": 0, "harvest_rate": 0}
 _LEAST_FROM |= {"recruit_noise": 0, "survival_noise": 0, "survival_year_effect": 0}
+_LEAST_FROM |= {"recruit_yield": 1e-12, "delayed": 0, "distant": 0, "pace": 1e-12}
+_MOST = {"harvest_rate": 1 - 1e-9, "delayed": 1, "distant": 1, "pace": 1}
 
 
 class Truth(Section):
@@ -48,6 +50,15 @@ class Truth(Section):
     survival_noise: Value = 0.1
     survival_year_effect: Value = 0.0
     survival_autocorrelation: Correlation = 0.0
+    recruit_yield: Value = 1.0
+    delayed: Value = 0.0
+    distant: Value = 0.0
+    pace: Value = 1.0
+    young_offset: Value = 0.0
+    catch_before: Spread = 1.0
+    catch_after: Spread = 0.0
+    young_vulnerability: Spread = 0.0
+    rounding: Spread = 0.0
     rate_precision: Positive = 40.0
     stray_precision: Positive = 10.0
 
@@ -125,7 +136,7 @@ class World(Section):
                 raise ValueError("the tagging programme is longer than the years.")
         values = {**self.draws(), "harvest_rate": self.by_cell(self.harvest_rate)}
         for name, least in _LEAST_FROM.items():
-            if values[name].min() < least or (name == "harvest_rate" and values[name].max() >= 1):
+            if values[name].min() < least or values[name].max() > _MOST.get(name, np.inf):
                 raise ValueError(f"{name} is out of range.")
         return self
 
@@ -204,7 +215,14 @@ def mixture_of(run: Run) -> Draws:
 
 def world_of(dataset: Dataset, draw: dict[str, Any], tags_per_rate: int = 100) -> World:
     """The world in which one posterior draw is true, fished and observed as the real one was."""
-    spec, regimes = dataset.spec, dataset.regimes
+    spec, regimes, latent = dataset.spec, dataset.regimes, "mean_spawners" in draw
+    if latent:  # a world has its noise in survival on the scale of exp(G - M), and no drift
+        growth = np.exp(draw["net_survival"])
+        draw = draw | {
+            "recruit_yield": draw["recruit_yield"] * draw["extra_yield"],
+            "survival_noise": draw["survival_noise"] * growth,
+            "survival_year_effect": draw["survival_year_effect"] * growth.mean(axis=-1),
+        }
 
     def value(name: str) -> Any:
         array = np.array(FAMILIES)[draw[name]] if name == "family" else np.asarray(draw[name])
@@ -213,12 +231,16 @@ def world_of(dataset: Dataset, draw: dict[str, Any], tags_per_rate: int = 100) -
         return array.tolist()
 
     fished = dataset.years[np.isfinite(dataset.prefishery(dataset.years)).any(axis=1)]
+    fished = dataset.fitted_years if latent else fished
     fished = fished[dataset.regime_index(fished) >= 0]
     first, last = int(fished.min()), int(fished.max())
-    harvest = (
-        pd.DataFrame(dataset.harvest_rates(fished)).groupby(dataset.regime_index(fished)).mean()
-    )
-    harvest = harvest.reindex(range(len(regimes))).fillna(harvest.mean())
+    yearly = dataset.harvest_rates(fished)
+    if latent:
+        catch = dataset.grid("catch", fished)
+        typical = draw["mean_spawners"][dataset.regime_index(fished)]
+        yearly = np.where(np.isnan(yearly), catch / (catch + typical), yearly)
+    harvest = pd.DataFrame(yearly).groupby(dataset.regime_index(fished)).mean()
+    harvest = harvest.reindex(range(len(regimes))).fillna(harvest.mean()).fillna(0)
     # Gaps between regimes go to the earlier one, since fish must live through them.
     starts = [start for start, _ in spec.regimes.values()]
     ends = [start - 1 for start in starts[1:]] + [spec.regimes[regimes[-1]][1]]

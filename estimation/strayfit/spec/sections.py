@@ -195,6 +195,7 @@ class Population(Section):
     observe: list[Literal["assessment", "index"]] = Field(["assessment", "index"], min_length=1)
     catchability: dict[str, Annotated[float, Field(gt=0)]] = {}
     catch_follows_stock: bool = True
+    ripe_catch_from: Year | None = None
 
 
 class Tags(Section):

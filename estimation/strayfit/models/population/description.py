@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from strayfit.models.base import BY_CELL, Arrays, Described, Replicates
-from strayfit.models.population.fishery import left_after
 from strayfit.models.population.life import SCHEDULE
+from strayfit.models.population.year import FISHED_OUT
 
 if TYPE_CHECKING:
     from strayfit.models.population.model import Population
@@ -134,9 +134,9 @@ def year_ahead(
     yearly = model.fishery.series(values, model.data, np)
 
     luck = rng.normal(size=(2, *path["surprise_sd"].shape))
-    before = fixed["catch_before"][:, None]
+    before = yearly["catch_before"]
     biomass = np.exp(path["expected_biomass"] + path["surprise_sd"] * luck[0])
-    spawners = left_after(biomass, before * yearly["catch"], np)
+    spawners = np.maximum(biomass - before * yearly["catch"], FISHED_OUT)
     spawners = spawners / (1 + before * yearly.get("unknown_fishing", 0.0))
     spread = np.hypot(fixed["recruit_own"], fixed["recruit_shared"])[:, None]
     recruits = path["expected_recruits"] + spread * luck[1]
@@ -155,7 +155,7 @@ def blind_path(model: "Population", values: Arrays) -> Arrays:
     """Scaled spawners and recruits, with the standard normals taken as the shocks themselves."""
     hidden = {name: 0 * array for name, array in model.data.items() if name.endswith("_seen")}
     with np.errstate(all="ignore"):  # a stock drawn from the priors may be fished out
-        return model.run(values, model.data | hidden, ["spawners", "recruits"])
+        return model.run(values, model.data | hidden, ["spawners", "recruits"], blind=True)
 
 
 def _seen(

@@ -9,8 +9,6 @@ import pandas as pd
 from strayfit.models.base import STANDARD, Arrays, Described, Parameter, one_hot
 from strayfit.models.population.series import Series, column_means
 
-# A catch never takes the last fish: spawners round off at about this share of it.
-ESCAPE = 0.1
 _NEAREST_YEARS, _LEAST_FISHING, _USUAL_FISHING = 10, 0.01, 0.2
 # Log SDs of an unknown catch / spawners: for a stock's gaps together, and from year to year.
 _GAP_LEVEL, _GAP_YEAR = 0.7, 0.5
@@ -38,7 +36,8 @@ class Fishery:
             Parameter("young_vulnerability", priors.young_vulnerability),
             Parameter("young_biomass", priors.young_biomass),
         ]
-        self.data = {"catch": np.nan_to_num(catch)}
+        ripe = series.years >= (dataset.spec.population.ripe_catch_from or np.inf)
+        self.data = {"catch": np.nan_to_num(catch), "ripe": ripe.astype(float)[:, None]}
         if self.follows:
             self.parameters += [
                 Parameter("catch_following", priors.catch_following),
@@ -67,24 +66,34 @@ class Fishery:
             self.data["gap_fishing"] = np.where(gaps, np.maximum(usual, _LEAST_FISHING), 0)
             self.data["gap_place"] = np.maximum(np.cumsum(gaps).reshape(gaps.shape) - 1, 0)
 
-    def fixed(self, values: Arrays) -> Arrays:
-        """Each as (..., 1)."""
-        # A catch can spare the spawners only as far as it falls on the young instead.
-        dilution = 1 + values["young_vulnerability"] * values["young_biomass"]
-        cost, timing = (
-            (values["catch_cost"] / dilution)[..., None],
-            values["catch_timing"][..., None],
+    def costs(self, values: Arrays, ripe: Any) -> Arrays:
+        """As (..., row, 1), for the share of the catch in each row that is `ripe`.
+
+        A ripe fish is one spawner less, and costs nothing else.
+        """
+        cost, timing, vulnerability, young = (
+            values[name][..., None, None]
+            for name in ("catch_cost", "catch_timing", "young_vulnerability", "young_biomass")
         )
-        fixed = {
-            "catch_before": cost * timing,
+        # A catch can spare the spawners only as far as it falls on the young instead.
+        cost = (1 - ripe) * (cost / (1 + vulnerability * young))
+        return {
+            "catch_before": ripe + cost * timing,
             "catch_after": cost * (1 - timing),
-            "young_vulnerability": values["young_vulnerability"][..., None],
+            "young_vulnerability": (1 - ripe) * vulnerability,
         }
+
+    def usual_costs(self, values: Arrays, data: Arrays) -> Arrays:
+        """Those of the whole series' catch, as (..., 1)."""
+        ripe = (data["ripe"] * data["catch"]).sum() / (data["catch"].sum() + 1e-12)
+        return {name: cost[..., 0, :] for name, cost in self.costs(values, ripe).items()}
+
+    def fixed(self, values: Arrays) -> Arrays:
         following = ("catch_following", "catch_autocorrelation") if self.follows else ()
-        return fixed | {name: values[name][..., None] for name in following}
+        return {name: values[name][..., None] for name in following}
 
     def series(self, values: Arrays, data: Arrays, xp: Any) -> Arrays:
-        series = {"catch": data["catch"]}
+        series = {"catch": data["catch"], **self.costs(values, data["ripe"])}
         if "gap_z" in values:
             luck = _GAP_YEAR * values["gap_z"][..., data["gap_place"]]
             luck = luck + _GAP_LEVEL * values["gap_level_z"][..., None, :]
@@ -112,20 +121,9 @@ class Fishery:
         return terms.sum(axis=-1, keepdims=True), last + year["fished"] * (residual - last)
 
     def describe(self, values: Arrays) -> Described:
-        return {name: ((), draws[:, 0]) for name, draws in self.fixed(values).items()}
-
-
-def left_after(biomass: Any, removed: Any, xp: Any) -> Any:
-    """biomass - removed, rounded off so that it stays above zero."""
-    rest = biomass - removed
-    return (rest + xp.sqrt(rest**2 + (2 * ESCAPE * removed) ** 2)) / 2
-
-
-def needed_for(spawners: Any, removed: Any, xp: Any) -> tuple[Any, Any]:
-    """The inverse of `left_after`, and how fast its log changes with log spawners."""
-    rounding = (ESCAPE * removed) ** 2 / spawners
-    biomass = spawners + xp.maximum(removed - rounding, 0.0)
-    return biomass, (spawners + rounding) / biomass
+        """Projections take the costs of the last year's fishery."""
+        last = {name: cost[:, -1] for name, cost in self.costs(values, self.data["ripe"]).items()}
+        return {name: ((), draws[:, 0]) for name, draws in (last | self.fixed(values)).items()}
 
 
 def _nearest_means(fishing: np.ndarray) -> np.ndarray:

@@ -151,11 +151,15 @@ class Population(Model):
         # The data fix the balance of recruits and spawners far better than any of its parts, so
         # the yield is measured against the one that would balance the mean biomass and catch.
         rates = self.rates(fixed, xp.exp(self.survival.typical(values, data, xp)))
-        adults_left, young_left = spared(data["mean_fishing"], fixed, xp)
-        needed = 1 + fixed["catch_before"] * data["mean_fishing"]
+        costs = self.fishery.usual_costs(values, data)
+        adults_left, young_left = spared(data["mean_fishing"], costs, xp)
+        needed = 1 + costs["catch_before"] * data["mean_fishing"]
         needed = needed - rates.kept * rates.growth * adults_left
         balancing = needed / dynamics.steady_entry(rates, young_left)
-        worth = xp.exp(data["counted"] * values.get("spawners_per_recruit", 0.0))
+        if self.counts:
+            worth = xp.exp(data["counted"] * values["spawners_per_recruit"])
+        else:  # nothing else sets the recruits' scale, so mean spawners give about one
+            worth = 1 / self.curve.share_at_mean(values, data, xp)
         recruits, survival = (
             s.scales(values, xp) for s in (self.recruit_shocks, self.survival_shocks)
         )
@@ -205,7 +209,7 @@ class Population(Model):
         recruits = recruit_share(self, spawners, first, xp) * xp.exp(
             first["log_capacity"] + _EARLIER_YOUNG * luck[..., 1, :]
         )
-        _, surviving = spared(data["first_fishing"], fixed, xp)
+        _, surviving = spared(data["first_fishing"], first, xp)
         young = dynamics.steady_young(self.rates(fixed, first["growth"]), recruits, surviving)
         none = 0 * spawners
         state = packed([spawners] * self.life.recruit_lag, spawners, young)
@@ -215,12 +219,14 @@ class Population(Model):
         stocks = len(self.dataset.stocks)
         return {name: xp.specify_shape(array, (stocks,)) for name, array in state.items()}
 
-    def run(self, values: Arrays, data: Arrays, wanted: list[str], xp: Any = np) -> Arrays:
+    def run(
+        self, values: Arrays, data: Arrays, wanted: list[str], xp: Any = np, blind: bool = False
+    ) -> Arrays:
         """Outputs of `step` as (..., year, stock) and, with NumPy, the last year's state."""
         fixed = self.fixed(values, data, xp)
         yearly = self.yearly(values, data, fixed, xp)
         start = self.start(values, data, yearly, fixed, xp)
-        return recur(partial(step, self, xp), start, yearly, fixed, wanted, xp)
+        return recur(partial(step, self, xp, blind=blind), start, yearly, fixed, wanted, xp)
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
         if xp is not np:  # PyTensor broadcasts only along axes that it knows to be of length 1

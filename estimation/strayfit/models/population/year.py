@@ -12,15 +12,15 @@ import numpy as np
 from strayfit import dynamics
 from strayfit.curves import logistic
 from strayfit.models.base import Arrays
-from strayfit.models.population.fishery import left_after, needed_for
+from strayfit.models.population.escape import left_after, needed_for
 from strayfit.models.shocks import guided
 
 if TYPE_CHECKING:
     from strayfit.models.population.model import Population
 
 _FIRST_BIOMASS = 0.5  # the log SD of the first year's biomass about that of the years before
-_CATCH_ERROR = 0.15  # how much the cost of a catch varies, with the ages in it
-_TINY, _SMALL = 1e-12, 1e-3
+_CATCH_ERROR = 0.25  # how much the cost of a catch varies, with the ages in it
+_TINY, _SMALL, FISHED_OUT = 1e-12, 1e-3, 1e-6
 
 
 class Shock(NamedTuple):
@@ -47,6 +47,12 @@ class Shock(NamedTuple):
     def new_variance(self) -> Any:
         return self.reach**2 * (self.own**2 + self.shared**2)
 
+    def log_kernel(self, new: Any) -> Any:
+        """The log density of a year's new shocks, less what does not depend on them."""
+        weight, common = 1 / self.own**2, self.shared**2
+        together = common * _total(weight * new) ** 2 / (1 + common * _total(weight))
+        return (together - _total(weight * new**2)) / 2
+
     def draw(self, surprise: Any, precision: Any, standard: Any, xp: Any) -> tuple[Any, Any]:
         """The new part, guided by a sight of log biomass, and the log of prior over guide."""
         scaled, sharpness = surprise / self.reach, precision * self.reach**2
@@ -72,9 +78,9 @@ def recruit_share(model: "Population", parents: Any, year: Arrays, xp: Any) -> A
     return model.curve.relative(load, year["shape"], year["family"], xp) + _TINY
 
 
-def spared(fishing: Any, fixed: Arrays, xp: Any) -> tuple[Any, Any]:
-    before, after = fixed["catch_before"], fixed["catch_after"]
-    return dynamics.spared(fishing, before, after, fixed["young_vulnerability"], xp)
+def spared(fishing: Any, costs: Arrays, xp: Any) -> tuple[Any, Any]:
+    before, after = costs["catch_before"], costs["catch_after"]
+    return dynamics.spared(fishing, before, after, costs["young_vulnerability"], xp)
 
 
 def _passage(
@@ -93,67 +99,80 @@ def _passage(
     return dynamics.advance(rates, state["adults"], young, recruits, leaving, pattern)
 
 
+def _recruitment(
+    model: "Population", state: Arrays, year: Arrays, fixed: Arrays, xp: Any
+) -> tuple[Any, Any, Any, Any]:
+    """Recruits and the log that was expected of them; if counted, their new shock and density."""
+    share = recruit_share(model, state[f"spawners_{model.life.recruit_lag - 1}"], year, xp)
+    shock = Shock.of("recruit", state, fixed, 1.0)
+    expected = year["log_capacity"] + xp.log(share) + shock.inherited
+    if not model.counts:
+        return share * xp.exp(year["log_capacity"]), expected, None, 0.0
+    surprise, precision = year["recruits_seen"] - expected, year["recruits_precision"]
+    new, density = guided(surprise, precision, shock.own, shock.shared, year["recruit_z"], xp)
+    return xp.exp(expected + new), expected, new, density
+
+
 def step(
-    model: "Population", xp: Any, state: Arrays, year: Arrays, fixed: Arrays
+    model: "Population", xp: Any, state: Arrays, year: Arrays, fixed: Arrays, blind: bool = False
 ) -> tuple[Arrays, Arrays]:
-    parents = [state[f"spawners_{back}"] for back in range(model.life.recruit_lag)]
-    first, density = year["is_first"], year["constant"]
-    share = recruit_share(model, parents[-1], year, xp)
-    strength, log_recruits = Shock.of("recruit", state, fixed, 1.0), year["log_capacity"]
-    expected_recruits = log_recruits + xp.log(share) + strength.inherited
-    if model.counts:
-        surprise, precision = year["recruits_seen"] - expected_recruits, year["recruits_precision"]
-        born, counted = guided(
-            surprise, precision, strength.own, strength.shared, year["recruit_z"], xp
-        )
-        log_recruits, density = log_recruits + strength.inherited + born, density + counted
-    recruits = share * xp.exp(log_recruits)
+    """If `blind`, nothing is seen, the shocks are taken as drawn, and the density means nothing."""
+    parents, first = (
+        [state[f"spawners_{k}"] for k in range(model.life.recruit_lag)],
+        year["is_first"],
+    )
+    recruits, expected_recruits, born, density = _recruitment(model, state, year, fixed, xp)
     passage = _passage(model, recruits, state, year, fixed, xp)
-
-    removed, unknown = fixed["catch_before"] * year["catch"], year.get("unknown_fishing", 0.0)
-    thinning, total = 1 + fixed["catch_before"] * unknown, passage.biomass + _TINY
+    removed, unknown = year["catch_before"] * year["catch"], year.get("unknown_fishing", 0.0)
+    thinning, total = 1 + year["catch_before"] * unknown, passage.biomass + _TINY
     new_share = (passage.fresh if model.counts else passage.newcomers) / total
-    survival = Shock.of("survival", state, fixed, year["noise_scale"] * (1 - new_share) + _SMALL)
     total = total + first * (parents[0] * thinning + removed - total)
-    expected = xp.log(total) + (1 - first) * survival.expected
 
-    # For the guide, log spawners are linear in log biomass about the sighting.
-    seen = xp.exp(year["spawners_seen"]) * thinning
-    implied, slope = needed_for(seen, removed, xp)
-    sight, precision = xp.log(implied), year["spawners_precision"] / slope**2
+    strength = Shock.of("recruit", state, fixed, new_share + _SMALL)
+    usual = Shock.of("survival", state, fixed, year["noise_scale"] * (1 - new_share) + _SMALL)
     # Doubt about the catch's cost adds to a stock's own shock, but only for this year.
     doubt = _CATCH_ERROR * removed / (total + _CATCH_ERROR * removed) + first * _FIRST_BIOMASS
-    lasting = survival.own**2 + survival.shared**2
-    survival = survival._replace(own=xp.sqrt(survival.own**2 + (doubt / survival.reach) ** 2))
-    lasting = lasting / (survival.own**2 + survival.shared**2)
-    log_biomass, variance = expected, survival.new_variance
+    survival = usual._replace(own=xp.sqrt(usual.own**2 + (doubt / usual.reach) ** 2))
+    expected, variance = xp.log(total) + (1 - first) * usual.expected, survival.new_variance
+
+    # For the guide, log spawners are linear in log biomass about the sighting.
+    implied = needed_for(xp.exp(year["spawners_seen"]) * thinning, removed, xp)
+    sight, precision = xp.log(implied.value), year["spawners_precision"] / implied.elasticity**2
+    drawn = expected
     if not model.counts:
         # Year classes that nobody counted cannot be told apart, so the shock falls on all the
         # year's newcomers.
-        strength = strength._replace(reach=new_share + _TINY)
         expected, blurred = expected + strength.expected, precision / (1 + precision * variance)
-        born, weight = strength.draw(sight - expected, blurred, year["recruit_z"], xp)
-        log_biomass, density = expected + strength.reach * born, density + weight
-        variance = variance + strength.new_variance
+        born, density = strength.draw(sight - expected, blurred, year["recruit_z"], xp)
+        drawn, variance = expected + strength.reach * born, variance + strength.new_variance
         recruits = recruits * xp.exp(strength.inherited + born - strength.variance / 2)
-    lived, weight = survival.draw(sight - log_biomass, precision, year["survival_z"], xp)
-    log_biomass = log_biomass + survival.reach * lived
-    biomass = xp.exp(log_biomass)
-    spawners = left_after(biomass, removed, xp) / thinning + _TINY
-    misfit = year["spawners_precision"] * (xp.log(spawners) - year["spawners_seen"]) ** 2
-    density = density + weight - _total(misfit) / 2
+    guide, weight = survival.draw(sight - drawn, precision, year["survival_z"], xp)
+    rounded = xp.exp(drawn + survival.reach * guide)
+    spawning, stretch = left_after(rounded, removed, xp)
+    if blind:
+        spawning = xp.maximum(rounded - removed, FISHED_OUT)
+    spawners, biomass = spawning / thinning, spawning + removed
+    log_spawners, log_biomass = xp.log(spawners), xp.log(biomass)
+
+    # The rounding was only a guide: this is the shock that those spawners imply, and its density.
+    lived = guide if blind else (log_biomass - drawn) / survival.reach
+    bend = xp.log(stretch * spawning / biomass)
+    misfit = year["spawners_precision"] * (log_spawners - year["spawners_seen"]) ** 2
+    density = density + weight + year["constant"] + _total(bend - misfit / 2)
+    density = density + survival.log_kernel(lived) - survival.log_kernel(guide)
 
     catch_shock = state["catch_shock"]
     if model.fishery.follows:
         caught, catch_shock = model.fishery.log_density(log_biomass, catch_shock, year, fixed, xp)
         density = density + caught
-    adults_left, young_left = spared(year["catch"] / spawners + unknown, fixed, xp)
+    adults_left, young_left = spared(year["catch"] / spawners + unknown, year, xp)
     following = {
         **packed(
             [spawners, *parents[:-1]], spawners * adults_left, passage.young.times(young_left)
         ),
         "recruit_shock": strength.inherited + born,
-        "survival_shock": survival.inherited + lived * xp.sqrt(lasting),
+        "survival_shock": usual.inherited
+        + lived * xp.sqrt(usual.new_variance / survival.new_variance),
         "catch_shock": catch_shock,
     }
     return following, {

@@ -1,0 +1,130 @@
+"""Whether capacity, its changes and the outlook's chances hold for age-structured stocks."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from strayfit.inference import plan
+from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.seeds import derive_seed
+from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.stocks import TOTAL
+from strayfit.management.evaluation import Evaluation
+from strayfit.management.futures import Fitted
+from strayfit.management.policy import Policy
+from strayfit.projection.resilience import with_total
+from strayfit.records import quantiles
+from strayfit.simulation import age_histories
+from strayfit.simulation.age_histories import STOCKS, AgeHistory, Setting
+from strayfit.simulation.ages import Shoals, Weather
+from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
+from strayfit.spec import Spec
+
+
+@dataclass(frozen=True)
+class Case:
+    description: str
+    change: float = 1.0
+    surveyed: bool = False
+    families: tuple[str, ...] = ("ware",)
+
+
+STEADY = "ages"
+CASES = {
+    STEADY: Case("capacity never changes"),
+    "ages, halved": Case("weaker year classes halve capacity", change=0.5),
+    "ages, index only": Case("no change, seen by a survey with no recruits", surveyed=True),
+    "ages, stacked curves": Case(
+        "no change, with all four curves",
+        families=("hockey_stick", "ricker", "ware", "beverton_holt"),
+    ),
+}
+_TRUE_FUTURES, _RATES, _YEARS_AHEAD = 100, (0.05, 0.15, 0.3, 0.45), (5, 10, 15)
+
+
+@dataclass(frozen=True)
+class AgeStudy:
+    """`spec` gives the priors. Rows are of three kinds: capacity, chance and safe rate."""
+
+    spec: Spec
+    seed: int
+
+    def __call__(self, key: Key) -> Rows:
+        case, setting = CASES[key[0]], Setting.number(key[1])
+        seed = derive_seed(self.seed, "ages", key)
+        rng = np.random.default_rng(seed)
+        history = age_histories.live(setting, case.change, rng)
+        dataset = age_histories.observe(history, setting, case.surveyed, rng).with_spec(
+            priors=self.spec.priors.model_dump(),
+            dispersal={"hypotheses": ["constant"]},
+            distance={"hypotheses": ["common"]},
+            recruitment={"families": list(case.families)},
+        )
+        dataset = plan.supported(dataset, Ledger())
+        fitter = study_fitter(dataset.spec, seed)
+        posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
+        evaluation = Evaluation(Fitted(posterior.dataset, posterior.mixture, posterior.regimes), 1)
+        rows = _capacity_rows(posterior, evaluation, history) + _risk_rows(evaluation, history, rng)
+        return [fit_status(posterior.fits) | asdict(setting) | row for row in rows]
+
+
+def _capacity_rows(posterior: Posterior, evaluation: Evaluation, history: AgeHistory) -> Rows:
+    names = posterior.dataset.regimes
+    draws, rows = [with_total(evaluation.capacity(name)) for name in names], []
+    for regime, values, sea in zip(names, draws, history.seas, strict=True):
+        for j, (stock, true) in enumerate(
+            zip([*STOCKS, TOTAL], with_total(sea.capacity), strict=True)
+        ):
+            ends = quantiles(values[:, j], [0.05, 0.5, 0.95])
+            rows.append(
+                {"kind": "capacity", "regime": regime, "stock": stock, "truth": true}
+                | dict(zip(("q05", "q50", "q95"), ends, strict=True))
+                | {"probability_fell": np.mean(draws[1][:, j] < draws[0][:, j])}
+            )
+    return rows
+
+
+def _risk_rows(evaluation: Evaluation, history: AgeHistory, rng: np.random.Generator) -> Rows:
+    """The outlook's chances of being below the limit, beside how often the true stocks are."""
+    scenario, rows = evaluation.scenario(), []
+    lengths = [last - first + 1 for first, last in age_histories.REGIMES.values()]
+    capacity = np.average([sea.capacity for sea in history.seas], axis=0, weights=lengths)
+    years = evaluation.settings.years
+    weather = np.stack([Weather().years(years, len(STOCKS), rng) for _ in range(_TRUE_FUTURES)], 2)
+
+    def truly_below(rates: np.ndarray) -> np.ndarray:
+        return (true_future(history, rates, weather) <= evaluation.limit_share * capacity).mean(
+            axis=1
+        )
+
+    for rate in _RATES:
+        stated = (scenario.under(Policy(rate=rate, exact=True)).spawners <= scenario.limit).mean(-1)
+        happened = truly_below(np.full(len(STOCKS), rate))
+        rows += [
+            {"kind": "chance", "stock": stock, "harvest_rate": rate, "years_ahead": year}
+            | {"stated": stated[year - 1, j], "happened": happened[year - 1, j]}
+            for year in _YEARS_AHEAD
+            for j, stock in enumerate(STOCKS)
+        ]
+    safe = scenario.tuned()
+    above = 1 - truly_below(safe.rates).mean(axis=0)
+    return rows + [
+        {"kind": "safe rate", "stock": stock, "harvest_rate": safe.rates[j]}
+        | {"stated": safe.chances[j], "happened": above[j], "objective": scenario.objective}
+        for j, stock in enumerate(STOCKS)
+    ]
+
+
+def true_future(history: AgeHistory, rates: np.ndarray, weather: np.ndarray) -> np.ndarray:
+    """Spawners as (year, future, stock), for weather as (year, kind, future, stock)."""
+    sea, size = history.seas[-1], weather.shape[2:]
+    shoals = Shoals(
+        np.broadcast_to(history.shoals.numbers, (size[0], *history.shoals.numbers.shape)),
+        tuple(np.broadcast_to(parents, size) for parents in history.shoals.parents),
+    )
+    found = []
+    for strength, harshness in weather:
+        season = sea.season(shoals, sea.fishing_for(shoals, rates, harshness), strength, harshness)
+        found.append(season.spawners)
+        shoals = season.following
+    return np.array(found)
