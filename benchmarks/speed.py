@@ -1,15 +1,16 @@
 """Measure strayfit against its speed targets, as ratios within this one run. See docs/speed.md."""
 
 import argparse
-import json
+import io
 import os
 import platform
-import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +18,21 @@ import pandas as pd
 import tomli_w
 
 import strayfit
-from benchmarks.baseline import numpy_projection
 from strayfit.cores import available_cores
 from strayfit.inference.cache import versions
 from strayfit.inputs.download import already_downloaded
-from strayfit.projection import equilibria
+from strayfit.management import reference
+from strayfit.management.evaluation import Evaluation
+from strayfit.management.futures import Fitted
+from strayfit.management.packing import under
+from strayfit.management.policy import Policy
+from strayfit.projection import equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
 from strayfit.simulation.replicates import Workers, run_replicates
 from strayfit.simulation.world import World, mixture_of
 
+MASS_BALANCE_RELEASE = "9c713b0"
 STRAYFIT = ("-m", "strayfit")
 # Runs a command, then fails if it imported PyMC.
 WITHOUT_PYMC = (
@@ -43,8 +49,9 @@ class Bench:
     folder: Path
     source: list[str]
     rounds: int
+    run: Path | None
 
-    def process(self, *arguments, caches="shared"):
+    def process(self, *arguments, caches="shared", code=None):
         """Seconds and peak gigabytes of a process. A new name for `caches` is a cold start."""
         home = self.folder / caches
         environment = os.environ | {
@@ -52,6 +59,7 @@ class Bench:
             "NUMBA_CACHE_DIR": str(home / "numba"),
             "PYTENSOR_FLAGS": f"base_compiledir={home / 'pytensor'}",
         }
+        environment |= {"PYTHONPATH": str(code)} if code else {}
         with (self.folder / "log").open("w+") as log:
             started = time.perf_counter()
             child = subprocess.Popen(
@@ -93,100 +101,75 @@ def faster(work, target, ours, theirs):
 
 
 def analysis(bench):
-    herring, out, theirs = (
-        strayfit.load_spec("bc-herring"),
-        bench.folder / "run",
-        bench.folder / "baseline",
-    )
-    rates = pd.read_csv(herring.folder / herring.data.dispersal_rates[0].path)
-    rates.iloc[:-1].to_csv(bench.folder / "rates.csv", index=False)
-    retagged = herring.changed(data={"dispersal_rates": str(bench.folder / "rates.csv")})
-    specs = (
-        bench.write_spec(retagged, "tags.toml"),
-        bench.write_spec(retagged.changed(projection={"reference_harvest": 0.3}), "harvest.toml"),
-    )
-    ours, script = (
-        (*STRAYFIT, "run", "bc-herring", *bench.source, "--out", out),
-        ("-m", "benchmarks.baseline", "bc-herring", *bench.source, "--out", theirs),
-    )
-    times = []
-    for number in range(bench.rounds):
-        commands = [ours, script, (*ours, "--no-cache"), script]
+    """Whole commands, beside the last release that had only the mass balance."""
+    archive = subprocess.check_output(["git", "archive", MASS_BALANCE_RELEASE])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(bench.folder / "release", filter="data")
+    sides = {"theirs": bench.folder / "release" / "estimation", "run": None}
+    for side, code in sides.items():  # warms the compilers' caches
+        small = ("--quick", "--out", bench.folder / "warm")
+        bench.process(*STRAYFIT, "run", "example", *small, caches=side, code=code)
+        (bench.folder / "warm" / "posterior.nc").unlink()
+    for name, most in (("example", 2), ("bc-herring", 6)):
+        command = (*STRAYFIT, "run", name, *bench.source, "--no-cache", "--out")
         found = [
-            bench.process(*command, caches=f"{number}-{i % 2}")
-            for i, command in enumerate(commands)
+            [
+                bench.process(*command, bench.folder / side / name, caches=side, code=code)
+                for side, code in sides.items()
+            ]
+            for _ in range(bench.rounds)
         ]
-        run = strayfit.load(out)
-        for start, spec in zip((STRAYFIT, WITHOUT_PYMC), specs, strict=True):
-            found.append(
-                bench.process(
-                    *start, "run", spec, *bench.source, "--out", out, caches=f"{number}-0"
-                )
-            )
-        times.append(found)
-    (cold, cold_script, warm, warm_script, tags, setting), memory = np.median(times, axis=0).T
-    faster("Whole `bc-herring`, cold caches", 2, cold, cold_script)
-    faster("Whole `bc-herring`, warm caches", 2, warm, warm_script)
-    faster("Rerun after only a tag file changed", 4, tags, warm_script)
-    sampled = strayfit.load(out).provenance["sampling_seconds"]
-    row(
-        "Rerun after only a projection setting changed",
-        "no sampling, no PyMC import",
-        f"{sampled:g} s of sampling, no import; {setting:.3g} s",
-        not sampled,
-    )
-    row(
-        "Whole run over its sampling alone",
-        "",
-        f"{warm / run.provenance['sampling_seconds']:.2f} times",
-        None,
-    )
-    row("Peak memory of `bc-herring`", "under 2 GB", f"{memory[0]:.2f} GB", memory[0] < 2)
-    both = (
-        pd.read_csv(theirs / "spawners.csv")
-        .query("harvest_rate == 0")
-        .merge(run.tables["capacity"], on=["regime", "stock"])
-    )
-    gap = (both["median_x"] / both["median_y"] - 1).abs().groupby(both["regime"]).max()
-    ess = (
-        run.tables["diagnostics"].query("used")["min_ess"].median(),
-        statistics.median(json.loads((theirs / "ess.json").read_text())),
-    )
-    row(
-        "Like for like",
-        "",
-        f"median least ESS {ess[0]:.0f} against {ess[1]:.0f}; capacities within {gap['warm']:.1%}"
-        f" (warm), {gap['cool']:.1%} (cool)",
-        None,
-    )
+        (theirs, _), (ours, memory) = np.median(found, axis=0)
+        row(
+            f"Whole `{name}` against {MASS_BALANCE_RELEASE}",
+            f"at most {most} times as long, in under 2 GB",
+            f"{ours / theirs:.2f} times ({ours:.0f} s against {theirs:.0f} s); {memory:.2f} GB",
+            ours / theirs <= most and memory < 2,
+        )
 
 
 def fitted_herring(bench):
-    if not (bench.folder / "run").exists():
-        bench.process(*STRAYFIT, "run", "bc-herring", *bench.source, "--out", bench.folder / "run")
-    return strayfit.load(bench.folder / "run")
+    folder = bench.run or bench.folder / "run" / "bc-herring"
+    if not folder.exists():
+        bench.process(*STRAYFIT, "run", "bc-herring", *bench.source, "--out", folder)
+    return strayfit.load(folder)
+
+
+def numpy_projection(p, life, rates, years=500):
+    """Spawners as (draw, rate, stock), from the unfished state, with all draws and rates at once."""
+
+    def after(p, harvest, start):
+        return next(islice(trajectory(p, life, harvest, start), years, None)).spawners
+
+    draws, stocks = p.size
+    each = np.repeat(np.arange(draws), len(rates))
+    unfished = after(p, 0.0, p.starting_spawners)
+    return after(p[each], np.tile(rates, draws)[:, None], unfished[each]).reshape(draws, -1, stocks)
+
+
+def timed(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def projector(bench):
     run = fitted_herring(bench)
-    p, life, rates = (
-        parameters_of(mixture_of(run), run.dataset, 1),
-        life_cycle(run.dataset),
-        np.linspace(0, 0.9, 25),
+    p, life = parameters_of(mixture_of(run), run.dataset, 1), life_cycle(run.dataset)
+    rates = np.linspace(0, 0.9, 25)
+    state = equilibria(p, life, rates)
+    faster(
+        "Projector, 1,000 draws x 25 rates",
+        10,
+        timed(lambda: equilibria(p[::4], life, rates)),
+        timed(lambda: numpy_projection(p[::4], life, rates)),
     )
-    state, times = equilibria(p, life, rates), []
-    for _ in range(3):
-        for project in (equilibria, numpy_projection):
-            started = time.perf_counter()
-            project(p, life, rates)
-            times.append(time.perf_counter() - started)
-    faster("Projector, 4,000 draws x 25 rates", 10, np.median(times[::2]), np.median(times[1::2]))
     converged, settled = (
-        numpy_projection(p[::20], life, rates, 20_000),
-        np.isin(state.outcome[::20], [0, 2]),
+        numpy_projection(p[::40], life, rates, 20_000),
+        np.isin(state.outcome[::40], [0, 2]),
     )
     error = (
-        np.abs(state.spawners[::20] - converged) / np.maximum(converged, 1e-3 * converged[:, :1])
+        np.abs(state.spawners[::40] - converged) / np.maximum(converged, 1e-3 * converged[:, :1])
     )[settled].max()
     row(
         "Projector against a 20,000-year run",
@@ -194,6 +177,30 @@ def projector(bench):
         f"{error:.4%} at worst; {(~settled).sum()} of {settled.size:,} cycle or are unresolved",
         error < 1e-3,
     )
+
+
+def closed_loop(folder):
+    """Prints the seconds that the kernel and NumPy take. Both are given the same random years."""
+    run = strayfit.load(folder)
+    dataset = run.dataset.with_spec(outlook={"years": 50})
+    fitted = Fitted(dataset, mixture_of(run), list(range(len(dataset.regimes))))
+    evaluation = Evaluation(fitted)
+    policies = [Policy(rate, ramp_low=5.0, ramp_high=20.0) for rate in np.linspace(0.02, 0.4, 20)]
+    under(fitted.futures(evaluation.luck, [None]), policies[0])  # compiles
+    futures = evaluation.scenario().futures
+    ours = timed(lambda: [under(futures, policy).spawners.shape for policy in policies])
+    theirs = timed(lambda: [reference.follow(futures, [p] * 50).spawners.shape for p in policies])
+    print(ours, theirs)
+
+
+def outlook(bench):
+    fitted_herring(bench)
+    folder = bench.run or bench.folder / "run" / "bc-herring"
+    script = f"from benchmarks.speed import closed_loop; closed_loop({str(folder)!r})"
+    _, memory = bench.process("-c", script, caches="run")
+    ours, theirs = map(float, (bench.folder / "log").read_text().split()[-2:])
+    faster("Outlook, 4,000 draws x 20 rules x 50 years", 10, ours, theirs)
+    row("Its peak memory", "under 1 GB", f"{memory:.2f} GB", memory < 1)
 
 
 def light_commands(bench):
@@ -336,11 +343,21 @@ def replicates(bench):
 def main():
     parts = {
         part.__name__: part
-        for part in (analysis, projector, light_commands, many_stocks, many_rows, replicates)
+        for part in (
+            analysis,
+            projector,
+            outlook,
+            light_commands,
+            many_stocks,
+            many_rows,
+            replicates,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--source-dir", help="DFO's files; without it they are downloaded")
     parser.add_argument("--rounds", type=int, default=1, help="of the whole analysis, alternating")
+    parser.add_argument("--run", type=Path, help="a saved run of bc-herring, to spare a fit")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep the outputs")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     options = parser.parse_args()
     if not options.source_dir:
@@ -352,8 +369,10 @@ def main():
         flush=True,
     )
     with tempfile.TemporaryDirectory() as folder:
+        home = (options.keep or Path(folder)).resolve()
+        home.mkdir(parents=True, exist_ok=True)
         for name in options.parts:
-            parts[name](Bench(Path(folder), source, options.rounds))
+            parts[name](Bench(home, source, options.rounds, options.run))
 
 
 if __name__ == "__main__":

@@ -19,13 +19,15 @@ def private_cache(tmp_path_factory):
 def fabricate():
     """`strayfit.run` with made-up draws in place of the sampler's."""
 
-    def run(spec, out=None, **changes):
+    def run(spec, out=None, source_dir=None, **changes):
         settings = strayfit.load_spec(spec).changed(
             sampler={"chains": 4, "draws": 100, "lengthen": 1}, **changes
         )
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
-            return strayfit.run(settings, out, quick=True, cache=False, progress=False)
+            return strayfit.run(
+                settings, out, quick=True, cache=False, source_dir=source_dir, progress=False
+            )
 
     return run
 

@@ -72,6 +72,9 @@ def fabricated_sample(model, settings, seed, weight=None, cores=None):
     size = sum(parameter.size for parameter in model.parameters)
     points = np.random.default_rng(seed).normal(0, 0.15, (settings.chains * settings.draws, size))
     values = constrain(model.parameters, points)
-    for name in {"productivity_level", "noise_level"} & set(values):
+    for parameter in model.parameters:
+        if parameter.name.endswith(("_level", "_loss")) and parameter.prior.can_shift:
+            values[parameter.name] += parameter.prior.arguments["mu"] * model.has_states
+    for name in {"productivity_level", "noise_level"} & set(values) if not model.has_states else []:
         values[name] += 1 if name == "productivity_level" else -1
     return Sample(values, settings.chains, 0, 0.0)

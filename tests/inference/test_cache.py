@@ -94,4 +94,6 @@ print(sampled, {{"pymc", "pytensor", "nutpie"}} & set(sys.modules))
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "0 set()"
-    assert "Reused from the cache: recruitment (hockey_stick, ricker)" in done.stderr
+    assert (
+        "Reused from the cache: population (hockey_stick / regime_by_stock, ricker" in done.stderr
+    )

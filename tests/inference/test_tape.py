@@ -7,6 +7,8 @@ from scipy import special
 import strayfit
 from strayfit.inference import plan, sampling
 from strayfit.inference.tape import evaluator, recording
+from strayfit.inference.tape.builder import TapeBuilder
+from strayfit.inference.tape.machine_code import compile_body
 from strayfit.models.base import Parameter
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -50,13 +52,26 @@ def models():
     sites = grid(site=list("abc"), year=range(1970, 1985)).assign(
         occupied=np.resize([1, 0, 1, 1, np.nan], 45)
     )
-    stages = plan.all_candidates(varied)
+    stages = plan.all_candidates(varied.with_spec(population={"model": "mass_balance"}))
+    # PyTensor's Python mode is slow in a loop, so these have few years.
+    late = biomass[biomass["year"].between(1972, 1981)]
+    index = late[["stock", "year"]].assign(index=late["spawners"], cv=0.2, survey="x")[::2]
+    gaps = late.assign(catch=late["catch"].where(late["year"] != 1975))
+    surveyed = varied.with_tables(biomass=gaps.assign(recruits=np.nan), index=index)
+    tags = {"ceiling": np.ones(1), "linear": np.zeros(1, bool), "decay": np.full((1, 2, 5), 0.004)}
+    tags |= {"intercept": np.full((1, 2, 5), -2.0), "slope": np.full((1, 2, 5), 0.01)}
+    counted, uncounted = (
+        plan.population_candidates(each, plan.mean_movement(each, tags))[0].model
+        for each in (varied.with_tables(biomass=late), surveyed)
+    )
     return {
         "joint tags": plan.movement_candidates(dataset)["tags"][3].model,
         "linear, other priors": stages["tags"][0].model,
         "tags alone": plan.movement_candidates(alone)["tags"][0].model,
         "recruitment": stages["recruitment"][0].model,
         "survival": stages["survival"][0].model,
+        "population": counted,
+        "population, index and gaps": uncounted,
         "production": Production(dataset),
         "occupancy": Occupancy(dataset.with_tables(occupancy=sites)),
     }
@@ -77,7 +92,8 @@ def test_density_and_gradient_are_pymcs(model):
     density = pymc.logp()
     outputs = [density, *pytensor.grad(density, pymc.value_vars)]
     theirs = pytensor.function(pymc.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
-    for point in rng.uniform(-1.5, 1.5, (3, int(tape[0]))):
+    points = rng.uniform(-1.5, 1.5, (3, int(tape[0])))
+    for point in points[:1] / 3 if model.has_states else points:
         parts = np.split(point, np.cumsum([p.size for p in model.parameters])[:-1])
         expected, *slopes = theirs(
             *(part.reshape(p.shape) for part, p in zip(parts, model.parameters, strict=True))
@@ -87,6 +103,21 @@ def test_density_and_gradient_are_pymcs(model):
         np.testing.assert_allclose(
             gradient, np.concatenate([np.ravel(s) for s in slopes]), rtol=1e-6, atol=1e-6
         )
+
+
+@pytest.mark.parametrize(("operation", "exact"), [(evaluator.EXP, np.exp), (evaluator.LOG, np.log)])
+def test_a_loops_own_exp_and_log(operation, exact):
+    inner, outer, slot = TapeBuilder(1), TapeBuilder(1), np.arange(1)
+    body = compile_body(inner, [slot], [inner.apply(operation, slot)], np.ones(1, bool))
+    tape = outer.pack(int(outer.call(body, slot)[0]))
+    sizes = np.geomspace(1e-8, 690, 300)
+    points = (
+        [*sizes, *-sizes] if operation == evaluator.EXP else np.geomspace(1e-300, 1e300, 601) * 1.7
+    )
+    found = [evaluator.evaluate(tape, np.array([x]), np.empty(1)) for x in points]
+    np.testing.assert_allclose(found, exact(points), rtol=1e-14)
+    for bad in (np.nan, np.inf, 1e3 if operation == evaluator.EXP else -1.0):
+        assert not np.isfinite(evaluator.evaluate(tape, np.array([bad]), np.empty(1)))
 
 
 def test_digamma():

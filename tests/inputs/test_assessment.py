@@ -3,6 +3,7 @@ import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -36,8 +37,40 @@ def test_the_loader_assembles_the_expected_series():
     checked = strayfit.check("bc-herring", source_dir=REAL_DATA / "dfo")
     expected = pd.read_csv(REAL_DATA / "dfo_expected" / "biomass.csv").set_index(["stock", "year"])
     ours = checked.tables["biomass"].set_index(["stock", "year"]).loc[expected.index]
-    pd.testing.assert_frame_equal(ours, expected, atol=1e-4)
+    later = expected.index.get_level_values("year") > 2011
+    pd.testing.assert_frame_equal(ours.assign(catch=ours["catch"].mask(later)), expected, atol=1e-4)
+    gears = pd.read_csv(REAL_DATA / "dfo" / "catchData.csv").groupby("Year")["Value"].sum()
+    catch = ours.loc[later, "catch"].unstack("stock")
+    np.testing.assert_allclose(catch["GS"], gears[catch.index])
+    assert (catch[["WCVI", "QCI"]] == 0).all(axis=None)
+    assert catch[["CC", "PRD"]].isna().all(axis=None)
+    index = checked.tables["index"].set_index(["stock", "year"]).loc["GS"]
+    tonnes = pd.read_csv(REAL_DATA / "dfo" / "prop-spawn-sog.csv", thousands=",")["Spawn index"]
+    np.testing.assert_allclose(index["index"], tonnes / 1000)
+    assert list(index["survey"][[1987, 1988]]) == ["surface", "dive"]
+    ages = checked.tables["ages"].set_index(["stock", "age"])
+    assert list(ages.loc["GS", "maturity"][:2]) == pytest.approx([0.25, 0.9], abs=0.03)
     assert (len(checked.dataset.rates), checked.dataset.simulated) == (20, [])
+
+
+@needs_real_data
+def test_herring_is_shown_beside_dfos_advice_with_no_estimate_of_unknown_catch(fabricate, tmp_path):
+    changes = {"recruitment": {"families": ["ware"]}, "projection": {"harvest_step": 0.3}}
+    run = fabricate("bc-herring", tmp_path, source_dir=REAL_DATA / "dfo", **changes)
+    advice = run.tables["published_advice"].query("source == 'DFO 2024'")
+    theirs = pd.read_csv(REAL_DATA / "dfo_advice" / "dfo_mse_sog_2024.csv")
+    np.testing.assert_allclose(advice["published_above_limit"], theirs["pBtGt.3B0"])
+    assert advice["above_limit"].is_monotonic_decreasing
+    assert run.tables["source_capacity"]["source"].nunique() == 6
+    assert set(run.tables["past_outlook"]["year"]) == set(range(1999, 2012))
+    assert not any("gap" in str(name) for group in run.draws.subtree for name in group.data_vars)
+
+
+def test_a_closure_that_contradicts_the_report_is_refused(tmp_path):
+    (tmp_path / "a.rep").write_text(REPORT)
+    spec = {"assessment": {"iscam": {"A": str(tmp_path / "a.rep")}, "closed": {"A": [2001, 2005]}}}
+    with pytest.raises(InputError, match="said to be closed in 2001, but has a catch"):
+        strayfit.check(spec)
 
 
 @pytest.fixture

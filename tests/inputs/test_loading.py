@@ -168,3 +168,36 @@ def test_amphitrite_reads_alike_in_english_and_french():
     np.testing.assert_allclose(
         english.set_index("year")["value"][complete.index], complete, atol=0.02
     )
+
+
+CATCH = "stock,year,catch\n" + "".join(f"A,{year},2\n" for year in range(2000, 2006))
+INDEX = "stock,year,index,cv,survey\n" + "".join(
+    f"A,{y},{y - 1990},0.2,x\n" for y in range(2000, 2006)
+)
+AGES = "age,weight,maturity,M\n3,0.1,50%,0.4\n4,0.2,100%,0.3\n"
+
+
+def test_an_index_and_ages_are_read(tmp_path):
+    spec = spec_of(
+        tmp_path, biomass=CATCH, index=INDEX.replace("index", "spawn index (t)"), ages=AGES
+    )
+    checked = strayfit.check(spec)
+    assert list(checked.tables["index"].iloc[1]) == ["A", 2001, pytest.approx(0.011), 0.2, "x"]
+    assert list(checked.tables["ages"].iloc[0]) == ["A", 3, 0.1, 0.5, 0.4]
+    assert list(checked.dataset.natural_mortality) == [0.3]
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"index": INDEX.replace("0.2,x", "0.2,", 1)}, "row 2, column 'survey'.*Name it"),
+        ({"index": INDEX.replace("0.2", "20", 1)}, "row 2, column 'cv'.*0.2 for 20%"),
+        ({"index": INDEX + "A,2000,99,0.2,x\n"}, "row 8.*a second, different row"),
+        ({"ages": AGES.replace("0.4", "40")}, "row 2, column 'mortality'.*instantaneous"),
+        ({"ages": AGES.rsplit("4,0.2", 1)[0]}, "too few mature ages"),
+        ({"biomass": CATCH + "B,2000,1\n"}, "no spawners for B.*`index`"),
+    ],
+)
+def test_a_bad_index_or_ages_table_is_refused(tmp_path, tables, message):
+    with pytest.raises(InputError, match=message):
+        strayfit.check(spec_of(tmp_path, **{"biomass": CATCH, "index": INDEX} | tables))

@@ -45,7 +45,10 @@ def test_staying_is_recovered_where_raw_proportions_mislead(tmp_path):
     # Recruits play no part here.
     biomass = (tmp_path / "biomass.csv").read_text().replace("recruits", "unused")
     (tmp_path / "biomass.csv").write_text(biomass)
-    spec = spec.changed(data={"biomass": {"path": "biomass.csv", "constants": {"recruits": ""}}})
+    spec = spec.changed(
+        data={"biomass": {"path": "biomass.csv", "constants": {"recruits": ""}}},
+        population={"model": "mass_balance"},
+    )
     found = strayfit.run(spec, progress=False).tables["raw_movement"].query("source == destination")
     assert np.abs(found["median"] - staying).max() < 0.03
     assert np.abs(found["raw"] - staying).min() > 0.05
@@ -76,6 +79,7 @@ def test_each_draws_survival_balances_under_its_own_dispersal():
         dispersal={"hypotheses": ["density"]},
         distance={"hypotheses": ["common"]},
         recruitment={"hypotheses": ["hockey_stick"]},
+        population={"model": "mass_balance"},
     )
     posterior = fit_posterior(dataset, Fitter(dataset.spec), compare_single=False)
     balance, paired = posterior.balance, posterior.mixture["net_survival"]

@@ -32,6 +32,16 @@ def random_system(seed, draws=12):
         shape=rng.choice([0, 0.4, 1, 1.6], size),
         linear=linear,
     )
+    if seed % 2:  # the state-space model's own parameters
+        shares = ("delayed", "distant", "young_vulnerability", "catch_before", "catch_after")
+        parameters = replace(
+            parameters,
+            **{name: rng.uniform(0, 0.9, size) for name in shares},
+            pace=rng.uniform(0.2, 1, size),
+            recruit_yield=rng.uniform(0.5, 2, size),
+            young_offset=rng.normal(0, 0.05, size),
+            rounding=0.2,
+        )
     entry = rng.dirichlet(np.ones(rng.integers(1, 4)), stocks).T
     return parameters, LifeCycle(int(rng.integers(1, 5)), 0.23, entry, bool(rng.integers(2)))
 
@@ -73,10 +83,22 @@ def test_one_year_by_hand():
     assert year.prefishery[0] == pytest.approx([2 + (51 + 6) * 0.5, 5 + (39 + 15) * 2])
 
 
+def test_growth_and_the_cost_of_a_catch_by_hand():
+    # Of a recruit's worth of 2, half comes at once, and the rest over the following years.
+    p = lone(
+        recruit_yield=2, delayed=0.5, pace=0.5, productivity=1e9, net_survival=np.log(0.8 / 0.77)
+    )
+    p = replace(p, catch_before=0.5, catch_after=np.log(2), young_vulnerability=1)
+    unfished, fished = equilibria(p, LifeCycle(), [0, 0.5]).spawners.ravel()
+    assert unfished == pytest.approx((10 + 10 * 0.4 / 0.6) / 0.2, rel=1e-4)
+    # With catch equal to spawners, 1.5 are needed for each, and a third of every pool is left.
+    assert fished == pytest.approx((10 + 10 * (0.4 / 3) / (1 - 0.4 / 3)) / (1.5 - 0.4), rel=1e-4)
+
+
 @given(seeds)
 def test_dispersal_conserves_biomass(seed):
     p, life = random_system(seed)
-    p = replace(p, net_survival=-0.1)
+    p = replace(p, net_survival=-0.1, catch_before=1.0)
     connected, closed = (
         after(1, trajectory(q, life, 0.2, p.starting_spawners)) for q in (p, p.closed())
     )

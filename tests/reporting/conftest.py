@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import strayfit
@@ -17,18 +18,31 @@ def everything(tmp_path_factory, fabricate):
     grid(site=list("abc"), year=range(1970, 1985)).assign(occupied=[1, 0, 1, 1, 0] * 9).to_csv(
         folder / "sites.csv"
     )
+    biomass = pd.read_csv(folder / "biomass.csv")
+    biomass.assign(survey=HOSTILE)[["stock", "year", "spawners", "survey"]].rename(
+        columns={"spawners": "index"}
+    ).to_csv(folder / "index.csv", index=False)
     run = fabricate(
         spec,
         folder / "out",
         title="</title><script>window.hacked=1</script>",
         data={
             "occupancy": "sites.csv",
+            "index": "index.csv",
             "second_biomass": {"path": "biomass.csv", "columns": {"spawners": "recruits"}},
         },
         companions=dict.fromkeys(
             ["historical", "straying", "production", "sources_and_sinks"], True
         ),
-        checks={"retrospective": 1, "hindcast": 1, "biomass_scale": True, "excluded_rates": True},
+        checks={
+            "retrospective": 1,
+            "hindcast": 1,
+            "biomass_scale": True,
+            "excluded_rates": True,
+            "sources": True,
+            "outlook_from": 1995,
+        },
+        rules=[{"name": HOSTILE, "rate": 0.2, "cutoff": True, "tune": True}],
         dispersal={"hypotheses": ["constant", "density+regime"]},
         projection={"harvest_step": 0.1},
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from markupsafe import escape
 
 import strayfit
 from strayfit import InputError
@@ -27,7 +28,7 @@ def test_the_promised_tables_and_every_figure_are_files(everything):
         assert set(columns.split()) <= set(pd.read_csv(out / "tables" / f"{name}.csv"))
     assert {path.stem for path in (out / "tables").iterdir()} == set(run.tables)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == len(list((out / "figures").iterdir())) == 24
+    assert page.count("data:image/png") == len(list((out / "figures").iterdir())) == 28
     assert not re.search(r"""(src|href)=["']?(https?:)?//""", page)
 
 
@@ -80,13 +81,15 @@ def test_posterior_nc_alone_is_the_whole_run(everything):
     xr.testing.assert_equal(loaded.draws, run.draws)
 
 
-def test_a_stored_run_of_format_1_opens_and_rebuilds_its_report(tmp_path):
-    run = strayfit.report(ROOT / "tests" / "stored" / "format-1" / "posterior.nc", tmp_path)
-    stored = ROOT / "tests" / "stored" / "format-1" / "capacity.csv"
+@pytest.mark.parametrize(("version", "model"), [(1, "mass_balance"), (2, "state_space")])
+def test_a_stored_run_opens_and_rebuilds_its_report(tmp_path, version, model):
+    folder = ROOT / "tests" / "stored" / f"format-{version}"
+    run, stored = strayfit.report(folder / "posterior.nc", tmp_path), folder / "capacity.csv"
+    assert run.spec.population.model == strayfit.load(tmp_path).spec.population.model == model
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / "tables" / "capacity.csv"), pd.read_csv(stored)
     )
-    assert run.findings[0] in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert str(escape(run.findings[0])) in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert set(strayfit.simulate(run).tables) >= {"biomass", "releases", "recoveries"}
 
 

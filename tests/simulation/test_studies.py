@@ -6,10 +6,10 @@ import pytest
 
 import strayfit
 from strayfit.records import Record
-from strayfit.simulation import calibration, coverage
+from strayfit.simulation import age_study, calibration, coverage, replicates
 from strayfit.simulation.fish import observe
 from strayfit.simulation.replicates import Workers, account, run_replicates
-from tests.support import three_stocks
+from tests.support import fabricated_sample, three_stocks
 
 
 def overconfident_case(design, number, rng):
@@ -71,15 +71,23 @@ def test_bad_replicates_are_no_pass(unconverged, errors, verdict):
     assert record.statements[0].verdict == verdict
 
 
-def test_validate_runs_every_model_and_case(tmp_path):
+def test_validate_runs_every_model_and_case(tmp_path, monkeypatch):
+    # The draws are made up: this is a test that each case runs, and of what is written.
+    monkeypatch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
+    monkeypatch.setitem(replicates.SAMPLER, "draws", 50)
+    monkeypatch.setitem(age_study._SAMPLER, "draws", 50)
+    monkeypatch.setitem(replicates.SAMPLER, "lengthen", 1)
     world = three_stocks(
         years=(1974, 1998),
         rates=[("North", 1975, 99), ("South", 1990, 99)],
         strays=[("North", 1990, 1990, 50)],
     )
-    study = strayfit.validate(world, tmp_path, replicates=2, progress=False)
+    study = strayfit.validate(world, tmp_path, replicates=2, workers=1, progress=False)
     fits = study.tables["fits"]
-    assert (set(fits["case"]), fits["errors"].sum()) == ({*calibration.CASES, *coverage.CASES}, 0)
+    assert (set(fits["case"]), fits["errors"].sum()) == (
+        {*calibration.CASES, *coverage.CASES, *age_study.CASES},
+        0,
+    )
     assert len(list((tmp_path / "figures").iterdir())) == len(calibration.CASES) + 1
     assert "only a gross fault would show" in repr(study)
     assert "SIMULATED" in (tmp_path / "validation.html").read_text(encoding="utf-8")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import strayfit
-from strayfit.trust import retrospective, sensitivity
+from strayfit.trust import forecasts, retrospective, sensitivity, sources
 from tests.support import BRIEF
 
 
@@ -19,7 +19,7 @@ def test_forecast_skill_by_hand():
 
 
 def test_a_peel_knows_nothing_of_later_years():
-    peeled = retrospective.peel(strayfit.check("coded-wire").dataset, 2002)
+    peeled = forecasts.peel(strayfit.check("coded-wire").dataset, 2002)
     latest = {
         key: peeled.tables[key]["year"].max() for key in ("biomass", "recoveries", "releases")
     }
@@ -27,6 +27,21 @@ def test_a_peel_knows_nothing_of_later_years():
         {"biomass": 2002, "recoveries": 2002, "releases": 2001},
         2002,
     )
+
+
+@pytest.mark.parametrize(
+    ("chances", "lead"),
+    [
+        ([0.96, 0.99], "The sources agree that total capacity fell"),
+        ([0.01, 0.04], "The sources agree that total capacity rose"),
+        ([0.9, 0.3], "No source shows"),
+        ([0.97, 0.7], "The sources do not agree that total capacity fell"),
+        ([0.97, 0.2], "The sources do not agree that total capacity fell"),
+    ],
+)
+def test_sources_agree_only_if_each_is_sure(chances, lead):
+    rows = pd.DataFrame({"source": ["a", "b"], "probability_fell": chances})
+    assert sources.agreement(rows.assign(from_regime="x", regime="y")).startswith(lead)
 
 
 def test_power_scaling_tells_a_prior_that_matters_from_one_that_does_not():
@@ -85,8 +100,15 @@ def test_a_regime_without_tags_is_marked_as_predicted(fabricate):
 
 
 def test_survival_that_does_not_balance_the_series_is_a_warning(three):
-    _, spec, run = three
-    assert not any("mass balance" in text for text in run.warnings)
+    spec = three[1].changed(population={"model": "mass_balance"}, checks={"hindcast": 1})
+    run = strayfit.run(spec, progress=False)
+    assert not any("probably too" in text for text in run.warnings)
+    assert (
+        (run.tables["hindcast"]["median"] / run.tables["hindcast"]["observed"])
+        .between(0.7, 1.4)
+        .all()
+    )
+    assert {"trajectory", "outlook", "rules", "safe_harvest"} <= set(run.tables)
     prior = {"distribution": "Normal", "mu": 0.15, "sigma": 0.001}
     forced = strayfit.run(spec.changed(priors={"survival_level": prior}), progress=False)
     assert any("mass balance" in text and "too high" in text for text in forced.warnings)

@@ -37,6 +37,15 @@ def _validation(study: Study, show: Contents) -> list[Section]:
             ],
         ),
         Section(
+            "Age-structured stocks",
+            "These truths share no equation with the models.",
+            _said(study, "ages"),
+            [
+                show.table("ages", "Capacity, its change, and fishing at the advised rates."),
+                show.table("chances", "The outlook's chances, and how often the events happened."),
+            ],
+        ),
+        Section(
             "Calibration",
             "If a model and its sampler are right, the ranks are uniform, and 99% of the bars end"
             " in the grey band.",

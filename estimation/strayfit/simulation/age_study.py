@@ -26,7 +26,6 @@ class Case:
     description: str
     change: float = 1.0
     surveyed: bool = False
-    families: tuple[str, ...] = ("ware",)
 
 
 STEADY = "ages"
@@ -34,11 +33,9 @@ CASES = {
     STEADY: Case("capacity never changes"),
     "ages, halved": Case("weaker year classes halve capacity", change=0.5),
     "ages, index only": Case("no change, seen by a survey with no recruits", surveyed=True),
-    "ages, stacked curves": Case(
-        "no change, with all four curves",
-        families=("hockey_stick", "ricker", "ware", "beverton_holt"),
-    ),
 }
+# Four curves are fitted and mixed, as by default, so each can be short.
+_SAMPLER = {"draws": 300, "tune": 200, "max_refits": 0, "lengthen": 1}
 _TRUE_FUTURES, _RATES, _YEARS_AHEAD = 100, (0.05, 0.15, 0.3, 0.45), (5, 10, 15)
 
 
@@ -58,10 +55,9 @@ class AgeStudy:
             priors=self.spec.priors.model_dump(),
             dispersal={"hypotheses": ["constant"]},
             distance={"hypotheses": ["common"]},
-            recruitment={"families": list(case.families)},
         )
         dataset = plan.supported(dataset, Ledger())
-        fitter = study_fitter(dataset.spec, seed)
+        fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
         evaluation = Evaluation(Fitted(posterior.dataset, posterior.mixture, posterior.regimes), 1)
         rows = _capacity_rows(posterior, evaluation, history) + _risk_rows(evaluation, history, rng)

@@ -32,8 +32,10 @@ _CONNECT_SECONDS = 10
 _FEW = 0.1
 
 
-def study_fitter(spec: Spec, seed: int) -> Fitter:
-    return Fitter(spec.changed(seed=seed, sampler=SAMPLER), cached=False, cores=1, limits=QUICK)
+def study_fitter(spec: Spec, seed: int, **sampler: int) -> Fitter:
+    return Fitter(
+        spec.changed(seed=seed, sampler=SAMPLER | sampler), cached=False, cores=1, limits=QUICK
+    )
 
 
 def fit_status(fits: list[Fit]) -> dict[str, Any]:

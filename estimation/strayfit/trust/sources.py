@@ -104,10 +104,9 @@ def agreement(rows: pd.DataFrame) -> str:
         lead = f"The sources agree that total capacity {'fell' if fell.all() else 'rose'} {change}"
     elif not (fell | rose).any():
         lead = f"No source shows at {SURE:.0%} that total capacity changed {change}"
-    elif np.all(chance > 0.5) or np.all(chance < 0.5):
-        way = "fall" if fell.any() else "rise"
-        lead = f"Every source leans to a {way} in total capacity {change}, but not all are {SURE:.0%} sure"
     else:
         lead = f"The sources do not agree that total capacity {'fell' if fell.any() else 'rose'} {change}"
+        if np.all(chance > 0.5) or np.all(chance < 0.5):
+            lead += ", though all lean that way"
     each = [f"{percent(row.probability_fell)} from the {row.source}" for row in rows.itertuples()]
     return f"{lead}: the chance of a fall is {listing(each)}."
