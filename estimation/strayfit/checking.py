@@ -157,7 +157,9 @@ def _check_checks(dataset: Dataset, stages: set[str]) -> None:
             each.regime_index(each.fitted_years if "population" in stages else each.birth_years)
             for each in (dataset, shortest)
         )
-        if ((checks.retrospective or "survival" in stages) and whole.max() not in left) or set(plan.all_candidates(shortest)) != stages:
+        if ((checks.retrospective or "survival" in stages) and whole.max() not in left) or set(
+            plan.all_candidates(shortest)
+        ) != stages:
             raise InputError(
                 f"too little is left to fit with data up to {last}.", remedy, file=label
             )

@@ -37,7 +37,7 @@ def filtered(
         year = {name: for_particles(array[..., row, :]) for name, array in yearly.items()}
         for name in ("recruit_z", "survival_z"):
             year[name] = rng.standard_normal((stocks + 1, particles, draws)).T
-        state, outputs = step(model, np, state, year, fixed)
+        state, outputs = step(model, np, state, year, fixed, foresight=1.0)
         logs = outputs["density"][..., 0]
         best = logs.max(axis=1, keepdims=True)
         cumulative = np.cumsum(np.exp(logs - best), axis=1)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 _FIRST_BIOMASS = 0.5  # the log SD of the first year's biomass about that of the years before
 _CATCH_ERROR = 0.25  # how much the cost of a catch varies, with the ages in it
+# Later sightings hold a state too, so the guide trusts this year's more than a filter would.
+# Otherwise a small change of a parameter grows down the years, and the sampler diverges.
+_FORESIGHT = 2.5
 _TINY, _SMALL, FISHED_OUT = 1e-12, 1e-3, 1e-6
 
 
@@ -114,7 +117,13 @@ def _recruitment(
 
 
 def step(
-    model: "Population", xp: Any, state: Arrays, year: Arrays, fixed: Arrays, blind: bool = False
+    model: "Population",
+    xp: Any,
+    state: Arrays,
+    year: Arrays,
+    fixed: Arrays,
+    blind: bool = False,
+    foresight: float = _FORESIGHT,
 ) -> tuple[Arrays, Arrays]:
     """If `blind`, nothing is seen, the shocks are taken as drawn, and the density means nothing."""
     parents, first = (
@@ -138,7 +147,7 @@ def step(
     # For the guide, log spawners are linear in log biomass about the sighting.
     implied = needed_for(xp.exp(year["spawners_seen"]) * thinning, removed, xp)
     sight, precision = xp.log(implied.value), year["spawners_precision"] / implied.elasticity**2
-    drawn = expected
+    precision, drawn = foresight * precision, expected
     if not model.counts:
         # Year classes that nobody counted cannot be told apart, so the shock falls on all the
         # year's newcomers.
