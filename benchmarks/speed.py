@@ -136,7 +136,7 @@ def fitted_herring(bench):
 
 
 def numpy_projection(p, life, rates, years=500):
-    """Spawners as (draw, rate, stock), from the unfished state, with all draws and rates at once."""
+    """Spawners as (draw, rate, stock), from the unfished state, all draws and rates at once."""
 
     def after(p, harvest, start):
         return next(islice(trajectory(p, life, harvest, start), years, None)).spawners

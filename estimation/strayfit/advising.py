@@ -10,7 +10,7 @@ from strayfit.errors import InputError
 from strayfit.management.checks import check_management
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
-from strayfit.reporting.files import check_writable
+from strayfit.reporting.files import check_run_folder
 from strayfit.results import Run, load, with_blank_text
 from strayfit.spec import parse_toml, validated
 from strayfit.spec.base import Section
@@ -55,7 +55,7 @@ def outlook(
     fitted = Fitted(dataset, draws, [dataset.regimes.index(name) for name in regimes])
     check_management(dataset, regimes, int(fitted.years[-1]))
     if out is not None:
-        check_writable(Path(out))
+        check_run_folder(Path(out))
 
     record, said = outlook_tables(Evaluation(fitted)), saved.tables["statements"]
     statements = [

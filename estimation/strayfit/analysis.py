@@ -18,8 +18,8 @@ from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
 from strayfit.models.base import Described
 from strayfit.progress import Progress
-from strayfit.records import Record, Statement
-from strayfit.reporting.files import check_writable
+from strayfit.records import Record, listing
+from strayfit.reporting.files import check_run_folder, withdraw
 from strayfit.results import POSTERIOR, Run, with_blank_text
 from strayfit.spec import SpecLike, load_spec, validated
 from strayfit.summaries import curves, findings, fitted, hypotheses, paper, population, projected
@@ -57,7 +57,7 @@ def run(
         validated(type(settings), {"seed": seed}, "--seed")
         settings = settings.changed(seed=seed)
     if out is not None:
-        check_writable(Path(out))
+        check_run_folder(Path(out))
     checked = check(
         settings.quickened() if quick or settings.quick else settings,
         source_dir=source_dir,
@@ -80,17 +80,21 @@ def run(
 
     whole = fitted.diagnostic_table(used, refits, dataset.spec)
     whole.include(fitted.parameter_tables(dataset, reported))
+    whole.include(findings.findings(dataset, whole.tables | record.tables))
     whole.include(record)
     whole.include(hypotheses.answers(posterior, whole.tables.get("effects")))
     for part in (tests, companions, fitted.prior_table(used, dataset.spec)):
         whole.include(part)
     if dataset.spec.report.beside_paper:
         whole.include(paper.beside_paper(dataset, whole.tables))
-    whole.statements += [Statement("inputs", "finding", notice) for notice in checked.notices]
+    for notice in checked.notices:
+        grave = notice in checked.ledger.warnings
+        whole.say("warnings" if grave else "inputs", notice, "warning" if grave else "finding")
     tables = whole.tables | {
         "statements": pd.DataFrame(map(asdict, whole.statements)),
         "input_accounts": checked.accounts,
         "input_rows": checked.ledger.listing,
+        "input_columns": checked.ledger.columns,
     }
     provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -114,16 +118,26 @@ def run(
 
 def _write(result: Run, folder: Path, progress: Progress) -> None:
     """Save the run and, if it replaces one with other inputs or settings, what changed."""
-    changes = None
+    changes, same = None, False
     if (folder / POSTERIOR).exists():
         try:
             changes = diff(folder, result)
+            same = changes.tables["changed_inputs"].empty
         except InputError as error:
             progress.note(f"The earlier run is replaced without comparison. {error}")
+    from strayfit.reporting.figures.style import undrawable
+
+    if names := undrawable([*result.dataset.stocks, *result.dataset.regimes]):
+        progress.note(
+            f"The figures' font lacks letters of {listing(names)}, so shows boxes."
+            " Tables are not affected."
+        )
     with progress.task("Writing the report", 1) as advance:
         result.save(folder)
         advance()
-    if changes and len(changes.tables["changed_inputs"]):
+    if not same:
+        withdraw(folder / "changes", "diff")  # it describes a run that is gone
+    if changes and not same:
         progress.note(f"\n{changes}\nSee {changes.save(folder / 'changes')}")
 
 
@@ -146,7 +160,6 @@ def _main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Desc
             present = Fitted(posterior.dataset, posterior.mixture, posterior.regimes)
             record.include(outlook_tables(Evaluation(present)))
             advance()
-    record.include(findings.findings(posterior.dataset, record.tables))
     record.include(findings.warnings(posterior, record.tables))
     return record, projection
 

@@ -13,11 +13,12 @@ from strayfit.inference.fitting import Candidate
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.loading import load_dataset
+from strayfit.inputs.readback import read_back
 from strayfit.management.checks import check_management
 from strayfit.management.futures import years_behind
 from strayfit.progress import Progress
 from strayfit.projection.balance import Balance
-from strayfit.reporting.files import csv_text, refuse_foreign_files, replacing
+from strayfit.reporting.files import csv_text, replacing
 from strayfit.spec import SpecLike, load_spec
 from strayfit.spec.management import Outlook
 from strayfit.summaries.hypotheses import check_questions
@@ -49,8 +50,13 @@ class Checked:
         return self.ledger.notices
 
     def save(self, folder: str | Path) -> None:
-        """Write the cleaned tables under their spec keys, with the account of their rows."""
+        """Write the cleaned tables under their spec keys, a figure of each series, and the
+        account of their rows and columns."""
+        from strayfit.reporting.figures.inputs import input_figures
+        from strayfit.reporting.figures.style import render
+
         tables = {**self.tables, "input_accounts": self.accounts, "input_rows": self.ledger.listing}
+        tables["input_columns"] = self.ledger.columns
         spec = self.dataset.spec
         inputs = {(spec.folder / s.path).resolve() for _, sources in spec.data for s in sources}
         for name in tables:
@@ -58,18 +64,24 @@ class Checked:
                 raise InputError(
                     "this would overwrite an input.", "Choose another --out.", file=target
                 )
-        refuse_foreign_files(Path(folder), "check", [f"{name}.csv" for name in tables])
         with replacing(Path(folder), "check") as stage:
             for name, table in tables.items():
                 (stage / f"{name}.csv").write_text(csv_text(table, exact=True), encoding="utf-8")
+            for name, draw in input_figures(self.dataset).items():
+                (stage / f"{name}.png").write_bytes(render(draw, name in self.dataset.simulated))
 
     def __repr__(self) -> str:
         lines = [
             self.dataset.spec.title,
             "",
+            *read_back(self.dataset, self.ledger),
+            "",
             self.accounts.to_string(index=False),
             "",
-            *self.notices,
+            *(
+                f"Warning: {text}" if text in self.ledger.warnings else text
+                for text in self.notices
+            ),
         ]
         fits = [f"Would fit {stage}: {', '.join(names)}" for stage, names in self.planned.items()]
         return "\n".join([*lines, "", *fits])

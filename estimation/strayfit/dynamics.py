@@ -69,7 +69,7 @@ def spared(fishing: Any, before: Any, after: Any, vulnerability: Any, xp: Any = 
 def advance(
     rates: Rates, adults: Any, young: Young, recruits: Any, leaving: Any, pattern: Any
 ) -> Passage:
-    """From what a year's fishing left, to the next year. `pattern` is (..., source, destination)."""
+    """From what fishing left, to the next year. `pattern` is (..., source, destination)."""
     worth, ready = rates.recruit_yield * recruits, 1 - rates.delayed
     waited = young.waiting[0] if young.waiting else 0.0
     fresh = ready * rates.entry[0] * worth

@@ -1,5 +1,6 @@
 """A finished run, and posterior.nc, the one file that holds all of it."""
 
+import io
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -124,7 +125,10 @@ def write_posterior(run: Run, path: Path) -> None:
     packed = {
         f"/{g}": {name: {"zlib": True} for name in tree[g].data_vars} for g in ("inputs", "tables")
     }
-    tree.to_netcdf(path, engine="h5netcdf", encoding=packed)
+    # Through memory, since HDF5 crashes the process if the disk fills under it.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=packed)
+    path.write_bytes(content.getbuffer())
 
 
 def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:

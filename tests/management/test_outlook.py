@@ -172,7 +172,8 @@ def test_another_rule_needs_no_refit_and_meets_the_same_years(saved, tmp_path, m
         "strayfit.inference.fitting.sample", lambda *_, **__: pytest.fail("sampled")
     )
     (tmp_path / "rules.toml").write_text(
-        '[[rules]]\nname = "ramp"\nrate = 0.3\nramp = [0.3, 0.6]\nlevels = "capacity"\ntune = true\n'
+        '[[rules]]\nname = "ramp"\nrate = 0.3\nramp = [0.3, 0.6]\n'
+        'levels = "capacity"\ntune = true\n'
         '[[rules]]\nname = "20% harvest"\nrate = 0.2\n'
     )
     again = strayfit.outlook(folder, tmp_path / "rules.toml", tmp_path / "out")

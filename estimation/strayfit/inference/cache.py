@@ -67,11 +67,14 @@ def store(key: str, arrays: Arrays) -> None:
     np.savez(content, **arrays)
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-            file.write(
-                hashlib.sha256(key.encode() + content.getvalue()).digest() + content.getvalue()
-            )
-        Path(file.name).replace(folder / key)
+        descriptor, name = tempfile.mkstemp(dir=folder)
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(hashlib.sha256(key.encode() + content.getvalue()).digest())
+                file.write(content.getbuffer())
+            Path(name).replace(folder / key)
+        finally:
+            Path(name).unlink(missing_ok=True)
         _evict(folder)
 
 

@@ -16,7 +16,7 @@ from strayfit.spec import Spec
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 200}
-_STATES_REFIT = {"chains": 2, "draws": 250, "tune": 200, "target_accept": 0.85}
+_STATES_REFIT = {"chains": 2, "draws": 400, "tune": 200, "target_accept": 0.85}
 MIN_PREDICTED_YEARS, _CAUTION = 5, 5
 
 

@@ -54,6 +54,10 @@ def _check_population(dataset: Dataset, ledger: Ledger) -> None:
     if dataset.has("biomass") and not dataset.observed:
         problem = f"population.observe names {settings.observe[0]}, and there is none."
         raise InputError(problem, "Add that table, or remove the setting.", file=label)
+    if dataset.has("biomass", "catch") and not dataset.fished_yearly:
+        ledger.notice(
+            "No catch is known in consecutive years, so survival and capacity are not fitted."
+        )
     if dataset.has("index") and not has_states(dataset):
         if not dataset.has("biomass", "spawners"):
             remedy = 'Give a catch, 0 where there was no fishing, and keep model = "state_space".'
@@ -135,7 +139,9 @@ def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
 
 def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate]:
     dataset = balance.dataset
-    _require_years(dataset, balance.known, "pairs of years with spawners, catch and recruits")
+    _require_years(
+        dataset, balance.known, "pairs of consecutive years with spawners, catch and recruits"
+    )
     for stock, left in zip(
         dataset.stocks, np.nansum(balance.totals(balance.final), axis=0), strict=True
     ):
@@ -154,11 +160,12 @@ def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate
 def has_states(dataset: Dataset) -> bool:
     """Whether the population is fitted as a state-space model."""
     wanted = dataset.spec.population.model == "state_space"
-    return wanted and dataset.has("biomass", "catch") and bool(dataset.observed)
+    return wanted and dataset.fished_yearly and bool(dataset.observed)
 
 
 def can_balance(dataset: Dataset) -> bool:
-    return all(dataset.has("biomass", column) for column in ("spawners", "recruits", "catch"))
+    series = all(dataset.has("biomass", column) for column in ("spawners", "recruits"))
+    return series and dataset.fished_yearly and not dataset.spec.life_history.recruit_unit
 
 
 def mean_movement(dataset: Dataset, draws: Draws) -> MeanMovement:

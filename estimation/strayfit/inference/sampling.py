@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from strayfit.compiled import with_sound_cache
 from strayfit.cores import available_cores
 from strayfit.inference.diagnostics import Diagnostics, diagnose, max_rhat
 from strayfit.models.base import Arrays, Model, Parameter
@@ -136,12 +137,13 @@ def _import_nutpie() -> Any:
 def _prepare(model: Model, weight: np.ndarray, backend: str) -> tuple[Any, bool]:
     """The model as nutpie wants it, and whether it is taped."""
     from strayfit.inference.tape.builder import UnsupportedGraph
+    from strayfit.inference.tape.evaluator import evaluate
 
     if backend == "tape":
         try:
             tape = record(model, weight)
-            _verify(model, weight, tape)
-            return _for_nutpie(tape, model), True
+            with_sound_cache(evaluate, partial(_verify, model, weight, tape))
+            return with_sound_cache(evaluate, partial(_for_nutpie, tape, model)), True
         except UnsupportedGraph as error:
             message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
             warnings.warn(message, stacklevel=3)
@@ -171,7 +173,7 @@ def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
 
 
 def _starting_point(model: Model, seed: int) -> np.ndarray:
-    """Anywhere near zero; but a recursion runs wild there, so it starts near its priors' medians."""
+    """Anywhere near zero; but a recursion runs wild there, so starts near its priors' medians."""
     jitter = np.random.default_rng(seed).uniform(-1, 1, sum(p.size for p in model.parameters))
     if not model.has_states:
         return jitter

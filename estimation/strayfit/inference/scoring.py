@@ -75,7 +75,7 @@ def leave_one_out(model: Model, fitted: Sample, refit: Refit, max_refits: int) -
     worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > HIGH_K]
     folds = [[unit] for unit in worst[:max_refits]]
     if model.has_states and folds:
-        # A refit of this size is dear, so each leaves out several years, and no neighbours if it can.
+        # A refit of this size is dear, so each leaves out several years that lie apart.
         count = min(-(-len(worst) // _UNITS_A_REFIT), max_refits)
         folds = [sorted(worst)[start::count] for start in range(count)]
     refits = []

@@ -12,6 +12,7 @@ from strayfit.inputs import dfo_advice
 from strayfit.inputs.dfo_series import closed_years, read_gear_catch, read_spawn_index, with_catch
 from strayfit.inputs.download import dfo_file
 from strayfit.inputs.files import read_bytes
+from strayfit.inputs.iscam import Report
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import KILOTONNES
 from strayfit.inputs.stocks import StockNames
@@ -41,71 +42,12 @@ def read_pacea(path: str | Path) -> pd.DataFrame:
     raise InputError("holds no pacea series.", f"It needs: {', '.join(columns)}.", file=path)
 
 
-class _Report:
-    """An ADMB report: a name on a line, and then its numbers."""
-
-    def __init__(self, path: str | Path) -> None:
-        self.path = path
-        self.blocks: dict[str, list[list[str]]] = {}
-        rows: list[list[str]] = []
-        for line in read_bytes(Path(path), str(path), Ledger()).decode("latin-1").splitlines():
-            words = line.split()
-            if len(words) == 1 and words[0].isidentifier() and words[0] not in {"nan", "inf"}:
-                rows = self.blocks.setdefault(words[0], [])
-            elif words:
-                rows.append(words)
-
-    def block(self, name: str, years: int = 0, by_row: bool = False) -> np.ndarray:
-        """Some series run a forecast year past `yr`, so each is cut to the years."""
-        try:
-            values = np.array(self.blocks[name], dtype=float, ndmin=2)
-        except (KeyError, ValueError):
-            values = np.empty((0, 0))
-        values = values.T if by_row else values
-        if values.shape[1] < max(years, 1) or not np.isfinite(values).all() or (values < 0).any():
-            remedy = "Give a complete iSCAM .rep file."
-            raise InputError(f"'{name}' is missing, short or not numbers.", remedy, file=self.path)
-        return values[:, : years or None]
-
-
-def _read_ages(path: Path) -> pd.DataFrame:
-    """Weight, maturity and M at age, as means over the years; no rows if the report lacks them."""
-    report = _Report(path)
-    if not {"age", "fec", "M_tot"} <= set(report.blocks):
-        return pd.DataFrame()
-    years = report.block("yr").shape[1]
-    weight, fecundity, mortality = (
-        report.block(name, years, by_row=True).mean(axis=1) for name in ("wt_obs", "fec", "M_tot")
-    )
-    ages = report.block("age")[0]
-    if not len(ages) == len(weight) == len(fecundity) == len(mortality):
-        problem = "'age', 'wt_obs', 'fec' and 'M_tot' have different numbers of ages."
-        raise InputError(problem, "Give a complete iSCAM .rep file.", file=path)
-    maturity = np.minimum(fecundity / weight, 1)
-    return pd.DataFrame(
-        {"age": ages, "weight": weight, "maturity": maturity, "mortality": mortality}
-    )
-
-
-def _read_unfished(path: Path) -> pd.DataFrame:
-    report = _Report(path)
-    return pd.DataFrame({"capacity": report.block("bo")[0] if "bo" in report.blocks else []})
-
-
 def read_iscam(path: str | Path) -> pd.DataFrame:
-    """An iSCAM report as year, spawners, catch, recruits (all kt) and recruit_weight (kg)."""
-    block = _Report(path).block
-    years = block("yr")[0].astype(int)
-    weight = block("wt_obs", len(years), by_row=True)[0]
-    return pd.DataFrame(
-        {
-            "year": years,
-            "spawners": block("sbt", len(years))[0],
-            "catch": block("obs_ct", len(years)).sum(axis=0),
-            "recruits": block("N", len(years), by_row=True)[0] * weight,
-            "recruit_weight": weight,
-        }
-    )
+    """An iSCAM report as year, spawners, catch, recruits (all kt) and recruit_weight (kg).
+
+    Recruits are as the report counts them, at the start of the year.
+    """
+    return Report(path).series()
 
 
 def assemble(
@@ -137,10 +79,23 @@ def assemble(
         parts = [read(name, reader, key).assign(stock=stock) for stock, name in files.items()]
         return pd.concat(parts, ignore_index=True)
 
-    table = by_stock(settings.iscam, read_iscam)
+    def series_of(path: Path) -> pd.DataFrame:
+        report = Report(path)
+        if report.first_age:
+            ledger.state("recruit_lag", report.first_age, path.name)
+        if report.maturity is not None:
+            maturities.append(round(float(report.maturity[0]), 2))
+        # The paper's mass balance needs its clocks as they are, since their errors partly cancel.
+        return report.series(on_one_clock=spec.population.model == "state_space")
+
+    maturities: list[float] = []
+    table = by_stock(settings.iscam, series_of)
     names = names or StockNames.found_in(table, ledger)
     table = names.resolve("biomass", table)
-    tables, ages = {}, by_stock(settings.iscam, _read_ages, "ages")
+    if len(maturities) == len(settings.iscam):
+        ledger.state("availability", round(float(np.mean(maturities)), 2), "the iSCAM reports")
+    ledger.notice("iSCAM's reports are taken to be in kt, millions of fish and kg.")
+    tables, ages = {}, by_stock(settings.iscam, lambda path: Report(path).ages(), "ages")
     if ages["stock"].nunique() == len(settings.iscam):
         tables["ages"] = ages
     elif len(ages):
@@ -153,7 +108,13 @@ def assemble(
             fish = read(name, read_pacea).rename(columns={"region": "stock"})
             fish = names.resolve("biomass", fish, outside=True)
             refuse(fish, fish["median"] <= 0, "median", "this is not above 0.", "Correct it.")
-            refuse(fish, fish.duplicated(keys), "year", "a second row for {stock}.", "Keep one.")
+            refuse(
+                fish,
+                fish.duplicated(keys),
+                "year",
+                "a second row for {stock}.",
+                "Give one assessment a file.",
+            )
             series.append(fish.rename(columns={k: column + end for k, end in _LIMITS.items()}))
         table = (
             series[0]
@@ -178,7 +139,7 @@ def assemble(
         masses = frame.columns.difference(["stock", "year", "survey", FILE, ROW])
         frame[masses] /= KILOTONNES[spec.unit]
         tables[key] = frame
-    unfished = by_stock(settings.iscam, _read_unfished, "published_capacity")
+    unfished = by_stock(settings.iscam, lambda path: Report(path).unfished(), "published_capacity")
     if len(unfished):
         own = unfished.assign(source=f"{settings.iscam_name} itself", limit=np.nan)
         published["published_capacity"] = pd.concat(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from strayfit.errors import InputError, spans
 from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.dates import month_number
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
 from strayfit.spec import Spec
@@ -15,6 +16,7 @@ MIN_MONTHS, MAX_CV, MAX_MORTALITY = 9, 3.0, 3.0
 ONLY_SURVEY = "index"
 _STATES = {"occupied": 1.0, "empty": 0.0, "unsurveyed": np.nan}
 _ORIGIN = [FILE, ROW]
+_MASSES = ["spawners", "catch", "recruits"]
 
 
 def with_columns(frame: pd.DataFrame, **defaults: object) -> pd.DataFrame:
@@ -28,10 +30,8 @@ def stock_years(
     table: str, parts: list[pd.DataFrame], names: StockNames, ledger: Ledger
 ) -> pd.DataFrame:
     """One row per stock and year, from files that may each hold some columns or some years."""
-    parts = [
-        without_repeats(table, names.resolve(table, part), ["stock", "year"], ledger)
-        for part in parts
-    ]
+    resolved = (_summed_areas(table, part, names, ledger) for part in parts)
+    parts = [without_repeats(table, part, ["stock", "year"], ledger) for part in resolved]
     frame = pd.concat(parts, ignore_index=True)
     if len(parts) == 1:
         return frame
@@ -39,22 +39,73 @@ def stock_years(
     for column in frame.columns.difference(["stock", "year", *_ORIGIN]):
         differs = frame[column].notna() & (frame[column] != groups[column].transform("first"))
         problem = "{stock} {year:.0f} has another value in an earlier file."
-        refuse(frame, differs, column, problem, "Keep one of them.")
+        refuse(
+            frame,
+            differs,
+            column,
+            problem,
+            "Sum them if they are parts; otherwise correct the wrong one.",
+        )
     return groups.first().reset_index()
+
+
+def _summed_areas(
+    table: str, frame: pd.DataFrame, names: StockNames, ledger: Ledger
+) -> pd.DataFrame:
+    """Rows for a stock's several areas are added up, in the years when every area has a value."""
+    resolved = names.resolve(table, frame)
+    areas = frame["stock"].map(names.area_of)
+    counts = areas.where(areas != "").groupby(resolved["stock"]).transform("nunique")
+    split = (areas != "") & (counts > 1)
+    if table == "sampling" or not split.any():
+        return resolved
+    parts = resolved[split].assign(area=areas)
+    parts = without_repeats(table, parts, ["area", "year"], ledger).drop(columns="area")
+    groups, masses = (
+        parts.groupby(["stock", "year"], sort=False),
+        list(parts.columns.intersection(_MASSES)),
+    )
+    whole = (
+        groups[masses]
+        .count()
+        .eq(
+            counts[parts.index].groupby([parts["stock"], parts["year"]], sort=False).first(), axis=0
+        )
+    )
+    sums = (
+        groups[masses]
+        .sum()
+        .where(whole)
+        .join(groups[list(parts.columns.intersection(["simulated", *_ORIGIN]))].first())
+    )
+    ledger.flag(table, parts, "an area, summed into its stock")
+    if (partial := (~whole & (groups[masses].count() > 0)).any(axis=1)).any():
+        years = spans(partial[partial].index.get_level_values("year"), most=6)
+        ledger.warn(
+            f"{parts[FILE].iloc[0]}: some area lacks a value in {years},"
+            " so its stock's is unknown then."
+        )
+    if lost := list(parts.columns.difference([*sums.columns, "stock", "year"])):
+        ledger.notice(
+            f"{parts[FILE].iloc[0]}: {', '.join(lost)} cannot be summed over areas,"
+            " and is not used there."
+        )
+    return pd.concat([resolved[~split], sums.reset_index()], ignore_index=True)
 
 
 def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.DataFrame:
     """Stocks that are `surveyed` need no spawners, and then the table needs only its catch."""
     file = frame[FILE].iloc[0]
+    if "recruit_numbers" in frame and "recruit_weight" not in frame and "recruits" not in frame:
+        remedy = "Add `recruit_weight`, or head the column 'recruits (numbers)'."
+        raise InputError("recruit_numbers has no weight to go with it.", remedy, file=file)
     if "recruit_numbers" in frame and "recruit_weight" in frame:
         product = frame["recruit_numbers"] * frame["recruit_weight"]
         frame = frame.assign(recruits=frame.get("recruits", product).fillna(product))
-    if surveyed:
-        frame = with_columns(frame, spawners=np.nan, recruits=np.nan)
-    for column in ("spawners", "catch", "recruits"):
-        if column not in frame:
-            remedy = "Add it; leave its cells empty if you have no values."
-            raise InputError(f"there is no column for '{column}'.", remedy, file=file)
+    if "spawners" not in frame and not surveyed:
+        remedy = 'Add it, or map it in the spec: columns = { spawners = "your header" }.'
+        raise InputError("there is no column for 'spawners'.", remedy, file=file)
+    frame = with_columns(frame, **dict.fromkeys(_MASSES, np.nan))
     for stock in names.stocks:
         if stock not in surveyed and frame.loc[frame["stock"] == stock, "spawners"].isna().all():
             remedy = "Add its series or an `index`, or take it out of the `stocks` table."
@@ -69,15 +120,6 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
             refuse(frame, low.isna() != high.isna(), f"{name}_low", problem, "Give both or none.")
             outside = (low > frame[name]) | (high < frame[name])
             refuse(frame, outside, name, "this lies outside its limits.", "Check the three values.")
-    fished = frame[(frame["catch"] > 0) & frame["spawners"].notna()]
-    if len(fished) and (fished["catch"] / fished["spawners"]).median() > 20:
-        remedy = "Give both in one unit, or put the unit in the header, as in 'catch (t)'."
-        raise InputError("catch is typically over 20 times spawners.", remedy, file=file)
-    known = frame["recruits"].notna().any() and frame["spawners"].notna().any()
-    per_spawner = frame["recruits"].median() / frame["spawners"].median() if known else 1.0
-    if per_spawner < 0.005 or per_spawner > 200:
-        problem = f"recruits are typically {per_spawner:.2g} times spawners."
-        raise InputError(problem, "Give recruits as biomass, in the same unit.", file=file)
     order = ["stock", "year", "spawners", *limits[:2], "catch", "recruits", *limits[2:], "growth"]
     return frame[[name for name in [*order, "simulated", *_ORIGIN] if name in frame]]
 
@@ -189,6 +231,13 @@ def strays(frame: pd.DataFrame, names: StockNames, spec: Spec, ledger: Ledger) -
 def covariates(frame: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Yearly values. Months are averaged as anomalies, so a gap in winter is no warm year."""
     frame = ledger.set_aside("covariates", frame, frame["value"].isna(), "no value")
+    if "month" in frame:
+        months = frame["month"].fillna("").map(month_number)
+        refuse(
+            frame, months < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name."
+        )
+        suffix = months.map(lambda month: "" if np.isnan(month) else f"@{month:.0f}")
+        frame = frame.assign(name=frame["name"] + suffix).drop(columns="month")
     frame = without_repeats("covariates", frame, ["name", "year"], ledger)
     monthly = frame["name"].str.contains(r"@\d+$")
     series = frame["name"].str.replace(r"@\d+$", "", regex=True)
@@ -214,6 +263,18 @@ def occupancy(frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
             == frame["site"].nunique() * frame["year"].nunique()
         )
         index = with_columns(frame, index=np.nan)["index"]
+        if (
+            complete
+            and "index" not in frame
+            and frame["site"].nunique() > 1
+            and not settings.blank_index
+        ):
+            raise InputError(
+                "every site has a row in every year, and no column says which were occupied.",
+                'Map one with columns = { index = "your header" }. If all truly were, set'
+                ' companions.blank_index = "occupied".',
+                file=frame[FILE].iloc[0],
+            )
         blank = settings.blank_index or (
             "empty" if complete and index.notna().any() else "occupied"
         )
@@ -221,8 +282,10 @@ def occupancy(frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
             occupied=(index > 0).astype(float).where(index.notna(), _STATES[blank])
         )
         ledger.notice(
-            f"{frame[FILE].iloc[0]}: a site is read as occupied where its index is above 0, as"
-            f" {blank} where it has a row but no index (companions.blank_index), and as {no_record}"
+            f"{frame[FILE].iloc[0]}: a site is read as"
+            + " occupied where its index is above 0, as" * bool(index.notna().any())
+            + f" {blank} where it has a row but no index (companions.blank_index),"
+            + f" and as {no_record}"
             " where it has no row (companions.no_record). A year with no rows at all is"
             " unsurveyed."
         )

@@ -111,6 +111,16 @@ class Dataset:
         return values
 
     @cached_property
+    def fished_yearly(self) -> bool:
+        """Whether any catch is known in consecutive years, which survival cannot do without."""
+        known = np.isfinite(self.grid("catch", self.years))
+        return bool((known[1:] & known[:-1]).any())
+
+    @property
+    def recruit_unit(self) -> str:
+        return self.spec.life_history.recruit_unit or self.spec.unit
+
+    @cached_property
     def has_spawners(self) -> bool:
         return bool(np.isfinite(self.spawners(self.years)).any())
 

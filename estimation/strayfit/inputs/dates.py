@@ -1,5 +1,6 @@
 """Dates as a year, a year and month, or a full date. Day and month are never guessed."""
 
+import math
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -25,6 +26,22 @@ def day_month_order(cells: Iterable[str]) -> str | None:
     dates = [parts for parts in map(_parts, cells) if _year_last(parts)]
     day_first, month_first = (any(int(parts[i]) > 12 for parts in dates) for i in (0, 1))
     return None if day_first == month_first else "dmy" if day_first else "mdy"
+
+
+def month_number(text: str) -> float:
+    """NaN for none, and -1 for what is not a month."""
+    if not text:
+        return math.nan
+    return (
+        int(text) if text.isdigit() and 1 <= int(text) <= 12 else MONTH_NUMBERS.get(plain(text), -1)
+    )
+
+
+def season_start(cell: str) -> int | None:
+    """1950 for a season such as 1950/51 or 1950-1951."""
+    if found := re.fullmatch(r"(\d{4})\s*[-/\u2013]\s*(\d\d|\d{4})", cell):
+        return int(found[1]) if str(int(found[1]) + 1).endswith(found[2]) else None
+    return None
 
 
 def has_short_year(cell: str) -> bool:

@@ -1,5 +1,6 @@
 """DFO's public herring assessment files: fetched once from pinned commits, and checked."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ _PACEA = "pbs-assess/pacea/1110cab4d603c039347f90b2ed826305d7020f9e/data"
 _ISCAM = "smartell/iSCAM/1e8389b9495b6a18610539bf8ef419828d124b76/fba/BC-herring-2011/DATA"
 _SPAWN = "pbs-assess/herringsr/57df6f870cf130eeb4b05b7b9160b0ca0917ebda/data"
 _CATCH = "pbs-assess/herringfsar/57126b4baf0e4e047153a2d895daf4ab3e6661db/data"
-_TIMEOUT_SECONDS = 10
+_TIMEOUT_SECONDS, _PAUSES = 10, (0.5, 2.0)
+_WORTH_RETRYING = {None, 408, 429, 500, 502, 503, 504}  # None is no answer at all
 # File name: its folder on the host, and its SHA-256.
 FILES = {
     "herring_spawning_biomass_2024.rda": (
@@ -72,6 +74,10 @@ def already_downloaded() -> Path | None:
     return folder if all((folder / name).is_file() for name in FILES) else None
 
 
+def _status(error: Exception) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
 def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
     """The file from `source_dir` if one is given, else from the cache or the network."""
     import pooch
@@ -93,7 +99,14 @@ def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
 
     def download(url: str, output: str, fetcher: Any) -> None:
         with progress.task(f"Downloading {name}", 1) as advance:
-            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, output, fetcher)
+            for pause in (*_PAUSES, None):
+                try:
+                    pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(url, output, fetcher)
+                    break
+                except OSError as error:
+                    if pause is None or _status(error) not in _WORTH_RETRYING:
+                        raise
+                    time.sleep(pause)
             advance()
 
     pooch.get_logger().setLevel("WARNING")
@@ -101,6 +114,7 @@ def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
         return Path(pooch.retrieve(url, checksum, name, cache_folder("dfo"), downloader=download))
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if type(error) is ValueError else type(error).__name__
+        cause = f"HTTP status {_status(error)}" if _status(error) else cause
         raise InputError(
             f"could not be downloaded from {url} ({cause}).",
             f"Try again online, or put these files in a folder and pass --source-dir: "

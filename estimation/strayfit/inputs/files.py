@@ -5,16 +5,16 @@ import csv
 import hashlib
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from strayfit.errors import InputError, suggest
+from strayfit.errors import InputError
+from strayfit.inputs import r_data
 from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.workbook import Block, read_sheet
 from strayfit.spec import Source
 
 MAX_BYTES = 1_000_000_000
@@ -41,6 +41,7 @@ class Grid:
     delimiter: str
     head: Rows
     rows: Iterator[list[str]]
+    merged: list[Block] = field(default_factory=list)
 
 
 def read_bytes(path: Path, label: str, ledger: Ledger) -> bytes:
@@ -62,7 +63,12 @@ def read_bytes(path: Path, label: str, ledger: Ledger) -> bytes:
 def open_grid(raw: bytes, source: Source, score: Callable[[Rows], int], ledger: Ledger) -> Grid:
     """Open text or a workbook. `score` says how much a split of the first rows looks right."""
     if raw[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return _open_workbook(raw, source)
+        sheet = read_sheet(raw, source, MAX_BYTES)
+        label = f"{source.path} [{sheet.name}]"
+        return Grid(label, WORKBOOK, sheet.rows[:HEAD_ROWS], iter(sheet.rows), sheet.merged)
+    if source.path.casefold().endswith(r_data.SUFFIXES):
+        rows = r_data.read_frame(raw, source)
+        return Grid(source.path, WORKBOOK, rows[:HEAD_ROWS], iter(rows))
     label = source.path
     if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_ROWS:
         raise _too_long(label)
@@ -155,46 +161,3 @@ def _code_page(lines: bytes) -> str | None:
 
     best = from_bytes(lines).best()
     return best.encoding if best else None
-
-
-def _open_workbook(raw: bytes, source: Source) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if raw.startswith(b"PK"):
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            if unpacked > MAX_BYTES:
-                problem = f"this unpacks to more than the limit of {MAX_BYTES:,} bytes."
-                raise InputError(problem, "Save the sheet as CSV.", file=source.path)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        name = source.sheet or _only_sheet(
-            [name for name in book.sheet_names if book.get_sheet_by_name(name).height], source
-        )
-        if name not in book.sheet_names:
-            problem = f"there is no sheet '{name}'."
-            raise InputError(problem, suggest(name, book.sheet_names), file=source.path)
-        cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        problem = f"this workbook cannot be opened ({error})."
-        raise InputError(problem, "Save it again as .xlsx or CSV.", file=source.path) from None
-    rows = [[_cell_text(cell) for cell in row] for row in cells]
-    return Grid(f"{source.path} [{name}]", WORKBOOK, rows[:HEAD_ROWS], iter(rows))
-
-
-def _only_sheet(names: list[str], source: Source) -> str:
-    if len(names) != 1:
-        remedy = f'Name one, as in {{ path = "{source.path}", sheet = "..." }}.'
-        problem = f"{len(names)} sheets hold data ({', '.join(names)})."
-        raise InputError(problem, remedy, file=source.path)
-    return names[0]
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, date):
-        return cell.strftime("%Y-%m-%d")
-    if isinstance(cell, float):
-        if cell.is_integer():
-            return str(int(cell))
-        # A fourth decimal keeps a true number from looking like a group of thousands.
-        return repr(cell) + ("0" if re.fullmatch(r"-?\d+\.\d{3}", repr(cell)) else "")
-    return str(cell)

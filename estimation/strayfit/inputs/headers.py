@@ -1,5 +1,6 @@
 """Find the header row, and decide which column is which."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -19,6 +20,7 @@ class Header:
     positions: dict[str, int]
     missing: list[str]
     wide: bool
+    height: int = 1
 
     @property
     def score(self) -> int:
@@ -38,13 +40,18 @@ def best_header(table: str, head: Rows, source: Source) -> Header:
     readings = []
     for number, cells in enumerate(head or [[]], 1):
         stripped = [cell.strip().lstrip("\ufeff") for cell in cells]
-        readings += [_reading(name, number, stripped, source) for name in tables]
-        if any(not header.missing for header in readings[-len(tables) :]):
+        readings += [reading(name, number, stripped, source) for name in tables]
+        if any(_is_whole(header) for header in readings[-len(tables) :]):
             break
     return max(readings, key=lambda header: header.score)
 
 
-def _reading(table: str, row: int, cells: list[str], source: Source) -> Header:
+def _is_whole(header: Header) -> bool:
+    """A title may hold the word year, which is all that `biomass` requires."""
+    return not header.missing and (header.table != "biomass" or len(header.positions) > 1)
+
+
+def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
     ignored = {plain(name) for name in source.ignore}
     mapped = {plain(theirs) for theirs in source.columns.values()}
     full = [plain(cell) for cell in cells]
@@ -67,15 +74,20 @@ def _reading(table: str, row: int, cells: list[str], source: Source) -> Header:
         for column in TABLES[table]
         if column.required and column.name not in {*positions, *source.constants}
     ]
-    return Header(table, row, cells, positions, missing, _is_wide(table, cells, positions))
+    return Header(
+        table, row, cells, positions, missing, _is_wide(table, cells, positions, source.constants)
+    )
 
 
-def _is_wide(table: str, cells: list[str], positions: dict[str, int]) -> bool:
+def _is_wide(table: str, cells: list[str], positions: dict[str, int], constants: dict) -> bool:
     if table not in WIDE:
         return False
     down, across, _ = WIDE[table]
     if down == "year":
-        return set(positions) - {"simulated"} == {"year"} and len(cells) > 1
+        others = sum(map(bool, cells)) - len(positions)
+        # A file that is said to be one stock's cannot have a column for each.
+        several = others > 1 and across == "stock" and across in constants
+        return set(positions) - {"simulated"} == {"year"} and len(cells) > 1 and not several
     names = [cell for cell in cells[1:] if any(map(str.isalpha, cell))]
     return across not in positions and len(names) >= 2 and len(positions) <= 2
 
@@ -83,6 +95,10 @@ def _is_wide(table: str, cells: list[str], positions: dict[str, int]) -> bool:
 def missing_columns(header: Header, source: Source, label: str) -> InputError:
     if not any(header.cells):
         return InputError("this is empty.", "Give a header row and data.", file=label)
+    numbers = [cell for cell in header.cells if re.fullmatch(r"[-+\d.,eE]*\d", cell)]
+    if len(numbers) > sum(map(bool, header.cells)) / 2 and not header.positions:
+        remedy = 'Add one, or name the columns in the spec: header = ["year", "spawners", ...].'
+        return InputError("this has no header row.", remedy, file=label, row=header.row)
     name = header.missing[0] if header.missing else "stock"
     problem = f"there is no column for '{name}' among: {', '.join(filter(None, header.cells))}."
     remedy = f'Add or rename it, or map it in the spec: columns = {{ {name} = "your header" }}.'

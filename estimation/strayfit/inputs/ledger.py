@@ -9,19 +9,53 @@ from strayfit.errors import InputError, spans
 
 # Every record carries its origin under these names until cleaning ends.
 FILE, ROW = "_file", "_row"
+_ON_ANY_CLASH = (
+    "If both are right, combine them or name them apart; otherwise correct the wrong one."
+)
+_ON_CLASHES = {
+    "biomass": "If they are parts, such as areas, gears or seasons, sum them. If they are different"
+    " stocks, name them apart. Otherwise correct the wrong one.",
+    "releases": "Its recoveries cannot be told apart. Rename the code in one release and in that"
+    " release's recoveries, or list the code under `leave_out` in both files.",
+    "covariates": "If they are months, add a `month` column; otherwise correct the wrong one.",
+    "index": "If they are different surveys, name them in a `survey` column. If they are parts of"
+    " one, sum them. Otherwise correct the wrong one.",
+}
 LISTING = ["table", "file", "action", "reason", "records", "rows"]
 
 
 @dataclass
 class Ledger:
     notices: list[str] = field(default_factory=list)
+    # Notices that also stand among a report's warnings.
+    warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
+    # By table and file, the first cells of each column that was not read.
+    unread: dict[tuple[str, str], dict[str, list[str]]] = field(default_factory=dict)
+    # By `life_history` setting, each value that a file implies, and that file.
+    stated: dict[str, dict[Any, str]] = field(default_factory=dict)
+    _columns: list[tuple[str, ...]] = field(default_factory=list)
     _read: dict[tuple[str, str], int] = field(default_factory=dict)
     _listed: list[tuple[str, str, str, str, int, str]] = field(default_factory=list)
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+            self.warnings.append(text)
+
+    def state(self, setting: str, value: Any, file: str) -> None:
+        self.stated.setdefault(setting, {}).setdefault(value, file)
+
+    def read_as(self, table: str, file: str, column: str, header: str, unit: str) -> None:
+        self._columns.append((table, file, column, header, unit))
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, columns=["table", "file", "column", "header", "unit"])
 
     def count(self, table: str, file: str, records: int) -> None:
         self._read[table, file] = self._read.get((table, file), 0) + records
@@ -85,5 +119,11 @@ def without_repeats(
         if (frame[key] != "").any()
     )
     problem = f"a second, different row for {named}."
-    refuse(frame, frame.duplicated(keys), keys[-1], problem, "Keep one of them.")
+    remedy = _ON_CLASHES.get(table, _ON_ANY_CLASH)
+    unread = [
+        title for (key, _), titles in ledger.unread.items() if key == table for title in titles
+    ]
+    if unread:
+        remedy += f" They may differ in a column that is not read: {', '.join(unread[:6])}."
+    refuse(frame, frame.duplicated(keys), keys[-1], problem, remedy)
     return frame

@@ -1,14 +1,16 @@
 """Read every table that a spec names into one dataset."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from strayfit.errors import InputError, spans
-from strayfit.inputs import assessment, cleaning, rmis
+from strayfit.inputs import assessment, cleaning, conventions, rmis, ss3
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
+from strayfit.inputs.scales import check_scales
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.table import read_table
 from strayfit.inputs.tags import clean_tags
@@ -31,7 +33,8 @@ def load_dataset(
     }
     _refuse_copies(spec, ledger)
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
-    _convert_rmis(parts, ledger)
+    _name_lone_stock(parts, spec)
+    _convert_rmis(parts, spec, ledger)
     spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if from_rmis else "yearly")})
     names = None
     if "stocks" in parts:
@@ -39,13 +42,17 @@ def load_dataset(
             without_repeats("stocks", _joined(parts["stocks"]), ["stock"], ledger), ledger
         )
     if spec.assessment:
-        assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
+        if spec.assessment.ss3:
+            spec, assessed = ss3.assemble(spec, source_dir or spec.folder, ledger)
+        else:
+            assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
         # An `ages` table of the user's own replaces the reports'.
         parts |= {
             key: [table, *parts.get(key, [])]
             for key, table in assessed.items()
             if not (key == "ages" and key in parts)
         }
+    spec = conventions.with_stated_life(spec, ledger)
     names = names or _stocks_from_tables(parts, ledger)
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
     if from_rmis and "sampling" not in parts:
@@ -57,7 +64,7 @@ def load_dataset(
     for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
             tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
-    rules = {
+    rules: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
         **{key: partial(names.resolve, key) for key in ("published_capacity", "published_rules")},
         "index": lambda frame: cleaning.index(frame, names, ledger),
         "ages": lambda frame: cleaning.ages(frame, names, ledger),
@@ -70,9 +77,11 @@ def load_dataset(
     tables |= {key: rule(_joined(parts[key])) for key, rule in rules.items() if key in parts}
     if "biomass" in tables:
         surveyed = set(tables["index"]["stock"]) if "index" in tables else set()
-        tables["biomass"] = cleaning.biomass(tables["biomass"], names, surveyed)
+        series = cleaning.biomass(tables["biomass"], names, surveyed)
+        tables["biomass"] = conventions.dated_by_recruitment(series, spec, ledger)
 
     dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
+    check_scales(dataset, ledger)
     dataset = _without_density_if_no_biomass(dataset, ledger)
     if dataset.has("dispersal_rates"):
         cleaning.account_for_rates(dataset, ledger)
@@ -111,13 +120,46 @@ def _refuse_copies(spec: Spec, ledger: Ledger) -> None:
         seen.add(content)
 
 
-def _convert_rmis(parts: Parts, ledger: Ledger) -> None:
-    """Turn RMIS files into plain releases and recoveries."""
-    lookups = [_joined(parts[key]) if key in parts else None for key in ("sites", "locations")]
-    sites = rmis.Sites(*lookups)
-    for key, convert in (("releases", rmis.releases), ("recoveries", rmis.recoveries)):
-        if key in parts:
-            parts[key] = [convert(p, sites, ledger) if rmis.is_rmis(p) else p for p in parts[key]]
+def _name_lone_stock(parts: Parts, spec: Spec) -> None:
+    """A series with no stock column is the only stock's, which may take the file's name."""
+    series = parts.get("biomass", [])
+    nameless = [part for part in series if "stock" not in part]
+    named = {
+        name
+        for key in ("stocks", "biomass", "index")
+        for p in parts.get(key, [])
+        for name in p.get("stock", [])
+    }
+    if nameless and (len(named) > 1 or len(nameless) > 1):
+        remedy = 'Add one, or set constants = { stock = "its name" } for this file in the spec.'
+        raise InputError("there is no column for 'stock'.", remedy, file=nameless[0][FILE].iloc[0])
+    for part in nameless:
+        part.insert(0, "stock", next(iter(named), Path(spec.data.biomass[0].path).stem))
+
+
+def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
+    """RMIS files as plain releases and recoveries. Downloads overlap, so they go together."""
+    if "releases" not in parts:
+        return
+    sites = rmis.Sites(
+        *(_joined(parts[key]) if key in parts else None for key in ("sites", "locations"))
+    )
+    listed = {
+        code
+        for part in parts["releases"]
+        for code in part.get("tag_code_or_release_id", part.get("code"))
+    }
+    parts["releases"] = [
+        rmis.releases(p, sites, ledger) if rmis.is_rmis(p) else p for p in parts["releases"]
+    ]
+    found = [part for part in parts["recoveries"] if not rmis.is_rmis(part)]
+    if theirs := [part for part in parts["recoveries"] if rmis.is_rmis(part)]:
+        found.append(rmis.recoveries(_joined(theirs), sites, spec.tags, ledger))
+    gone = listed - {code for part in parts["releases"] for code in part["code"]}
+    parts["recoveries"] = [
+        ledger.set_aside("recoveries", part, part["code"].isin(gone), "its release was set aside")
+        for part in found
+    ]
 
 
 def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
@@ -179,10 +221,7 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
         problem = f"no regime covers the biomass years, {spans(years)}."
         raise InputError(problem, "Correct [regimes].", file=dataset.spec.label)
     if not inside.all():
-        ledger.notice(
-            f"Year classes and survival of {spans(years[~inside])} lie in no regime and are not"
-            " fitted."
-        )
+        ledger.notice(f"The years {spans(years[~inside])} lie in no regime, and are not fitted.")
     assessed = "assessment" in dataset.observed or not dataset.has("index")
     for column in ("spawners", "catch", "recruits") if assessed else ("catch",):
         gaps = pd.isna(dataset.grid(column, years[inside]))

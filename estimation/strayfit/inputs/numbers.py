@@ -16,6 +16,7 @@ _GROUPED = {
 }
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "vrai", "oui"], 1.0)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "faux", "non"], 0.0)
+_IF_A_CODE = "Correct it or, if it is a code for unknown, list it under `missing`."
 
 
 class BadCell(ValueError):
@@ -45,7 +46,10 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def parse_number(cell: str, kind: Kind, mark: str | None, delimiter: str) -> float:
+def parse_number(
+    cell: str, kind: Kind, mark: str | None, delimiter: str, factor: float = 1.0
+) -> float:
+    """`factor` is for a column of percentages, or of thousands of fish."""
     if kind == "flag":
         if (number := _read(cell.replace(",", "."), ".")) in (0.0, 1.0):
             return number or 0.0
@@ -54,18 +58,26 @@ def parse_number(cell: str, kind: Kind, mark: str | None, delimiter: str) -> flo
         return _FLAGS[cell.casefold()]
     text = _bare(cell)
     if mark is None and _EITHER_WAY.fullmatch(text):
-        mark = _settle(cell, text, kind, delimiter)
+        mark = _settle(cell, text, kind if factor == 1 else "number", delimiter)
     value = _read(text, mark or ".")
     if value is None and delimiter == WORKBOOK:
         value = _read(text, ".")
     if value is None or not math.isfinite(value):
         if mark and _read(text, "," if mark == "." else ".") is not None:
             raise BadCell(f"'{cell}' does not use this file's decimal mark '{mark}'. Use one mark.")
-        raise BadCell(f"'{cell}' is not a number. Correct it, or list it under `missing`.")
+        # A cell with digits in it says something, which calling it missing would throw away.
+        remedy = (
+            "Write the number alone."
+            if re.search(r"\d", cell) or kind == "year"
+            else ("Correct it or, if it means unknown, list it under `missing`.")
+        )
+        raise BadCell(f"'{cell}' is not a number. {remedy}")
     if cell.endswith("%"):
         if kind != "fraction":
             raise BadCell(f"'{cell}' is a percentage. Give the amount itself.")
         value /= 100
+    elif factor != 1:
+        value = round(value * factor, 9)
     _check_range(cell, value, kind)
     return value
 
@@ -89,7 +101,13 @@ def _check_range(cell: str, value: float, kind: Kind) -> None:
         raise BadCell(f"'{cell}' is not a count. Give whole fish, 0 or more, without expansion.")
     if kind == "fraction" and not 0 <= value <= 1:
         raise BadCell(f"'{cell}' is not between 0 and 1. Write 0.25, or 25%.")
+    if kind == "mass" and value == 0:
+        raise BadCell(
+            f"'{cell}' is not above 0. If it is unknown, leave it empty. A true zero has no log,"
+            " and an empty cell would drop the worst year: set zero_as for this file to a small"
+            " value, such as half the smallest that was seen."
+        )
     if kind in {"mass", "positive"} and value <= 0:
-        raise BadCell(f"'{cell}' is not above 0. Correct it, or leave it empty if it is unknown.")
+        raise BadCell(f"'{cell}' is not above 0. {_IF_A_CODE}")
     if kind == "catch" and value < 0:
-        raise BadCell(f"'{cell}' is negative. Correct it, or list it under `missing`.")
+        raise BadCell(f"'{cell}' is negative. {_IF_A_CODE}")

@@ -5,14 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
+from strayfit.errors import InputError, spans
 from strayfit.inputs.cleaning import with_columns
-from strayfit.inputs.ledger import FILE, ROW, Ledger
+from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
+from strayfit.spec.sections import Tags
 
-_ESCAPEMENT = (50, 59)
 _READ_TAG = 1
-_DOUBLE_COUNTED = 5
+_UNKNOWN_CATCH, _DOUBLE_COUNTED = 4, 5
+_UNEVEN_SEARCH = 3
+_ID = ["reporting_agency", "run_year", "recovery_id"]
 
 
 def is_rmis(frame: pd.DataFrame) -> bool:
@@ -92,25 +94,68 @@ def releases(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFrame:
     return frame[["code", "stock", "date", "released", FILE, ROW]]
 
 
-def recoveries(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFrame:
+def recoveries(frame: pd.DataFrame, sites: Sites, settings: Tags, ledger: Ledger) -> pd.DataFrame:
     """One fish a row, from the spawning grounds and hatcheries."""
-    unknown = dict.fromkeys(["sample_type", "recovery_date", "estimated_number"], np.nan)
-    frame = with_columns(frame, recovery_location_name="", **unknown)
+    unknown = dict.fromkeys(["sample_type", "recovery_date", "estimated_number", "species"], np.nan)
+    frame = with_columns(frame, recovery_location_name="", length="", sex="", **unknown)
     unread = (frame["tag_status"] != _READ_TAG) | (frame["tag_code"] == "")
     frame = ledger.set_aside("recoveries", frame, unread, "no tag was read (tag_status is not 1)")
     twice = frame["sample_type"] == _DOUBLE_COUNTED
     frame = ledger.set_aside("recoveries", frame, twice, "sample_type 5 counts fish twice")
-    caught = ~frame["fishery"].between(*_ESCAPEMENT)
-    frame = ledger.set_aside("recoveries", frame, caught, "not escapement (fishery 50-59)")
-    repeated = frame.duplicated(["reporting_agency", "run_year", "recovery_id"])
-    reason = "duplicate recovery_id within its agency and run year"
-    frame = ledger.set_aside("recoveries", frame, repeated, reason)
-    frame = _placed("recoveries", frame, "recovery", sites, ledger)
+    other, listed = ~frame["fishery"].isin(settings.fisheries), spans(settings.fisheries)
+    # The 50s are filed as escapement, but hold fish screens (51) and treaty catches (55, 56).
+    filed = other & frame["fishery"].between(50, 59)
+    reason = (
+        f"fishery {spans(frame.loc[filed, 'fishery'])} is not a return to a hatchery or spawning"
+        " ground (tags.fisheries)"
+    )
+    frame = ledger.set_aside("recoveries", frame, filed, reason)
+    frame = ledger.set_aside(
+        "recoveries", frame, other[~filed], f"not escapement (fishery {listed})"
+    )
+    same = frame.duplicated(
+        [*_ID, "tag_code", "recovery_date", "recovery_location_code", "length", "sex"]
+    )
+    frame = ledger.set_aside(
+        "recoveries", frame, same, "duplicate of an earlier row with this recovery_id"
+    )
+    reason = "its recovery_id is repeated, but on rows that differ, so it is taken as another fish"
+    ledger.flag("recoveries", frame[frame.duplicated(_ID)], reason)
+    frame = _one_species(_placed("recoveries", frame, "recovery", sites, ledger), settings, ledger)
+    reason = "sample_type 4 has no expansion, so it is taken as scanned like the rest of its river"
+    ledger.flag("recoveries", frame[frame["sample_type"] == _UNKNOWN_CATCH], reason)
+    _warn_of_strata(frame, ledger)
     names = {"tag_code": "code", "run_year": "year", "recovery_date": "date"}
     frame = frame.rename(columns=names).assign(distinct=True)
     astray = (frame["year"] - frame["date"] // 10_000).abs() > 1
     frame = ledger.set_aside("recoveries", frame, astray, "the date is far from the run year")
     return frame[["code", "stock", "year", "date", "estimated_number", "distinct", FILE, ROW]]
+
+
+def _one_species(frame: pd.DataFrame, settings: Tags, ledger: Ledger) -> pd.DataFrame:
+    if settings.species is not None:
+        other = frame["species"].notna() & (frame["species"] != settings.species)
+        return ledger.set_aside("recoveries", frame, other, f"not species {settings.species}")
+    if len(counts := frame["species"].value_counts()) > 1:
+        problem = (
+            f"the recoveries are of several species ({', '.join(f'{s:g}' for s in counts.index)})."
+        )
+        rarest = frame["species"] == counts.index[-1]
+        refuse(frame, rarest, "species", problem, "Choose one with tags.species.")
+    return frame
+
+
+def _warn_of_strata(frame: pd.DataFrame, ledger: Ledger) -> None:
+    expansions = frame.groupby(["stock", "fishery"])["estimated_number"].mean().groupby("stock")
+    uneven = expansions.max() / expansions.min() >= _UNEVEN_SEARCH
+    if uneven.any():
+        ledger.warn(
+            f"In {', '.join(uneven.index[uneven])}, RMIS's expansions differ"
+            f" {_UNEVEN_SEARCH}-fold or more"
+            " between places such as hatchery and spawning ground, and one fraction scanned stands"
+            " for them all. Strays that favour the less searched places are understated. Compare"
+            " them with tags.fisheries."
+        )
 
 
 def sampling(recovered: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:

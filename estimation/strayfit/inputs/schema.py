@@ -10,6 +10,22 @@ Kind = Literal[
     "text", "year", "date", "count", "number", "positive", "mass", "catch", "fraction", "flag"
 ]
 KILOTONNES = {"kt": 1.0, "t": 1e-3, "tonnes": 1e-3, "kg": 1e-6}
+MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "n.d.", "s.o.", ".", "-", "•"}
+MISSING |= {"\u2013", "\u2014", "• ."}
+# Units that may end a header with no brackets, as in `catch_t` and RAM Legacy's `R-E03`.
+_SUFFIXES = {
+    *KILOTONNES,
+    "mt",
+    "e00",
+    "e03",
+    "e06",
+    "pct",
+    "percent",
+    "thousands",
+    "millions",
+    "000",
+    "000s",
+}
 MONTHS = (
     ("january", "jan", "janvier", "janv"),
     ("february", "feb", "fevrier", "fevr", "fev"),
@@ -57,21 +73,23 @@ def split_header(header: str) -> tuple[str, str]:
         return plain(found[1]), found[2].strip().casefold()
     name = plain(header)
     stem, _, unit = name.rpartition("_")
-    return (stem, unit) if stem and unit in KILOTONNES else (name, "")
+    return (stem, unit) if stem and unit in _SUFFIXES else (name, "")
 
 
 def _key(name: str, kind: Kind, synonyms: str = "") -> Column:
     return Column(name, kind, synonyms, required=True, filled=True)
 
 
-_PLACES = "region population sar stock_name stock_id area stat_area section"
-_YEARS = "yr annee an season saison"
+_PLACES = (
+    "region population sar stock_name stock_id area stat_area section stock_key_label fish_stock"
+)
+_YEARS = "yr annee an season saison tsyear"
 _STOCK, _YEAR = _key("stock", "text", _PLACES), _key("year", "year", _YEARS)
 _SOURCE = _key("source", "text", "from origin origine release_stock")
 _DESTINATION = _key("destination", "text", "to recovery_stock")
 _PROGRAMME = Column("programme", "text", "program")
 _CODE = _key("code", "text", "tag_code tagcode cwt cwt_code tag tag_id cohort marque")
-_SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice"
+_SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
 SIMULATED = Column("simulated", "flag")
 
 
@@ -98,16 +116,16 @@ TABLES: dict[str, list[Column]] = {
         Column("area_km2", "positive", "km2"),
     ],
     "biomass": [
-        _STOCK,
-        _YEAR,
+        Column("stock", "text", _PLACES, filled=True),
+        _key("year", "year", f"{_YEARS} brood_year year_class"),
         # Spawners, catch and recruits may come from different files, so are required later.
         Column("spawners", "mass", _SPAWNERS),
-        Column("spawners_low", "mass", "ssb_low spawners_lower"),
-        Column("spawners_high", "mass", "ssb_high spawners_upper"),
-        Column("catch", "catch", "catches landings prises captures"),
-        Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement"),
-        Column("recruits_low", "mass", "recruits_lower"),
-        Column("recruits_high", "mass", "recruits_upper"),
+        Column("spawners_low", "mass", "ssb_low spawners_lower low_ssb low_stock_size"),
+        Column("spawners_high", "mass", "ssb_high spawners_upper high_ssb high_stock_size"),
+        Column("catch", "catch", "catches landings prises captures tc tl"),
+        Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement r"),
+        Column("recruits_low", "mass", "recruits_lower low_recruitment"),
+        Column("recruits_high", "mass", "recruits_upper high_recruitment"),
         Column("recruit_numbers", "positive"),
         Column("recruit_weight", "mass"),
         Column("growth", "number", "croissance"),
@@ -167,6 +185,7 @@ TABLES: dict[str, list[Column]] = {
         _YEAR,
         _key("name", "text", "covariate variable"),
         Column("value", "number", "valeur", required=True),
+        Column("month", "text", "mois"),
     ],
     "occupancy": [
         _key("site", "text", "section location"),
@@ -195,11 +214,19 @@ TABLES: dict[str, list[Column]] = {
         Column("recovery_date", "date"),
         Column("fishery", "count", required=True),
         Column("sample_type", "count"),
+        Column("species", "count"),
+        Column("length", "text"),
+        Column("sex", "text"),
         Column("recovery_location_code", "text", required=True),
         Column("recovery_location_name", "text"),
         Column("estimated_number", "number", "number_cwt_estimated"),
     ],
 }
+
+
+def known_headers(table: str) -> set[str]:
+    return {header.replace("_", "") for column in TABLES[table] for header in column.headers}
+
 
 # For tables that may be laid out wide: what the rows, the columns and the cells hold.
 WIDE: dict[str, tuple[str, str, str | None]] = {

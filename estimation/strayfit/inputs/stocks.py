@@ -31,6 +31,10 @@ def _undecorated(name: str) -> str:
     return re.sub(r"^\d+\.\s+|\s*\(.*\)$|\s+_?[jk]$", "", name)
 
 
+def _bracketed(name: str) -> str:
+    return found[1] if (found := re.search(r"\((.*)\)$", name)) else ""
+
+
 def _items(cell: str) -> list[str]:
     items = []
     for item in filter(None, map(str.strip, re.split(r"[;,|/]", cell))):
@@ -54,6 +58,7 @@ class StockNames:
     def __init__(self, table: pd.DataFrame, ledger: Ledger) -> None:
         self._ledger = ledger
         self._stock_of: dict[str, str] = {}
+        self._areas = {_key(area) for cell in table.get("areas", []) for area in _items(cell)}
         self.table = table.assign(
             **{name: blank for name, blank in _COLUMNS.items() if name not in table},
             **{name: float("nan") for name in _NUMBERS if name not in table},
@@ -74,7 +79,15 @@ class StockNames:
     def found_in(cls, named: pd.DataFrame, ledger: Ledger) -> "StockNames":
         """The stocks of an analysis without a `stocks` table: each name's first spelling."""
         named = named[named["stock"] != ""].drop_duplicates("stock")
-        names = named["stock"].map(_undecorated)
+        names, brackets = (
+            named["stock"].map(_undecorated),
+            named["stock"].map(_bracketed).map(plain),
+        )
+        # Brackets are part of a name where they are all that tells two places apart.
+        stems = names.map(_key)
+        apart = brackets.where(brackets != "").groupby(stems).transform("nunique") > 1
+        apart |= brackets.groupby([stems, named[FILE].astype(str)]).transform("nunique") > 1
+        names = names.mask(apart, named["stock"])
         groups = _usual_synonyms()
         keys = names.map(lambda n: next((min(g) for g in groups if _key(n) in g), _key(n)))
         return cls(named.assign(stock=names)[~keys.duplicated()][["stock", FILE, ROW]], ledger)
@@ -82,6 +95,31 @@ class StockNames:
     @property
     def stocks(self) -> list[str]:
         return list(self.table["stock"])
+
+    def area_of(self, name: str) -> str:
+        """One spelling of a name that is a stock's area, or '' for any other."""
+        return _key(name) if _key(name) in self._areas else ""
+
+    def _refuse_merged_names(self, frame: pd.DataFrame, column: str) -> None:
+        """Two names that reach one stock only by losing their different brackets."""
+        stripped: dict[str, set[str]] = {}
+        for name in frame[column].unique():
+            stock, inside = self.find(name), _bracketed(name)
+            if stock and inside and _key(name) not in self._stock_of and self.find(inside) != stock:
+                stripped.setdefault(stock, set()).add(plain(inside))
+                problem = (
+                    f"'{{{column}}}' and a name with other brackets would both be read as {stock}."
+                )
+                remedy = (
+                    "If they are one stock, list both as its `areas`. If not, add them as stocks."
+                )
+                refuse(
+                    frame,
+                    (frame[column] == name) & (len(stripped[stock]) > 1),
+                    column,
+                    problem,
+                    remedy,
+                )
 
     def find(self, name: str, section: str = "") -> str:
         """The stock that a name, area or section belongs to, or '' for none."""
@@ -105,6 +143,7 @@ class StockNames:
     ) -> pd.DataFrame:
         """Replace names by stocks. With `outside`, rows for other places are set aside."""
         given = frame[column]
+        self._refuse_merged_names(frame, column)
         if "section" in frame:
             pairs = list(zip(given, frame["section"].fillna(""), strict=True))
             found = {pair: self.find(*pair) for pair in set(pairs)}

@@ -1,16 +1,22 @@
 """Tag releases and recoveries: match, filter and sum them, and list every row left out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from strayfit.errors import InputError, spans
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.dates import month_number
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
-from strayfit.inputs.schema import MONTH_NUMBERS, plain
 from strayfit.inputs.stocks import StockNames
 
 COHORT = ["stock", "year", "programme"]
+_PLACE = re.compile(
+    r"area|region|site|locat|place|zone|river|stock|found|caught|recov|recap|lieu", re.I
+)
+_FEWEST_COPIED = 3
 
 
 def clean_tags(
@@ -26,9 +32,11 @@ def clean_tags(
         "releases", releases, "released", "so its cohort is conditioned on recoveries", ledger
     )
     _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
+    _note_single_fish(recoveries, ledger)
     releases = _dated(with_columns(releases, released=np.nan, programme=""), 1)
     releases = without_repeats("releases", releases, ["code"], ledger)
     recoveries = _dated(with_columns(recoveries, count=1.0), settings.season_start_month)
+    _refuse_overlap(recoveries, settings.identical_rows)
     recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
     recoveries = _matched(recoveries, releases, ledger)
 
@@ -54,6 +62,7 @@ def clean_tags(
         remedy = "Check the codes, places and dates. " + " ".join(ledger.notices[-4:])
         problem = "no recovery from a later year than its release is left to fit."
         raise InputError(problem, remedy, file=dataset.spec.data.recoveries[0].path)
+    _check_movement(later, releases, ledger)
     dataset = dataset.with_spec(
         tags={
             "last_year": settings.last_year or int(recoveries["year"].max()),
@@ -85,10 +94,58 @@ def _list_blanks(table: str, frame: pd.DataFrame, column: str, effect: str, ledg
         )
 
 
+def _note_single_fish(recoveries: pd.DataFrame, ledger: Ledger) -> None:
+    rows = with_columns(recoveries, count=np.nan, distinct=False)
+    for file, own in rows[~rows["distinct"].astype(bool)].groupby(FILE, observed=True):
+        if own["count"].isna().all():
+            ledger.notice(f"{file}: there is no count, so each row is one fish.")
+
+
+def _refuse_overlap(recoveries: pd.DataFrame, identical: str) -> None:
+    """Two files that agree row for row on a whole season are two copies of it."""
+    rows = with_columns(recoveries, id="", distinct=False)
+    rows = rows[(rows["id"] == "") & ~rows["distinct"].astype(bool)]
+    if identical == "drop" or rows[FILE].nunique() < 2:
+        return
+    keys, seen = ["code", "stock", "date", "count"], dict[tuple, str]()
+    for (file, year), own in rows.groupby([FILE, "year"], observed=True, sort=False):
+        content = year, len(own), int(pd.util.hash_pandas_object(own[keys], index=False).sum())
+        if len(own) >= _FEWEST_COPIED and seen.setdefault(content, file) != file:
+            raise InputError(
+                f"its {len(own):,} rows of {year} are in {seen[content]} too,"
+                " and would count twice.",
+                "Take that year out of one file, or list it under that file's `leave_out` as text.",
+                file=file,
+                row=int(own[ROW].iloc[0]),
+            )
+
+
+def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> None:
+    """If no fish at all moved, the place that was read may be where they came from."""
+    homes = recoveries["code"].map(releases.set_index("code")["stock"])
+    for file, moved in (recoveries["stock"] != homes).groupby(recoveries[FILE], observed=True):
+        rivals = [
+            title for title in ledger.unread.get(("recoveries", file), {}) if _PLACE.search(title)
+        ]
+        if rivals and not moved.any():
+            raise InputError(
+                "no fish moved, so the place that was read may be the home stock.",
+                f"If this column is where they were found,"
+                f' set columns = {{ stock = "{rivals[0]}" }}.'
+                f' If not, set ignore = ["{rivals[0]}"].',
+                file=file,
+                column=rivals[0],
+            )
+    if (recoveries["stock"] == homes).all():
+        ledger.warn(
+            "No recovered fish had moved. Check that the recoveries' stock is where each was found."
+        )
+
+
 def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
     """Give each row its season as `year`, and `month` and `date` where they are known."""
     frame = with_columns(frame, year=np.nan, date=np.nan, month="")
-    known = {text: _month_number(text) for text in frame["month"].unique()}
+    known = {text: month_number(text) for text in frame["month"].unique()}
     given = frame["month"].map(known).astype(float)
     refuse(frame, given < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name.")
     month = (frame["date"] // 100 % 100).replace(0, np.nan).fillna(given)
@@ -102,14 +159,6 @@ def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
     year = (frame["year"] + (next_season & calendar.isna())).fillna(calendar + next_season)
     refuse(frame, year.isna(), "year", "there is no year or date.", "Give one of them.")
     return frame.assign(year=year.astype(int), month=month)
-
-
-def _month_number(text: str) -> float:
-    if not text:
-        return np.nan
-    return (
-        int(text) if text.isdigit() and 1 <= int(text) <= 12 else MONTH_NUMBERS.get(plain(text), -1)
-    )
 
 
 def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> pd.DataFrame:

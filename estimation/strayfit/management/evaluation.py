@@ -17,7 +17,7 @@ from strayfit.projection.draws import project
 from strayfit.projection.pairing import with_movement
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
 
-# A draw with no capacity would have no limit to fall below, so it keeps this share of present spawners.
+# A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1
 
 
@@ -71,8 +71,9 @@ class Evaluation:
 
     @cached_property
     def luck(self) -> Luck:
-        size = self.fitted.present.spawners.shape
-        return Luck.draw(self.settings.years, *size, derive_seed(self.dataset.spec.seed, "outlook"))
+        draws, stocks = self.fitted.present.spawners.shape
+        seed = derive_seed(self.dataset.spec.seed, "outlook")
+        return Luck.draw(self.settings.years, draws, stocks, seed)
 
     @cached_property
     def closed(self) -> Fitted:
@@ -103,7 +104,7 @@ class Evaluation:
         return productivity if chosen == PROJECTED else self.named(chosen)
 
     def scenario(self, productivity: str | None = None, *, closed: bool = False) -> Scenario:
-        """By default the spec's own, with any switch. Closed stocks keep the linked ones' limits."""
+        """By default the spec's, with any switch. Closed stocks keep the linked ones' limits."""
         settings = self.settings
         first = productivity or self.named(settings.productivity)
         regimes = [self.productivities[first]] * settings.years

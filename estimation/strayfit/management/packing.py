@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from strayfit.compiled import with_sound_cache
 from strayfit.cores import available_cores
 from strayfit.management import kernel
 from strayfit.management.futures import Futures
@@ -61,7 +62,7 @@ def pack(futures: Futures) -> Packed:
         ),
         np.array([_blocked(p.pattern) for p in futures.parameters]),
         np.array([_blocked(np.broadcast_to(t, shape)).swapaxes(-1, -2) for t in tables], order="C"),
-        np.array(np.broadcast_to(life.entry, (len(life.entry), none.shape[1])).T, float, order="C"),
+        np.array(np.broadcast_to(life.entry, (len(life.entry), none.shape[-1])).T, float).copy(),
     )
     years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
     return Packed(
@@ -83,5 +84,6 @@ def under(futures: Futures, policy: Policy, cores: int | None = None) -> Path:
         kernel.run_blocks(part, *given, policy.by_stock(stocks), spawners, catch)
 
     with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(run, pairwise(np.linspace(0, blocks, workers + 1).astype(int).tolist())))
+        parts = list(pairwise(np.linspace(0, blocks, workers + 1).astype(int).tolist()))
+        with_sound_cache(kernel.run_blocks, lambda: list(pool.map(run, parts)))
     return Path(spawners[..., :draws], catch[..., :draws])

@@ -8,13 +8,13 @@ import numpy as np
 from strayfit.inputs.dataset import Dataset
 from strayfit.spec.management import MAX_RATE, Rule
 
-# No fleet takes more than MAX_RATE of a stock, whatever its quota: this is that as catch / spawners.
+# No fleet takes more than MAX_RATE of a stock, whatever its quota. As catch / spawners:
 MAX_FISHING = MAX_RATE / (1 - MAX_RATE)
 
 
 @dataclass(frozen=True)
 class Policy:
-    """Each broadcasts to the stocks. With `exact`, the rate is met truly, with no error or delay."""
+    """Each broadcasts to the stocks. With `exact`, the rate is met with no error or delay."""
 
     rate: Any = 0.0
     catch: Any = 0.0

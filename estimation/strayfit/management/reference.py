@@ -21,7 +21,7 @@ class Path:
 
 
 def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True) -> Path:
-    """One policy for each year. Without `sees_quota`, a policy's `catch` is simply what was taken."""
+    """One policy for each year. Without `sees_quota`, its `catch` is simply what was taken."""
     now, years, found = futures.present, futures.years, []
     spawners, prefishery, adults, young = now.spawners, now.prefishery, now.adults, now.young
     unborn = now.unborn

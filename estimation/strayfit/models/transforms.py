@@ -62,6 +62,6 @@ def pymc_options(prior: Prior) -> dict[str, Any]:
             return scale * pt.softplus(value)
 
         def log_jac_det(self, value: Any, *_: Any) -> Any:
-            return np.log(scale) - pt.softplus(-value)
+            return pt.log(scale) - pt.softplus(-value)
 
     return {"default_transform": Softplus()}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from strayfit import curves, dynamics
+from strayfit.compiled import with_sound_cache
 from strayfit.cores import available_cores
 from strayfit.projection.parameters import LifeCycle, Parameters
 
@@ -113,7 +114,7 @@ def _run(
         )
 
     with ThreadPoolExecutor(cores or available_cores()) as pool:
-        list(pool.map(solve, range(0, draws, step)))
+        with_sound_cache(kernel.project, lambda: list(pool.map(solve, range(0, draws, step))))
     return results, outcomes
 
 

@@ -32,10 +32,12 @@ class Parameters:
 
     Dispersal is ceiling x logistic(intercept + slope x spawners), or that predictor itself where
     `linear`. Recruitment is the mean, by `curves.recruits`, but is `highest_recruits` from
-    `threshold` up, for printed hockey sticks with a step. `rounding` softens their corner. `net_survival` is G - M.
+    `threshold` up, for printed hockey sticks with a step. `rounding` softens their corner.
+    `net_survival` is G - M.
 
     The fields from `recruit_yield` on are those of `dynamics.Rates` and `dynamics.spared`, and
-    the young's G - M is `young_offset` higher than the adults'. Their defaults give the paper's model.
+    the young's G - M is `young_offset` higher than the adults'. Their defaults give the paper's
+    model.
     """
 
     pattern: np.ndarray

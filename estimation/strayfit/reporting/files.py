@@ -4,16 +4,20 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from strayfit.errors import InputError
 
 _HOUSEKEEPING = ".strayfit"
+_OF_EVERY_RUN = [
+    *("report.html", "summary.json", "posterior.nc"),
+    *(f"tables/{name}.csv" for name in ("parameters", "diagnostics", "statements", "priors")),
+]
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -48,12 +52,60 @@ def check_writable(folder: Path) -> None:
         ) from None
 
 
-def refuse_foreign_files(folder: Path, kind: str, names: Iterable[str]) -> None:
-    """For outputs with the names of inputs: never overwrite one that we did not write."""
-    ours = _listed(folder, folder / _HOUSEKEEPING / f"{kind}.json")
+def check_run_folder(folder: Path) -> None:
+    """Refuse now the clashes that can be foreseen. Any other is refused when the run is written."""
+    check_writable(folder)
+    _refuse_foreign_files(folder, "run", _OF_EVERY_RUN)
+
+
+def _refuse_foreign_files(folder: Path, kind: str, names: Iterable[str]) -> None:
+    """Never replace a file that we did not write."""
+    listing = folder / _HOUSEKEEPING / f"{kind}.json"
+    if kind == "run" and not listing.exists() and _is_our_posterior(folder / "posterior.nc"):
+        return  # a run that was copied without its hidden folder
+    ours = set(_listed(folder, listing))
     for name in names:
         if (folder / name).exists() and name not in ours:
-            raise InputError("this exists already.", "Choose an empty folder.", file=folder / name)
+            remedy = "Move it, or choose another folder."
+            raise InputError("this exists already.", remedy, file=folder / name)
+
+
+def _is_our_posterior(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    import h5py
+
+    try:
+        with h5py.File(path) as file:
+            return {"format_version", "spec", "provenance"} <= set(file.attrs)
+    except OSError:
+        return False
+
+
+def withdraw(folder: Path, kind: str) -> None:
+    """Remove an output of ours, and its folders if nothing else is in them."""
+    if (folder / _HOUSEKEEPING / f"{kind}.json").exists():
+        with replacing(folder, kind):
+            pass
+        if [path.name for path in (folder / _HOUSEKEEPING).glob("*.json")] == [f"{kind}.json"]:
+            shutil.rmtree(folder / _HOUSEKEEPING, ignore_errors=True)
+        for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
+            if path.is_dir() and not any(path.iterdir()):
+                path.rmdir()
+
+
+@contextmanager
+def _staging(home: Path) -> Iterator[Path]:
+    """A new folder, locked while in use, so that one left by a killed process can be told apart."""
+    with ExitStack() as held:
+        with FileLock(home / "lock"):
+            for old in home.glob("new-*"):
+                with suppress(Timeout), FileLock(old / "lock", timeout=0):
+                    shutil.rmtree(old, ignore_errors=True)
+            own = Path(held.enter_context(tempfile.TemporaryDirectory(dir=home, prefix="new-")))
+            held.enter_context(FileLock(own / "lock"))
+        (own / "files").mkdir()
+        yield own / "files"
 
 
 @contextmanager
@@ -65,18 +117,20 @@ def replacing(folder: Path, kind: str) -> Iterator[Path]:
     """
     check_writable(folder)
     home = folder / _HOUSEKEEPING
-    with tempfile.TemporaryDirectory(dir=home, prefix="new-") as temporary:
-        stage = Path(temporary)
-        yield stage
-        new = sorted(
-            path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()
-        )
-        manifest = f"{_HOUSEKEEPING}/{kind}.json"
-        (stage / _HOUSEKEEPING).mkdir()
-        (stage / manifest).write_text(json.dumps(new), encoding="utf-8")
-        with FileLock(home / "lock"):
-            _undo(folder)
-            _exchange(folder, stage, [*new, manifest], _listed(folder, folder / manifest))
+    manifest = f"{_HOUSEKEEPING}/{kind}.json"
+    try:
+        with _staging(home) as stage:
+            yield stage
+            new = sorted(p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file())
+            (stage / _HOUSEKEEPING).mkdir()
+            (stage / manifest).write_text(json.dumps(new), encoding="utf-8")
+            with FileLock(home / "lock"):
+                _undo(folder)
+                _refuse_foreign_files(folder, kind, new)
+                _exchange(folder, stage, [*new, manifest], _listed(folder, folder / manifest))
+    except OSError as error:
+        remedy = "Free some space, or choose another folder. Any fits are cached."
+        raise InputError(f"cannot write here: {error.strerror}.", remedy, file=folder) from None
 
 
 def _listed(folder: Path, listing: Path) -> list[str]:

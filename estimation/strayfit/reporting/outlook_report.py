@@ -57,7 +57,8 @@ def outlook_section(run: Run, show: Contents) -> Section:
     settings, unit = run.spec.outlook, run.spec.unit
     text = (
         f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
-        f" last year's biomass with an error of {settings.variation * settings.assessment_error:.0%},"
+        f" last year's biomass with an error of"
+        f" {settings.variation * settings.assessment_error:.0%},"
         f" and its quota is caught with one of {settings.variation * settings.catch_error:.0%}."
         " A shift of regime is not foreseen unless the spec names one."
     )
@@ -77,25 +78,25 @@ def outlook_section(run: Run, show: Contents) -> Section:
             show.plot(
                 "outlook",
                 figures.outlook,
-                f"Medians and 90% bands, for up to {figures.MOST_RULES} rules; outlook.csv has all.",
+                f"Medians and 90% bands of up to {figures.MOST_RULES} rules; outlook.csv has all.",
             ),
             show.table(
                 "rules",
                 f"Shares of years above each level and closed; mean catch in {unit} a year, and its"
-                " typical change from one year to the next; the chance of ever being below the limit.",
+                " typical change between years; the chance of ever being below the limit.",
                 _plain,
             ),
             show.table(
                 "safe_harvest",
                 f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
-                f" in {settings.objective:.0%} of years, with every stock fished at its own. The last"
-                " columns put the limit on that productivity's own capacity, and stop dispersal.",
+                f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
+                " last columns put the limit on that productivity's capacity, and stop dispersal.",
                 lambda rows: _plain(rows.drop(columns="above_limit")),
             ),
             show.table("tuned_rules", "Top rates that meet the same objective.", _plain),
             show.table(
                 "limits",
-                f"The limit and the upper reference ({unit}), and the chance of being below each now.",
+                f"The limit and the upper reference ({unit}), and the chance of being below now.",
                 lambda rows: banded(_in_percent(rows), ["level", "stock"]),
                 folded=True,
             ),
@@ -116,7 +117,7 @@ def advice_section(run: Run, show: Contents) -> Section:
         items=[
             show.table(
                 "published_advice",
-                f"The agency's rules, with its results and ours. Catch is in {run.spec.unit} a year.",
+                f"The agency's rules, its results and ours. Catch is in {run.spec.unit} a year.",
                 _plain,
                 folded=True,
             )

@@ -136,7 +136,8 @@ def survival_case(design: Dataset, number: int, rng: np.random.Generator) -> tup
 
 def population_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     """With a light catch that is fixed in advance. A history that it would empty is drawn again,
-    which the likelihood allows for. The other studies test the model against separate simulators."""
+    which the likelihood allows for. The other studies test the model against separate simulators.
+    """
     biomass = design.tables["biomass"]
     light = _LIGHT_CATCH * biomass.groupby("stock")["spawners"].transform("mean")
     design = design.with_tables(biomass=biomass.assign(catch=light))

@@ -57,10 +57,10 @@ def luck(
 
 
 def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) -> np.ndarray:
-    curve = (
+    productivity, highest, shape, family = (
         truth[name][0, regime] for name in ("productivity", "highest_recruits", "shape", "family")
     )
-    return curves.recruits(spawners, *curve, truth["rounding"][0])
+    return curves.recruits(spawners, productivity, highest, shape, family, truth["rounding"][0])
 
 
 def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import tomli_w
 
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
-from strayfit.reporting.files import csv_text, refuse_foreign_files, replacing
+from strayfit.reporting.files import csv_text, replacing
 from strayfit.results import Run
 from strayfit.simulation.fish import observe, reference_points
 from strayfit.simulation.world import Programme, World, mixture_of, open_source, world_of
@@ -60,7 +60,6 @@ class Simulation:
             files[f"{name}.toml"] = "# SIMULATED data, not observations.\n" + tomli_w.dumps(
                 settings
             )
-        refuse_foreign_files(Path(folder), "simulate", files)
         with replacing(Path(folder), "simulate") as stage:
             for name, text in files.items():
                 (stage / name).write_text(text, encoding="utf-8")

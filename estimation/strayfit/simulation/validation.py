@@ -46,7 +46,8 @@ def validate(
 ) -> Study:
     """Simulate and refit, with truths from a run's posterior or from fixed parameters.
 
-    `wrong_replicates` is for each coverage case but "right model" and "ages" (a quarter as many by default), and
+    `wrong_replicates` is for each coverage case but "right model" and "ages" (a quarter as
+    many by default), and
     `only` picks models and cases by name. With `out`, an interrupted study resumes.
     """
     names = [*calibration.CASES, *coverage.CASES, *age_study.CASES]

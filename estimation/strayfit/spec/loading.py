@@ -49,4 +49,6 @@ def parse_toml(path: Path) -> dict[str, Any]:
         raise InputError("this is not UTF-8 text.", "Save it as UTF-8.", file=path) from None
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text in quotes, and write paths with / rather than \\."
+        if str(error).startswith(("Cannot declare", "Cannot overwrite")):
+            remedy = "A section or key is there twice: merge the two."
         raise InputError(f"this is not valid TOML: {error}.", remedy, file=path) from None

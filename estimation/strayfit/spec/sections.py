@@ -54,6 +54,19 @@ class Source(Section):
     constants: dict[str, str | int | float] = {}
     unit: Unit | None = None
     value: str | None = None
+    header: list[str] = []
+    leave_out: list[int | str] = []
+    not_missing: list[str] = []
+    season: Literal["first", "second", "month"] | None = None
+    limits: float | None = Field(None, ge=0.5, lt=1)
+    zero_as: float | None = Field(None, gt=0)
+
+    @field_validator("path")
+    @classmethod
+    def _no_escapes(cls, path: str) -> str:
+        if any(ord(letter) < 32 for letter in path):
+            raise ValueError(f"TOML reads a \\ in {path!r} as an escape. Write paths with /.")
+        return path
 
 
 def _as_sources(given: Any) -> Any:
@@ -88,7 +101,8 @@ class Assessment(Section):
     source: Literal["files", "dfo"] = "files"
     spawners: str | None = None
     recruits: str | None = None
-    iscam: dict[str, str] = Field(min_length=1)
+    iscam: dict[str, str] = {}
+    ss3: str | dict[str, str] | None = None
     spawn_index: dict[str, str] = {}
     later_catch: dict[str, str] = {}
     closed: dict[str, Years] = {}
@@ -98,6 +112,11 @@ class Assessment(Section):
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
+        if bool(self.iscam) == bool(self.ss3):
+            raise ValueError("give reports under either `iscam` or `ss3`.")
+        herring = (self.spawners, self.spawn_index, self.later_catch, self.closed, self.advice)
+        if self.ss3 and (any(herring) or self.source != "files"):
+            raise ValueError("the other keys go with `iscam`. Give other series under [data].")
         if bool(self.spawners) != bool(self.recruits):
             raise ValueError("give both pacea files (spawners and recruits), or neither.")
         return self
@@ -111,6 +130,18 @@ class LifeHistory(Section):
     availability: Availability | dict[str, Availability] = 1.0
     spawn_loss: Rate = 0.23
     recruits_disperse: bool = False
+    recruits_dated_by: Literal["recruitment", "birth"] = "recruitment"
+    recruit_unit: str | None = None
+
+    @field_validator("recruit_lag", mode="before")
+    @classmethod
+    def _after_birth(cls, given: Any) -> Any:
+        if given == 0:
+            raise ValueError(
+                "this is 1 to 30 years. For recruits at age 0, or on their parents' row, set"
+                ' recruits_dated_by = "birth", and give the age at which they first spawn.'
+            )
+        return given
 
     @field_validator("availability")
     @classmethod
@@ -209,6 +240,8 @@ class Tags(Section):
     min_recoveries: int = Field(0, ge=0)
     identical_rows: Literal["keep", "drop"] = "keep"
     condition_on_recoveries: bool = False
+    species: int | None = None
+    fisheries: list[int] = Field([50, 52, 53, 54, 57, 58, 59], min_length=1)
 
 
 class Sampler(Section):
@@ -239,6 +272,7 @@ class Checks(Section):
     excluded_rates: bool | None = None
     biomass_scale: bool = False
     sources: bool = False
+    scales_are_meant: bool = False
     outlook_from: Year | None = None
     retrospective: int = Field(0, ge=0, le=30)
     hindcast: int = Field(0, ge=0, le=30)
@@ -316,6 +350,8 @@ class Spec(Section):
     def changed(self, **changes: Any) -> Self:
         """A validated copy. A dict updates its section: `changed(sampler={"draws": 200})`."""
         settings = self.model_dump()
+        # What was left unset here may yet be taken from an assessment's report.
+        settings["life_history"] = self.life_history.model_dump(exclude_unset=True)
         for key, value in changes.items():
             is_section = isinstance(value, dict) and isinstance(getattr(self, key, None), Section)
             if is_section and "families" in value:  # they stand for hypotheses, so replace them

@@ -77,11 +77,12 @@ def curve_tables(posterior: Posterior) -> Record:
         if "ceiling" in draws:
             fitted["dispersal_curve"] = rate_at(draws, regime, spawners)
         if "productivity" in draws and regime in born:
-            curve = ("productivity", "highest_recruits", "shape", "family")
+            productivity, highest, shape, family = (
+                draws[k][:, regime, None]
+                for k in ("productivity", "highest_recruits", "shape", "family")
+            )
             fitted["recruitment_curve"] = curves.recruits(
-                spawners,
-                *(draws[k][:, regime, None] for k in curve),
-                draws["rounding"][:, None, None],
+                spawners, productivity, highest, shape, family, draws["rounding"][:, None, None]
             )
         for table, values in fitted.items():
             rows = band(values.transpose(0, 2, 1), stock=dataset.stocks, spawners=range(_POINTS))

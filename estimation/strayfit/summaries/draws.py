@@ -50,8 +50,8 @@ def draw_tree(
             fits_of = posterior.stages[stage].fits
             names = {stage: [fit.label for fit in fits_of]}
             names |= {key: [fit.names[key] for fit in fits_of] for key in fits_of[0].names}
-            for key, own in names.items():
-                groups["mixture"][f"{key}_hypothesis"] = ("draw", np.array(own, object)[which])
+            for key, each in names.items():
+                groups["mixture"][f"{key}_hypothesis"] = ("draw", np.array(each, object)[which])
     if posterior.paths:
         spawners: Described = {"spawners": (("year", "stock"), posterior.paths["spawners"])}
         years = {"year": dataset.fitted_years.tolist()}

@@ -13,7 +13,7 @@ from strayfit.summaries.hypotheses import SURE
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
-_SCALE_MISMATCH = 1.5
+_SCALE_MISMATCH, _BEYOND = 1.5, 1.05
 
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
@@ -23,6 +23,7 @@ def findings(dataset: Dataset, tables: Tables) -> Record:
         ("findings", "capacity_change", _change),
         ("findings", "current", _current),
         ("resilience", "risk", _risk),
+        ("findings", "recruitment_curve", _curves),
         ("findings", "movement", _movement),
     ):
         for text in describe(dataset, tables) if name in tables else []:
@@ -32,11 +33,48 @@ def findings(dataset: Dataset, tables: Tables) -> Record:
 
 def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
     totals = tables["capacity"].query("stock == @TOTAL")
+    endless = np.isinf(totals["median"])
     parts = [
-        f"{interval(row, dataset.spec.unit)} in the {row['regime']} regime"
-        for _, row in totals.iterrows()
+        interval(row, dataset.spec.unit).replace("infinite", "no limit")
+        + f" in the {row['regime']} regime"
+        for _, row in totals[~endless].iterrows()
     ]
-    return [f"Unfished, the stocks together would carry spawners of {listing(parts)}."]
+    sentences = []
+    if parts:
+        sentences.append(f"Unfished, the stocks together would carry spawners of {listing(parts)}.")
+    if endless.any():
+        sentences.append(
+            f"Capacity cannot be estimated in the {listing(totals.loc[endless, 'regime'])}"
+            " regime, because adults more than replace themselves under the mass balance. Check the"
+            " scale of recruits."
+        )
+    return sentences
+
+
+def _curves(dataset: Dataset, tables: Tables) -> list[str]:
+    """What is found where there is no capacity to give."""
+    if "capacity" in tables:
+        return []
+    best = (
+        tables["hypotheses"]
+        .query("component == 'recruitment'")
+        .nlargest(1, "weight")["hypothesis"]
+        .item()
+    )
+    rows = tables["parameters"].query("component == 'recruitment' and hypothesis == @best")
+    slope, top = (
+        rows[rows["parameter"] == name].to_dict("records")
+        for name in ("productivity", "highest_recruits")
+    )
+    each = [
+        f"{interval(a)} and {interval(b, dataset.recruit_unit)} for {a['stock']}"
+        + f" in the {a['regime']} regime" * (len(dataset.regimes) > 1)
+        for a, b in zip(slope, top, strict=True)
+    ]
+    return [
+        f"Under '{best}', recruits per spawner when scarce, and the highest mean recruitment, are"
+        f" {listing(each, 4)}."
+    ]
 
 
 def _change(dataset: Dataset, tables: Tables) -> list[str]:
@@ -61,7 +99,8 @@ def _current(dataset: Dataset, tables: Tables) -> list[str]:
         dataset.spec.unit,
     )
     return [
-        f"In {totals['year'].iloc[0]} they had spawners of {interval(totals.loc['spawners'], unit)},"
+        f"In {totals['year'].iloc[0]} they had spawners of"
+        f" {interval(totals.loc['spawners'], unit)},"
         f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}."
     ]
 
@@ -87,8 +126,8 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
                     f"under {_NOTABLE_RISK:.0%} for {'the rest' if notable else 'every stock'}"
                 )
             sentences.append(
-                f"If no year were good or bad, and a {settings.reference_harvest:.0%} harvest and the"
-                f" {regime} regime lasted for ever, the share of draws that would settle below"
+                f"If no year were good or bad, and a {settings.reference_harvest:.0%} harvest and"
+                f" the {regime} regime lasted for ever, the share of draws that would settle below"
                 f" {limit} is {listing(notable)}."
             )
     if len(dataset.stocks) > 1:
@@ -143,8 +182,8 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
             adrift := np.array(dataset.stocks)[~Series(dataset).anchored]
         ):
             warn(
-                f"No source gives the absolute size of {listing(adrift)}, so capacity there rests on"
-                " how the index answers to catch, and on the prior for catchability.",
+                f"No source gives the absolute size of {listing(adrift)}, so capacity there rests"
+                " on how the index answers to catch, and on the prior for catchability.",
                 "Set population.catchability for a survey whose scale is known.",
             )
         if dataset.spec.population.model == "mass_balance":
@@ -160,7 +199,10 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
     if dataset.has("biomass") and (
         idle := [r for i, r in enumerate(dataset.regimes) if i not in posterior.regimes]
     ):
-        warn(f"No capacity is given for {listing(idle)}, for want of spawners, catch and recruits.")
+        wanted = "data in those years" if dataset.fished_yearly else "catch in consecutive years"
+        if dataset.fished_yearly and not (posterior.movement or dataset.has("biomass", "recruits")):
+            wanted = "recruits, which the mass balance needs"
+        warn(f"No capacity is given for {listing(idle)}, for want of {wanted}.")
     if "ceiling" in posterior.mixture:
         for text, advice in _tag_warnings(dataset):
             warn(text, advice)
@@ -173,7 +215,7 @@ def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
         within = posterior.spawners.loc[slice(*dataset.spec.regimes[regime])]
         capacity = rows.set_index("stock")["median"]
         multiple = capacity / within.max().reindex(capacity.index)
-        if len(beyond := multiple[multiple > 1]):
+        if len(beyond := multiple[multiple > _BEYOND]):
             sentences.append(
                 f"Extrapolation: in the {regime} regime the median capacity of"
                 f" {listing(beyond.index)} is above any spawning biomass seen then"
@@ -184,13 +226,6 @@ def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
                 f"Extrapolation: {listing(unseen.index)} had no observed spawners in the {regime} "
                 "regime, so capacity there is borrowed from other stocks and regimes."
             )
-        scale = dataset.by_stock("cutoff") / capacity.to_numpy()
-        if (
-            ((scale > 20) | (scale < 0.002)).any()
-            and np.isfinite(capacity).all()
-            and capacity.all()
-        ):
-            sentences.append(f"Some Cutoffs are far from {regime} capacity: check their unit.")
     return sentences
 
 

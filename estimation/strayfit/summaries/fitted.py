@@ -123,7 +123,10 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         )
         record.say("inputs", text)
     if (again := rows["smaller_steps"]).any():
-        text = f"The chains of {listing(names[again], 4)} first diverged, so they were run again with smaller steps."
+        text = (
+            f"The chains of {listing(names[again], 4)} first diverged, so they were run again with"
+            " smaller steps."
+        )
         record.say("inputs", text)
     failed = ~rows["converged"]
     if (failed & ~rows["used"]).any():

@@ -45,7 +45,8 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
     is fished at its mean rate over the fit's last years."""
     dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
     now = Fitted(dataset, fitted.mixture, fitted.regimes)
-    luck = Luck.draw(years, *now.present.spawners.shape, derive_seed(dataset.spec.seed, "forecast"))
+    draws, stocks = now.present.spawners.shape
+    luck = Luck.draw(years, draws, stocks, derive_seed(dataset.spec.seed, "forecast"))
     futures = now.futures(luck, [None] * years)
     past = dataset.grid("catch", fitted.spawners.index)
     rates = pd.DataFrame(past / (past + fitted.spawners.to_numpy()))

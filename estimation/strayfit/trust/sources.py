@@ -20,6 +20,8 @@ from strayfit.projection.resilience import ratio, with_total
 from strayfit.records import Record, band, listing, percent
 from strayfit.summaries.hypotheses import SURE
 
+_LEANING = 0.75
+
 
 def source_datasets(dataset: Dataset) -> dict[str, Dataset]:
     """By name, the dataset in which only that source is observed."""
@@ -105,8 +107,9 @@ def agreement(rows: pd.DataFrame) -> str:
     elif not (fell | rose).any():
         lead = f"No source shows at {SURE:.0%} that total capacity changed {change}"
     else:
-        lead = f"The sources do not agree that total capacity {'fell' if fell.any() else 'rose'} {change}"
-        if np.all(chance > 0.5) or np.all(chance < 0.5):
+        way = "fell" if fell.any() else "rose"
+        lead = f"The sources do not agree that total capacity {way} {change}"
+        if np.all(chance > _LEANING) or np.all(chance < 1 - _LEANING):
             lead += ", though all lean that way"
     each = [f"{percent(row.probability_fell)} from the {row.source}" for row in rows.itertuples()]
     return f"{lead}: the chance of a fall is {listing(each)}."

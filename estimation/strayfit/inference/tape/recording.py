@@ -98,7 +98,7 @@ def _record_loop(tape: TapeBuilder, scan: Any, inputs: list[Any]) -> list[Slots]
 
     varying = flat(
         [
-            *((each >= 0).any(axis=0) for each in series),
+            *(np.asarray((each >= 0).any(axis=0)) for each in series),
             *(np.ones(state.shape, bool) for state in states),
             *(each >= 0 for each in fixed),
         ]

@@ -116,7 +116,8 @@ def drift_of(name: str, series: Series, climate: Climate, prior: Any, lag: int =
     years = series.climate_years[: len(series.years) - lag]
     stepped = hypothesis.regime != "none" and not hypothesis.covariate
     periods = climate.regime_of(years) if stepped else np.zeros(len(years), int)
-    wanted = settings.drift if hypothesis.drift is None else hypothesis.drift
+    wanted = getattr(hypothesis, "drift", None)
+    wanted = settings.drift if wanted is None else wanted
     return Drift(name, prior, periods, len(dataset.stocks), wanted)
 
 

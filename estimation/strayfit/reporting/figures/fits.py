@@ -17,7 +17,7 @@ _KINDS = {
     "tags": "Tags recovered",
     "spawners": "Assessed spawners ({unit})",
     "index": "Index",
-    "recruits": "Recruits ({unit})",
+    "recruits": "Recruits ({recruits})",
     "survival": "Yearly survival, exp(G - M)",
 }
 
@@ -73,7 +73,11 @@ def recruitment(run: Run) -> Figure:
     fitted = "assessment" in run.dataset.observed
     pairs = pairs[(run.dataset.regime_index(pairs["year"]) >= 0) & fitted]
     figure, _ = _curves_over_points(
-        run, "recruitment_curve", pairs, "recruits", f"Recruits ({run.spec.unit})"
+        run,
+        "recruitment_curve",
+        pairs,
+        "recruits",
+        f"Recruits ({run.dataset.recruit_unit if fitted else run.spec.unit})",
     )
     legend(figure, run.dataset.regimes)
     return figure
@@ -137,7 +141,10 @@ def movement(run: Run) -> Figure:
 
 def predictive(run: Run) -> Figure:
     by_kind = split(run.tables["predictive"], "kind")
-    titles = {_KINDS[kind].format(unit=run.spec.unit): rows for kind, rows in by_kind.items()}
+    titles = {
+        _KINDS[kind].format(unit=run.spec.unit, recruits=run.dataset.recruit_unit): rows
+        for kind, rows in by_kind.items()
+    }
     figure, each = panels(
         list(titles), "Predicted median", "Observed, and its 90% predictive band", height=2.3
     )

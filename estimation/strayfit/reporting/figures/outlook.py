@@ -1,5 +1,7 @@
 """Spawners through time: fitted, projected, and by source."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -138,7 +140,8 @@ def source_capacity(run: Run) -> Figure:
     totals = table[table["stock"] == TOTAL]
     ours, theirs = totals[~totals["published"]], totals[totals["published"]]
     places = dodged(axes, split(ours, "source"), "regime", style.log_axis(axes, totals))
-    regimes, marks = list(ours["regime"].unique()), {}
+    regimes = list(ours["regime"].unique())
+    marks: dict[str, dict[str, Any]] = {}
     for number, (source, rows) in enumerate(split(theirs, "source").items()):
         if set(rows["regime"]) <= set(regimes):
             marks[source] = _mark(1) | {"markeredgewidth": 1.2}

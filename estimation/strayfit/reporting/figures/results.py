@@ -48,7 +48,7 @@ def capacity(run: Run) -> Figure:
         ]
         for value, mark in zip(values, marks.values(), strict=True):
             axes.plot(place[value.index], value, markersize=7, **mark)
-    axes.set_ylabel(f"Carrying capacity (spawners, {run.spec.unit}; log scale)")
+    axes.set_ylabel(f"Capacity ({run.spec.unit}; log scale)")
     legend(figure, list(places), marks)
     return figure
 

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -43,7 +44,9 @@ def look(index: int) -> Look:
 
 
 def short(name: object, most: int = 28) -> str:
-    return text if len(text := str(name)) <= most else f"{text[: most - 1]}…"
+    """Long names mostly differ at one end or the other, so it is the middle that goes."""
+    text, half = str(name), (most - 1) // 2
+    return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
 def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
@@ -166,9 +169,15 @@ def split(rows: pd.DataFrame, by: str) -> dict[Any, pd.DataFrame]:
     return dict(iter(rows.groupby(by, sort=False)))
 
 
+def undrawable(names: Sequence[str]) -> list[str]:
+    """The names with letters that the figures' font lacks."""
+    font = get_font(findfont(FontProperties()))
+    return [name for name in names if not all(font.get_char_index(ord(c)) for c in name)]
+
+
 def render(draw: Callable[[], Figure], simulated: bool) -> bytes:
     with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("once", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
         figure, image = draw(), io.BytesIO()
         if simulated:
             figure.text(

@@ -1,0 +1,65 @@
+"""What was understood of the inputs, in a form in which a person sees a misread at once."""
+
+import pandas as pd
+
+from strayfit.errors import spans
+from strayfit.inputs.dataset import Dataset
+from strayfit.inputs.ledger import Ledger
+from strayfit.records import listing, number
+
+_TOTALS = {
+    "releases": ("released", "fish released"),
+    "recoveries": ("count", "fish recovered"),
+    "strays": ("count", "strays"),
+    "occupancy": ("occupied", "site-years occupied"),
+}
+_MOST_STOCKS = 50
+
+
+def stock_summary(dataset: Dataset) -> pd.DataFrame:
+    """For each stock: its years, its mean series, and its tags."""
+    rows, tables = pd.DataFrame(index=pd.Index(dataset.stocks, name="stock")), dataset.tables
+    if dataset.has("biomass"):
+        by_stock = tables["biomass"].groupby("stock")
+        rows["years"] = by_stock["year"].agg(lambda years: spans(years, most=3))
+        for column in ("spawners", "catch", "recruits"):
+            if dataset.has("biomass", column):
+                rows[f"mean {column}"] = by_stock[column].mean().map(number)
+    if dataset.has("index"):
+        rows["mean index"] = tables["index"].groupby("stock")["index"].mean().map(number)
+    for key, name in (("releases", "released"), ("recoveries", "recovered")):
+        if dataset.has(key, _TOTALS[key][0]):
+            rows[name] = tables[key].groupby("stock")[_TOTALS[key][0]].sum().map("{:,.0f}".format)
+    return rows.fillna("").reset_index()
+
+
+def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
+    spec, lines = dataset.spec, []
+    if dataset.stocks:
+        lines += [f"Stocks ({len(dataset.stocks)}): {listing(dataset.stocks, _MOST_STOCKS)}."]
+    counted = spec.life_history.recruit_unit
+    lines.append(
+        f"Masses are in {spec.unit}" + (f", and recruits in {counted}." if counted else ".")
+    )
+    if len((summary := stock_summary(dataset)).columns) > 1:
+        lines += ["", summary.to_string(index=False)]
+    lines.append("")
+    for key, table in dataset.tables.items():
+        facts = [f"{len(table):,} rows"]
+        years = table.filter(["year", "first_year", "last_year"]).to_numpy().ravel()
+        if len(years):
+            facts.append(
+                spans(years, most=4) if "year" in table else f"{years.min()}-{years.max()}"
+            )
+        if key in _TOTALS and dataset.has(key, _TOTALS[key][0]):
+            facts.append(f"{table[_TOTALS[key][0]].sum():,.0f} {_TOTALS[key][1]}")
+        lines.append(f"{key}: {'; '.join(facts)}")
+        for file, own in ledger.columns[ledger.columns["table"] == key].groupby("file", sort=False):
+            read = [
+                row.column
+                + f" <- '{row.header}'" * (row.header != row.column)
+                + f" [{row.unit}]" * bool(row.unit)
+                for row in own.itertuples()
+            ]
+            lines.append(f"  {file}: {', '.join(read)}")
+    return lines
