@@ -87,11 +87,14 @@ def test_density_and_gradient_are_pymcs(model):
 
     rng = np.random.default_rng(0)
     weight = (rng.uniform(size=len(model.units)) < 0.8).astype(float)
-    tape, pymc = sampling.record(model, weight), model.to_pymc()
+    tape = sampling.record(model, weight)
+    pymc = model.to_pymc()
     pymc["weight"].set_value(weight)
-    density = pymc.logp()
-    outputs = [density, *pytensor.grad(density, pymc.value_vars)]
-    theirs = pytensor.function(pymc.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
+    # PyTensor takes many minutes over a scan's gradient, so that is checked by differences.
+    density = sum(term.sum() for term in pymc.logp(sum=False))
+    outputs = [density, *([] if model.has_states else pytensor.grad(density, pymc.value_vars))]
+    with pytensor.config.change_flags(cxx=""):
+        theirs = pytensor.function(pymc.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
     points = rng.uniform(-1.5, 1.5, (3, int(tape[0])))
     for point in points[:1] / 3 if model.has_states else points:
         parts = np.split(point, np.cumsum([p.size for p in model.parameters])[:-1])
@@ -100,9 +103,19 @@ def test_density_and_gradient_are_pymcs(model):
         )
         gradient = np.empty_like(point)
         assert evaluator.evaluate(tape, point, gradient) == pytest.approx(expected, rel=1e-9)
-        np.testing.assert_allclose(
-            gradient, np.concatenate([np.ravel(s) for s in slopes]), rtol=1e-6, atol=1e-6
-        )
+        if slopes:
+            slopes = np.concatenate([np.ravel(s) for s in slopes])
+            np.testing.assert_allclose(gradient, slopes, rtol=1e-6, atol=1e-6)
+        else:
+            np.testing.assert_allclose(gradient, differences(tape, point), rtol=1e-4, atol=1e-4)
+
+
+def differences(tape, point, step=1e-6):
+    ahead, behind = (
+        np.array([evaluator.evaluate(tape, moved, np.empty_like(point)) for moved in points])
+        for points in (point + step * np.eye(len(point)), point - step * np.eye(len(point)))
+    )
+    return (ahead - behind) / (2 * step)
 
 
 @pytest.mark.parametrize(("operation", "exact"), [(evaluator.EXP, np.exp), (evaluator.LOG, np.log)])

@@ -49,13 +49,13 @@ def test_the_loader_assembles_the_expected_series():
     np.testing.assert_allclose(index["index"], tonnes / 1000)
     assert list(index["survey"][[1987, 1988]]) == ["surface", "dive"]
     ages = checked.tables["ages"].set_index(["stock", "age"])
-    assert list(ages.loc["GS", "maturity"][:2]) == pytest.approx([0.25, 0.9], abs=0.03)
+    assert list(ages.loc["GS", "maturity"][:2]) == pytest.approx([0.0104142 / 0.0417, 1], abs=1e-3)
     assert (len(checked.dataset.rates), checked.dataset.simulated) == (20, [])
 
 
 @needs_real_data
 def test_herring_is_shown_beside_dfos_advice_with_no_estimate_of_unknown_catch(fabricate, tmp_path):
-    changes = {"recruitment": {"families": ["ware"]}, "projection": {"harvest_step": 0.3}}
+    changes = {"recruitment": {"families": ["ware"]}, "projection": {"harvest_step": 0.25}}
     run = fabricate("bc-herring", tmp_path, source_dir=REAL_DATA / "dfo", **changes)
     advice = run.tables["published_advice"].query("source == 'DFO 2024'")
     theirs = pd.read_csv(REAL_DATA / "dfo_advice" / "dfo_mse_sog_2024.csv")
@@ -64,6 +64,36 @@ def test_herring_is_shown_beside_dfos_advice_with_no_estimate_of_unknown_catch(f
     assert run.tables["source_capacity"]["source"].nunique() == 6
     assert set(run.tables["past_outlook"]["year"]) == set(range(1999, 2012))
     assert not any("gap" in str(name) for group in run.draws.subtree for name in group.data_vars)
+
+
+def one_year(folder, text):
+    (folder / "a.rep").write_text(text)
+    found = strayfit.check({"assessment": {"iscam": {"A": str(folder / "a.rep")}}})
+    return found.tables["biomass"].iloc[0], found.dataset.spec.life_history
+
+
+def yearly(name, row):
+    return f"{name}\n" + "".join(f" {row.format(year)}\n" for year in range(1990, 2010))
+
+
+YEARS = "yr\n " + " ".join(map(str, range(1990, 2010))) + "\n" + yearly("N", "1000 600")
+
+
+def test_iscams_recruits_are_put_on_the_spawners_clock_at_their_own_age(tmp_path):
+    at_years_end = (1000 * 0.05 * 0.25 + 600 * 0.1) * np.exp(-0.5)
+    text = YEARS + f"age\n 2 3\nobs_ct\n{' 0' * 20}\nsbt\n{f' {at_years_end}' * 20}\n"
+    text += yearly("wt_obs", "0.05 0.1") + yearly("fec", "0.0125 0.1") + yearly("M_tot", "0.5 0.5")
+    row, life = one_year(tmp_path, text)
+    assert row["recruits"] == pytest.approx(50 * np.exp(-0.5))
+    assert life.recruit_lag == 2
+    assert np.ravel(life.availability)[0] == 0.25
+
+
+def test_gfiscams_layout(tmp_path):
+    text = YEARS + f"sage\n 2\nma\n 0.25 1\nsbt\n{' 72.5' * 20}\n" + yearly("M", "0.5 0.5")
+    text += yearly("d3_wt_avg", "{} 1 1 0 0.05 0.1") + yearly("dCatchData", "{} 1 1 1 0 1 4")
+    row, _ = one_year(tmp_path, text + " 1990 2 1 1 0 1 1.5\n")
+    assert list(row[["spawners", "catch", "recruits"]]) == pytest.approx([72.5, 5.5, 50])
 
 
 def test_a_closure_that_contradicts_the_report_is_refused(tmp_path):
@@ -110,5 +140,12 @@ def test_a_wrong_checksum_is_refused(server):
 
 
 def test_a_failed_download_says_what_to_do_and_never_falls_back(server):
-    with pytest.raises(InputError, match=r"could not be downloaded.*--source-dir"):
+    with pytest.raises(InputError, match=r"downloaded.*HTTP status 404.*--source-dir"):
         strayfit.run("bc-herring", progress=False)
+
+
+def test_a_busy_server_is_tried_again(server, monkeypatch):
+    answers = [lambda handler: handler.send_error(503), SimpleHTTPRequestHandler.do_GET]
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", lambda handler: answers.pop(0)(handler))
+    assert download.dfo_file("a.rep", None, SILENT).read_text() == REPORT
+    assert not answers

@@ -91,12 +91,12 @@ def test_usual_aliases_need_no_stocks_table(tmp_path):
     [
         (
             {"biomass": HEAD + "A,1990,5,1,2\nA,1990,6,1,2\n"},
-            r"row 3.*row for stock A, year 1990\. K",
+            r"row 3.*row for stock A, year 1990\. If they are parts",
         ),
         ({"biomass": HEAD + "A,1990,5,1000,2\n"}, "one unit"),
-        ({"biomass": HEAD + "A,1990,5,1,2000\n"}, "as biomass"),
+        ({"biomass": HEAD + "A,1990,5,1,2000\n"}, "recruits are typically 400 times"),
         ({"biomass": HEAD + "TOTAL_,1990,5,1,2\n"}, "Rename"),
-        ({"biomass": "stock,year,spawners,catch\nA,1990,5,1\n"}, "no column for 'recruits'"),
+        ({"biomass": "stock,year,catch\nA,1990,1\n"}, "spawners"),
         ({"biomass": HEAD + "".join(f"S{n},1990,5,1,2\n" for n in range(201))}, "limit is 200"),
         (
             {"stocks": STOCKS, "dispersal_rates": "stock,year,rate\nWCV1,1990,.1\n"},

@@ -10,6 +10,7 @@ from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.table import read_table
 from strayfit.paths import DATA
 from strayfit.spec import Source
+from strayfit.spec.sections import Tags
 from tests.support import REAL_DATA, needs_real_data, spec_of
 
 RELEASES = """code,stock,date,released
@@ -161,6 +162,45 @@ def test_a_river_without_expansions_is_named(tmp_path, rmis_tables):
     assert any("no expansions for Birch," in notice for notice in found.notices)
 
 
+def recovered(found):
+    return found.tables["recoveries"]["count"].sum()
+
+
+@pytest.mark.parametrize(
+    ("row", "fish", "words"),
+    [
+        ("X,1,2010,20110107,020202,1,50,1,1F BB,1", 3, "taken as another fish"),
+        ("X,7,2010,2010,010101,1,55,1,1F AA,1", 2, "fishery 55 is not a return"),
+        ("X,7,2010,2010,010101,1,50,4,1F AA,", 3, "sample_type 4 has no expansion"),
+        ("X,7,2010,2010,010101,1,54,1,1F AA,10", 3, "expansions differ"),
+    ],
+)
+def test_rmis_rows_that_need_a_word(tmp_path, rmis_tables, row, fish, words):
+    rmis_tables["recoveries"] += row + "\n"
+    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
+    assert recovered(found) == fish
+    assert any(words in notice for notice in found.notices)
+
+
+def test_overlapping_rmis_downloads_count_once(tmp_path, rmis_tables):
+    spec = spec_of(tmp_path, **rmis_tables)
+    (tmp_path / "later.csv").write_text(
+        rmis_tables["recoveries"] + "X,9,2011,2011,020202,1,50,1,1F BB,1\n"
+    )
+    spec["data"]["recoveries"] = [spec["data"]["recoveries"], str(tmp_path / "later.csv")]
+    assert recovered(strayfit.check(spec)) == 3
+
+
+def test_two_species_are_not_pooled(tmp_path, rmis_tables):
+    head, *rows = rmis_tables["recoveries"].splitlines()
+    rows = [f"{row},{2 if row.startswith('Y') else 1}" for row in rows]
+    rmis_tables["recoveries"] = "\n".join([f"{head},species", *rows])
+    with pytest.raises(InputError, match=r"several species.*tags\.species"):
+        strayfit.check(spec_of(tmp_path, **rmis_tables))
+    chosen = spec_of(tmp_path, {"tags": {"species": 1}}, **rmis_tables)
+    assert recovered(strayfit.check(chosen)) == 1
+
+
 @needs_real_data
 @pytest.mark.parametrize(
     "path", sorted(REAL_DATA.glob("rmis/*/*.csv")), ids=lambda p: f"{p.parent.name}/{p.name}"
@@ -180,7 +220,8 @@ def test_every_rmis_sample_reads(path):
     assert list(table[column]) == list(raw[column].fillna("").str.strip())
     if key != "locations":
         anywhere = rmis.Sites(pd.DataFrame({"site": ["*"], "stock": ["anywhere"]}), None)
-        kept = getattr(rmis, key)(table, anywhere, ledger)
+        settings = [Tags(species=1)] * (key == "recoveries")
+        kept = getattr(rmis, key)(table, anywhere, *settings, ledger)
         assert len(kept) == ledger.accounts["used"].item()
 
 

@@ -2,8 +2,10 @@ from pathlib import Path
 
 import pytest
 
+import strayfit
 from strayfit import InputError
 from strayfit.reporting import files
+from tests.support import spec_of
 
 
 def write(folder, contents):
@@ -58,3 +60,39 @@ def test_so_does_a_failure_at_any_rename(tmp_path, monkeypatch, failing, how):
     if how == "killed":
         files.recover(tmp_path)
     assert visible(tmp_path) == OLD
+
+
+@pytest.mark.parametrize("name", ["report.html", "tables/added.csv"])
+def test_a_file_that_we_did_not_write_is_never_replaced(tmp_path, name):
+    (tmp_path / "tables").mkdir()
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        write(tmp_path, NEW)
+    assert visible(tmp_path) == {name: "mine"}
+
+
+def test_a_run_refuses_a_users_report_before_it_samples(tmp_path, monkeypatch):
+    (tmp_path / "report.html").write_text("mine")
+    monkeypatch.setattr("strayfit.inference.fitting.sample", lambda *_: pytest.fail("it sampled"))
+    with pytest.raises(InputError, match="exists already"):
+        strayfit.run("example", tmp_path, progress=False)
+
+
+def test_a_full_disk_is_one_line_and_leftovers_are_cleared(tmp_path):
+    write(tmp_path, OLD)
+    (tmp_path / ".strayfit" / "new-killed").mkdir()
+    full = pytest.raises(InputError, match="cannot write here: No space left")
+    with full, files.replacing(tmp_path, "run"):
+        raise OSError(28, "No space left on device")
+    assert visible(tmp_path) == OLD
+    assert not list(tmp_path.glob(".strayfit/new-*"))
+
+
+def test_changes_go_with_the_run_that_they_describe(tmp_path, fabricate):
+    spec = spec_of(tmp_path, dispersal_rates="stock,year,rate\nA,1990,0.1\nB,1990,0.2\n")
+    fabricate(spec, out := tmp_path / "out")
+    with files.replacing(out / "changes", "diff") as stage:
+        (stage / "changes.html").write_text("old")
+    (out / "posterior.nc").unlink()
+    fabricate(spec, out)
+    assert not (out / "changes").exists()

@@ -134,7 +134,8 @@ def _name_lone_stock(parts: Parts, spec: Spec) -> None:
         remedy = 'Add one, or set constants = { stock = "its name" } for this file in the spec.'
         raise InputError("there is no column for 'stock'.", remedy, file=nameless[0][FILE].iloc[0])
     for part in nameless:
-        part.insert(0, "stock", next(iter(named), Path(spec.data.biomass[0].path).stem))
+        stem = Path(spec.data.biomass[0].path).stem
+        part.insert(0, "stock", next(iter(named), "Stock" if stem == "biomass" else stem))
 
 
 def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:

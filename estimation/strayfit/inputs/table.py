@@ -23,6 +23,10 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
     raw = read_bytes(folder / source.path, source.path, ledger)
     source = _with_filled_synonyms(key, raw, source, ledger)
     grid, header = _opened(key, raw, source, ledger)
+    if key == "covariates" and header.missing == ["name"] and not header.wide:
+        named = {**source.constants, "name": source.value or Path(source.path).stem}
+        source = source.model_copy(update={"constants": named})
+        grid, header = _opened(key, raw, source, ledger)
     check_header(header, source, grid.label)
     remarks = layout.Remarks(header)
     cells = _collect(key, grid, header, source, remarks, ledger)
