@@ -130,7 +130,8 @@ def test_production_finds_a_known_capacity(tmp_path):
         "biomass": "stock,year,spawners,catch,recruits\n" + "\n".join(rows),
         "stocks": "stock,area_km2\nA,40000\n",
     }
-    spec = spec_of(tmp_path, {"companions": {"production": True}, "sampler": BRIEF}, **tables)
+    settings = {"companions": {"production": True}, "population": {"model": "mass_balance"}}
+    spec = spec_of(tmp_path, settings | {"sampler": BRIEF}, **tables)
     found = strayfit.run(spec, progress=False).tables["production_capacity"]
     assert list(found["median"]) == pytest.approx([80, 2], rel=0.04)
 

@@ -15,10 +15,12 @@ OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 
 class Conjugate:
     """Normal data of SD 1 with a standard normal prior on their mean: all is known exactly."""
 
+    has_states = False
+
     def __init__(self, observed):
         self.units = observed
 
-    def pointwise(self, values):
+    def predictive(self, values):
         return stats.norm.logpdf(self.units, values["mean"][:, None])
 
     def posterior(self, kept):

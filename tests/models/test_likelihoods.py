@@ -109,7 +109,7 @@ def test_residuals_are_multivariate_normal_given_the_year_before():
     )
     rng = np.random.default_rng(0)
     values = {p.name: p.prior.frozen().rvs((1, *p.shape), rng) for p in process.parameters}
-    own, shared, rho, _ = (part[0] for part in process.scales(values, np))
+    own, shared, rho = (part[0] for part in process.shocks.scales(values, np))
     residual = rng.normal(size=(1, 3, 3))
     ours = process.log_density(residual, None, values, process.data, np)[0]
     for year in (1, 2):

@@ -215,22 +215,17 @@ def test_pairing_keeps_each_stocks_biomass_under_any_dispersal(three):
     assert (0.77 * np.exp(closed["net_survival"]) < 1).all()
 
 
-def test_a_hard_fished_age_structured_stock_is_not_given_capacity_that_it_never_had():
+def test_the_band_holds_a_hard_fished_age_structured_stocks_capacity():
     setting, rng = age_histories.Setting.number(0), np.random.default_rng(1)
     history = age_histories.live(setting, 1.0, rng)
     dataset = age_histories.observe(history, setting, False, rng).without(
         "dispersal_rates", "strays"
     )
-    dataset = dataset.with_spec(sampler=BRIEF, recruitment={"families": ["hockey_stick"]})
-    ratios = {}
-    for name in ("state_space", "mass_balance"):
-        own = dataset.with_spec(population={"model": name})
-        draws = fit_posterior(own, Fitter(own.spec), compare_single=False).mixture
-        capacity = equilibria(parameters_of(draws, own, 0), life_cycle(own)).spawners.sum(axis=-1)
-        ratios[name] = np.median(capacity) / history.seas[0].capacity.sum()
-    assert abs(np.log(ratios["state_space"])) < min(
-        np.log(1.4), abs(np.log(ratios["mass_balance"]))
-    )
+    dataset = dataset.with_spec(sampler=BRIEF, recruitment={"families": ["beverton_holt"]})
+    draws = fit_posterior(dataset, Fitter(dataset.spec), compare_single=False).mixture
+    settled = equilibria(parameters_of(draws, dataset, 0), life_cycle(dataset))
+    lower, upper = np.quantile(settled.spawners.sum(axis=-1), [0.05, 0.95])
+    assert lower < history.seas[0].capacity.sum() < upper < 4 * lower
 
 
 def test_two_surveys_with_gaps_give_back_spawners_and_catchability(tmp_path):

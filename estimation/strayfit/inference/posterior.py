@@ -279,7 +279,7 @@ def fit_posterior(
             candidates,
             fitter,
             progress,
-            weights[name] if weights else None,
+            weights.get(name) if weights else None,
             compare_single and name != "survival",
         )
 

@@ -133,6 +133,8 @@ class Remarks:
                 self._is_sum[text] = bool(_SUM.fullmatch(text.strip()))
             if self._is_sum[text]:
                 return True
+        if not "".join(cells).strip("-=_` "):  # a rule, or a row of units that gives none
+            return True
         if not cells[0].startswith("# ") and cells.count("") < len(cells) - 1:
             return False
         text = next(filter(None, chain(map(str.strip, cells), [""])), "")

@@ -1,4 +1,4 @@
-"""How often the verdict claims a regime effect, in simulated stocks with and without one."""
+"""How often the verdict claims a regime effect, for dispersal and the mass balance's curves."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -70,7 +70,10 @@ class RegimeVerdict:
         component, seed = key[0].split(",")[0], derive_seed(self.seed, "power", key)
         dataset = observe(world_with(key[0]), np.random.default_rng(seed))
         hypotheses = [{"name": regime, "regime": regime} for regime in ("none", "common")]
-        fitter = study_fitter(dataset.spec.changed(recruitment={"hypotheses": hypotheses}), seed)
+        spec = dataset.spec.changed(
+            recruitment={"hypotheses": hypotheses}, population={"model": "mass_balance"}
+        )
+        fitter = study_fitter(spec, seed)
         dataset = replace(dataset, spec=fitter.spec)
         stage = fit_stage(component, plan.all_candidates(dataset)[component], fitter)
         climate = [h.uses_climate for h in getattr(dataset.spec, component).hypotheses]

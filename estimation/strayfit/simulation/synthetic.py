@@ -44,8 +44,10 @@ class Simulation:
     def save(self, folder: str | Path) -> None:
         """Write the tables, a spec that fits them, and the truth as world.toml and truth.csv."""
         spec = self.dataset.spec.model_dump(
-            mode="json", include={"title", "unit", "regimes", "life_history"}
+            mode="json", exclude_none=True, include={"title", "unit", "regimes", "life_history"}
         )
+        if ripe := self.dataset.spec.population.ripe_catch_from:
+            spec["population"] = {"ripe_catch_from": ripe}
         spec["data"] = {key: f"{key}.csv" for key in self.tables}
         if self.world.tags:
             spec["tags"] = {"last_year": self.world.years[1]}
