@@ -56,7 +56,7 @@ def test_peels_forecasts_and_shares_on_a_real_fit(three):
     peels, rho = run.tables["retrospective"].query("stock == 'Total'"), run.tables["mohns_rho"]
     medians = peels.set_index("years_removed")["median"]
     assert rho["rho"].iloc[-1] == pytest.approx((medians[1] + medians[2]) / 2 / medians[0] - 1)
-    hindcast = run.tables["hindcast"]
+    hindcast = run.tables["hindcast"].query("years_ahead == 1")
     assert set(hindcast["year"]) == {2009, 2010}
     assert (hindcast["median"] / hindcast["observed"]).between(0.7, 1.4).all()
     shares = run.tables["contributions"].groupby(["quantity", "regime", "stock"])["share"]
