@@ -62,7 +62,7 @@ def pack(futures: Futures) -> Packed:
         ),
         np.array([_blocked(p.pattern) for p in futures.parameters]),
         np.array([_blocked(np.broadcast_to(t, shape)).swapaxes(-1, -2) for t in tables], order="C"),
-        np.array(np.broadcast_to(life.entry, (len(life.entry), none.shape[-1])).T, float).copy(),
+        (life.entry * np.ones((1, len(none.T)))).T.copy(),
     )
     years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
     return Packed(

@@ -11,6 +11,10 @@ from strayfit.spec.management import ALL_YEARS
 Tables = dict[str, pd.DataFrame]
 LEADING, SECTION = "risk", "outlook"
 _RULES_NAMED, _NOTABLE_RATE = 3, 0.03
+_ON_AVERAGE = (
+    "The chances are means over all that the stocks may be, so a true stock may do much worse at"
+    " its safe rate."
+)
 
 
 def limit_phrase(evaluation: Evaluation) -> str:
@@ -49,7 +53,7 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
         each = [f"{percent(1 - row.above_limit)} for {row.stock}" for row in worst.itertuples()]
         record.say(LEADING if number < _RULES_NAMED else SECTION, f"{text} {listing(each)}.")
     record.say(LEADING, _safe_sentence(safe, settings.objective))
-    record.say(LEADING, f"Each stock's limit is {limit_phrase(evaluation)}.")
+    record.say(LEADING, f"Each stock's limit is {limit_phrase(evaluation)}. {_ON_AVERAGE}")
 
     period = safe["limit_period"].iloc[0]
     moved = safe[(safe["rate_on_own_capacity"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]
