@@ -88,14 +88,16 @@ class Fitter:
         last, factor = sample(model, settings, seed, cores=self.cores), settings.lengthen
         if factor == 1 or last.diagnostics.passes(self.limits):
             return last
+        careful = {"target_accept": 1 - (1 - settings.target_accept) / _CAUTION}
         if last.divergences:
-            careful = 1 - (1 - settings.target_accept) / _CAUTION
-            settings, seconds = settings.model_copy(update={"target_accept": careful}), last.seconds
+            settings, seconds = settings.model_copy(update=careful), last.seconds
             last = sample(model, settings, seed, cores=self.cores)
             last = replace(last, seconds=seconds + last.seconds, smaller_steps=True)
             if last.divergences or last.diagnostics.passes(self.limits):
                 return last
-        settings = settings.model_copy(update={"draws": settings.draws * factor})
+        # Longer chains meet a rare divergence more often, and a recursion has such places.
+        changes = {"draws": settings.draws * factor, **(careful if model.has_states else {})}
+        settings = settings.model_copy(update=changes)
         longer = sample(model, settings, seed, cores=self.cores)
         thinned = subset(longer.values, np.arange(0, settings.chains * settings.draws, factor))
         seconds = last.seconds + longer.seconds
