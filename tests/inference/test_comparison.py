@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -85,6 +87,13 @@ def score_of(*elpd):
 )
 def test_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
     assert comparison.settle([score_of(*gains)], [score_of(0, 0, 0, 0)]).verdict == verdict
+
+
+def test_a_gap_within_the_scatter_between_runs_drops_no_curve():
+    sure = [score_of(0, 0, 0, 0), score_of(-2, -2, -2, -2)]
+    noisy = [replace(score, repeat_variance=18.0) for score in sure]
+    assert comparison.Difference.between(*noisy).standard_error == 6
+    assert comparison.weights_of(sure, True)[1] == 0 < comparison.weights_of(noisy, True)[1]
 
 
 def test_a_side_must_beat_every_rival():

@@ -1,6 +1,6 @@
 """Differences between hypotheses, their stacking weights, and what may be concluded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,9 @@ class Difference:
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
         pointwise = one.elpd - other.elpd
-        return cls(float(pointwise.sum()), float(np.sqrt(len(pointwise) * pointwise.var())))
+        repeats = 0.0 if one is other else one.repeat_variance + other.repeat_variance
+        variance = len(pointwise) * pointwise.var() + repeats
+        return cls(float(pointwise.sum()), float(np.sqrt(variance)))
 
     @property
     def clarity(self) -> float:
@@ -94,5 +96,8 @@ def weight_errors(scores: list[Score], cautious: bool = False) -> np.ndarray:
         np.array([getattr(score, name) for score in scores]) for name in ("elpd", "error")
     )
     jittered = np.random.default_rng(0).normal(elpd, error, (_ERROR_TRIALS, *elpd.shape))
-    trials = [[Score(*pair) for pair in zip(trial, error, strict=True)] for trial in jittered]
+    trials = [
+        [replace(score, elpd=own) for score, own in zip(scores, trial, strict=True)]
+        for trial in jittered
+    ]
     return np.std([weights_of(trial, cautious) for trial in trials], axis=0)

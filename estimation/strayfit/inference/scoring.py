@@ -1,7 +1,7 @@
 """How well a fitted model predicts what it has not seen: its expected log predictive density."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from strayfit.inference.sampling import Sample
 from strayfit.models.base import Model
 
 HIGH_K, _UNITS_A_REFIT = 0.7, 10
+# The SD of a refitted year's state-space score between repeats, as seen in herring. It is a mean
+# of heavy-tailed particle estimates, so a single run's draws do not show it.
+_REPEAT_SD = 1.6
 Refit = Callable[[np.ndarray], Sample]
 
 
@@ -17,6 +20,7 @@ class Score:
     """Each predicted unit's elpd and its Monte Carlo error, and an account of the refits.
 
     `unreliable` counts units that still have a high Pareto k because the refits ran out.
+    `repeat_variance` is that of the total between runs, beyond each unit's `error`.
     """
 
     elpd: np.ndarray
@@ -25,6 +29,7 @@ class Score:
     unreliable: int = 0
     refit_divergences: int = 0
     refit_max_rhat: float = np.nan
+    repeat_variance: float = 0.0
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -84,7 +89,9 @@ def leave_one_out(model: Model, fitted: Sample, refit: Refit, max_refits: int) -
         densities = model.predictive(refits[-1].values)
         for unit in fold:
             predictions[unit] = _predict(densities[:, unit])
-    return _score(predictions, refits, len(worst) - sum(map(len, folds)))
+    refitted = sum(map(len, folds))
+    score = _score(predictions, refits, len(worst) - refitted)
+    return replace(score, repeat_variance=model.has_states * refitted * _REPEAT_SD**2)
 
 
 def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
