@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import strayfit
-from strayfit.inference.posterior import fit_posterior
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.progress import Progress
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally

@@ -1,6 +1,7 @@
 """The whole analysis: check, fit, compare, project and test."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,20 +10,33 @@ import pandas as pd
 
 from strayfit.changes import diff
 from strayfit.checking import check
+from strayfit.cluster import connect
 from strayfit.companions.sections import companion_sections
 from strayfit.errors import InputError
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.stages import fit_posterior
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
 from strayfit.models.base import Described
 from strayfit.progress import Progress
 from strayfit.records import Record, listing
 from strayfit.reporting.files import check_run_folder, withdraw
-from strayfit.results import POSTERIOR, Run, with_blank_text
+from strayfit.results import POSTERIOR, Run, earlier_tag_draws, with_blank_text
 from strayfit.spec import SpecLike, load_spec, validated
-from strayfit.summaries import curves, findings, fitted, hypotheses, paper, population, projected
+from strayfit.summaries import (
+    curves,
+    findings,
+    fitted,
+    hypotheses,
+    movement,
+    paper,
+    population,
+    projected,
+    questions,
+)
+from strayfit.summaries.consequences import consequences
 from strayfit.summaries.draws import draw_tree
 from strayfit.summaries.outlook import outlook_tables
 from strayfit.trust import (
@@ -45,11 +59,13 @@ def run(
     source_dir: str | Path | None = None,
     cache: bool = True,
     progress: bool = True,
+    scheduler: str | None = None,
 ) -> Run:
     """Run an analysis, and write it to `out` if that is given.
 
     `spec` is a TOML file, a bundled name, or the same settings as a dict. Bad input raises
-    InputError before any sampling. Check `Run.converged` before using the results.
+    InputError before any sampling. Check `Run.converged` before using the results. `scheduler`
+    is the address of a dask scheduler, on whose workers the sampling is then done.
     """
     started, bars = time.perf_counter(), Progress(progress)
     settings = load_spec(spec)
@@ -67,12 +83,18 @@ def run(
         bars.note(notice)
 
     dataset = checked.dataset
-    fitter = Fitter(dataset.spec, cached=cache)
-    posterior = fit_posterior(dataset, fitter, bars)
-    record, projection = _main_result(posterior, bars)
-    tests, refits = _trust(posterior, projection, fitter, bars)
-    companions, extra = companion_sections(posterior, record.tables, fitter, bars)
-    used = posterior.fits + extra
+    earlier = earlier_tag_draws(Path(out)) if out and cache and dataset.has("releases") else {}
+    with connect(scheduler) if scheduler else nullcontext() as client:
+        fitter = Fitter(dataset.spec, cache, progress=bars, client=client, earlier=earlier)
+        posterior = fit_posterior(dataset, fitter, bars)
+        record, projection = _main_result(posterior, bars)
+        tests, refits = _trust(posterior, projection, fitter, bars)
+        companions, extra = companion_sections(posterior, record.tables, fitter, bars)
+    if any(fit.label in earlier and not fit.reused for fit in posterior.fits):
+        record.say(
+            "inputs", "The tags' chains started from the draws of the run that this replaced."
+        )
+    used = posterior.fits + posterior.rival_fits + extra
     reported = [
         *fitted.reported(posterior),
         *((f.model.name, f.label, f, f.described[f.model.name]) for f in extra),
@@ -82,7 +104,9 @@ def run(
     whole.include(fitted.parameter_tables(dataset, reported))
     whole.include(findings.findings(dataset, whole.tables | record.tables))
     whole.include(record)
-    whole.include(hypotheses.answers(posterior, whole.tables.get("effects")))
+    whole.include(questions.answers(posterior, whole.tables.get("effects")))
+    if posterior.regimes and "questions" in whole.tables:
+        whole.include(consequences(posterior, whole.tables["questions"]))
     for part in (tests, companions, fitted.prior_table(used, dataset.spec)):
         whole.include(part)
     if dataset.spec.report.beside_paper:
@@ -146,7 +170,11 @@ def _main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Desc
         projected.summarise(posterior, progress) if posterior.regimes else (Record(), {})
     )
     if posterior.stages:
-        for summarise in (hypotheses.comparison_table, curves.movement_tables, curves.curve_tables):
+        for summarise in (
+            hypotheses.comparison_table,
+            movement.movement_tables,
+            curves.curve_tables,
+        ):
             record.include(summarise(posterior))
     if posterior.regimes:
         for summarise in (

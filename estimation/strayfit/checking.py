@@ -21,7 +21,7 @@ from strayfit.projection.balance import Balance
 from strayfit.reporting.files import csv_text, replacing
 from strayfit.spec import SpecLike, load_spec
 from strayfit.spec.management import Outlook
-from strayfit.summaries.hypotheses import check_questions
+from strayfit.summaries.questions import check_questions
 from strayfit.trust.forecasts import peel
 from strayfit.trust.retrospective import peels
 from strayfit.trust.sources import source_datasets

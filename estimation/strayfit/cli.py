@@ -74,10 +74,19 @@ def run(
     seed: Annotated[int | None, Option(min=0, help="Replaces the spec's seed.")] = None,
     source_dir: SourceDir = None,
     cache: Annotated[bool, Option(help="Reuse fits whose data and settings are unchanged.")] = True,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit, compare, project and report. Over an earlier run, also show what changed."""
     _finish(
-        strayfit.run(spec, out, quick=quick, seed=seed, source_dir=source_dir, cache=cache),
+        strayfit.run(
+            spec,
+            out,
+            quick=quick,
+            seed=seed,
+            source_dir=source_dir,
+            cache=cache,
+            scheduler=scheduler,
+        ),
         out / "report.html",
     )
 

@@ -37,9 +37,18 @@ def dispersal_rate(predictor: Any, ceiling: Any, linear: Any) -> np.ndarray:
 
 
 def destination_shares(log_weights: Any, at_home: Any, xp: Any = np) -> Any:
-    """Normalise weights over the last axis, giving none to the source itself."""
-    weights = xp.exp(xp.maximum(log_weights, -600.0)) * (1 - at_home)
+    """Normalise weights over the last axis, giving none to the source itself.
+
+    Some weight in each row must be of ordinary size: see `beyond_nearest`.
+    """
+    weights = xp.exp(log_weights * (1 - at_home)) * (1 - at_home)
     return weights / (weights.sum(axis=-1, keepdims=True) + 1e-300)
+
+
+def beyond_nearest(km: np.ndarray) -> np.ndarray:
+    """Distances less each source's shortest, so that no decay makes all its weights vanish."""
+    at_home = np.eye(len(km), dtype=bool)
+    return np.where(at_home, 0, km - np.where(at_home, km.max(), km).min(axis=1, keepdims=True))
 
 
 def hockey_stick(load: Any, rounding: Any, xp: Any = np) -> Any:

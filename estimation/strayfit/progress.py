@@ -1,11 +1,15 @@
 """Progress bars and notes for a terminal or notebook; silent unless asked for."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
 from rich import progress as bars
 from rich.console import Console
+
+# Where no bar can be redrawn, as in a log, a long fit writes a line this often.
+_LOG_SECONDS = 30
 
 
 class Progress:
@@ -15,6 +19,7 @@ class Progress:
         self._console = Console(
             stderr=True, quiet=not show, markup=False, highlight=False, force_jupyter=in_notebook
         )
+        self._bar: bars.Progress | None = None
 
     def note(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
@@ -25,12 +30,44 @@ class Progress:
         columns = (
             bars.TextColumn("{task.description:<34}", markup=False),
             bars.BarColumn(bar_width=24),
-            bars.MofNCompleteColumn(),
+            bars.TaskProgressColumn(),
             bars.TimeElapsedColumn(),
+            bars.TextColumn("{task.fields[left]}", markup=False),
         )
+        outer = self._bar
         with bars.Progress(*columns, console=self._console, disable=self._console.quiet) as bar:
-            task = bar.add_task(name, total=total)
-            yield lambda: bar.advance(task)
+            task, self._bar = bar.add_task(name, total=total, left=""), bar
+            try:
+                yield lambda: bar.advance(task)
+            finally:
+                self._bar = outer
+
+    @contextmanager
+    def within(self, name: str) -> Iterator[Callable[[float], None]]:
+        """A passing bar under the task's, with the time left. Yields what to tell the share done."""
+        bar, started = None if self._console.quiet else self._bar, time.perf_counter()
+        line, logged = bar and bar.add_task(f"  {name}"[:34], total=1, left=""), 1
+
+        def report(share: float) -> None:
+            nonlocal logged
+            if bar is None or line is None or not 0 < share <= 1:
+                return
+            elapsed = time.perf_counter() - started
+            left = f"about {_duration(elapsed * (1 - share) / share)} left"
+            bar.update(line, completed=share, left=left)
+            if not self._console.is_terminal and elapsed > logged * _LOG_SECONDS:
+                self.note(f"  {name}: {share:.0%}, {left}")
+                logged += 1
+
+        try:
+            yield report
+        finally:
+            if bar and line is not None:
+                bar.remove_task(line)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
 SILENT = Progress(show=False)

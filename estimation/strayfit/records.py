@@ -8,6 +8,7 @@ import pandas as pd
 
 Verdict = Literal["finding", "warning", "pass", "fail"]
 BAND = ["median", "lower", "upper"]
+SURE = 0.95
 
 
 @dataclass(frozen=True)

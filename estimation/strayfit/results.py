@@ -170,3 +170,7 @@ def report(run: str | Path, out: str | Path | None = None) -> Run:
     loaded = load(run)
     loaded.save(out or (run if Path(run).is_dir() else Path(run).parent))
     return loaded
+
+
+def earlier_tag_draws(folder: Path) -> dict[str, dict[str, np.ndarray]]:
+    return {}

@@ -12,7 +12,8 @@ import strayfit
 from strayfit import InputError
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.posterior import bare, fit_posterior
+from strayfit.inference.posterior import bare
+from strayfit.inference.stages import fit_posterior
 from strayfit.models.base import subset
 from strayfit.models.pooling import contrasts
 from strayfit.models.population import escape

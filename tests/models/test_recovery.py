@@ -11,8 +11,8 @@ from benchmarks.real_tags import specs
 from strayfit import curves
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.posterior import fit_posterior
 from strayfit.inference.sampling import sample
+from strayfit.inference.stages import fit_posterior
 from strayfit.models.survival import NetSurvival
 from strayfit.simulation.fish import observe
 from strayfit.spec import Sampler

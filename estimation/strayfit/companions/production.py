@@ -20,7 +20,7 @@ def production_tables(dataset: Dataset, fit: Fit, smp: pd.DataFrame | None) -> R
     model, record, stocks, unit = fit.model, Record(), dataset.stocks, dataset.spec.unit
     assert isinstance(model, Production)
     capacity, basis = (
-        fit.described["production"]["capacity"][1],
+        fit.described["production"]["capacity"].draws,
         dataset.spec.companions.production_biomass,
     )
     rows = band(capacity, stock=stocks)

@@ -9,7 +9,8 @@ from strayfit.errors import InputError
 from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Candidate, Fit, Fitter
 from strayfit.inference.plan import can_balance
-from strayfit.inference.posterior import Posterior, Stage, fit_population, fit_stage
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.stages import fit_population
 from strayfit.inputs.dataset import Dataset
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -59,12 +60,8 @@ def _on_the_mass_balance(posterior: Posterior, fitter: Fitter, progress: Progres
         return posterior
     best = posterior.stages["population"].best
     dataset = posterior.dataset.with_spec(population={"model": "mass_balance"})
-
-    def fitted(name: str, candidates: list[Candidate]) -> Stage:
-        weights = {each.label: float(each.label == best.names[name]) for each in candidates}
-        return fit_stage(f"{name} by mass balance", candidates, fitter, progress, weights)
-
-    return fit_population(replace(posterior.tags_alone, dataset=dataset), fitted)
+    weights = {component: {name: 1.0} for component, name in best.names.items()}
+    return fit_population(replace(posterior.tags_alone, dataset=dataset), fitter, progress, weights)
 
 
 def companion_sections(

@@ -6,48 +6,60 @@ import numpy as np
 
 from strayfit.inference.scoring import Score
 
-MIN_DIFFERENCE, MIN_STANDARD_ERRORS = 4.0, 2.0
+# Weights of evidence (log Bayes factors): for a verdict, and for a step to be preferred to drift.
+# They were chosen on simulations, and docs/validation.md has their error rates on others.
+CLEAR, BEYOND_DRIFT = 2.0, 1.0
+# Without a marginal likelihood as exact as this, a gap in elpd must pass both of the others.
+_MOST_EVIDENCE_ERROR, _MIN_DIFFERENCE, _MIN_STANDARD_ERRORS = 1.0, 4.0, 2.0
 _ERROR_TRIALS, _PRIOR_UNITS = 30, 3
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One hypothesis's elpd less another's, on the same units."""
+    """One hypothesis's scores less another's, on the same units."""
 
     elpd: float
     standard_error: float
+    evidence: float = np.nan
+    evidence_error: float = np.nan
 
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
         pointwise = one.elpd - other.elpd
         repeats = 0.0 if one is other else one.repeat_variance + other.repeat_variance
         variance = len(pointwise) * pointwise.var() + repeats
-        return cls(float(pointwise.sum()), float(np.sqrt(variance)))
+        error = float(np.hypot(one.evidence_error, other.evidence_error))
+        evidence = one.evidence - other.evidence if error <= _MOST_EVIDENCE_ERROR else np.nan
+        return cls(float(pointwise.sum()), float(np.sqrt(variance)), evidence, error)
 
-    @property
-    def clarity(self) -> float:
-        """The difference as a multiple of the least that would be clear."""
-        return abs(self.elpd) / max(MIN_DIFFERENCE, MIN_STANDARD_ERRORS * self.standard_error)
+    def verdict_at(self, needed: float) -> str:
+        """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
+        gain, least = self.evidence, needed + self.evidence_error
+        if np.isnan(gain):
+            gain, least = self.elpd, max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
+        return "yes" if gain >= least else "no" if gain <= -least else "cannot tell"
 
     @property
     def verdict(self) -> str:
-        """'yes' if the first clearly predicts better, 'no' if the other does, or 'cannot tell'."""
-        if self.clarity < 1 or np.isnan(self.clarity):
-            return "cannot tell"
-        return "yes" if self.elpd > 0 else "no"
+        return self.verdict_at(CLEAR)
 
 
-def settle(yes: list[Score], no: list[Score]) -> Difference:
-    """The gain of the first side over the second, where it is least clear.
+def best_of(scores: dict[str, Score]) -> str:
+    """By marginal likelihood where all have a good one, and otherwise by elpd."""
+    exact = all(score.evidence_error <= _MOST_EVIDENCE_ERROR / 2**0.5 for score in scores.values())
+    return max(scores, key=lambda k: scores[k].evidence if exact else scores[k].elpd.sum())
 
-    A side wins only if its best hypothesis clearly beats every hypothesis of the other side.
+
+def settle(yes: dict[str, Score], no: dict[str, Score]) -> Difference:
+    """The gain of the first side's best hypothesis over the second's.
+
+    The side that is ahead counts at its hypotheses' mean likelihood, so that trying many does not
+    make a verdict easier.
     """
-    first, second = (max(side, key=lambda score: score.elpd.sum()) for side in (yes, no))
-    if first.elpd.sum() >= second.elpd.sum():
-        gains = [Difference.between(first, other) for other in no]
-    else:
-        gains = [Difference.between(other, second) for other in yes]
-    return min(gains, key=lambda gain: gain.clarity)
+    gain = Difference.between(yes[best_of(yes)], no[best_of(no)])
+    ahead = np.array([score.evidence for score in (yes if gain.evidence > 0 else no).values()])
+    discount = min(-np.log(np.exp(ahead - ahead.max()).mean()), abs(gain.evidence))
+    return replace(gain, evidence=gain.evidence - np.sign(gain.evidence) * np.nan_to_num(discount))
 
 
 def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
@@ -60,7 +72,10 @@ def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
     elpd = np.array([score.elpd for score in scores])
     if not cautious:
         return stacking_weights(elpd)
-    best, weights = scores[int(elpd.sum(axis=1).argmax())], np.zeros(len(scores))
+    best, weights = (
+        scores[int(best_of({str(k): s for k, s in enumerate(scores)}))],
+        np.zeros(len(scores)),
+    )
     kept = np.array([Difference.between(best, score).verdict != "yes" for score in scores])
     # Each is given a few units that it alone predicts, which is a Dirichlet prior on the weights.
     alone = np.where(np.eye(kept.sum()), 0, -np.inf)

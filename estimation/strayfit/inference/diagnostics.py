@@ -16,7 +16,8 @@ class Diagnostics:
     """Rank-normalised R-hat, and the lesser of bulk and tail ESS, over every sampled number.
 
     With `thinning` above 1, the chains ran that many times as long, and were thinned as much.
-    With `smaller_steps`, they diverged at first and were run again.
+    With `smaller_steps`, they diverged at first and were run again. `restarted` counts chains
+    that were stuck far below the others' density, and were started again beside them.
     """
 
     max_rhat: float
@@ -24,6 +25,7 @@ class Diagnostics:
     divergences: int
     thinning: int = 1
     smaller_steps: bool = False
+    restarted: int = 0
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences

@@ -1,23 +1,29 @@
 """Fit and score one model, or take the result from the cache."""
 
-from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from strayfit.inference import cache
+from strayfit.inference.convergence import sample_enough
 from strayfit.inference.diagnostics import FULL, Diagnostics
+from strayfit.inference.evidence import log_evidence
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
 from strayfit.inference.seeds import derive_seed
-from strayfit.models.base import Arrays, Described, Model, subset
-from strayfit.spec import Spec
+from strayfit.models.base import Arrays, Described, Model
+from strayfit.models.rivals.base import Rival
+from strayfit.progress import SILENT, Progress
+from strayfit.spec import Sampler, Spec
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
-_REFIT = {"chains": 2, "draws": 500, "tune": 200}
+_REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
 _STATES_REFIT = {"chains": 2, "draws": 400, "tune": 200, "target_accept": 0.85}
-MIN_PREDICTED_YEARS, _CAUTION = 5, 5
+MIN_PREDICTED_YEARS, _AT_ONCE = 5, 32
 
 
 @dataclass(frozen=True)
@@ -34,104 +40,137 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Fit(Candidate):
+    """`log_predictive` is the model's `predictive`, where scoring has worked it out."""
+
     values: Arrays
     diagnostics: Diagnostics
     score: Score | None
     seconds: float
     reused: bool = False
+    statistics: Arrays = field(default_factory=dict)
+    log_predictive: np.ndarray | None = None
 
     @cached_property
     def described(self) -> dict[str, Described]:
         return self.model.describe(self.values)
 
+    @cached_property
+    def log_likelihood(self) -> np.ndarray:
+        """As (draw, unit), and free of any latent states."""
+        known = self.log_predictive
+        return self.model.predictive(self.values) if known is None else known
+
+    def for_check(self, name: str) -> "Fit":
+        return self.for_check(name)
+
 
 @dataclass(frozen=True)
 class Fitter:
-    """Fits candidates under one spec. Studies switch the cache off and take one core each."""
+    """Fits candidates under one spec. Studies switch the cache off and take one core each.
+
+    `client` is dask's. `earlier` has a previous run's draws by label, for tag fits to start from.
+    """
 
     spec: Spec
     cached: bool = True
     cores: int | None = None
     limits: tuple[float, float] = FULL
+    progress: Progress = SILENT
+    client: Any = None
+    earlier: dict[str, Arrays] = field(default_factory=dict)
 
     def method(self, model: Model) -> tuple[str, int]:
         """The kind of cross-validation, and how many first units it does not predict."""
-        if model.name not in {"recruitment", "survival", "population"}:
-            return "leave_one_out", 0
-        spec = self.spec
-        sections = [getattr(spec, name) for name in ("recruitment", "survival")]
-        if model.name != "population":
-            sections = [getattr(spec, model.name)]
-        # Forecasting every year takes many refits, which only the regressions can afford unasked.
-        usual = "leave_year_out" if model.name == "population" else "leave_future_out"
-        forecast = any((section.comparison or usual) == "leave_future_out" for section in sections)
-        settings = sections[0]
-        if forecast and len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS:
-            return "leave_future_out", settings.first_years
-        return "leave_year_out", 0
+        if isinstance(model, Rival):
+            settings = getattr(self.spec, model.hypothesis.component)
+            enough = len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS
+            if enough and settings.comparison != "leave_year_out":
+                return "leave_future_out", settings.first_years
+        by_year = (model.units["stock"] == "").all() if "stock" in model.units else False
+        return "leave_year_out" if by_year else "leave_one_out", 0
 
-    def __call__(self, candidate: Candidate, scored: bool = True) -> Fit:
+    def each(self, task: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+        """In order: one after another, or side by side where a cluster does the sampling."""
+        if self.client is None:
+            yield from map(task, items)
+            return
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            yield from pool.map(task, items)
+
+    def __call__(self, candidate: Candidate, scored: bool = True, alone: bool = False) -> Fit:
+        """A hypothesis that is `alone` is scored only as far as that takes no more sampling."""
         model = candidate.model
         seed = derive_seed(self.spec.seed, model.name, candidate.label)
         if not self.cached:
-            return self._fit(candidate, seed, scored)
-        key = cache.key_of(model, seed, self.spec.sampler, scored and self.method(model))
+            return self._fit(candidate, seed, scored, alone)
+        key = cache.key_of(model, seed, self.spec.sampler, scored and (self.method(model), alone))
         if stored := cache.fetch(key):
             return _unpack(candidate, stored)
-        fit = self._fit(candidate, seed, scored)
+        fit = self._fit(candidate, seed, scored, alone)
         cache.store(key, _pack(fit))
         return fit
 
-    def _sample_enough(self, model: Model, seed: int) -> Sample:
-        """Take smaller steps if the chains diverged, and run them longer if they mixed slowly."""
-        settings = self.spec.sampler
-        last, factor = sample(model, settings, seed, cores=self.cores), settings.lengthen
-        if factor == 1 or last.diagnostics.passes(self.limits):
-            return last
-        careful = {"target_accept": 1 - (1 - settings.target_accept) / _CAUTION}
-        if last.divergences:
-            settings, seconds = settings.model_copy(update=careful), last.seconds
-            last = sample(model, settings, seed, cores=self.cores)
-            last = replace(last, seconds=seconds + last.seconds, smaller_steps=True)
-            if last.divergences or last.diagnostics.passes(self.limits):
-                return last
-        # Longer chains meet a rare divergence more often, and a recursion has such places.
-        changes = {"draws": settings.draws * factor, **(careful if model.has_states else {})}
-        settings = settings.model_copy(update=changes)
-        longer = sample(model, settings, seed, cores=self.cores)
-        thinned = subset(longer.values, np.arange(0, settings.chains * settings.draws, factor))
-        seconds = last.seconds + longer.seconds
-        return Sample(
-            thinned, longer.chains, longer.divergences, seconds, factor, last.smaller_steps
-        )
+    def _fit(self, candidate: Candidate, seed: int, scored: bool, alone: bool) -> Fit:
+        model, settings, seconds = candidate.model, self.spec.sampler, []
 
-    def _fit(self, candidate: Candidate, seed: int, scored: bool) -> Fit:
-        model, settings = candidate.model, self.spec.sampler
-        full = self._sample_enough(model, seed)
-        short = settings.model_copy(update=_STATES_REFIT if model.has_states else _REFIT)
-        seconds = [full.seconds]
-
-        def refit(kept: np.ndarray) -> Sample:
-            drawn = sample(model, short, derive_seed(seed, kept.tolist()), kept, self.cores)
+        def draw(
+            settings: Sampler, seed: int, starts: Arrays | None, why: str, kept: Any = None
+        ) -> Sample:
+            if self.client is None:
+                with self.progress.within(f"{why}: " * bool(why) + candidate.label) as report:
+                    drawn = sample(model, settings, seed, kept, self.cores, starts, report)
+            else:
+                work = partial(sample, model, settings, seed, kept, None, starts)
+                drawn = self.client.submit(work, pure=False).result()
             seconds.append(drawn.seconds)
             return drawn
 
-        score = None
+        def refit(kept: np.ndarray, starts: Arrays | None = None) -> Sample:
+            short = settings.model_copy(update=_STATES_REFIT if model.has_states else _REFIT)
+            return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
+
+        starts = self._earlier_draws(candidate)
+        full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
+        score, predictive = None, None
         if scored:
             method, first = self.method(model)
             if method == "leave_future_out":
                 score = leave_future_out(model, refit, first)
             else:
-                score = leave_one_out(model, full, refit, settings.max_refits)
-        return Fit(model, candidate.names, full.values, full.diagnostics, score, sum(seconds))
+                predictive, most = (
+                    model.predictive(full.values),
+                    0 if alone else settings.max_refits,
+                )
+                again = partial(refit, starts=None if model.has_states else full.values)
+                score = leave_one_out(model, predictive, partial(self.each, again), most)
+            if not (alone or model.has_states):
+                evidence, error = log_evidence(model, full.values, seed)
+                score = replace(score, evidence=evidence, evidence_error=error)
+        found = (full.values, diagnostics, score, sum(seconds), False, full.statistics, predictive)
+        return Fit(model, candidate.names, *found)
+
+    def _earlier_draws(self, candidate: Candidate) -> Arrays | None:
+        """A parameter that has changed its shape starts at its prior's median."""
+        if candidate.model.name != "tags" or not (draws := self.earlier.get(candidate.label)):
+            return None
+        count = len(next(iter(draws.values())))
+        return {
+            p.name: draws[p.name]
+            if p.name in draws
+            and draws[p.name].shape[1:] == p.shape
+            and np.isfinite(p.prior.frozen().logpdf(draws[p.name])).all()
+            else np.full((count, *p.shape), p.prior.frozen().median())
+            for p in candidate.model.parameters
+        }
 
 
 def _pack(fit: Fit) -> Arrays:
-    score = asdict(fit.score) if fit.score else {}
     return {
-        **{f"value:{name}": v for name, v in fit.values.items()},
+        **{f"value:{name}": draws for name, draws in fit.values.items()},
+        **{f"statistic:{name}": draws for name, draws in fit.statistics.items()},
         **asdict(fit.diagnostics),
-        **score,
+        **(asdict(fit.score) if fit.score else {}),
+        **({} if fit.log_predictive is None else {"log_predictive": fit.log_predictive}),
     }
 
 
@@ -140,6 +179,17 @@ def _unpack(candidate: Candidate, stored: Arrays) -> Fit:
         arrays = [stored[field.name] for field in fields(kind)]
         return kind(*(array if array.ndim else array.item() for array in arrays))
 
-    values = {p.name: stored[f"value:{p.name}"] for p in candidate.model.parameters}
-    score = rebuilt(Score) if "elpd" in stored else None
-    return Fit(candidate.model, candidate.names, values, rebuilt(Diagnostics), score, 0.0, True)
+    def under(prefix: str) -> Arrays:
+        return {k.removeprefix(prefix): v for k, v in stored.items() if k.startswith(prefix)}
+
+    return Fit(
+        candidate.model,
+        candidate.names,
+        under("value:"),
+        rebuilt(Diagnostics),
+        rebuilt(Score) if "elpd" in stored else None,
+        seconds=0.0,
+        reused=True,
+        statistics=under("statistic:"),
+        log_predictive=stored.get("log_predictive"),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from strayfit.errors import InputError, suggest
 from strayfit.inference.fitting import Candidate
+from strayfit.inference.rivals import SERIES, asks_about_change, rival_candidates
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.models.dispersal import DispersalRates
@@ -33,10 +34,12 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
         free_pattern = component == "distance" and not dataset.has("distances")
         if len(dataset.regimes) > 1 and not free_pattern:
             continue
-        kept = [h for h in hypotheses if h.regime == "none" or (h.covariate and not free_pattern)]
+        kept = [h for h in hypotheses if _stands_alone(h, free_pattern)]
         if component in {"recruitment", "survival"} or not kept:
             # Here a hypothesis is more than its regime effect, so it stays without one.
-            plain = {"regime": "none", "covariate": None, "shift_year": None}
+            plain = {"regime": "none", "covariate": None, "shift_year": None, "lag": 0}
+            if free_pattern:
+                plain |= {"pull": False, "biomass": False}
             kept = [h if h in kept else h.model_copy(update=plain) for h in hypotheses]
         elif len(kept) < len(hypotheses) and _has_tag_data(dataset):
             dropped = ", ".join(h.name for h in hypotheses if h not in kept)
@@ -44,6 +47,13 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
             ledger.notice(f"With {cause}, these {component} hypotheses are not fitted: {dropped}.")
         dataset = dataset.with_spec(**{component: {"hypotheses": kept}})
     return dataset
+
+
+def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
+    """Whether it means something with a single regime or, for a free pattern, no distances."""
+    if free_pattern:  # which has a pull for each destination already
+        return hypothesis.regime == "none" and not (hypothesis.pull or hypothesis.biomass)
+    return hypothesis.regime == "none" or bool(hypothesis.covariate) or hypothesis.finds_shifts
 
 
 def _check_population(dataset: Dataset, ledger: Ledger) -> None:
@@ -183,15 +193,44 @@ def population_candidates(dataset: Dataset, movement: MeanMovement) -> list[Cand
     ]
 
 
+def with_rivals(dataset: Dataset) -> list[str]:
+    """The components whose hypotheses are compared on the quick models of `models.rivals`.
+
+    State-space fits that differ only in their curves are scored themselves.
+    """
+    spec = dataset.spec
+    several = [
+        c for c in SERIES if len(getattr(spec, c).hypotheses) > 1 or asks_about_change(spec, c)
+    ]
+    if not has_states(dataset):
+        return ["recruitment"] * dataset.has("biomass", "recruits") + ["survival"] * (
+            "survival" in several and can_balance(dataset)
+        )
+    asked = any(
+        asks_about_change(spec, c) or getattr(spec, c).comparison == "leave_future_out"
+        for c in SERIES
+    )
+    return several if asked else []
+
+
+def series_movement(dataset: Dataset, draws: Draws) -> MeanMovement | None:
+    """For the rivals; None where no catch lets the series be followed from year to year."""
+    return mean_movement(dataset, draws) if has_states(dataset) or can_balance(dataset) else None
+
+
 def all_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
     """Every model. The stocks are closed here, since dispersal is not fitted yet."""
     stages = movement_candidates(dataset)
     if has_states(dataset):
-        return stages | {"population": population_candidates(dataset, mean_movement(dataset, {}))}
-    stages["recruitment"] = recruitment_candidates(dataset)
-    if can_balance(dataset):
-        balance = Balance(dataset)
-        stages["survival"] = survival_candidates(balance, balance.closed)
+        stages["population"] = population_candidates(dataset, mean_movement(dataset, {}))
+    else:
+        stages["recruitment"] = recruitment_candidates(dataset)
+        if can_balance(dataset):
+            balance = Balance(dataset)
+            stages["survival"] = survival_candidates(balance, balance.closed)
+    for component in with_rivals(dataset):
+        movement = series_movement(dataset, {})
+        stages[f"{component} rivals"] = rival_candidates(dataset, component, movement)
     return {stage: candidates for stage, candidates in stages.items() if candidates}
 
 

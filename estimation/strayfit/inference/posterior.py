@@ -1,20 +1,18 @@
 """All the fits of an analysis, and the mixture of their draws that is projected."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strayfit.inference import plan
-from strayfit.inference.comparison import weight_errors, weights_of
-from strayfit.inference.fitting import Candidate, Fit, Fitter
+from strayfit.inference.comparison import weight_errors
+from strayfit.inference.fitting import Fit
+from strayfit.inference.scoring import Score
 from strayfit.inference.seeds import derive_seed
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import Described
-from strayfit.progress import SILENT, Progress
+from strayfit.models.base import Described, Quantity
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws
 from strayfit.projection.pairing import MeanMovement, rebalanced
@@ -25,19 +23,16 @@ Weights = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class Stage:
-    """Fits to the same observations, with their weights."""
+    """Fits to the same observations, with their weights, which may be `cautious` ones."""
 
     fits: list[Fit]
     weights: np.ndarray
+    cautious: bool = False
 
     @cached_property
     def weight_errors(self) -> np.ndarray:
         scores = [fit.score for fit in self.fits if fit.score]
-        return (
-            weight_errors(scores, self.fits[0].model.has_states)
-            if len(scores) > 1
-            else np.zeros(len(self.fits))
-        )
+        return weight_errors(scores, self.cautious) if len(scores) > 1 else np.zeros(len(self.fits))
 
     @property
     def best(self) -> Fit:
@@ -68,8 +63,8 @@ class Stage:
             ):
                 values = np.empty((len(draw), *first.shape[1:]), first.dtype)
                 for number, described in enumerate(merged):
-                    values[which == number] = described[name][1][draw[which == number]]
-                shared[name] = (dims, values)
+                    values[which == number] = described[name].draws[draw[which == number]]
+                shared[name] = Quantity(dims, values)
         return shared
 
 
@@ -79,13 +74,15 @@ Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 @dataclass(frozen=True)
 class Posterior:
     """Survival is fitted at the mean dispersal: `movement` in the state-space model, and under
-    the mass `balance` the initial biomass `fitted_on`."""
+    the mass `balance` the initial biomass `fitted_on`. `rivals` has, by component, the quick
+    fits on which its hypotheses were compared."""
 
     dataset: Dataset
     stages: dict[str, Stage]
     balance: Balance | None = None
     fitted_on: np.ndarray | None = None
     movement: MeanMovement | None = None
+    rivals: dict[str, Stage] = field(default_factory=dict)
 
     @property
     def weights(self) -> Weights:
@@ -97,6 +94,19 @@ class Posterior:
     @property
     def fits(self) -> list[Fit]:
         return [fit for stage in self.stages.values() for fit in stage.fits]
+
+    @property
+    def rival_fits(self) -> list[Fit]:
+        return [fit for stage in self.rivals.values() for fit in stage.fits]
+
+    def compared(self, component: str) -> dict[str, Fit]:
+        """By hypothesis, the fits that were scored against each other."""
+        if component in self.rivals:
+            return {fit.label: fit for fit in self.rivals[component].fits}
+        return {name: fit for name, fit in self.by_hypothesis(component).items() if fit.score}
+
+    def scores(self, component: str) -> dict[str, Score]:
+        return {name: fit.score for name, fit in self.compared(component).items() if fit.score}
 
     @property
     def leading(self) -> "Posterior":
@@ -161,8 +171,9 @@ class Posterior:
         """One fit for each hypothesis. In joint fits, the other component is held at its best."""
         if (name := self.stage_of(component)) is None:
             return {}
-        fits = self.stages[name].fits
-        best = max(fits, key=lambda fit: fit.score.elpd.sum() if fit.score else 0)
+        fits, best = self.stages[name].fits, self.stages[name].best
+        if best.score:
+            best = max(fits, key=lambda fit: fit.score.elpd.sum() if fit.score else 0)
         others = {key: value for key, value in best.names.items() if key != component}
         return {fit.names[component]: fit for fit in fits if others.items() <= fit.names.items()}
 
@@ -231,76 +242,3 @@ class Posterior:
 
 def bare(described: Described) -> Draws:
     return {name: values for name, (_, values) in described.items()}
-
-
-def fit_stage(
-    name: str,
-    candidates: list[Candidate],
-    fitter: Fitter,
-    progress: Progress = SILENT,
-    weights: dict[str, float] | None = None,
-    compare_single: bool = True,
-) -> Stage:
-    """Fit and stack. With `weights` given, fit only what has weight, and compare nothing.
-
-    With `compare_single`, a lone hypothesis is scored too, for the record.
-    """
-    if weights is not None:
-        candidates = [candidate for candidate in candidates if weights[candidate.label] > 0]
-    scored = weights is None and (compare_single or len(candidates) > 1)
-    fits = []
-    with progress.task(f"Fitting {name}", len(candidates)) as advance:
-        for candidate in candidates:
-            fits.append(fitter(candidate, scored))
-            advance()
-    if reused := [fit.label for fit in fits if fit.reused]:
-        progress.note(f"Reused from the cache: {name} ({', '.join(reused)})")
-    if weights is not None:
-        shares = np.array([weights[fit.label] for fit in fits])
-    elif all(fit.score for fit in fits):
-        shares = weights_of([fit.score for fit in fits if fit.score], fits[0].model.has_states)
-    else:
-        shares = np.ones(len(fits))
-    return Stage(fits, shares / shares.sum())
-
-
-def fit_posterior(
-    dataset: Dataset,
-    fitter: Fitter,
-    progress: Progress = SILENT,
-    weights: Weights | None = None,
-    compare_single: bool = True,
-) -> Posterior:
-    """Tags first, then the population given them. Biomass never feeds back into the tag models."""
-
-    def fitted(name: str, candidates: list[Candidate]) -> Stage:
-        return fit_stage(
-            name,
-            candidates,
-            fitter,
-            progress,
-            weights.get(name) if weights else None,
-            compare_single and name != "survival",
-        )
-
-    stages = {
-        name: fitted(name, found) for name, found in plan.movement_candidates(dataset).items()
-    }
-    return fit_population(Posterior(dataset, stages), fitted)
-
-
-def fit_population(tags: Posterior, fitted: Callable[[str, list[Candidate]], Stage]) -> Posterior:
-    """Add the models of the yearly series to a posterior that has only the tags' stages."""
-    dataset, stages = tags.dataset, dict(tags.stages)
-    if plan.has_states(dataset):
-        movement = plan.mean_movement(dataset, tags.mixture)
-        stages["population"] = fitted("population", plan.population_candidates(dataset, movement))
-        return Posterior(dataset, stages, movement=movement)
-    if candidates := plan.recruitment_candidates(dataset):
-        stages["recruitment"] = fitted("recruitment", candidates)
-    if not plan.can_balance(dataset):
-        return Posterior(dataset, stages)
-    balance = Balance(dataset)
-    initial = balance.initial(tags.mixture).mean(axis=0)
-    stages["survival"] = fitted("survival", plan.survival_candidates(balance, initial))
-    return Posterior(dataset, stages, balance, initial)

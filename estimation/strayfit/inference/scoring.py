@@ -1,18 +1,20 @@
 """How well a fitted model predicts what it has not seen: its expected log predictive density."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from strayfit.inference.sampling import Sample
-from strayfit.models.base import Model
+from strayfit.models.base import Arrays, Model
 
 HIGH_K, _UNITS_A_REFIT = 0.7, 10
 # The SD of a refitted year's state-space score between repeats, as seen in herring. It is a mean
 # of heavy-tailed particle estimates, so a single run's draws do not show it.
 _REPEAT_SD = 1.6
-Refit = Callable[[np.ndarray], Sample]
+# From the units to keep, and draws to start from.
+Refit = Callable[[np.ndarray, Arrays | None], Sample]
+Refits = Callable[[list[np.ndarray]], Iterable[Sample]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Score:
 
     `unreliable` counts units that still have a high Pareto k because the refits ran out.
     `repeat_variance` is that of the total between runs, beyond each unit's `error`.
+    `evidence` is the log marginal likelihood, where it was worked out.
     """
 
     elpd: np.ndarray
@@ -30,6 +33,8 @@ class Score:
     refit_divergences: int = 0
     refit_max_rhat: float = np.nan
     repeat_variance: float = 0.0
+    evidence: float = np.nan
+    evidence_error: float = np.nan
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -70,23 +75,21 @@ def _score(
     return Score(elpd, error, len(refits), unreliable, divergences, rhat)
 
 
-def leave_one_out(model: Model, fitted: Sample, refit: Refit, max_refits: int) -> Score:
+def leave_one_out(model: Model, predictive: np.ndarray, refit: Refits, max_refits: int) -> Score:
     """PSIS-LOO over the model's units, refitting without each of the worst where k is high."""
     predictions, ks = [], []
-    for log_likelihood in model.predictive(fitted.values).T:
+    for log_likelihood in predictive.T:
         log_weights, k = smoothed_weights(-log_likelihood)
         predictions.append(_predict(log_likelihood, log_weights))
         ks.append(k)
     worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > HIGH_K]
-    folds = [[unit] for unit in worst[:max_refits]]
-    if model.has_states and folds:
-        # A refit of this size is dear, so each leaves out several years that lie apart.
-        count = min(-(-len(worst) // _UNITS_A_REFIT), max_refits)
-        folds = [sorted(worst)[start::count] for start in range(count)]
-    refits = []
-    for fold in folds:
-        refits.append(refit(~np.isin(np.arange(len(ks)), fold)))
-        densities = model.predictive(refits[-1].values)
+    # Where there are many units, a refit leaves out several that lie apart: a tenth at most.
+    size = _UNITS_A_REFIT if model.has_states else np.clip(len(ks) // 10, 1, _UNITS_A_REFIT)
+    count = min(-(-len(worst) // size), max_refits)
+    folds = [sorted(worst[: count * size])[start::count] for start in range(count)]
+    refits = list(refit([~np.isin(np.arange(len(ks)), fold) for fold in folds]))
+    for fold, refitted_draws in zip(folds, refits, strict=True):
+        densities = model.predictive(refitted_draws.values)
         for unit in fold:
             predictions[unit] = _predict(densities[:, unit])
     refitted = sum(map(len, folds))
@@ -108,7 +111,7 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
         if refits:
             log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
         if k > HIGH_K:
-            refits.append(refit(units < unit))
+            refits.append(refit(units < unit, refits[-1].values if refits else None))
             log_likelihood, seen = model.predictive(refits[-1].values), unit
         predictions.append(_predict(log_likelihood[:, unit], None if k > HIGH_K else log_weights))
     return _score(predictions, refits)

@@ -13,10 +13,14 @@ from strayfit.spec import Spec
 
 @dataclass(frozen=True)
 class Dataset:
-    """Validated tables under their spec keys, with the spec resolved against them."""
+    """Validated tables under their spec keys, with the spec resolved against them.
+
+    `shifts` holds the rows of shifts.csv, once any unknown shift has been dated.
+    """
 
     spec: Spec
     tables: dict[str, pd.DataFrame]
+    shifts: pd.DataFrame | None = None
 
     @cached_property
     def stocks(self) -> list[str]:

@@ -6,8 +6,11 @@ from difflib import get_close_matches
 
 from strayfit.errors import InputError, suggest
 from strayfit.inputs.files import Rows
-from strayfit.inputs.schema import SIMULATED, TABLES, WIDE, plain, split_header
+from strayfit.inputs.schema import SIMULATED, TABLES, WIDE, columns_of, plain, split_header
 from strayfit.spec import Source
+
+# Few files have these, so a header that is nearly one of them is not taken for a slip.
+_RARE = {"stratum", "expanded", "without_expansion"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
         for name, cell in zip(full, cells, strict=True)
     ]
     positions: dict[str, int] = {}
-    for column in [*TABLES[table], SIMULATED]:
+    for column in [*columns_of(table, source.kept), SIMULATED]:
         if column.name in source.columns:
             found = [i for i, name in enumerate(full) if name == plain(source.columns[column.name])]
         else:
@@ -71,7 +74,7 @@ def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
             positions[column.name] = free[0]
     missing = [
         column.name
-        for column in TABLES[table]
+        for column in columns_of(table, source.kept)
         if column.required and column.name not in {*positions, *source.constants}
     ]
     return Header(
@@ -107,7 +110,7 @@ def missing_columns(header: Header, source: Source, label: str) -> InputError:
 
 def check_header(header: Header, source: Source, label: str) -> None:
     """Refuse a header that would be read in a way that the user cannot have meant."""
-    known = [column.name for column in TABLES[header.table]]
+    known = [column.name for column in columns_of(header.table, source.kept)]
     for name in [*source.columns, *source.constants, *filter(None, [source.value])]:
         if name not in known and header.table != "covariates":
             problem = f"the spec names a column '{name}' that this table does not have."
@@ -128,7 +131,7 @@ def check_header(header: Header, source: Source, label: str) -> None:
         if split_header(cell)[0] in read and not source.columns:
             remedy = "Remove or rename one of them."
             raise InputError("two columns have this name.", remedy, file=label, column=cell)
-        near = get_close_matches(plain(cell), absent, n=1, cutoff=0.85)
+        near = get_close_matches(plain(cell), set(absent) - _RARE, n=1, cutoff=0.85)
         if near and not header.table.startswith("rmis"):
             remedy = f"Rename it if you meant '{near[0]}', or list it under `ignore`."
             raise InputError("unknown column.", remedy, file=label, row=header.row, column=cell)

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.errors import InputError, spans
-from strayfit.inputs import assessment, cleaning, conventions, rmis, ss3
+from strayfit.inputs import assessment, cleaning, conventions, rmis, searching, ss3
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
 from strayfit.inputs.scales import check_scales
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.table import read_table
-from strayfit.inputs.tags import clean_tags
+from strayfit.inputs.tags import clean_tags, seasoned
 from strayfit.progress import SILENT, Progress
 from strayfit.spec import Spec
 
@@ -26,8 +26,12 @@ def load_dataset(
 ) -> tuple[Dataset, Ledger]:
     ledger = Ledger()
     _check_sources(spec)
+    kept = {"releases": spec.dispersal.group_columns}
     parts = {
-        key: [read_table(key, source, spec.folder, spec.unit, ledger) for source in sources]
+        key: [
+            read_table(key, source.keeping(kept.get(key, [])), spec.folder, spec.unit, ledger)
+            for source in sources
+        ]
         for key, sources in spec.data
         if sources
     }
@@ -55,12 +59,7 @@ def load_dataset(
     spec = conventions.with_stated_life(spec, ledger)
     names = names or _stocks_from_tables(parts, ledger)
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
-    if from_rmis and "sampling" not in parts:
-        scanned = rmis.sampling(_joined(parts["recoveries"]), names, ledger)
-        if len(scanned):
-            parts["sampling"] = [scanned]
-
-    tables = {"stocks": names.table}
+    tables = {"stocks": names.table, **_searches(parts, spec, from_rmis, names, ledger)}
     for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
             tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
@@ -105,6 +104,9 @@ def _check_sources(spec: Spec) -> None:
     if data.index and not (data.biomass or spec.assessment):
         remedy = "Add a `biomass` table of stock, year and catch; 0 where there was no fishing."
         raise InputError("an `index` needs the catch.", remedy, file=spec.label)
+    if spec.dispersal.group_columns and not data.releases:
+        remedy = "Name `releases` and `recoveries` under [data], or remove it."
+        raise InputError("dispersal.by needs tag releases.", remedy, file=spec.label)
     fitted = [data.biomass, data.dispersal_rates, data.strays, data.releases, data.occupancy]
     if not (any(fitted) or spec.assessment):
         remedy = "Under [data], name biomass, dispersal_rates, strays, releases or occupancy."
@@ -151,7 +153,8 @@ def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
         for code in part.get("tag_code_or_release_id", part.get("code"))
     }
     parts["releases"] = [
-        rmis.releases(p, sites, ledger) if rmis.is_rmis(p) else p for p in parts["releases"]
+        rmis.releases(p, sites, spec.dispersal.group_columns, ledger) if rmis.is_rmis(p) else p
+        for p in parts["releases"]
     ]
     found = [part for part in parts["recoveries"] if not rmis.is_rmis(part)]
     if theirs := [part for part in parts["recoveries"] if rmis.is_rmis(part)]:
@@ -161,6 +164,37 @@ def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
         ledger.set_aside("recoveries", part, part["code"].isin(gone), "its release was set aside")
         for part in found
     ]
+
+
+def _searches(
+    parts: Parts, spec: Spec, from_rmis: bool, names: StockNames, ledger: Ledger
+) -> dict[str, pd.DataFrame]:
+    """The `strata` table, if there are any. Expansions stand in for a missing `sampling` table."""
+    if "recoveries" not in parts:
+        return {}
+    stratified = any("stratum" in part for part in parts.get("sampling", []))
+    expanded = "sampling" not in parts and any("expanded" in p for p in parts["recoveries"])
+    if spec.tags.returns != "once" and not from_rmis:
+        if stratified:
+            remedy = 'Give one row a stock and year, or set tags.returns = "once".'
+            problem = "sampling strata are only for fish that return once."
+            raise InputError(problem, remedy, file=spec.data.sampling[0].path)
+        if expanded:
+            ledger.warn(
+                'Expansions are not used. If these fish return once, set tags.returns = "once".'
+            )
+        return {}
+    if not (stratified or expanded):
+        return {}
+    recovered = seasoned(_joined(parts["recoveries"]), spec.tags.season_start_month)
+    if stratified:
+        given = _joined(parts.pop("sampling"))
+        return {"strata": searching.given_strata(given, recovered, names, ledger)}
+    if (scanned := searching.sampling(recovered, names, ledger)).empty:
+        return {}
+    parts["sampling"] = [scanned]
+    strata = searching.strata(recovered, names, ledger) if spec.tags.returns == "once" else []
+    return {"strata": strata} if len(strata) else {}
 
 
 def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
@@ -256,6 +290,7 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
         "year",
         "programme",
         "survey",
+        "stratum",
         "age",
     ]
     rank = {stock: number for number, stock in enumerate(stocks)}

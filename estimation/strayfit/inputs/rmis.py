@@ -8,12 +8,10 @@ import pandas as pd
 from strayfit.errors import InputError, spans
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
-from strayfit.inputs.stocks import StockNames
 from strayfit.spec.sections import Tags
 
 _READ_TAG = 1
 _UNKNOWN_CATCH, _DOUBLE_COUNTED = 4, 5
-_UNEVEN_SEARCH = 3
 _ID = ["reporting_agency", "run_year", "recovery_id"]
 
 
@@ -66,7 +64,7 @@ def _placed(
     return ledger.set_aside(table, frame, unplaced, reason)
 
 
-def releases(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFrame:
+def releases(frame: pd.DataFrame, sites: Sites, groups: list[str], ledger: Ledger) -> pd.DataFrame:
     """Tagged groups, credited to their hatchery (or release site, for wild fish)."""
     blank = ["hatchery_location_name", "release_location_code", "release_location_name"]
     frame = with_columns(
@@ -91,7 +89,9 @@ def releases(frame: pd.DataFrame, sites: Sites, ledger: Ledger) -> pd.DataFrame:
     ledger.flag("releases", frame[reused], reason)
     frame = ledger.set_aside("releases", frame, frame["date"].isna(), "no release date")
     frame = _placed("releases", frame, "home", sites, ledger)
-    return frame[["code", "stock", "date", "released", FILE, ROW]]
+    return frame[
+        ["code", "stock", "date", "released", *frame.columns.intersection(groups), FILE, ROW]
+    ]
 
 
 def recoveries(frame: pd.DataFrame, sites: Sites, settings: Tags, ledger: Ledger) -> pd.DataFrame:
@@ -122,14 +122,14 @@ def recoveries(frame: pd.DataFrame, sites: Sites, settings: Tags, ledger: Ledger
     reason = "its recovery_id is repeated, but on rows that differ, so it is taken as another fish"
     ledger.flag("recoveries", frame[frame.duplicated(_ID)], reason)
     frame = _one_species(_placed("recoveries", frame, "recovery", sites, ledger), settings, ledger)
-    reason = "sample_type 4 has no expansion, so it is taken as scanned like the rest of its river"
+    reason = "sample_type 4 has no expansion, so it is taken as scanned like the rest of its place"
     ledger.flag("recoveries", frame[frame["sample_type"] == _UNKNOWN_CATCH], reason)
-    _warn_of_strata(frame, ledger)
     names = {"tag_code": "code", "run_year": "year", "recovery_date": "date"}
-    frame = frame.rename(columns=names).assign(distinct=True)
+    frame = frame.rename(columns=names | {"estimated_number": "expanded"})
+    frame = frame.assign(distinct=True, stratum=frame["fishery"].map("fishery {:.0f}".format))
     astray = (frame["year"] - frame["date"] // 10_000).abs() > 1
     frame = ledger.set_aside("recoveries", frame, astray, "the date is far from the run year")
-    return frame[["code", "stock", "year", "date", "estimated_number", "distinct", FILE, ROW]]
+    return frame[["code", "stock", "year", "date", "stratum", "expanded", "distinct", FILE, ROW]]
 
 
 def _one_species(frame: pd.DataFrame, settings: Tags, ledger: Ledger) -> pd.DataFrame:
@@ -143,40 +143,3 @@ def _one_species(frame: pd.DataFrame, settings: Tags, ledger: Ledger) -> pd.Data
         rarest = frame["species"] == counts.index[-1]
         refuse(frame, rarest, "species", problem, "Choose one with tags.species.")
     return frame
-
-
-def _warn_of_strata(frame: pd.DataFrame, ledger: Ledger) -> None:
-    expansions = frame.groupby(["stock", "fishery"])["estimated_number"].mean().groupby("stock")
-    uneven = expansions.max() / expansions.min() >= _UNEVEN_SEARCH
-    if uneven.any():
-        ledger.warn(
-            f"In {', '.join(uneven.index[uneven])}, RMIS's expansions differ"
-            f" {_UNEVEN_SEARCH}-fold or more"
-            " between places such as hatchery and spawning ground, and one fraction scanned stands"
-            " for them all. Strays that favour the less searched places are understated. Compare"
-            " them with tags.fisheries."
-        )
-
-
-def sampling(recovered: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
-    """The fraction of each river's run that was scanned: fish counted over fish estimated.
-
-    Expansions say how hard people looked, and are never used as counts. A year without any
-    takes its river's mean.
-    """
-    rivers = recovered["stock"].map({name: names.find(name) for name in set(recovered["stock"])})
-    known = recovered.assign(stock=rivers)[(rivers != "") & (recovered["estimated_number"] >= 1)]
-    expansions = known.groupby("stock")["estimated_number"].mean()
-    if unknown := [stock for stock in names.stocks if stock not in expansions.index]:
-        ledger.notice(
-            f"RMIS gives no expansions for {', '.join(unknown)}, so every fish there is taken as"
-            " scanned. If fewer were, returns there are understated: give a `sampling` table."
-        )
-    if known.empty:
-        return pd.DataFrame()
-    ledger.notice("The fraction scanned in each river and year comes from RMIS's expansions.")
-    years = range(int(recovered["year"].min()), int(recovered["year"].max()) + 1)
-    cells = pd.MultiIndex.from_product([names.stocks, years], names=["stock", "year"])
-    table = known.groupby(["stock", "year"])["estimated_number"].mean().reindex(cells).reset_index()
-    expansion = table.pop("estimated_number").fillna(table["stock"].map(expansions)).fillna(1.0)
-    return table.assign(scanned=1 / expansion, **{FILE: "RMIS expansions", ROW: 0})

@@ -88,6 +88,7 @@ _STOCK, _YEAR = _key("stock", "text", _PLACES), _key("year", "year", _YEARS)
 _SOURCE = _key("source", "text", "from origin origine release_stock")
 _DESTINATION = _key("destination", "text", "to recovery_stock")
 _PROGRAMME = Column("programme", "text", "program")
+_STRATUM = Column("stratum", "text", "sampling_stratum strate")
 _CODE = _key("code", "text", "tag_code tagcode cwt cwt_code tag tag_id cohort marque")
 _SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
 SIMULATED = Column("simulated", "flag")
@@ -172,10 +173,14 @@ TABLES: dict[str, list[Column]] = {
         *_event("recovery"),
         Column("count", "count", "recovered n_recovered n number nombre"),
         Column("id", "text", "recovery_id fish_id"),
+        _STRATUM,
+        Column("expanded", "number", "estimated_number"),
+        Column("without_expansion", "count"),
     ],
     "sampling": [
         _STOCK,
         _YEAR,
+        _STRATUM,
         Column("scanned", "fraction", "fraction_scanned sampled searched"),
         Column("harvest_rate", "fraction", "exploitation_rate"),
     ],
@@ -222,6 +227,13 @@ TABLES: dict[str, list[Column]] = {
         Column("estimated_number", "number", "number_cwt_estimated"),
     ],
 }
+
+
+def columns_of(table: str, kept: list[str]) -> list[Column]:
+    """The table's own columns, and as text any of the user's that are `kept`."""
+    known = {column.name for column in TABLES[table]}
+    own = [Column(name, "text", plain(name), required=True) for name in kept if name not in known]
+    return [*TABLES[table], *own]
 
 
 def known_headers(table: str) -> set[str]:

@@ -1,6 +1,7 @@
 """The one reader: any supported file to a typed table that remembers its row numbers."""
 
 import re
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from strayfit.inputs.columns import Typist
 from strayfit.inputs.files import Grid, open_grid, read_bytes
 from strayfit.inputs.headers import Header, best_header, check_header
 from strayfit.inputs.ledger import FILE, ROW, Ledger
-from strayfit.inputs.schema import MISSING, SIMULATED, TABLES, plain, split_header
+from strayfit.inputs.schema import MISSING, SIMULATED, TABLES, columns_of, plain, split_header
 from strayfit.inputs.units import Converter, remarks_on
 from strayfit.spec import Source
 
@@ -27,6 +28,12 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
         named = {**source.constants, "name": source.value or Path(source.path).stem}
         source = source.model_copy(update={"constants": named})
         grid, header = _opened(key, raw, source, ledger)
+    places = [title for title in header.unread if plain(title) == "place"]
+    if places and "expanded" in header.positions and "stratum" not in header.positions:
+        # Beside expansions, and with the stock in another column, it is where fish were searched.
+        header = replace(
+            header, positions=header.positions | {"stratum": header.cells.index(places[0])}
+        )
     check_header(header, source, grid.label)
     remarks = layout.Remarks(header)
     cells = _collect(key, grid, header, source, remarks, ledger)
@@ -46,7 +53,7 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
     ledger.count(key, grid.label, len(cells))
     ledger.unread[key, grid.label] = others
 
-    columns = [column for column in [*TABLES[header.table], SIMULATED] if column.name in cells]
+    columns = [c for c in [*columns_of(header.table, source.kept), SIMULATED] if c.name in cells]
     synonyms = {
         c.name: c.headers for c in columns if c.kind in {"mass", "catch", "count", "fraction"}
     }

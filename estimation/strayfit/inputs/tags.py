@@ -9,8 +9,10 @@ from strayfit.errors import InputError, spans
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.dates import month_number
+from strayfit.inputs.groups import with_groups
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
+from strayfit.spec.sections import Tags
 
 COHORT = ["stock", "year", "programme"]
 _PLACE = re.compile(
@@ -33,9 +35,9 @@ def clean_tags(
     )
     _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
     _note_single_fish(recoveries, ledger)
-    releases = _dated(with_columns(releases, released=np.nan, programme=""), 1)
+    releases = seasoned(with_columns(releases, released=np.nan, programme=""), 1)
     releases = without_repeats("releases", releases, ["code"], ledger)
-    recoveries = _dated(with_columns(recoveries, count=1.0), settings.season_start_month)
+    recoveries = seasoned(with_columns(recoveries, count=1.0), settings.season_start_month)
     _refuse_overlap(recoveries, settings.identical_rows)
     recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
     recoveries = _matched(recoveries, releases, ledger)
@@ -57,7 +59,7 @@ def clean_tags(
     recoveries = names.resolve("recoveries", recoveries, outside=True)
     recoveries = _in_months("recoveries", recoveries, settings.recovery_months, ledger)
     recoveries = _at_large(recoveries, dataset, ledger)
-    later = recoveries[recoveries["at_large"] > 0]
+    later = recoveries[recoveries["at_large"] >= settings.first_lag]
     if later["count"].sum() == 0:
         remedy = "Check the codes, places and dates. " + " ".join(ledger.notices[-4:])
         problem = "no recovery from a later year than its release is left to fit."
@@ -66,23 +68,28 @@ def clean_tags(
     dataset = dataset.with_spec(
         tags={
             "last_year": settings.last_year or int(recoveries["year"].max()),
-            "max_years_at_large": settings.max_years_at_large or int(later["at_large"].max()),
+            "max_years_at_large": settings.max_years_at_large
+            or max(int(later["at_large"].max()), 1),
         }
     )
-    too_late = releases["year"] >= dataset.spec.tags.last_year
+    too_late = releases["year"] + settings.first_lag > dataset.spec.tags.last_year
     releases = ledger.set_aside("releases", releases, too_late, "no later season is observed yet")
     recoveries = _searched(recoveries, releases, dataset, ledger)
-    releases = _well_recovered(releases, recoveries, settings.min_recoveries, ledger)
+    releases = _well_recovered(releases, recoveries, settings, ledger)
     recoveries = _of_kept_releases(recoveries, releases, ledger)
-    in_release_year = recoveries["at_large"] == 0
+    in_release_year = recoveries["at_large"] < settings.first_lag
     reason = "recovered in the year of release, so taken off the cohort and not fitted"
     ledger.flag("recoveries", recoveries.loc[in_release_year, [FILE, ROW]], reason)
 
     summed = {"count": "sum"} | ({"simulated": "max"} if "simulated" in recoveries else {})
-    kept = ["code", "stock", "year", "released", "programme", "simulated"]
+    groups = dataset.spec.dispersal.group_columns
+    kept = dict.fromkeys(["code", "stock", "year", "released", "programme", *groups, "simulated"])
+    cells = ["code", "stock", "year", *["stratum"] * dataset.has("strata")]
+    recoveries = with_columns(recoveries, stratum="")
+    releases, dataset = with_groups(releases, dataset, ledger)
     return dataset.with_tables(
         releases=releases[[name for name in kept if name in releases]],
-        recoveries=recoveries.groupby(["code", "stock", "year"], as_index=False).agg(summed),
+        recoveries=recoveries.groupby(cells, as_index=False).agg(summed),
     )
 
 
@@ -142,7 +149,7 @@ def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Le
         )
 
 
-def _dated(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
+def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
     """Give each row its season as `year`, and `month` and `date` where they are known."""
     frame = with_columns(frame, year=np.nan, date=np.nan, month="")
     known = {text: month_number(text) for text in frame["month"].unique()}
@@ -165,7 +172,7 @@ def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> 
     frame = with_columns(frame, id="", distinct=False)
     keys = [
         name
-        for name in ("id", "code", "stock", "section", "year", "month", "date", "count")
+        for name in ("id", "code", "stock", "section", "stratum", "year", "month", "date", "count")
         if name in frame
     ]
     repeated = frame.duplicated(keys) & ~frame["distinct"].astype(
@@ -252,7 +259,7 @@ def _at_large(frame: pd.DataFrame, dataset: Dataset, ledger: Ledger) -> pd.DataF
         frame = ledger.set_aside("recoveries", frame, long, "beyond max_years_at_large")
     if settings.days_at_large:
         days = (_days(frame["date"]) - _days(frame["released_on"])).dt.days
-        outside = ~days.between(*settings.days_at_large) & (frame["at_large"] > 0)
+        outside = ~days.between(*settings.days_at_large) & (frame["at_large"] >= settings.first_lag)
         frame = ledger.set_aside(
             "recoveries", frame, outside, "outside days_at_large, or no full dates"
         )
@@ -267,7 +274,7 @@ def _days(dates: pd.Series) -> pd.Series:
 def years_at_large(release_years: pd.Series, dataset: Dataset) -> np.ndarray:
     """Every season in which some cohort could be recovered."""
     settings = dataset.spec.tags
-    lags = np.arange(1, (settings.max_years_at_large or 1) + 1)
+    lags = np.arange(settings.first_lag, (settings.max_years_at_large or 1) + 1)
     years = np.unique(np.add.outer(release_years.unique(), lags))
     return years[years <= settings.last_year]
 
@@ -298,9 +305,10 @@ def _searched(
                 )
     rows = pd.Index(years).get_indexer(recoveries["year"])
     closed = exposure[rows, dataset.stock_index(recoveries["stock"])] == 0
-    impossible = closed & (recoveries["at_large"] > 0) & (recoveries["count"] > 0)
+    settings = dataset.spec.tags
+    impossible = closed & (recoveries["at_large"] >= settings.first_lag) & (recoveries["count"] > 0)
     silent = years[exposure.any(axis=1) & ~np.isin(years, recoveries["year"])]
-    if len(silent):
+    if len(silent) and settings.returns != "once":
         ledger.notice(
             f"No tag was recovered in {spans(silent)}, and that is taken as evidence. "
             "If nobody looked, set scanned to 0 in `sampling`."
@@ -310,9 +318,10 @@ def _searched(
 
 
 def _well_recovered(
-    releases: pd.DataFrame, recoveries: pd.DataFrame, fewest: int, ledger: Ledger
+    releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags, ledger: Ledger
 ) -> pd.DataFrame:
-    by_code = recoveries[recoveries["at_large"] > 0].groupby("code")["count"].sum()
+    fewest, counted = settings.min_recoveries, recoveries["at_large"] >= settings.first_lag
+    by_code = recoveries[counted].groupby("code")["count"].sum()
     found = releases["code"].map(by_code).fillna(0)
     few = found.groupby([releases[key] for key in COHORT]).transform("sum") < fewest
     if few.all():

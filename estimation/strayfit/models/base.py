@@ -4,43 +4,61 @@ A model's likelihood is written once, against `xp`. With PyTensor it is the grap
 samples; with NumPy it scores posterior draws, which carry a leading draw axis.
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from strayfit.models.transforms import pymc_options
+from strayfit.inputs.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
 
-if TYPE_CHECKING:
-    import pymc as pm
-
 Arrays = dict[str, Any]
-# Quantities in the field's units, by name: the dimensions after `draw`, and the draws.
-Described = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+
+class Quantity(NamedTuple):
+    """Draws in the field's units, and their dimensions after `draw`."""
+
+    dims: tuple[str, ...]
+    draws: np.ndarray
+
+
+Described = dict[str, Quantity]
 
 STANDARD = prior("Normal", 0, 1)
+BY_STOCK, STOCK_OR_ALL = ("stock",), "stock_or_all"
 BY_CELL = ("regime", "stock")
 LIMITS_IN_SD = 2 * 1.6448536269514722  # the width of a 90% normal interval
 _CELLS_AT_ONCE = 400_000
 
 
+class Centring(NamedTuple):
+    """A standard normal is sampled times hypot(`spread`, `error`), an earlier parameter and about
+    the standard error that the data give each deviation.
+
+    That is centred where the spread exceeds the error, and non-centred where it does not.
+    """
+
+    spread: str
+    error: float
+
+
 @dataclass(frozen=True)
 class Parameter:
-    """With `plus_log_of`, the sampler moves in this parameter plus the log of an earlier one.
+    """`yearly` marks the many standard normals behind a model's latent states.
 
-    That straightens a ridge between the two, and changes neither prior nor posterior.
-    `yearly` marks the many standard normals behind a model's latent states.
+    The last two change only the coordinate that is sampled, not the prior or the posterior.
+    `plus_log_of` adds the log of an earlier parameter, which straightens a ridge between the two.
     """
 
     name: str
     prior: Prior
     shape: tuple[int, ...] = ()
-    plus_log_of: str | None = None
+    dims: tuple[str, ...] = ()
     yearly: bool = False
+    plus_log_of: str | None = None
+    centring: Centring | None = None
 
     @property
     def size(self) -> int:
@@ -56,14 +74,22 @@ class Replicates:
 
 
 class Model(ABC):
-    """`units` has one row per term of the likelihood: what cross-validation leaves out."""
+    """`units` has one row per term of the likelihood: what cross-validation leaves out.
 
-    name: ClassVar[str]
+    `observed` gives the dimensions of each entry of `data` that is an observed variable. Their
+    rows, one variable after another, are the units.
+    """
+
+    name: str
+    dataset: Dataset
+    observed: dict[str, tuple[str, ...]]
     parameters: list[Parameter]
     data: Arrays
     units: pd.DataFrame
     # Whatever changes the graph but not the parameters. Models that agree in both share a graph.
     variant: tuple[Any, ...] = ()
+    # Chains start anywhere near zero, unless a recursion would run wild there.
+    starts_at_priors = False
 
     @abstractmethod
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
@@ -76,6 +102,25 @@ class Model(ABC):
     @abstractmethod
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """By kind of data, one new data set for each draw."""
+
+    @abstractmethod
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
+        """Each observed variable, drawn anew for each draw."""
+
+    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Any) -> Any:
+        """One observed variable's units of `log_likelihood`."""
+        return self.log_likelihood(values, data, xp)
+
+    def distribution(self, name: str) -> str:
+        """What to call an observed variable's distribution."""
+        return "Normal"
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """The labels of each dimension that has any."""
+        places = dict.fromkeys(("stock", "source", "destination"), self.dataset.stocks)
+        shared = [*self.dataset.stocks, "(all)"]
+        return places | {"regime": self.dataset.regimes, STOCK_OR_ALL: shared}
 
     def replicate_prior(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """The same for draws from the priors, where `replicate` would lean on the data."""
@@ -113,26 +158,13 @@ class Model(ABC):
         ]
         return np.sum(terms, axis=0)
 
-    def to_pymc(self) -> "pm.Model":
-        """The PyMC model. Its `weight` data leaves units out."""
-        import pymc as pm
-        import pytensor.tensor as pt
 
-        with pm.Model(check_bounds=False) as model:
-            data = {name: pm.Data(name, array) for name, array in self.data.items()}
-            values: Arrays = {}
-            for p in self.parameters:
-                distribution = getattr(pm, p.prior.distribution)
-                arguments = p.prior.arguments | pymc_options(p.prior)
-                if p.plus_log_of:
-                    offset = pt.log(values[p.plus_log_of])
-                    arguments["mu"] += offset
-                    values[p.name] = distribution(p.name, **arguments, shape=p.shape) - offset
-                else:
-                    values[p.name] = distribution(p.name, **arguments, shape=p.shape)
-            weight = pm.Data("weight", np.ones(len(self.units)))
-            pm.Potential("likelihood", (weight * self.log_likelihood(values, data, pt)).sum())
-        return model
+def quantities_of(by_component: dict[str, Described]) -> Described:
+    """As one set. Where two components use a name, the later one's takes its component's too."""
+    merged: Described = {}
+    for component, described in by_component.items():
+        merged |= {f"{component}_{k}" if k in merged else k: v for k, v in described.items()}
+    return merged
 
 
 def subset(values: Arrays, index: Any) -> Arrays:
@@ -162,8 +194,13 @@ def log_rising(start: Any, steps: Any, xp: Any) -> Any:
     return xp.where(steps > 1, xp.gammaln(start + steps) - xp.gammaln(start), xp.log(start))
 
 
-def log_arrangements(counts: np.ndarray) -> np.ndarray:
+def log_arrangements(counts: Any, xp: Any) -> Any:
     """The log multinomial coefficient over the last axis."""
-    # math's version, so that checking the inputs need not import SciPy.
-    log_factorial = np.vectorize(lambda count: math.lgamma(count + 1), otypes=[float])
-    return log_factorial(counts.sum(axis=-1)) - log_factorial(counts).sum(axis=-1)
+    return log_gamma(counts.sum(axis=-1) + 1, xp) - log_gamma(counts + 1, xp).sum(axis=-1)
+
+
+def unit_labels(units: pd.DataFrame) -> list[str]:
+    """Such as "GS 1952", with a number where that repeats."""
+    names = (units.iloc[:, 0].astype(str) + " " + units["year"].astype(str)).str.strip()
+    repeat = names.groupby(names).cumcount()
+    return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))

@@ -5,13 +5,15 @@ import numpy as np
 from strayfit.errors import InputError, spans, suggest
 from strayfit.inputs.dataset import Dataset, regime_index
 from strayfit.models.base import one_hot
-from strayfit.spec.hypotheses import Hypothesis
+from strayfit.spec.hypotheses import Hypothesis, SeriesHypothesis
 
 
 class Climate:
     """Centred regime indicators, or a standardised covariate in the first column.
 
     Regimes are exchangeable, so one without data is predicted from the prior on regime effects.
+    Where shifts are sought, the columns are the chances of lying in each period between them, and
+    if each stock has its own dates the design has a last axis of stocks.
     """
 
     def __init__(self, dataset: Dataset, hypothesis: Hypothesis) -> None:
@@ -19,8 +21,11 @@ class Climate:
         self.covariate = hypothesis.covariate
         self.size = len(dataset.regimes)
         self._spans = list(dataset.spec.regimes.values())
-        if hypothesis.shift_year:
+        self._sought: SeriesHypothesis | None = None
+        if isinstance(hypothesis.shift_year, int):
             self._shift(hypothesis.shift_year)
+        elif isinstance(hypothesis, SeriesHypothesis) and hypothesis.finds_shifts:
+            self._sought, self.size = hypothesis, hypothesis.shifts + 1
         if hypothesis.covariate:
             self._standardise(hypothesis.covariate)
 
@@ -46,6 +51,7 @@ class Climate:
         if name not in set(table["name"]):
             raise self._error(f"no covariate '{name}'.", suggest(name, table["name"].unique()))
         series = table[table["name"] == name].set_index("year")["value"]
+        series.index += self.hypothesis.lag
         series = series[self.regime_of(series.index) >= 0]
         if not series.std() > 0 or series.groupby(self.regime_of(series.index)).ngroups < self.size:
             raise self._error(f"'{name}' must vary, and have values in every regime.", "Extend it.")
@@ -56,20 +62,49 @@ class Climate:
 
     def design(self, years: np.ndarray) -> np.ndarray:
         """One row a year."""
+        if self._sought:
+            return self._between_shifts(self._sought, years) - 1 / self.size
         if not self.covariate:
             return one_hot(self.regime_of(years), self.size) - 1 / self.size
         values = self._series.reindex(years).to_numpy()
         if np.isnan(values).any():
+            absent = years[np.isnan(values)] - self.hypothesis.lag
             raise self._error(
-                f"'{self.covariate}' has no value for {spans(years[np.isnan(values)])},"
+                f"'{self.covariate}' has no value for {spans(absent)},"
                 " so hypotheses would be compared on different observations.",
                 "Fill in those years, or narrow the regimes for all hypotheses alike.",
             )
         return values[:, None] * np.eye(self.size)[0]
 
+    def _between_shifts(self, hypothesis: SeriesHypothesis, years: np.ndarray) -> np.ndarray:
+        """Until the shifts are dated, every year is in the first period."""
+        found, own_dates = self._dataset.shifts, hypothesis.shift_dates == "by_stock"
+        stocks = self._dataset.stocks if own_dates else [""]
+        passed = np.zeros((len(years), self.size + 1, len(stocks)))
+        passed[:, 0] = 1
+        if found is not None:
+            own = found["component"].eq(hypothesis.component)
+            own &= found["hypothesis"].eq(hypothesis.name)
+            for (shift, stock), rows in found[own].groupby(["shift", "stock"]):
+                reached = years[:, None] >= rows["year"].to_numpy()
+                passed[:, shift, stocks.index(stock)] = reached @ rows["probability"].to_numpy()
+        within = -np.diff(passed, axis=1)
+        return within if own_dates else within[..., 0]
+
+    @property
+    def latest(self) -> np.ndarray:
+        """One row: the last period of those sought, or else the last regime with any data."""
+        if self._sought:
+            return self.design(self._dataset.years[-1:])
+        return self.by_regime[self._dataset.regime_index(self._dataset.fitted_years[-1:])]
+
     @property
     def by_regime(self) -> np.ndarray:
-        """One row a regime; a covariate takes its mean over the regime."""
+        """One row a regime; a covariate or a sought shift takes its mean over the regime."""
+        if self._sought:
+            seen = self._dataset.years[[0, -1]]
+            lived = [np.unique(np.arange(a, b + 1).clip(*seen)) for a, b in self._spans]
+            return np.array([self.design(years).mean(axis=0) for years in lived])
         if not self.covariate:
             return np.eye(self.size) - 1 / self.size
         means = self._series.groupby(self.regime_of(self._series.index)).mean()

@@ -14,10 +14,12 @@ from strayfit.models.base import (
     Described,
     Model,
     Parameter,
+    Quantity,
     Replicates,
     log_arrangements,
     log_gamma,
     one_hot,
+    unit_labels,
 )
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
@@ -35,7 +37,10 @@ class DispersalCurve:
     and centred. Without density the ceiling cannot be told from the intercept, and is 1.
     """
 
-    def __init__(self, dataset: Dataset, hypothesis: DispersalHypothesis) -> None:
+    def __init__(
+        self, dataset: Dataset, hypothesis: DispersalHypothesis, strays: float = 0
+    ) -> None:
+        """`strays` is about how many tagged ones were recovered."""
         priors = dataset.spec.priors
         self.dataset, self.hypothesis = dataset, hypothesis
         self.climate = Climate(dataset, hypothesis)
@@ -51,6 +56,7 @@ class DispersalCurve:
                 hypothesis.regime if hypothesis.acts_on in (name, "both") else "none",
                 by_stock=hypothesis.curve == "by_stock",
                 covariate=bool(hypothesis.covariate),
+                events=strays if name == "intercept" else 0,
             )
             for name, level in (
                 ("intercept", priors.dispersal_intercept),
@@ -97,6 +103,11 @@ class DispersalCurve:
             rate = ceiling * logistic(predictor, xp)
         return _EDGE + (1 - 2 * _EDGE) * rate
 
+    @property
+    def step(self) -> float:
+        """A unit of the predictor, in those of the intercept that is reported."""
+        return _LINEAR_STEP if self.linear else 1.0
+
     def describe(self, values: Arrays) -> Described:
         dense, linear, design = self.dense, self.linear, self.climate.by_regime
         level = self.intercept.at(values, design)
@@ -105,17 +116,17 @@ class DispersalCurve:
         if linear:
             intercept, slope = _LINEAR_LEVEL + _LINEAR_STEP * intercept, _LINEAR_STEP * slope
         described: Described = {
-            "ceiling": ((), values.get("ceiling", np.ones(len(level)))),
-            "intercept": (BY_CELL, intercept),
-            "slope": (BY_CELL, slope),
-            "linear": ((), np.full(len(level), linear)),
+            "ceiling": Quantity((), values.get("ceiling", np.ones(len(level)))),
+            "intercept": Quantity(BY_CELL, intercept),
+            "slope": Quantity(BY_CELL, slope),
+            "linear": Quantity((), np.full(len(level), linear)),
         }
         if dense:
-            described["effect_density"] = ((), steepness.mean(axis=(1, 2)))
+            described["effect_density"] = Quantity((), steepness.mean(axis=(1, 2)))
         if dense and not linear:
             # The paper writes ceiling / (1 + a exp(-b SB)) for all stocks at once.
-            described["paper_a"] = (("regime",), np.exp(-intercept.mean(axis=-1)))
-            described["paper_b"] = (("regime",), slope.mean(axis=-1))
+            described["paper_a"] = Quantity(("regime",), np.exp(-intercept.mean(axis=-1)))
+            described["paper_b"] = Quantity(("regime",), slope.mean(axis=-1))
         if self.intercept.regime != "none":
             described["effect_regime"] = regime_contrast(level)
         if self.slope.regime != "none":
@@ -133,29 +144,28 @@ class DispersalRates(Model):
     name = "dispersal"
 
     def __init__(self, dataset: Dataset, hypothesis: DispersalHypothesis) -> None:
-        self.curve = DispersalCurve(dataset, hypothesis)
+        self.dataset, self.curve = dataset, DispersalCurve(dataset, hypothesis)
+        self.observed = {"dispersal_rates": ("rate",)}
         self.variant = (self.curve.linear,)
         rates = dataset.rates
         self.units = rates[["stock", "year"]].assign(kind="dispersal_rates")
         precision = Parameter("rate_precision", dataset.spec.priors.dispersal_precision)
         self.parameters = [*self.curve.parameters, precision]
 
-        rate, counted = rates["rate"].to_numpy(float), rates["recovered"].notna().to_numpy()
-        recovered = np.nan_to_num(rates["recovered"].to_numpy(float))
-        strayed = np.round(rate * recovered)
-        bare = np.where(counted, 0.5, rate)
-        self._observed = rate
         self.data = {
+            "dispersal_rates": rates["rate"].to_numpy(float, copy=True),
             "rate_design": self.curve.climate.design(rates["year"].to_numpy()),
             "rate_stock": one_hot(dataset.stock_index(rates["stock"]), len(dataset.stocks)),
             "rate_density": self.curve.density(rates["spawners"].to_numpy(float)[:, None]),
-            "rate_counted": counted.astype(float),
-            "rate_strayed": strayed,
-            "rate_stayed": recovered - strayed,
-            "rate_log": np.log(bare),
-            "rate_log_complement": np.log1p(-bare),
-            "rate_constant": log_arrangements(np.stack([strayed, recovered - strayed], axis=-1)),
+            "rate_tags": np.nan_to_num(rates["recovered"].to_numpy(float)),
         }
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return super().coordinates | {"rate": unit_labels(self.units)}
+
+    def distribution(self, name: str) -> str:
+        return "BetaBinomial" if self.data["rate_tags"].all() else "Beta"
 
     def _shapes(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
         predictor = self.curve.predictor(values, data["rate_design"], data["rate_density"])
@@ -170,18 +180,23 @@ class DispersalRates(Model):
         def log_beta(a: Any, b: Any) -> Any:
             return log_gamma(a, xp) + log_gamma(b, xp) - log_gamma(a + b, xp)
 
-        bare = (alpha - 1) * data["rate_log"] + (beta - 1) * data["rate_log_complement"]
-        counted = log_beta(alpha + data["rate_strayed"], beta + data["rate_stayed"])
-        kernel = xp.where(data["rate_counted"] > 0, counted + data["rate_constant"], bare)
-        return kernel - log_beta(alpha, beta)
+        tags, counted = data["rate_tags"], data["rate_tags"] > 0
+        strayed, rate = xp.round(data["dispersal_rates"] * tags), data["dispersal_rates"]
+        rate = xp.where(counted, 0.5, rate)
+        bare = (alpha - 1) * xp.log(rate) + (beta - 1) * xp.log1p(-rate)
+        ways = log_arrangements(xp.stack([strayed, tags - strayed], axis=-1), xp)
+        binomial = log_beta(alpha + strayed, beta + (tags - strayed)) + ways
+        return xp.where(counted, binomial, bare) - log_beta(alpha, beta)
 
     def describe(self, values: Arrays) -> dict[str, Described]:
-        precision: Described = {"rate_precision": ((), values["rate_precision"])}
+        precision: Described = {"rate_precision": Quantity((), values["rate_precision"])}
         return {"dispersal": self.curve.describe(values) | precision}
 
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
+        rates, tags = rng.beta(*self._shapes(values, self.data, np)), self.data["rate_tags"]
+        counted = rng.binomial(tags.astype(int), rates) / np.maximum(tags, 1)
+        return {"dispersal_rates": np.where(tags > 0, counted, rates)}
+
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        rates = rng.beta(*self._shapes(values, self.data, np))
-        tags = (self.data["rate_strayed"] + self.data["rate_stayed"]).astype(int)
-        rates = np.where(tags > 0, rng.binomial(tags, rates) / np.maximum(tags, 1), rates)
-        observations = self.units[["stock", "year"]].assign(observed=self._observed)
-        return {"dispersal_rates": Replicates(observations, rates)}
+        rows = self.units[["stock", "year"]].assign(observed=self.data["dispersal_rates"])
+        return {"dispersal_rates": Replicates(rows, self.simulate(values, rng)["dispersal_rates"])}

@@ -7,7 +7,15 @@ import pandas as pd
 
 from strayfit.errors import InputError
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import Arrays, Described, Model, Parameter, Replicates
+from strayfit.models.base import (
+    Arrays,
+    Described,
+    Model,
+    Parameter,
+    Quantity,
+    Replicates,
+    unit_labels,
+)
 
 _RATES = ("colonisation", "extinction")
 
@@ -25,6 +33,7 @@ class Occupancy(Model):
 
     def __init__(self, dataset: Dataset) -> None:
         priors, regimes = dataset.spec.priors, len(dataset.regimes)
+        self.dataset, self.observed = dataset, {"occupied": ("survey",)}
         surveys = dataset.tables["occupancy"].dropna(subset="occupied")
         counts = surveys.groupby("year")["occupied"].agg(["sum", "size"])
         years = np.arange(surveys["year"].min(), surveys["year"].max() + 1)
@@ -50,11 +59,12 @@ class Occupancy(Model):
             "years": summed(in_regime)[inside],
             "pressure": summed(in_regime * share[:, None])[inside],
             "was": pairs["was"].to_numpy(float)[inside],
-            "is": pairs["occupied"].to_numpy(float)[inside],
+            "occupied": pairs["occupied"].to_numpy(float)[inside],
         }
         self.parameters = [Parameter(f"{name}_level", priors.occupancy_rate) for name in _RATES]
         self.parameters += [
-            Parameter(f"{name}_shift", priors.occupancy_regime, (regimes,)) for name in _RATES
+            Parameter(f"{name}_shift", priors.occupancy_regime, (regimes,), ("regime",))
+            for name in _RATES
         ]
 
     def _rates(self, values: Arrays, xp: Any) -> list[Any]:
@@ -73,16 +83,22 @@ class Occupancy(Model):
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
         chance = self._chance_occupied(values, data, xp)
-        return xp.log(xp.where(data["is"] > 0, chance, 1 - chance))
+        return xp.log(xp.where(data["occupied"] > 0, chance, 1 - chance))
 
     def describe(self, values: Arrays) -> dict[str, Described]:
         rates = zip(_RATES, self._rates(values, np), strict=True)
-        return {"occupancy": {name: (("regime",), draws) for name, draws in rates}}
+        return {"occupancy": {name: Quantity(("regime",), draws) for name, draws in rates}}
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return super().coordinates | {"survey": unit_labels(self.units)}
+
+    def distribution(self, name: str) -> str:
+        return "Bernoulli"
+
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
+        return {"occupied": rng.binomial(1, self._chance_occupied(values, self.data, np))}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        observations = pd.DataFrame({"year": self.units["year"], "observed": self.data["is"]})
-        return {
-            "occupancy": Replicates(
-                observations, rng.binomial(1, self._chance_occupied(values, self.data, np))
-            )
-        }
+        rows = pd.DataFrame({"year": self.units["year"], "observed": self.data["occupied"]})
+        return {"occupancy": Replicates(rows, self.simulate(values, rng)["occupied"])}

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.models.base import BY_CELL, STANDARD, Arrays, Parameter
+from strayfit.models.base import BY_CELL, STANDARD, Arrays, Centring, Parameter, Quantity
 from strayfit.spec.priors import Prior
+
+_FEWEST_EVENTS = 4
 
 
 def contrasts(size: int) -> np.ndarray:
@@ -19,22 +21,39 @@ def contrasts(size: int) -> np.ndarray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def spread_parameters(name: str, prior: Prior, shape: tuple[int, ...]) -> list[Parameter]:
-    free = (*shape[:-1], max(shape[-1] - 1, 1))
-    return [Parameter(f"{name}_sd", prior), Parameter(f"{name}_z", STANDARD, free)]
+def standard_deviations(
+    name: str, prior: Prior, sizes: dict[str, int], events: float = 0.0
+) -> list[Parameter]:
+    """An SD and the standard normals that it scales. `events` is about how many counted fish
+    inform them all, and where that is many they are sampled centred."""
+    shape, centring = tuple(sizes.values()), None
+    if (each := events / np.prod(shape)) >= _FEWEST_EVENTS:
+        # A power of two, so that data sets of about one size share a graph.
+        centring = Centring(f"{name}_sd", float(2 ** np.round(np.log2(2 / np.sqrt(each)))))
+    normals = Parameter(f"{name}_z", STANDARD, shape, tuple(sizes), centring=centring)
+    return [Parameter(f"{name}_sd", prior), normals]
+
+
+def deviations(values: Arrays, name: str) -> Any:
+    z, sd = values[f"{name}_z"], values[f"{name}_sd"]
+    return sd[(..., *[None] * (z.ndim - sd.ndim))] * z
+
+
+def spread_parameters(
+    name: str, prior: Prior, stocks: int, events: float = 0.0, **leading: int
+) -> list[Parameter]:
+    return standard_deviations(name, prior, leading | {"contrast": max(stocks - 1, 1)}, events)
 
 
 def spread(values: Arrays, name: str, stocks: int) -> Any:
-    """Non-centred deviations that sum to zero over stocks, the last axis."""
-    z, sd = values[f"{name}_z"], values[f"{name}_sd"]
+    """Deviations that sum to zero over stocks, the last axis."""
     basis = contrasts(stocks) if stocks > 1 else np.zeros((1, 1))
-    scaled = sd[(..., *[None] * (z.ndim - sd.ndim))] * z
-    return (scaled[..., None, :] @ basis)[..., 0, :]
+    return (deviations(values, name)[..., None, :] @ basis)[..., 0, :]
 
 
-def regime_contrast(by_cell: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+def regime_contrast(by_cell: np.ndarray) -> Quantity:
     """Each regime less the first."""
-    return BY_CELL, by_cell - by_cell[:, :1]
+    return Quantity(BY_CELL, by_cell - by_cell[:, :1])
 
 
 @dataclass(frozen=True)
@@ -53,6 +72,7 @@ class Pooled:
     regime: str
     by_stock: bool = True
     covariate: bool = False
+    events: float = 0.0
 
     @property
     def _shifts(self) -> np.ndarray:
@@ -68,12 +88,14 @@ class Pooled:
         name = self.name
         parameters = [Parameter(f"{name}_level", self.level)] if self.level else []
         if self.by_stock:
-            parameters += spread_parameters(f"{name}_stock", self.spread, (self.stocks,))
+            parameters += spread_parameters(f"{name}_stock", self.spread, self.stocks, self.events)
+        count, dim = len(self._shifts), f"{name}_change"
         if self.regime != "none":
-            parameters.append(Parameter(f"{name}_shift", self.shift, (len(self._shifts),)))
+            parameters.append(Parameter(f"{name}_shift", self.shift, (count,), (dim,)))
         if self.regime == "by_stock":
-            shape = (len(self._shifts), self.stocks)
-            parameters += spread_parameters(f"{name}_shift", self.spread, shape)
+            parameters += spread_parameters(
+                f"{name}_shift", self.spread, self.stocks, 0.0, **{dim: count}
+            )
         return parameters
 
     def at(self, values: Arrays, design: Any) -> Any:
@@ -86,9 +108,12 @@ class Pooled:
             shift = values[f"{self.name}_shift"][..., None] + shift
         if self.regime == "by_stock":
             shift = shift + spread(values, f"{self.name}_shift", self.stocks)
-        return base[..., None, :] + design @ (self._shifts.T @ shift)
+        by_column = self._shifts.T @ shift
+        if design.ndim == 3:  # each stock has its own design
+            return base[..., None, :] + (design * by_column[..., None, :, :]).sum(axis=-2)
+        return base[..., None, :] + design @ by_column
 
-    def per_covariate(self, values: Arrays) -> tuple[tuple[str, ...], np.ndarray]:
+    def per_covariate(self, values: Arrays) -> Quantity:
         """The change for one standard deviation of a covariate, by stock."""
         at = self.at(values, np.outer([0, 1], np.eye(self.regimes)[0]))
-        return ("stock",), at[:, 1] - at[:, 0]
+        return Quantity(("stock",), at[:, 1] - at[:, 0])

@@ -8,7 +8,16 @@ import pandas as pd
 
 from strayfit.errors import InputError
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import Arrays, Described, Model, Parameter, Replicates, one_hot
+from strayfit.models.base import (
+    Arrays,
+    Described,
+    Model,
+    Parameter,
+    Quantity,
+    Replicates,
+    one_hot,
+    unit_labels,
+)
 
 MIN_YEARS = 5
 
@@ -46,6 +55,7 @@ class Production(Model):
 
     def __init__(self, dataset: Dataset) -> None:
         priors, shape = dataset.spec.priors, (len(dataset.stocks),)
+        self.dataset, self.observed = dataset, {"production": ("stock_year",)}
         self.yearly = yearly_production(dataset)
         counts = self.yearly["stock"].value_counts().reindex(dataset.stocks, fill_value=0)
         if counts.min() < MIN_YEARS:
@@ -57,15 +67,15 @@ class Production(Model):
         self.units = self.yearly[["stock", "year"]].assign(kind="production")
         self.scale = self.yearly.groupby("stock")["biomass"].mean()[dataset.stocks].to_numpy()
         self.parameters = [
-            Parameter("rate", priors.production_rate, shape),
-            Parameter("log_capacity", priors.production_capacity, shape),
-            Parameter("noise", priors.production_noise, shape),
+            Parameter("rate", priors.production_rate, shape, ("stock",)),
+            Parameter("log_capacity", priors.production_capacity, shape, ("stock",)),
+            Parameter("noise", priors.production_noise, shape, ("stock",)),
         ]
         stock = dataset.stock_index(self.yearly["stock"])
         self.data = {
             "stock": one_hot(stock, shape[0]),
             "biomass": self.yearly["biomass"].to_numpy() / self.scale[stock],
-            "observed": self.yearly["rate"].to_numpy(),
+            "production": self.yearly["rate"].to_numpy(copy=True),
         }
 
     def expected(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
@@ -76,19 +86,24 @@ class Production(Model):
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
         mean, noise = self.expected(values, data, xp)
-        return -(((data["observed"] - mean) / noise) ** 2 + math.log(2 * math.pi)) / 2 - xp.log(
+        return -(((data["production"] - mean) / noise) ** 2 + math.log(2 * math.pi)) / 2 - xp.log(
             noise
         )
 
     def describe(self, values: Arrays) -> dict[str, Described]:
         capacity = np.exp(values["log_capacity"]) * self.scale
         quantities = {"rate": values["rate"], "capacity": capacity, "noise": values["noise"]}
-        return {"production": {name: (("stock",), draws) for name, draws in quantities.items()}}
+        return {
+            "production": {name: Quantity(("stock",), draws) for name, draws in quantities.items()}
+        }
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return super().coordinates | {"stock_year": unit_labels(self.units)}
+
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
+        return {"production": rng.normal(*self.expected(values, self.data, np))}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        observations = self.units[["stock", "year"]].assign(observed=self.data["observed"])
-        return {
-            "production": Replicates(
-                observations, rng.normal(*self.expected(values, self.data, np))
-            )
-        }
+        rows = self.units[["stock", "year"]].assign(observed=self.data["production"])
+        return {"production": Replicates(rows, self.simulate(values, rng)["production"])}

@@ -28,10 +28,11 @@ class Recruitment(Model):
         dataset: Dataset,
         hypothesis: RecruitmentHypothesis,
         scales: tuple[np.ndarray, np.ndarray] | None = None,
+        rounding: float = 0.0,
     ) -> None:
         """`scales` replaces the stock means, where they must not depend on the data."""
         spec, priors = dataset.spec, dataset.spec.priors
-        self.dataset = dataset
+        self.dataset, self.observed = dataset, {"log_recruits": ("year", "stock")}
         self.years = years = dataset.birth_years
         self.units = pd.DataFrame({"stock": "", "year": years, "kind": "recruits"})
         later = years + spec.life_history.recruit_lag
@@ -44,7 +45,7 @@ class Recruitment(Model):
             np.mean(self.spawners, axis=0, where=observed),
             np.mean(self.recruits, axis=0, where=observed),
         )
-        self.curve = RecruitmentCurve(dataset, hypothesis, self.spawner_scale)
+        self.curve = RecruitmentCurve(dataset, hypothesis, self.spawner_scale, rounding)
         self.residuals = Residuals(
             years,
             observed,
@@ -99,10 +100,21 @@ class Recruitment(Model):
         described = self.curve.describe(values, scale) | shocks.describe(values, "recruit")
         return {"recruitment": described}
 
-    def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return super().coordinates | {"year": self.years}
+
+    def distribution(self, name: str) -> str:
+        return "MvNormal"
+
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         median, error = self.predict(values, self.data, np)
         variance = self.residuals.shocks.scales(values, np).variance[:, None, :]
         noisy = rng.normal(median, np.sqrt(variance + (0 if error is None else error)))
+        return {"log_recruits": noisy * self.data["observed"]}
+
+    def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+        noisy = self.simulate(values, rng)["log_recruits"]
         year, stock = np.nonzero(self.data["observed"])
         observations = pd.DataFrame(
             {

@@ -7,10 +7,13 @@ import numpy as np
 from strayfit import curves
 from strayfit.errors import InputError, suggest
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import BY_CELL, Arrays, Described, Parameter
+from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
 from strayfit.spec.hypotheses import RecruitmentHypothesis
+
+# A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
+ROUNDING = 0.2
 
 
 class Curve(NamedTuple):
@@ -62,7 +65,7 @@ class RecruitmentCurve:
         if (self.families > curves.BEVERTON_HOLT).any():
             self.parameters += [
                 Parameter("shape_level", priors.recruitment_shape),
-                *spread_parameters("shape_stock", priors.recruitment_spread, (stocks,)),
+                *spread_parameters("shape_stock", priors.recruitment_spread, stocks),
             ]
         self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
         self.variant = [
@@ -136,6 +139,20 @@ class RecruitmentCurve:
         load = xp.exp(curve.log_productivity - curve.log_capacity)
         return self.relative(load, curve.shape, neutral["family"], xp)[..., 0, :]
 
+    def log_recruits(self, values: Arrays, design: np.ndarray, spawners: Any = 1.0) -> np.ndarray:
+        """In the last regime's families, on the stocks' scales, as (draw, row of design, stock)."""
+        data = self._data(design, self.families[-1:])
+        curve = self.at(values, data, np)
+        load = np.exp(curve.log_productivity - curve.log_capacity) * spawners
+        return curve.log_capacity + np.log(self.relative(load, curve.shape, data["family"], np))
+
+    def since_shift(self, values: Arrays, regime: int) -> Any:
+        """Log recruits after the last sought shift, less those of the regime as a whole."""
+        if not self.hypothesis.finds_shifts:
+            return 0.0
+        rows = np.concatenate([self.climate.by_regime[[regime]], self.climate.latest])
+        return np.diff(self.log_recruits(values, rows), axis=1)[:, 0]
+
     def describe(self, values: Arrays, recruit_scale: np.ndarray) -> Described:
         """`recruit_scale` broadcasts to (draw, regime, stock), and makes the curve the mean."""
         curve = self.at(values, self._data(self.climate.by_regime, self.families), np)
@@ -143,11 +160,11 @@ class RecruitmentCurve:
         highest = np.exp(curve.log_capacity) * recruit_scale
         family, shape = (np.broadcast_to(a, highest.shape) for a in (self.families, curve.shape))
         described: Described = {
-            "productivity": (BY_CELL, productivity),
-            "highest_recruits": (BY_CELL, highest),
-            "shape": (BY_CELL, shape),
-            "family": (BY_CELL, family),
-            "rounding": ((), np.full(len(highest), self.rounding)),
+            "productivity": Quantity(BY_CELL, productivity),
+            "highest_recruits": Quantity(BY_CELL, highest),
+            "shape": Quantity(BY_CELL, shape),
+            "family": Quantity(BY_CELL, family),
+            "rounding": Quantity((), np.full(len(highest), self.rounding)),
         }
         if self.hypothesis.uses_climate:
             typical = curves.recruits(

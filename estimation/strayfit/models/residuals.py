@@ -1,7 +1,7 @@
 """Residuals that persist from year to year and are partly shared between stocks."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,23 @@ from strayfit.models.base import Arrays
 from strayfit.models.shocks import Shocks
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.sections import Series
+
+
+class Surprises(NamedTuple):
+    """What the year before left unexplained, as (..., year, stock), and its two variances."""
+
+    values: Any
+    own: Any
+    common: Any
+
+    def misfit(self, observed: Any, xp: Any) -> tuple[Any, Any]:
+        """By year, the squared Mahalanobis distance and the log determinant of the covariance."""
+        weight, common = observed / self.own, self.common[..., 0]
+        # The covariance is diagonal plus rank one, so Sherman-Morrison inverts it.
+        inflation = 1 + common * weight.sum(axis=-1)
+        together = common * (weight * self.values).sum(axis=-1) ** 2 / inflation
+        distance = (weight * self.values**2).sum(axis=-1) - together
+        return distance, (observed * xp.log(self.own)).sum(axis=-1) + xp.log(inflation)
 
 
 class Residuals:
@@ -38,8 +55,10 @@ class Residuals:
             "follows": (observed[previous] & (years[previous] == years - 1)[:, None]).astype(float),
         }
 
-    def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
-        """Of each year's residuals (..., year, stock), given the year before.
+    def surprises(
+        self, residual: Any, earlier: Any, error: Any, values: Arrays, data: Arrays, xp: Any
+    ) -> Surprises:
+        """Each year's `residual`, given the `earlier` series' value in the year before it.
 
         `error` is the measurement variance, or None.
         """
@@ -49,12 +68,11 @@ class Residuals:
         if error is not None:
             gain = gain * stationary / (stationary + error[..., data["previous"], :])
             variance = variance + error
-        surprise = residual - rho * gain * residual[..., data["previous"], :]
-        variance = variance + rho**2 * stationary * (1 - gain)
-        weight = data["observed"] / variance
-        alone = data["observed"] * xp.log(2 * math.pi * variance) + weight * surprise**2
-        # The covariance is diagonal plus rank one, so Sherman-Morrison inverts it.
-        common = shared[..., 0] ** 2
-        inflation = 1 + common * weight.sum(axis=-1)
-        together = xp.log(inflation) - common * (weight * surprise).sum(axis=-1) ** 2 / inflation
-        return -(alone.sum(axis=-1) + together) / 2
+        surprise = residual - rho * gain * earlier[..., data["previous"], :]
+        return Surprises(surprise, variance + rho**2 * stationary * (1 - gain), shared**2)
+
+    def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
+        """Of each year's residuals (..., year, stock), given the year before."""
+        surprises = self.surprises(residual, residual, error, values, data, xp)
+        distance, determinant = surprises.misfit(data["observed"], xp)
+        return -(distance + determinant + math.log(2 * math.pi) * data["observed"].sum(axis=-1)) / 2

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strayfit.models.base import STANDARD, Arrays, Described, Parameter
+from strayfit.models.base import STANDARD, STOCK_OR_ALL, Arrays, Described, Parameter, Quantity
 from strayfit.models.pooling import spread, spread_parameters
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.sections import Series
@@ -41,33 +41,38 @@ class Shocks:
     longest_memory: float = 1.0
 
     @property
+    def _memory(self) -> str:
+        """The parameter is the autocorrelation only where that is not scaled down."""
+        return self.prefix + ("autocorrelation" if self.longest_memory == 1 else "memory")
+
+    @property
     def parameters(self) -> list[Parameter]:
         prefix, priors = self.prefix, self.priors
         parameters = [
             Parameter(f"{prefix}noise_level", self.noise),
-            *spread_parameters(f"{prefix}noise_stock", priors.noise_spread, (self.stocks,)),
+            *spread_parameters(f"{prefix}noise_stock", priors.noise_spread, self.stocks),
         ]
         if self.settings.year_effect:
             parameters.append(Parameter(f"{prefix}shared", self.shared))
         if self.settings.autocorrelation:
-            parameters.append(Parameter(f"{prefix}autocorrelation", priors.autocorrelation))
+            parameters.append(Parameter(self._memory, priors.autocorrelation))
         return parameters
 
     def scales(self, values: Arrays, xp: Any) -> Scales:
         level = values[f"{self.prefix}noise_level"]
         own = xp.exp(level[..., None] + spread(values, f"{self.prefix}noise_stock", self.stocks))
         shared, autocorrelation = (
-            values.get(self.prefix + name, 0 * level)[..., None]
-            for name in ("shared", "autocorrelation")
+            values.get(name, 0 * level)[..., None]
+            for name in (f"{self.prefix}shared", self._memory)
         )
         return Scales(own, shared, self.longest_memory * autocorrelation)
 
     def describe(self, values: Arrays, name: str) -> Described:
         scales = self.scales(values, np)
         return {
-            f"{name}_noise": (("stock",), scales.own),
-            f"{name}_year_effect": ((), scales.shared[:, 0]),
-            f"{name}_autocorrelation": ((), scales.autocorrelation[:, 0]),
+            f"{name}_noise": Quantity(("stock",), scales.own),
+            f"{name}_year_effect": Quantity((), scales.shared[:, 0]),
+            f"{name}_autocorrelation": Quantity((), scales.autocorrelation[:, 0]),
         }
 
 
@@ -120,7 +125,12 @@ class Drift:
         self.parameters = [
             Parameter(f"{name}_drift_sd", prior),
             Parameter(f"{name}_shared_drift_sd", prior),
-            Parameter(f"{name}_drift_z", STANDARD, (len(columns), stocks + 1)),
+            Parameter(
+                f"{name}_drift_z",
+                STANDARD,
+                (len(columns), stocks + 1),
+                (f"{name}_term", STOCK_OR_ALL),
+            ),
         ] * bool(columns)
 
     def at(self, values: Arrays, basis: Any) -> Any:
@@ -137,6 +147,6 @@ class Drift:
         """The SDs of a year's step, which are 0 without drift."""
         none = np.zeros(len(next(iter(values.values()))))
         return {
-            f"{self.name}_{kind}": ((), values.get(f"{self.name}_{kind}_sd", none))
+            f"{self.name}_{kind}": Quantity((), values.get(f"{self.name}_{kind}_sd", none))
             for kind in ("drift", "shared_drift")
         }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import BY_CELL, Arrays, Described, Model, Parameter, Replicates, one_hot
+from strayfit.models.base import BY_CELL, Arrays, Described, Model, Parameter, Quantity, Replicates
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.residuals import Residuals
@@ -38,7 +38,7 @@ class NetSurvival(Model):
         final: np.ndarray,
     ) -> None:
         priors = dataset.spec.priors
-        self.dataset, self.years = dataset, years
+        self.dataset, self.years, self.observed = dataset, years, {"survival": ("year", "stock")}
         self.climate = Climate(dataset, hypothesis)
         self.units = pd.DataFrame({"stock": "", "year": years, "kind": "survival"})
         observed = np.isfinite(initial * final)
@@ -61,9 +61,11 @@ class NetSurvival(Model):
             priors,
         )
         self.parameters = [*self.level.parameters, *self.residuals.parameters]
-        if self.climate.size > 1:
+        regimes = len(dataset.regimes)
+        self._each_regime = np.eye(regimes) - 1 / regimes
+        if regimes > 1:
             self.parameters.append(
-                Parameter("noise_regime", priors.noise_regime, (self.climate.size,))
+                Parameter("noise_regime", priors.noise_regime, (regimes,), ("regime",))
             )
         regime = dataset.regime_index(years)
         mean_initial, mean_final = (
@@ -75,7 +77,7 @@ class NetSurvival(Model):
         self.data = {
             **self.residuals.data,
             "design": self.climate.design(years),
-            "in_regime": one_hot(regime, self.climate.size) - 1 / self.climate.size,
+            "in_regime": self._each_regime[regime],
             "survival": np.where(observed, yearly, 0.0),
         }
 
@@ -96,14 +98,16 @@ class NetSurvival(Model):
     def describe(self, values: Arrays) -> dict[str, Described]:
         net = self.level.at(values, self.climate.by_regime)
         described = {
-            "net_survival": (BY_CELL, net),
+            "net_survival": Quantity(BY_CELL, net),
             **self.residuals.shocks.describe(values, "survival"),
         }
-        scale = np.exp(self._log_scale(values, np.eye(self.climate.size) - 1 / self.climate.size))
-        described["survival_noise"] = (BY_CELL, described["survival_noise"][1][:, None] * scale)
-        described["survival_year_effect"] = (
+        scale = np.exp(self._log_scale(values, self._each_regime))
+        described["survival_noise"] = Quantity(
+            BY_CELL, described["survival_noise"].draws[:, None] * scale
+        )
+        described["survival_year_effect"] = Quantity(
             ("regime",),
-            described["survival_year_effect"][1][:, None] * scale[..., 0],
+            described["survival_year_effect"].draws[:, None] * scale[..., 0],
         )
         if self.level.regime != "none":
             described["effect_regime"] = regime_contrast(net)
@@ -111,10 +115,21 @@ class NetSurvival(Model):
             described["effect_covariate"] = self.level.per_covariate(values)
         return {"survival": described}
 
-    def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return super().coordinates | {"year": self.years}
+
+    def distribution(self, name: str) -> str:
+        return "MvNormal"
+
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         spread = np.sqrt(self.residuals.shocks.scales(values, np).variance)[:, None, :]
         spread = spread * np.exp(self._log_scale(values, self.data["in_regime"]))
         draws = rng.normal(self._expected(values, self.data, np), spread)
+        return {"survival": draws * self.data["observed"]}
+
+    def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
+        draws = self.simulate(values, rng)["survival"]
         year, stock = np.nonzero(self.data["observed"])
         observations = pd.DataFrame(
             {

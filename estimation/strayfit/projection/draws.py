@@ -34,7 +34,8 @@ def rate_at(draws: Draws, regime: int, spawners: np.ndarray) -> np.ndarray:
 def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
     if "decay" in draws:
         assert dataset.distances is not None
-        return distance_pattern(dataset.distances, draws["decay"][:, regime])
+        pull = draws["attraction"][:, regime, None] if "attraction" in draws else 0.0
+        return distance_pattern(dataset.distances, draws["decay"][:, regime], pull)
     return draws.get("share", np.zeros((1, len(dataset.stocks), len(dataset.stocks))))
 
 

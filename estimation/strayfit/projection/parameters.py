@@ -128,7 +128,7 @@ class Parameters:
         return Parameters(np.zeros((1, 1)), **lone)
 
 
-def distance_pattern(km: np.ndarray, decay: Any) -> np.ndarray:
-    """Shares of strays, exp(-decay x km) normalised, for a decay that is by (..., source)."""
-    log_weights = -np.asarray(decay)[..., None] * km
+def distance_pattern(km: np.ndarray, decay: Any, pull: Any = 0.0) -> np.ndarray:
+    """Shares of strays, exp(pull - decay x km) normalised, for a decay that is by (..., source)."""
+    log_weights = pull - np.asarray(decay)[..., None] * curves.beyond_nearest(km)
     return curves.destination_shares(log_weights, np.eye(len(km)))

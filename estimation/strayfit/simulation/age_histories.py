@@ -1,5 +1,6 @@
 """Fishing histories of the age-structured stocks, and the tables that their observers keep."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -58,8 +59,17 @@ def distances() -> np.ndarray:
     return np.abs(_PLACES[:, None] - _PLACES)
 
 
-def live(setting: Setting, change: float, rng: np.random.Generator) -> AgeHistory:
-    """Capacity is multiplied by `change` for year classes born in the late regime."""
+def live(
+    setting: Setting,
+    change: float,
+    rng: np.random.Generator,
+    weather: Weather | None = None,
+    forcing: Callable[[int], tuple[float, float]] = lambda _: (1.0, 1.0),
+) -> AgeHistory:
+    """Capacity is multiplied by `change` for year classes born in the late regime.
+
+    `forcing` gives a year's further multipliers of the next recruits, and of natural mortality.
+    """
     pull = np.exp(-_DECAY * distances()) - np.eye(len(STOCKS))
     moves = (1 - _STRAYING) * np.eye(len(STOCKS)) + _STRAYING * pull / pull.sum(1, keepdims=True)
     species = SPECIES[setting.species]
@@ -73,10 +83,11 @@ def live(setting: Setting, change: float, rng: np.random.Generator) -> AgeHistor
     fishing = usual[:, None] * np.exp(effort + rng.normal(0, _EFFORT_SPREAD, len(STOCKS)))
     shoals, seasons = early.settled(usual[0]).following, []
     for year, rates, luck in zip(
-        years, fishing, Weather().years(len(years), len(STOCKS), rng), strict=True
+        years, fishing, (weather or Weather()).years(len(years), len(STOCKS), rng), strict=True
     ):
         born = year + 1 - species.first_age
-        seasons.append(seas[int(born >= REGIMES["late"][0])].season(shoals, rates, *luck))
+        forced = luck * np.array(forcing(year))[:, None]
+        seasons.append(seas[int(born >= REGIMES["late"][0])].season(shoals, rates, *forced))
         shoals = seasons[-1].following
     spawners, catch, recruits = (
         np.array([getattr(season, name) for season in seasons[_RUN_IN:]])

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from strayfit.inference import plan
-from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.posterior import Posterior
 from strayfit.inference.seeds import derive_seed
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.stocks import TOTAL
 from strayfit.management.evaluation import Evaluation

@@ -20,7 +20,7 @@ from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.occupancy import Occupancy
-from strayfit.models.population import Population
+from strayfit.models.population import SIGHTINGS, Population
 from strayfit.models.population.description import blind_path
 from strayfit.models.population.year import FISHED_OUT
 from strayfit.models.production import Production
@@ -149,9 +149,10 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
         path = blind_path(model, values)
         if path["spawners"].min() > 2 * FISHED_OUT:
             break
-    for source in (*model.sightings, *model.counts):
-        seen = source.replicate(values, np.log(path[source.name]), rng)[0]
-        model.data[f"{source.name}_log"] = np.log(seen / source.scale)
+    logs = [
+        source.replicate_logs(values, np.log(path[source.name]), rng)[0] for source in model.sources
+    ]
+    model.data[SIGHTINGS] = np.stack(logs, axis=1)
     return model, values
 
 
@@ -162,7 +163,7 @@ def production_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     expected = truth["rate"][0, rows] * (
         1 - model.yearly["biomass"].to_numpy() / truth["capacity"][0, rows]
     )
-    model.data = model.data | {"observed": rng.normal(expected, truth["noise"][0, rows])}
+    model.data = model.data | {"production": rng.normal(expected, truth["noise"][0, rows])}
     return model, values
 
 

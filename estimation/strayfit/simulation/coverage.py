@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference import plan
-from strayfit.inference.posterior import fit_posterior
 from strayfit.inference.seeds import derive_seed
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.stocks import TOTAL

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from strayfit.cluster import connect
 from strayfit.cores import available_cores
-from strayfit.errors import InputError
 from strayfit.inference.cache import code_digest
 from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
@@ -28,11 +28,10 @@ Rows = list[dict[str, Any]]
 Task = Callable[[Key], Rows]
 # A replicate needs a band's two ends, not a report's precision.
 SAMPLER = {"chains": 2, "draws": 400, "tune": 300, "max_refits": 3, "lengthen": 3}
-_CONNECT_SECONDS = 10
 _FEW = 0.1
 
 
-def study_fitter(spec: Spec, seed: int, **sampler: int) -> Fitter:
+def study_fitter(spec: Spec, seed: int, **sampler: float) -> Fitter:
     return Fitter(
         spec.changed(seed=seed, sampler=SAMPLER | sampler), cached=False, cores=1, limits=QUICK
     )
@@ -89,19 +88,9 @@ class Workers:
         yield from pool(delayed(_attempt)(task, key) for key in keys)
 
     def _on_cluster(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
-        try:
-            from distributed import Client, as_completed
-        except ImportError:
-            raise InputError(
-                "--scheduler needs dask.", 'In the checkout: pip install ".[cluster]"'
-            ) from None
-        try:
-            client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
-        except (OSError, ValueError):
-            raise InputError(
-                f"no scheduler answers at {self.scheduler}.", "Start one, or check the address."
-            ) from None
-        with client:
+        with connect(self.scheduler) as client:
+            from distributed import as_completed
+
             for future in as_completed(client.map(partial(_attempt, task), keys, pure=False)):
                 yield future.result()
 

@@ -74,7 +74,7 @@ class Trial:
         )
         movement = bare(joint.described["dispersal"]) | bare(joint.described["distance"])
         after = band_widths(self.dataset, with_movement(self.draws, self.dataset, movement))
-        slopes = alone.described["dispersal"]["slope"][1][:, -1].mean(axis=-1)
+        slopes = alone.described["dispersal"]["slope"].draws[:, -1].mean(axis=-1)
         low, high = quantiles(slopes, [_LEVEL / 2, 1 - _LEVEL / 2])
         return [
             {

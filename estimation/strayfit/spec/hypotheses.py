@@ -2,12 +2,13 @@
 
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from strayfit.errors import suggest
 from strayfit.spec.base import Section, Year
 
 FAMILIES = ("hockey_stick", "ricker", "ware", "beverton_holt")
+UNKNOWN = "unknown"
 Component = Literal["dispersal", "distance", "recruitment", "survival"]
 
 
@@ -19,7 +20,8 @@ class Hypothesis(Section):
     name: str
     regime: Literal["none", "common", "by_stock"] = "none"
     covariate: str | None = None
-    shift_year: Year | None = None
+    lag: int = Field(0, ge=0, le=30)
+    shift_year: Year | Literal["unknown"] | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_climate(self) -> Self:
@@ -27,11 +29,19 @@ class Hypothesis(Section):
             raise ValueError("give a covariate or a shift_year, not both.")
         if (self.covariate or self.shift_year) and not self.uses_climate:
             raise ValueError('regime = "none" leaves nothing for a covariate or shift_year to do.')
+        if self.lag and not self.covariate:
+            raise ValueError("a lag needs a covariate. Name one, or remove the lag.")
+        if self.finds_shifts and not isinstance(self, SeriesHypothesis):
+            raise ValueError("only recruitment and survival can find a shift. List years to try.")
         return self
 
     @property
     def uses_climate(self) -> bool:
         return self.regime != "none"
+
+    @property
+    def finds_shifts(self) -> bool:
+        return self.shift_year == UNKNOWN
 
     @classmethod
     def expand(cls, declared: Any) -> Any:
@@ -66,6 +76,9 @@ class DispersalHypothesis(Hypothesis):
     form: Literal["logistic", "linear"] = "logistic"
     curve: Literal["by_stock", "common"] = "by_stock"
     acts_on: Literal["intercept", "slope", "both"] = "intercept"
+    # These two replace the section's settings for this hypothesis.
+    by: list[str] | None = None
+    by_pattern: bool | None = None
 
     @model_validator(mode="after")
     def _slope_exists(self) -> Self:
@@ -78,31 +91,80 @@ class DistanceHypothesis(Hypothesis):
     presets: ClassVar = {
         "common": {},
         "regime": {"regime": "by_stock"},
+        "pull": {"pull": True},
+        "biomass": {"biomass": True},
     }
+
+    pull: bool = False
+    biomass: bool = False
 
 
 class SeriesHypothesis(Hypothesis):
     """`drift` replaces the section's setting for this hypothesis."""
 
+    component: ClassVar[str]
+
     drift: bool | None = None
+    shifts: int = Field(1, ge=1, le=4)
+    shift_dates: Literal["shared", "by_stock"] = "shared"
+
+    @model_validator(mode="after")
+    def _shifts_are_sought(self) -> Self:
+        if (self.shifts, self.shift_dates) != (1, "shared") and not self.finds_shifts:
+            raise ValueError('`shifts` and `shift_dates` need shift_year = "unknown". Add it.')
+        return self
+
+    @property
+    def only_drifts(self) -> bool:
+        return bool(self.drift) and not self.uses_climate
+
+    @property
+    def explanation(self) -> tuple[Any, ...]:
+        """What it says of change through time, whatever its curve."""
+        timing = (self.covariate, self.lag, self.shift_year, self.shifts, self.shift_dates)
+        return (self.regime, self.drift, *timing)
+
+    def without_climate(self, name: str, drift: bool) -> Self:
+        plain = {key: field.default for key, field in SeriesHypothesis.model_fields.items()}
+        return self.model_copy(update=plain | {"name": name, "drift": drift})
+
+
+NO_CHANGE, DRIFT = "no change", "drift"
+_EXPLANATIONS: dict[str, dict[str, Any]] = {
+    NO_CHANGE: {"drift": False},
+    DRIFT: {"drift": True},
+    "step": {"regime": "common", "drift": False},
+}
 
 
 class SurvivalHypothesis(SeriesHypothesis):
+    component: ClassVar = "survival"
     presets: ClassVar = {
         "constant": {},
         "regime": {"regime": "common"},
         "regime_by_stock": {"regime": "by_stock"},
+        **_EXPLANATIONS,
     }
 
 
 class RecruitmentHypothesis(SeriesHypothesis):
     """`family` is one curve or one per regime; `family_by_stock` makes exceptions."""
 
-    presets: ClassVar = {name: {"family": name, "regime": "by_stock"} for name in FAMILIES}
+    component: ClassVar = "recruitment"
+    presets: ClassVar = {
+        **{name: {"family": name, "regime": "by_stock"} for name in FAMILIES},
+        **_EXPLANATIONS,
+    }
 
     family: str | dict[str, str] = "hockey_stick"
     family_by_stock: dict[str, str | dict[str, str]] = {}
     acts_on: Literal["productivity", "capacity", "both"] = "both"
+
+    @model_validator(mode="after")
+    def _one_curve_if_undated(self) -> Self:
+        if self.finds_shifts and self.changes_family:
+            raise ValueError("a family for each regime needs the regimes' dates. Give one family.")
+        return self
 
     @property
     def _choices(self) -> list[str | dict[str, str]]:
@@ -127,6 +189,18 @@ class RecruitmentHypothesis(SeriesHypothesis):
     @property
     def uses_climate(self) -> bool:
         return self.regime != "none" or self.changes_family
+
+    @property
+    def explanation(self) -> tuple[Any, ...]:
+        return (*super().explanation, self.acts_on, self.changes_family)
+
+    def without_climate(self, name: str, drift: bool) -> Self:
+        def first(choice: str | dict[str, str]) -> str:
+            return choice if isinstance(choice, str) else next(iter(choice.values()))
+
+        by_stock = {stock: first(choice) for stock, choice in self.family_by_stock.items()}
+        curves = {"family": first(self.family), "family_by_stock": by_stock}
+        return super().without_climate(name, drift).model_copy(update=curves)
 
     def family_of(self, stock: str, regime: str) -> str:
         choice = self.family_by_stock.get(stock, self.family)

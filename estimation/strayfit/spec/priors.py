@@ -100,11 +100,15 @@ class Priors(Section):
     dispersal_regime: Prior = _default("A regime's shift in either", "Normal", 0, 1)
     dispersal_spread: Prior = _default("SD of either between stocks", "HalfNormal", 0.5)
     dispersal_precision: Prior = _default("Beta precision of a yearly rate", "LogNormal", 3.5, 1)
+    group_shift: Prior = _default("A release group's shift in the logit", "Normal", 0, 2.5)
+    group_spread: Prior = _default("SD of that between stocks, or by route", "HalfNormal", 1)
 
     distance_decay: Prior = _default("Log of B times the mean distance", "Normal", 0, 1)
     distance_regime: Prior = _default("A regime's shift in log B", "Normal", 0, 0.5)
     distance_spread: Prior = _default("SD of log B between sources", "HalfNormal", 0.5)
     distance_precision: Prior = _default("Dirichlet precision of strays", "LogNormal", 2, 1)
+    distance_pull: Prior = _default("SD of destinations' log pull", "HalfNormal", 1)
+    distance_biomass: Prior = _default("Change in log pull with log spawners", "Normal", 0, 1)
     pattern_spread: Prior = _default("SD of free log destination shares", "LogNormal", 0, 0.5)
 
     tag_detection: Prior = _default("Logit of initial retention x detection", "Normal", 0, 1.5)
@@ -113,6 +117,7 @@ class Priors(Section):
     tag_spread: Prior = _default("SD of either logit between stocks", "HalfNormal", 0.5)
     tag_programme: Prior = _default("A programme's shift in either logit", "Normal", 0, 1)
     tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
+    tag_stratum: Prior = _default("Log odds between a stock's sampling strata", "Normal", 0, 2)
     tag_overdispersion: Prior = _default("Variance of counts / mean - 1", "LogNormal", 0, 1.5)
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
@@ -147,6 +152,7 @@ class Priors(Section):
 
     assessment_error: Prior = _default("Log SD of a series with no limits", "Normal", -2.3, 0.75)
     index_error: Prior = _default("Log SD of a survey, beyond its cv", "Normal", -1.4, 0.6)
+    sighting_trust: Prior = _default("Weight of new spawners against forecast", "Beta", 2, 1)
     catchability: Prior = _default("Log catchability over its guess", "Normal", 0, 1)
 
     noise_spread: Prior = _default("SD of log noise between stocks", "HalfNormal", 0.3)

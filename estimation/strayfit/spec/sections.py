@@ -61,6 +61,18 @@ class Source(Section):
     limits: float | None = Field(None, ge=0.5, lt=1)
     zero_as: float | None = Field(None, gt=0)
 
+    _kept: list[str] = PrivateAttr([])
+
+    @property
+    def kept(self) -> list[str]:
+        """Columns of the user's own that another setting names."""
+        return self._kept
+
+    def keeping(self, columns: list[str]) -> Self:
+        copy = self.model_copy()
+        copy._kept = columns
+        return copy
+
     @field_validator("path")
     @classmethod
     def _no_escapes(cls, path: str) -> str:
@@ -166,6 +178,9 @@ def _listed(*names: str) -> Any:
 
 
 _Distinct = AfterValidator(_distinct)
+# The columns that group_movement.csv has besides the groups', and those that identify a release.
+_NOT_GROUPS = {"source", "destination", "median", "lower", "upper", "regime", "recovered", "raw"}
+_NOT_GROUPS |= {"expanded", "predicted", "code", "stock", "released", "year", "date"}
 Comparison = Literal["leave_future_out", "leave_year_out"]
 
 
@@ -174,6 +189,33 @@ class Dispersal(Section):
         list[DispersalHypothesis], BeforeValidator(DispersalHypothesis.expand), _Distinct
     ] = _listed(*DispersalHypothesis.presets)
     spawners_from: Literal["table", "biomass"] = "table"
+    by: list[str] = []
+    by_pattern: bool = False
+    projected: dict[str, str | int] = {}
+
+    @model_validator(mode="after")
+    def _groups_make_sense(self) -> Self:
+        if taken := set(self.group_columns) & _NOT_GROUPS:
+            raise ValueError(
+                f"`by` cannot name '{min(taken)}'. Copy it to a column of another name."
+            )
+        for column in sorted(set(self.projected) - set(self.group_columns)):
+            raise ValueError(
+                f"`projected` names '{column}', which is not under `by`. Add it there."
+            )
+        return self
+
+    def groups_of(self, hypothesis: DispersalHypothesis) -> list[str]:
+        return self.by if hypothesis.by is None else hypothesis.by
+
+    def groups_shift_pattern(self, hypothesis: DispersalHypothesis) -> bool:
+        wanted = self.by_pattern if hypothesis.by_pattern is None else hypothesis.by_pattern
+        return wanted and bool(self.groups_of(hypothesis))
+
+    @property
+    def group_columns(self) -> list[str]:
+        """Every column of `releases` that some hypothesis groups by."""
+        return list(dict.fromkeys(name for h in self.hypotheses for name in self.groups_of(h)))
 
 
 class Distance(Section):
@@ -242,6 +284,11 @@ class Tags(Section):
     condition_on_recoveries: bool = False
     species: int | None = None
     fisheries: list[int] = Field([50, 52, 53, 54, 57, 58, 59], min_length=1)
+
+    @property
+    def first_lag(self) -> int:
+        """The fewest years at large that count. A fish that returns once has moved by then."""
+        return 0 if self.returns == "once" else 1
 
 
 class Sampler(Section):

@@ -6,7 +6,7 @@ import xarray as xr
 from strayfit.curves import family_names
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
-from strayfit.models.base import Described
+from strayfit.models.base import Described, Quantity
 from strayfit.projection.equilibrium import OUTCOMES
 from strayfit.summaries.fitted import coordinates
 
@@ -43,7 +43,7 @@ def draw_tree(
     if posterior.stages:
         picks = posterior.picks()
         mixture = {
-            k: (dims, posterior.mixture[k]) for k, (dims, _) in posterior.gather(picks).items()
+            k: Quantity(dims, posterior.mixture[k]) for k, (dims, _) in posterior.gather(picks).items()
         }
         groups["mixture"] = _labelled(mixture, {"draw": -1}, labels)
         for stage, (which, _) in picks.items():
@@ -53,7 +53,7 @@ def draw_tree(
             for key, each in names.items():
                 groups["mixture"][f"{key}_hypothesis"] = ("draw", np.array(each, object)[which])
     if posterior.paths:
-        spawners: Described = {"spawners": (("year", "stock"), posterior.paths["spawners"])}
+        spawners: Described = {"spawners": Quantity(("year", "stock"), posterior.paths["spawners"])}
         years = {"year": dataset.fitted_years.tolist()}
         groups["trajectory"] = _labelled(spawners, {"draw": -1}, labels | years)
     if projected:

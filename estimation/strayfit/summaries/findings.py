@@ -7,9 +7,8 @@ from strayfit.inference.posterior import Posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
 from strayfit.models.population.series import Series
-from strayfit.records import Record, interval, listing, percent
-from strayfit.summaries.curves import tagged
-from strayfit.summaries.hypotheses import SURE
+from strayfit.records import SURE, Record, interval, listing, percent
+from strayfit.summaries.movement import confounded_programmes, tagged, tagging_years
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
@@ -25,6 +24,7 @@ def findings(dataset: Dataset, tables: Tables) -> Record:
         ("resilience", "risk", _risk),
         ("findings", "recruitment_curve", _curves),
         ("findings", "movement", _movement),
+        ("findings", "group_movement", _groups),
     ):
         for text in describe(dataset, tables) if name in tables else []:
             record.say(section, text)
@@ -160,6 +160,15 @@ def _movement(dataset: Dataset, tables: Tables) -> list[str]:
     return [f"Depending on the stock, the share of fish that {period} is {listing(parts)}."]
 
 
+def _groups(dataset: Dataset, tables: Tables) -> list[str]:
+    staying = tables["group_movement"].query("source == destination and not predicted")
+    parts = [
+        f"{1 - rows['median'].max():.0%} to {1 - rows['median'].min():.0%} for {', '.join(labels)}"
+        for labels, rows in staying.groupby(dataset.spec.dispersal.group_columns, sort=False)
+    ]
+    return [f"By release group and stock, the share that strays is {listing(parts, 6)}."]
+
+
 def warnings(posterior: Posterior, tables: Tables) -> Record:
     dataset, record = posterior.dataset, Record()
 
@@ -273,13 +282,9 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
             (text, "Its band rests on the prior for regime effects and on the hypothesis weights.")
         )
 
-    tables = [dataset.rates, *([dataset.tables["releases"]] if dataset.has("releases") else [])]
-    tags = pd.concat([table[["stock", "year", "programme"]] for table in tables])
-    regimes_of = tags.assign(regime=dataset.regime_index(tags["year"])).groupby("programme")[
-        "regime"
-    ]
-    if seen.any(axis=1).sum() > 1 and regimes_of.ngroups > 1 and regimes_of.nunique().max() == 1:
-        names = listing(name or "unnamed" for name in regimes_of.groups)
+    tables = tagging_years(dataset)
+    if programmes := confounded_programmes(dataset):
+        names = listing(name or "unnamed" for name in programmes)
         text = (
             f"Confounding: each tagging programme ({names}) lies within one regime, so a regime "
             "effect on dispersal cannot be told from a change of tag type or of fishery."

@@ -12,22 +12,24 @@ from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
 from strayfit.inputs.cohorts import Cohorts
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import Described
+from strayfit.models.base import Described, Quantity
 from strayfit.records import Record, band, listing, median_error
 from strayfit.spec import Spec
 
 _SWITCHES = {"linear", "family", "rounding"}
 _BY_STOCK = [("stock",), ("source",)]
-_LABELS = ["stock", "regime", "destination", "programme", "survey"]
+_LABELS = ["stock", "regime", "destination", "programme", "survey", "group", "stratum"]
 _REFIT_RHAT = 1.1
 
 
 def coordinates(dataset: Dataset) -> dict[str, list[str]]:
     labels = dict.fromkeys(("stock", "source", "destination"), dataset.stocks)
-    programmes = (
-        sorted(set(Cohorts.of(dataset).table["programme"])) if dataset.has("releases") else []
-    )
-    return {**labels, "regime": dataset.regimes, "programme": programmes, "survey": dataset.surveys}
+    labels |= {"regime": dataset.regimes, "survey": dataset.surveys}
+    if dataset.has("releases"):
+        cohorts = Cohorts.of(dataset)
+        labels["programme"] = sorted(set(cohorts.table["programme"]))
+        labels |= {"group": cohorts.group_names, "stratum": cohorts.strata}
+    return labels
 
 
 def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
@@ -43,7 +45,7 @@ def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
 
 def _spreads(fit: Fit) -> Described:
     return {
-        name: ((), draws)
+        name: Quantity((), draws)
         for name, draws in fit.values.items()
         if name.endswith("_sd") and "drift" not in name
     }
@@ -119,13 +121,19 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     if (longer := rows["thinning"] > 1).any():
         text = (
             f"The chains of {listing(names[longer], 4)} first missed the R-hat or ESS limit, so"
-            f" they were run {spec.sampler.lengthen} times as long and thinned."
+            f" they were run up to {rows['thinning'].max()} times as long and thinned."
         )
         record.say("inputs", text)
     if (again := rows["smaller_steps"]).any():
         text = (
             f"The chains of {listing(names[again], 4)} first diverged, so they were run again with"
             " smaller steps."
+        )
+        record.say("inputs", text)
+    if (stuck := rows["restarted"] > 0).any():
+        text = (
+            f"In {listing(names[stuck], 4)}, {rows['restarted'].sum()} of the chains stuck far below"
+            " the others' density, and were started again beside them."
         )
         record.say("inputs", text)
     failed = ~rows["converged"]
@@ -143,7 +151,9 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
             "fail",
             "Raise sampler.draws for R-hat or ESS, and sampler.target_accept for divergences.",
         )
-    if (doubtful := (rows["high_pareto_k"] > 0) | (rows["refit_max_rhat"] > _REFIT_RHAT)).any():
+    compared = rows.groupby("component")["hypothesis"].transform("size") > 1
+    unsound = (rows["high_pareto_k"] > 0) | (rows["refit_max_rhat"] > _REFIT_RHAT)
+    if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
         advice = "Raise sampler.max_refits; diagnostics.csv counts the high Pareto k values left."
         record.say("warnings", text, "warning", advice)

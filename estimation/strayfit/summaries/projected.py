@@ -8,7 +8,7 @@ import pandas as pd
 from strayfit.inference.posterior import Posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
-from strayfit.models.base import Described
+from strayfit.models.base import Described, Quantity
 from strayfit.progress import Progress
 from strayfit.projection import resilience
 from strayfit.projection.draws import harvest_grid, life_cycle, parameters_of, project
@@ -35,10 +35,10 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
             by_regime.append(kept)
             advance()
     draws: Described = {
-        name: (("regime", "stock")[: values.ndim], np.stack([kept[name] for kept in by_regime], 1))
+        name: Quantity(("regime", "stock")[: values.ndim], np.stack([kept[name] for kept in by_regime], 1))
         for name, values in by_regime[0].items()
     }
-    capacity = with_total(draws["capacity"][1])
+    capacity = with_total(draws["capacity"].draws)
     for (i, earlier), (j, later) in pairwise(enumerate(posterior.regimes)):
         change = band(ratio(capacity[:, j], capacity[:, i]), stock=[*dataset.stocks, TOTAL])
         change["probability_fell"] = (capacity[:, j] < capacity[:, i]).mean(axis=0)

@@ -1,13 +1,12 @@
 """Forecasts from fits to earlier years, with the catches that were then taken."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.posterior import Posterior
 from strayfit.inference.seeds import derive_seed
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.management.futures import Fitted
 from strayfit.management.luck import Luck
@@ -137,4 +136,4 @@ def past_outlook(
         "Productivity changed by more than it had before. Test rules at the worst regime's too."
     )
     record.check(SECTION, skill(seen)["covered"] >= 0.8, text, advice)
-    return record, [replace(f, names={**f.names, "check": f"to {last}"}) for f in fitted.fits]
+    return record, [f.for_check(f"to {last}") for f in fitted.fits]

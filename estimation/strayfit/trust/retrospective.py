@@ -1,13 +1,12 @@
 """Refits with the last years removed: retrospective bias, and the skill of forecasts."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.plan import has_states
-from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
 from strayfit.progress import Progress
@@ -81,9 +80,7 @@ def refit_peels(
     with progress.task("Refitting without the last years", len(peeled)) as advance:
         for removed, (last, shorter) in enumerate(peeled.items(), 1):
             fitted = fit_posterior(shorter, fitter, weights=posterior.weights)
-            fits += [
-                replace(fit, names={**fit.names, "check": f"to {last}"}) for fit in fitted.fits
-            ]
+            fits += [fit.for_check(f"to {last}") for fit in fitted.fits]
             if removed <= checks.retrospective:
                 record.add("retrospective", capacity(fitted), years_removed=removed)
             if removed <= checks.hindcast and fitted.movement:

@@ -69,8 +69,8 @@ def prior_sensitivity(posterior: Posterior, projected: Described) -> Record:
         "This matters if the results are sensitive too. See sensitivity.csv.",
     )
     for quantity in _RESULTS:
-        if quantity in projected and not np.isnan(projected[quantity][1]).all():
-            _add_result(record, posterior, quantity, projected[quantity][1], log_priors)
+        if quantity in projected and not np.isnan(projected[quantity].draws).all():
+            _add_result(record, posterior, quantity, projected[quantity].draws, log_priors)
     return record
 
 
@@ -82,7 +82,8 @@ def _parameter_rows(fit: Fit, log_prior: np.ndarray, regimes: list[str]) -> pd.D
             columns[name] = draws[:, -1] - draws[:, 0] * (draws.shape[1] == len(regimes) > 1)
     draws = np.column_stack(list(columns.values()))
     prior = power_sensitivity(draws, log_prior)
-    likelihood = power_sensitivity(draws, fit.model.pointwise(fit.values).sum(axis=1))
+    pointwise = fit.model.pointwise(fit.values) if fit.model.has_states else fit.log_likelihood
+    likelihood = power_sensitivity(draws, pointwise.sum(axis=1))
     diagnosis = np.select(
         [prior < THRESHOLD, likelihood < THRESHOLD],
         ["insensitive", "prior dominates"],

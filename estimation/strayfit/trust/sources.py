@@ -1,6 +1,5 @@
 """Capacity from each source of biomass alone: the index, the assessment, and an earlier one."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,15 +9,15 @@ from strayfit.companions import published
 from strayfit.errors import InputError
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.posterior import Posterior, fit_posterior
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.schema import KILOTONNES
 from strayfit.inputs.stocks import TOTAL
 from strayfit.progress import Progress
 from strayfit.projection.draws import parameters_of, project
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.records import Record, band, listing, percent
-from strayfit.summaries.hypotheses import SURE
+from strayfit.records import SURE, Record, band, listing, percent
 
 _LEANING = 0.75
 
@@ -54,7 +53,7 @@ def compare_sources(
             fitted = posterior
             if own.observed != dataset.observed or own.tables is not dataset.tables:
                 fitted = fit_posterior(own, fitter, weights=posterior.weights)
-                fits += [replace(f, names={**f.names, "check": source}) for f in fitted.fits]
+                fits += [f.for_check(source) for f in fitted.fits]
             capacity = {
                 dataset.regimes[r]: with_total(
                     project(parameters_of(fitted.mixture, own, r), own).spawners[:, 0]

@@ -6,11 +6,13 @@ import pandas as pd
 
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.posterior import Posterior, fit_stage
+from strayfit.inference.posterior import Posterior
+from strayfit.inference.stages import fit_stage
 from strayfit.inputs.dataset import Dataset
 from strayfit.progress import Progress
 from strayfit.records import Record, listing
-from strayfit.summaries.hypotheses import answers, comparison_table
+from strayfit.summaries.hypotheses import comparison_table
+from strayfit.summaries.questions import answers
 from strayfit.trust import SECTION
 from strayfit.trust.structure import headline_table, largest_shift
 
@@ -35,7 +37,7 @@ def _dispersal_results(posterior: Posterior) -> tuple[pd.DataFrame, dict[str, st
     )
     rows = rows[rows["component"] == "dispersal"]
     table = comparison_table(posterior).tables["hypotheses"].query("component == 'dispersal'")
-    return table.drop(columns=["component", "method", "weight_mcse"]), dict(
+    return table.drop(columns=["component", "method", "weight_mcse", "projected"]), dict(
         zip(rows["question"], rows["answer"], strict=True)
     )
 
@@ -49,7 +51,7 @@ def _changed_answers(before: dict[str, str], after: dict[str, str]) -> str:
 
 def _new_fits(posterior: Posterior, why: str) -> list[Fit]:
     fits = posterior.stages[posterior.stage_of("dispersal") or ""].fits
-    return [replace(fit, names={**fit.names, "check": why}) for fit in fits]
+    return [fit.for_check(why) for fit in fits]
 
 
 def excluded_rates(

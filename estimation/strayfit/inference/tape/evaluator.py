@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 # A call's right operands start with the addresses of its forward and backward machine code.
 ADDRESS_WORDS = 4
 # A packed tape starts with its numbers of parameters, constants, steps and blocks, and its result.
-HEADER = 6
+# Last comes a count of the draws made, by which progress is shown.
+HEADER, DRAWN = 6, 5
 
 _compiled = numba.njit(cache=True, error_model="numpy")
 # Without reference counting: these allocate nothing, and counting would triple a block's cost.
@@ -56,7 +57,7 @@ def _slopes(operation: int, a: float, b: float, result: float) -> tuple[float, f
     if operation == MAXIMUM:
         return (1.0, 0.0) if a >= b else (0.0, 1.0)
     if operation == LOG_GAMMA:
-        return _digamma(a), 0.0
+        return digamma(a), 0.0
     if operation == SIGMOID:
         return result * (1 - result), 0.0
     if operation == SOFTPLUS:
@@ -71,7 +72,7 @@ def _slopes(operation: int, a: float, b: float, result: float) -> tuple[float, f
 
 
 @_compiled
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     """By recurrence up to 8, then the asymptotic series; good to about 1e-12."""
     if not x > 0:
         return math.nan
@@ -213,6 +214,7 @@ def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: 
 def _copy_callback(size: Any, _: Any, point: Any, stored: Any, tape: Any) -> int:
     for i in range(size):
         stored[i] = point[i]
+    numba.carray(tape, HEADER, np.uint32)[DRAWN] += 1
     return 0
 
 

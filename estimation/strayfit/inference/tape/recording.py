@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from strayfit.inference.tape import cohort_calls
 from strayfit.inference.tape import evaluator as op
 from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder, UnsupportedGraph
 from strayfit.inference.tape.machine_code import compile_body
@@ -49,14 +50,21 @@ class Recorder:
 
         self._values = model.value_vars
         self._density = model.logp()
-        self._nodes: list[Any] = io_toposort([], [self._density])
-        self._data = {variable.name: variable for variable in model.data_vars}
+        self._nodes = _without_checks(io_toposort([], [self._density]), self._density)
+        inputs = {variable for node in self._nodes for variable in _inputs(node)}
+        self._shared = [variable for variable in inputs if hasattr(variable, "get_value")]
 
     def record(self, data: dict[str, np.ndarray], shapes: list[tuple[int, ...]]) -> np.ndarray:
-        """A packed tape over the model's unconstrained parameters, which have these shapes."""
+        """A packed tape over the model's unconstrained parameters, which have these shapes.
+
+        `data` replaces the values of shared variables, by name.
+        """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
-        known: dict[Any, Any] = {variable: data[name] for name, variable in self._data.items()}
+        known: dict[Any, Any] = {
+            shared: data[shared.name] if shared.name in data else shared.get_value()
+            for shared in self._shared
+        }
         slots = np.split(np.arange(ends[-1]), ends[:-1])
         for variable, own, shape in zip(self._values, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
@@ -64,12 +72,32 @@ class Recorder:
         return tape.pack(int(known[self._density].slots))
 
 
+def _is_check(node: Any) -> bool:
+    """These pass on their first input. The spec has checked the priors' arguments already."""
+    return type(node.op).__name__ in {"CheckParameterValue", "CheckAndRaise", "Assert"}
+
+
+def _inputs(node: Any) -> list[Any]:
+    return node.inputs[:1] if _is_check(node) else node.inputs
+
+
+def _without_checks(nodes: list[Any], result: Any) -> list[Any]:
+    """The nodes that the result needs once no condition is tested."""
+    needed, kept = {result}, []
+    for node in reversed(nodes):
+        if not needed.isdisjoint(node.outputs):
+            needed.update(_inputs(node))
+            kept.append(node)
+    return kept[::-1]
+
+
 def _walk(tape: TapeBuilder, nodes: list[Any], known: dict[Any, Any]) -> None:
     from pytensor.graph.basic import Constant
 
     for node in nodes:
-        inputs = [v.data if isinstance(v, Constant) else known[v] for v in node.inputs]
-        known.update(zip(node.outputs, _record(tape, node, inputs), strict=True))
+        inputs = [v.data if isinstance(v, Constant) else known[v] for v in _inputs(node)]
+        outputs = inputs if _is_check(node) else _record(tape, node, inputs)
+        known.update(zip(node.outputs, outputs, strict=True))
 
 
 def _slots(tape: TapeBuilder, value: Any) -> np.ndarray:
@@ -133,6 +161,10 @@ def _perform(node: Any, inputs: list[Any]) -> list[Any]:
 
 def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
     kind = type(getattr(node.op, "core_op", node.op)).__name__
+    if kind == "OpFromGraph" and node.op.name in cohort_calls.KERNELS:
+        varying = [_slots(tape, value) for value in inputs[: cohort_calls.VARYING]]
+        kernel = cohort_calls.KERNELS[node.op.name]
+        return list(map(Slots, kernel(tape, varying, inputs[cohort_calls.VARYING :])))
     if kind == "AllocEmpty":
         return [np.zeros([int(length) for length in inputs])]
     if not any(isinstance(value, Slots) for value in inputs):
@@ -145,8 +177,6 @@ def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
         return _record_loop(tape, node.op, inputs)
     if kind in {"Shape", "Shape_i"}:
         return _perform(node, [inputs[0].slots])
-    if kind in {"CheckParameterValue", "CheckAndRaise", "Assert"}:
-        return inputs[:1]  # the spec has checked the priors' arguments
     rearranges = kind in _REARRANGING or getattr(node.op, "set_instead_of_inc", False)
     if kind == "DimShuffle" or (rearranges and node.outputs[0].dtype == "float64"):
         moved = [

@@ -1,5 +1,5 @@
 """The state-space SMP: the linked stocks through time, and how they are seen and fished."""
 
-from strayfit.models.population.model import Population
+from strayfit.models.population.model import SIGHTINGS, Population
 
-__all__ = ["Population"]
+__all__ = ["SIGHTINGS", "Population"]

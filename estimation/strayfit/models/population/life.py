@@ -7,7 +7,7 @@ import numpy as np
 
 from strayfit import dynamics
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import BY_CELL, Arrays, Described, Parameter
+from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.population.series import Series
@@ -17,7 +17,7 @@ from strayfit.spec.priors import Priors
 
 SCHEDULE = ("delayed", "distant", "pace")
 # Priors on differences in G - M are taken at this yearly loss, and in proportion at any other.
-_USUAL_LOSS = 0.4
+USUAL_LOSS = 0.4
 _SOFTNESS, _AGES_COMPARED, _GRID = 0.05, 40, 21
 
 
@@ -37,7 +37,7 @@ class Survival:
         elif mortality is None:
             level = Parameter("adult_loss", priors.adult_loss)
         else:
-            level = Parameter("mortality_error", priors.mortality_error, (stocks,))
+            level = Parameter("mortality_error", priors.mortality_error, (stocks,), ("stock",))
         self.effects = Pooled(
             "survival",
             None,
@@ -67,7 +67,7 @@ class Survival:
             level = values["adult_loss"][..., None]
         else:
             level = values["mortality_error"] + data["log_mortality"]
-        effects = self.effects.at(values, design) / _USUAL_LOSS
+        effects = self.effects.at(values, design) / USUAL_LOSS
         return level[..., None, :] - effects
 
     def net(self, log_loss: Any, xp: Any) -> Any:
@@ -90,14 +90,15 @@ class Survival:
         net = np.stack(
             [
                 self.net(steady[:, [r]] + (drift[:, regime == r] if r in regime else 0), np).mean(1)
-                for r in range(self.climate.size)
+                for r in range(steady.shape[1])
             ],
             axis=1,
         )
-        now = self.net(steady[:, regime[-1]] + drift[:, -1], np)
+        latest = self.log_loss(values, self.data, self.climate.latest, np)[:, 0]
+        now = self.net(latest + drift[:, -1], np)
         described: Described = {
-            "net_survival": (BY_CELL, net),
-            "current_survival_change": (("stock",), now - net[:, regime[-1]]),
+            "net_survival": Quantity(BY_CELL, net),
+            "current_survival_change": Quantity(("stock",), now - net[:, regime[-1]]),
             **self.drift.describe(values),
         }
         if self.effects.regime != "none":
@@ -105,7 +106,7 @@ class Survival:
         if self.climate.covariate:
             rows = np.outer([0, 1], np.eye(self.climate.size)[0])
             at = self.net(self.log_loss(values, self.data, rows, np), np)
-            described["effect_covariate"] = ("stock",), at[:, 1] - at[:, 0]
+            described["effect_covariate"] = Quantity(("stock",), at[:, 1] - at[:, 0])
         return described
 
 
@@ -114,7 +115,7 @@ def drift_of(name: str, series: Series, climate: Climate, prior: Any, lag: int =
     dataset, hypothesis = series.dataset, climate.hypothesis
     settings = dataset.spec.survival if name == "survival" else dataset.spec.recruitment
     years = series.climate_years[: len(series.years) - lag]
-    stepped = hypothesis.regime != "none" and not hypothesis.covariate
+    stepped = hypothesis.regime != "none" and not (hypothesis.covariate or hypothesis.finds_shifts)
     periods = climate.regime_of(years) if stepped else np.zeros(len(years), int)
     wanted = getattr(hypothesis, "drift", None)
     wanted = settings.drift if wanted is None else wanted

@@ -8,7 +8,15 @@ import pandas as pd
 
 from strayfit import dynamics
 from strayfit.inputs.dataset import Dataset
-from strayfit.models.base import STANDARD, Arrays, Described, Model, Parameter, Replicates
+from strayfit.models.base import (
+    STANDARD,
+    STOCK_OR_ALL,
+    Arrays,
+    Described,
+    Model,
+    Parameter,
+    Replicates,
+)
 from strayfit.models.population import description
 from strayfit.models.population.filtering import filtered
 from strayfit.models.population.fishery import Fishery
@@ -16,7 +24,7 @@ from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedu
 from strayfit.models.population.observation import Source, combined
 from strayfit.models.population.series import Series
 from strayfit.models.population.year import packed, recruit_share, spared, step
-from strayfit.models.recruitment_curve import RecruitmentCurve
+from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
 from strayfit.models.recursion import recur
 from strayfit.models.shocks import Shocks
 from strayfit.projection.pairing import MeanMovement
@@ -24,10 +32,9 @@ from strayfit.spec.hypotheses import RecruitmentHypothesis, SurvivalHypothesis
 
 # Log SDs before the first year: of spawners, of the young.
 _EARLIER_SPAWNERS, _EARLIER_YOUNG = 0.75, 0.4
-# Latent spawners cross a hockey stick's corner all the time, and a sharp one stalls the sampler.
-_ROUNDING = 0.2
 # Shocks that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
+SIGHTINGS = "log_sightings"
 
 
 class Population(Model):
@@ -41,7 +48,7 @@ class Population(Model):
     mean. One unit is one year of all stocks: the density of its data, given the year before.
     """
 
-    name = "population"
+    name, starts_at_priors = "population", True
 
     def __init__(
         self,
@@ -57,7 +64,7 @@ class Population(Model):
         years, stocks, lag = len(series.years), len(dataset.stocks), self.life.recruit_lag
         self.units = pd.DataFrame({"stock": "", "year": series.years, "kind": "population"})
 
-        self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, _ROUNDING)
+        self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING)
         self.recruit_drift = drift_of(
             "recruit", series, self.curve.climate, priors.recruitment_drift, lag
         )
@@ -78,7 +85,10 @@ class Population(Model):
             [Source("recruits", series.recruits, sizes.recruits, priors)] if counted.any() else []
         )
 
-        parts: list[Any] = [self.survival, self.fishery, *self.sightings, *self.counts]
+        self.sources = [*self.sightings, *self.counts]
+        self.observed = {SIGHTINGS: ("year", "series", "stock")}
+
+        parts: list[Any] = [self.survival, self.fishery, *self.sources]
         self.parameters = [
             parameter
             for part in (self.curve, self.recruit_drift, self.recruit_shocks, self.survival_shocks)
@@ -86,17 +96,21 @@ class Population(Model):
         ]
         self.parameters += [parameter for part in parts for parameter in part.parameters]
         self.parameters += [
-            Parameter("earlier_z", STANDARD, (2, stocks)),
-            Parameter("recruit_z", STANDARD, (years, stocks + 1), yearly=True),
-            Parameter("survival_z", STANDARD, (years, stocks + 1), yearly=True),
+            Parameter("earlier_z", STANDARD, (2, stocks), ("earlier", "stock")),
+            *(
+                Parameter(name, STANDARD, (years, stocks + 1), ("year", STOCK_OR_ALL), yearly=True)
+                for name in ("recruit_z", "survival_z")
+            ),
         ]
         if self.counts:
             self.parameters.append(
-                Parameter("spawners_per_recruit", priors.recruit_yield, (stocks,))
+                Parameter("spawners_per_recruit", priors.recruit_yield, (stocks,), ("stock",))
             )
         if len(dataset.regimes) > 1:
             shape = (len(dataset.regimes),)
-            self.parameters.append(Parameter("noise_regime", priors.noise_regime, shape))
+            self.parameters.append(
+                Parameter("noise_regime", priors.noise_regime, shape, ("regime",))
+            )
         schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
         self.parameters += [
             Parameter(name, getattr(priors, f"young_{name}"))
@@ -115,6 +129,7 @@ class Population(Model):
         self.data |= {
             **self.curve.data(series.climate_years[born]),
             **schedule,
+            SIGHTINGS: np.stack([source.logs for source in self.sources], axis=1),
             "recruit_basis": self.recruit_drift.basis[born],
             "noise_design": np.eye(len(dataset.regimes))[regime] - 1 / len(dataset.regimes),
             "leaving_intercept": movement.intercept[regime],
@@ -130,6 +145,15 @@ class Population(Model):
     @property
     def cells(self) -> int:
         return len(self.series.years) * len(self.dataset.stocks)
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        series = [f"{source.record.name} {source.record.kind}" for source in self.sources]
+        labels = {"year": self.series.years, "series": series, "survey": self.dataset.surveys}
+        return super().coordinates | labels | {"earlier": ["spawners", "young"]}
+
+    def distribution(self, name: str) -> str:
+        return "StateSpace"
 
     def rates(self, fixed: Arrays, growth: Any) -> dynamics.Rates:
         return dynamics.Rates(
@@ -194,6 +218,7 @@ class Population(Model):
                 name: data[name] for name in ("leaving_intercept", "leaving_slope", "pattern")
             }
         constant = 0.0
+        data = data | {f"{s.name}_log": data[SIGHTINGS][:, k] for k, s in enumerate(self.sources)}
         for name, sources in (("spawners", self.sightings), ("recruits", self.counts)):
             if sources:
                 sight = combined(sources, values, data, xp)
@@ -229,8 +254,6 @@ class Population(Model):
         return recur(partial(step, self, xp, blind=blind), start, yearly, fixed, wanted, xp)
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        if xp is not np:  # PyTensor broadcasts only along axes that it knows to be of length 1
-            data = {k: xp.specify_shape(array, self.data[k].shape) for k, array in data.items()}
         return self.run(values, data, ["density"], xp)["density"][..., 0]
 
     def predictive(self, values: Arrays) -> np.ndarray:
@@ -239,8 +262,13 @@ class Population(Model):
     def describe(self, values: Arrays) -> dict[str, Described]:
         return description.describe(self, values)
 
+    def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
+        states = description.states_ahead(self, values, rng)
+        each = [s.replicate_logs(values, states[s in self.counts], rng) for s in self.sources]
+        return {SIGHTINGS: np.stack(each, axis=2)}
+
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        return description.year_ahead(self, values, rng)
+        return description.seen(self, values, *description.states_ahead(self, values, rng), rng)
 
     def replicate_prior(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         return description.unguided(self, values, rng)

@@ -33,10 +33,9 @@ class Source:
         self.name, self.record, self.scale = name, record, scale
         surveyed, stocks = record.kind == "index", len(scale)
         fitted = record.seen & (surveyed | np.isnan(record.error))
-        logs = np.log(record.values / record.catchability / scale)
+        self.logs = np.nan_to_num(np.log(record.values / record.catchability / scale))
         self.data = {
             f"{name}_seen": record.seen.astype(float),
-            f"{name}_log": np.nan_to_num(logs),
             f"{name}_variance": np.nan_to_num(record.error) ** 2 + _LEAST_ERROR**2,
             f"{name}_fitted": fitted.astype(float),
         }
@@ -45,12 +44,10 @@ class Source:
             prior = priors.index_error if surveyed else priors.assessment_error
             self.parameters.append(Parameter(f"{name}_error_level", prior))
         if surveyed:
-            self.parameters += spread_parameters(
-                f"{name}_error_stock", priors.noise_spread, (stocks,)
-            )
+            self.parameters += spread_parameters(f"{name}_error_stock", priors.noise_spread, stocks)
         if not record.absolute:
             self.parameters.append(
-                Parameter(f"{name}_catchability", priors.catchability, (stocks,))
+                Parameter(f"{name}_catchability", priors.catchability, (stocks,), ("stock",))
             )
 
     def fitted_error(self, values: Arrays, xp: Any) -> Any:
@@ -71,10 +68,14 @@ class Source:
         """The log of catchability over its guess, as (..., 1, stock)."""
         return 0.0 if self.record.absolute else values[f"{self.name}_catchability"][..., None, :]
 
-    def replicate(self, values: Arrays, logs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """What the source might report, in its own unit, of these scaled log states."""
+    def replicate_logs(self, values: Arrays, logs: Any, rng: np.random.Generator) -> np.ndarray:
+        """What the source might report of these scaled log states, on the scale of `logs`."""
         noise = np.sqrt(self.variance(values, self.data, np)) * rng.normal(size=logs.shape)
-        seen = np.exp(np.clip(logs + self.bias(values) + noise, -50, 50))
+        return np.clip(logs + self.bias(values) + noise, -50, 50) * self.record.seen
+
+    def replicate(self, values: Arrays, logs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The same in its own unit."""
+        seen = np.exp(self.replicate_logs(values, logs, rng))
         return seen * self.record.catchability * self.scale
 
 

@@ -100,6 +100,12 @@ class Series:
         return np.exp(logs.interpolate(limit_direction="both").to_numpy())
 
     @property
+    def ripe(self) -> np.ndarray:
+        """1 in the years when the catch is of ripe fish, as (year, 1)."""
+        since = self.dataset.spec.population.ripe_catch_from or np.inf
+        return (self.years >= since).astype(float)[:, None]
+
+    @property
     def anchored(self) -> np.ndarray:
         """Whether each stock is ever seen in absolute terms."""
         seen = [record.seen.any(axis=0) & record.absolute for record in self.sightings]

@@ -1,0 +1,156 @@
+"""A model as nutpie takes it: from its tape or, failing that, compiled by PyTensor."""
+
+import dataclasses
+import inspect
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from strayfit.compiled import with_sound_cache
+from strayfit.models.base import Model
+from strayfit.models.coordinates import constrain, log_prior_density
+
+Start = Callable[[int], np.ndarray]
+_recorders: dict[str, Any] = {}
+_compiled: dict[str, Any] = {}
+_graph_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`tape` is None where PyTensor compiled it."""
+
+    for_nutpie: Any
+    tape: np.ndarray | None
+
+    @property
+    def draws_made(self) -> int:
+        from strayfit.inference.tape.evaluator import DRAWN
+
+        return 0 if self.tape is None else int(self.tape[DRAWN])
+
+
+def import_nutpie() -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import nutpie
+    return nutpie
+
+
+def mass_matrix(model: Model) -> dict[str, Any]:
+    """nutpie's settings for it."""
+    if model.has_states:
+        # Scaled by the draws alone, paths run longer, as the few slow directions among a thousand
+        # quick ones need.
+        return {"use_grad_based_mass_matrix": False}
+    if "adaptation" in inspect.signature(import_nutpie().sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def _graph_key(model: Model) -> str:
+    """Models that differ only in their data's values share one PyMC graph."""
+    sizes = {name: array.shape for name, array in model.data.items()}
+    return repr((type(model).__qualname__, model.parameters, model.variant, sizes))
+
+
+def _shared_data(model: Model, weight: np.ndarray) -> dict[str, np.ndarray]:
+    from strayfit.models.graph import DATA_PREFIX
+
+    return {DATA_PREFIX + name: array for name, array in {**model.data, "weight": weight}.items()}
+
+
+def record(model: Model, weight: np.ndarray) -> np.ndarray:
+    import_nutpie()
+    from pytensor import config
+
+    from strayfit.inference.tape.recording import Recorder
+    from strayfit.models.graph import pymc_model
+
+    with _graph_lock:
+        if (key := _graph_key(model)) not in _recorders:
+            with config.change_flags(traceback__limit=0):  # a stack a node is most of the cost
+                _recorders[key] = Recorder(pymc_model(model))
+        shapes = [parameter.shape for parameter in model.parameters]
+        return _recorders[key].record(_shared_data(model, weight), shapes)
+
+
+def prepare(model: Model, weight: np.ndarray, backend: str, start: Start) -> Prepared:
+    from strayfit.inference.tape.builder import UnsupportedGraph
+    from strayfit.inference.tape.evaluator import evaluate
+
+    if backend == "tape":
+        try:
+            tape = with_sound_cache(evaluate, partial(record, model, weight))
+            with_sound_cache(evaluate, partial(_verify, model, weight, tape))
+            return Prepared(with_sound_cache(evaluate, partial(_for_nutpie, tape, start)), tape)
+        except UnsupportedGraph as error:
+            message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
+            warnings.warn(message, stacklevel=3)
+    return Prepared(_by_pytensor(model, weight), None)
+
+
+def _by_pytensor(model: Model, weight: np.ndarray) -> Any:
+    nutpie = import_nutpie()
+    from strayfit.models.graph import pymc_model
+
+    with _graph_lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        if (key := _graph_key(model)) not in _compiled:
+            _compiled[key] = nutpie.compile_pymc_model(pymc_model(model))
+    data = _shared_data(model, weight)
+    return _compiled[key].with_data(**{k: data[k] for k in data if k in _compiled[key].shared_data})
+
+
+def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
+    """Hold each tape to NumPy and SciPy before use: its density, and its gradient along a line."""
+    from strayfit.inference.tape.builder import UnsupportedGraph
+    from strayfit.inference.tape.evaluator import evaluate
+
+    point, line = np.random.default_rng(0).uniform(-0.5, 0.5, (2, int(tape[0])))
+    step, gradient = 1e-6, np.empty_like(point)
+    density, ahead, behind = (evaluate(tape, point + k * step * line, gradient) for k in (0, 1, -1))
+    expected = (model.pointwise(constrain(model.parameters, point[None]))[0] * weight).sum()
+    expected += log_prior_density(model.parameters, point[None])[0]
+    slope, scale = (ahead - behind) / (2 * step), np.abs(gradient * line).sum()
+    if not (
+        np.isclose(density, expected, 1e-6, 1e-5) and abs(slope - gradient @ line) < 0.01 * scale
+    ):
+        raise UnsupportedGraph(f"its tape gives {density} where NumPy gives {expected}")
+
+
+def _for_nutpie(tape: np.ndarray, start: Start) -> Any:
+    """nutpie's own wrapper for C callbacks, which has no public constructor."""
+    from strayfit.inference.tape.builder import UnsupportedGraph
+    from strayfit.inference.tape.evaluator import callbacks
+
+    size, (density, copy) = int(tape[0]), callbacks()
+    ours = {
+        "dims": {},
+        "_coords": {},
+        "_n_dim": size,
+        "_shapes": {"point": (size,)},
+        "n_expanded": size,
+        "shape_info": (["point"], [slice(0, size)], [(size,)]),
+        "compiled_logp_func": density,
+        "compiled_expand_func": copy,
+        "user_data": tape,
+        "initial_point_func": start,
+    }
+    try:
+        wrapper = import_nutpie().compile_pymc.CompiledPyMCModel
+        required = (
+            field.name
+            for field in dataclasses.fields(wrapper)
+            if field.default is field.default_factory is dataclasses.MISSING
+        )
+        wrapped = wrapper(**dict.fromkeys(required) | ours)
+        wrapped._make_model(np.zeros(size))
+    except (AttributeError, TypeError, ValueError) as error:
+        raise UnsupportedGraph(f"this nutpie takes no tape ({error})") from None
+    return wrapped

@@ -1,0 +1,88 @@
+"""Samples until the checks pass or the remedies run out: restarts, smaller steps, longer chains."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from strayfit.inference.diagnostics import Diagnostics
+from strayfit.inference.sampling import Sample
+from strayfit.inference.seeds import derive_seed
+from strayfit.models.base import Arrays, Model, subset
+from strayfit.spec import Sampler
+
+# From settings, a seed, draws to start from, and what to call the run while it lasts.
+Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
+_SCOUTING = {"tune": 60, "draws": 50}
+# How many times nearer to 1 the target acceptance rate goes.
+_CAUTION = 5
+# A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
+_STUCK_SDS = 5
+
+
+def stuck_chains(drawn: Sample) -> np.ndarray:
+    """Whether each chain sits where the density is so low that it holds no posterior mass."""
+    if "lp" not in drawn.statistics:
+        return np.zeros(drawn.chains, bool)
+    densities = drawn.statistics["lp"].reshape(drawn.chains, -1)
+    levels = np.median(densities, axis=1)
+    # A normal posterior's log density has a variance of half its dimensions.
+    dimensions = sum(draws[0].size for draws in drawn.values.values())
+    spread = max(densities[levels.argmax()].std(), np.sqrt(dimensions / 2))
+    return levels < levels.max() - _STUCK_SDS * spread
+
+
+def _from_sound_chains(drawn: Sample, stuck: np.ndarray) -> Arrays:
+    return subset(drawn.values, np.repeat(~stuck, len(drawn.statistics["lp"]) // drawn.chains))
+
+
+def _thinned(runs: list[Sample]) -> Sample:
+    """Each chain's runs end to end, thinned to the length of one."""
+    chains = runs[0].chains
+
+    def joined(parts: list[Arrays]) -> Arrays:
+        found = {}
+        for name, first in parts[0].items():
+            by_chain = [part[name].reshape(chains, -1, *first.shape[1:]) for part in parts]
+            found[name] = np.concatenate(by_chain, axis=1)[:, :: len(parts)].reshape(first.shape)
+        return found
+
+    values, statistics = joined([r.values for r in runs]), joined([r.statistics for r in runs])
+    return Sample(values, chains, sum(run.divergences for run in runs), 0.0, statistics)
+
+
+def sample_enough(
+    model: Model,
+    settings: Sampler,
+    seed: int,
+    draw: Draw,
+    limits: tuple[float, float],
+    starts: Arrays | None = None,
+) -> tuple[Sample, Diagnostics]:
+    """The draws, and their diagnostics with the remedies that were used."""
+    restarted, smaller_steps = 0, False
+    if model.name == "tags" and not starts:  # these can be long, so look for trouble first
+        scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")
+        if (stuck := stuck_chains(scouts)).any():
+            restarted, starts = int(stuck.sum()), _from_sound_chains(scouts, stuck)
+    last = draw(settings, seed, starts, "")
+    if (stuck := stuck_chains(last)).any():
+        restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
+        last = draw(settings, seed, starts, "restarted")
+    careful = settings.model_copy(
+        update={"target_accept": 1 - (1 - settings.target_accept) / _CAUTION}
+    )
+    if last.divergences and settings.lengthen > 1:
+        last, settings, smaller_steps = draw(careful, seed, starts, "smaller steps"), careful, True
+    # More draws meet a rare divergence more often, and a recursion has such places.
+    runs, further = [last], careful if model.has_states else settings
+    while len(runs) < settings.lengthen and not (
+        last.divergences or last.diagnostics.passes(limits)
+    ):
+        runs.append(draw(further, derive_seed(seed, len(runs)), starts, "more draws"))
+        if runs[-1].divergences and further is not careful:
+            further, smaller_steps = careful, True
+            runs[-1] = draw(careful, derive_seed(seed, len(runs)), starts, "smaller steps")
+        last = _thinned(runs)
+    remedies = {"thinning": len(runs), "smaller_steps": smaller_steps, "restarted": restarted}
+    return last, replace(last.diagnostics, **remedies)  # type: ignore[arg-type]

@@ -1,0 +1,252 @@
+"""Machine code for the two functions of `models.fates`, with their gradients.
+
+Each is called as `machine_code` describes. Its first input is the address of a plan that holds
+all that is constant, and it keeps its working in the slots after its outputs.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from strayfit.inference.tape.evaluator import digamma
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_inlined = numba.njit(inline="always", **_OPTIONS)
+_ANY_SIZE = (2**40,)
+# Up to this count a rising factorial is multiplied out, which is quicker than gamma functions.
+_FEW, _HUGE, _TINY = 12, 1e100, 1e-100
+STEP_WORDS = 5
+
+
+@numba.extending.intrinsic
+def _words_at(_: Any, address: Any) -> Any:
+    def generate(context: Any, code: Any, signature: Any, given: Any) -> Any:
+        return code.inttoptr(given[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.int64)(types.int64), generate
+
+
+@_inlined
+def _opened(values: Any, slopes: Any, inputs: Any) -> tuple[Any, Any, Any, Any]:
+    values, slopes = numba.carray(values, _ANY_SIZE), numba.carray(slopes, _ANY_SIZE)
+    inputs = numba.carray(inputs, _ANY_SIZE)
+    address = np.int64(values[inputs[0]])
+    return values, slopes, inputs[1:], numba.carray(_words_at(address), _ANY_SIZE)  # type: ignore
+
+
+@_inlined
+def _span(count: int) -> range:
+    """Unsigned, so that indexing needs no test for negative numbers and loops are vectorised."""
+    return range(np.uint64(count))
+
+
+def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+    """The slots hold chances, `seen`, the fish that start each step, those that arrive, and the
+    fish alive. All are by stock and then cohort, so the inner loops run across cohorts."""
+    values, _, inputs, plan = _opened(values, slopes, inputs)
+    stocks, cohorts, steps, cells, found_at, escaped_at = (
+        plan[0],
+        plan[1],
+        plan[2],
+        plan[3],
+        plan[4],
+        plan[5],
+    )
+    chances = values[first:]
+    seen = chances[cells:]
+    starting = seen[cohorts:]
+    arriving = starting[cells:]
+    alive = arriving[cells:]
+    for i in _span(cohorts * stocks):
+        alive[i] = 0.0
+    for c in range(cohorts):
+        seen[c], alive[plan[6 + STEP_WORDS * steps + c] * cohorts + c] = 0.0, 1.0
+    for step in range(steps):
+        at = 6 + STEP_WORDS * step
+        move, search, low, count, offset = (
+            plan[at],
+            plan[at + 1],
+            plan[at + 2],
+            plan[at + 3],
+            plan[at + 4],
+        )
+        for j in range(stocks):
+            start, now = starting[offset + j * count :], alive[j * cohorts + low :]
+            for c in _span(count):
+                start[c] = now[c]
+        for k in range(stocks):
+            arrived = arriving[offset + k * count :]
+            for c in _span(count):
+                arrived[c] = 0.0
+            for j in range(stocks):
+                share = values[inputs[(move * stocks + j) * stocks + k]]
+                start = starting[offset + j * count :]
+                for c in _span(count):
+                    arrived[c] += share * start[c]
+            found = values[inputs[found_at + search * stocks + k]]
+            escaped = values[inputs[escaped_at + search * stocks + k]]
+            chance, now, total = (
+                chances[offset + k * count :],
+                alive[k * cohorts + low :],
+                seen[low:],
+            )
+            for c in _span(count):
+                chance[c] = found * arrived[c]
+                total[c] += found * arrived[c]
+                now[c] = escaped * arrived[c]
+
+
+def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+    values, slopes, inputs, plan = _opened(values, slopes, inputs)
+    stocks, cohorts, steps, cells, found_at, escaped_at = (
+        plan[0],
+        plan[1],
+        plan[2],
+        plan[3],
+        plan[4],
+        plan[5],
+    )
+    starting = values[np.int64(first) + cells + cohorts :]
+    arriving = starting[cells:]
+    by_chance = slopes[first:]
+    by_seen = by_chance[cells:]
+    by_alive = by_seen[cohorts + 2 * cells :]
+    for step in range(steps - 1, -1, -1):
+        at = 6 + STEP_WORDS * step
+        move, search, low, count, offset = (
+            plan[at],
+            plan[at + 1],
+            plan[at + 2],
+            plan[at + 3],
+            plan[at + 4],
+        )
+        for k in range(stocks):
+            found, escaped = (
+                inputs[found_at + search * stocks + k],
+                inputs[escaped_at + search * stocks + k],
+            )
+            arrived, slope = arriving[offset + k * count :], by_chance[offset + k * count :]
+            later, total = by_alive[k * cohorts + low :], by_seen[low:]
+            by_found = by_escaped = 0.0
+            finding, escaping = values[found], values[escaped]
+            for c in _span(count):
+                recovered = slope[c] + total[c]
+                by_found += recovered * arrived[c]
+                by_escaped += later[c] * arrived[c]
+                slope[c] = recovered * finding + later[c] * escaping  # now the arrivals' slope
+                later[c] = 0.0
+            slopes[found] += by_found
+            slopes[escaped] += by_escaped
+        for j in range(stocks):
+            start, earlier = starting[offset + j * count :], by_alive[j * cohorts + low :]
+            for k in range(stocks):
+                entry, slope = (
+                    inputs[(move * stocks + j) * stocks + k],
+                    by_chance[offset + k * count :],
+                )
+                share, by_share = values[entry], 0.0
+                for c in _span(count):
+                    by_share += start[c] * slope[c]
+                    earlier[c] += share * slope[c]
+                slopes[entry] += by_share
+
+
+@_inlined
+def _stirling(x: float) -> tuple[float, float]:
+    """Log gamma less its constant, and digamma, from one log; good to 1e-11 from 8 up."""
+    log, inverse = math.log(x), 1 / x
+    r = inverse * inverse
+    tail = inverse * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188))))
+    slope = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return (x - 0.5) * log - x + tail, log - inverse / 2 - slope
+
+
+@_inlined
+def _log_rising(start: float, count: int) -> tuple[float, float]:
+    """The log of start x (start + 1) x ... for `count` factors, and its slope."""
+    if count == 0:
+        return 0.0, 0.0
+    if start >= 8:
+        upper, lower = _stirling(start + count), _stirling(start)
+        return upper[0] - lower[0], upper[1] - lower[1]
+    if not start > 0:
+        return math.nan, math.nan
+    return math.lgamma(start + count) - math.lgamma(start), digamma(start + count) - digamma(start)
+
+
+def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+    """The slots hold each cohort's density, and then its slopes: by `seen`, by the overdispersion
+    and by each of its cells that has recoveries."""
+    values, _, inputs, plan = _opened(values, slopes, inputs)
+    cohorts, overdispersion = plan[0], values[inputs[0]]
+    density = values[first:]
+    by_seen = density[cohorts:]
+    by_overdispersion = by_seen[cohorts:]
+    by_chance, chances, counts = (
+        by_overdispersion[cohorts:],
+        inputs[1 + cohorts :],
+        plan[1 + 4 * cohorts :],
+    )
+    begin = np.uint64(0)
+    for c in range(cohorts):
+        total, unseen, known = plan[1 + 4 * c], plan[2 + 4 * c], plan[3 + 4 * c]
+        end, seen, precision = (
+            np.uint64(plan[4 + 4 * c]),
+            values[inputs[1 + c]],
+            total / overdispersion,
+        )
+        factor = precision if known else precision / seen
+        logs, product, by_log_factor = 0.0, 1.0, 0.0
+        for cell in range(begin, end):
+            start, count = factor * values[chances[cell]], counts[cell]
+            if count <= _FEW and start < 1e8:
+                rising, slope = start, 1.0
+                for i in range(1, count):
+                    rising, slope = rising * (start + i), slope * (start + i) + rising
+                slope, product = slope / rising, product * rising
+                if not _TINY < product < _HUGE:
+                    logs, product = logs + math.log(product), 1.0
+            else:
+                log, slope = _log_rising(start, count)
+                logs += log
+            by_chance[cell] = slope * factor
+            by_log_factor += slope * start
+        begin, never = end, precision * (1 - seen)
+        missed, by_never = _log_rising(never, unseen)
+        whole, by_precision = _log_rising(precision, total)
+        density[c] = logs + math.log(product) + missed - whole
+        by_seen[c] = -by_never * precision if known else -by_log_factor / seen
+        by_log_precision = by_log_factor + by_never * never - by_precision * precision
+        by_overdispersion[c] = -by_log_precision / overdispersion
+
+
+def _density_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+    values, slopes, inputs, plan = _opened(values, slopes, inputs)
+    cohorts, weights, begin = plan[0], slopes[first:], np.uint64(0)
+    by_seen = values[np.int64(first) + cohorts :]
+    by_overdispersion = by_seen[cohorts:]
+    by_chance, chances = by_overdispersion[cohorts:], inputs[1 + cohorts :]
+    for c in range(cohorts):
+        weight, end = weights[c], np.uint64(plan[4 + 4 * c])
+        if weight != 0:
+            slopes[inputs[0]] += weight * by_overdispersion[c]
+            slopes[inputs[1 + c]] += weight * by_seen[c]
+            for cell in range(begin, end):
+                slopes[chances[cell]] += weight * by_chance[cell]
+        begin = end
+
+
+@cache
+def compiled() -> dict[str, tuple[Any, Any]]:
+    """By the name of the function in `models.fates`: forwards, and backwards."""
+    reals = types.CPointer(types.double)
+    signature = types.void(reals, reals, types.CPointer(types.uint32), types.uint64)
+    build = numba.cfunc(signature, cache=True, **_OPTIONS)
+    return {
+        "follow_cohorts": (build(_follow_forwards), build(_follow_backwards)),
+        "dirichlet_multinomial": (build(_density_forwards), build(_density_backwards)),
+    }

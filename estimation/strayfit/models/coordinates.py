@@ -1,0 +1,48 @@
+"""Between a model's parameters and the unbounded points in which it is sampled."""
+
+import numpy as np
+
+from strayfit.models.base import Arrays, Parameter
+from strayfit.models.transforms import log_slope, to_free, to_value
+
+
+def _stretch(parameter: Parameter, values: Arrays) -> np.ndarray:
+    """What a partly centred parameter is multiplied by, as (draw, 1)."""
+    assert parameter.centring
+    return np.hypot(values[parameter.centring.spread], parameter.centring.error)[:, None]
+
+
+def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
+    """The parameters at points given as (draw, coordinate)."""
+    values: Arrays = {}
+    ends = np.cumsum([parameter.size for parameter in parameters])
+    for p, free in zip(parameters, np.split(points, ends[:-1], axis=1), strict=True):
+        value = to_value(p.prior, free)
+        if p.plus_log_of:
+            value = value - np.log(values[p.plus_log_of])[:, None]
+        if p.centring:
+            value = value / _stretch(p, values)
+        values[p.name] = value.reshape(-1, *p.shape)
+    return values
+
+
+def unconstrain(parameters: list[Parameter], values: Arrays) -> np.ndarray:
+    columns = []
+    for p in parameters:
+        value = values[p.name].reshape(-1, p.size)
+        if p.plus_log_of:
+            value = value + np.log(values[p.plus_log_of])[:, None]
+        if p.centring:
+            value = value * _stretch(p, values)
+        columns.append(to_free(p.prior, value))
+    return np.hstack(columns)
+
+
+def log_prior_density(parameters: list[Parameter], points: np.ndarray) -> np.ndarray:
+    """Of each point, by SciPy and with the Jacobians."""
+    values, total = constrain(parameters, points), np.zeros(len(points))
+    for p in parameters:
+        value = values[p.name].reshape(-1, p.size)
+        terms = p.prior.frozen().logpdf(value) + log_slope(p.prior, value)
+        total += (terms - np.log(_stretch(p, values)) if p.centring else terms).sum(axis=1)
+    return total

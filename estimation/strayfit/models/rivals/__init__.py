@@ -1,0 +1,1 @@
+"""Quick models of one yearly series, on which explanations of change are compared and dated."""

@@ -1,0 +1,117 @@
+"""Who moves where: the fitted chances by regime and release group, beside the plain shares."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.inference.posterior import Posterior
+from strayfit.inputs.cohorts import Cohorts
+from strayfit.inputs.dataset import Dataset
+from strayfit.projection.draws import Draws, pattern_of, rate_at
+from strayfit.records import Record, band
+
+
+def movement_matrices(
+    draws: Draws, dataset: Dataset, regime: int, group: int | None = None
+) -> np.ndarray:
+    """One-year chances at the regime's mean spawners, as (draw, source, destination)."""
+    pattern = pattern_of(draws, dataset, regime)
+    if group is not None:
+        draws = draws | {"intercept": draws["intercept"] + draws["group_shift"][:, [group]]}
+        if "group_pull" in draws:
+            pattern = pattern * np.exp(draws["group_pull"][:, group])
+            pattern = pattern / pattern.sum(axis=-1, keepdims=True)
+    fitted = draws["mean_spawners"].mean(axis=0) if "mean_spawners" in draws else None
+    means = pd.DataFrame(dataset.mean_spawners if fitted is None else fitted)
+    spawners = means.fillna(means.mean()).fillna(0).to_numpy()[regime]
+    rate = rate_at(draws, regime, spawners[None])[:, 0, :, None]
+    return (1 - rate) * np.eye(len(dataset.stocks)) + rate * pattern
+
+
+def tagged(dataset: Dataset) -> np.ndarray:
+    """Whether each (regime, stock) has data on its dispersal rate."""
+    seen = np.zeros((len(dataset.regimes), len(dataset.stocks)), dtype=bool)
+    for table in [dataset.rates, *([Cohorts.of(dataset).table] if dataset.has("releases") else [])]:
+        seen[dataset.regime_index(table["year"]), dataset.stock_index(table["stock"])] = True
+    return seen
+
+
+def tagging_years(dataset: Dataset) -> list[pd.DataFrame]:
+    """The stock, year and programme of the rates and of any releases."""
+    tables = [dataset.rates, *([dataset.tables["releases"]] if dataset.has("releases") else [])]
+    return [table[["stock", "year", "programme"]] for table in tables]
+
+
+def confounded_programmes(dataset: Dataset) -> list[str]:
+    """The tagging programmes, if they are several, span regimes, and each lies within one."""
+    tags = pd.concat(tagging_years(dataset))
+    regimes = tags.assign(regime=dataset.regime_index(tags["year"])).groupby("programme")["regime"]
+    spanning = tagged(dataset).any(axis=1).sum() > 1 and regimes.ngroups > 1
+    return list(regimes.groups) if spanning and regimes.nunique().max() == 1 else []
+
+
+def movement_tables(posterior: Posterior) -> Record:
+    dataset, draws, record = posterior.dataset, posterior.mixture, Record()
+    stocks = dataset.stocks
+    pairs = {"source": stocks, "destination": stocks}
+    for regime, name in enumerate(dataset.regimes):
+        if "ceiling" in draws and ("decay" in draws or "share" in draws):
+            rows = posterior.band(movement_matrices(draws, dataset, regime), **pairs)
+            rows["predicted"] = np.repeat(~tagged(dataset)[regime], len(stocks))
+            record.add("movement", rows, regime=name)
+        if "decay" in draws or "share" in draws:
+            rows = band(pattern_of(draws, dataset, regime), **pairs)
+            if dataset.distances is not None:
+                rows["km"] = dataset.distances.ravel()
+            record.add("stray_pattern", rows[rows["source"] != rows["destination"]], regime=name)
+    if dataset.has("releases"):
+        _add_raw_proportions(record, dataset)
+    if "group_shift" in draws:
+        record.add("group_movement", _by_group(draws, dataset))
+    return record
+
+
+def _plain_shares(dataset: Dataset, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
+    """Recoveries after one move as (group, regime, source, destination): as counted, and over the
+    fractions scanned and caught."""
+    table, once = cohorts.table, dataset.spec.tags.returns == "once"
+    seen = np.stack([cohorts.counts, cohorts.expanded(dataset).sum(axis=-1)], axis=-1)
+    seen = seen.sum(axis=1) if once else seen[:, 0]
+    if dataset.harvest_known:
+        years, index = np.unique(table["year"] + 1, return_inverse=True)
+        seen[..., 1] /= np.fmax(dataset.harvest_rates(years)[index], 1e-300)
+    sums = np.zeros(
+        (len(cohorts.groups), len(dataset.regimes), len(dataset.stocks), *seen.shape[1:])
+    )
+    regimes, sources = dataset.regime_index(table["year"]), dataset.stock_index(table["stock"])
+    np.add.at(sums, (table["group"], regimes, sources), seen)
+    return sums[..., 0], sums[..., 1]
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return (counts / counts.sum(axis=-1, keepdims=True)).ravel()
+
+
+def _by_group(draws: Draws, dataset: Dataset) -> pd.DataFrame:
+    cohorts, stocks, parts = Cohorts.of(dataset), dataset.stocks, []
+    counted, expanded = _plain_shares(dataset, cohorts)
+    for group, regime in np.ndindex(counted.shape[:2]):
+        own = counted[group, regime]
+        rows = band(
+            movement_matrices(draws, dataset, regime, group), source=stocks, destination=stocks
+        )
+        rows = rows.assign(regime=dataset.regimes[regime], recovered=own.ravel().astype(int))
+        rows = rows.assign(raw=_shares(own), expanded=_shares(expanded[group, regime]))
+        labels = cohorts.groups.iloc[[group] * len(rows)].reset_index(drop=True)
+        parts.append(labels.join(rows.assign(predicted=rows["raw"].isna())))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _add_raw_proportions(record: Record, dataset: Dataset) -> None:
+    """Where first-year recoveries were made, beside the corrected chances."""
+    cohorts, projected = Cohorts.of(dataset), dataset.spec.dispersal.projected
+    own = (cohorts.groups[list(projected)] == list(projected.values())).all(axis=1).to_numpy()
+    counts = _plain_shares(dataset, cohorts)[0][own].sum(axis=0)
+    rows = record.tables["movement"].drop(columns=["mcse", "predicted"])
+    rows = rows.assign(recovered=counts.ravel().astype(int), raw=_shares(counts))
+    record.add("raw_movement", rows.dropna(subset="raw"))
