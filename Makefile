@@ -18,6 +18,7 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # DFO's files are downloaded unless SOURCE_DIR names a folder that holds them.
 bench: $(VENV)/.product

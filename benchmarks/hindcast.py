@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import strayfit
+from strayfit.dataset import Dataset
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.progress import Progress
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
+from strayfit.support.progress import Progress
 from strayfit.trust.forecasts import HORIZON, forecast_rows, peel, skill, with_catches
 
 LAST_YEAR = 2024

@@ -6,9 +6,9 @@ The rule's thresholds were chosen on `--seed 1`, so its error rates must come fr
 import argparse
 from pathlib import Path
 
-from strayfit.progress import Progress
 from strayfit.simulation.regime_power import CASES, RegimeVerdict
 from strayfit.simulation.replicates import Workers, run_replicates, tally
+from strayfit.support.progress import Progress
 
 
 def main():

@@ -18,9 +18,8 @@ import pandas as pd
 import tomli_w
 
 import strayfit
-from strayfit.cores import available_cores
 from strayfit.inference.cache import versions
-from strayfit.inputs.download import already_downloaded
+from strayfit.inputs.formats.download import already_downloaded
 from strayfit.management import reference
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
@@ -31,6 +30,7 @@ from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
 from strayfit.simulation.replicates import Workers, run_replicates
 from strayfit.simulation.world import World, mixture_of
+from strayfit.support.cores import available_cores
 
 MASS_BALANCE_RELEASE = "9c713b0"
 STRAYFIT = ("-m", "strayfit")

@@ -7,7 +7,7 @@ import pytest
 
 from strayfit.inference.sampling import Sample, constrain
 from strayfit.inputs.ledger import FILE, ROW, Ledger
-from strayfit.inputs.table import read_table
+from strayfit.inputs.tables.table import read_table
 from strayfit.simulation.world import World
 from strayfit.spec import Source
 

@@ -55,9 +55,9 @@ def test_light_commands_and_the_projector_do_not_import_pymc(tmp_path):
     script = f"""
 import sys
 import strayfit.cli, strayfit.projection
-from strayfit.companions import published
+from strayfit.summaries import paper_values
 strayfit.check(strayfit.init({str(tmp_path)!r}, tags=True))
-strayfit.projection.equilibria(published.parameters("warm"), strayfit.projection.LifeCycle())
+strayfit.projection.equilibria(paper_values.parameters("warm"), strayfit.projection.LifeCycle())
 print({{"pymc", "pytensor", "nutpie", "matplotlib"}} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

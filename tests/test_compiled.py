@@ -4,7 +4,7 @@ import sys
 
 SCRIPT = """
 import numba
-from strayfit.compiled import with_sound_cache
+from strayfit.support.compiled import with_sound_cache
 
 @numba.njit(cache=True)
 def double(x):

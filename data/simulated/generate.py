@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from strayfit import simulate
-from strayfit.reporting.files import csv_text
+from strayfit.support.files import csv_text
 
 SEED = 1
 

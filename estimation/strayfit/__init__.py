@@ -3,22 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from strayfit.errors import InputError
+from strayfit.support.errors import InputError
 
 if TYPE_CHECKING:
-    from strayfit.advising import outlook
-    from strayfit.analysis import run
-    from strayfit.changes import diff
-    from strayfit.checking import check
-    from strayfit.companions.reproduction import reproduce
+    from strayfit.commands.check import check
+    from strayfit.commands.design import design
+    from strayfit.commands.diff import diff
+    from strayfit.commands.init import init
+    from strayfit.commands.outlook import outlook
+    from strayfit.commands.project import project
+    from strayfit.commands.report import report
+    from strayfit.commands.reproduce import reproduce
+    from strayfit.commands.run import run
+    from strayfit.commands.simulate import simulate
+    from strayfit.commands.validate import validate
     from strayfit.curves import register_curve
-    from strayfit.inputs.assessment import read_iscam, read_pacea
-    from strayfit.results import Run, load, report
-    from strayfit.simulation.design import design
-    from strayfit.simulation.synthetic import simulate
-    from strayfit.simulation.validation import validate
+    from strayfit.inputs.formats.assessment import read_iscam, read_pacea
+    from strayfit.results.run import Run, load
     from strayfit.spec import load_spec
-    from strayfit.starter import init
 
 __all__ = [
     "InputError",
@@ -30,6 +32,7 @@ __all__ = [
     "load",
     "load_spec",
     "outlook",
+    "project",
     "read_iscam",
     "read_pacea",
     "register_curve",
@@ -42,22 +45,11 @@ __all__ = [
 
 # Imported on first use, so that `strayfit --help` does not wait for pandas.
 _HOMES = {
-    "Run": "results",
-    "check": "checking",
-    "design": "simulation.design",
-    "diff": "changes",
-    "init": "starter",
-    "load": "results",
+    **{name: f"commands.{name}" for name in __all__},
+    **dict.fromkeys(("Run", "load"), "results"),
+    **dict.fromkeys(("read_iscam", "read_pacea"), "inputs.formats.assessment"),
     "load_spec": "spec",
-    "outlook": "advising",
-    "read_iscam": "inputs.assessment",
-    "read_pacea": "inputs.assessment",
     "register_curve": "curves",
-    "report": "results",
-    "reproduce": "companions.reproduction",
-    "run": "analysis",
-    "simulate": "simulation.synthetic",
-    "validate": "simulation.validation",
 }
 
 

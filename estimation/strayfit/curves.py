@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.errors import InputError
 from strayfit.spec.hypotheses import FAMILIES
+from strayfit.support.errors import InputError
 
 Curve = Callable[[Any, Any, Any], Any]
 

@@ -12,9 +12,9 @@ from strayfit.inference.tape.machine_code import compile_body
 from strayfit.models.base import Parameter
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
-from strayfit.records import grid
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
+from strayfit.support.records import grid
 from tests.support import BRIEF
 
 

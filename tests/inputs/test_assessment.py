@@ -9,8 +9,8 @@ import pytest
 
 import strayfit
 from strayfit import InputError
-from strayfit.inputs import download
-from strayfit.progress import SILENT
+from strayfit.inputs.formats import download
+from strayfit.support.progress import SILENT
 from tests.support import REAL_DATA, needs_real_data
 
 REPORT = (

@@ -5,7 +5,7 @@ import pytest
 import strayfit
 from strayfit import InputError
 from strayfit.inputs.loading import load_dataset
-from strayfit.paths import DATA
+from strayfit.support.paths import DATA
 from tests.support import REAL_DATA, needs_real_data, spec_of
 
 STOCKS = (DATA / "herring" / "stocks.csv").read_text()

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strayfit import InputError
-from strayfit.inputs import files
+from strayfit.inputs.cells import files
 from tests.support import read
 
 TIDY = "stock,year,spawners,catch\nGaspé,1990,15.39,0.5\nGaspé,1991,1234.5,\nWCVI,1990,7.25,2\n"

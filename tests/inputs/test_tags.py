@@ -4,13 +4,13 @@ import pytest
 import strayfit
 from benchmarks.real_tags import specs
 from strayfit import InputError
-from strayfit.inputs import rmis
-from strayfit.inputs.cohorts import Cohorts
+from strayfit.cohorts import Cohorts
+from strayfit.inputs.formats import rmis
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.table import read_table
-from strayfit.paths import DATA
+from strayfit.inputs.tables.table import read_table
 from strayfit.spec import Source
 from strayfit.spec.sections import Tags
+from strayfit.support.paths import DATA
 from tests.support import REAL_DATA, needs_real_data, spec_of
 
 RELEASES = """code,stock,date,released

@@ -3,8 +3,8 @@ import pytest
 
 from strayfit.projection import LifeCycle, Parameters, equilibria, resilience
 from strayfit.projection.balance import Balance
-from strayfit.records import band
 from strayfit.simulation.fish import live, observe, reference_points
+from strayfit.support.records import band
 from tests.support import three_stocks
 
 

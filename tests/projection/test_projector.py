@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from strayfit import curves
-from strayfit.companions import published
 from strayfit.projection import LifeCycle, Parameters, distance_pattern, equilibria, trajectory
 from strayfit.projection.equilibrium import OUTCOMES
+from strayfit.summaries import paper_values
 
 seeds = st.integers(0, 2**32)
 RATES = [0, 0.2, 0.45, 0.7]
@@ -71,7 +71,7 @@ def outcomes(state):
     [("cool", [106.7, 91.4, 129.6, 77.5, 157.2]), ("warm", [59.6, 95.3, 53.0, 36.9, 39.3])],
 )
 def test_table_10_from_the_papers_parameters(regime, expected):
-    capacity = equilibria(published.parameters(regime), LifeCycle()).spawners[0, 0]
+    capacity = equilibria(paper_values.parameters(regime), LifeCycle()).spawners[0, 0]
     assert capacity == pytest.approx(expected, abs=0.1)
 
 
@@ -212,7 +212,7 @@ def test_closing_below_cutoff_prevents_collapse_and_closed_stocks_fare_alone():
 
 def test_wares_curve_in_the_papers_own_terms():
     spawners = np.array([[1.0], [27], [80]])
-    ours = published.parameters("cool").recruits(spawners)[:, 1]
+    ours = paper_values.parameters("cool").recruits(spawners)[:, 1]
     assert ours == pytest.approx(
         1 / (0.86 * np.exp(0.037 * spawners[:, 0]) / spawners[:, 0] - 0.066)
     )

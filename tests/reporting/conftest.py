@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import strayfit
-from strayfit.records import grid
+from strayfit.support.records import grid
 
 HOSTILE = '=1+1<img src=x onerror="window.hacked=1">$x^$'
 

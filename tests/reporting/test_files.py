@@ -4,7 +4,7 @@ import pytest
 
 import strayfit
 from strayfit import InputError
-from strayfit.reporting import files
+from strayfit.support import files
 from tests.support import spec_of
 
 

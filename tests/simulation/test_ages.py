@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strayfit.records import Record
 from strayfit.simulation import age_histories, ages
 from strayfit.simulation.age_verdicts import add_age_study
 from strayfit.simulation.ages import SPECIES, Sea, Species, Weather
+from strayfit.support.records import Record
 
 ALONE = np.array([100.0]), np.ones((1, 1))
 

@@ -7,8 +7,8 @@ import pytest
 
 import strayfit
 from strayfit import InputError
-from strayfit.paths import DATA
 from strayfit.simulation import fish, schools
+from strayfit.support.paths import DATA
 
 
 def test_the_bundled_simulated_tables_are_what_their_generator_writes():

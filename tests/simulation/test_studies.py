@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import strayfit
-from strayfit.records import Record
 from strayfit.simulation import age_study, calibration, coverage, replicates
 from strayfit.simulation.fish import observe
 from strayfit.simulation.replicates import Workers, account, run_replicates
+from strayfit.support.records import Record
 from tests.support import fabricated_sample, three_stocks
 
 

@@ -6,15 +6,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from strayfit.companions import published
-from strayfit.errors import InputError, spans
+from strayfit.dataset import KILOTONNES, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.schema import KILOTONNES
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws, life_cycle, parameters_of, pattern_of
 from strayfit.projection.reference import carry_over
-from strayfit.records import Record, band, interval, listing
+from strayfit.summaries import paper_values
+from strayfit.support.errors import InputError, spans
+from strayfit.support.records import Record, band, interval, listing
 
 SECTION = "historical"
 MAX_HARVEST = 0.95
@@ -192,17 +191,19 @@ def _waves(
 
 
 def _add_published(record: Record, dataset: Dataset) -> None:
-    printed = published.table("net_dispersal").melt(
+    printed = paper_values.table("net_dispersal").melt(
         "stock", var_name="quantity", value_name="published"
     )
     printed.loc[printed["quantity"] != "cv", "published"] /= KILOTONNES[dataset.spec.unit]
     record.tables["net_dispersal"] = record.tables["net_dispersal"].merge(printed, how="left")
     if "net_correlations" in record.tables:
-        printed = published.table("net_correlations").rename(columns={"correlation": "published"})
+        printed = paper_values.table("net_correlations").rename(
+            columns={"correlation": "published"}
+        )
         record.tables["net_correlations"] = record.tables["net_correlations"].merge(
             printed, how="left"
         )
-    record.add("published_waves", published.table("waves"))
+    record.add("published_waves", paper_values.table("waves"))
 
 
 def _describe(record: Record, dataset: Dataset, history: History) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.projection.parameters import distance_pattern
-from strayfit.records import Record, band, grid
+from strayfit.support.records import Record, band, grid
 
 SCENARIOS = {
     1: "constant",

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import pandas as pd
 
-from strayfit.companions import historical, occupancy, production, sources, straying
-from strayfit.errors import InputError
+from strayfit.companions import historical, sources, straying
+from strayfit.dataset import Dataset
 from strayfit.inference.diagnostics import QUICK
-from strayfit.inference.fitting import Candidate, Fit, Fitter
-from strayfit.inference.plan import can_balance
+from strayfit.inference.fitting import Fit, Fitter
+from strayfit.inference.plan import add_on_candidates, can_balance
 from strayfit.inference.posterior import Posterior
-from strayfit.inference.stages import fit_population
-from strayfit.inputs.dataset import Dataset
-from strayfit.models.occupancy import Occupancy
-from strayfit.models.production import Production
-from strayfit.progress import Progress
-from strayfit.records import Record
+from strayfit.inference.stages import fit_population, fit_stage
+from strayfit.models.add_on import AddOn
+from strayfit.summaries.hypotheses import add_on_comparison
+from strayfit.support.errors import InputError
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record
 
 
 def _wants_history(dataset: Dataset) -> bool:
     return dataset.spec.companions.historical or dataset.has("second_biomass")
 
 
-def companion_candidates(dataset: Dataset, stages: set[str]) -> list[Candidate]:
-    """Check that the tables support what is switched on, and build the models that it needs."""
+def check_companions(dataset: Dataset, stages: set[str]) -> None:
+    """Check that the tables support what is switched on."""
     settings = dataset.spec.companions
     moves = bool(stages & {"tags", "dispersal"})
     connected = moves and can_balance(dataset)
@@ -44,14 +44,6 @@ def companion_candidates(dataset: Dataset, stages: set[str]) -> list[Candidate]:
             raise InputError(f"companions.{name} needs {needs}.", remedy, file=dataset.spec.label)
     if _wants_history(dataset):
         historical.driven_years(dataset)
-    candidates = []
-    if settings.production:
-        candidates.append(
-            Candidate(Production(dataset), {"production": settings.production_biomass})
-        )
-    if dataset.has("occupancy"):
-        candidates.append(Candidate(Occupancy(dataset), {"occupancy": "by regime"}))
-    return candidates
 
 
 def _on_the_mass_balance(posterior: Posterior, fitter: Fitter, progress: Progress) -> Posterior:
@@ -85,12 +77,11 @@ def companion_sections(
         with progress.task("Finding sources and sinks", 1) as advance:
             record.include(sources.sources_and_sinks(posterior))
             advance()
-    for candidate in companion_candidates(dataset, set(posterior.stages)):
-        with progress.task(f"Fitting {candidate.model.name}", 1) as advance:
-            fits.append(fit := fitter(candidate, scored=False))
-            advance()
-        if fit.model.name == "production":
-            record.include(production.production_tables(dataset, fit, main.get("capacity")))
-        else:
-            record.include(occupancy.occupancy_tables(dataset, fit))
+    for name, candidates in add_on_candidates(dataset).items():
+        stage = fit_stage(name, candidates, fitter, progress, compare_single=False)
+        best = stage.best.model
+        assert isinstance(best, AddOn)
+        record.include(best.summarise(stage.best.values, main))
+        record.include(add_on_comparison(name, stage, fitter))
+        fits += stage.fits
     return record, fits

@@ -11,7 +11,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.projection import LifeCycle, Parameters, equilibria, trajectory
 from strayfit.projection.draws import harvest_grid, life_cycle, parameters_of, project
 from strayfit.projection.resilience import ratio
-from strayfit.records import Record, band, grid, interval, listing, number, percent
+from strayfit.support.records import Record, band, grid, interval, listing, number, percent
 
 SECTION = "sources"
 NOTICEABLE, HORIZON = 0.05, 100

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts
+from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import pattern_of
-from strayfit.records import Record, band, grid, interval
+from strayfit.support.records import Record, band, grid, interval
 
 SECTION = "straying"
 

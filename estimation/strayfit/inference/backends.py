@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.compiled import with_sound_cache
 from strayfit.models.base import Model
 from strayfit.models.coordinates import constrain, log_prior_density
+from strayfit.support.compiled import with_sound_cache
 
 Start = Callable[[int], np.ndarray]
 _recorders: dict[str, Any] = {}

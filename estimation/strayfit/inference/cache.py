@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from strayfit.models.base import Arrays, Model
-from strayfit.paths import PACKAGE, cache_folder
+from strayfit.support.paths import PACKAGE, cache_folder
 
 LIBRARIES = ("strayfit", "pymc", "pytensor", "nutpie", "arviz-stats", "numba", "numpy", "scipy")
 MAX_BYTES = 1_000_000_000

@@ -8,7 +8,7 @@ from strayfit.inference.scoring import Score
 
 # Weights of evidence (log Bayes factors): for a verdict, and for a step to be preferred to drift.
 # They were chosen on simulations, and docs/validation.md has their error rates on others.
-CLEAR, BEYOND_DRIFT = 2.0, 1.0
+CLEAR, BEYOND_DRIFT = 2.5, 0.0
 # Without a marginal likelihood as exact as this, a gap in elpd must pass both of the others.
 _MOST_EVIDENCE_ERROR, _MIN_DIFFERENCE, _MIN_STANDARD_ERRORS = 1.0, 4.0, 2.0
 _ERROR_TRIALS, _PRIOR_UNITS = 30, 3
@@ -36,7 +36,10 @@ class Difference:
         """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
         gain, least = self.evidence, needed + self.evidence_error
         if np.isnan(gain):
-            gain, least = self.elpd, max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
+            gain, least = (
+                self.elpd,
+                max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error),
+            )
         return "yes" if gain >= least else "no" if gain <= -least else "cannot tell"
 
     @property

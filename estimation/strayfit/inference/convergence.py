@@ -7,9 +7,9 @@ import numpy as np
 
 from strayfit.inference.diagnostics import Diagnostics
 from strayfit.inference.sampling import Sample
-from strayfit.inference.seeds import derive_seed
 from strayfit.models.base import Arrays, Model, subset
 from strayfit.spec import Sampler
+from strayfit.support.seeds import derive_seed
 
 # From settings, a seed, draws to start from, and what to call the run while it lasts.
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]

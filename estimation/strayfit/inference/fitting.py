@@ -14,11 +14,11 @@ from strayfit.inference.diagnostics import FULL, Diagnostics
 from strayfit.inference.evidence import log_evidence
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
-from strayfit.inference.seeds import derive_seed
 from strayfit.models.base import Arrays, Described, Model
 from strayfit.models.rivals.base import Rival
-from strayfit.progress import SILENT, Progress
 from strayfit.spec import Sampler, Spec
+from strayfit.support.progress import SILENT, Progress
+from strayfit.support.seeds import derive_seed
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference.comparison import weight_errors
 from strayfit.inference.fitting import Fit
 from strayfit.inference.scoring import Score
-from strayfit.inference.seeds import derive_seed
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import Described, Quantity
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws
 from strayfit.projection.pairing import MeanMovement, rebalanced
-from strayfit.records import band, median_error, quantiles
+from strayfit.support.records import band, median_error, quantiles
+from strayfit.support.seeds import derive_seed
 
 Weights = dict[str, dict[str, float]]
 

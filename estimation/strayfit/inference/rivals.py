@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from strayfit.dataset import Dataset
 from strayfit.inference.comparison import BEYOND_DRIFT, CLEAR, Difference, best_of, settle
 from strayfit.inference.fitting import Candidate
 from strayfit.inference.scoring import Score
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.rivals.carryover import CarryoverRival, counts_recruits
 from strayfit.models.rivals.recruits import RecruitRival
 from strayfit.projection.pairing import MeanMovement

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.cores import available_cores
 from strayfit.inference import backends
 from strayfit.inference.diagnostics import Diagnostics, diagnose, max_rhat
 from strayfit.models.base import Arrays, Model
 from strayfit.models.coordinates import constrain, unconstrain
 from strayfit.models.transforms import to_free
 from strayfit.spec import Sampler
+from strayfit.support.cores import available_cores
 
 _JITTER, _POLL_SECONDS = 0.2, 0.25
 # ArviZ's names for what nutpie records of each draw.

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.comparison import weights_of
 from strayfit.inference.fitting import Candidate, Fitter
 from strayfit.inference.posterior import Posterior, Stage, Weights
 from strayfit.inference.rivals import rival_candidates
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.rivals.base import Rival
-from strayfit.progress import SILENT, Progress
 from strayfit.projection.balance import Balance
+from strayfit.support.progress import SILENT, Progress
 
 
 def fit_stage(

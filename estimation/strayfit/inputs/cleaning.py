@@ -5,12 +5,12 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError, spans
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.dates import month_number
+from strayfit.dataset import Dataset
+from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
 from strayfit.spec import Spec
+from strayfit.support.errors import InputError, spans
 
 MIN_MONTHS, MAX_CV, MAX_MORTALITY = 9, 3.0, 3.0
 ONLY_SURVEY = "index"

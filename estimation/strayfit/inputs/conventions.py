@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
 from strayfit.inputs.ledger import FILE, ROW, Ledger
 from strayfit.inputs.schema import plain
-from strayfit.records import listing
 from strayfit.spec import Spec
+from strayfit.support.errors import InputError
+from strayfit.support.records import listing
 
 _RECRUITS = ["recruits", "recruits_low", "recruits_high"]
 _BY_BIRTH = ("brood", "class", "cohort", "birth", "parent")

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from strayfit.errors import InputError, suggest
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.inputs.ledger import FILE, ROW, Ledger
-from strayfit.records import listing
+from strayfit.support.errors import InputError, suggest
+from strayfit.support.records import listing
 
 BLANK = "(blank)"
 _MOST_LEVELS = 60

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from strayfit.errors import InputError, spans
+from strayfit.support.errors import InputError, spans
 
 # Every record carries its origin under these names until cleaning ends.
 FILE, ROW = "_file", "_row"

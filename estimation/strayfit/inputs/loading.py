@@ -6,16 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from strayfit.errors import InputError, spans
-from strayfit.inputs import assessment, cleaning, conventions, rmis, searching, ss3
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
+from strayfit.inputs import cleaning, conventions, searching
+from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
 from strayfit.inputs.scales import check_scales
 from strayfit.inputs.stocks import StockNames
-from strayfit.inputs.table import read_table
+from strayfit.inputs.tables.table import read_table
 from strayfit.inputs.tags import clean_tags, seasoned
-from strayfit.progress import SILENT, Progress
 from strayfit.spec import Spec
+from strayfit.support.errors import InputError, spans
+from strayfit.support.progress import SILENT, Progress
 
 Parts = dict[str, list[pd.DataFrame]]
 _WHOLE = ["year", "first_year", "last_year", "count", "age"]

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from strayfit.errors import spans
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
-from strayfit.records import listing, number
+from strayfit.support.errors import spans
+from strayfit.support.records import listing, number
 
 _TOTALS = {
     "releases": ("released", "fish released"),

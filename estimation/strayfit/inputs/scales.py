@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError, spans
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.inputs.ledger import FILE, ROW, Ledger
-from strayfit.records import listing, number
+from strayfit.support.errors import InputError, spans
+from strayfit.support.records import listing, number
 
 # A mistaken unit is a factor of 1,000. These leave room for how much real stocks vary.
 _STEP, _BETWEEN_TABLES, _LASTING_YEARS = 250, 100, 3

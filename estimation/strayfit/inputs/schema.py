@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from strayfit.dataset import KILOTONNES
+
 Kind = Literal[
     "text", "year", "date", "count", "number", "positive", "mass", "catch", "fraction", "flag"
 ]
-KILOTONNES = {"kt": 1.0, "t": 1e-3, "tonnes": 1e-3, "kg": 1e-6}
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "n.d.", "s.o.", ".", "-", "•"}
 MISSING |= {"\u2013", "\u2014", "• ."}
 # Units that may end a header with no brackets, as in `catch_t` and RAM Legacy's `R-E03`.

@@ -6,11 +6,11 @@ Expansions say how hard people looked, and are never used as counts.
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
-from strayfit.records import grid
+from strayfit.support.errors import InputError
+from strayfit.support.records import grid
 
 _ORIGIN = {FILE: "expansions", ROW: 0}
 

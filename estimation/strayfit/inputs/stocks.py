@@ -7,13 +7,13 @@ from functools import cache
 
 import pandas as pd
 
-from strayfit.errors import InputError
-from strayfit.inputs.files import MAX_STOCKS
+from strayfit.dataset import TOTAL
+from strayfit.inputs.cells.files import MAX_STOCKS
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import plain
-from strayfit.paths import DATA
+from strayfit.support.errors import InputError
+from strayfit.support.paths import DATA
 
-TOTAL = "Total"
 _COLUMNS = {"name": "", "aliases": "", "areas": ""}
 _NUMBERS = ("cutoff", "capacity", "area_km2")
 _PLACE = re.compile(r"(?:(section|sec)|area|sa)?_?(\d+)")

@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError, spans
+from strayfit.dataset import Dataset
+from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.dates import month_number
 from strayfit.inputs.groups import with_groups
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
 from strayfit.spec.sections import Tags
+from strayfit.support.errors import InputError, spans
 
 COHORT = ["stock", "year", "programme"]
 _PLACE = re.compile(

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.errors import InputError, suggest
-from strayfit.inputs.dataset import Dataset
-from strayfit.records import listing, number
+from strayfit.dataset import Dataset
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Rule, each_value
+from strayfit.support.errors import InputError, suggest
+from strayfit.support.records import listing, number
 
 # A level this many times above or below a stock's usual spawners is a mistake of unit.
 _FAR_ABOVE, _FAR_BELOW = 50, 25

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.inference.seeds import derive_seed
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.management.futures import Fitted, Futures
 from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy, per_stock
@@ -16,6 +15,7 @@ from strayfit.management.tuning import Tuned, tune
 from strayfit.projection.draws import project
 from strayfit.projection.pairing import with_movement
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
+from strayfit.support.seeds import derive_seed
 
 # A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit import dynamics
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.management import luck as chance
 from strayfit.management.luck import Luck
 from strayfit.projection.draws import Draws, current_parameters, life_cycle, parameters_of
@@ -62,10 +62,9 @@ class Futures:
         return self.present.year + 1 + np.arange(len(self.phase))
 
     @cached_property
-    def packed(self) -> Any:
-        from strayfit.management.packing import pack
-
-        return pack(self)
+    def packed(self) -> dict[str, Any]:
+        """Where the kernel keeps its own layout of these, which every policy then shares."""
+        return {}
 
 
 def years_behind(dataset: Dataset, regimes: list[int], has_states: bool) -> np.ndarray:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.compiled import with_sound_cache
-from strayfit.cores import available_cores
 from strayfit.management import kernel
 from strayfit.management.futures import Futures
 from strayfit.management.kernel import LANES
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path
 from strayfit.projection.equilibrium import tabulate
+from strayfit.support.compiled import with_sound_cache
+from strayfit.support.cores import available_cores
 
 PARAMETERS = (
     *("ceiling", "intercept", "slope", "linear", "productivity", "highest_recruits", "shape"),
@@ -75,7 +75,9 @@ def pack(futures: Futures) -> Packed:
 
 def under(futures: Futures, policy: Policy, cores: int | None = None) -> Path:
     """What `reference.follow` gives for one policy throughout, in single precision."""
-    packed, (draws, stocks) = futures.packed, futures.present.spawners.shape
+    if not futures.packed:
+        futures.packed["layout"] = pack(futures)
+    packed, (draws, stocks) = futures.packed["layout"], futures.present.spawners.shape
     blocks, workers = len(packed.years), cores or available_cores()
     spawners, catch = np.empty((2, len(futures.phase), stocks, blocks * LANES), np.float32)
     given = packed.start, packed.model, futures.phase, packed.years, packed.life

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.spec.management import MAX_RATE, Rule
 
 # No fleet takes more than MAX_RATE of a stock, whatever its quota. As catch / spawners:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
 
 Arrays = dict[str, Any]
@@ -63,6 +63,10 @@ class Parameter:
     @property
     def size(self) -> int:
         return int(np.prod(self.shape))
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return self.dims or tuple(f"{self.name}_axis_{k}" for k in range(len(self.shape)))
 
 
 @dataclass(frozen=True)
@@ -201,6 +205,7 @@ def log_arrangements(counts: Any, xp: Any) -> Any:
 
 def unit_labels(units: pd.DataFrame) -> list[str]:
     """Such as "GS 1952", with a number where that repeats."""
-    names = (units.iloc[:, 0].astype(str) + " " + units["year"].astype(str)).str.strip()
+    known = units.filter(["stock", "site", "year", "destination", "years_at_large"]).astype(str)
+    names = pd.Series([" ".join(row).strip() for row in known.to_numpy()])
     repeat = names.groupby(names).cumcount()
     return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))

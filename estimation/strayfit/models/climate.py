@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from strayfit.errors import InputError, spans, suggest
-from strayfit.inputs.dataset import Dataset, regime_index
+from strayfit.dataset import Dataset, regime_index
 from strayfit.models.base import one_hot
 from strayfit.spec.hypotheses import Hypothesis, SeriesHypothesis
+from strayfit.support.errors import InputError, spans, suggest
 
 
 class Climate:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from strayfit.curves import logistic, soft_clip
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import (
     BY_CELL,
     Arrays,
@@ -24,6 +23,7 @@ from strayfit.models.base import (
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.support.errors import InputError
 
 # The linear form is 0.2 + 0.1 x predictor, so the same priors give rates of a like size.
 _LINEAR_LEVEL, _LINEAR_STEP = 0.2, 0.1

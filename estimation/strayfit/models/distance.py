@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.curves import beyond_nearest, destination_shares
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import (
     STANDARD,
     Arrays,
@@ -31,6 +30,7 @@ from strayfit.models.pooling import (
     standard_deviations,
 )
 from strayfit.spec.hypotheses import DistanceHypothesis
+from strayfit.support.errors import InputError
 
 _BY_SOURCE = ("regime", "source")
 

@@ -8,9 +8,9 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from strayfit.errors import InputError, suggest
 from strayfit.models.base import Arrays, Model, Parameter, quantities_of
 from strayfit.models.transforms import pymc_options
+from strayfit.support.errors import InputError, suggest
 
 DATA_PREFIX = "data:"
 
@@ -30,23 +30,23 @@ def pymc_model(model: Model, priors: dict[str, Any] | None = None) -> pm.Model:
     with pm.Model(check_bounds=False) as graph:
         values: Arrays = {}
         for p in model.parameters:
-            dims = _named(graph, model, p.name, p.dims, p.shape)
+            dims = _named(graph, model, p.dimensions, p.shape)
             values[p.name] = _variable(graph, p, dims, priors.get(p.name), values)
         first = 0
         for name, own in model.observed.items():
             shape = model.data[name].shape
             weight, first = data["weight"][first : first + shape[0]], first + shape[0]
-            _observe(model, name, _named(graph, model, name, own, shape), values, data, weight)
+            _observe(model, name, _named(graph, model, own, shape), values, data, weight)
         if not model.observed:
             pm.Potential("likelihood", data["weight"] * model.log_likelihood(values, data, pt))
     return graph
 
 
 def _named(
-    graph: pm.Model, model: Model, name: str, dims: tuple[str, ...], shape: tuple[int, ...]
+    graph: pm.Model, model: Model, dims: tuple[str, ...], shape: tuple[int, ...]
 ) -> tuple[str, ...]:
     """Register an array's dimensions. Those without labels are numbered."""
-    dims, labels = dims or tuple(f"{name}_axis_{k}" for k in range(len(shape))), model.coordinates
+    labels = model.coordinates
     for dim, size in zip(dims, shape, strict=True):
         if dim not in graph.coords:
             graph.add_coord(dim, list(labels.get(dim, range(size))))
@@ -140,5 +140,5 @@ def add_quantities(graph: pm.Model, model: Model) -> None:
     values = {parameter.name: graph[parameter.name] for parameter in model.parameters}
     outputs = _Describe(model, shapes)(_joined(values), return_list=True) if wanted else []
     for (name, found), output in zip(wanted.items(), outputs, strict=True):
-        dims = _named(graph, model, name, found.dims, shapes[name])
+        dims = _named(graph, model, found.dims, shapes[name])
         pm.Deterministic(name, output, model=graph, dims=dims)

@@ -1,26 +1,32 @@
 """Colonisation and extinction of spawning sites (Levins; Smedbol and Wroblewski 2000)."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
+from strayfit.models.add_on import AddOn
 from strayfit.models.base import (
     Arrays,
     Described,
-    Model,
     Parameter,
     Quantity,
     Replicates,
     unit_labels,
 )
+from strayfit.models.levins import Levins
+from strayfit.support.errors import InputError
+from strayfit.support.records import Record, band, grid, interval
 
 _RATES = ("colonisation", "extinction")
+START, YEARS = 0.1, 40
+# Extra extinction from fishing, as multiples of the fitted rate.
+FISHING = (0.0, 0.5, 1.0)
+_SITES, _SURVEY_YEARS, _UNSURVEYED = 12, 30, 0.1
 
 
-class Occupancy(Model):
+class Occupancy(AddOn):
     """An empty site is colonised at rate m P and an occupied one lost at rate e, per year.
 
     P is the share of sites occupied, so the equilibrium is 1 - e / m. Between two surveys of a
@@ -31,9 +37,18 @@ class Occupancy(Model):
 
     name = "occupancy"
 
-    def __init__(self, dataset: Dataset) -> None:
+    @classmethod
+    def wanted(cls, dataset: Dataset) -> bool:
+        return dataset.has("occupancy")
+
+    @classmethod
+    def hypotheses(cls, dataset: Dataset) -> list[str]:
+        return ["by regime"]
+
+    def __init__(self, dataset: Dataset, hypothesis: str | None = None) -> None:
+        super().__init__(dataset, hypothesis)
         priors, regimes = dataset.spec.priors, len(dataset.regimes)
-        self.dataset, self.observed = dataset, {"occupied": ("survey",)}
+        self.observed = {"occupied": ("survey",)}
         surveys = dataset.tables["occupancy"].dropna(subset="occupied")
         counts = surveys.groupby("year")["occupied"].agg(["sum", "size"])
         years = np.arange(surveys["year"].min(), surveys["year"].max() + 1)
@@ -102,3 +117,71 @@ class Occupancy(Model):
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         rows = pd.DataFrame({"year": self.units["year"], "observed": self.data["occupied"]})
         return {"occupancy": Replicates(rows, self.simulate(values, rng)["occupied"])}
+
+    def summarise(self, values: Arrays, tables: dict[str, pd.DataFrame]) -> Record:
+        dataset, record = self.dataset, Record()
+        surveys = (
+            dataset.tables["occupancy"]
+            .groupby("year")["occupied"]
+            .agg(share="mean", surveyed="count")
+        )
+        record.add("occupancy_observed", surveys.reset_index())
+        colonisation, extinction = self._rates(values, np)
+        for regime, name in enumerate(dataset.regimes):
+            if not self.data["years"][:, regime].any():
+                record.say(self.name, f"No sites were surveyed in the {name} regime.", "warning")
+                continue
+            m, e = colonisation[:, regime], extinction[:, regime]
+            fitted = Levins(m, e)
+            for quantity, draws in {
+                "colonisation": m,
+                "extinction": e,
+                "equilibrium": fitted.equilibrium,
+                "sensitivity_to_colonisation": fitted.sensitivities[0],
+                "sensitivity_to_extinction": fitted.sensitivities[1],
+                "recovery_years": fitted.recovery_time(START),
+            }.items():
+                record.add("occupancy", band(draws), regime=name, quantity=quantity)
+            for multiple in FISHING:
+                years = np.arange(YEARS + 1)
+                paths = Levins(m[:, None], e[:, None], multiple * e[:, None]).trajectory(
+                    START, years
+                )
+                record.add(
+                    "occupancy_paths", band(paths, year=years), regime=name, fishing=multiple
+                )
+            found = [interval(band(draws).iloc[0]) for draws in (m, e, fitted.equilibrium)]
+            record.say(
+                self.name,
+                f"In the {name} regime, colonisation is {found[0]} and extinction {found[1]} a"
+                " year, so"
+                f" the share of sites occupied settles at {found[2]}.",
+            )
+        if self.left_out:
+            record.say(
+                self.name,
+                f"{self.left_out} pairs of surveys reach outside the regimes and are not fitted.",
+                "warning",
+            )
+        return record
+
+    @classmethod
+    def calibration_case(
+        cls, design: Dataset, number: int, rng: np.random.Generator
+    ) -> tuple[Self, Arrays]:
+        """Sites flip at random times within each year, and a tenth of the surveys are missed."""
+        years = design.years[-_SURVEY_YEARS:]
+        surveys = grid(year=years, site=[str(site) for site in range(_SITES)])
+        model = cls(design.with_tables(occupancy=surveys.assign(occupied=1.0)))
+        values = model.prior_draws(1, rng)
+        colonisation, extinction = model._rates(values, np)
+        occupied, history = np.arange(_SITES) % 2 == 0, []
+        for regime in design.regime_index(years):
+            history.append(occupied)
+            gain = colonisation[0, regime] * (occupied.sum() + 0.5) / (_SITES + 1)
+            clock = np.zeros(_SITES)
+            while (clock < 1).any():
+                clock = clock + rng.exponential(1 / np.where(occupied, extinction[0, regime], gain))
+                occupied = occupied ^ (clock < 1)
+        seen = np.where(rng.uniform(size=len(surveys)) < _UNSURVEYED, np.nan, np.ravel(history))
+        return cls(design.with_tables(occupancy=surveys.assign(occupied=seen))), values

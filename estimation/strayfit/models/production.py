@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import KILOTONNES, Dataset
+from strayfit.models.add_on import AddOn
 from strayfit.models.base import (
     Arrays,
     Described,
-    Model,
     Parameter,
     Quantity,
     Replicates,
     one_hot,
     unit_labels,
 )
+from strayfit.support.errors import InputError, spans
+from strayfit.support.records import Record, band, interval, listing
 
 MIN_YEARS = 5
+PUBLISHED_CENTRAL_COAST = 70.0  # kt, 1951-2004
+_PERSISTENT = 0.3  # lag-1 autocorrelation
 
 
 def yearly_production(dataset: Dataset) -> pd.DataFrame:
@@ -48,14 +51,23 @@ def yearly_production(dataset: Dataset) -> pd.DataFrame:
     return pd.DataFrame(labels | {name: values[year, stock] for name, values in columns.items()})
 
 
-class Production(Model):
+class Production(AddOn):
     """G - M ~ Normal(r (1 - B / K), noise) for each stock alone. Production is zero at B = K."""
 
     name = "production"
 
-    def __init__(self, dataset: Dataset) -> None:
+    @classmethod
+    def wanted(cls, dataset: Dataset) -> bool:
+        return dataset.spec.companions.production or super().wanted(dataset)
+
+    @classmethod
+    def hypotheses(cls, dataset: Dataset) -> list[str]:
+        return [dataset.spec.companions.production_biomass]
+
+    def __init__(self, dataset: Dataset, hypothesis: str | None = None) -> None:
+        super().__init__(dataset, hypothesis)
         priors, shape = dataset.spec.priors, (len(dataset.stocks),)
-        self.dataset, self.observed = dataset, {"production": ("stock_year",)}
+        self.observed = {"production": ("stock_year",)}
         self.yearly = yearly_production(dataset)
         counts = self.yearly["stock"].value_counts().reindex(dataset.stocks, fill_value=0)
         if counts.min() < MIN_YEARS:
@@ -107,3 +119,80 @@ class Production(Model):
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         rows = self.units[["stock", "year"]].assign(observed=self.data["production"])
         return {"production": Replicates(rows, self.simulate(values, rng)["production"])}
+
+    def summarise(self, values: Arrays, tables: dict[str, pd.DataFrame]) -> Record:
+        dataset, record, smp, basis = (
+            self.dataset,
+            Record(),
+            tables.get("capacity"),
+            self.hypothesis,
+        )
+        stocks, unit = dataset.stocks, dataset.spec.unit
+        capacity = self.describe(values)["production"]["capacity"].draws
+        rows = band(capacity, stock=stocks)
+        record.add("production_capacity", rows.assign(unit=unit), estimate=f"production ({basis})")
+        per_km2 = band(
+            capacity * KILOTONNES[unit] * 1000 / dataset.by_stock("area_km2"), stock=stocks
+        )
+        if per_km2["median"].notna().any():
+            record.add(
+                "production_capacity",
+                per_km2.dropna().assign(unit="t per km2"),
+                estimate="production per area",
+            )
+        for regime, own in (
+            [] if smp is None else smp[smp["stock"].isin(stocks)].groupby("regime", sort=False)
+        ):
+            record.add(
+                "production_capacity",
+                own.drop(columns=["regime", "mcse"]),
+                estimate=f"SMP, {regime}",
+            )
+
+        expected = self.expected(values, self.data, np)[0]
+        residuals = band(self.data["production"] - expected, row=range(len(self.yearly)))
+        record.add(
+            "production_yearly",
+            self.yearly.join(residuals.drop(columns="row").add_prefix("residual_")),
+        )
+        for j, stock in enumerate(stocks):
+            biomass = np.linspace(
+                0, 1.1 * self.yearly.loc[self.yearly["stock"] == stock, "biomass"].max(), 30
+            )
+            rate = values["rate"][:, j, None] * (1 - biomass / capacity[:, j, None])
+            record.add("production_curve", band(rate, biomass=biomass), stock=stock)
+
+        parts = [f"{interval(row, unit)} for {row['stock']}" for _, row in rows.iterrows()]
+        years = spans([*self.yearly["year"], self.yearly["year"].max() + 1])
+        record.say(
+            self.name,
+            f"Over {years}, production is zero at a {basis} biomass of {listing(parts)}.".replace(
+                "spawners biomass", "spawning biomass"
+            ),
+        )
+        by_stock = record.tables["production_yearly"].groupby("stock", sort=False)
+        unseen = rows["stock"][rows["median"].to_numpy() > by_stock["biomass"].max().to_numpy()]
+        if len(unseen):
+            record.say(
+                self.name,
+                f"Extrapolation: for {listing(unseen)} that is above any biomass observed, so it"
+                " leans"
+                " on the prior.",
+                "warning",
+            )
+        persistence = by_stock["residual_median"].agg(pd.Series.autocorr)
+        if len(lasting := persistence.index[persistence > _PERSISTENT]):
+            record.say(
+                self.name,
+                f"Residuals persist from year to year in {listing(lasting)}, so these bands are too"
+                " narrow.",
+                "warning",
+            )
+        if dataset.spec.report.beside_paper and "CC" in stocks:
+            record.say(
+                self.name,
+                f"Perry and Schweigert give about {PUBLISHED_CENTRAL_COAST:g} kt for the Central"
+                " Coast"
+                " over 1951-2004.",
+            )
+        return record

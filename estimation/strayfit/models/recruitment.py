@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD, Arrays, Described, Model, Replicates
 from strayfit.models.recruitment_curve import RecruitmentCurve
 from strayfit.models.residuals import Residuals

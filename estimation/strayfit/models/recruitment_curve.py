@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strayfit import curves
-from strayfit.errors import InputError, suggest
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
 from strayfit.spec.hypotheses import RecruitmentHypothesis
+from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
+from strayfit.cohorts import Cohorts
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Parameter, Quantity
 from strayfit.models.pooling import deviations, standard_deviations
 from strayfit.spec.hypotheses import DispersalHypothesis

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Model, Parameter, Quantity, Replicates
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast

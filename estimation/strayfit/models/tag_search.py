@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts
 from strayfit.curves import logistic
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Parameter, Quantity
 from strayfit.models.fates import follow_cohorts, fused
 from strayfit.models.pooling import (

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts
 from strayfit.curves import destination_shares
-from strayfit.errors import InputError, spans
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import (
     Arrays,
     Described,
@@ -25,6 +24,7 @@ from strayfit.models.fates import concentrations, dirichlet_multinomial, fused
 from strayfit.models.release_groups import GroupEffects
 from strayfit.models.tag_search import SingleReturn, YearlyFisheries, merged
 from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
+from strayfit.support.errors import InputError, spans
 
 
 class TagRecoveries(Model):

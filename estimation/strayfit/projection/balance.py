@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.projection.draws import Draws, life_cycle, pattern_of, rate_at
 
 

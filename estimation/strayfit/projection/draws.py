@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from strayfit.curves import dispersal_rate
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.projection.equilibrium import Equilibria, equilibria
 from strayfit.projection.parameters import LifeCycle, Parameters, distance_pattern
 

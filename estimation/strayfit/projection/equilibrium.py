@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from strayfit import curves, dynamics
-from strayfit.compiled import with_sound_cache
-from strayfit.cores import available_cores
 from strayfit.projection.parameters import LifeCycle, Parameters
+from strayfit.support.compiled import with_sound_cache
+from strayfit.support.cores import available_cores
 
 OUTCOMES = ("stable", "cycling", "collapsed", "unbounded", "unresolved")
 _DRAWS_PER_TASK = 100

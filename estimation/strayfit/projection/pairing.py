@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strayfit.curves import dispersal_rate, logistic
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import Draws, pattern_of, rate_at
 

@@ -1,10 +1,10 @@
 """The sections that follow the main result, each present only if its analysis ran."""
 
-from strayfit.records import interval, number
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import companions
 from strayfit.reporting.page import Section, banded
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import interval, number
 
 
 def _knock_on(row: dict) -> str:
@@ -12,7 +12,7 @@ def _knock_on(row: dict) -> str:
     return interval(row) + (f", {number(years)} y" if years < float("inf") else "")
 
 
-def companion_sections(run: Run, show: Contents) -> list[Section]:
+def companion_sections(run: RunOutputs, show: Contents) -> list[Section]:
     yearly = f"{run.spec.unit} a year"
     return [
         Section(

@@ -8,15 +8,14 @@ from typing import Any
 import pandas as pd
 
 from strayfit.reporting.page import Plot, Table, banded, plain_headers
-from strayfit.results import Run
-from strayfit.study import Study
+from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 
 
 @dataclass(frozen=True)
 class Contents:
     """Each method gives None where the result lacks the table that it needs."""
 
-    result: Run | Study
+    result: RunOutputs | StudyOutputs
 
     def plot(
         self,

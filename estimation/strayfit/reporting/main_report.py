@@ -9,10 +9,10 @@ from strayfit.reporting.figures import fits, outlook, results
 from strayfit.reporting.outlook_report import advice_section, history_section, outlook_section
 from strayfit.reporting.page import Section, Table, plain_headers
 from strayfit.reporting.result_report import result_sections
-from strayfit.results import FINDINGS, Run
+from strayfit.summaries.outputs import FINDINGS, RunOutputs
 
 
-def report_sections(run: Run) -> list[Section]:
+def report_sections(run: RunOutputs) -> list[Section]:
     show = Contents(run)
     warnings = run.statements("warnings")
     grave = warnings["verdict"] == "fail"
@@ -49,7 +49,7 @@ def report_sections(run: Run) -> list[Section]:
     ]
 
 
-def _failed_checks(run: Run) -> pd.DataFrame:
+def _failed_checks(run: RunOutputs) -> pd.DataFrame:
     checks = run.statements("predictive", "trust")
     failed = checks[checks["verdict"] == "fail"]
     text = (
@@ -59,7 +59,7 @@ def _failed_checks(run: Run) -> pd.DataFrame:
     return failed.head(1).assign(verdict="warning", text=text, advice="")
 
 
-def _hypotheses(run: Run, show: Contents) -> Section:
+def _hypotheses(run: RunOutputs, show: Contents) -> Section:
     reference = f"{run.spec.projection.reference_harvest:.0%}"
     return Section(
         "Hypotheses",
@@ -111,7 +111,7 @@ def _hypotheses(run: Run, show: Contents) -> Section:
     )
 
 
-def _trust(run: Run, show: Contents) -> Section:
+def _trust(run: RunOutputs, show: Contents) -> Section:
     capacity = "quantity == 'capacity'"
     return Section(
         "How far can this be trusted?",
@@ -160,7 +160,7 @@ def _trust(run: Run, show: Contents) -> Section:
     )
 
 
-def _provenance(run: Run, show: Contents) -> Section:
+def _provenance(run: RunOutputs, show: Contents) -> Section:
     facts = run.provenance
     sampler = run.spec.sampler
     lines = {

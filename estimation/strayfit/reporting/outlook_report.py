@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from strayfit.records import percent
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import outlook as figures
 from strayfit.reporting.page import Section, banded, plain_headers
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import percent
 
 _SHARES = (
     *("above_limit", "above_upper", "ever_below_limit", "above_limit_unfished", "below_now"),
@@ -30,7 +30,7 @@ def _plain(rows: pd.DataFrame) -> pd.DataFrame:
     return plain_headers(_in_percent(rows))
 
 
-def history_section(run: Run, show: Contents) -> Section:
+def history_section(run: RunOutputs, show: Contents) -> Section:
     balanced = run.spec.population.model == "mass_balance"
     text = (
         "The mass balance takes the assessment's spawners as they are."
@@ -53,7 +53,7 @@ def history_section(run: Run, show: Contents) -> Section:
     )
 
 
-def outlook_section(run: Run, show: Contents) -> Section:
+def outlook_section(run: RunOutputs, show: Contents) -> Section:
     settings, unit = run.spec.outlook, run.spec.unit
     text = (
         f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
@@ -110,7 +110,7 @@ def outlook_section(run: Run, show: Contents) -> Section:
     )
 
 
-def advice_section(run: Run, show: Contents) -> Section:
+def advice_section(run: RunOutputs, show: Contents) -> Section:
     return Section(
         "Beside the published advice",
         statements=run.statements("advice"),

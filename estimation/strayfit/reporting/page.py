@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from strayfit.records import BAND, interval, number
 from strayfit.reporting.figures.style import render
+from strayfit.support.records import BAND, interval, number
 
 MAX_ROWS = 300
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.records import interval, number, percent
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, outlook, results
 from strayfit.reporting.page import Section, Slider, Table, banded
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import interval, number, percent
 
 _MEASURES = {
     "harvest_at_cutoff": "harvest rate at Cutoff†",
@@ -18,11 +18,11 @@ _MEASURES = {
 }
 
 
-def result_sections(run: Run, show: Contents) -> list[Section]:
+def result_sections(run: RunOutputs, show: Contents) -> list[Section]:
     return [build(run, show) for build in (_capacity, _resilience, _curves, _movement)]
 
 
-def _capacity(run: Run, show: Contents) -> Section:
+def _capacity(run: RunOutputs, show: Contents) -> Section:
     unit = run.spec.unit
 
     def change(rows: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +96,7 @@ def _beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
     return banded(rows[rows["quantity"] == "capacity"], ["stock"], "regime", both)
 
 
-def _outcomes(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+def _outcomes(run: RunOutputs, rows: pd.DataFrame) -> pd.DataFrame:
     shown = rows[
         rows["harvest_rate"].isin(
             [0, round(run.spec.projection.reference_harvest, 6), rows["harvest_rate"].max()]
@@ -105,7 +105,7 @@ def _outcomes(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
     return banded(shown, ["regime", "harvest_rate"], "outcome", lambda row: str(row["draws"]))
 
 
-def _resilience(run: Run, show: Contents) -> Section:
+def _resilience(run: RunOutputs, show: Contents) -> Section:
     settings = run.spec.projection
     text = (
         "Every stock is fished at the same steady rate, starting from the unfished state, with no"
@@ -180,7 +180,7 @@ def _resilience(run: Run, show: Contents) -> Section:
     )
 
 
-def _slider(run: Run) -> Slider:
+def _slider(run: RunOutputs) -> Slider:
     settings = run.spec.projection
     risk = run.tables["risk"].merge(run.tables["resilience"])
     columns = {
@@ -202,7 +202,7 @@ def _slider(run: Run) -> Slider:
     return Slider([f"{100 * rate:g}%" for rate in by_rate], tables, start)
 
 
-def _curves(run: Run, show: Contents) -> Section:
+def _curves(run: RunOutputs, show: Contents) -> Section:
     text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
     if "assessment" in run.dataset.observed:
         text += (
@@ -242,7 +242,7 @@ def _curves(run: Run, show: Contents) -> Section:
     )
 
 
-def _movement(run: Run, show: Contents) -> Section:
+def _movement(run: RunOutputs, show: Contents) -> Section:
     unit, connected = run.spec.unit, "movement" in run.tables
     return Section(
         "Movement and flows",

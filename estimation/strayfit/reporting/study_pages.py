@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from strayfit.records import number
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import studies
 from strayfit.reporting.page import Section, plain_headers
-from strayfit.study import Study
+from strayfit.summaries.outputs import StudyOutputs
+from strayfit.support.records import number
 
 
-def _said(study: Study, *sections: str) -> pd.DataFrame:
+def _said(study: StudyOutputs, *sections: str) -> pd.DataFrame:
     return study.statements[study.statements["section"].isin(sections)]
 
 
-def _validation(study: Study, show: Contents) -> list[Section]:
+def _validation(study: StudyOutputs, show: Contents) -> list[Section]:
     models = study.tables["calibration"]["model"].unique() if "calibration" in study.tables else []
     return [
         Section(
@@ -61,7 +61,7 @@ def _validation(study: Study, show: Contents) -> list[Section]:
     ]
 
 
-def _design(study: Study, show: Contents) -> list[Section]:
+def _design(study: StudyOutputs, show: Contents) -> list[Section]:
     def with_errors(rows: pd.DataFrame) -> pd.DataFrame:
         errors = [name for name in rows if name.endswith("_mcse")]
         texts = {
@@ -87,7 +87,7 @@ def _design(study: Study, show: Contents) -> list[Section]:
     return [Section("Which programme?", statements=study.statements, items=list(items))]
 
 
-def _diff(study: Study, show: Contents) -> list[Section]:
+def _diff(study: StudyOutputs, show: Contents) -> list[Section]:
     table = study.tables["changes"]
 
     def part(section: str, labels: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
@@ -182,7 +182,7 @@ def _diff(study: Study, show: Contents) -> list[Section]:
     ]
 
 
-def _published(study: Study, show: Contents) -> list[Section]:
+def _published(study: StudyOutputs, show: Contents) -> list[Section]:
     def section(paper: str) -> Section:
         rows = study.tables["published"].query("paper == @paper").drop(columns="paper")
         reasons = rows.pop("reason")
@@ -211,6 +211,23 @@ def _published(study: Study, show: Contents) -> list[Section]:
     ]
 
 
-def study_sections(study: Study) -> list[Section]:
-    pages = {"validation": _validation, "design": _design, "diff": _diff, "published": _published}
+def _projection(study: StudyOutputs, show: Contents) -> list[Section]:
+    tables = [
+        show.bands("capacity", "Capacity.", "stock", "regime"),
+        show.table("rules", "Each harvest rule's measures."),
+        show.table("safe_harvest", "The safe harvest rates."),
+    ]
+    return [
+        Section("Findings", statements=_said(study, "given", "risk", "findings"), items=[*tables])
+    ]
+
+
+def study_sections(study: StudyOutputs) -> list[Section]:
+    pages = {
+        "validation": _validation,
+        "design": _design,
+        "diff": _diff,
+        "published": _published,
+        "projection": _projection,
+    }
     return pages[study.kind](study, Contents(study))

@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.dataset import Dataset
-from strayfit.records import grid
+from strayfit.dataset import Dataset
 from strayfit.simulation.ages import SPECIES, Sea, Shoals, Weather
 from strayfit.spec import Spec
+from strayfit.support.records import grid
 
 STOCKS = ["A", "B", "C", "D", "E"]
 REGIMES = {"early": (1951, 1976), "late": (1977, 2001)}

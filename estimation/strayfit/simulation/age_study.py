@@ -4,22 +4,22 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from strayfit.inference import plan
+from strayfit.dataset import TOTAL
+from strayfit.inference.meaningful import supported
 from strayfit.inference.posterior import Posterior
-from strayfit.inference.seeds import derive_seed
 from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.stocks import TOTAL
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
 from strayfit.management.policy import Policy
 from strayfit.projection.resilience import with_total
-from strayfit.records import quantiles
 from strayfit.simulation import age_histories
 from strayfit.simulation.age_histories import STOCKS, AgeHistory, Setting
 from strayfit.simulation.ages import Shoals, Weather
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.spec import Spec
+from strayfit.support.records import quantiles
+from strayfit.support.seeds import derive_seed
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class AgeStudy:
             dispersal={"hypotheses": ["constant"]},
             distance={"hypotheses": ["common"]},
         )
-        dataset = plan.supported(dataset, Ledger())
+        dataset = supported(dataset, Ledger())
         fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
         evaluation = Evaluation(Fitted(posterior.dataset, posterior.mixture, posterior.regimes), 1)

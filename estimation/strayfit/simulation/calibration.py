@@ -11,32 +11,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Candidate
 from strayfit.inference.plan import mean_movement
 from strayfit.inference.posterior import bare
-from strayfit.inference.seeds import derive_seed
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
-from strayfit.models.occupancy import Occupancy
 from strayfit.models.population import SIGHTINGS, Population
 from strayfit.models.population.description import blind_path
 from strayfit.models.population.year import FISHED_OUT
-from strayfit.models.production import Production
 from strayfit.models.recruitment import Recruitment
+from strayfit.models.registry import ADD_ONS
 from strayfit.models.survival import NetSurvival
 from strayfit.models.tags import TagRecoveries
 from strayfit.projection.draws import Draws
-from strayfit.records import grid
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme
+from strayfit.support.records import grid
+from strayfit.support.seeds import derive_seed
 
 RANKS = 100
 FAMILY_LEVEL = 0.01
 _LIGHT_CATCH = 0.03
-_SITES, _SURVEY_YEARS, _UNSURVEYED = 12, 30, 0.1
 # From a design, a replicate's number and a generator: the model of new data, and the truth.
 Case = Callable[[Dataset, int, np.random.Generator], tuple[Model, Arrays]]
 
@@ -156,38 +154,6 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     return model, values
 
 
-def production_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
-    model = Production(design)
-    values, truth = _from_prior(model, rng)
-    rows = design.stock_index(model.yearly["stock"])
-    expected = truth["rate"][0, rows] * (
-        1 - model.yearly["biomass"].to_numpy() / truth["capacity"][0, rows]
-    )
-    model.data = model.data | {"production": rng.normal(expected, truth["noise"][0, rows])}
-    return model, values
-
-
-def occupancy_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
-    """Sites flip at random times within each year, and a tenth of the surveys are missed."""
-    years = design.years[-_SURVEY_YEARS:]
-    surveys = grid(year=years, site=[str(site) for site in range(_SITES)])
-    values, truth = _from_prior(
-        Occupancy(design.with_tables(occupancy=surveys.assign(occupied=1.0))), rng
-    )
-    occupied, history = np.arange(_SITES) % 2 == 0, []
-    for regime in design.regime_index(years):
-        history.append(occupied)
-        gain = truth["colonisation"][0, regime] * (occupied.sum() + 0.5) / (_SITES + 1)
-        clock = np.zeros(_SITES)
-        while (clock < 1).any():
-            clock = clock + rng.exponential(
-                1 / np.where(occupied, truth["extinction"][0, regime], gain)
-            )
-            occupied = occupied ^ (clock < 1)
-    seen = np.where(rng.uniform(size=len(surveys)) < _UNSURVEYED, np.nan, np.ravel(history))
-    return Occupancy(design.with_tables(occupancy=surveys.assign(occupied=seen))), values
-
-
 CASES: dict[str, Case] = {
     "dispersal": dispersal_case,
     "distance": distance_case,
@@ -195,8 +161,7 @@ CASES: dict[str, Case] = {
     "recruitment": recruitment_case,
     "survival": survival_case,
     "population": population_case,
-    "production": production_case,
-    "occupancy": occupancy_case,
+    **{add_on.name: add_on.calibration_case for add_on in ADD_ONS},
 }
 
 

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.inference import plan
-from strayfit.inference.seeds import derive_seed
+from strayfit.dataset import TOTAL, Dataset
+from strayfit.inference.meaningful import supported
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.dataset import Dataset
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.stocks import TOTAL
 from strayfit.projection.draws import Draws
-from strayfit.records import quantiles
 from strayfit.simulation.fish import observe, reference_points
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme, World, world_of
 from strayfit.spec import Spec
+from strayfit.support.records import quantiles
+from strayfit.support.seeds import derive_seed
 
 RIGHT = "right model"
 CASES = {
@@ -53,7 +52,7 @@ class Coverage:
         world = _flawed(self.world(rng), case)
         dataset = observe(world, rng)
         shared = self.spec.model_dump(include={"priors", "projection"})
-        dataset = plan.supported(dataset.with_spec(**shared, **_hypotheses(world, case)), Ledger())
+        dataset = supported(dataset.with_spec(**shared, **_hypotheses(world, case)), Ledger())
         fitter = study_fitter(dataset.spec, seed)
         dataset = replace(dataset, spec=fitter.spec)
         posterior = fit_posterior(dataset, fitter, compare_single=False)

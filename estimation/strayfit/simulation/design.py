@@ -1,29 +1,18 @@
-"""`strayfit design`: what candidate tagging programmes would find, and what they would cost."""
+"""Candidate tagging programmes, and what their trials say of each."""
 
-from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from strayfit.errors import InputError
-from strayfit.progress import Progress
-from strayfit.records import Record, number
-from strayfit.reporting.files import check_writable
-from strayfit.results import Run, load
 from strayfit.simulation.replicates import (
-    Workers,
     account,
-    identity_of,
-    run_replicates,
     tally,
-    timeless,
 )
-from strayfit.simulation.trials import Proposal, Trial, trial_of
-from strayfit.spec import parse_toml, validated
+from strayfit.simulation.trials import Proposal, Trial
 from strayfit.spec.base import Fraction, Section
-from strayfit.study import Study
+from strayfit.support.records import Record, number
 
 MEASURES = {
     "power_density": "power to detect density dependence",
@@ -45,57 +34,7 @@ class Proposals(Section):
     target: Target = Target()
 
 
-def design(
-    run: str | Path | Run,
-    programmes: str | Path | dict[str, Any],
-    out: str | Path | None = None,
-    *,
-    replicates: int = 100,
-    seed: int = 1,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> Study:
-    """Weigh candidate tagging programmes (a TOML file or a dict) against a fitted run."""
-    label = "the programmes" if isinstance(programmes, dict) else programmes
-    given = validated(
-        Proposals,
-        programmes if isinstance(programmes, dict) else parse_toml(Path(programmes)),
-        label,
-    )
-    fitted, folder = run if isinstance(run, Run) else load(run), Path(out) if out else None
-    proposals, stocks = (
-        {proposal.name: proposal for proposal in given.programmes},
-        len(fitted.dataset.stocks),
-    )
-    if len(proposals) < len(given.programmes) or replicates < 2:
-        raise InputError("programmes need distinct names and at least 2 replicates.", file=label)
-    for proposal in given.programmes:
-        try:
-            proposal.check(stocks)
-        except ValueError as problem:
-            raise InputError(f"programme '{proposal.name}': {problem}", file=label) from None
-    if folder:
-        check_writable(folder)
-    trial = trial_of(fitted, proposals, seed)
-    keys = [(name, i) for i in range(replicates) for name in proposals]
-    rows = run_replicates(
-        trial,
-        keys,
-        (identity_of(fitted), given.programmes, seed),
-        folder,
-        Workers(workers, scheduler),
-        Progress(progress),
-    )
-    record = Record({"design": _summary(rows, given, stocks), "design_replicates": timeless(rows)})
-    _advise(record, given.target, trial)
-    study = Study("design", f"Tagging programmes for: {fitted.spec.title}", record, simulated=True)
-    if folder:
-        study.save(folder)
-    return study
-
-
-def _summary(rows: pd.DataFrame, given: Proposals, stocks: int) -> pd.DataFrame:
+def summary_table(rows: pd.DataFrame, given: Proposals, stocks: int) -> pd.DataFrame:
     """A replicate that failed outright detects nothing and narrows nothing."""
     table = tally(rows).rename(columns={"case": "programme"})
     tags = [
@@ -126,7 +65,7 @@ def _summary(rows: pd.DataFrame, given: Proposals, stocks: int) -> pd.DataFrame:
     return table
 
 
-def _advise(record: Record, target: Target, trial: Trial) -> None:
+def advise(record: Record, target: Target, trial: Trial) -> None:
     table, goal = record.tables["design"], f"{target.at_least:.0%} {MEASURES[target.measure]}"
     price = "cost" if table["cost"].notna().any() else "tags"
     enough = table[table[target.measure] >= target.at_least]

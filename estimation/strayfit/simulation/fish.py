@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit import curves
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.projection.draws import (
     Draws,
     harvest_grid,
@@ -20,9 +20,9 @@ from strayfit.projection.draws import (
     rate_at,
 )
 from strayfit.projection.resilience import first_crossing, with_total
-from strayfit.records import grid
 from strayfit.simulation.schools import Seasons, follow_cohort, scatter
 from strayfit.simulation.world import Programme, World
+from strayfit.support.records import grid
 
 _RUN_IN = 15
 _MAX_HARVEST = 0.95

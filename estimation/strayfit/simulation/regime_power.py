@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from strayfit.dataset import Dataset
 from strayfit.inference import plan, rivals
 from strayfit.inference.fitting import Candidate, Fit, Fitter
-from strayfit.inference.seeds import derive_seed
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.rivals.base import Rival
 from strayfit.simulation import age_histories, fish
 from strayfit.simulation.ages import Weather
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import EXAMPLE_WORLD, World
 from strayfit.spec import parse_toml
+from strayfit.support.seeds import derive_seed
 
 SHIFT_YEAR, FALL, LOGIT_RISE, MORTALITY_RISE = 1977, 1 / 3, 1.5, 1.6
 CASES = (
@@ -96,7 +96,9 @@ class RegimeVerdict:
             )
             own = {"hypotheses": ["step", "no change", *sought], "comparison": "leave_year_out"}
             dataset = dataset.with_spec(**{component: own})
-        fitter = study_fitter(dataset.spec, seed, max_refits=0, draws=500, tune=200, target_accept=0.9)
+        fitter = study_fitter(
+            dataset.spec, seed, max_refits=0, draws=500, tune=200, target_accept=0.9
+        )
         fits = self._fitted(replace(dataset, spec=fitter.spec), component, fitter)
         scores = {name: fit.score for name, fit in fits.items() if fit.score}
         if component == "dispersal":

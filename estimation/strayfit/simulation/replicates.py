@@ -11,17 +11,17 @@ from typing import Any
 
 import pandas as pd
 
-from strayfit.cluster import connect
-from strayfit.cores import available_cores
 from strayfit.inference.cache import code_digest
 from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.paths import PACKAGE
-from strayfit.progress import SILENT, Progress
-from strayfit.records import Record
-from strayfit.results import Run
 from strayfit.simulation.world import World, mixture_of
 from strayfit.spec import Spec
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.cluster import connect
+from strayfit.support.cores import available_cores
+from strayfit.support.paths import PACKAGE
+from strayfit.support.progress import SILENT, Progress
+from strayfit.support.records import Record
 
 Key = tuple[str, int]
 Rows = list[dict[str, Any]]
@@ -46,7 +46,7 @@ def fit_status(fits: list[Fit]) -> dict[str, Any]:
     }
 
 
-def identity_of(source: Run | World) -> str:
+def identity_of(source: RunOutputs | World) -> str:
     """The same for the same truths, whenever and wherever they were fitted."""
     if isinstance(source, World):
         return source.model_dump_json()

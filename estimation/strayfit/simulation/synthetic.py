@@ -1,4 +1,4 @@
-"""`strayfit simulate`: a synthetic data set in the input formats, with its truth."""
+"""A synthetic data set in the input formats, with its truth."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.inputs.stocks import TOTAL
-from strayfit.reporting.files import csv_text, replacing
-from strayfit.results import Run
-from strayfit.simulation.fish import observe, reference_points
-from strayfit.simulation.world import Programme, World, mixture_of, open_source, world_of
+from strayfit.simulation.fish import reference_points
+from strayfit.simulation.world import World, mixture_of, world_of
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.files import csv_text, replacing
 
 
 @dataclass(frozen=True)
@@ -67,31 +67,10 @@ class Simulation:
                 (stage / name).write_text(text, encoding="utf-8")
 
 
-def pick_world(source: Run | World, rng: np.random.Generator) -> World:
+def pick_world(source: RunOutputs | World, rng: np.random.Generator) -> World:
     """A fixed world as it is, or the world of one of a run's posterior draws."""
     if isinstance(source, World):
         return source
     mixture = mixture_of(source)
     chosen = rng.integers(len(mixture["ceiling"]))
     return world_of(source.dataset, {name: draws[chosen] for name, draws in mixture.items()})
-
-
-def simulate(
-    source: str | Path | Run | World = "example", out: str | Path | None = None, *, seed: int = 1
-) -> Simulation:
-    """Simulate the fish from a fitted run (one posterior draw) or from fixed parameters.
-
-    A run that had no releases gets a default tagging programme in its last years.
-    """
-    rng, opened = np.random.default_rng(seed), open_source(source)
-    world = pick_world(opened, rng)
-    if isinstance(opened, Run) and not world.tags:
-        years = min(Programme().years, world.years[1] - world.years[0] - 1)
-        world = world.changed(
-            tags=Programme(years=years),
-            rates=[r for r in world.rates if r[1] < world.years[1] - years - 1],
-        )
-    simulation = Simulation(world, observe(world, rng))
-    if out is not None:
-        simulation.save(out)
-    return simulation

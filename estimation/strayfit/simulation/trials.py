@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from strayfit.errors import InputError
+from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Candidate
 from strayfit.inference.posterior import bare
-from strayfit.inference.seeds import derive_seed
-from strayfit.inputs.dataset import Dataset
 from strayfit.models.base import subset
 from strayfit.models.pooling import spread
 from strayfit.models.tags import TagRecoveries
 from strayfit.projection.draws import Draws, parameters_of, project, rate_at
 from strayfit.projection.pairing import with_movement
-from strayfit.records import quantiles
-from strayfit.results import Run
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import (
     SAMPLER,
@@ -30,6 +26,10 @@ from strayfit.simulation.replicates import (
 from strayfit.simulation.world import Programme, Spread, mixture_of, world_of
 from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
 from strayfit.spec.sections import Rate
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.errors import InputError
+from strayfit.support.records import quantiles
+from strayfit.support.seeds import derive_seed
 
 _DRAWS = SAMPLER["chains"] * SAMPLER["draws"]
 _LEVEL = 0.1
@@ -159,7 +159,7 @@ def _after_programme(
     return everything, everything.without("dispersal_rates", "strays").with_tables(**new)
 
 
-def trial_of(run: Run, proposals: dict[str, Proposal], seed: int) -> Trial:
+def trial_of(run: RunOutputs, proposals: dict[str, Proposal], seed: int) -> Trial:
     """Truths come from the best-weighted hypothesis in which dispersal depends on density."""
     mixture, spec = mixture_of(run), run.spec
     if (

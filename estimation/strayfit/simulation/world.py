@@ -1,22 +1,21 @@
 """A made-up world: true parameters, a fishery and a way of observing it. See docs/simulation.md."""
 
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
-from strayfit.paths import DATA
+from strayfit.dataset import Dataset
 from strayfit.projection.draws import Draws
-from strayfit.records import grid
-from strayfit.results import Run, load
-from strayfit.spec import Spec, parse_toml, validated
+from strayfit.spec import Spec
 from strayfit.spec.base import Fraction, Section, Year
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.spec.sections import LifeHistory, Unit, Years
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.errors import InputError
+from strayfit.support.paths import DATA
+from strayfit.support.records import grid
 
 # One number, one for each stock, or either of those for each regime.
 Value = float | list[float] | dict[str, float | list[float]]
@@ -195,15 +194,7 @@ def _is_scalar(name: str) -> bool:
     return Truth.model_fields[name].annotation in (float, bool)
 
 
-def open_source(source: "str | Path | Run | World") -> Run | World:
-    """A saved run, a TOML file of fixed parameters, or 'example' for the bundled world."""
-    if isinstance(source, Run | World):
-        return source
-    path = EXAMPLE_WORLD if str(source) == "example" and not Path(source).exists() else Path(source)
-    return validated(World, parse_toml(path), path) if path.suffix == ".toml" else load(path)
-
-
-def mixture_of(run: Run) -> Draws:
+def mixture_of(run: RunOutputs) -> Draws:
     mixture = run.draws.children.get("mixture")
     if mixture is None or not {"ceiling", "productivity", "net_survival"} <= set(mixture.data_vars):
         raise InputError(

@@ -4,8 +4,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from strayfit.errors import suggest
 from strayfit.spec.base import Section, Year
+from strayfit.support.errors import suggest
 
 FAMILIES = ("hockey_stick", "ricker", "ware", "beverton_holt")
 UNKNOWN = "unknown"

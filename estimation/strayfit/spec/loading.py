@@ -4,10 +4,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from strayfit.errors import InputError
-from strayfit.paths import MODEL_SPECS
 from strayfit.spec.base import validated
 from strayfit.spec.sections import Spec
+from strayfit.support.errors import InputError
+from strayfit.support.paths import MODEL_SPECS
 
 SpecLike = str | Path | dict[str, Any] | Spec
 MAX_SPEC_BYTES = 1_000_000

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from strayfit.errors import suggest
 from strayfit.spec.base import Section
+from strayfit.support.errors import suggest
 
 _REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 _DISTRIBUTIONS = {
@@ -92,7 +92,13 @@ def _default(meaning: str, distribution: str, *values: float) -> Any:
 
 
 class Priors(Section):
-    """Every prior, on scale-free quantities, so that a change of unit changes nothing."""
+    """Every prior, on scale-free quantities, so that a change of unit changes nothing.
+
+    Any other key is an add-on model's, and is checked when the models are known.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Prior] = Field(init=False)
 
     dispersal_ceiling: Prior = _default("Highest possible dispersal rate", "Beta", 2, 2)
     dispersal_intercept: Prior = _default("Logit at the mean biomass", "Normal", -1, 1.5)
@@ -164,6 +170,10 @@ class Priors(Section):
     production_noise: Prior = _default("SD of the production rate", "LogNormal", -1.2, 0.7)
     occupancy_rate: Prior = _default("Log colonisation or extinction rate", "Normal", -1.5, 1.5)
     occupancy_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
+
+    @property
+    def of_add_ons(self) -> dict[str, Prior]:
+        return dict(self.__pydantic_extra__ or {})
 
     @model_validator(mode="after")
     def _within_range(self) -> Self:

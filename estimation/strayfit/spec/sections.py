@@ -326,6 +326,7 @@ class Checks(Section):
 
 
 class Companions(Section):
+    models: list[str] = []
     historical: bool = False
     straying: bool = False
     sources_and_sinks: bool = False

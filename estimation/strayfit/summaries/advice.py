@@ -7,7 +7,7 @@ import pandas as pd
 
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.policy import Policy
-from strayfit.records import Record, listing, number
+from strayfit.support.records import Record, listing, number
 
 SECTION = "advice"
 

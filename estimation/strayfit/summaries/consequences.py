@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.stocks import TOTAL
 from strayfit.management.evaluation import Evaluation, present_name
 from strayfit.management.futures import Fitted
 from strayfit.projection.resilience import with_total
-from strayfit.records import Record, band, number
+from strayfit.support.records import Record, band, number
 
 _DRAWS = 2000
 
@@ -49,7 +49,10 @@ def _sentence(question: str, yes: pd.DataFrame, no: pd.DataFrame) -> str:
     capacity = [number(rows["median"].iloc[-1]) for rows in (yes, no)]
     row = (yes["safe_harvest_rate"] - no["safe_harvest_rate"]).abs().idxmax()
     rates = [f"{rows['safe_harvest_rate'][row]:.0%}" for rows in (yes, no)]
-    sizes = f"Current total capacity is {capacity[0]} {yes['unit'][0]} if so, and {capacity[1]} if not. "
+    sizes = (
+        f"Current total capacity is {capacity[0]} {yes['unit'][0]} if so, and {capacity[1]} if"
+        " not. "
+    )
     return (
         f"{question} {sizes * ('infinite' not in capacity)}The safe rate that moves most is"
         f" {yes['stock'][row]}'s: {rates[0]} if so, and {rates[1]} if not."

@@ -5,7 +5,7 @@ import numpy as np
 from strayfit import curves
 from strayfit.inference.posterior import Posterior
 from strayfit.projection.draws import rate_at
-from strayfit.records import Record, band
+from strayfit.support.records import Record, band
 
 _POINTS = 40
 

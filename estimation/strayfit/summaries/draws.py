@@ -1,14 +1,17 @@
 """Draws as labelled arrays, as users and posterior.nc hold them."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
 from strayfit.curves import family_names
-from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
+from strayfit.projection.draws import Draws
 from strayfit.projection.equilibrium import OUTCOMES
-from strayfit.summaries.fitted import coordinates
+from strayfit.summaries.fit_record import fit_tree
+from strayfit.summaries.fitted import Reported, coordinates
 
 _CODES = {"family": family_names, "outcome": lambda: OUTCOMES}
 
@@ -25,13 +28,11 @@ def _labelled(
     return xr.Dataset(arrays, coords=used)
 
 
-def draw_tree(
-    posterior: Posterior, fits: list[tuple[str, str, Fit, Described]], projected: Described
-) -> xr.DataTree:
+def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) -> xr.DataTree:
     dataset = posterior.dataset
     labels, groups = coordinates(dataset), {}
     leading = {"chain": dataset.spec.sampler.chains, "draw": -1}
-    for component in dict.fromkeys(entry[0] for entry in fits):
+    for component in dict.fromkeys(entry.component for entry in fits):
         own = {
             name: _labelled(described, leading, labels)
             for c, name, _, described in fits
@@ -43,7 +44,8 @@ def draw_tree(
     if posterior.stages:
         picks = posterior.picks()
         mixture = {
-            k: Quantity(dims, posterior.mixture[k]) for k, (dims, _) in posterior.gather(picks).items()
+            k: Quantity(dims, posterior.mixture[k])
+            for k, (dims, _) in posterior.gather(picks).items()
         }
         groups["mixture"] = _labelled(mixture, {"draw": -1}, labels)
         for stage, (which, _) in picks.items():
@@ -59,4 +61,31 @@ def draw_tree(
     if projected:
         regimes = {"regime": [dataset.regimes[r] for r in posterior.regimes]}
         groups["projection"] = _labelled(projected, {"draw": -1}, labels | regimes)
-    return xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(groups)
+    kept = {id(each.fit): each.fit for each in fits if each.component in each.fit.names}
+    for number, fit in enumerate(kept.values(), 1):
+        tree[f"fits/fit_{number}"] = fit_tree(fit, dataset.spec.sampler.chains, dataset.spec.seed)
+    return tree
+
+
+def mixture_draws(draws: xr.DataTree) -> Draws:
+    """The draws that a run projected; none if it fitted only add-ons."""
+    mixture = draws["mixture"].data_vars if "mixture" in draws.children else {}
+    return {str(name): array.to_numpy() for name, array in mixture.items()}
+
+
+def stored_fits(draws: xr.DataTree) -> list[tuple[dict[str, str], xr.DataTree]]:
+    """Each kept fit's hypotheses by component, and its groups. Format 1 kept none."""
+    fits = draws["fits"].children.values() if "fits" in draws.children else []
+    return [(json.loads(node.attrs["hypotheses"]), node) for node in fits]
+
+
+def sampled_values(draws: xr.DataTree) -> dict[str, Draws]:
+    """Each kept fit's posterior, chain after chain, by its label."""
+    return {
+        " / ".join(names.values()): {
+            str(name): array.to_numpy().astype(float).reshape(-1, *array.shape[2:])
+            for name, array in node["posterior"].data_vars.items()
+        }
+        for names, node in stored_fits(draws)
+    }

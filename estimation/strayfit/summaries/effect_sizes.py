@@ -10,8 +10,8 @@ from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.models.rivals.base import Rival
 from strayfit.projection.draws import rate_at
-from strayfit.records import band
 from strayfit.summaries.movement import tagged
+from strayfit.support.records import band
 
 # An effect this many SDs from none would be found four times in five.
 _CLEAR_SDS, _HOPELESS = 3.5, 20

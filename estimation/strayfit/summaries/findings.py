@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.stocks import TOTAL
 from strayfit.models.population.series import Series
-from strayfit.records import SURE, Record, interval, listing, percent
 from strayfit.summaries.movement import confounded_programmes, tagged, tagging_years
+from strayfit.support.records import SURE, Record, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts
+from strayfit.dataset import Dataset
 from strayfit.inference import diagnostics
 from strayfit.inference.fitting import Fit
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
+from strayfit.models.add_on import DefaultPrior
 from strayfit.models.base import Described, Quantity
-from strayfit.records import Record, band, listing, median_error
+from strayfit.models.registry import ADD_ONS
 from strayfit.spec import Spec
+from strayfit.support.records import Record, band, listing, median_error
 
 _SWITCHES = {"linear", "family", "rounding"}
 _BY_STOCK = [("stock",), ("source",)]
@@ -32,15 +35,24 @@ def coordinates(dataset: Dataset) -> dict[str, list[str]]:
     return labels
 
 
-def reported(posterior: Posterior) -> Iterator[tuple[str, str, Fit, Described]]:
+class Reported(NamedTuple):
+    """What is reported of one hypothesis, and the fit that it came from."""
+
+    component: str
+    hypothesis: str
+    fit: Fit
+    quantities: Described
+
+
+def reported(posterior: Posterior) -> Iterator[Reported]:
     """Each component and hypothesis, with its quantities and its between-stock spreads."""
     for component in COMPONENTS:
         for name, fit in posterior.by_hypothesis(component).items():
             own = fit.described[component] | (_spreads(fit) if fit.model.name == component else {})
-            yield component, name, fit, own
+            yield Reported(component, name, fit, own)
     for stage, part in (("tags", "tags"), ("population", "observation")):
         for fit in posterior.stages[stage].fits if stage in posterior.stages else []:
-            yield stage, fit.label, fit, fit.described[part] | _spreads(fit)
+            yield Reported(stage, fit.label, fit, fit.described[part] | _spreads(fit))
 
 
 def _spreads(fit: Fit) -> Described:
@@ -51,7 +63,7 @@ def _spreads(fit: Fit) -> Described:
     }
 
 
-def parameter_tables(dataset: Dataset, fits: list[tuple[str, str, Fit, Described]]) -> Record:
+def parameter_tables(dataset: Dataset, fits: list[Reported]) -> Record:
     labels, parameters, effects = coordinates(dataset), [], []
     for component, hypothesis, fit, described in fits:
         for name, (dims, draws) in described.items():
@@ -132,7 +144,8 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         record.say("inputs", text)
     if (stuck := rows["restarted"] > 0).any():
         text = (
-            f"In {listing(names[stuck], 4)}, {rows['restarted'].sum()} of the chains stuck far below"
+            f"In {listing(names[stuck], 4)}, {rows['restarted'].sum()} of the chains stuck far"
+            " below"
             " the others' density, and were started again beside them."
         )
         record.say("inputs", text)
@@ -163,10 +176,15 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
 def prior_table(fits: list[Fit], spec: Spec) -> Record:
     """The priors that some fit used."""
     used = {id(parameter.prior) for fit in fits for parameter in fit.model.parameters}
-    meanings = type(spec.priors).model_fields
+    defaults = {
+        name: DefaultPrior(field.description or "", field.default)
+        for name, field in type(spec.priors).model_fields.items()
+    }
+    defaults |= {name: own for add_on in ADD_ONS for name, own in add_on.default_priors.items()}
+    chosen = {name: own.prior for name, own in defaults.items()} | dict(spec.priors)
     rows = [
-        (name, str(prior), meanings[name].description, prior == meanings[name].default)
-        for name, prior in spec.priors
+        (name, str(prior), defaults[name].meaning, prior == defaults[name].prior)
+        for name, prior in chosen.items()
         if id(prior) in used
     ]
     columns = ["prior", "distribution", "meaning", "default"]

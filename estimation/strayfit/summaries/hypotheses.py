@@ -6,46 +6,59 @@ import pandas as pd
 from strayfit.inference.comparison import Difference, best_of
 from strayfit.inference.fitting import Fitter
 from strayfit.inference.plan import COMPONENTS
-from strayfit.inference.posterior import Posterior
-from strayfit.records import Record, listing, percent
+from strayfit.inference.posterior import Posterior, Stage
+from strayfit.inference.scoring import Score
+from strayfit.support.records import Record, listing, percent
 
 _NEAR_YEARS = 2
 
 
-def comparison_table(posterior: Posterior) -> Record:
-    record = Record()
-    for component in COMPONENTS:
-        if not (scores := posterior.scores(component)):
-            continue
-        stage = (
-            posterior.rivals.get(component) or posterior.stages[posterior.stage_of(component) or ""]
+def _compared(
+    component: str, scores: dict[str, Score], stage: Stage, projected: list[str], fitter: Fitter
+) -> Record:
+    record, best, rows = Record(), best_of(scores), []
+    for name, score in scores.items():
+        behind = Difference.between(scores[best], score)
+        own = [fit.names[component] == name for fit in stage.fits]
+        added = bool(projected) and name not in projected
+        verdict = {"yes": "worse"}.get(behind.verdict, "cannot tell")
+        rows.append(
+            {
+                "hypothesis": name,
+                "elpd": score.elpd.sum(),
+                "elpd_diff": behind.elpd,
+                "se_diff": behind.standard_error,
+                "weight": stage.weights[own].sum(),
+                "weight_mcse": 0.0 if added else (stage.weight_errors[own] ** 2).sum() ** 0.5,
+                "verdict": "best" if name == best else verdict,
+                "method": fitter.method(stage.fits[0].model)[0],
+                "units": len(score.elpd),
+                "evidence_diff": behind.evidence,
+                "evidence_mcse": score.evidence_error,
+                "projected": name in projected,
+            }
         )
-        best, rows, projected = best_of(scores), [], posterior.by_hypothesis(component)
-        for name, score in scores.items():
-            behind = Difference.between(scores[best], score)
-            own = [fit.names[component] == name for fit in stage.fits]
-            verdict = {"yes": "worse"}.get(behind.verdict, "cannot tell")
-            rows.append(
-                {
-                    "hypothesis": name,
-                    "elpd": score.elpd.sum(),
-                    "elpd_diff": behind.elpd,
-                    "se_diff": behind.standard_error,
-                    "weight": stage.weights[own].sum(),
-                    "weight_mcse": (stage.weight_errors[own] ** 2).sum() ** 0.5
-                    * (name in projected),
-                    "verdict": "best" if name == best else verdict,
-                    "method": Fitter(posterior.dataset.spec).method(stage.fits[0].model)[0],
-                    "units": len(score.elpd),
-                    "evidence_diff": behind.evidence,
-                    "evidence_mcse": score.evidence_error,
-                    "projected": name in projected,
-                }
+    record.add("hypotheses", table := pd.DataFrame(rows), component=component)
+    if len(table) > 1:
+        record.say("hypotheses", _ranking(component, best, table))
+    return record
+
+
+def add_on_comparison(name: str, stage: Stage, fitter: Fitter) -> Record:
+    scores = {fit.label: fit.score for fit in stage.fits if fit.score}
+    return _compared(name, scores, stage, [], fitter) if scores else Record()
+
+
+def comparison_table(posterior: Posterior) -> Record:
+    record, fitter = Record(), Fitter(posterior.dataset.spec)
+    for component in COMPONENTS:
+        if scores := posterior.scores(component):
+            own = posterior.stages[posterior.stage_of(component) or ""]
+            stage, projected = (
+                posterior.rivals.get(component, own),
+                posterior.by_hypothesis(component),
             )
-        table = pd.DataFrame(rows)
-        record.add("hypotheses", table, component=component)
-        if len(table) > 1:
-            record.say("hypotheses", _ranking(component, best, table))
+            record.include(_compared(component, scores, stage, list(projected), fitter))
     if (shifts := posterior.dataset.shifts) is not None:
         record.add("shifts", shifts)
         for (component, name), rows in shifts.groupby(["component", "hypothesis"], sort=False):

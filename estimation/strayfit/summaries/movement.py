@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts
+from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.cohorts import Cohorts
-from strayfit.inputs.dataset import Dataset
 from strayfit.projection.draws import Draws, pattern_of, rate_at
-from strayfit.records import Record, band
+from strayfit.support.records import Record, band
 
 
 def movement_matrices(

@@ -10,11 +10,11 @@ from strayfit.management.policy import Policy
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Tuned
 from strayfit.projection.resilience import ratio
-from strayfit.records import Record, band, grid
 from strayfit.spec import Spec
 from strayfit.spec.management import MAX_RATE, Rule
 from strayfit.summaries.advice import beside_advice
 from strayfit.summaries.outlook_findings import outlook_statements
+from strayfit.support.records import Record, band, grid
 
 NO_FISHING = "no fishing"
 TABLES = (

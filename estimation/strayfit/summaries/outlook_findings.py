@@ -5,8 +5,8 @@ import pandas as pd
 
 from strayfit.management.evaluation import Evaluation, Scenario
 from strayfit.management.policy import per_stock
-from strayfit.records import Record, listing, percent
 from strayfit.spec.management import ALL_YEARS
+from strayfit.support.records import Record, listing, percent
 
 Tables = dict[str, pd.DataFrame]
 LEADING, SECTION = "risk", "outlook"

@@ -2,15 +2,13 @@
 
 import pandas as pd
 
-from strayfit.companions import published
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.schema import KILOTONNES
-from strayfit.inputs.stocks import TOTAL
-from strayfit.records import BAND, Record
+from strayfit.dataset import KILOTONNES, TOTAL, Dataset
+from strayfit.summaries import paper_values
+from strayfit.support.records import BAND, Record
 
 
 def beside_paper(dataset: Dataset, tables: dict[str, pd.DataFrame]) -> Record:
-    record, paper = Record(), published.table("regime_values").set_index(["regime", "stock"])
+    record, paper = Record(), paper_values.table("regime_values").set_index(["regime", "stock"])
     masses = paper[["capacity", "export_at_capacity"]] / KILOTONNES[dataset.spec.unit]
     totals = masses.groupby("regime").sum().assign(stock=TOTAL).set_index("stock", append=True)
     masses = pd.concat([masses, totals])
@@ -34,15 +32,15 @@ def beside_paper(dataset: Dataset, tables: dict[str, pd.DataFrame]) -> Record:
             record.add("paper", rows.dropna(subset="published"), quantity=quantity)
     parameters = tables["parameters"]
     for quantity, hypothesis, parameter, value in (
-        ("eq. 1 ceiling", "density", "ceiling", published.CEILING),
-        ("eq. 1 a", "density", "paper_a", published.COMMON_CURVE[0]),
+        ("eq. 1 ceiling", "density", "ceiling", paper_values.CEILING),
+        ("eq. 1 a", "density", "paper_a", paper_values.COMMON_CURVE[0]),
         (
             "eq. 1 b",
             "density",
             "paper_b",
-            published.COMMON_CURVE[1] * KILOTONNES[dataset.spec.unit],
+            paper_values.COMMON_CURVE[1] * KILOTONNES[dataset.spec.unit],
         ),
-        ("eq. 2b B, per km", "common", "paper_B", published.DECAY),
+        ("eq. 2b B, per km", "common", "paper_B", paper_values.DECAY),
     ):
         rows = parameters[
             (parameters["hypothesis"] == hypothesis) & (parameters["parameter"] == parameter)

@@ -1,10 +1,10 @@
 """The fitted stocks through time, and where they stand now."""
 
+from strayfit.dataset import TOTAL
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.stocks import TOTAL
 from strayfit.projection.draws import current_parameters, project
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.records import Record, band, grid
+from strayfit.support.records import Record, band, grid
 
 
 def trajectory_table(posterior: Posterior) -> Record:

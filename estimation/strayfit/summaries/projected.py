@@ -5,17 +5,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.stocks import TOTAL
 from strayfit.models.base import Described, Quantity
-from strayfit.progress import Progress
 from strayfit.projection import resilience
 from strayfit.projection.draws import harvest_grid, life_cycle, parameters_of, project
 from strayfit.projection.equilibrium import OUTCOMES, Equilibria
 from strayfit.projection.parameters import Parameters
 from strayfit.projection.resilience import first_crossing, ratio, with_total
-from strayfit.records import Record, band, grid
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record, band, grid
 
 _COMMONEST_ORDERS = 200
 # These rest on recruitment at fewer spawners than a fished stock usually shows.
@@ -35,7 +34,9 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
             by_regime.append(kept)
             advance()
     draws: Described = {
-        name: Quantity(("regime", "stock")[: values.ndim], np.stack([kept[name] for kept in by_regime], 1))
+        name: Quantity(
+            ("regime", "stock")[: values.ndim], np.stack([kept[name] for kept in by_regime], 1)
+        )
         for name, values in by_regime[0].items()
     }
     capacity = with_total(draws["capacity"].draws)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError, suggest
+from strayfit.dataset import Dataset
 from strayfit.inference.comparison import Difference
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.rivals import SERIES, Verdict, explanations, judge
-from strayfit.inputs.dataset import Dataset
-from strayfit.records import BAND, SURE, Record, interval, listing, number, percent
 from strayfit.spec import Spec
 from strayfit.spec.hypotheses import Question
 from strayfit.summaries.effect_sizes import Effect, effects_between
 from strayfit.summaries.hypotheses import dates
 from strayfit.summaries.movement import confounded_programmes
+from strayfit.support.errors import InputError, suggest
+from strayfit.support.records import BAND, SURE, Record, interval, listing, number, percent
 
 # What each component's questions call it, and its data.
 _SUBJECTS = {
@@ -201,7 +201,10 @@ def _to_settle(effect: Effect, units: int, component: str) -> str:
     data = _SUBJECTS[component][1]
     if (times := effect.more_data) is None:
         return f"No likely number of {data} would show so small an effect."
-    return f"About {number(float(f'{units * (times - 1):.1g}'))} more {data} would settle one of this size."
+    return (
+        f"About {number(float(f'{units * (times - 1):.1g}'))} more {data} would settle one of"
+        " this size."
+    )
 
 
 def _by_effect(

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
-from strayfit.inference.seeds import derive_seed
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.dataset import Dataset
 from strayfit.management.futures import Fitted
 from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
 from strayfit.models.population.series import Series
-from strayfit.progress import Progress
-from strayfit.records import Record, band, listing, percent
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record, band, listing, percent
+from strayfit.support.seeds import derive_seed
 from strayfit.trust import SECTION
 
 HORIZON, _RECENT_YEARS = 3, 10

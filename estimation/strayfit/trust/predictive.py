@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference.posterior import Posterior, Stage
-from strayfit.inference.seeds import derive_seed
 from strayfit.models.base import Arrays, Model, Replicates, subset
-from strayfit.records import BAND, Record, band
+from strayfit.support.records import BAND, Record, band
+from strayfit.support.seeds import derive_seed
 from strayfit.trust import SECTION
 
 KINDS = {

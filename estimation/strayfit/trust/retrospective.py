@@ -3,18 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.plan import has_states
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.stocks import TOTAL
-from strayfit.progress import Progress
 from strayfit.projection.balance import Balance
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.projection.parameters import Parameters
 from strayfit.projection.reference import carry_over
-from strayfit.records import Record, band, listing
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record, band, listing
 from strayfit.trust import SECTION
 from strayfit.trust.forecasts import HORIZON, forecast_rows, peel, skill, with_catches
 from strayfit.trust.structure import headline_table

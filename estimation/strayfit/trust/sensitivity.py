@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.scoring import smoothed_weights
-from strayfit.inputs.stocks import TOTAL
 from strayfit.models.base import STANDARD, Described
 from strayfit.projection.resilience import with_total
-from strayfit.records import Record, grid, listing, quantiles
+from strayfit.support.records import Record, grid, listing, quantiles
 from strayfit.trust import SECTION
 
 THRESHOLD = 0.05

@@ -5,19 +5,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from strayfit.companions import published
-from strayfit.errors import InputError
+from strayfit.dataset import KILOTONNES, TOTAL, Dataset
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.dataset import Dataset
-from strayfit.inputs.schema import KILOTONNES
-from strayfit.inputs.stocks import TOTAL
-from strayfit.progress import Progress
 from strayfit.projection.draws import parameters_of, project
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.records import SURE, Record, band, listing, percent
+from strayfit.summaries import paper_values
+from strayfit.support.errors import InputError
+from strayfit.support.progress import Progress
+from strayfit.support.records import SURE, Record, band, listing, percent
 
 _LEANING = 0.75
 
@@ -82,7 +80,7 @@ def _published(dataset: Dataset) -> pd.DataFrame:
     """The paper's capacities, and the agency's, which are for no one regime."""
     parts = []
     if dataset.spec.report.beside_paper:
-        paper = published.table("regime_values")
+        paper = paper_values.table("regime_values")
         paper = paper[paper["regime"].isin(dataset.regimes)]
         masses = paper["capacity"] / KILOTONNES[dataset.spec.unit]
         parts.append(paper.assign(source="Ware and Schweigert (2002)", capacity=masses))

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior, bare
-from strayfit.inputs.stocks import TOTAL
 from strayfit.projection.draws import Draws, parameters_of, project
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.records import Record, band, grid, listing, number
+from strayfit.support.records import Record, band, grid, listing, number
 from strayfit.trust import SECTION
 
 _DRAWS = 2000

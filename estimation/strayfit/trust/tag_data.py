@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_stage
-from strayfit.inputs.dataset import Dataset
-from strayfit.progress import Progress
-from strayfit.records import Record, listing
 from strayfit.summaries.hypotheses import comparison_table
 from strayfit.summaries.questions import answers
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record, listing
 from strayfit.trust import SECTION
 from strayfit.trust.structure import headline_table, largest_shift
 

@@ -1,21 +1,17 @@
 """A fitted population in the field's units, and the data that it might have produced."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from strayfit.models.base import BY_CELL, Arrays, Described, Quantity, Replicates
 from strayfit.models.population.life import SCHEDULE
+from strayfit.models.population.structure import Structure
 from strayfit.models.population.year import FISHED_OUT
-
-if TYPE_CHECKING:
-    from strayfit.models.population.model import Population
 
 BY_STOCK, BY_YEAR = ("stock",), ("year", "stock")
 
 
-def describe(model: "Population", values: Arrays) -> dict[str, Described]:
+def describe(model: Structure, values: Arrays) -> dict[str, Described]:
     """`states` holds what pairing needs, and what an outlook needs of the last year."""
     fixed, regime = model.fixed(values, model.data, np), model.series.regime
     regimes = len(model.dataset.regimes)
@@ -88,7 +84,7 @@ def describe(model: "Population", values: Arrays) -> dict[str, Described]:
     }
 
 
-def _survival_shocks(model: "Population", values: Arrays) -> Described:
+def _survival_shocks(model: Structure, values: Arrays) -> Described:
     described = model.survival_shocks.describe(values, "survival")
     regimes = len(model.dataset.regimes)
     shift = values.get("noise_regime", np.zeros((1, 1)))
@@ -104,7 +100,7 @@ def _survival_shocks(model: "Population", values: Arrays) -> Described:
     }
 
 
-def _observation(model: "Population", values: Arrays) -> Described:
+def _observation(model: Structure, values: Arrays) -> Described:
     described: Described = {}
     surveys = {s.record.name: s for s in model.sightings if s.record.kind == "index"}
     for source in model.sources:
@@ -125,7 +121,7 @@ def _observation(model: "Population", values: Arrays) -> Described:
 
 
 def states_ahead(
-    model: "Population", values: Arrays, rng: np.random.Generator
+    model: Structure, values: Arrays, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Log spawners and recruits as they might have come from the fitted year before."""
     fixed = model.fixed(values, model.data, np)
@@ -142,15 +138,13 @@ def states_ahead(
     return np.log(spawners), recruits
 
 
-def unguided(
-    model: "Population", values: Arrays, rng: np.random.Generator
-) -> dict[str, Replicates]:
+def unguided(model: Structure, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
     """Whole histories that owe nothing to the sightings."""
     path = blind_path(model, values)
     return seen(model, values, np.log(path["spawners"]), np.log(path["recruits"]), rng)
 
 
-def blind_path(model: "Population", values: Arrays) -> Arrays:
+def blind_path(model: Structure, values: Arrays) -> Arrays:
     """Scaled spawners and recruits, with the standard normals taken as the shocks themselves."""
     hidden = {name: 0 * array for name, array in model.data.items() if name.endswith("_seen")}
     with np.errstate(all="ignore"):  # a stock drawn from the priors may be fished out
@@ -158,7 +152,7 @@ def blind_path(model: "Population", values: Arrays) -> Arrays:
 
 
 def seen(
-    model: "Population",
+    model: Structure,
     values: Arrays,
     log_spawners: np.ndarray,
     log_recruits: np.ndarray,

@@ -4,21 +4,17 @@ A draw's own states know the year that is to be predicted, and leaving that year
 sampling then fails. A particle filter for each draw of the other parameters does not know it.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from strayfit.models.base import Arrays, subset
+from strayfit.models.population.structure import Structure
 from strayfit.models.population.year import step
-
-if TYPE_CHECKING:
-    from strayfit.models.population.model import Population
 
 DRAWS, PARTICLES = 800, 24
 
 
 def filtered(
-    model: "Population", values: Arrays, draws: int = DRAWS, particles: int = PARTICLES
+    model: Structure, values: Arrays, draws: int = DRAWS, particles: int = PARTICLES
 ) -> np.ndarray:
     """Log densities as (draw, year), for evenly spaced draws."""
     available, rng = len(values["catch_cost"]), np.random.default_rng(0)

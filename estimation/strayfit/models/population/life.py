@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from strayfit import dynamics
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast

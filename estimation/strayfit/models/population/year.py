@@ -5,18 +5,20 @@ not change. Shocks are made from standard normals by `guided`, and the density m
 whatever that guide leaves out, so the posterior is exact.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from strayfit import dynamics
 from strayfit.curves import logistic
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays
 from strayfit.models.population.escape import left_after, needed_for
+from strayfit.models.population.fishery import Fishery
+from strayfit.models.population.observation import Source
+from strayfit.models.recruitment_curve import RecruitmentCurve
 from strayfit.models.shocks import guided
-
-if TYPE_CHECKING:
-    from strayfit.models.population.model import Population
+from strayfit.spec.sections import LifeHistory
 
 _FIRST_BIOMASS = 0.5  # the log SD of the first year's biomass about that of the years before
 _CATCH_ERROR = 0.25  # how much the cost of a catch varies, with the ages in it
@@ -24,6 +26,19 @@ _CATCH_ERROR = 0.25  # how much the cost of a catch varies, with the ages in it
 # Otherwise a small change of a parameter grows down the years, and the sampler diverges.
 _FORESIGHT = 2.5
 _TINY, _SMALL, FISHED_OUT = 1e-12, 1e-3, 1e-6
+
+
+class Parts(Protocol):
+    """What a year needs to know of the model."""
+
+    dataset: Dataset
+    life: LifeHistory
+    curve: RecruitmentCurve
+    fishery: Fishery
+    counts: list[Source]
+    moves: bool
+
+    def rates(self, fixed: Arrays, growth: Any) -> dynamics.Rates: ...
 
 
 class Shock(NamedTuple):
@@ -76,7 +91,7 @@ def packed(spawners: list[Any], adults: Any, young: dynamics.Young) -> Arrays:
     }
 
 
-def recruit_share(model: "Population", parents: Any, year: Arrays, xp: Any) -> Any:
+def recruit_share(model: Parts, parents: Any, year: Arrays, xp: Any) -> Any:
     load = year["steepness"] * parents
     return model.curve.relative(load, year["shape"], year["family"], xp) + _TINY
 
@@ -87,7 +102,7 @@ def spared(fishing: Any, costs: Arrays, xp: Any) -> tuple[Any, Any]:
 
 
 def _passage(
-    model: "Population", recruits: Any, state: Arrays, year: Arrays, fixed: Arrays, xp: Any
+    model: Parts, recruits: Any, state: Arrays, year: Arrays, fixed: Arrays, xp: Any
 ) -> dynamics.Passage:
     stocks = len(model.dataset.stocks)
     leaving, pattern = 0.0, np.zeros((stocks, stocks))
@@ -103,7 +118,7 @@ def _passage(
 
 
 def _recruitment(
-    model: "Population", state: Arrays, year: Arrays, fixed: Arrays, xp: Any
+    model: Parts, state: Arrays, year: Arrays, fixed: Arrays, xp: Any
 ) -> tuple[Any, Any, Any, Any]:
     """Recruits and the log that was expected of them; if counted, their new shock and density."""
     share = recruit_share(model, state[f"spawners_{model.life.recruit_lag - 1}"], year, xp)
@@ -117,7 +132,7 @@ def _recruitment(
 
 
 def step(
-    model: "Population",
+    model: Parts,
     xp: Any,
     state: Arrays,
     year: Arrays,

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strayfit.errors import InputError
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Model, Parameter, Replicates, subset
 from strayfit.models.climate import Climate
 from strayfit.models.residuals import Residuals, Surprises
 from strayfit.models.rivals import switching
 from strayfit.models.shocks import Drift
-from strayfit.records import grid
 from strayfit.spec.hypotheses import SeriesHypothesis
+from strayfit.support.errors import InputError
+from strayfit.support.records import grid
 
 _DATING_DRAWS = 1000
 

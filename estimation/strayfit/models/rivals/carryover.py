@@ -8,7 +8,7 @@ import pandas as pd
 
 from strayfit import dynamics
 from strayfit.curves import logistic
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Parameter
 from strayfit.models.population.fishery import catch_costs, cost_parameters
 from strayfit.models.population.life import SCHEDULE, USUAL_LOSS, Survival, schedule_from_ages

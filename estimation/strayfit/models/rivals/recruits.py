@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.recruitment_curve import ROUNDING

@@ -4,13 +4,13 @@ from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, colour, fan, legend, look, panels, split
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
 
 _ZERO: style.Look = {"color": GREY, "linewidth": 0.7}
 _KINDS = ("source", "sink")
 
 
-def net_dispersal(run: Run) -> Figure:
+def net_dispersal(run: RunOutputs) -> Figure:
     by_stock = split(run.tables["historical_flows"].query("quantity == 'net'"), "stock")
     figure, each = panels(list(by_stock), "Year", f"Imports less exports ({run.spec.unit} a year)")
     for stock, axes in each:
@@ -31,7 +31,7 @@ def net_dispersal(run: Run) -> Figure:
     return figure
 
 
-def production(run: Run) -> Figure:
+def production(run: RunOutputs) -> Figure:
     curves, yearly = (
         split(run.tables[name], "stock") for name in ("production_curve", "production_yearly")
     )
@@ -46,7 +46,7 @@ def production(run: Run) -> Figure:
     return figure
 
 
-def production_residuals(run: Run) -> Figure:
+def production_residuals(run: RunOutputs) -> Figure:
     table = run.tables["production_yearly"].rename(
         columns=lambda name: name.removeprefix("residual_")
     )
@@ -58,7 +58,7 @@ def production_residuals(run: Run) -> Figure:
     return figure
 
 
-def sources(run: Run) -> Figure:
+def sources(run: RunOutputs) -> Figure:
     by_stock = split(run.tables["sources"], "stock")
     figure, each = panels(
         list(by_stock), "Harvest rate (share of prefishery biomass)", "Chance of being a source"
@@ -83,7 +83,7 @@ def sources(run: Run) -> Figure:
     return figure
 
 
-def stream_paths(run: Run) -> Figure:
+def stream_paths(run: RunOutputs) -> Figure:
     by_scenario = split(run.tables["stream_paths"], "scenario")
     figure, each = panels(list(by_scenario), "Year", "Fish in each stream (log scale)")
     for scenario, axes in each:
@@ -106,7 +106,7 @@ def stream_paths(run: Run) -> Figure:
     return figure
 
 
-def stream_peaks(run: Run) -> Figure:
+def stream_peaks(run: RunOutputs) -> Figure:
     by_scenario = split(run.tables["stream_peaks"], "scenario")
     figure, each = panels(
         list(by_scenario), "Year of a stream's peak", "Share of streams", height=1.6
@@ -126,7 +126,7 @@ def stream_peaks(run: Run) -> Figure:
     return figure
 
 
-def stream_distances(run: Run) -> Figure:
+def stream_distances(run: RunOutputs) -> Figure:
     by_scenario = split(run.tables["stream_distances"], "scenario")
     figure, each = panels(
         list(by_scenario), "Streams from the nearest source", "Year of a stream's peak", height=1.6
@@ -138,7 +138,7 @@ def stream_distances(run: Run) -> Figure:
     return figure
 
 
-def occupancy(run: Run) -> Figure:
+def occupancy(run: RunOutputs) -> Figure:
     by_regime = split(run.tables["occupancy_paths"], "regime")
     figure, each = panels(
         ["observed, by year", *(f"{name}: recovery, by years since" for name in by_regime)],

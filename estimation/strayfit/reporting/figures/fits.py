@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, fan, legend, look, panels, split
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
 
 _POINTS: style.Look = {"linestyle": "", "markersize": 3.5}
 _OPEN: style.Look = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
@@ -23,7 +23,7 @@ _KINDS = {
 
 
 def _curves_over_points(
-    run: Run, table: str, points: pd.DataFrame, y: str, label: str
+    run: RunOutputs, table: str, points: pd.DataFrame, y: str, label: str
 ) -> tuple[Figure, dict[str, Axes]]:
     by_stock, regimes = split(run.tables[table], "stock"), run.dataset.regimes
     figure, each = panels(list(by_stock), f"Spawners ({run.spec.unit})", label)
@@ -48,7 +48,7 @@ def _curves_over_points(
     return figure, found
 
 
-def dispersal(run: Run) -> Figure:
+def dispersal(run: RunOutputs) -> Figure:
     figure, found = _curves_over_points(
         run, "dispersal_curve", run.dataset.rates, "rate", "Dispersal rate (share leaving a year)"
     )
@@ -64,7 +64,7 @@ def dispersal(run: Run) -> Figure:
     return figure
 
 
-def recruitment(run: Run) -> Figure:
+def recruitment(run: RunOutputs) -> Figure:
     biomass = run.inputs["biomass"]
     later = biomass[["stock", "year", "recruits"]].assign(
         year=biomass["year"] - run.spec.life_history.recruit_lag
@@ -83,7 +83,7 @@ def recruitment(run: Run) -> Figure:
     return figure
 
 
-def distance(run: Run) -> Figure:
+def distance(run: RunOutputs) -> Figure:
     by_source, regimes = split(run.tables["stray_pattern"], "source"), run.dataset.regimes
     figure, each = panels(
         list(by_source), "Distance from the source (km)", "Share of the source's strays"
@@ -109,7 +109,7 @@ def distance(run: Run) -> Figure:
     return figure
 
 
-def movement(run: Run) -> Figure:
+def movement(run: RunOutputs) -> Figure:
     by_regime, stocks = split(run.tables["movement"], "regime"), run.dataset.stocks
     figure, each = panels(
         list(by_regime), "Destination", "Source", columns=2, height=max(2.8, 0.12 * len(stocks))
@@ -139,7 +139,7 @@ def movement(run: Run) -> Figure:
     return figure
 
 
-def predictive(run: Run) -> Figure:
+def predictive(run: RunOutputs) -> Figure:
     by_kind = split(run.tables["predictive"], "kind")
     titles = {
         _KINDS[kind].format(unit=run.spec.unit, recruits=run.dataset.recruit_unit): rows
@@ -167,7 +167,7 @@ def predictive(run: Run) -> Figure:
     return figure
 
 
-def recoveries(run: Run) -> Figure:
+def recoveries(run: RunOutputs) -> Figure:
     table = run.tables["recoveries_fit"]
     if "years_at_large" not in table:
         by_stock = split(table, "stock")
@@ -212,7 +212,7 @@ def recoveries(run: Run) -> Figure:
     return figure
 
 
-def raw_against_corrected(run: Run) -> Figure:
+def raw_against_corrected(run: RunOutputs) -> Figure:
     by_regime = split(run.tables["raw_movement"].query("source == destination"), "regime")
     figure, each = panels(list(by_regime), "Stock", "Chance of staying", columns=2, height=2.6)
     raw: style.Look = look(1) | {"linestyle": ""}
@@ -225,7 +225,7 @@ def raw_against_corrected(run: Run) -> Figure:
     return figure
 
 
-def biomass_sources(run: Run) -> Figure:
+def biomass_sources(run: RunOutputs) -> Figure:
     figure, axes = style.canvas()
     by_stock = split(run.tables["biomass_sources"].dropna(), "stock")
     for index, rows in enumerate(by_stock.values()):

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from strayfit.inputs.dataset import Dataset
+from strayfit.dataset import Dataset
 from strayfit.reporting.figures.style import legend, look, panels, split
 
 

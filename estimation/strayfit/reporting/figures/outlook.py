@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from strayfit.inputs.stocks import TOTAL
+from strayfit.dataset import TOTAL
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
 
 MOST_RULES = 4
 _LIMIT: style.Look = {"color": "black", "linestyle": ":", "linewidth": 1.2}
@@ -29,7 +29,7 @@ def _mark(number: int) -> style.Look:
     }
 
 
-def sightings(run: Run) -> dict[str, pd.DataFrame]:
+def sightings(run: RunOutputs) -> dict[str, pd.DataFrame]:
     """By source, the fitted data as spawners: a survey's index is divided by its catchability."""
     dataset, found = run.dataset, {}
     if "assessment" in dataset.observed:
@@ -52,7 +52,7 @@ def _points(axes: Axes, seen: dict[str, pd.DataFrame], stock: str, span: tuple[i
         axes.plot(own["year"], own["spawners"], markersize=3, **_mark(number))
 
 
-def trajectory(run: Run) -> Figure:
+def trajectory(run: RunOutputs) -> Figure:
     by_stock, seen = split(run.tables["trajectory"], "stock"), sightings(run)
     capacity = run.tables["capacity"].set_index(["regime", "stock"])["median"]
     figure, each = panels(list(by_stock), "Year", f"Spawners ({run.spec.unit})", columns=2)
@@ -77,7 +77,7 @@ def trajectory(run: Run) -> Figure:
     return figure
 
 
-def outlook(run: Run) -> Figure:
+def outlook(run: RunOutputs) -> Figure:
     table = run.tables["outlook"]
     rules = list(table["rule"].unique()[:MOST_RULES])
     limits = run.tables["limits"].query("level == 'limit'").set_index("stock")["median"]
@@ -111,7 +111,7 @@ def outlook(run: Run) -> Figure:
     return figure
 
 
-def past_outlook(run: Run) -> Figure:
+def past_outlook(run: RunOutputs) -> Figure:
     by_stock, seen = split(run.tables["past_outlook"], "stock"), sightings(run)
     cutoffs, fitted = run.inputs["stocks"].set_index("stock")["cutoff"], run.tables["trajectory"]
     figure, each = panels(list(by_stock), "Year", f"Spawners ({run.spec.unit})")
@@ -134,7 +134,7 @@ def past_outlook(run: Run) -> Figure:
     return figure
 
 
-def source_capacity(run: Run) -> Figure:
+def source_capacity(run: RunOutputs) -> Figure:
     figure, axes = style.canvas()
     table = run.tables["source_capacity"]
     totals = table[table["stock"] == TOTAL]

@@ -4,16 +4,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from strayfit.records import number
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
-from strayfit.results import Run
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import number
 
 _MOST_ARROWS = 40
 _LIMIT: style.Look = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 
 
-def capacity(run: Run) -> Figure:
+def capacity(run: RunOutputs) -> Figure:
     figure, axes = style.canvas()
     table, biomass = run.tables["capacity"], run.inputs["biomass"]
     if "trajectory" in run.tables:
@@ -53,7 +53,7 @@ def capacity(run: Run) -> Figure:
     return figure
 
 
-def resilience(run: Run) -> Figure:
+def resilience(run: RunOutputs) -> Figure:
     by_stock = split(run.tables["resilience"], "stock")
     figure, each = panels(
         list(by_stock), "Harvest rate (share of prefishery biomass)", "Spawners / capacity"
@@ -71,7 +71,7 @@ def resilience(run: Run) -> Figure:
     return figure
 
 
-def cutoffs(run: Run) -> Figure:
+def cutoffs(run: RunOutputs) -> Figure:
     by_stock, limits = (
         split(run.tables["prefishery"], "stock"),
         run.inputs["stocks"].set_index("stock")["cutoff"].dropna(),
@@ -92,7 +92,7 @@ def cutoffs(run: Run) -> Figure:
     return figure
 
 
-def flows(run: Run) -> Figure:
+def flows(run: RunOutputs) -> Figure:
     exchange, stocks = run.tables["exchange"], run.dataset.stocks
     by_regime = split(exchange, "regime")
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(stocks)) / len(stocks)
@@ -139,7 +139,7 @@ def flows(run: Run) -> Figure:
     return figure
 
 
-def side_by_side(run: Run, quantity: str) -> Figure:
+def side_by_side(run: RunOutputs, quantity: str) -> Figure:
     table = run.tables["by_hypothesis"]
     table = table[(table["stock"] == "Total") & (table["quantity"] == quantity)]
     by_component = split(table, "component")
@@ -157,7 +157,7 @@ def side_by_side(run: Run, quantity: str) -> Figure:
     return figure
 
 
-def contributions(run: Run) -> Figure:
+def contributions(run: RunOutputs) -> Figure:
     table = run.tables["contributions"]
     reference = f"spawners / capacity at {run.spec.projection.reference_harvest:.0%}"
     table = table.assign(
@@ -185,7 +185,7 @@ def contributions(run: Run) -> Figure:
     return figure
 
 
-def retrospective(run: Run) -> Figure:
+def retrospective(run: RunOutputs) -> Figure:
     table = run.tables["retrospective"].sort_values("years_removed", kind="stable")
     by_stock = split(table, "stock")
     figure, each = panels(

@@ -5,12 +5,12 @@ from scipy.stats import binom
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, legend, look, panels, split
-from strayfit.study import Study
+from strayfit.summaries.outputs import StudyOutputs
 
 _BINS = 10
 
 
-def ranks(study: Study, model: str) -> Figure:
+def ranks(study: StudyOutputs, model: str) -> Figure:
     table = study.tables["ranks"].dropna(subset="rank")
     by_quantity = split(table[table["case"] == model], "quantity")
     figure, each = panels(
@@ -29,7 +29,7 @@ def ranks(study: Study, model: str) -> Figure:
     return figure
 
 
-def coverage(study: Study) -> Figure:
+def coverage(study: StudyOutputs) -> Figure:
     titles = {"capacity": "Capacity", "harvest_at_cutoff": "Harvest rate at Cutoff"}
     by_quantity = split(study.tables["coverage"].replace({"quantity": titles}), "quantity")
     figure, each = panels(list(by_quantity), "", "Share of bands that hold the truth", height=3.6)
@@ -46,7 +46,7 @@ def coverage(study: Study) -> Figure:
     return figure
 
 
-def design(study: Study) -> Figure:
+def design(study: StudyOutputs) -> Figure:
     table = study.tables["design"]
     titles = {
         "Tags recovered": "recoveries",
@@ -84,7 +84,7 @@ def design(study: Study) -> Figure:
     return figure
 
 
-def changes(study: Study, quantity: str) -> Figure:
+def changes(study: StudyOutputs, quantity: str) -> Figure:
     table = study.tables["changes"]
     table = table[table["quantity"] == quantity].dropna(subset=["before", "after"])
     by_regime = split(table, "regime")

@@ -1,0 +1,1 @@
+"""One file a command. They order the steps, and compute nothing."""

@@ -1,0 +1,120 @@
+"""Read and validate everything that a run needs, without sampling or importing PyMC."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from strayfit.companions.sections import check_companions
+from strayfit.dataset import Dataset
+from strayfit.inference import plan
+from strayfit.inference.meaningful import supported
+from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.loading import load_dataset
+from strayfit.inputs.readback import read_back
+from strayfit.spec import SpecLike, load_spec
+from strayfit.summaries.questions import check_questions
+from strayfit.support.errors import InputError
+from strayfit.support.files import csv_text, replacing
+from strayfit.support.progress import Progress
+from strayfit.trust.feasible import check_checks, check_outlook
+
+
+@dataclass(frozen=True, repr=False)
+class Checked:
+    """Cleaned tables, an account of every input row, and the fits that a run would make."""
+
+    dataset: Dataset
+    ledger: Ledger
+    planned: dict[str, list[str]]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.dataset.tables
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        """For each file, the records read, used and set aside."""
+        return self.ledger.accounts
+
+    @property
+    def notices(self) -> list[str]:
+        return self.ledger.notices
+
+    def model(
+        self, component: str, hypothesis: str | None = None, priors: dict[str, Any] | None = None
+    ) -> Any:
+        """As `Run.model`. With no dispersal fitted yet, the population's stocks are closed."""
+        from strayfit.results.pymc_view import for_users, unfitted_model
+
+        return for_users(unfitted_model(self.dataset, component, hypothesis), priors)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the cleaned tables under their spec keys, a figure of each series, and the
+        account of their rows and columns."""
+        from strayfit.reporting.figures.inputs import input_figures
+        from strayfit.reporting.figures.style import render
+
+        tables = {**self.tables, "input_accounts": self.accounts, "input_rows": self.ledger.listing}
+        tables["input_columns"] = self.ledger.columns
+        spec = self.dataset.spec
+        inputs = {(spec.folder / s.path).resolve() for _, sources in spec.data for s in sources}
+        for name in tables:
+            if (target := Path(folder) / f"{name}.csv").resolve() in inputs:
+                raise InputError(
+                    "this would overwrite an input.", "Choose another --out.", file=target
+                )
+        with replacing(Path(folder), "check") as stage:
+            for name, table in tables.items():
+                (stage / f"{name}.csv").write_text(csv_text(table, exact=True), encoding="utf-8")
+            for name, draw in input_figures(self.dataset).items():
+                (stage / f"{name}.png").write_bytes(render(draw, name in self.dataset.simulated))
+
+    def __repr__(self) -> str:
+        lines = [
+            self.dataset.spec.title,
+            "",
+            *read_back(self.dataset, self.ledger),
+            "",
+            self.accounts.to_string(index=False),
+            "",
+            *(
+                f"Warning: {text}" if text in self.ledger.warnings else text
+                for text in self.notices
+            ),
+        ]
+        fits = [f"Would fit {stage}: {', '.join(names)}" for stage, names in self.planned.items()]
+        return "\n".join([*lines, "", *fits])
+
+
+def check(
+    spec: SpecLike = "example",
+    out: str | Path | None = None,
+    *,
+    source_dir: str | Path | None = None,
+    progress: bool = False,
+) -> Checked:
+    """Raise InputError for the first thing that would stop `run`; write the tables to `out`."""
+    folder = Path(source_dir) if source_dir else None
+    dataset, ledger = load_dataset(load_spec(spec), folder, Progress(progress))
+    dataset = supported(dataset, ledger)
+    stages = plan.all_candidates(dataset)
+    check_questions(dataset, {c for found in stages.values() for c in found[0].names})
+    check_checks(dataset, set(stages))
+    check_outlook(dataset, stages)
+    check_companions(dataset, set(stages))
+    stages |= plan.add_on_candidates(dataset)
+    if not stages:
+        remedy = "Give recruits, catch or tags, inside the regimes."
+        raise InputError("these tables support no model.", remedy, file=dataset.spec.label)
+    if dataset.simulated:
+        ledger.notices.insert(
+            0, f"SIMULATED data, not observations: {', '.join(dataset.simulated)}."
+        )
+    checked = Checked(
+        dataset, ledger, {name: [c.label for c in found] for name, found in stages.items()}
+    )
+    if out is not None:
+        checked.save(out)
+    return checked

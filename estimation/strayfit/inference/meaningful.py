@@ -1,0 +1,121 @@
+"""Checks a spec against its tables, and drops the hypotheses that they make meaningless."""
+
+from typing import Any
+
+from strayfit.dataset import Dataset
+from strayfit.inference.plan import COMPONENTS, has_states
+from strayfit.inputs.ledger import Ledger
+from strayfit.models.registry import ADD_ONS
+from strayfit.spec import Spec
+from strayfit.support.errors import InputError, suggest
+
+
+def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
+    """Check the spec against the tables, and drop hypotheses that they make meaningless."""
+    _check_stock_settings(dataset)
+    _check_add_ons(dataset.spec)
+    _check_population(dataset, ledger)
+    for component in COMPONENTS:
+        hypotheses = getattr(dataset.spec, component).hypotheses
+        free_pattern = component == "distance" and not dataset.has("distances")
+        if len(dataset.regimes) > 1 and not free_pattern:
+            continue
+        kept = [h for h in hypotheses if _stands_alone(h, free_pattern)]
+        if component in {"recruitment", "survival"} or not kept:
+            # Here a hypothesis is more than its regime effect, so it stays without one.
+            plain = {"regime": "none", "covariate": None, "shift_year": None, "lag": 0}
+            if free_pattern:
+                plain |= {"pull": False, "biomass": False}
+            kept = [h if h in kept else h.model_copy(update=plain) for h in hypotheses]
+        elif len(kept) < len(hypotheses) and _has_tag_data(dataset):
+            dropped = ", ".join(h.name for h in hypotheses if h not in kept)
+            cause = "no distances" if free_pattern else "one regime"
+            ledger.notice(f"With {cause}, these {component} hypotheses are not fitted: {dropped}.")
+        dataset = dataset.with_spec(**{component: {"hypotheses": kept}})
+    return dataset
+
+
+def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
+    """Whether it means something with a single regime or, for a free pattern, no distances."""
+    if free_pattern:  # which has a pull for each destination already
+        return hypothesis.regime == "none" and not (hypothesis.pull or hypothesis.biomass)
+    return hypothesis.regime == "none" or bool(hypothesis.covariate) or hypothesis.finds_shifts
+
+
+def _check_population(dataset: Dataset, ledger: Ledger) -> None:
+    settings, label = dataset.spec.population, dataset.spec.label
+    for name in sorted(set(settings.catchability) - set(dataset.surveys)):
+        problem = f"population.catchability: '{name}' is not a survey in the `index` table."
+        raise InputError(problem, suggest(name, dataset.surveys), file=label)
+    if dataset.has("biomass") and not dataset.observed:
+        problem = f"population.observe names {settings.observe[0]}, and there is none."
+        raise InputError(problem, "Add that table, or remove the setting.", file=label)
+    if dataset.has("biomass", "catch") and not dataset.fished_yearly:
+        ledger.notice(
+            "No catch is known in consecutive years, so survival and capacity are not fitted."
+        )
+    if dataset.has("index") and not has_states(dataset):
+        if not dataset.has("biomass", "spawners"):
+            remedy = 'Give a catch, 0 where there was no fishing, and keep model = "state_space".'
+            raise InputError("an `index` alone needs the state-space model.", remedy, file=label)
+        ledger.notice("The index is not fitted: that needs a catch and the state-space model.")
+    elif len(dataset.observed) > 1:
+        ledger.notice(
+            "Both the assessment and the index are taken as data. If the one was fitted to the"
+            " other they count twice: choose one with population.observe."
+        )
+    if has_states(dataset) and not len(dataset.fitted_years):
+        remedy = "Correct [regimes]."
+        raise InputError("no regime has a year with spawners or an index.", remedy, file=label)
+
+
+def _check_add_ons(spec: Spec) -> None:
+    names = [add_on.name for add_on in ADD_ONS]
+    for name in sorted(set(spec.companions.models) - set(names)):
+        problem = f"companions.models: unknown model '{name}'."
+        raise InputError(problem, suggest(name, names), file=spec.label)
+    defaults = {
+        name: own.prior for add_on in ADD_ONS for name, own in add_on.default_priors.items()
+    }
+    for name, prior in spec.priors.of_add_ons.items():
+        if name not in defaults:
+            known = [*type(spec.priors).model_fields, *defaults]
+            raise InputError(
+                f"priors: unknown key '{name}'.", suggest(name, known), file=spec.label
+            )
+        (low, high), (least, most) = prior.support, defaults[name].support
+        if low < least or high > most:
+            remedy = f"Use a distribution like its default, {defaults[name]}."
+            problem = f"priors: {name} must lie between {least:g} and {most:g}."
+            raise InputError(problem, remedy, file=spec.label)
+
+
+def _has_tag_data(dataset: Dataset) -> bool:
+    return any(map(dataset.has, ("dispersal_rates", "strays", "releases")))
+
+
+def _check_stock_settings(dataset: Dataset) -> None:
+    spec = dataset.spec
+    availability = spec.life_history.availability
+    by_stock: dict[str, Any] = {
+        "life_history.availability": availability if isinstance(availability, dict) else {},
+        "recruitment.threshold": spec.recruitment.threshold,
+        "projection.relative_harvest": spec.projection.relative_harvest,
+        **{f"'{h.name}'.family_by_stock": h.family_by_stock for h in spec.recruitment.hypotheses},
+    }
+    for setting, given in by_stock.items():
+        for name in sorted(set(given) - set(dataset.stocks)):
+            problem = f"{setting}: '{name}' is not a stock."
+            raise InputError(problem, suggest(name, dataset.stocks), file=spec.label)
+    if isinstance(availability, dict) and (absent := set(dataset.stocks) - set(availability)):
+        problem = f"life_history.availability has no value for {', '.join(sorted(absent))}."
+        raise InputError(problem, "Give one for every stock.", file=spec.label)
+    if spec.projection.close_below_cutoff and not dataset.has("stocks", "cutoff"):
+        remedy = "Add a `cutoff` column to the `stocks` table."
+        raise InputError("close_below_cutoff needs Cutoffs.", remedy, file=spec.label)
+    if _has_tag_data(dataset) and len(dataset.stocks) < 2:
+        remedy = "Remove the tag tables, or add the other stocks."
+        raise InputError("dispersal needs at least two stocks.", remedy, file=spec.label)
+    if dataset.has("dispersal_rates") and dataset.rates.empty and not dataset.has("releases"):
+        remedy = "Check that the regimes and the biomass table cover their years."
+        raise InputError("none of the dispersal rates can be fitted.", remedy, file=spec.label)

@@ -1,0 +1,1 @@
+"""Agencies' own formats: RMIS, iSCAM, Stock Synthesis and DFO's files."""

@@ -1,0 +1,165 @@
+"""What a file says of its units: in a header, a title, a note or a column of their own."""
+
+import re
+from dataclasses import dataclass
+
+from strayfit.dataset import KILOTONNES
+from strayfit.inputs.schema import Column, plain, split_header
+from strayfit.inputs.tables.headers import Header
+from strayfit.spec import Source
+from strayfit.support.errors import InputError
+
+_THOUSAND = (
+    r"(?:x ?|in )?(?:thousands?|milliers?|"
+    r"['\u2019]?000['\u2019]?s?|1[ ,]?000s?|10\^?3|e03|k)"
+)
+_MILLION = r"(?:x ?|in )?(?:millions?|1[ ,]?000[ ,]?000s?|10\^?6|e06)"
+_TONNES = r"(?:metric |m\.? ?)?(?:t|tonnes?)|metric tons?"
+_MASSES = {
+    "kt": rf"kt|kilotonnes?|{_THOUSAND}(?: of| de)? ?(?:{_TONNES})",
+    "t": _TONNES,
+    "kg": r"kg|kilograms?",
+}
+_FISH = r"(?:(?: of)? (?:fish|tags|individuals))?"
+_MULTIPLES = {1e3: _THOUSAND + _FISH, 1e6: _MILLION + _FISH, 1e9: r"(?:billions?|e09)" + _FISH}
+_PERCENT = r"%|pct|per ?cent(?:age)?|pour ?cent"
+_COUNTED = r"n|no\.?|numbers?|fish|tags|e00"
+_OTHER = r"yr|years?|km|g|lbs?|pounds|tons?|proportion|fraction|yyyy"
+_ANY = "|".join([*_MASSES.values(), *_MULTIPLES.values(), _PERCENT, _COUNTED, _OTHER])
+# In running text a unit is in brackets, ends a title after a comma, or follows "in" or "units:".
+_IN_TEXT = re.compile(
+    rf"(?:[(\[,]\s*(?:in |en )?|\b(?:in|en|units?\s*[:=]|units? are)\s+)"
+    rf"({_ANY})(?=\s*(?:[)\].,;]|$|and\b))",
+    re.IGNORECASE,
+)
+_MASS_KINDS = {"mass", "catch"}
+
+
+def is_measure(text: str) -> bool:
+    return bool(re.fullmatch(_ANY, text.strip("()[] "), re.IGNORECASE))
+
+
+def _named(remark: str, forms: dict) -> object:
+    return next((key for key, form in forms.items() if re.fullmatch(form, remark, re.I)), None)
+
+
+def mass_unit(remark: str) -> str | None:
+    found = _named(remark.removeprefix("in "), _MASSES)
+    return str(found) if found else None
+
+
+def multiple(remark: str) -> float | None:
+    found = _named(remark, _MULTIPLES)
+    return found if isinstance(found, float) else None
+
+
+def counts_fish(remark: str) -> bool:
+    return bool(multiple(remark) or re.fullmatch(_COUNTED, remark))
+
+
+def is_percent(title: str) -> bool:
+    return bool(re.search(rf"(?:^|[\W_]|(?=%))(?:{_PERCENT})(?:$|[\W_])", title, re.IGNORECASE))
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A unit given outside a column's own header, and the columns that it is about."""
+
+    unit: str
+    text: str
+    columns: set[str]
+    certain: bool
+
+
+def remarks_on(
+    header: Header, above: list[list[str]], notes: list[str], synonyms: dict[str, list[str]]
+) -> list[Remark]:
+    """One that stands over some columns, or names them, is about those; a title is about all."""
+    found = []
+    placed = [(i, row, cell) for row in above for i, cell in enumerate(row) if cell.strip()]
+    first = min(i for i, cell in enumerate(header.cells) if cell)
+    for place, row, text in [*placed, *((-1, [], note) for note in notes)]:
+        units = (
+            [text.strip("()[] ")] if place > first and is_measure(text) else _IN_TEXT.findall(text)
+        )
+        words = f"_{plain(text)}_"
+        named = {
+            name
+            for name, each in synonyms.items()
+            if any(f"_{s}_" in words for s in each if len(s) > 2)
+        }
+        if place > first:
+            end = next((i for i in range(place + 1, len(row)) if row[i].strip()), len(header.cells))
+            named = {name for name, i in header.positions.items() if place <= i < end}
+        # Which column a note means, or which of two units is whose, is for the user to say.
+        certain = place > first or (place >= 0 and len(set(units)) == 1 and not named)
+        found += [Remark(u.casefold(), text.strip(), named, certain) for u in units]
+    return found
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Finds what to multiply a column by, for one file. `unit` is the spec's."""
+
+    source: Source
+    unit: str
+    label: str
+    remarks: list[Remark]
+
+    def stated(self, column: Column, title: str) -> str:
+        """The header's own remark, or else one from elsewhere in the file that could apply."""
+        own = (
+            "%" if is_percent(title) and column.kind not in _MASS_KINDS else split_header(title)[1]
+        )
+        if own or (column.kind in _MASS_KINDS and self.source.unit):
+            return own
+        applies = [r for r in self.remarks if _could_apply(r.unit, column)]
+        for remark in applies:
+            about = column.name in remark.columns or not remark.columns
+            harmless = KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES[self.unit]
+            if about and remark.certain:
+                return remark.unit
+            if not (remark.certain or harmless) and (about or column.kind in _MASS_KINDS):
+                remedy = f"Put each column's unit in its header, as in '{title} ({remark.unit})'."
+                remedy += " Or set `unit` for this file." * (column.kind in _MASS_KINDS)
+                problem = f"the file says '{remark.text}', which may be about this column."
+                raise InputError(problem, remedy, file=self.label, column=title)
+        return ""
+
+    def factor(self, column: Column, title: str) -> float:
+        remark = self.stated(column, title)
+
+        def refuse(problem: str, remedy: str) -> InputError:
+            return InputError(problem, remedy, file=self.label, column=title)
+
+        if column.name == "km" and remark not in {"", "km", "kilometres", "kilometers"}:
+            raise refuse(f"distances are in '{remark}'.", "Give km.")
+        if column.name == "recruit_numbers" and remark:
+            remedy = (
+                "Remove it, and scale the numbers so that numbers x weight is in the file's unit."
+            )
+            raise refuse(f"'{remark}' cannot be converted.", remedy)
+        if column.kind not in _MASS_KINDS:
+            shares = column.kind == "fraction" or column.name == "cv"
+            return (
+                0.01
+                if shares and is_percent(remark)
+                else (column.kind == "count" and multiple(remark)) or 1.0
+            )
+        stated, declared = mass_unit(remark), self.source.unit
+        if remark and not stated and not declared:
+            remedy = 'Give biomass, and set unit = "kt", "t" or "kg" for this file in the spec.'
+            raise refuse(f"unknown unit '{remark}'.", remedy)
+        if stated and declared and KILOTONNES[stated] != KILOTONNES[declared]:
+            raise refuse(
+                f"the header says {stated} and the spec says {declared}.", "Make them agree."
+            )
+        return KILOTONNES[declared or stated or self.unit] / KILOTONNES[self.unit]
+
+
+def _could_apply(unit: str, column: Column) -> bool:
+    if column.kind in _MASS_KINDS:
+        return bool(mass_unit(unit) or multiple(unit) or re.fullmatch("lbs?|pounds|tons?", unit))
+    if column.kind == "count":
+        return bool(multiple(unit)) and column.name != "age"
+    return column.kind == "fraction" and is_percent(unit)

@@ -1,0 +1,104 @@
+"""Columns that were not read, where a default would stand in for what they may hold."""
+
+import re
+
+import pandas as pd
+
+from strayfit.inputs.cells.files import Grid
+from strayfit.inputs.schema import MISSING, plain
+from strayfit.inputs.tables.headers import Header
+from strayfit.inputs.tables.units import Remark, is_measure, mass_unit
+from strayfit.spec import Source
+from strayfit.support.errors import InputError
+
+_COUNT = re.compile(
+    r"recap|recov|count|num|nombre|^n(o|b|bre)?(_|$)|fish$|tags$|tagged|marked|freq|total|qty|releas"
+)
+_MEASURED = re.compile(
+    r"len|long|(^|_)(fl|tl|id|no|row|x|wt|lat|lon|age|sex|day|days|week|set|mm|cm|g|kg)(_|$)|weight|"
+    r"poids|taille|depth|year|date|time|area|section|site|code|gear|vessel|sample|agency|station|lati"
+)
+_WHOLE, _NUMBER = re.compile(r"\d[\d ,]*(\.0+)?"), re.compile(r"[+-]?[\d.,]*\d[\d.,e+%-]*")
+_DEFAULTS = {
+    "recoveries": ("count", "each row would be one fish"),
+    "releases": ("released", "the numbers released would be unknown"),
+    "dispersal_rates": ("recovered", "the rates would have no sample sizes"),
+    "sampling": ("scanned", "all the catch would be taken as scanned"),
+    "occupancy": ("index", "every row would be an occupied site"),
+    "biomass": ("catch", "the catch would be unknown"),
+}
+
+
+def samples(grid: Grid, header: Header, source: Source) -> dict[str, list[str]]:
+    """The first filled cells of each column that is neither read nor ignored."""
+    ignored, found = set(map(plain, source.ignore)), {}
+    body = [row for row in grid.head[header.row :] if sum(map(bool, row)) > 1]
+    for position, title in enumerate(header.cells):
+        if title in header.unread and plain(title) not in ignored:
+            cells = [row[position].strip() for row in body if position < len(row)]
+            found[title] = [cell for cell in cells if cell.casefold() not in MISSING]
+    return found
+
+
+def unit_columns(unread: dict[str, list[str]], label: str) -> list[Remark]:
+    """What columns such as `unit`, or ICES's `StockSizeUnits`, say of the masses."""
+    found = []
+    for title, cells in unread.items():
+        name, units = plain(title).replace("_", ""), sorted({cell.casefold() for cell in cells})
+        if name.endswith(("unit", "units", "unite")) and any(map(is_measure, units)):
+            if len({mass_unit(unit) or unit for unit in units}) > 1:
+                problem = f"the rows are in several units ({', '.join(units)})."
+                raise InputError(problem, "Put each in its own file.", file=label, column=title)
+            about = {"catch"} if "catch" in name or "landing" in name else set()
+            if "stocksize" in name or "ssb" in name:
+                about = {"spawners", "spawners_low", "spawners_high"}
+            elif "recruit" in name:
+                about = {"recruits", "recruits_low", "recruits_high"}
+            if about or name in {"unit", "units", "unite"}:
+                found.append(Remark(units[0], f"{title}: {units[0]}", about, certain=True))
+    return found
+
+
+def refuse_doubtful(
+    key: str, table: pd.DataFrame, unread: dict[str, list[str]], label: str
+) -> None:
+    wanted, otherwise = _DEFAULTS.get(key, ("", ""))
+    if key == "biomass" and "spawners" not in table:
+        return  # its other columns may come from other files
+    if key == "biomass" and "catch" in table and "recruit_numbers" not in table:
+        wanted, otherwise = "recruits", "the recruits would be unknown"
+    if not wanted or wanted in table or "occupied" in table:
+        return
+    for title, cells in unread.items():
+        if cells and all(map(_NUMBER.fullmatch, cells)) and _may_be(wanted, title, cells, table):
+            raise InputError(
+                f"this may be `{wanted}`. Without that, {otherwise}.",
+                f'If so, set columns = {{ {wanted} = "{title}" }} for this file in the spec.'
+                f' If not, set ignore = ["{title}"].',
+                file=label,
+                column=title,
+            )
+
+
+def _may_be(wanted: str, title: str, cells: list[str], table: pd.DataFrame) -> bool:
+    name = plain(title)
+    if wanted == "catch":
+        return bool(re.search(r"catch|land|harvest|yield|remov|pris|capt", name))
+    if wanted == "recruits":
+        return bool(re.search(r"rec|age_?\d|class|juv", name))
+    if wanted == "scanned":
+        return "harvest_rate" not in table or bool(re.search(r"scan|sampl|search|exam|check", name))
+    if wanted == "index":
+        return any(not re.search(r"[1-9]", cell) for cell in cells)
+    if not all(map(_WHOLE.fullmatch, cells)):
+        return False
+    if _MEASURED.search(name) and not re.match(
+        r"no?(_of)?_(fish|tags|recap|recov|releas|marked)", name
+    ):
+        return False
+    # One fish a row repeats its codes and places; a table of sums does not.
+    summed = (
+        wanted != "recovered"
+        and not table.filter(["code", "stock", "year", "date"]).duplicated().any()
+    )
+    return summed or bool(_COUNT.search(name))

@@ -1,0 +1,46 @@
+"""One fit of a saved run, as ArviZ takes it."""
+
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from strayfit.inference.backends import import_nutpie
+from strayfit.results.pymc_view import choose
+from strayfit.summaries.draws import stored_fits
+from strayfit.summaries.outputs import RunOutputs
+
+
+def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
+    import_nutpie()
+    import arviz
+
+    reported, stored = run.draws["posterior"], stored_fits(run.draws)
+    every = [names for names, _ in stored] or [
+        {name: str(each)}
+        for name in reported.children
+        for each in reported[name]["hypothesis"].values
+    ]
+    names = choose(every, component, hypothesis, run.tables.get("hypotheses"))
+    groups = {"posterior": xr.Dataset()}
+    if stored:
+        node = next(node for own, node in stored if own == names)
+        groups = {name: child.to_dataset() for name, child in node.children.items()}
+    else:
+        warnings.warn(
+            "This run has format 1, which kept only the reported quantities: no sampled parameters,"
+            " sample statistics, log likelihood, posterior predictive or observed data. Run its"
+            " spec again for those.",
+            stacklevel=3,
+        )
+        own = reported[component].to_dataset().sel(hypothesis=names[component], drop=True)
+        varying = [
+            name for name, draws in own.items() if float(draws.std(("chain", "draw")).max()) > 0
+        ]
+        groups["posterior"] = own[varying]
+    for name, group in groups.items():
+        numbered = {dim: range(group.sizes[dim]) for dim in ("chain", "draw") if dim in group.dims}
+        groups[name] = group.assign_coords(numbered)
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)

@@ -1,0 +1,70 @@
+"""Everything that a run or a study writes."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from strayfit.reporting.main_report import report_sections
+from strayfit.reporting.page import write_page
+from strayfit.reporting.study_pages import study_sections
+from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, write_posterior
+from strayfit.summaries.outputs import RunOutputs, StudyOutputs
+from strayfit.support.files import csv_text, replacing
+from strayfit.support.records import listing
+
+REPORT = "report.html"
+
+
+def _write_tables(tables: dict[str, pd.DataFrame], folder: Path, simulated: bool) -> None:
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        labelled = table.assign(simulated=True) if simulated else table
+        (folder / f"{name}.csv").write_text(csv_text(labelled), encoding="utf-8")
+
+
+def _summary(run: RunOutputs) -> dict[str, object]:
+    """JSON has no infinity, so an unbounded figure is the text "Inf", as in the CSV files."""
+    capacity = run.tables.get("capacity", pd.DataFrame()).replace(float("inf"), "Inf")
+    checks = run.statements("predictive", "trust")
+    return {
+        "title": run.spec.title,
+        "format_version": FORMAT_VERSION,
+        "seed": run.spec.seed,
+        "unit": run.spec.unit,
+        "simulated": run.dataset.simulated,
+        "quick": run.spec.quick,
+        "converged": run.converged,
+        "findings": run.findings,
+        "warnings": run.warnings,
+        "failed_checks": list(checks.loc[checks["verdict"] == "fail", "text"]),
+        "capacity": capacity.to_dict("records"),
+        "provenance": run.provenance,
+    }
+
+
+def write_run(run: RunOutputs, folder: Path) -> Path:
+    simulated = run.dataset.simulated
+    banner = (
+        f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any real"
+        " stock."
+        if simulated
+        else ""
+    )
+    with replacing(folder, "run") as stage:
+        write_posterior(run, stage / POSTERIOR)
+        _write_tables(run.tables, stage / "tables", bool(simulated))
+        summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
+        (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
+        write_page(
+            stage / REPORT, run.spec.title, run.spec.report.note, banner, report_sections(run)
+        )
+    return folder / REPORT
+
+
+def write_study(study: StudyOutputs, folder: Path) -> Path:
+    banner = "SIMULATED DATA lie behind these results." if study.simulated else ""
+    with replacing(folder, study.kind) as stage:
+        _write_tables(study.tables, stage, study.simulated)
+        write_page(stage / f"{study.kind}.html", study.title, "", banner, study_sections(study))
+    return folder / f"{study.kind}.html"

@@ -1,0 +1,72 @@
+"""Finds a run's or a dataset's model of one hypothesis, and gives it as PyMC has it."""
+
+from typing import Any
+
+import pandas as pd
+
+from strayfit.dataset import Dataset
+from strayfit.inference import plan
+from strayfit.inference.backends import import_nutpie
+from strayfit.inference.fitting import Candidate
+from strayfit.models.base import Model
+from strayfit.projection.draws import Draws
+from strayfit.summaries.draws import mixture_draws, stored_fits
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.errors import InputError, suggest
+
+
+def choose(
+    every: list[dict[str, str]],
+    component: str,
+    hypothesis: str | None,
+    weights: pd.DataFrame | None,
+) -> dict[str, str]:
+    """Among fits' hypotheses by component, the best-weighted fit that has this one.
+
+    `component` may also name a joint fit, whose hypothesis is then both names with " / " between.
+    """
+    joint = {"tags": "dispersal", "population": "survival"}
+    own = [names for names in every if joint.get(component, component) in names]
+    if not own:
+        known = sorted({name for names in every for name in names})
+        raise InputError(f"there is no model of '{component}'.", suggest(component, known))
+    labels = [names.get(component) or " / ".join(names.values()) for names in own]
+    if hypothesis is not None and hypothesis not in labels:
+        problem = f"'{hypothesis}' is not a hypothesis of {component}."
+        raise InputError(problem, suggest(hypothesis, dict.fromkeys(labels)))
+    share = {} if weights is None else weights.set_index(["component", "hypothesis"])["weight"]
+    return max(
+        (names for names, label in zip(own, labels, strict=True) if hypothesis in (None, label)),
+        key=lambda names: sum(share.get(pair, 0) for pair in names.items()),
+    )
+
+
+def _candidates(dataset: Dataset, movement: Draws) -> list[Candidate]:
+    stages = plan.all_candidates(dataset, movement, rivals=False) | plan.add_on_candidates(dataset)
+    return [candidate for found in stages.values() for candidate in found]
+
+
+def unfitted_model(dataset: Dataset, component: str, hypothesis: str | None) -> Model:
+    candidates = _candidates(dataset, {})
+    names = choose([candidate.names for candidate in candidates], component, hypothesis, None)
+    return next(candidate.model for candidate in candidates if candidate.names == names)
+
+
+def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Model:
+    """The population's is built on the run's own mean dispersal, as it was when fitted."""
+    candidates = _candidates(run.dataset, mixture_draws(run.draws))
+    stored = [names for names, _ in stored_fits(run.draws)]
+    every = [candidate.names for candidate in candidates]
+    # Where it can be, this is the same fit that `to_arviz` gives.
+    among = every if component in {"tags", "population"} and hypothesis else stored or every
+    names = choose(among, component, hypothesis, run.tables.get("hypotheses"))
+    return next(candidate.model for candidate in candidates if candidate.names == names)
+
+
+def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
+    import_nutpie()  # which imports ArviZ without its notice
+    from strayfit.models.graph import add_quantities, pymc_model
+
+    graph = pymc_model(model, priors)
+    add_quantities(graph, model)
+    return graph

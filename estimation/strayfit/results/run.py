@@ -1,0 +1,42 @@
+"""A finished run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from strayfit.results.storage import read_posterior
+from strayfit.summaries.outputs import RunOutputs
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Run(RunOutputs):
+    """The result of `strayfit.run` or `strayfit.load`. See `RunOutputs` for what it holds."""
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the report, posterior.nc, tables and figures, and return the report's path."""
+        from strayfit.results.folders import write_run
+
+        return write_run(self, Path(folder))
+
+    def model(
+        self, component: str, hypothesis: str | None = None, priors: dict[str, Any] | None = None
+    ) -> "pm.Model":
+        """The PyMC model that was sampled, for the best-weighted hypothesis by default.
+
+        `priors` replaces parameters' priors, by name, with distributions made by `.dist()`.
+        """
+        from strayfit.results.pymc_view import fitted_model, for_users
+
+        return for_users(fitted_model(self, component, hypothesis), priors)
+
+    def to_arviz(self, component: str, hypothesis: str | None = None) -> Any:
+        """That model's draws, as the installed ArviZ takes them."""
+        from strayfit.results.arviz_view import to_arviz
+
+        return to_arviz(self, component, hypothesis)
+
+
+def load(path: str | Path) -> Run:
+    """Open a saved run, given its folder or its posterior.nc."""
+    return Run(**vars(read_posterior(path)))

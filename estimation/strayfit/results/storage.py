@@ -1,0 +1,115 @@
+"""posterior.nc, the one file that holds all of a run, and its migrations."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from strayfit.dataset import Dataset
+from strayfit.spec import Spec
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.errors import InputError
+from strayfit.support.files import recover
+
+FORMAT_VERSION = 2
+POSTERIOR = "posterior.nc"
+# JSON has no infinity, so these are text, as in the CSV files.
+_INFINITIES = {np.inf: "Inf", -np.inf: "-Inf"}
+
+
+def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
+    """Each table as UTF-8 JSON, which keeps its types and is far quicker than a group each."""
+
+    def encoded(table: pd.DataFrame) -> np.ndarray:
+        columns = [
+            {
+                "name": name,
+                "type": _kind(cells),
+                "values": [
+                    _INFINITIES.get(cell, cell) if _kind(cells) == "float64" else cell
+                    for cell in cells.astype(object).where(cells.notna(), None)
+                ],
+            }
+            for name, cells in table.items()
+        ]
+        return np.frombuffer(json.dumps(columns, allow_nan=False).encode(), np.uint8)
+
+    return xr.Dataset({name: (f"{name}_byte", encoded(table)) for name, table in tables.items()})
+
+
+def _kind(cells: pd.Series) -> str:
+    return {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}.get(cells.dtype.kind, "str")
+
+
+def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
+    def decoded(column: dict[str, Any]) -> pd.Series:
+        if column["type"] == "str":
+            return pd.Series([value or "" for value in column["values"]], dtype=str)
+        # Format 1 has a bare Infinity, which Python alone reads.
+        values = [float(value) if isinstance(value, str) else value for value in column["values"]]
+        return pd.Series(values, dtype=column["type"])
+
+    return {
+        str(name): pd.DataFrame(
+            {c["name"]: decoded(c) for c in json.loads(array.to_numpy().tobytes())}
+        )
+        for name, array in group.data_vars.items()
+    }
+
+
+def write_posterior(run: RunOutputs, path: Path) -> None:
+    tree = run.draws.copy()
+    tree["inputs"], tree["tables"] = (xr.DataTree(_encode(t)) for t in (run.inputs, run.tables))
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        "seed": run.spec.seed,
+        "simulated": ", ".join(run.dataset.simulated),
+        "spec": run.spec.model_dump_json(),
+        "provenance": json.dumps(run.provenance, allow_nan=False),
+    }
+    packed = {
+        f"/{g}": {name: {"zlib": True} for name in tree[g].data_vars} for g in ("inputs", "tables")
+    }
+    # Through memory, since HDF5 crashes the process if the disk fills under it.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=packed)
+    path.write_bytes(content.getbuffer())
+
+
+def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
+    """Format 1 had only the mass balance, and so no setting for it."""
+    return settings | {"population": {"model": "mass_balance"}} if version == 1 else settings
+
+
+def read_posterior(path: str | Path) -> RunOutputs:
+    """Open a saved run, given its folder or its posterior.nc."""
+    file = Path(path) / POSTERIOR if Path(path).is_dir() else Path(path)
+    recover(file.parent)
+    remedy = "Give a folder that `strayfit run` wrote, or its posterior.nc."
+    if not file.is_file():
+        raise InputError("no such file.", remedy, file=file)
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as opened:
+            tree = opened.read_posterior()
+        version = int(tree.attrs["format_version"])
+        if version <= FORMAT_VERSION:
+            spec = Spec.model_validate(_migrated(json.loads(tree.attrs["spec"]), version))
+            tables = _decode(tree.children["tables"])
+            dataset = Dataset(spec, _decode(tree.children["inputs"]), tables.get("shifts"))
+            draws = tree.drop_nodes(["inputs", "tables"])
+            draws.attrs = {}
+            return RunOutputs(
+                dataset,
+                tables,
+                draws,
+                json.loads(tree.attrs["provenance"]),
+            )
+    except (OSError, KeyError, ValueError) as error:
+        problem = f"this is not a whole strayfit run ({type(error).__name__})."
+        raise InputError(problem, remedy, file=file) from error
+    problem = f"this run has format {version}, and this strayfit reads up to {FORMAT_VERSION}."
+    raise InputError(problem, "Upgrade strayfit.", file=file)

@@ -1,0 +1,44 @@
+"""The tables of a posterior: capacity, resilience, the curves and the outlook."""
+
+from strayfit.inference.posterior import Posterior
+from strayfit.management.evaluation import Evaluation
+from strayfit.management.futures import Fitted
+from strayfit.models.base import Described
+from strayfit.summaries import (
+    curves,
+    findings,
+    hypotheses,
+    movement,
+    population,
+    projected,
+)
+from strayfit.summaries.outlook import outlook_tables
+from strayfit.support.progress import Progress
+from strayfit.support.records import Record
+
+
+def main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
+    record, projection = (
+        projected.summarise(posterior, progress) if posterior.regimes else (Record(), {})
+    )
+    if posterior.stages:
+        for summarise in (
+            hypotheses.comparison_table,
+            movement.movement_tables,
+            curves.curve_tables,
+        ):
+            record.include(summarise(posterior))
+    if posterior.regimes:
+        for summarise in (
+            curves.survival_table,
+            population.trajectory_table,
+            population.current_table,
+        ):
+            record.include(summarise(posterior))
+    if posterior.regimes:
+        with progress.task("Testing harvest rules", 1) as advance:
+            present = Fitted(posterior.dataset, posterior.mixture, posterior.regimes)
+            record.include(outlook_tables(Evaluation(present)))
+            advance()
+    record.include(findings.warnings(posterior, record.tables))
+    return record, projection

@@ -1,0 +1,1 @@
+"""Errors, progress, paths, records and safe writing: what every layer uses."""

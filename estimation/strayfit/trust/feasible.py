@@ -1,0 +1,72 @@
+"""Refuses, before any sampling, an outlook or a check that the tables cannot support."""
+
+import numpy as np
+
+from strayfit.dataset import Dataset
+from strayfit.inference import plan
+from strayfit.inference.fitting import Candidate
+from strayfit.management.checks import check_management
+from strayfit.management.futures import years_behind
+from strayfit.projection.balance import Balance
+from strayfit.spec.management import Outlook
+from strayfit.support.errors import InputError
+from strayfit.trust.forecasts import peel
+from strayfit.trust.retrospective import peels
+from strayfit.trust.sources import source_datasets
+from strayfit.trust.tag_data import other_scale
+
+
+def check_outlook(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
+    spec = dataset.spec
+    if "population" in stages:
+        years = dataset.fitted_years
+    elif "survival" in stages:
+        years = Balance(dataset).years
+        years = years[
+            np.isin(dataset.regime_index(years), dataset.regime_index(dataset.birth_years))
+        ]
+    elif spec.rules or spec.outlook != Outlook():
+        remedy = "Give catch with spawners or an index, or remove [[rules]] and [outlook]."
+        raise InputError("these tables support no outlook.", remedy, file=spec.label)
+    else:
+        return
+    regimes = [r for r in np.unique(dataset.regime_index(years)) if r >= 0]
+    last = int(years_behind(dataset, regimes, "population" in stages)[-1])
+    check_management(dataset, [dataset.regimes[r] for r in regimes], last)
+
+
+def check_checks(dataset: Dataset, stages: set[str]) -> None:
+    checks, label = dataset.spec.checks, dataset.spec.label
+    if checks.biomass_scale:
+        if not (dataset.has("dispersal_rates", "spawners") and dataset.has_spawners):
+            remedy = "Give `spawners` in both `dispersal_rates` and `biomass`, or switch it off."
+            raise InputError(
+                "checks.biomass_scale needs two sources of spawners.", remedy, file=label
+            )
+        plan.movement_candidates(other_scale(dataset))
+    if checks.sources:
+        for own in source_datasets(dataset).values():
+            plan.all_candidates(own)
+    if last_year := checks.outlook_from:
+        years = dataset.fitted_years
+        if "population" not in stages or last_year not in years[:-1]:
+            problem = "checks.outlook_from needs the state-space model, and a year before its last."
+            raise InputError(problem, "Correct it, or remove it.", file=label)
+        plan.all_candidates(peel(dataset, last_year))
+    if checks.retrospective or checks.hindcast:
+        remedy = "Lower checks.retrospective and checks.hindcast."
+        if not stages & {"survival", "population"}:
+            raise InputError(
+                "peeling years needs spawners, catch and recruits.", remedy, file=label
+            )
+        last, shortest = list(peels(dataset).items())[-1]
+        whole, left = (
+            each.regime_index(each.fitted_years if "population" in stages else each.birth_years)
+            for each in (dataset, shortest)
+        )
+        if ((checks.retrospective or "survival" in stages) and whole.max() not in left) or set(
+            plan.all_candidates(shortest)
+        ) != stages:
+            raise InputError(
+                f"too little is left to fit with data up to {last}.", remedy, file=label
+            )
