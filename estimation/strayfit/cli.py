@@ -58,9 +58,9 @@ def _(
 
 
 def _finish(result: "strayfit.Run", report: Path) -> None:
-    if simulated := result.dataset.simulated:
-        echo(f"\nSIMULATED DATA ({', '.join(simulated)}): not an assessment of any real stock.")
-    echo("\n".join(["", *result.findings, *(f"Warning: {text}" for text in result.warnings)]))
+    from strayfit.reporting.terminal import first_screen
+
+    echo(f"\n{first_screen(result)}")
     echo(f"\nReport: {report}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -69,7 +69,9 @@ class Checked:
             for name, table in tables.items():
                 (stage / f"{name}.csv").write_text(csv_text(table, exact=True), encoding="utf-8")
             for name, draw in input_figures(self.dataset).items():
-                (stage / f"{name}.png").write_bytes(render(draw, name in self.dataset.simulated))
+                (stage / f"{name}.png").write_bytes(
+                    render(draw, name in self.dataset.simulated).png
+                )
 
     def __repr__(self) -> str:
         lines = [

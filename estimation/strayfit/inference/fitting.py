@@ -61,7 +61,7 @@ class Fit(Candidate):
         return self.model.predictive(self.values) if known is None else known
 
     def for_check(self, name: str) -> "Fit":
-        return self.for_check(name)
+        return replace(self, names={**self.names, "check": name})
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
     later = years + dataset.spec.life_history.recruit_lag
     pairs = np.isfinite(dataset.grid("spawners", years) * dataset.grid("recruits", later))
     _require_years(dataset, pairs, "years of spawners with their recruits")
-    hypotheses = dataset.spec.recruitment.hypotheses
+    hypotheses = dataset.spec.recruitment.projected
     return [Candidate(Recruitment(dataset, h), {"recruitment": h.name}) for h in hypotheses]
 
 
@@ -73,7 +73,7 @@ def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate
         Candidate(
             NetSurvival(dataset, h, balance.years, initial, balance.final), {"survival": h.name}
         )
-        for h in dataset.spec.survival.hypotheses
+        for h in dataset.spec.survival.projected
     ]
 
 
@@ -99,7 +99,7 @@ def population_candidates(dataset: Dataset, movement: MeanMovement) -> list[Cand
     """Each pair of recruitment and survival hypotheses is one joint fit."""
     return [
         Candidate(Population(dataset, a, b, movement), {"recruitment": a.name, "survival": b.name})
-        for a, b in product(dataset.spec.recruitment.hypotheses, dataset.spec.survival.hypotheses)
+        for a, b in product(dataset.spec.recruitment.projected, dataset.spec.survival.projected)
     ]
 
 
@@ -117,7 +117,9 @@ def with_rivals(dataset: Dataset) -> list[str]:
             "survival" in several and can_balance(dataset)
         )
     asked = any(
-        asks_about_change(spec, c) or getattr(spec, c).comparison == "leave_future_out"
+        asks_about_change(spec, c)
+        or getattr(spec, c).comparison == "leave_future_out"
+        or getattr(spec, c).projected != getattr(spec, c).hypotheses
         for c in SERIES
     )
     return several if asked else []

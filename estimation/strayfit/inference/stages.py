@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -55,10 +56,9 @@ class _Steps:
     compare_single: bool
 
     def fit(self, name: str, candidates: list[Candidate], rivals: dict[str, Stage]) -> Stage:
+        weights = _weights_from(rivals, candidates) if rivals else None
         if self.weights and name in self.weights:
             weights = {label: weight for label, weight in self.weights[name].items() if weight}
-        else:
-            weights = _weights_from(rivals, candidates) if rivals else None
         return fit_stage(name, candidates, self.fitter, self.progress, weights, self.compare_single)
 
     def rivals(self, tags: Posterior) -> dict[str, Stage]:
@@ -66,7 +66,7 @@ class _Steps:
         dataset, found = tags.dataset, {}
         for component in plan.with_rivals(dataset):
             hypotheses = getattr(dataset.spec, component).hypotheses
-            undated = {h.name: 1.0 for h in hypotheses if h.finds_shifts}
+            undated = {h.name: 1.0 for h in hypotheses if h.finds_shifts and h.projected}
             if undated or not (self.weights or (len(hypotheses) == 1 and not self.compare_single)):
                 movement = plan.series_movement(dataset, tags.mixture)
                 candidates = rival_candidates(dataset, component, movement)
@@ -74,14 +74,18 @@ class _Steps:
                 stage = fit_stage(
                     f"{component} rivals", candidates, self.fitter, self.progress, only
                 )
-                found[component] = stage if only else _without_added(stage, len(hypotheses))
+                found[component] = stage if only else _among_projected(stage)
         return found
 
 
-def _without_added(stage: Stage, own: int) -> Stage:
-    """The rivals that were added to the spec's `own` are scored, but not projected."""
-    weights = weights_of([fit.score for fit in stage.fits[:own] if fit.score], cautious=True)
-    return replace(stage, weights=np.pad(weights, (0, len(stage.fits) - own)))
+def _among_projected(stage: Stage) -> Stage:
+    """Some rivals are only compared, and get no weight."""
+    projected = [isinstance(f.model, Rival) and f.model.hypothesis.projected for f in stage.fits]
+    weights = np.zeros(len(projected))
+    weights[projected] = weights_of(
+        [f.score for f in compress(stage.fits, projected) if f.score], True
+    )
+    return replace(stage, weights=weights)
 
 
 def _weights_from(rivals: dict[str, Stage], candidates: list[Candidate]) -> dict[str, float]:

@@ -9,13 +9,15 @@ import pandas as pd
 from strayfit.dataset import Dataset
 from strayfit.inputs import cleaning, conventions, searching
 from strayfit.inputs.formats import assessment, rmis, ss3
+from strayfit.inputs.formats.download import dfo_file
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
 from strayfit.inputs.scales import check_scales
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.tables.table import read_table
 from strayfit.inputs.tags import clean_tags, seasoned
-from strayfit.spec import Spec
+from strayfit.spec import Source, Spec
 from strayfit.support.errors import InputError, spans
+from strayfit.support.paths import MODEL_SPECS
 from strayfit.support.progress import SILENT, Progress
 
 Parts = dict[str, list[pd.DataFrame]]
@@ -30,7 +32,7 @@ def load_dataset(
     kept = {"releases": spec.dispersal.group_columns}
     parts = {
         key: [
-            read_table(key, source.keeping(kept.get(key, [])), spec.folder, spec.unit, ledger)
+            read_table(key, *_located(source.keeping(kept.get(key, [])), spec), spec.unit, ledger)
             for source in sources
         ]
         for key, sources in spec.data
@@ -51,6 +53,12 @@ def load_dataset(
             spec, assessed = ss3.assemble(spec, source_dir or spec.folder, ledger)
         else:
             assessed = assessment.assemble(spec, names, source_dir, ledger, progress)
+        if name := spec.assessment and spec.assessment.temperatures:
+            folder, source = (
+                dfo_file(name, source_dir, progress).parent,
+                Source(path=name, value="sst"),
+            )
+            assessed["covariates"] = read_table("covariates", source, folder, spec.unit, ledger)
         # An `ages` table of the user's own replaces the reports'.
         parts |= {
             key: [table, *parts.get(key, [])]
@@ -93,6 +101,13 @@ def load_dataset(
     return Dataset(dataset.spec, tidy), ledger
 
 
+def _located(source: Source, spec: Spec) -> tuple[Source, Path]:
+    """The source and its folder. A bundled table is named from the project's root."""
+    if spec.folder == MODEL_SPECS and source.path.startswith("../data/"):
+        return source.model_copy(update={"path": source.path[3:]}), MODEL_SPECS.parent
+    return source, spec.folder
+
+
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
@@ -117,7 +132,7 @@ def _check_sources(spec: Spec) -> None:
 def _refuse_copies(spec: Spec, ledger: Ledger) -> None:
     seen = set()
     for source in spec.data.recoveries:
-        if (content := (ledger.checksums[source.path], source.sheet)) in seen:
+        if (content := (ledger.checksums[_located(source, spec)[0].path], source.sheet)) in seen:
             problem = "this is a copy of another recovery file, so its fish would count twice."
             raise InputError(problem, "List it once.", file=source.path)
         seen.add(content)

@@ -116,6 +116,8 @@ TABLES: dict[str, list[Column]] = {
         Column("cutoff", "mass", "cut_off seuil"),
         Column("capacity", "mass"),
         Column("area_km2", "positive", "km2"),
+        Column("latitude", "number", "lat"),
+        Column("longitude", "number", "lon long lng"),
     ],
     "biomass": [
         Column("stock", "text", _PLACES, filled=True),

@@ -16,6 +16,7 @@ from strayfit.support.paths import DATA
 
 _COLUMNS = {"name": "", "aliases": "", "areas": ""}
 _NUMBERS = ("cutoff", "capacity", "area_km2")
+_DEGREES = {"latitude": 90, "longitude": 360}
 _PLACE = re.compile(r"(?:(section|sec)|area|sa)?_?(\d+)")
 
 
@@ -62,7 +63,10 @@ class StockNames:
         self.table = table.assign(
             **{name: blank for name, blank in _COLUMNS.items() if name not in table},
             **{name: float("nan") for name in _NUMBERS if name not in table},
-        )[["stock", *_COLUMNS, *_NUMBERS, FILE, ROW]]
+        )[["stock", *_COLUMNS, *_NUMBERS, *table.columns.intersection(_DEGREES), FILE, ROW]]
+        for name in table.columns.intersection(_DEGREES):
+            problem = f"this is not a {name} in decimal degrees."
+            refuse(table, table[name].abs() > _DEGREES[name], name, problem, "Write it as 49.25.")
         if len(table) > MAX_STOCKS:
             problem = f"{len(table):,} stocks, and the limit is {MAX_STOCKS}."
             raise InputError(problem, "Group them in a `stocks` table.", file=table[FILE].iloc[0])

@@ -67,12 +67,14 @@ class Climate:
         if not self.covariate:
             return one_hot(self.regime_of(years), self.size) - 1 / self.size
         values = self._series.reindex(years).to_numpy()
+        if self.hypothesis.gaps == "mean":
+            values = np.nan_to_num(values)
         if np.isnan(values).any():
             absent = years[np.isnan(values)] - self.hypothesis.lag
             raise self._error(
                 f"'{self.covariate}' has no value for {spans(absent)},"
                 " so hypotheses would be compared on different observations.",
-                "Fill in those years, or narrow the regimes for all hypotheses alike.",
+                'Fill in those years, narrow the regimes, or set gaps = "mean" for it.',
             )
         return values[:, None] * np.eye(self.size)[0]
 

@@ -201,8 +201,8 @@ class StrayCounts(Model):
         return "DirichletMultinomial"
 
     def _concentration(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        rows = (data[f"stray_{name}"] for name in ("design", "sizes", "source"))
-        shares = self.pattern.rows(values, data, *rows, xp)
+        design, sizes, source = (data[f"stray_{name}"] for name in ("design", "sizes", "source"))
+        shares = self.pattern.rows(values, data, design, sizes, source, xp)
         return shares * values["stray_precision"][..., None, None]
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:

@@ -121,8 +121,8 @@ class _Describe(Op):
     def __init__(self, model: Model, shapes: dict[str, tuple[int, ...]]) -> None:
         self._model, self._shapes = model, shapes
 
-    def make_node(self, flat: Any) -> Apply:
-        return Apply(self, [flat], [pt.tensor(shape=shape) for shape in self._shapes.values()])
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [pt.tensor(shape=shape) for shape in self._shapes.values()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ def add_quantities(graph: pm.Model, model: Model) -> None:
     wanted = {name: found for name, found in example.items() if name not in graph.named_vars}
     shapes = {name: found.draws.shape[1:] for name, found in wanted.items()}
     values = {parameter.name: graph[parameter.name] for parameter in model.parameters}
-    outputs = _Describe(model, shapes)(_joined(values), return_list=True) if wanted else []
+    outputs = _Describe(model, shapes).make_node(_joined(values)).outputs
     for (name, found), output in zip(wanted.items(), outputs, strict=True):
         dims = _named(graph, model, found.dims, shapes[name])
         pm.Deterministic(name, output, model=graph, dims=dims)

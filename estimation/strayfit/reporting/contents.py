@@ -25,11 +25,12 @@ class Contents:
         *arguments: str,
         when: Any = True,
         simulated: bool = False,
+        name: str = "",
     ) -> Plot | None:
         if needs not in self.result.tables or not when:
             return None
         return Plot(
-            "_".join([draw.__name__, *arguments]),
+            name or "_".join([draw.__name__, *arguments]),
             caption,
             partial(draw, self.result, *arguments),
             simulated,

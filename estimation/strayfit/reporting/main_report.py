@@ -3,76 +3,140 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import TOTAL
 from strayfit.reporting.companion_report import companion_sections
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.figures import fits, outlook, results
-from strayfit.reporting.outlook_report import advice_section, history_section, outlook_section
-from strayfit.reporting.page import Section, Table, plain_headers
-from strayfit.reporting.result_report import result_sections
-from strayfit.summaries.outputs import FINDINGS, RunOutputs
+from strayfit.reporting.figures import fits, outlook, results, sampling
+from strayfit.reporting.first_screen import answer_table
+from strayfit.reporting.methods import methods_section
+from strayfit.reporting.outlook_report import advice_section, outlook_section
+from strayfit.reporting.page import Beside, Notes, Section, Table, banded, plain_headers
+from strayfit.reporting.placing import Placed, placed
+from strayfit.reporting.result_report import map_plot, result_sections
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import listing, number
 
 
 def report_sections(run: RunOutputs) -> list[Section]:
-    show = Contents(run)
-    warnings = run.statements("warnings")
-    grave = warnings["verdict"] == "fail"
-    opening = pd.concat(
-        [
-            warnings[grave],
-            run.statements(*FINDINGS),
-            warnings[~grave],
-            _failed_checks(run),
-        ]
-    )
+    show, said = Contents(run), placed(run)
     return [
-        Section("Findings", "Figures are posterior medians, with 90% bands in brackets.", opening),
-        history_section(run, show),
-        outlook_section(run, show),
+        _opening(run, show, said),
+        outlook_section(run, show, said),
         advice_section(run, show),
-        *result_sections(run, show),
-        Section(
-            "Do the models fit?",
-            statements=run.statements("predictive"),
-            items=[
-                show.plot(
-                    "predictive",
-                    fits.predictive,
-                    "Each observation against data simulated from the posterior; a yearly series'"
-                    " from the fitted state of the year before.",
-                )
-            ],
-        ),
-        _hypotheses(run, show),
-        _trust(run, show),
+        *result_sections(run, show, said),
+        _hypotheses(run, show, said),
+        _fit(run, show, said),
+        _trust(run, show, said),
         *companion_sections(run, show),
-        _provenance(run, show),
+        *(
+            Section(name.capitalize(), statements=run.statements(name))
+            for name in run.spec.companions.models
+            if name != "production"
+        ),
+        methods_section(run, show),
+        _provenance(run, show, said),
     ]
 
 
-def _failed_checks(run: RunOutputs) -> pd.DataFrame:
-    checks = run.statements("predictive", "trust")
-    failed = checks[checks["verdict"] == "fail"]
-    text = (
-        f"{len(failed)} of the checks on fit and trust failed. Read them below before relying on"
-        " these figures."
+def _opening(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    answer, balanced = answer_table(run), run.spec.population.model == "mass_balance"
+    past = "The assessment's spawners" if balanced else "Fitted spawners over the data"
+    caption = f"{past}, and the outlook, with 90% bands. Shading alternates with the regimes."
+    figure = show.plot("trajectory", outlook.trajectory, caption)
+    if "capacity" not in run.tables:
+        figure = map_plot(run, show)
+
+    def moved(rows: pd.DataFrame) -> pd.DataFrame:
+        totals = rows["stock"].eq(TOTAL) | rows["quantity"].eq("staying")
+        narrowing = rows["narrowing"].map(
+            lambda share: f"{share:.0%}" if np.isfinite(share) else ""
+        )
+        return rows.assign(narrowing=narrowing)[totals].rename(
+            columns={"narrowing": "band narrower by"}
+        )
+
+    return Section(
+        "Findings",
+        statements=said.beside("failures"),
+        items=[
+            Notes(_what_changed(run)),
+            show.table("since_last_run", "Medians before and after.", moved, folded=True),
+            Beside(Table("", *answer) if answer else None, figure),
+            Notes(said.beside("top")),
+        ],
     )
-    return failed.head(1).assign(verdict="warning", text=text, advice="")
 
 
-def _hypotheses(run: RunOutputs, show: Contents) -> Section:
+def _what_changed(run: RunOutputs) -> pd.DataFrame:
+    """The inputs that changed, and the largest moves that chance in the sampler cannot explain."""
+    said = run.statements("changes")
+    if said.empty:
+        return said
+    rows = run.tables["since_last_run"].query("verdict == 'changed'")
+    rows = rows.loc[(rows["after"] / rows["before"] - 1).abs().sort_values(ascending=False).index]
+    moves = [
+        f"{row.stock}'s {row.regime} {row.quantity} from {number(row.before)} to"
+        f" {number(row.after)}"
+        for row in rows.head(3).itertuples()
+    ]
+    text = "No capacity or staying rate moved beyond Monte Carlo error."
+    text = f"The largest moves are {listing(moves)}." if moves else text
+    return said.assign(text="Since the last run: " + said["text"] + " " + text)
+
+
+def _fit(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    return Section(
+        "Do the models fit?",
+        statements=said.beside("predictive", run.statements("predictive")),
+        items=[
+            *(
+                show.plot(
+                    "diagnostics",
+                    sampling.chains,
+                    f"The {name} fit failed its checks. These are its worst-mixed numbers, by"
+                    " chain. Sound chains overlap, and have level ranks.",
+                    str(number),
+                )
+                for number, name in enumerate(sampling.failed_fits(run), 1)
+            ),
+            show.plot(
+                "predictive",
+                fits.predictive,
+                "Each observation against data simulated from the posterior; a yearly series'"
+                " from the fitted state of the year before.",
+            ),
+        ],
+    )
+
+
+def _consequence(row: dict) -> str:
+    rate = row["safe_harvest_rate"]
+    return number(row["median"]) + ("" if np.isnan(rate) else f"; {rate:.0%}")
+
+
+def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
     reference = f"{run.spec.projection.reference_harvest:.0%}"
     return Section(
         "Hypotheses",
-        "Each is scored on data that it was not fitted to (elpd; higher is better). A gap under 4,"
-        " or under two standard errors, is one that the data cannot tell. Weights set the mixture"
-        " that is projected; they are not probabilities.",
-        run.statements("hypotheses"),
-        [
+        statements=said.beside("hypotheses", run.statements("consequences")),
+        items=[
+            show.plot("shifts", sampling.shifts, "When each shift came, if there was one."),
+            show.table(
+                "consequences",
+                f"Current capacity ({run.spec.unit}) and the safe harvest rate under each answer.",
+                lambda rows: banded(
+                    rows, ["question", "answer", "hypothesis"], "stock", _consequence
+                ),
+                folded=True,
+            ),
+            Notes(run.statements("hypotheses")),
             show.table(
                 "hypotheses",
-                "Predictive scores and stacking weights.",
+                "Evidence is the log marginal likelihood, and elpd the score on data that were left"
+                " out; their differences are from the best. Weights set the mixture that is"
+                " projected, and are not probabilities.",
                 lambda rows: plain_headers(
-                    rows.drop(columns="weight_mcse")
+                    rows.drop(columns=["weight_mcse", "evidence_mcse", "units"], errors="ignore")
                     .round(2)
                     .assign(elpd=rows["elpd"].map("{:.1f}".format))
                 ),
@@ -111,12 +175,20 @@ def _hypotheses(run: RunOutputs, show: Contents) -> Section:
     )
 
 
-def _trust(run: RunOutputs, show: Contents) -> Section:
+def _trust(run: RunOutputs, show: Contents, said: Placed) -> Section:
     capacity = "quantity == 'capacity'"
     return Section(
         "How far can this be trusted?",
-        statements=run.statements("trust"),
+        statements=said.beside("trust", run.statements("trust")),
         items=[
+            show.plot(
+                "prior_posterior",
+                sampling.prior_posterior,
+                "Prior against posterior"
+                + ", for the parameters that total capacity follows most closely"
+                * ("capacity" in run.tables)
+                + ". Where the two agree, the data said little.",
+            ),
             show.bands(
                 "closed_stocks",
                 "Capacity of connected and of closed stocks.",
@@ -160,7 +232,7 @@ def _trust(run: RunOutputs, show: Contents) -> Section:
     )
 
 
-def _provenance(run: RunOutputs, show: Contents) -> Section:
+def _provenance(run: RunOutputs, show: Contents, said: Placed) -> Section:
     facts = run.provenance
     sampler = run.spec.sampler
     lines = {
@@ -182,8 +254,8 @@ def _provenance(run: RunOutputs, show: Contents) -> Section:
         return plain_headers(rows.assign(**rhats)[rows["used"]].drop(columns="used"))
 
     return Section(
-        "Inputs, priors, diagnostics and provenance",
-        statements=run.statements("inputs"),
+        "Inputs, diagnostics and provenance",
+        statements=said.beside("inputs", run.statements("inputs")),
         items=[
             show.table(
                 "input_accounts",
@@ -194,7 +266,6 @@ def _provenance(run: RunOutputs, show: Contents) -> Section:
                 "Convergence of each fit, and of the short refits that score it.",
                 diagnostics,
             ),
-            show.table("priors", "Priors.", folded=True),
             show.bands(
                 "parameters",
                 "Parameters.",

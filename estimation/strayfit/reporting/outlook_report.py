@@ -1,12 +1,16 @@
-"""The sections on the stocks' history and on the risk ahead."""
+"""The sections on the risk ahead."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import outlook as figures
-from strayfit.reporting.page import Section, banded, plain_headers
+from strayfit.reporting.page import Chooser, Section, banded, plain_headers
+from strayfit.reporting.placing import Placed
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import percent
+from strayfit.support.records import BAND, number, percent
 
 _SHARES = (
     *("above_limit", "above_upper", "ever_below_limit", "above_limit_unfished", "below_now"),
@@ -30,30 +34,46 @@ def _plain(rows: pd.DataFrame) -> pd.DataFrame:
     return plain_headers(_in_percent(rows))
 
 
-def history_section(run: RunOutputs, show: Contents) -> Section:
-    balanced = run.spec.population.model == "mass_balance"
-    text = (
-        "The mass balance takes the assessment's spawners as they are."
-        if balanced
-        else "Fitted spawners with 90% bands, over the data. Shading alternates with the regimes."
-    )
-    return Section(
-        "Spawners through time",
-        items=[
-            show.plot("trajectory", figures.trajectory, text),
-            show.bands(
-                "current",
-                f"The last fitted year. Capacity ({run.spec.unit}) is at the level to which"
-                " survival and recruitment had drifted, and depletion is spawners over that.",
-                "stock",
-                "quantity",
-                "quantity in ['capacity', 'spawners', 'depletion']",
-            ),
-        ],
+def _chooser(run: RunOutputs) -> Chooser | None:
+    if "outlook_by_productivity" not in run.tables:
+        return None
+    paths, keys = run.tables["outlook_by_productivity"], ["productivity", "rule", "stock"]
+    bands = dict(iter(paths.groupby(keys)))
+    outcomes = run.tables["rules_by_productivity"].set_index(keys)
+    productivities, rules = (list(paths[key].unique()) for key in keys[:2])
+    stocks, most = run.dataset.stocks, paths.groupby("stock")[["median", "upper"]].max()
+    highest = np.minimum(most["upper"], 3 * most["median"]).clip(1e-9, 1e30)
+
+    def figures_of(values: Any) -> list[float]:
+        return [float(f"{min(value, 1e30):.3g}") for value in values]
+
+    def outlook(*key: str) -> dict[str, Any]:
+        row = outcomes.loc[key]
+        summary = f"risk {percent(1 - row['above_limit'])}, mean catch {number(row['mean_catch'])}"
+        lines = {name: figures_of(bands[key][name]) for name in BAND}
+        return lines | {"limit": figures_of([row["limit"]])[0], "summary": summary}
+
+    chosen = run.spec.outlook.productivity
+    return Chooser(
+        {
+            "rule": rules,
+            "productivity": productivities,
+            "start": {
+                "rule": rules.index(figures.leading_rule(run)),
+                "productivity": 0 if chosen == "current" else productivities.index(chosen),
+            },
+            "stocks": stocks,
+            "unit": run.spec.unit,
+            "years": [int(paths["year"].min()), int(paths["year"].max())],
+            "highest": [float(f"{1.05 * highest[stock]:.2g}") for stock in stocks],
+            "outlooks": [
+                [[outlook(p, r, s) for s in stocks] for r in rules] for p in productivities
+            ],
+        }
     )
 
 
-def outlook_section(run: RunOutputs, show: Contents) -> Section:
+def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
     settings, unit = run.spec.outlook, run.spec.unit
     text = (
         f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
@@ -73,8 +93,15 @@ def outlook_section(run: RunOutputs, show: Contents) -> Section:
     return Section(
         "Outlook and harvest rules",
         text,
-        run.statements("outlook"),
+        said.beside("outlook", run.statements("outlook")),
         [
+            _chooser(run),
+            show.plot(
+                "steady_rates",
+                figures.risk_and_catch,
+                "Risk against catch for each rule, beside steady rates taken from every stock at"
+                " once.",
+            ),
             show.plot(
                 "outlook",
                 figures.outlook,
@@ -92,6 +119,14 @@ def outlook_section(run: RunOutputs, show: Contents) -> Section:
                 f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
                 " last columns put the limit on that productivity's capacity, and stop dispersal.",
                 lambda rows: _plain(rows.drop(columns="above_limit")),
+            ),
+            show.bands(
+                "current",
+                f"The last fitted year. Capacity ({unit}) is at the level to which survival and"
+                " recruitment had drifted, and depletion is spawners over that.",
+                "stock",
+                "quantity",
+                "quantity in ['capacity', 'spawners', 'depletion']",
             ),
             show.table("tuned_rules", "Top rates that meet the same objective.", _plain),
             show.table(

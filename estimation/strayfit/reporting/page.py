@@ -61,14 +61,58 @@ class Slider:
 
 
 @dataclass(frozen=True)
+class Prose:
+    text: str
+    equations: str = ""
+    small: bool = False
+    kind = "prose"
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """The outlook under each rule and productivity, which the page draws as they are chosen."""
+
+    data: dict[str, Any]
+    kind = "chooser"
+
+
+@dataclass(frozen=True)
+class Notes:
+    """Statements that stand among the figures."""
+
+    statements: pd.DataFrame
+    kind = "notes"
+
+    def __bool__(self) -> bool:
+        return not self.statements.empty
+
+
+@dataclass(frozen=True)
+class Beside:
+    """A table and a figure, side by side where the screen is wide."""
+
+    table: Table | None
+    plot: Plot | None
+    kind = "beside"
+
+
+Item = Plot | Table | Slider | Prose | Chooser | Notes | Beside | None
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
     statements: pd.DataFrame = field(default_factory=pd.DataFrame)
-    items: list[Plot | Table | Slider | None] = field(default_factory=list)
+    items: list[Item] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return not self.statements.empty or any(self.items)
+
+
+def items_of(sections: list[Section]) -> list[Item]:
+    nested = [item for section in sections for item in section.items]
+    return nested + [part for i in nested if isinstance(i, Beside) for part in (i.table, i.plot)]
 
 
 def cell_text(cell: Any) -> str:
@@ -109,11 +153,12 @@ def banded(
 def write_page(file: Path, title: str, lead: str, banner: str, sections: list[Section]) -> None:
     """Write the page and, in figures/ beside it, each figure. A banner marks simulated data."""
     sections, images = [section for section in sections if section], {}
-    for plot in (item for section in sections for item in section.items if isinstance(item, Plot)):
+    for plot in (item for item in items_of(sections) if isinstance(item, Plot)):
         image = render(plot.draw, plot.simulated or bool(banner))
         (file.parent / "figures").mkdir(exist_ok=True)
-        (file.parent / "figures" / f"{plot.name}.png").write_bytes(image)
-        images[plot.name] = base64.b64encode(image).decode()
+        for kind, content in image._asdict().items():
+            (file.parent / "figures" / f"{plot.name}.{kind}").write_bytes(content)
+        images[plot.name] = base64.b64encode(image.png).decode()
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.figures import fits, outlook, results
-from strayfit.reporting.page import Section, Slider, Table, banded
+from strayfit.reporting.figures import fits, outlook, places, results
+from strayfit.reporting.page import Notes, Plot, Section, Slider, Table, banded
+from strayfit.reporting.placing import Placed
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import interval, number, percent
 
@@ -18,11 +19,16 @@ _MEASURES = {
 }
 
 
-def result_sections(run: RunOutputs, show: Contents) -> list[Section]:
-    return [build(run, show) for build in (_capacity, _resilience, _curves, _movement)]
+def result_sections(run: RunOutputs, show: Contents, said: Placed) -> list[Section]:
+    return [
+        _capacity(run, show, said),
+        _movement(run, show, said),
+        _resilience(run, show),
+        _curves(run, show, said),
+    ]
 
 
-def _capacity(run: RunOutputs, show: Contents) -> Section:
+def _capacity(run: RunOutputs, show: Contents, said: Placed) -> Section:
     unit = run.spec.unit
 
     def change(rows: pd.DataFrame) -> pd.DataFrame:
@@ -40,6 +46,7 @@ def _capacity(run: RunOutputs, show: Contents) -> Section:
                 results.capacity,
                 "Medians and 90% bands. An arrowhead marks a band that runs off the axis.",
             ),
+            Notes(said.beside("capacity")),
             show.bands(
                 "capacity",
                 f"Capacity ({unit}). The total is summed draw by draw.",
@@ -202,7 +209,7 @@ def _slider(run: RunOutputs) -> Slider:
     return Slider([f"{100 * rate:g}%" for rate in by_rate], tables, start)
 
 
-def _curves(run: RunOutputs, show: Contents) -> Section:
+def _curves(run: RunOutputs, show: Contents, said: Placed) -> Section:
     text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
     if "assessment" in run.dataset.observed:
         text += (
@@ -212,6 +219,7 @@ def _curves(run: RunOutputs, show: Contents) -> Section:
     return Section(
         "Fitted curves",
         text,
+        said.beside("curves"),
         items=[
             show.plot("dispersal_curve", fits.dispersal, "Dispersal against spawners."),
             show.plot(
@@ -242,11 +250,24 @@ def _curves(run: RunOutputs, show: Contents) -> Section:
     )
 
 
-def _movement(run: RunOutputs, show: Contents) -> Section:
+def map_plot(run: RunOutputs, show: Contents) -> Plot | None:
+    caption = "Where fish go. An arrow's width is the median flow."
+    return show.plot("movement", places.flow_map, caption, name="map")
+
+
+def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     unit, connected = run.spec.unit, "movement" in run.tables
     return Section(
         "Movement and flows",
         items=[
+            map_plot(run, show) if "capacity" in run.tables else None,
+            Notes(said.beside("movement")),
+            show.plot(
+                "group_movement",
+                fits.group_movement,
+                "Straying by release group, with 90% bands, beside the plain shares of recoveries"
+                " over the fractions scanned.",
+            ),
             show.plot(
                 "movement",
                 fits.movement,
@@ -260,7 +281,6 @@ def _movement(run: RunOutputs, show: Contents) -> Section:
                 "destination",
                 folded=True,
             ),
-            show.plot("exchange", results.flows, "Flows between unfished stocks.", when=connected),
             (
                 show.bands(
                     "flows",

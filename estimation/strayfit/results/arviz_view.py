@@ -19,7 +19,7 @@ def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
     every = [names for names, _ in stored] or [
         {name: str(each)}
         for name in reported.children
-        for each in reported[name]["hypothesis"].values
+        for each in reported[name].to_dataset()["hypothesis"].to_numpy()
     ]
     names = choose(every, component, hypothesis, run.tables.get("hypotheses"))
     groups = {"posterior": xr.Dataset()}
@@ -42,5 +42,5 @@ def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
         numbered = {dim: range(group.sizes[dim]) for dim in ("chain", "draw") if dim in group.dims}
         groups[name] = group.assign_coords(numbered)
     if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
+        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xr.DataTree.from_dict(groups)

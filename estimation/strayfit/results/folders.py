@@ -6,14 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.reporting.main_report import report_sections
-from strayfit.reporting.page import write_page
+from strayfit.reporting.page import Table, items_of, write_page
 from strayfit.reporting.study_pages import study_sections
+from strayfit.reporting.workbook import write_workbook
 from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, write_posterior
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 from strayfit.support.files import csv_text, replacing
 from strayfit.support.records import listing
 
-REPORT = "report.html"
+REPORT, WORKBOOK = "report.html", "tables.xlsx"
 
 
 def _write_tables(tables: dict[str, pd.DataFrame], folder: Path, simulated: bool) -> None:
@@ -56,9 +57,12 @@ def write_run(run: RunOutputs, folder: Path) -> Path:
         _write_tables(run.tables, stage / "tables", bool(simulated))
         summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        write_page(
-            stage / REPORT, run.spec.title, run.spec.report.note, banner, report_sections(run)
-        )
+        sections = report_sections(run)
+        write_page(stage / REPORT, run.spec.title, run.spec.report.note, banner, sections)
+        tables = [item for item in items_of(sections) if isinstance(item, Table)]
+        about = {table.name: table.caption for table in reversed(tables)}
+        labelled = {k: t.assign(simulated=True) if simulated else t for k, t in run.tables.items()}
+        write_workbook(stage / WORKBOOK, run.spec.title, banner, labelled, about)
     return folder / REPORT
 
 

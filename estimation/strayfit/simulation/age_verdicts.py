@@ -5,8 +5,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL
 from strayfit.simulation.age_study import CASES
-from strayfit.summaries.hypotheses import SURE
-from strayfit.support.records import Record
+from strayfit.support.records import SURE, Record
 
 SECTION = "ages"
 MOST_FALSE, LEAST_COVERED, MOST_BIAS, LEAST_FOUND = 0.15, 0.8, 0.15, 0.8

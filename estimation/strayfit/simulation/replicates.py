@@ -75,7 +75,7 @@ class Workers:
 
     def results(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
         if self.scheduler:
-            yield from self._on_cluster(task, keys)
+            yield from self._on_cluster(self.scheduler, task, keys)
             return
         # joblib starts fresh processes without running the caller's script again.
         from joblib import Parallel, delayed
@@ -87,8 +87,9 @@ class Workers:
         )
         yield from pool(delayed(_attempt)(task, key) for key in keys)
 
-    def _on_cluster(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
-        with connect(self.scheduler) as client:
+    @staticmethod
+    def _on_cluster(scheduler: str, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
+        with connect(scheduler) as client:
             from distributed import as_completed
 
             for future in as_completed(client.map(partial(_attempt, task), keys, pure=False)):

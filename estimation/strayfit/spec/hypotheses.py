@@ -21,6 +21,7 @@ class Hypothesis(Section):
     regime: Literal["none", "common", "by_stock"] = "none"
     covariate: str | None = None
     lag: int = Field(0, ge=0, le=30)
+    gaps: Literal["refuse", "mean"] = "refuse"
     shift_year: Year | Literal["unknown"] | None = None
 
     @model_validator(mode="after")
@@ -100,11 +101,12 @@ class DistanceHypothesis(Hypothesis):
 
 
 class SeriesHypothesis(Hypothesis):
-    """`drift` replaces the section's setting for this hypothesis."""
+    """`drift` replaces the section's setting. One that is not `projected` is only compared."""
 
     component: ClassVar[str]
 
     drift: bool | None = None
+    projected: bool = True
     shifts: int = Field(1, ge=1, le=4)
     shift_dates: Literal["shared", "by_stock"] = "shared"
 
@@ -126,7 +128,7 @@ class SeriesHypothesis(Hypothesis):
 
     def without_climate(self, name: str, drift: bool) -> Self:
         plain = {key: field.default for key, field in SeriesHypothesis.model_fields.items()}
-        return self.model_copy(update=plain | {"name": name, "drift": drift})
+        return self.model_copy(update=plain | {"name": name, "drift": drift, "projected": False})
 
 
 NO_CHANGE, DRIFT = "no change", "drift"

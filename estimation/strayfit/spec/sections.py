@@ -119,6 +119,7 @@ class Assessment(Section):
     later_catch: dict[str, str] = {}
     closed: dict[str, Years] = {}
     advice: str | None = None
+    temperatures: str | None = None
     name: str = "assessment"
     iscam_name: str = "iSCAM reports"
 
@@ -127,6 +128,8 @@ class Assessment(Section):
         if bool(self.iscam) == bool(self.ss3):
             raise ValueError("give reports under either `iscam` or `ss3`.")
         herring = (self.spawners, self.spawn_index, self.later_catch, self.closed, self.advice)
+        if self.temperatures and self.source != "dfo":
+            raise ValueError("`temperatures` is one of DFO's files. Name your own under [data].")
         if self.ss3 and (any(herring) or self.source != "files"):
             raise ValueError("the other keys go with `iscam`. Give other series under [data].")
         if bool(self.spawners) != bool(self.recruits):
@@ -170,6 +173,8 @@ def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
         raise ValueError("list at least one hypothesis.")
     if repeated := {name for name in names if names.count(name) > 1}:
         raise ValueError(f"two hypotheses are named '{repeated.pop()}'. Rename one.")
+    if not any(getattr(hypothesis, "projected", True) for hypothesis in hypotheses):
+        raise ValueError("at least one hypothesis must be projected.")
     return hypotheses
 
 
@@ -232,6 +237,10 @@ class Series(Section):
     drift: bool = True
     comparison: Comparison | None = None
     first_years: int = Field(10, ge=3)
+
+    @property
+    def projected(self) -> list[Any]:
+        return [hypothesis for hypothesis in vars(self)["hypotheses"] if hypothesis.projected]
 
 
 class Recruitment(Series):

@@ -29,8 +29,8 @@ def consequences(posterior: Posterior, questions: pd.DataFrame) -> Record:
     asked = questions.reindex(columns=["component", "question", "best_yes", "best_no"]).dropna()
     for component, question, *sides in asked.itertuples(index=False):
         projected = posterior.by_hypothesis(component)
-        if sides[1] not in projected:  # an added rival: any of the spec's without climate will do
-            own = getattr(posterior.dataset.spec, component).hypotheses
+        if sides[1] not in projected:  # only compared: any other without climate will do
+            own = getattr(posterior.dataset.spec, component).projected
             sides[1] = next((h.name for h in own if not h.uses_climate), sides[1])
         pairs = [
             (a, name) for a, name in zip(("yes", "no"), sides, strict=True) if name in projected

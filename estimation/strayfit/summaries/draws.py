@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strayfit.curves import family_names
+from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.projection.draws import Draws
@@ -63,8 +64,14 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
         groups["projection"] = _labelled(projected, {"draw": -1}, labels | regimes)
     tree = xr.DataTree.from_dict(groups)
     kept = {id(each.fit): each.fit for each in fits if each.component in each.fit.names}
+    limits = QUICK if dataset.spec.quick else FULL
+    kept |= {id(fit): fit for fit in posterior.fits if not fit.diagnostics.passes(limits)}
+    chains, seed = dataset.spec.sampler.chains, dataset.spec.seed
     for number, fit in enumerate(kept.values(), 1):
-        tree[f"fits/fit_{number}"] = fit_tree(fit, dataset.spec.sampler.chains, dataset.spec.seed)
+        tree[f"fits/fit_{number}"] = fit_tree(fit, chains, seed)
+    for number, fit in enumerate(posterior.rival_fits, 1):
+        if not fit.diagnostics.passes(limits):  # kept for the report's trace plots
+            tree[f"rivals/fit_{number}"] = fit_tree(fit, chains, seed)
     return tree
 
 

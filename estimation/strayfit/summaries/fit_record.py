@@ -70,7 +70,7 @@ def fit_tree(fit: Fit, chains: int, seed: int) -> xr.DataTree:
     replicated, observed = _predictive(fit, chains, derive_seed(seed, "replicated", fit.label))
     return xr.DataTree.from_dict(
         {
-            "/": xr.Dataset(attrs={"hypotheses": json.dumps(fit.names)}),
+            "/": xr.Dataset(attrs={"model": fit.model.name, "hypotheses": json.dumps(fit.names)}),
             "posterior": _posterior(fit, chains),
             "sample_stats": xr.Dataset(statistics),
             "log_likelihood": xr.Dataset(pointwise, units),

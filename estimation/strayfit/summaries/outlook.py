@@ -19,8 +19,9 @@ from strayfit.support.records import Record, band, grid
 NO_FISHING = "no fishing"
 TABLES = (
     *("outlook", "rules", "safe_harvest", "tuned_rules", "limits", "neighbour_costs"),
-    "published_advice",
+    *("published_advice", "outlook_by_productivity", "rules_by_productivity", "steady_rates"),
 )
+_STEADY_RATES = np.arange(11) * 0.05
 
 
 def rules_of(spec: Spec) -> list[Rule]:
@@ -38,20 +39,38 @@ def outlook_tables(evaluation: Evaluation) -> Record:
         below = (levels >= main.futures.present.spawners.T).mean(axis=1)
         rows = band(levels.T, stock=dataset.stocks).assign(below_now=below, unit=dataset.spec.unit)
         record.add("limits", rows, level=name)
+    policies = {}
     for rule in rules_of(dataset.spec):
-        policy = Policy.of(rule, dataset, capacity)
-        _add_rule(record, evaluation, main, rule.name, policy)
+        policies[rule.name] = policy = Policy.of(rule, dataset, capacity)
         if rule.tune:
             tuned = main.tuned(policy)
             record.add("tuned_rules", _tuned_rows(tuned, main, dataset.stocks), rule=rule.name)
-            _add_rule(
-                record, evaluation, main, f"{rule.name}, tuned", replace(policy, rate=tuned.rates)
-            )
+            policies[f"{rule.name}, tuned"] = replace(policy, rate=tuned.rates)
+    for name, policy in policies.items():
+        paths, outcomes = _under(evaluation, main, policy)
+        record.add("outlook", paths, rule=name)
+        record.add("rules", outcomes, rule=name)
+    reference = min(dataset.spec.projection.reference_harvest, MAX_RATE)
+    for rate in np.unique(np.round([*_STEADY_RATES, reference], 6)):
+        steady = Policy.of(Rule(name="steady", rate=float(rate)), dataset, capacity)
+        record.add(
+            "steady_rates", measures(main.under(steady), main, dataset.stocks), harvest_rate=rate
+        )
     for productivity in evaluation.productivities:
-        record.add("safe_harvest", _safe_rows(evaluation, productivity), productivity=productivity)
+        scenario = evaluation.scenario(productivity)
+        record.add(
+            "safe_harvest",
+            _safe_rows(evaluation, scenario, productivity),
+            productivity=productivity,
+        )
+        for name, policy in policies.items():
+            paths, outcomes = _under(evaluation, scenario, policy)
+            record.add("outlook_by_productivity", paths, productivity=productivity, rule=name)
+            outcomes["limit"] = np.median(scenario.limit, axis=1)
+            record.add("rules_by_productivity", outcomes, productivity=productivity, rule=name)
     if evaluation.settings.switch_to:
         name = f"switch to {evaluation.settings.switch_to} in {evaluation.settings.switch_year}"
-        record.add("safe_harvest", _safe_rows(evaluation, None), productivity=name)
+        record.add("safe_harvest", _safe_rows(evaluation, main, None), productivity=name)
     if "ceiling" in evaluation.fitted.draws:
         record.add("neighbour_costs", _neighbour_costs(evaluation, main))
     record.include(beside_advice(evaluation))
@@ -59,17 +78,17 @@ def outlook_tables(evaluation: Evaluation) -> Record:
     return record
 
 
-def _add_rule(
-    record: Record, evaluation: Evaluation, scenario: Scenario, name: str, policy: Policy
-) -> None:
+def _under(
+    evaluation: Evaluation, scenario: Scenario, policy: Policy
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The yearly bands, and the measures."""
     dataset, path = evaluation.dataset, scenario.under(policy)
     below, cutoff = path.spawners <= scenario.limit, dataset.by_stock("cutoff")
     closing = (path.spawners + path.catch < cutoff[:, None]).mean(axis=-1)
     rows = band(path.spawners.T, stock=dataset.stocks, year=scenario.futures.calendar)
     rows["below_limit"] = below.mean(axis=-1).T.ravel()
     rows["below_cutoff"] = np.where(np.isnan(cutoff), np.nan, closing).T.ravel()
-    record.add("outlook", rows, rule=name)
-    record.add("rules", measures(path, scenario, dataset.stocks), rule=name)
+    return rows, measures(path, scenario, dataset.stocks)
 
 
 def measures(path: Path, scenario: Scenario, stocks: list[str]) -> pd.DataFrame:
@@ -107,10 +126,11 @@ def _tuned_rows(tuned: Tuned, scenario: Scenario, stocks: list[str]) -> pd.DataF
     )
 
 
-def _safe_rows(evaluation: Evaluation, productivity: str | None) -> pd.DataFrame:
+def _safe_rows(
+    evaluation: Evaluation, scenario: Scenario, productivity: str | None
+) -> pd.DataFrame:
     """With `productivity` None, for the spec's own switch."""
     first = productivity or evaluation.named(evaluation.settings.productivity)
-    scenario = evaluation.scenario(productivity)
     rows = _tuned_rows(scenario.tuned(), scenario, evaluation.dataset.stocks)
     rows["limit_period"] = evaluation.limit_period(first)
     own = replace(scenario, limit=evaluation.levels(first)[0])

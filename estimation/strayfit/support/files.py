@@ -15,7 +15,7 @@ from strayfit.support.errors import InputError
 
 _HOUSEKEEPING = ".strayfit"
 _OF_EVERY_RUN = [
-    *("report.html", "summary.json", "posterior.nc"),
+    *("report.html", "summary.json", "posterior.nc", "tables.xlsx"),
     *(f"tables/{name}.csv" for name in ("parameters", "diagnostics", "statements", "priors")),
 ]
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")

@@ -46,7 +46,7 @@ class Progress:
     def within(self, name: str) -> Iterator[Callable[[float], None]]:
         """A passing bar under the task's, with the time left. Yields what takes the share done."""
         bar, started = None if self._console.quiet else self._bar, time.perf_counter()
-        line, logged = bar and bar.add_task(f"  {name}"[:34], total=1, left=""), 1
+        line, logged = bar.add_task(f"  {name}"[:34], total=1, left="") if bar else None, 1
 
         def report(share: float) -> None:
             nonlocal logged

@@ -7,6 +7,7 @@ from strayfit.support.progress import Progress
 from strayfit.support.records import Record
 from strayfit.trust import (
     forecasts,
+    learning,
     predictive,
     retrospective,
     sensitivity,
@@ -25,6 +26,7 @@ def run_checks(
         (predictive.posterior_predictive, True),
         (predictive.prior_predictive, checks.prior_predictive),
         (lambda p: sensitivity.prior_sensitivity(p, projection), checks.prior_sensitivity),
+        (lambda p: learning.prior_and_posterior(p, projection), True),
         (structure.side_by_side, projects),
         (structure.contributions, projects),
         (

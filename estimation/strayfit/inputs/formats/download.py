@@ -67,6 +67,14 @@ FILES = {
     ),
     "catchData.csv": (_CATCH, "d6f7f4a9187deedbf1ea6d87bfeac0f4e8d40e5f400a1a35009dfbfcd2fc6e22"),
 }
+# Only `herring-questions` needs this: its place on the host, and its SHA-256.
+TEMPERATURES = {
+    "amphitrite_sst_monthly_french.csv": (
+        f"{_PACEA}-raw/lighthouses/DATA_Active_Lightstations/Amphitrite_Point/"
+        "Amphitrite_Point_-_Average_Monthly_Sea_Surface_Temperatures_1934-2021_french.csv",
+        "3bc8cedfc14a4c7bd3fc14c4037c3f68e751e8d0ca9506cdc27e3d59f804ae69",
+    )
+}
 
 
 def already_downloaded() -> Path | None:
@@ -82,20 +90,24 @@ def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
     """The file from `source_dir` if one is given, else from the cache or the network."""
     import pooch
 
-    if name not in FILES:
-        raise InputError(f"'{name}' is not one of DFO's pinned files.", suggest(name, FILES))
-    folder, checksum = FILES[name]
+    pinned = {key: (f"{folder}/{key}", digest) for key, (folder, digest) in FILES.items()}
+    pinned |= TEMPERATURES
+    if name not in pinned:
+        raise InputError(f"'{name}' is not one of DFO's pinned files.", suggest(name, pinned))
+    place, checksum = pinned[name]
+    needed = ", ".join(dict.fromkeys([*FILES, name]))
     if source_dir is not None:
-        path = source_dir / name
+        path, beside = source_dir / name, source_dir.resolve().parent / "climate" / name
+        path = beside if name in TEMPERATURES and beside.is_file() else path
         if not path.is_file():
-            remedy = f"--source-dir must hold: {', '.join(FILES)}."
+            remedy = f"--source-dir must hold: {needed}."
             raise InputError("no such file.", remedy, file=path)
         if pooch.file_hash(str(path)) != checksum:
             remedy = 'Download it again, or read your own files with assessment.source = "files".'
             raise InputError("its checksum differs from the pinned file's.", remedy, file=path)
         return path
 
-    url = f"{HOST}/{folder}/{name}"
+    url = f"{HOST}/{place}"
 
     def download(url: str, output: str, fetcher: Any) -> None:
         with progress.task(f"Downloading {name}", 1) as advance:
@@ -118,6 +130,6 @@ def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
         raise InputError(
             f"could not be downloaded from {url} ({cause}).",
             f"Try again online, or put these files in a folder and pass --source-dir: "
-            f"{', '.join(FILES)}. `strayfit run example` needs no network.",
+            f"{needed}. `strayfit run example` needs no network.",
             file=name,
         ) from None

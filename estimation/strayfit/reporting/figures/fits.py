@@ -133,7 +133,7 @@ def movement(run: RunOutputs) -> Figure:
         axes.set_xlim(-0.5, len(stocks) - 0.5)
         axes.set_yticks(
             range(len(stocks)),
-            [style.short(s, 18) + "*" * bool(p) for s, p in zip(stocks, predicted, strict=True)],
+            [s + "*" * bool(p) for s, p in zip(style.distinct(stocks, 18), predicted, strict=True)],
         )
     figure.colorbar(image, ax=figure.axes, label="Median chance", shrink=0.8)
     return figure
@@ -238,4 +238,24 @@ def biomass_sources(run: RunOutputs) -> Figure:
         ylabel=f"Spawners in the biomass table ({run.spec.unit})",
     )
     legend(figure, [], {stock: look(i) | {"linestyle": ""} for i, stock in enumerate(by_stock)})
+    return figure
+
+
+def group_movement(run: RunOutputs) -> Figure:
+    table = run.tables["group_movement"].query("source == destination and not predicted")
+    labels = table[run.spec.dispersal.group_columns].agg(", ".join, axis=1)
+    table = table.assign(
+        group=labels, median=1 - table["median"], lower=1 - table["upper"], upper=1 - table["lower"]
+    )
+    by_regime = split(table, "regime")
+    figure, each = panels(list(by_regime), "Home stock", "Share that strays", columns=2, height=2.8)
+    plain: style.Look = {"color": "black", "marker": "x", "linestyle": ""}
+    names = list(labels.unique())
+    for regime, axes in each:
+        own = by_regime[regime]
+        groups = {name: own[own["group"] == name] for name in names}
+        for name, places in style.dodged(axes, groups, "source", (-0.02, 1.02)).items():
+            axes.plot(places, 1 - groups[name]["expanded"], markersize=5, **plain)
+        axes.set_title(axes.get_title() * (len(by_regime) > 1))
+    legend(figure, names, {"plain share, expanded": plain}, columns=3)
     return figure

@@ -46,34 +46,101 @@ def sightings(run: RunOutputs) -> dict[str, pd.DataFrame]:
     return {name: rows[dataset.regime_index(rows["year"]) >= 0] for name, rows in found.items()}
 
 
-def _points(axes: Axes, seen: dict[str, pd.DataFrame], stock: str, span: tuple[int, int]) -> None:
+def _points(
+    axes: Axes, seen: dict[str, pd.DataFrame], stock: str, span: tuple[int, int], size: float = 3
+) -> None:
     for number, rows in enumerate(seen.values()):
         own = rows[(rows["stock"] == stock) & rows["year"].between(*span)]
-        axes.plot(own["year"], own["spawners"], markersize=3, **_mark(number))
+        axes.plot(own["year"], own["spawners"], markersize=size, **_mark(number))
+
+
+def leading_rule(run: RunOutputs) -> str:
+    """The first that fishes."""
+    caught = run.tables["rules"].groupby("rule", sort=False)["mean_catch"].sum()
+    return str((caught > 0).idxmax())
 
 
 def trajectory(run: RunOutputs) -> Figure:
-    by_stock, seen = split(run.tables["trajectory"], "stock"), sightings(run)
+    """The report's main figure: the past over its data, and the outlook that continues from it."""
+    by_stock, seen, rule = (
+        split(run.tables["trajectory"], "stock"),
+        sightings(run),
+        leading_rule(run),
+    )
     capacity = run.tables["capacity"].set_index(["regime", "stock"])["median"]
-    figure, each = panels(list(by_stock), "Year", f"Spawners ({run.spec.unit})", columns=2)
+    limits = run.tables["limits"].query("level == 'limit'").set_index("stock")["median"]
+    future = split(run.tables["outlook"][run.tables["outlook"]["rule"] == rule], "stock")
+    size = 3.2 if len(by_stock) == 1 else 1.55
+    figure, each = panels(list(by_stock), "", f"Spawners ({run.spec.unit})", 2, size)
     for stock, axes in each:
-        rows = by_stock[stock]
+        rows, ahead = by_stock[stock], future[stock]
         first, last = rows["year"].min(), rows["year"].max()
+        top = 1.15 * np.nanmax(
+            [
+                rows["upper"].max(),
+                rows["median"].max(),
+                min(ahead["upper"].max(), 2 * rows["median"].max()),
+            ]
+        )
         fan(axes, rows, "year")
-        _points(axes, seen, stock, (first, last))
+        fan(axes, pd.concat([rows.tail(1), ahead]), "year", 2, 2 * top)
+        _points(axes, seen, stock, (first, last), 3 if len(by_stock) <= 15 else 1)
         for number, (regime, (start, end)) in enumerate(run.spec.regimes.items()):
             span = max(start, first) - 0.5, min(end, last) + 0.5
             if (regime, stock) in capacity.index:
-                level = min(capacity[regime, stock], 3 * rows["median"].max())
-                axes.plot(
-                    span, [level if level == capacity[regime, stock] else np.nan] * 2, **_CAPACITY
-                )
-                axes.axvspan(*span, color="black", alpha=0.05 * (number % 2), linewidth=0)
-        axes.set_ylim(0, None)
-    marks = {name: _mark(number) for number, name in enumerate(seen)}
-    legend(
-        figure, [], {"fitted": {"color": style.colour(0)}, **marks, "median capacity": _CAPACITY}
+                level = capacity[regime, stock]
+                if level < 2 * top:
+                    axes.plot(span, [level] * 2, **_CAPACITY)
+                    top = max(top, 1.1 * level)
+                axes.axvspan(*span, color="black", alpha=0.06 * (number % 2), linewidth=0)
+                if (
+                    stock == next(iter(by_stock))
+                    and 1 < len(run.spec.regimes) <= 6
+                    and len(by_stock) <= 15
+                ):
+                    where = axes.get_xaxis_transform()
+                    axes.text(
+                        sum(span) / 2,
+                        1,
+                        style.short(regime, 10),
+                        transform=where,
+                        size=6,
+                        color=GREY,
+                        ha="center",
+                        va="top",
+                    )
+        if np.isfinite(limits[stock]):
+            axes.axhline(limits[stock], **_LIMIT)
+        axes.set(ylim=(0, top), xlim=(first - 1, ahead["year"].max()))
+    lines = {
+        "fitted": {"color": style.colour(0)},
+        f"outlook: {style.short(rule, 24)}": {
+            "color": style.colour(2),
+            "linestyle": style.DASHES[2],
+        },
+        "capacity": _CAPACITY,
+        "limit": _LIMIT,
+    }
+    legend(figure, [], lines | {name: _mark(number) for number, name in enumerate(seen)}, 3)
+    return figure
+
+
+def risk_and_catch(run: RunOutputs) -> Figure:
+    steady, rules = (split(run.tables[name], "stock") for name in ("steady_rates", "rules"))
+    figure, each = panels(
+        list(rules), f"Mean catch ({run.spec.unit} a year)", "Chance of being below the limit"
     )
+    for stock, axes in each:
+        axes.plot(steady[stock]["mean_catch"], 1 - steady[stock]["above_limit"], **_FITTED)
+        for number, row in enumerate(rules[stock].itertuples()):
+            axes.plot(row.mean_catch, 1 - row.above_limit, clip_on=False, **style.look(number))
+        axes.axhline(1 - run.spec.outlook.objective, **_LIMIT)
+        axes.set(ylim=(0, 1), xlim=(0, None))
+    names = run.tables["rules"]["rule"].unique()
+    marks = {
+        name: style.look(n) | {"linestyle": ""} for n, name in enumerate(style.distinct(names, 30))
+    }
+    legend(figure, [], marks | {"steady rates, 0 to 50%": _FITTED, "objective": _LIMIT}, 4)
     return figure
 
 
@@ -104,8 +171,8 @@ def outlook(run: RunOutputs) -> Figure:
             top = max(top, 1.1 * limits[stock])
         axes.set_ylim(0, top)
     lines = {
-        style.short(rule, 24): {"color": style.colour(number), "linestyle": style.DASHES[number]}
-        for number, rule in enumerate(rules)
+        rule: {"color": style.colour(number), "linestyle": style.DASHES[number]}
+        for number, rule in enumerate(style.distinct(rules, 24))
     }
     legend(figure, [], {"fitted": _FITTED, **lines, "median limit": _LIMIT})
     return figure

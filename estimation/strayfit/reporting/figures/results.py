@@ -2,14 +2,11 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import number
 
-_MOST_ARROWS = 40
 _LIMIT: style.Look = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 
 
@@ -89,53 +86,6 @@ def cutoffs(run: RunOutputs) -> Figure:
         axes.axhline(limits[stock], **_LIMIT)
         axes.set_ylim(0, top)
     legend(figure, run.tables["prefishery"]["regime"].unique(), {"Cutoff": _LIMIT})
-    return figure
-
-
-def flows(run: RunOutputs) -> Figure:
-    exchange, stocks = run.tables["exchange"], run.dataset.stocks
-    by_regime = split(exchange, "regime")
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(stocks)) / len(stocks)
-    places = dict(zip(stocks, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
-    finite = exchange["median"][np.isfinite(exchange["median"])]
-    widest = finite.max() if finite.max() > 0 else 1.0
-    note = (
-        f"Arrow width is the median flow at capacity; the widest is {number(widest)}"
-        f" {run.spec.unit} a year."
-    )
-    if len(stocks) * (len(stocks) - 1) > _MOST_ARROWS:
-        note += f" The {_MOST_ARROWS} largest are drawn."
-    figure, each = panels(list(by_regime), note, "", columns=2, height=3.4)
-    for index, (regime, axes) in enumerate(each):
-        for row in by_regime[regime].nlargest(_MOST_ARROWS, "median").itertuples():
-            width = 8 * min(row.median / widest, 1)
-            arrow = f"simple,tail_width={width:.2f},head_width={width + 4:.2f},head_length=8"
-            ends = places[row.source], places[row.destination]
-            axes.add_patch(
-                FancyArrowPatch(
-                    *ends,
-                    arrowstyle=arrow,
-                    connectionstyle="arc3,rad=0.15",
-                    shrinkA=20,
-                    shrinkB=20,
-                    color=style.colour(index),
-                    alpha=0.7,
-                    linewidth=0,
-                )
-            )
-        for stock, place in places.items():
-            box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREY}
-            axes.text(
-                place[0],
-                place[1],
-                style.short(stock, 14),
-                ha="center",
-                va="center",
-                bbox=box,
-                size=9 if len(stocks) < 15 else 5,
-            )
-        axes.set(xlim=(-1.25, 1.25), ylim=(-1.15, 1.15), aspect="equal")
-        axes.set_axis_off()
     return figure
 
 

@@ -4,12 +4,13 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
@@ -32,6 +33,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "text.parse_math": False,  # users' names are text, dollar signs included
     "text.usetex": False,
+    "svg.fonttype": "none",  # text stays text, which Word can edit
+    "svg.hashsalt": "strayfit",
 }
 
 
@@ -49,6 +52,20 @@ def short(name: object, most: int = 28) -> str:
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
+def distinct(names: Sequence[Any], most: int) -> list[str]:
+    """Short labels. Those that would be the same show the part in which they differ."""
+    texts = [str(name) for name in names]
+    labels = [short(text, most) for text in texts]
+    for label in {label for label in labels if labels.count(label) > 1}:
+        alike = [i for i, own in enumerate(labels) if own == label]
+        letters = enumerate(zip(*(texts[i] for i in alike), strict=False))
+        start = max(next((at for at, each in letters if len(set(each)) > 1), 0) - most // 4, 0)
+        parts = ["…" * bool(start) + texts[i][start : start + most - 2] + "…" for i in alike]
+        for i, part in zip(alike, parts, strict=True):
+            labels[i] = part if parts.count(part) == 1 else f"{i + 1}: {part}"
+    return labels
+
+
 def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
     figure = Figure((WIDTH, height), layout="constrained")
     return figure, figure.subplots()
@@ -62,15 +79,16 @@ def panels(
     figure = Figure(
         (WIDTH, 0.9 + rows * (height if len(names) <= 15 else 1.3)), layout="constrained"
     )
-    figure.supxlabel(x)
+    if x:
+        figure.supxlabel(x)
     figure.supylabel(y)
     axes = [
-        figure.add_subplot(rows, columns, i + 1, title=short(n, 90 // columns))
-        for i, n in enumerate(names)
+        figure.add_subplot(rows, columns, i + 1, title=title)
+        for i, title in enumerate(distinct(names, 90 // columns))
     ]
     for panel in axes:
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5 if len(names) <= 15 else 3, steps=[1, 2, 5, 10]))
     return figure, zip(names, axes, strict=True)
 
 
@@ -79,14 +97,14 @@ def legend(
 ) -> None:
     """Entries in the colours of their positions, then any with their own line properties."""
     entries = {
-        short(name, 40): look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(names)
+        name: look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(distinct(names, 40))
     } | (extra or {})
     handles = [Line2D([], [], markersize=4, **style) for style in entries.values()]
     figure.legend(
         handles,
         [f" {name}" for name in entries],
         loc="outside upper center",
-        ncols=min(len(entries), columns),
+        ncols=max(1, min(len(entries), columns, 120 // (max(map(len, entries)) + 8))),
     )
 
 
@@ -141,9 +159,7 @@ def dodged(
 
 def name_ticks(axes: Axes, names: Sequence[Any]) -> None:
     crowded = sum(len(str(name)) + 2 for name in names) > 95 * axes.get_position().width
-    axes.set_xticks(
-        range(len(names)), [short(name, 18) for name in names], rotation=90 if crowded else 0
-    )
+    axes.set_xticks(range(len(names)), distinct(names, 18), rotation=90 if crowded else 0)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
@@ -175,10 +191,15 @@ def undrawable(names: Sequence[str]) -> list[str]:
     return [name for name in names if not all(font.get_char_index(ord(c)) for c in name)]
 
 
-def render(draw: Callable[[], Figure], simulated: bool) -> bytes:
+class Rendered(NamedTuple):
+    png: bytes
+    svg: bytes
+
+
+def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
-        figure, image = draw(), io.BytesIO()
+        figure, image, drawing = draw(), io.BytesIO(), io.BytesIO()
         if simulated:
             figure.text(
                 0.995,
@@ -192,5 +213,12 @@ def render(draw: Callable[[], Figure], simulated: bool) -> bytes:
             )
             margin = 0.12 / figure.get_figheight()
             figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
+        # The layout is most of the cost, so it is worked out once and serves both formats.
+        figure.set_dpi(150)
+        FigureCanvasAgg(figure)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
-    return image.getvalue()
+        figure.savefig(drawing, format="svg", metadata={"Creator": None, "Date": None})
+    return Rendered(image.getvalue(), drawing.getvalue())

@@ -1,0 +1,143 @@
+"""A short account of the methods, written from the spec that was run."""
+
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.page import Prose, Section
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import listing
+
+_CITATIONS = {
+    "smp": (
+        "Ware, D. M., and Schweigert, J. 2002. Metapopulation dynamics of British Columbia"
+        " herring during cool and warm climate regimes. Canadian Science Advisory Secretariat"
+        " Research Document 2002/107."
+    ),
+    "nuts": (
+        "Hoffman, M. D., and Gelman, A. 2014. The No-U-Turn sampler. Journal of Machine Learning"
+        " Research 15: 1593-1623."
+    ),
+    "pymc": (
+        "Abril-Pla, O., and others. 2023. PyMC: a modern, and comprehensive probabilistic"
+        " programming framework in Python. PeerJ Computer Science 9: e1516."
+    ),
+    "loo": (
+        "Vehtari, A., Gelman, A., and Gabry, J. 2017. Practical Bayesian model evaluation using"
+        " leave-one-out cross-validation and WAIC. Statistics and Computing 27: 1413-1432."
+    ),
+    "bridge": (
+        "Meng, X.-L., and Wong, W. H. 1996. Simulating ratios of normalizing constants via a"
+        " simple identity. Statistica Sinica 6: 831-860."
+    ),
+    "stacking": (
+        "Yao, Y., Vehtari, A., Simpson, D., and Gelman, A. 2018. Using stacking to average"
+        " Bayesian predictive distributions. Bayesian Analysis 13: 917-1007."
+    ),
+}
+
+
+def _tried(run: RunOutputs, component: str) -> str:
+    return listing(f"'{hypothesis.name}'" for hypothesis in getattr(run.spec, component).hypotheses)
+
+
+def _data(run: RunOutputs) -> Prose:
+    tables = [
+        f"{key.replace('_', ' ')} ({len(rows):,} rows"
+        + (f", {rows['year'].min()}-{rows['year'].max()}" if "year" in rows and len(rows) else "")
+        + (", SIMULATED)" if key in run.dataset.simulated else ")")
+        for key, rows in run.inputs.items()
+        if key != "stocks"
+    ]
+    regimes = [f"{name} ({first}-{last})" for name, (first, last) in run.spec.regimes.items()]
+    text = f"The data were {listing(tables, 20)}. The regimes were {listing(regimes, 20)}."
+    return Prose(f"{text} {run.spec.report.note}")
+
+
+def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
+    if not fitted & {"tags", "dispersal", "distance"}:
+        return None
+    dataset, settings = run.dataset, run.spec.dispersal
+    sources = {
+        "dispersal_rates": "yearly rates were beta, or beta-binomial where their tags were counted",
+        "strays": "counts of strays were Dirichlet-multinomial",
+        "releases": "tagged cohorts' fates were Dirichlet-multinomial, given the search"
+        + " in each stratum" * dataset.has("strata"),
+    }
+    text = (
+        "Movement was partially pooled across stocks:"
+        f" {listing(said for key, said in sources.items() if dataset.has(key))}."
+        f" The rate was fitted as {_tried(run, 'dispersal')}, and the pattern as"
+        f" {_tried(run, 'distance')}."
+    )
+    if settings.group_columns:
+        text += f" Releases were grouped by {listing(settings.group_columns)}."
+    weight = (
+        "exp(pull[k] - decay[j] x km[j, k])"
+        if dataset.has("distances")
+        else "exp(pull[k] + route[j, k])"
+    )
+    return Prose(
+        text,
+        "leaving[j] = ceiling x logistic(intercept[j] + slope[j] x spawners[j])\n"
+        f"share[j, k] is in proportion to {weight}",
+    )
+
+
+def _population(run: RunOutputs, fitted: set[str]) -> Prose | None:
+    life = run.spec.life_history
+    curve = f"recruits[t] = curve(spawners[t - {life.recruit_lag}]) x exp(shock)"
+    tried = f"Recruitment was fitted as {_tried(run, 'recruitment')}"
+    if "population" in fitted:
+        seen = {"assessment": "an assessment's series", "index": "a survey index"}
+        return Prose(
+            "The stocks were followed together in one state-space model, with latent spawners seen"
+            f" through {listing(seen[kind] for kind in run.dataset.observed)} with lognormal error."
+            f" {tried}, and survival as {_tried(run, 'survival')}. Shocks were autocorrelated and"
+            " partly shared between stocks, unless the spec says otherwise. Adults kept less than"
+            " their own biomass, and recruits grew into the spawners over the following years.",
+            f"{curve}\nbiomass[t] = moved adults[t - 1] x {1 - life.spawn_loss:g} exp(G - M) +"
+            " newcomers[t]\n"
+            "spawners[t] = biomass[t] - cost x catch[t]",
+        )
+    if "survival" in fitted:
+        return Prose(
+            f"The assessment's series were taken as they are. {tried}, and net survival from the"
+            f" yearly mass balance as {_tried(run, 'survival')}.",
+            f"{curve}\nprefishery[t + 1] = moved spawners[t] x {1 - life.spawn_loss:g} exp(G - M)"
+            " + recruits",
+        )
+    return Prose(f"{tried}, with lognormal residuals.", curve) if "recruitment" in fitted else None
+
+
+def _inference(run: RunOutputs) -> Prose:
+    sampler = run.spec.sampler
+    text = (
+        "Each model was written in PyMC (Abril-Pla and others 2023) and sampled with"
+        f" {sampler.chains}"
+        f" NUTS chains (Hoffman and Gelman 2014) of {sampler.draws:,} draws after"
+        f" {sampler.tune:,} of"
+        " warm-up. Hypotheses were scored by cross-validation (Vehtari and others 2017)"
+        + " and marginal likelihood (Meng and Wong 1996)" * _has_evidence(run)
+        + ", and mixed by stacking (Yao and others 2018)."
+    )
+    if "capacity" in run.tables:
+        text += (
+            " Each draw was projected to equilibrium in the structured metapopulation model of Ware"
+            " and Schweigert (2002); capacity is the spawners there with no fishing."
+        )
+    if "outlook" in run.tables:
+        text += f" It was also run on for {run.spec.outlook.years} years with its fitted variation."
+    return Prose(text)
+
+
+def _has_evidence(run: RunOutputs) -> bool:
+    return "evidence_diff" in run.tables.get("hypotheses", {})
+
+
+def methods_section(run: RunOutputs, show: Contents) -> Section:
+    fitted = set(run.tables["diagnostics"]["component"])
+    left_out = {"smp": "capacity" not in run.tables, "bridge": not _has_evidence(run)}
+    cited = sorted(text for key, text in _CITATIONS.items() if not left_out.get(key))
+    paragraphs = [_data(run), _movement(run, fitted), _population(run, fitted), _inference(run)]
+    priors = show.table("priors", "Priors.", folded=True)
+    return Section(
+        "Methods", items=[*paragraphs, priors, *(Prose(text, small=True) for text in cited)]
+    )
