@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from strayfit.inference.sampling import Sample, constrain
+from strayfit.inference.sampling import Sample
 from strayfit.inputs.ledger import FILE, ROW, Ledger
 from strayfit.inputs.tables.table import read_table
+from strayfit.models.coordinates import constrain
+from strayfit.simulation.salmon_runs import simulate_runs
 from strayfit.simulation.world import World
 from strayfit.spec import Source
 
@@ -67,7 +69,7 @@ def three_stocks(truth=None, **changes):
     return world.changed(truth, **changes)
 
 
-def fabricated_sample(model, settings, seed, weight=None, cores=None):
+def fabricated_sample(model, settings, seed, *_):
     """Plausible draws with no sampling, for tests of what is done with draws."""
     size = sum(parameter.size for parameter in model.parameters)
     points = np.random.default_rng(seed).normal(0, 0.15, (settings.chains * settings.draws, size))
@@ -77,4 +79,9 @@ def fabricated_sample(model, settings, seed, weight=None, cores=None):
             values[parameter.name] += parameter.prior.arguments["mu"] * model.has_states
     for name in {"productivity_level", "noise_level"} & set(values) if not model.has_states else []:
         values[name] += 1 if name == "productivity_level" else -1
-    return Sample(values, settings.chains, 0, 0.0)
+    statistics = {"diverging": np.zeros(len(points), bool), "energy": points[:, 0]}
+    return Sample(values, settings.chains, 0, 0.0, statistics)
+
+
+def salmon(seed, **options):
+    return simulate_runs(np.random.default_rng(seed), **options)

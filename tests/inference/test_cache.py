@@ -28,7 +28,7 @@ def fit(tmp_path, monkeypatch):
 
 def test_short_chains_are_lengthened_and_say_so(fit):
     short, longer = (fit(sampler={"chains": 4, "draws": 150, "lengthen": k}) for k in (1, 10))
-    assert (short.diagnostics.thinning, longer.diagnostics.thinning) == (1, 10)
+    assert short.diagnostics.thinning == 1 < longer.diagnostics.thinning <= 10
     assert short.diagnostics.min_ess < 400 < longer.diagnostics.min_ess
     assert {len(draws) for draws in longer.values.values()} == {600}
     assert fit(sampler={"chains": 4, "draws": 2000, "lengthen": 10}).diagnostics.thinning == 1

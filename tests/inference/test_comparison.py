@@ -1,10 +1,11 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from strayfit.inference import comparison, scoring
+from strayfit.inference import comparison, rivals, scoring
 from strayfit.inference.diagnostics import diagnose
 from strayfit.inference.posterior import Stage
 from strayfit.inference.sampling import Sample
@@ -28,7 +29,7 @@ class Conjugate:
     def posterior(self, kept):
         return self.units[kept].sum() / (kept.sum() + 1), (kept.sum() + 1) ** -0.5
 
-    def fit(self, kept):
+    def fit(self, kept, starts=None):
         return Sample(
             {"mean": np.random.default_rng(0).normal(*self.posterior(kept), 20_000)}, 2, 0, 0
         )
@@ -41,11 +42,12 @@ class Conjugate:
 def test_loo_refits_the_outlier_and_matches_the_exact_values():
     model, units = Conjugate(OBSERVED), np.arange(len(OBSERVED))
     exact = np.array([model.exact(unit, units != unit) for unit in units])
-    score = scoring.leave_one_out(model, model.fit(units >= 0), model.fit, 5)
+    predictive, refits = model.predictive(model.fit(units >= 0).values), partial(map, model.fit)
+    score = scoring.leave_one_out(model, predictive, refits, 5)
     assert (score.refits, score.unreliable) == (1, 0)
     np.testing.assert_allclose(np.delete(score.elpd, 10), np.delete(exact, 10), atol=0.02)
     assert score.elpd[10] == pytest.approx(exact[10], rel=0.02)
-    assert scoring.leave_one_out(model, model.fit(units >= 0), model.fit, 0).unreliable == 1
+    assert scoring.leave_one_out(model, predictive, refits, 0).unreliable == 1
 
 
 def test_leave_future_out_sees_only_the_past():
@@ -85,8 +87,8 @@ def score_of(*elpd):
         ([2, 2, 2, np.nan], "cannot tell"),
     ],
 )
-def test_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
-    assert comparison.settle([score_of(*gains)], [score_of(0, 0, 0, 0)]).verdict == verdict
+def test_without_evidence_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
+    assert comparison.Difference.between(score_of(*gains), score_of(0, 0, 0, 0)).verdict == verdict
 
 
 def test_a_gap_within_the_scatter_between_runs_drops_no_curve():
@@ -96,9 +98,24 @@ def test_a_gap_within_the_scatter_between_runs_drops_no_curve():
     assert comparison.weights_of(sure, True)[1] == 0 < comparison.weights_of(noisy, True)[1]
 
 
-def test_a_side_must_beat_every_rival():
-    rivals = [score_of(0, 0, 0, 0), score_of(-9, 2, 2, 2)]
-    assert comparison.settle([score_of(2, 2, 2, 2)], rivals).verdict == "cannot tell"
+def with_evidence(**evidence):
+    return {k: replace(score_of(0), evidence=v, evidence_error=0.0) for k, v in evidence.items()}
+
+
+def test_trying_many_hypotheses_does_not_make_a_verdict_easier():
+    none = with_evidence(none=0)
+    assert comparison.settle(with_evidence(a=3), none).verdict == "yes"
+    many = comparison.settle(with_evidence(a=3, b=-50, c=-50, d=-50), none)
+    assert (many.evidence, many.verdict) == (pytest.approx(3 - np.log(4)), "cannot tell")
+
+
+@pytest.mark.parametrize(
+    ("step", "drift", "answer"),
+    [(8, 5, "yes"), (8, 9, "cannot tell"), (8, 12, "no"), (1, -3, "cannot tell"), (-4, -9, "no")],
+)
+def test_drift_is_not_reported_as_a_regime(step, drift, answer):
+    scores = with_evidence(step=step, drift=drift, none=0)
+    assert rivals.judge(["step"], ["none"], scores, ["drift"]).answer == answer
 
 
 def test_the_mixture_follows_the_weights():
@@ -121,10 +138,10 @@ def test_diagnostics_can_fail():
     ("case", "claimed"),
     [
         ("dispersal, none", False),
-        ("dispersal, very large", True),
-        ("recruitment, none", False),
-        ("recruitment, very large", True),
+        ("dispersal, step", True),
+        ("recruitment, freak", False),
+        ("recruitment, step", True),
     ],
 )
 def test_one_seeded_case_of_each_regime_verdict(case, claimed):
-    assert (RegimeVerdict(seed=1)((case, 0))[0]["verdict"] == "yes") == claimed
+    assert (RegimeVerdict(seed=1, dating=False)((case, 0))[0]["verdict"] == "yes") == claimed

@@ -2,20 +2,24 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import strayfit
-from strayfit.inference import plan, sampling
+from strayfit.inference import backends, plan, sampling
+from strayfit.inference.convergence import sample_enough
+from strayfit.inference.evidence import log_evidence
+from strayfit.inference.rivals import rival_candidates
 from strayfit.inference.tape import evaluator, recording
 from strayfit.inference.tape.builder import TapeBuilder
 from strayfit.inference.tape.machine_code import compile_body
-from strayfit.models.base import Parameter
+from strayfit.models.base import STANDARD, Centring, Parameter
+from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
 from strayfit.support.records import grid
-from tests.support import BRIEF
+from tests.support import BRIEF, salmon
 
 
 def models():
@@ -64,7 +68,18 @@ def models():
         plan.population_candidates(each, plan.mean_movement(each, tags))[0].model
         for each in (varied.with_tables(biomass=late), surveyed)
     )
+    sought = {"name": "x", "shift_year": "unknown"}
+    dated = varied.with_tables(biomass=late).with_spec(
+        recruitment={"hypotheses": [sought | {"shift_dates": "by_stock"}]},
+        survival={"hypotheses": [sought | {"shifts": 2}]},
+    )
+    dated = dated.with_tables(biomass=biomass[biomass["year"].between(1970, 1982)])
     return {
+        "groups and strata": plan.movement_candidates(salmon(0, codes=3)[0])["tags"][0].model,
+        "survival's shifts": rival_candidates(dated, "survival", plan.mean_movement(dated, tags))[
+            0
+        ].model,
+        "each stock's shift": rival_candidates(dated, "recruitment", None)[0].model,
         "joint tags": plan.movement_candidates(dataset)["tags"][3].model,
         "linear, other priors": stages["tags"][0].model,
         "tags alone": plan.movement_candidates(alone)["tags"][0].model,
@@ -85,18 +100,19 @@ MODELS = models()
 def test_density_and_gradient_are_pymcs(model):
     import pytensor
 
-    rng = np.random.default_rng(0)
+    rng, looped = np.random.default_rng(0), model.has_states or "rivals" in model.name
     weight = (rng.uniform(size=len(model.units)) < 0.8).astype(float)
-    tape = sampling.record(model, weight)
-    pymc = model.to_pymc()
-    pymc["weight"].set_value(weight)
+    tape = backends.record(model, weight)
+    pymc = pymc_model(model)
     # PyTensor takes many minutes over a scan's gradient, so that is checked by differences.
     density = sum(term.sum() for term in pymc.logp(sum=False))
-    outputs = [density, *([] if model.has_states else pytensor.grad(density, pymc.value_vars))]
-    with pytensor.config.change_flags(cxx=""):
-        theirs = pytensor.function(pymc.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
+    inputs = pytensor.graph.traversal.graph_inputs([density])
+    next(each for each in inputs if each.name == "data:weight").set_value(weight)
+    outputs = [density, *([] if looped else pytensor.grad(density, pymc.value_vars))]
+    with pytensor.config.change_flags(cxx="", mode=pytensor.compile.Mode("py", None)):
+        theirs = pytensor.function(pymc.value_vars, outputs)
     points = rng.uniform(-1.5, 1.5, (3, int(tape[0])))
-    for point in points[:1] / 3 if model.has_states else points:
+    for point in points[:1] / 3 if looped else points:
         parts = np.split(point, np.cumsum([p.size for p in model.parameters])[:-1])
         expected, *slopes = theirs(
             *(part.reshape(p.shape) for part, p in zip(parts, model.parameters, strict=True))
@@ -135,7 +151,7 @@ def test_a_loops_own_exp_and_log(operation, exact):
 
 def test_digamma():
     for value in np.geomspace(1e-6, 1e8, 50):
-        assert evaluator._digamma(value) == pytest.approx(
+        assert evaluator.digamma(value) == pytest.approx(
             special.digamma(value), rel=1e-10, abs=1e-11
         )
 
@@ -146,6 +162,9 @@ class Mean(Production):
     def __init__(self):
         self.parameters = [Parameter("mean", prior("Normal", 0, 2))]
         self.data, self.units = {"observed": np.array([1.0, 2, 6])}, range(3)
+        self.observed = {"observed": ("row",)}
+
+    coordinates = {}
 
     def log_likelihood(self, values, data, xp):
         return -((data["observed"] - values["mean"][..., None]) ** 2) / 2
@@ -175,7 +194,7 @@ def test_a_graph_is_not_shared_between_datasets_of_different_sizes():
         {"a": (1945, 1952), "b": (1953, 1976), "c": (1977, 1998)},
     ):
         model = plan.movement_candidates(example.with_spec(regimes=regimes))["dispersal"][0].model
-        tape = sampling.record(model, np.ones(len(model.units)))
+        tape = backends.record(model, np.ones(len(model.units)))
         densities.append(evaluator.evaluate(tape, np.full(tape[0], 0.1), np.empty(tape[0])))
     assert densities[0] == pytest.approx(densities[1])
 
@@ -190,3 +209,67 @@ def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
     drawn = sampling.sample(model, Sampler(backend=backend), 1, np.array([1, 1, 0]))
     assert_exact_without_the_last(drawn)
     assert drawn.values["ceiling"].mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_evidence_of_a_conjugate_model():
+    model = Mean()
+    found, error = log_evidence(model, sampling.sample(model, Sampler(), 1).values, 1)
+    # Its likelihood leaves out the normal's constant.
+    exact = stats.multivariate_normal(np.zeros(3), np.eye(3) + 4).logpdf([1, 2, 6])
+    assert found == pytest.approx(exact + 1.5 * np.log(2 * np.pi), abs=0.02)
+    assert 0 < error < 0.02
+
+
+def test_partial_centring_leaves_the_prior_as_it_was():
+    model = Mean()
+    model.parameters = [
+        *model.parameters,
+        Parameter("sd", prior("HalfNormal", 1)),
+        Parameter("z", STANDARD, (2,), centring=Centring("sd", 0.5)),
+    ]
+    values = sampling.sample(model, Sampler(), 1).values
+    assert (values["z"].std(), values["sd"].mean()) == pytest.approx((1, 0.798), abs=0.06)
+
+
+def test_pytensor_takes_over_from_a_changed_nutpie_and_compiles_once(monkeypatch):
+    nutpie, compilations = backends.import_nutpie(), []
+    compile_model, wrapper = nutpie.compile_pymc_model, nutpie.compile_pymc.CompiledPyMCModel
+
+    def counted(model):
+        compilations.append(model)
+        with monkeypatch.context() as patch:  # nutpie itself knows its new class
+            patch.setattr(nutpie.compile_pymc, "CompiledPyMCModel", wrapper, raising=False)
+            return compile_model(model)
+
+    monkeypatch.setattr(backends, "_compiled", {})
+    monkeypatch.setattr(nutpie, "compile_pymc_model", counted)
+    monkeypatch.delattr(nutpie.compile_pymc, "CompiledPyMCModel")
+    for weight in ([1, 1, 1], [1, 1, 0]):
+        with pytest.warns(UserWarning, match="this nutpie takes no tape"):
+            drawn = sampling.sample(Mean(), Sampler(), 1, np.array(weight))
+    assert_exact_without_the_last(drawn)
+    assert len(compilations) == 1
+
+
+class TwoWells(Mean):
+    """A second mode, which holds no mass and which a chain that starts below zero cannot leave."""
+
+    def log_likelihood(self, values, data, xp):
+        mean = values["mean"][..., None] + 0 * data["observed"]
+        return xp.maximum(-200 * (mean - 0.5) ** 2, -200 * (mean + 0.5) ** 2 - 10)
+
+
+@pytest.mark.parametrize("name", ["tags", "other"])
+def test_a_stuck_chain_is_restarted_and_not_run_for_longer(name):
+    model, runs = TwoWells(), []
+    model.name = name
+
+    def draw(settings, seed, starts, why):
+        runs.append(why)
+        return sampling.sample(model, settings, seed, starts=starts)
+
+    drawn, diagnostics = sample_enough(model, Sampler(chains=8), 1, draw, (1.01, 400))
+    assert runs == (["scouting", ""] if name == "tags" else ["", "restarted"])
+    assert diagnostics.passes()
+    assert diagnostics.restarted > 0
+    assert drawn.values["mean"].min() > 0

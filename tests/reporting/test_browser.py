@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 
+from strayfit.support.records import percent
+
 pytestmark = pytest.mark.browser
 
 
@@ -20,6 +22,7 @@ def test_the_report_in_chromium(everything):
         page, requests, errors = browser.new_context(offline=True).new_page(), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda message: errors.append(message.text))
         page.goto((out / "report.html").as_uri())
 
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
@@ -36,6 +39,23 @@ def test_the_report_in_chromium(everything):
             list(expected["median"]), abs=0.001
         )
         assert shown[4][1] == hostile
+
+        def drawn():
+            return page.inner_text("#chooser .panels"), page.get_attribute(
+                "#chooser polyline", "points"
+            )
+
+        seen = [drawn()]
+        for control in ("productivity", "rule"):
+            page.focus(f"#chooser select[name={control}]")
+            page.keyboard.press("ArrowDown")
+            seen.append(drawn())
+        assert len({line for _, line in seen}) == 3
+        chosen = run.tables["rules_by_productivity"].query("productivity == 'cool'").iloc[-1]
+        assert f"{hostile}: risk {percent(1 - chosen['above_limit'])}" in seen[-1][0]
+
+        page.set_viewport_size({"width": 375, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         assert (page.evaluate("window.hacked"), errors) == (None, [])
 
         assert page.pdf().startswith(b"%PDF")

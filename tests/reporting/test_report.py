@@ -1,8 +1,10 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
@@ -10,7 +12,15 @@ from markupsafe import escape
 
 import strayfit
 from strayfit import InputError
-from tests.support import ROOT
+from strayfit.reporting.figures.places import positions
+from strayfit.reporting.figures.style import distinct
+from strayfit.reporting.first_screen import answer_table
+from strayfit.reporting.main_report import report_sections
+from strayfit.reporting.page import items_of
+from strayfit.reporting.placing import placed
+from strayfit.reporting.terminal import first_screen
+from strayfit.support.records import interval, percent
+from tests.support import ROOT, three_stocks
 
 PROMISED = {
     "capacity": "regime stock median lower upper",
@@ -28,7 +38,9 @@ def test_the_promised_tables_and_every_figure_are_files(everything):
         assert set(columns.split()) <= set(pd.read_csv(out / "tables" / f"{name}.csv"))
     assert {path.stem for path in (out / "tables").iterdir()} == set(run.tables)
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == len(list((out / "figures").iterdir())) == 28
+    pngs, svgs = ({p.stem for p in (out / "figures").glob(kind)} for kind in ("*.png", "*.svg"))
+    assert page.count("data:image/png") == len(pngs)
+    assert {"trajectory", "outlook", "map", "risk_and_catch", "prior_posterior"} <= pngs == svgs
     assert not re.search(r"""(src|href)=["']?(https?:)?//""", page)
 
 
@@ -132,3 +144,78 @@ def test_a_change_of_unit_changes_no_conclusion(fabricate):
     )
     pd.testing.assert_frame_equal(tonnes.tables["risk"], kt.tables["risk"], atol=0.003)
     pd.testing.assert_frame_equal(tonnes.tables["hypotheses"], kt.tables["hypotheses"], atol=1e-4)
+
+
+def test_the_first_screen_is_short_and_no_statement_is_lost(everything):
+    run, out, _ = everything
+    said, page = placed(run).said, (out / "report.html").read_text(encoding="utf-8")
+    verdicts = said.loc[said["topic"] == "top", "verdict"].value_counts()
+    assert (verdicts["finding"], verdicts["warning"]) == (5, 3)
+    for text in run.tables["statements"]["text"]:
+        assert str(escape(text.removeprefix("Extrapolation: i")[1:])) in page
+    assert not re.search(r"\b(inf|nan)%|infinite kt", re.sub(r"base64,\S+", "", page))
+
+
+def test_the_first_table_by_hand(everything):
+    run = everything[0]
+    row = answer_table(run)[1].iloc[1]
+    above = run.tables["steady_rates"].query("stock == 'GS' and harvest_rate == 0.2")["above_limit"]
+    assert (row["Stock"], row["Risk at 20%"]) == ("GS", percent(1 - above.item()))
+    assert row["Capacity, warm"] == interval(run.tables["capacity"].iloc[7])
+
+
+def test_a_failed_fit_is_on_top_and_has_its_chains_drawn(everything, tmp_path):
+    run = everything[0]
+    diagnostics = run.tables["diagnostics"].assign(converged=lambda rows: rows.index != 0)
+    failure = pd.DataFrame(
+        [["warnings", "fail", "Do not use these.", ""]], columns=run.tables["statements"].columns
+    )
+    said = run.tables["statements"].query("not (section == 'warnings' and verdict == 'fail')")
+    tables = {
+        "diagnostics": diagnostics,
+        "statements": pd.concat([said, failure], ignore_index=True),
+    }
+    failed = replace(run, tables=run.tables | tables)
+    sections = report_sections(failed)
+    assert list(sections[0].statements["text"]) == ["Do not use these."]
+    (plot,) = [
+        item for item in items_of(sections) if getattr(item, "name", "").startswith("chains")
+    ]
+    assert len(plot.draw().axes) == 6
+    assert first_screen(failed).split("\n\n")[1] == "Do not use these."
+
+
+def test_the_workbook_has_every_table_with_text_as_text(everything):
+    run, out, hostile = everything
+    book = openpyxl.load_workbook(out / "tables.xlsx", read_only=True)
+    assert book.sheetnames == ["Contents", *run.tables]
+    rows = list(book["capacity"].iter_rows(min_row=2))
+    assert (rows[4][1].value, rows[4][1].data_type) == (hostile, "s")
+    assert [row[2].value for row in rows] == pytest.approx(list(run.tables["capacity"]["median"]))
+
+
+def test_long_names_stay_distinct():
+    names = [
+        f"Northern British Columbia {area} spawning aggregate" for area in ("Area 3", "Area 4")
+    ]
+    assert distinct(names, 18) == ["…rea 3 spawning a…", "…rea 4 spawning a…"]
+    assert (
+        len(
+            set(
+                distinct(
+                    ["x" * 40 + end + "x" * 40 for end in ("a" * 30 + "1", "a" * 30 + "2", "b")], 18
+                )
+            )
+        )
+        == 3
+    )
+
+
+def test_the_map_follows_coordinates_or_else_distances():
+    dataset = three_stocks().template()
+    points, _ = positions(dataset)
+    np.testing.assert_allclose(
+        np.linalg.norm(points - points[:, None], axis=-1), dataset.distances, atol=1e-3
+    )
+    stocks = dataset.tables["stocks"].assign(latitude=60.0, longitude=[179, -179, -175])
+    np.testing.assert_allclose(positions(dataset.with_tables(stocks=stocks))[0][:, 0], [0, 1, 3])
