@@ -1,21 +1,40 @@
-"""Fit the real sablefish tags and Central Valley Chinook files (sources: docs/results.md)."""
+"""Fit the real sablefish and Central Valley Chinook data (sources: docs/results.md)."""
 
 import argparse
+import tempfile
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 import strayfit
 
+SABLEFISH_M = 0.105
+
 
 def specs(data):
-    salmon = data / "rmis" / "central_valley_chinook"
+    salmon, sablefish = data / "rmis" / "central_valley_chinook", data / "sablefish"
+    tags = {key: sablefish / f"{key}.csv" for key in ("releases", "recoveries")}
     return {
+        "sablefish-tags": {"title": "Alaska sablefish tags, 1978-2021", "data": tags},
         "sablefish": {
-            "title": "Alaska sablefish tags, 1978-2021",
-            "data": {key: data / "sablefish" / f"{key}.csv" for key in ("releases", "recoveries")},
+            "title": "Alaska sablefish, 1975-2021",
+            "data": tags | {"biomass": sablefish / "biomass.csv"},
+            "life_history": {"recruit_lag": 2, "availability": 1.0, "spawn_loss": 0.0},
             "dispersal": {"hypotheses": ["constant"]},
-            "sampler": {"max_refits": 0},  # there is one hypothesis, so nothing to compare
+            "recruitment": {"hypotheses": ["beverton_holt"]},
         },
         "chinook": {
+            "title": "Central Valley fall Chinook, broods of 1972-2021",
+            "data": {key: data / "chinook" / f"{key}.csv" for key in ("releases", "recoveries")},
+            "tags": {"returns": "once"},
+            "dispersal": {
+                "by": ["release_type"],
+                "by_pattern": True,
+                "projected": {"release_type": "home_basin"},
+            },
+        },
+        "chinook-rmis": {
             "title": "Central Valley Chinook, 2007 brood",
             "data": {
                 "releases": salmon / "releases.csv",
@@ -26,15 +45,38 @@ def specs(data):
     }
 
 
+def with_small_tables(name, spec, data, folder):
+    """Adds the tables that the data folders hold in another form."""
+    if name == "sablefish":
+        biology = pd.read_csv(data / "sablefish" / "biology.csv")
+        weight = np.mean([biology["female_kg"], biology["male_kg"]], axis=0)
+        key, table = (
+            "ages",
+            biology[["age", "maturity"]].assign(weight=weight, mortality=SABLEFISH_M),
+        )
+    elif name == "chinook":  # so that fish found elsewhere are set aside, and are not a stock
+        key, table = (
+            "stocks",
+            pd.read_csv(data / "chinook" / "sites.csv")[["stock"]].drop_duplicates(),
+        )
+    else:
+        return spec
+    table.to_csv(folder / f"{key}.csv", index=False)
+    return spec | {"data": spec["data"] | {key: folder / f"{key}.csv"}}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds sablefish/ and rmis/")
-    parser.add_argument("names", nargs="*", default=["chinook", "sablefish"])
+    parser.add_argument("data", type=Path, help="the folder with sablefish/, chinook/ and rmis/")
+    parser.add_argument("names", nargs="*", default=["sablefish", "chinook"])
+    parser.add_argument("--out", type=Path, default=Path("out"))
     options = parser.parse_args()
     for name in options.names:
-        run = strayfit.run(specs(options.data)[name], Path("out") / name)
+        with tempfile.TemporaryDirectory() as folder:
+            spec = with_small_tables(name, specs(options.data)[name], options.data, Path(folder))
+            run = strayfit.run(spec, options.out / name)
         print(
-            run.tables["diagnostics"].to_string(), run.tables["raw_movement"].to_string(), sep="\n"
+            run, run.tables["diagnostics"].to_string(), run.provenance["analysis_seconds"], sep="\n"
         )
 
 

@@ -1,4 +1,4 @@
-"""How often the bands on release groups' movement hold a SIMULATED truth. Resumes if interrupted."""
+"""How often the bands on release groups' movement hold a SIMULATED truth. It resumes."""
 
 import argparse
 from pathlib import Path

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import threading
 import time
 from dataclasses import dataclass
 from itertools import islice
@@ -51,8 +52,11 @@ class Bench:
     rounds: int
     run: Path | None
 
-    def process(self, *arguments, caches="shared", code=None):
-        """Seconds and peak gigabytes of a process. A new name for `caches` is a cold start."""
+    def process(self, *arguments, caches="shared", code=None, limit=None):
+        """Seconds and peak gigabytes of a process, which is stopped after `limit` seconds.
+
+        A new name for `caches` is a cold start.
+        """
         home = self.folder / caches
         environment = os.environ | {
             "STRAYFIT_CACHE": str(home / "strayfit"),
@@ -65,12 +69,15 @@ class Bench:
             child = subprocess.Popen(
                 [sys.executable, *map(str, arguments)], env=environment, stdout=log, stderr=log
             )
+            stopper = threading.Timer(limit or threading.TIMEOUT_MAX, child.kill)
+            stopper.start()
             _, status, usage = os.wait4(child.pid, 0)
+            stopper.cancel()
             seconds, child.returncode = (
                 time.perf_counter() - started,
                 os.waitstatus_to_exitcode(status),
             )
-            if child.returncode not in (0, 3):
+            if child.returncode not in (0, 3) and seconds < (limit or float("inf")):
                 log.seek(0)
                 raise RuntimeError(f"{arguments} failed:\n{log.read()}")
         return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
@@ -100,12 +107,18 @@ def faster(work, target, ours, theirs):
     )
 
 
+def earlier_code(bench):
+    """The package as it was at the last release that had only the mass balance."""
+    if not (bench.folder / "release").exists():
+        archive = subprocess.check_output(["git", "archive", MASS_BALANCE_RELEASE])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(bench.folder / "release", filter="data")
+    return bench.folder / "release" / "estimation"
+
+
 def analysis(bench):
-    """Whole commands, beside the last release that had only the mass balance."""
-    archive = subprocess.check_output(["git", "archive", MASS_BALANCE_RELEASE])
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(bench.folder / "release", filter="data")
-    sides = {"theirs": bench.folder / "release" / "estimation", "run": None}
+    """Whole commands, beside that release's."""
+    sides = {"theirs": earlier_code(bench), "run": None}
     for side, code in sides.items():  # warms the compilers' caches
         small = ("--quick", "--out", bench.folder / "warm")
         bench.process(*STRAYFIT, "run", "example", *small, caches=side, code=code)
@@ -126,6 +139,18 @@ def analysis(bench):
             f"{ours / theirs:.2f} times ({ours:.0f} s against {theirs:.0f} s); {memory:.2f} GB",
             ours / theirs <= most and memory < 2,
         )
+    theirs, ours = (
+        bench.process(*STRAYFIT, "report", bench.folder / side / name, caches=side, code=code)[0]
+        for side, code in sides.items()
+    )
+    size = (bench.folder / "run" / name / "report.html").stat().st_size / 1e6
+    measured = f"{ours / theirs:.2f} times ({ours:.1f} s against {theirs:.1f} s); {size:.1f} MB"
+    row(
+        "`report`, likewise",
+        "at most 1.5 times, under 5 MB",
+        measured,
+        ours < 1.5 * theirs and size < 5,
+    )
 
 
 def fitted_herring(bench):

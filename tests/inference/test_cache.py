@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import strayfit
-from strayfit.inference import cache, plan
+from strayfit.inference import cache, fitting, plan
 from strayfit.inference.fitting import Fitter
+from strayfit.results.storage import write_posterior
+from strayfit.support import progress
 from tests.support import BRIEF
 
 
@@ -97,3 +99,46 @@ print(sampled, {{"pymc", "pytensor", "nutpie"}} & set(sys.modules))
     assert (
         "Reused from the cache: population (hockey_stick / regime_by_stock, ricker" in done.stderr
     )
+
+
+def test_a_scheduler_samples_fits_and_refits_to_the_same_tables():
+    from distributed import LocalCluster
+
+    spec = strayfit.load_spec("example").changed(
+        data={"biomass": []},
+        sampler=BRIEF | {"max_refits": 2},
+        dispersal={"hypotheses": ["constant", "density"]},
+    )
+    here = strayfit.run(spec, cache=False, progress=False)
+    with LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        there = strayfit.run(spec, cache=False, progress=False, scheduler=cluster.scheduler_address)
+        sent = cluster.scheduler.n_tasks
+    diagnostics = there.tables["diagnostics"]
+    assert sent >= len(diagnostics) + diagnostics["refits"].sum() > len(diagnostics)
+    pd.testing.assert_frame_equal(there.tables["hypotheses"], here.tables["hypotheses"])
+
+
+def test_a_new_season_starts_from_the_last_fit(tmp_path, monkeypatch):
+    spec = strayfit.load_spec("coded-wire").changed(
+        data={"biomass": [], "dispersal_rates": [], "strays": []},
+        sampler=BRIEF,
+        dispersal={"hypotheses": ["constant"]},
+        distance={"hypotheses": ["common"]},
+    )
+    first = strayfit.run(spec.changed(tags={"last_year": 2004}), progress=False)
+    write_posterior(first, tmp_path / "posterior.nc")
+    starts, real = [], fitting.sample
+    monkeypatch.setattr(fitting, "sample", lambda *given: starts.append(given[5]) or real(*given))
+    strayfit.run(spec, tmp_path, progress=False)
+    earlier = first.to_arviz("tags")["posterior"]["tag_survival"].to_numpy().ravel()
+    np.testing.assert_allclose(starts[0]["tag_survival"], earlier)
+
+
+def test_a_long_fit_says_how_long_is_left(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
+    bars = progress.Progress()
+    with bars.task("Fitting", 1), bars.within("slow") as report:
+        report(0.25)
+    assert "slow: 25%, about 0 s left" in capsys.readouterr().err

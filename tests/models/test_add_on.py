@@ -22,7 +22,7 @@ def spec():
         sampler=BRIEF,
         population={"model": "mass_balance"},
         recruitment={"hypotheses": ["ricker"], "comparison": "leave_year_out"},
-        projection={"harvest_step": 0.3},
+        projection={"harvest_step": 0.25},
         companions={"models": ["harvest"]},
     )
     ADD_ONS.pop()
@@ -33,7 +33,7 @@ def test_it_is_fitted_compared_reported_and_stored(spec, tmp_path):
     run = strayfit.run(spec.changed(priors={"harvest_level": wide}), tmp_path, progress=False)
     rates = run.dataset.harvest_rates(run.dataset.years)
     assert run.tables["harvest"]["median"].mean() == pytest.approx(
-        np.exp(np.log(rates).mean()), rel=0.1
+        np.exp(np.log(rates[rates > 0]).mean()), rel=0.1
     )
     assert len(run.tables["hypotheses"].query("component == 'harvest'")) == 2
     assert "Normal(mu=0, sigma=3)" in set(run.tables["priors"]["distribution"])

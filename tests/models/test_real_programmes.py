@@ -54,7 +54,8 @@ def test_groups_and_strata_are_recovered_from_simulated_fish():
 
 def test_groups_are_compared_and_the_chosen_one_is_the_population(tmp_path):
     recoveries = "code,stock,year,count\n" + "".join(
-        f"{home}{n},{home},2010,{40 if n % 2 else 95}\n{home}{n},{other},2010,{60 if n % 2 else 5}\n"
+        f"{home}{n},{home},2010,{40 if n % 2 else 95}\n"
+        f"{home}{n},{other},2010,{60 if n % 2 else 5}\n"
         for home, other in ("NS", "SN")
         for n in range(6)
     )

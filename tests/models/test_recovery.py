@@ -117,7 +117,7 @@ def test_a_users_own_curve_fits_and_projects_like_the_built_in_one(monkeypatch):
 
 @needs_real_data
 def test_central_valley_chinook_fit_cleanly():
-    run = strayfit.run(specs(REAL_DATA)["chinook"], progress=False)
+    run = strayfit.run(specs(REAL_DATA)["chinook-rmis"], progress=False)
     assert run.converged
     homing = run.tables["movement"].query("source == destination").set_index("source")
     assert list(homing.index[homing["predicted"]]) == ["San Joaquin"]

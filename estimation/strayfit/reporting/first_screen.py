@@ -63,7 +63,7 @@ def answer_table(run: RunOutputs) -> tuple[str, pd.DataFrame] | None:
         if "limits" in run.tables:
             settings = run.spec.outlook
             caption += (
-                " Risk is the chance of being below the limit in any one of the next"
+                " Risk is the chance of being below the limit in a given year of the next"
                 f" {settings.years}"
                 f" years. The safe rate keeps that to {1 - settings.objective:.0%} on average; a"
                 " true stock may do worse."

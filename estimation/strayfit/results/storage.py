@@ -94,7 +94,7 @@ def read_posterior(path: str | Path) -> RunOutputs:
         raise InputError("no such file.", remedy, file=file)
     try:
         with xr.open_datatree(file, engine="h5netcdf") as opened:
-            tree = opened.read_posterior()
+            tree = opened.load()
         version = int(tree.attrs["format_version"])
         if version <= FORMAT_VERSION:
             spec = Spec.model_validate(_migrated(json.loads(tree.attrs["spec"]), version))

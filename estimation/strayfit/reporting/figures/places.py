@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import ArrowStyle, FancyArrowPatch
 
 from strayfit.dataset import Dataset
 from strayfit.reporting.figures import style
@@ -65,7 +65,9 @@ def flow_map(run: RunOutputs) -> Figure:
                 FancyArrowPatch(
                     places[row.source],
                     places[row.destination],
-                    arrowstyle=f"simple,tail_width={width:.2f},head_width={width + 3:.2f},head_length=6",
+                    arrowstyle=ArrowStyle(
+                        "simple", head_length=6, head_width=width + 3, tail_width=width
+                    ),
                     connectionstyle="arc3,rad=0.3",
                     shrinkA=12 if few else 2,
                     shrinkB=14 if few else 2,

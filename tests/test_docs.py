@@ -1,0 +1,71 @@
+"""The manual's specs, followed to the letter."""
+
+import re
+import tomllib
+
+import pandas as pd
+import pytest
+
+import strayfit
+from strayfit import InputError
+from tests.support import ROOT, three_stocks
+
+
+def first_toml(page):
+    return re.search(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)[1]
+
+
+def test_the_comparison_replaces_sections_of_the_starting_spec(tmp_path):
+    path, block = strayfit.init(tmp_path), first_toml("compare.md")
+    text = path.read_text()
+    path.write_text(text + block)
+    with pytest.raises(InputError, match=r"(?i)merge"):
+        strayfit.check(path)
+    for section in tomllib.loads(block):
+        text = re.sub(rf"(?ms)^\[{section}\].*?(?=^\[|\Z)", "", text)
+    path.write_text(text + block)
+    planned = strayfit.check(path).planned
+    assert planned["recruitment rivals"] == ["no change", "step", "found", "drift"]
+    assert len(planned["population"]) == 2
+
+
+def test_the_tutorial_from_a_workbook_to_a_refit(tmp_path, fabricate):
+    world = three_stocks(tags={"years": 4, "released": 6000}, rates=[], strays=[])
+    tables = strayfit.simulate(world).tables
+    tonnes = {"spawners": "SSB (t)", "catch": "Landings (t)", "recruits": "Recruitment (t)"}
+    headers = {"stock": "Region", "year": "Year", "code": "CWT no.", "count": "Fish found"}
+    tables["biomass"][list(tonnes)] *= 1000
+    (tmp_path / "spec.toml").write_text(first_toml("tutorial.md"))
+    few = {"recruitment": {"hypotheses": ["ricker"]}, "dispersal": {"hypotheses": ["constant"]}}
+    for last in (2009, 2010):
+        with pd.ExcelWriter(tmp_path / "stocks.xlsx") as book:
+            for key, sheet in (
+                ("biomass", "Assessment"),
+                ("releases", "Releases"),
+                ("recoveries", "Recoveries"),
+            ):
+                rows = tables[key][tables[key]["year"] <= last].rename(columns=headers | tonnes)
+                rows.to_excel(book, sheet_name=sheet, index=False)
+        run = fabricate(
+            tmp_path / "spec.toml", tmp_path / "out", projection={"harvest_step": 0.25}, **few
+        )
+    assert run.inputs["biomass"]["catch"].sum() == pytest.approx(
+        tables["biomass"]["catch"].sum() / 1000
+    )
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert page.index("Since the last run: Input tables that changed: biomass") < page.index(
+        "Safe harvest"
+    )
+
+
+def test_every_link_leads_somewhere():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), ROOT / "reports" / "README.md"]:
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page, file)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                slugs = [
+                    re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+                ]
+                assert anchor in slugs, (page, file, anchor)
