@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: report test browser-test lint bench data
+.PHONY: report test browser-test pymc-test lint bench data
 
 report: $(VENV)/.product
 	$(BIN)/strayfit run example --out out/example
@@ -13,6 +13,9 @@ test: $(VENV)/.tools
 
 browser-test: $(VENV)/.tools
 	$(BIN)/pytest -m browser
+
+pymc-test: $(VENV)/.tools
+	$(BIN)/pytest -m compiles
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -179,6 +179,7 @@ def test_a_conjugate_posterior():
     assert_exact_without_the_last(sampling.sample(Mean(), Sampler(), 1, np.array([1, 1, 0])))
 
 
+@pytest.mark.compiles
 def test_a_tape_that_disagrees_with_numpy_is_not_used(monkeypatch):
     monkeypatch.setitem(recording._DIRECT, "Sub", evaluator.ADD)
     with pytest.warns(UserWarning, match="compiled by PyTensor.*where NumPy gives"):
@@ -199,7 +200,7 @@ def test_a_graph_is_not_shared_between_datasets_of_different_sizes():
     assert densities[0] == pytest.approx(densities[1])
 
 
-@pytest.mark.parametrize("backend", ["tape", "pytensor"])
+@pytest.mark.parametrize("backend", ["tape", pytest.param("pytensor", marks=pytest.mark.compiles)])
 def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
     model = Mean()
     model.parameters = [
@@ -231,6 +232,7 @@ def test_partial_centring_leaves_the_prior_as_it_was():
     assert (values["z"].std(), values["sd"].mean()) == pytest.approx((1, 0.798), abs=0.06)
 
 
+@pytest.mark.compiles
 def test_pytensor_takes_over_from_a_changed_nutpie_and_compiles_once(monkeypatch):
     nutpie, compilations = backends.import_nutpie(), []
     compile_model, wrapper = nutpie.compile_pymc_model, nutpie.compile_pymc.CompiledPyMCModel

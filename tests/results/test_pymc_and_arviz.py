@@ -36,6 +36,7 @@ def saved(tmp_path_factory):
     return folder
 
 
+@pytest.mark.compiles
 @pytest.mark.filterwarnings("ignore")
 def test_the_page_runs_as_it_stands(saved, monkeypatch):
     monkeypatch.chdir(saved)

@@ -63,10 +63,10 @@ def answer_table(run: RunOutputs) -> tuple[str, pd.DataFrame] | None:
         if "limits" in run.tables:
             settings = run.spec.outlook
             caption += (
-                " Risk is the chance of being below the limit in a given year of the next"
-                f" {settings.years}"
-                f" years. The safe rate keeps that to {1 - settings.objective:.0%} on average; a"
-                " true stock may do worse."
+                f" Risk is the chance of being below the limit in a given year of the next"
+                f" {settings.years}, with errors in the assessment and the catch. The safe harvest"
+                f" keeps it to {1 - settings.objective:.0%} only if taken exactly, and on average:"
+                " a true stock may do worse."
             )
     elif "movement" in run.tables:
         staying = run.tables["movement"].query("source == destination").round(2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from strayfit.summaries.outputs import FINDINGS, RunOutputs
+from strayfit.support.records import listing
 
 MOST_FINDINGS, MOST_WARNINGS = 5, 3
 # Each kind of warning by how it starts, most pressing first, and the figure that it qualifies.
@@ -14,14 +15,15 @@ _WARNINGS = {
     "The paper's mass balance": "capacity",
     "No source gives the absolute size": "capacity",
     "No capacity is given": "capacity",
-    r"\d+ of the checks": "trust",
-    r"In the .* of draws": "capacity",
+    "These checks failed": "trust",
+    "In the .* of draws (?:grow|collapse|had not)": "capacity",
     "Extrapolation": "capacity",
     "The mass balance of": "capacity",
     "There are no data on": "movement",
     "Dispersal in .* is predicted": "movement",
     "Confounding": "movement",
     "Some stocks and years are in both|The rate table's spawners": "movement",
+    "In the .* of draws cycle": "capacity",
     "The predictive scores": "hypotheses",
 }
 # Likewise the findings. The first screen takes one of each kind in turn.
@@ -77,10 +79,12 @@ def _merged(warnings: pd.DataFrame) -> pd.DataFrame:
 def _failed_checks(run: RunOutputs) -> pd.DataFrame:
     checks = run.statements("predictive", "trust")
     failed = checks[checks["verdict"] == "fail"]
-    text = (
-        f"{len(failed)} of the checks on fit and trust failed. Read them before using these"
-        " figures."
+    names = failed["text"].str.extract(r"^([^:.]*?)(?::| of )", expand=False).str.lower()
+    names = names.mask(failed["section"] == "predictive", "fit to the data")
+    names = names.mask(
+        failed["text"].str.startswith("Fitted to"), "the outlook from an earlier year"
     )
+    text = f"These checks failed: {listing(names.fillna('another').unique())}. Read them first."
     return failed.head(1).assign(verdict="warning", text=text, advice="")
 
 

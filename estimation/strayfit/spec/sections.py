@@ -119,6 +119,7 @@ class Assessment(Section):
     later_catch: dict[str, str] = {}
     closed: dict[str, Years] = {}
     advice: str | None = None
+    carry_weights: bool = False
     temperatures: str | None = None
     name: str = "assessment"
     iscam_name: str = "iSCAM reports"

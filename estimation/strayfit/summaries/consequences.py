@@ -53,6 +53,8 @@ def _sentence(question: str, yes: pd.DataFrame, no: pd.DataFrame) -> str:
         f"Current total capacity is {capacity[0]} {yes['unit'][0]} if so, and {capacity[1]} if"
         " not. "
     )
+    if rates[0] == rates[1]:
+        return f"{question} {sizes * ('infinite' not in capacity)}No safe rate moves."
     return (
         f"{question} {sizes * ('infinite' not in capacity)}The safe rate that moves most is"
         f" {yes['stock'][row]}'s: {rates[0]} if so, and {rates[1]} if not."

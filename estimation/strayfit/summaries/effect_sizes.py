@@ -44,7 +44,11 @@ class Effect:
     @property
     def ruled_out(self) -> str:
         low, high = np.exp(np.quantile(self.logs, [0.025, 0.975]))
-        return f"The data rule out a ratio under {_rounded(low)} or over {_rounded(high)}."
+        # A band that just leaves out 1 takes the effect for granted, so that end rules out nothing.
+        ends = [f"under {_rounded(low)}"] * bool(low < 1) + [f"over {_rounded(high)}"] * bool(
+            high > 1
+        )
+        return f"The data rule out a ratio {' or '.join(ends)}."
 
     @property
     def more_data(self) -> float | None:

@@ -21,7 +21,7 @@ from strayfit.support.records import BAND, SURE, Record, interval, listing, numb
 # What each component's questions call it, and its data.
 _SUBJECTS = {
     "dispersal": ("the dispersal rate", "tagged cohorts"),
-    "distance": ("where strays go", "counts of strays"),
+    "distance": ("where strays go", "records of strays"),
     "recruitment": ("recruitment", "years"),
     "survival": ("net survival", "years"),
 }
@@ -162,6 +162,8 @@ def _odds(gain: Difference) -> str:
 def _how_sure(gain: Difference) -> str:
     if np.isnan(gain.evidence):
         return ""
+    if abs(gain.evidence) < 0.1:
+        return "The evidence is even."
     return f"The evidence is {_odds(gain)} {'for' if gain.evidence > 0 else 'against'} it."
 
 

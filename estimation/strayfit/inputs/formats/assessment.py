@@ -24,6 +24,7 @@ from strayfit.spec import Spec
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
 
+_CARRIED_YEARS = 10
 _LIMITS = {"median": "", "low": "_low", "high": "_high"}
 
 
@@ -126,10 +127,20 @@ def assemble(
             .merge(series[1].drop(columns=[FILE, ROW]), how="left", on=keys)
             .merge(table[[*keys, "catch", "recruit_weight"]], how="left", on=keys)
         )
+        if settings.carry_weights:
+            known = table.dropna(subset="recruit_weight").sort_values("year").groupby("stock")
+            recent = known["recruit_weight"].agg(
+                lambda weights: weights.tail(_CARRIED_YEARS).mean()
+            )
+            table["recruit_weight"] = table["recruit_weight"].fillna(table["stock"].map(recent))
         for end in _LIMITS.values():
             table[f"recruits{end}"] *= table["recruit_weight"] * 1000  # billions x kg, in kt
         last = int(table.loc[table["catch"].notna(), "year"].max())
-        if last < table["year"].max():
+        if settings.carry_weights:
+            ledger.notice(
+                f"Recruits after {last} have the mean weight of the {_CARRIED_YEARS} years to then."
+            )
+        elif last < table["year"].max():
             ledger.notice(f"The reports' catch and weights, and so recruit biomass, end in {last}.")
     later = [by_stock(settings.later_catch, read_gear_catch)] if settings.later_catch else []
     later += [closed_years(stock, span, spec.label) for stock, span in settings.closed.items()]
