@@ -56,7 +56,7 @@ def test_central_coast_sections():
         "data": {"occupancy": str(REAL_DATA / "sections" / "central_coast_spawn_by_section.csv")}
     }
     data = Occupancy(strayfit.check(spec).dataset).data
-    assert pd.crosstab(data["was"], data["is"]).values.tolist() == [[143, 60], [60, 487]]
+    assert pd.crosstab(data["was"], data["occupied"]).values.tolist() == [[143, 60], [60, 487]]
     run = strayfit.run(spec, progress=False)
     assert run.converged
     assert run.tables["occupancy"].set_index("quantity")["median"]["equilibrium"] == pytest.approx(

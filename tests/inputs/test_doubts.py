@@ -6,6 +6,7 @@ import pytest
 
 import strayfit
 from strayfit import InputError
+from strayfit.inputs.loading import load_dataset
 from tests.support import read, spec_of
 
 YEARS = np.arange(1991, 2011)
@@ -166,8 +167,9 @@ def test_a_thousandfold_mismatch_is_refused_unless_it_is_meant(tmp_path, setting
     tables = {"biomass": series(), **tables}
     with pytest.raises(InputError, match=message):
         check(tmp_path, settings, **tables)
-    meant = check(tmp_path, settings | {"checks": {"scales_are_meant": True}}, **tables)
-    assert meant.ledger.warnings
+    texts = {k: t if isinstance(t, str) else t.to_csv(index=False) for k, t in tables.items()}
+    meant = spec_of(tmp_path, settings | {"checks": {"scales_are_meant": True}}, **texts)
+    assert load_dataset(strayfit.load_spec(meant))[1].warnings
 
 
 def test_recruits_dated_by_birth_are_noticed_and_moved(tmp_path):
@@ -194,7 +196,7 @@ def test_monthly_values_read_alike_long_and_wide(tmp_path):
     values = pd.DataFrame(np.arange(36.0).reshape(3, 12), pd.Index([2000, 2001, 2002], name="year"))
     long = values.rename(columns=lambda month: month + 1).stack().rename_axis(["year", "month"])
     found = check(tmp_path, biomass=series(), covariates=long.rename("value").reset_index())
-    assert list(found.tables["covariates"]["value"]) == [-12, 0, 12]
+    assert list(found.tables["covariates"]["value"]) == [5.5, 17.5, 29.5]
 
 
 def test_ices_standard_graphs(tmp_path):

@@ -172,7 +172,11 @@ def recovered(found):
         ("X,1,2010,20110107,020202,1,50,1,1F BB,1", 3, "taken as another fish"),
         ("X,7,2010,2010,010101,1,55,1,1F AA,1", 2, "fishery 55 is not a return"),
         ("X,7,2010,2010,010101,1,50,4,1F AA,", 3, "sample_type 4 has no expansion"),
-        ("X,7,2010,2010,010101,1,54,1,1F AA,10", 3, "expansions differ"),
+        (
+            "X,7,2010,2010,010101,1,54,1,1F AA,10",
+            3,
+            "strata are kept apart: fishery 50, fishery 54",
+        ),
     ],
 )
 def test_rmis_rows_that_need_a_word(tmp_path, rmis_tables, row, fish, words):
@@ -220,14 +224,14 @@ def test_every_rmis_sample_reads(path):
     assert list(table[column]) == list(raw[column].fillna("").str.strip())
     if key != "locations":
         anywhere = rmis.Sites(pd.DataFrame({"site": ["*"], "stock": ["anywhere"]}), None)
-        settings = [Tags(species=1)] * (key == "recoveries")
+        settings = [Tags(species=1) if key == "recoveries" else []]
         kept = getattr(rmis, key)(table, anywhere, *settings, ledger)
         assert len(kept) == ledger.accounts["used"].item()
 
 
 @needs_real_data
 def test_sablefish_totals():
-    found = strayfit.check(specs(REAL_DATA)["sablefish"])
+    found = strayfit.check(specs(REAL_DATA)["sablefish-tags"])
     assert len(Cohorts.of(found.dataset).table) + found.accounts["set_aside"][0] == 178
     raw = pd.read_csv(REAL_DATA / "sablefish" / "recoveries.csv").query("release_year < 2021")
     assert found.tables["recoveries"]["count"].sum() == raw["recovered"].sum()

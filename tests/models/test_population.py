@@ -116,6 +116,7 @@ def test_without_chance_the_fit_is_the_projector(dataset, disperse):
     steady = dataset.with_tables(biomass=rows.assign(spawners=40.0, catch=3.0, recruits=15.0))
     steady = steady.with_spec(
         regimes={"all": (1800, 2010)},
+        population={"ripe_catch_from": None},
         life_history={"availability": [0.3, 0.8], "recruits_disperse": disperse},
         recruitment={"hypotheses": [{"name": "x", "family": "ware"}], "drift": False},
         survival={"hypotheses": ["constant"], "drift": False},
@@ -153,7 +154,7 @@ def test_a_filtered_year_owes_nothing_to_later_data_or_to_a_draws_states(dataset
     model = population(dataset)
     values = plausible(model, 20)
     before = filtered(model, values)
-    model.data["spawners_log"][30:] += 1
+    model.data["log_sightings"][30:, 0] += 1
     after = filtered(model, values | {"survival_z": -values["survival_z"]})
     np.testing.assert_array_equal(after[:, :30], before[:, :30])
     assert (after[:, 30] < before[:, 30] - 1).all()

@@ -17,6 +17,7 @@ from strayfit.summaries import advice, outlook_findings
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.outlook import TABLES, outlook_tables
 from strayfit.summaries.outputs import with_blank_text
+from strayfit.summaries.population import assessed_trajectory
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder
 
@@ -64,6 +65,8 @@ def outlook(
     ]
     tables = {name: table for name, table in saved.tables.items() if name not in TABLES}
     tables |= {name: with_blank_text(table) for name, table in record.tables.items()}
+    if "trajectory" not in tables:  # format 1
+        tables["trajectory"] = assessed_trajectory(dataset)
     tables["statements"] = pd.concat(statements, ignore_index=True)
     result = replace(saved, dataset=dataset, tables=tables)
     if out is not None:

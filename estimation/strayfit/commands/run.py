@@ -10,7 +10,7 @@ from strayfit.commands.diff import diff
 from strayfit.companions.sections import companion_sections
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.stages import fit_posterior
+from strayfit.inference.stages import fit_posterior, is_projected
 from strayfit.results.run import Run, load
 from strayfit.results.storage import POSTERIOR
 from strayfit.spec import SpecLike, load_spec, validated
@@ -80,7 +80,9 @@ def run(
         record.say(
             "inputs", "The tags' chains started from the draws of the run that this replaced."
         )
-    used = posterior.fits + posterior.rival_fits + extra
+    # A rival that is only compared has no part in the bands, so its failure is only a warning.
+    refits += [fit for fit in posterior.rival_fits if not is_projected(fit)]
+    used = posterior.fits + [fit for fit in posterior.rival_fits if is_projected(fit)] + extra
     reported = [
         *fitted.reported(posterior),
         *(fitted.Reported(f.model.name, f.label, f, f.described[f.model.name]) for f in extra),

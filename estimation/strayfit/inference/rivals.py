@@ -71,8 +71,6 @@ def judge(yes: list[str], no: list[str], scores: dict[str, Score], drifting: lis
         over_drift = settle(among(yes), among(drifting))
         if over_drift.verdict_at(BEYOND_DRIFT) == "yes":
             answer = answer if steady else "yes"
-        elif over_drift.verdict_at(CLEAR) == "no":
-            answer, rival = "no", drift
         elif answer == "yes" or not steady:
-            answer, rival = "cannot tell", drift
+            answer, rival = "no" if over_drift.verdict_at(CLEAR) == "no" else "cannot tell", drift
     return Verdict(answer, best, rival, gain, over_drift)

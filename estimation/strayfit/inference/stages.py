@@ -10,7 +10,7 @@ import pandas as pd
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.comparison import weights_of
-from strayfit.inference.fitting import Candidate, Fitter
+from strayfit.inference.fitting import Candidate, Fit, Fitter
 from strayfit.inference.posterior import Posterior, Stage, Weights
 from strayfit.inference.rivals import rival_candidates
 from strayfit.models.rivals.base import Rival
@@ -78,9 +78,13 @@ class _Steps:
         return found
 
 
+def is_projected(rival: Fit) -> bool:
+    return isinstance(rival.model, Rival) and rival.model.hypothesis.projected
+
+
 def _among_projected(stage: Stage) -> Stage:
     """Some rivals are only compared, and get no weight."""
-    projected = [isinstance(f.model, Rival) and f.model.hypothesis.projected for f in stage.fits]
+    projected = list(map(is_projected, stage.fits))
     weights = np.zeros(len(projected))
     weights[projected] = weights_of(
         [f.score for f in compress(stage.fits, projected) if f.score], True

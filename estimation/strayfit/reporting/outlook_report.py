@@ -42,7 +42,7 @@ def _chooser(run: RunOutputs) -> Chooser | None:
     outcomes = run.tables["rules_by_productivity"].set_index(keys)
     productivities, rules = (list(paths[key].unique()) for key in keys[:2])
     stocks, most = run.dataset.stocks, paths.groupby("stock")[["median", "upper"]].max()
-    highest = np.minimum(most["upper"], 3 * most["median"]).clip(1e-9, 1e30)
+    highest = np.minimum(most["upper"], 2 * most["median"]).clip(1e-9, 1e30)
 
     def figures_of(values: Any) -> list[float]:
         return [float(f"{min(value, 1e30):.3g}") for value in values]

@@ -25,6 +25,7 @@ LABELS = [
     "regime",
     "stock",
     "destination",
+    *("survey", "group", "stratum"),
     "harvest_rate",
     "unit",
 ]

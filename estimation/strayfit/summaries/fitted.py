@@ -152,7 +152,7 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     failed = ~rows["converged"]
     if (failed & ~rows["used"]).any():
         text = (
-            "Some refits behind these checks did not converge:"
+            "Some fits that serve only a check or a comparison did not converge:"
             f" {listing(names[failed & ~rows['used']], 4)}."
         )
         record.say("trust", text, "warning", "Raise sampler.draws or sampler.target_accept.")

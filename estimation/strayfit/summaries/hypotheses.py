@@ -79,9 +79,15 @@ def _ranking(component: str, best: str, table: pd.DataFrame) -> str:
 def dates(shifts: pd.DataFrame) -> str:
     """A phrase for one hypothesis's rows of shifts.csv."""
     phrases = []
-    for (stock, _), rows in shifts.groupby(["stock", "shift"], sort=False):
-        year = rows["year"].iloc[rows["probability"].argmax()]
-        near = rows.loc[np.abs(rows["year"] - year) <= _NEAR_YEARS, "probability"].sum()
+    for stock, rows in shifts.groupby("stock", sort=False):
+        # One true shift may be the first of those sought in some draws, and the last in others.
+        chances, found = rows.groupby("year")["probability"].sum(), {}
+        for _ in range(rows["shift"].max()):
+            near = np.abs(chances.index - (year := chances.idxmax())) <= _NEAR_YEARS
+            found[year], chances = min(chances[near].sum(), 1), chances.mask(near, 0)
         place = f" in {stock}" if stock else ""
-        phrases.append(f"{year}{place} ({percent(near)} within {_NEAR_YEARS} years of it)")
+        phrases += [
+            f"{year}{place} ({percent(chance)} within {_NEAR_YEARS} years of it)"
+            for year, chance in sorted(found.items())
+        ]
     return f"most likely in {listing(phrases, 6)}"

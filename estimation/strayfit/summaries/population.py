@@ -1,24 +1,28 @@
 """The fitted stocks through time, and where they stand now."""
 
-from strayfit.dataset import TOTAL
+import pandas as pd
+
+from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.projection.draws import current_parameters, project
 from strayfit.projection.resilience import ratio, with_total
 from strayfit.support.records import Record, band, grid
 
 
+def assessed_trajectory(dataset: Dataset) -> pd.DataFrame:
+    """The mass balance fits no spawners, so its trajectory is the assessment's own."""
+    years = dataset.years[dataset.regime_index(dataset.years) >= 0]
+    median, lower, upper = (
+        dataset.grid(f"spawners{end}", years).T.ravel() for end in ("", "_low", "_high")
+    )
+    rows = grid(stock=dataset.stocks, year=years).assign(median=median, lower=lower, upper=upper)
+    return rows.dropna(subset="median").reset_index(drop=True)
+
+
 def trajectory_table(posterior: Posterior) -> Record:
-    """Fitted spawners. The mass balance fits none, so there they are the assessment's own."""
     dataset = posterior.dataset
     if not posterior.paths:
-        years = dataset.years[dataset.regime_index(dataset.years) >= 0]
-        median, lower, upper = (
-            dataset.grid(f"spawners{end}", years).T.ravel() for end in ("", "_low", "_high")
-        )
-        rows = grid(stock=dataset.stocks, year=years).assign(
-            median=median, lower=lower, upper=upper
-        )
-        return Record({"trajectory": rows.dropna(subset="median").reset_index(drop=True)})
+        return Record({"trajectory": assessed_trajectory(dataset)})
     cells = {"stock": dataset.stocks, "year": dataset.fitted_years}
     return Record(
         {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.inference.comparison import Difference
+from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.rivals import SERIES, Verdict, explanations, judge
 from strayfit.spec import Spec
@@ -132,7 +133,13 @@ def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -
     if ours.finds_shifts and (shifts := posterior.dataset.shifts) is not None:
         own = shifts[(shifts["component"] == component) & (shifts["hypothesis"] == ours.name)]
         lead += f" That was {dates(own)}."
-    rest = [_how_sure(gain), *_other_explanations(posterior, question, verdict, every)]
+    limits = QUICK if posterior.dataset.spec.quick else FULL
+    unsound = f"The fit of '{ours.name}' failed its convergence checks, so these odds are rough."
+    rest = [
+        _how_sure(gain),
+        unsound * (not fit.diagnostics.passes(limits)),
+        *_other_explanations(posterior, question, verdict, every),
+    ]
     if verdict.answer == "cannot tell" and effect and gain.verdict != "yes":
         rest += [effect.ruled_out, _to_settle(effect, len(fit.model.units), component)]
     rest.append(
@@ -180,7 +187,7 @@ def _other_explanations(
                 else "."
             )
         )
-    if verdict.over_drift:
+    if verdict.over_drift and verdict.gain.evidence > 0:
         as_good = [
             f"'{name}'"
             for name, other in every.items()

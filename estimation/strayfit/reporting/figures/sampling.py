@@ -14,7 +14,7 @@ _WORST, _RANK_BINS = 3, 10
 
 
 def failed_fits(run: RunOutputs) -> dict[str, xr.Dataset]:
-    """By name, the draws of each fit that is used and failed its checks."""
+    """By name, the draws of each fit that failed its checks."""
     kept = {
         (node.attrs["model"], " / ".join(json.loads(node.attrs["hypotheses"]).values())): node[
             "posterior"
@@ -23,8 +23,10 @@ def failed_fits(run: RunOutputs) -> dict[str, xr.Dataset]:
         if group in run.draws.children
         for node in run.draws[group].children.values()
     }
-    found, failed = {}, run.tables["diagnostics"].query("used and not converged")
-    for model, label in zip(failed["component"], failed["hypothesis"], strict=True):
+    found, failed = {}, run.tables["diagnostics"].query("not converged")
+    for model, label, used in failed[["component", "hypothesis", "used"]].itertuples(index=False):
+        if not used and (model, label) not in kept:  # a check's refit
+            continue
         if (model, label) not in kept:  # format 1 has only the quantities that were reported
             kept[model, label] = run.draws["posterior"][model].to_dataset().sel(hypothesis=label)
         found[f"{model} ({label})"] = kept[model, label]
