@@ -9,7 +9,7 @@ report: $(VENV)/.product
 	$(BIN)/strayfit run example --out out/example
 
 test: $(VENV)/.tools
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 browser-test: $(VENV)/.tools
 	$(BIN)/pytest -m browser

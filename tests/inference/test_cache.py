@@ -111,7 +111,7 @@ def test_a_scheduler_samples_fits_and_refits_to_the_same_tables():
     )
     here = strayfit.run(spec, cache=False, progress=False)
     with LocalCluster(
-        n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:
         there = strayfit.run(spec, cache=False, progress=False, scheduler=cluster.scheduler_address)
         sent = cluster.scheduler.n_tasks

@@ -19,8 +19,9 @@ def overconfident_case(design, number, rng):
         """Treats strays as if each had travelled alone."""
 
         def log_likelihood(self, values, data, xp):
-            shares = self.pattern.rows(values, data, data["stray_design"], data["stray_source"], xp)
-            return (data["stray_count"] * xp.log(shares + data["stray_source"])).sum(axis=-1)
+            rows = (data[f"stray_{name}"] for name in ("design", "sizes", "source"))
+            shares = self.pattern.rows(values, data, *rows, xp)
+            return (data["strays"] * xp.log(shares + data["stray_source"])).sum(axis=-1)
 
     broken = copy.copy(model)
     broken.__class__ = Overconfident
@@ -88,7 +89,7 @@ def test_validate_runs_every_model_and_case(tmp_path, monkeypatch):
         {*calibration.CASES, *coverage.CASES, *age_study.CASES},
         0,
     )
-    assert len(list((tmp_path / "figures").iterdir())) == len(calibration.CASES) + 1
+    assert len(list((tmp_path / "figures").glob("*.png"))) == len(calibration.CASES) + 1
     assert "only a gross fault would show" in repr(study)
     assert "SIMULATED" in (tmp_path / "validation.html").read_text(encoding="utf-8")
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from strayfit.inference.cache import key_of
 from strayfit.models.base import Model
 from strayfit.models.coordinates import constrain, log_prior_density
 from strayfit.support.compiled import with_sound_cache
@@ -92,16 +93,18 @@ def prepare(model: Model, weight: np.ndarray, backend: str, start: Start) -> Pre
         except UnsupportedGraph as error:
             message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
             warnings.warn(message, stacklevel=3)
-    return Prepared(_by_pytensor(model, weight), None)
+    # A tape may have failed because a shared graph was not this model's, so then none is shared.
+    key = key_of(model) if backend == "tape" else _graph_key(model)
+    return Prepared(_by_pytensor(model, weight, key), None)
 
 
-def _by_pytensor(model: Model, weight: np.ndarray) -> Any:
+def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:
     nutpie = import_nutpie()
     from strayfit.models.graph import pymc_model
 
     with _graph_lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-        if (key := _graph_key(model)) not in _compiled:
+        if key not in _compiled:
             _compiled[key] = nutpie.compile_pymc_model(pymc_model(model))
     data = _shared_data(model, weight)
     return _compiled[key].with_data(**{k: data[k] for k in data if k in _compiled[key].shared_data})

@@ -46,7 +46,7 @@ class Centring(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameter:
-    """`yearly` marks the many standard normals behind a model's latent states.
+    """`yearly` marks the many standard normals behind latent states, which are not stored.
 
     The last two change only the coordinate that is sampled, not the prior or the posterior.
     `plus_log_of` adds the log of an earlier parameter, which straightens a ridge between the two.

@@ -89,7 +89,7 @@ class Pooled:
         parameters = [Parameter(f"{name}_level", self.level)] if self.level else []
         if self.by_stock:
             parameters += spread_parameters(f"{name}_stock", self.spread, self.stocks, self.events)
-        count, dim = len(self._shifts), f"{name}_change"
+        count, dim = len(self._shifts), f"{name}_{'covariate' if self.covariate else 'change'}"
         if self.regime != "none":
             parameters.append(Parameter(f"{name}_shift", self.shift, (count,), (dim,)))
         if self.regime == "by_stock":

@@ -75,7 +75,7 @@ class Fishery:
         self.data["mean_fishing"] = np.where(gaps, usual * rough, catch).sum(0) / rough.sum(0)
         if gaps.any():
             self.parameters += [
-                Parameter("gap_level_z", STANDARD, (stocks,), ("stock",)),
+                Parameter("gap_level_z", STANDARD, (stocks,), ("stock",), yearly=True),
                 Parameter("gap_z", STANDARD, (int(gaps.sum()),), ("gap",), yearly=True),
             ]
             self.data["gap_fishing"] = np.where(gaps, np.maximum(usual, _LEAST_FISHING), 0)
