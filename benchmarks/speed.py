@@ -51,6 +51,7 @@ class Bench:
     source: list[str]
     rounds: int
     run: Path | None
+    seed: int = 1
 
     def process(self, *arguments, caches="shared", code=None, limit=None):
         """Seconds and peak gigabytes of a process, which is stopped after `limit` seconds.
@@ -124,7 +125,16 @@ def analysis(bench):
         bench.process(*STRAYFIT, "run", "example", *small, caches=side, code=code)
         (bench.folder / "warm" / "posterior.nc").unlink()
     for name, most in (("example", 2), ("bc-herring", 6)):
-        command = (*STRAYFIT, "run", name, *bench.source, "--no-cache", "--out")
+        command = (
+            *STRAYFIT,
+            "run",
+            name,
+            *bench.source,
+            "--seed",
+            bench.seed,
+            "--no-cache",
+            "--out",
+        )
         found = [
             [
                 bench.process(*command, bench.folder / side / name, caches=side, code=code)
@@ -382,6 +392,7 @@ def main():
     parser.add_argument("--source-dir", help="DFO's files; without it they are downloaded")
     parser.add_argument("--rounds", type=int, default=1, help="of the whole analysis, alternating")
     parser.add_argument("--run", type=Path, help="a saved run of bc-herring, to spare a fit")
+    parser.add_argument("--seed", type=int, default=1, help="of the whole analysis")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the outputs")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     options = parser.parse_args()
@@ -397,7 +408,7 @@ def main():
         home = (options.keep or Path(folder)).resolve()
         home.mkdir(parents=True, exist_ok=True)
         for name in options.parts:
-            parts[name](Bench(home, source, options.rounds, options.run))
+            parts[name](Bench(home, source, options.rounds, options.run, options.seed))
 
 
 if __name__ == "__main__":

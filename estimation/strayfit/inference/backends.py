@@ -5,6 +5,7 @@ import inspect
 import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -106,8 +107,11 @@ def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         if key not in _compiled:
             _compiled[key] = nutpie.compile_pymc_model(pymc_model(model))
-    data = _shared_data(model, weight)
-    return _compiled[key].with_data(**{k: data[k] for k in data if k in _compiled[key].shared_data})
+    compiled = _compiled[key]
+    for name, array in _shared_data(model, weight).items():
+        with suppress(KeyError):  # data that the density does not use
+            compiled = compiled.with_data(**{name: array})
+    return compiled
 
 
 def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:

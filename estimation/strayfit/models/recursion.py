@@ -21,6 +21,7 @@ def recur(
     if xp is np:
         return _loop(step, state, series, fixed, wanted)
     import pytensor
+    from pytensor.graph.replace import graph_replace
 
     def body(*given: Any) -> list[Any]:
         arguments = iter(given)
@@ -42,7 +43,7 @@ def recur(
         return_updates=False,
     )
     real = {starts[name]: state[name] for name in state}
-    return dict(zip(wanted, pytensor.graph_replace(results[len(state) :], real), strict=True))
+    return dict(zip(wanted, graph_replace(results[len(state) :], real), strict=True))
 
 
 def _loop(step: Step, state: Arrays, series: Arrays, fixed: Arrays, wanted: list[str]) -> Arrays:

@@ -6,7 +6,7 @@ from matplotlib.patches import ArrowStyle, FancyArrowPatch
 
 from strayfit.dataset import Dataset
 from strayfit.reporting.figures import style
-from strayfit.reporting.figures.style import GREY, panels, split
+from strayfit.reporting.figures.style import panels, split
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import number
 
@@ -66,25 +66,32 @@ def flow_map(run: RunOutputs) -> Figure:
                     places[row.source],
                     places[row.destination],
                     arrowstyle=ArrowStyle(
-                        "simple", head_length=6, head_width=width + 3, tail_width=width
+                        "simple",
+                        head_length=6 + width,
+                        head_width=4 + 1.6 * width,
+                        tail_width=width,
                     ),
                     connectionstyle="arc3,rad=0.3",
-                    shrinkA=12 if few else 2,
-                    shrinkB=14 if few else 2,
+                    shrinkA=5 if few else 2,
+                    shrinkB=6 if few else 2,
                     color=style.colour(0),
                     alpha=0.65,
                     linewidth=0,
                 )
             )
-        box = {
-            "boxstyle": "round,pad=0.2",
-            "facecolor": "white",
-            "edgecolor": GREY,
-            "linewidth": 0.5,
-        }
-        for label, (east, north) in zip(style.distinct(stocks, 18), points, strict=True):
-            axes.text(
-                east, north, label, ha="center", va="center", bbox=box, size=8 if few else 4.5
+        axes.plot(*points.T, "o", color="black", markersize=5 if few else 2)
+        box = {"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        for label, point in zip(style.distinct(stocks, 18), points, strict=True):
+            axes.annotate(
+                label,
+                point,
+                (0, 7 if point[1] >= 0 else -7),
+                textcoords="offset points",
+                ha="center",
+                va="bottom" if point[1] >= 0 else "top",
+                rotation=0 if few else 90,
+                bbox=box,
+                size=8 if few else 5,
             )
         axes.set(xlim=(-0.68, 0.68), ylim=(-half_height, half_height), aspect="equal")
         axes.set_title(axes.get_title() * (len(by_regime) > 1))
