@@ -2,6 +2,7 @@
 
 Every array holds a block of draws for one stock, as rows of LANES numbers laid end to end. With
 that stride known in advance and no branches, LLVM turns each inner loop into vector instructions.
+All is in single precision, constants included: one plain number would widen a whole expression.
 """
 
 import math
@@ -12,7 +13,6 @@ import numpy as np
 
 from strayfit.curves import BEVERTON_HOLT, CLIP_SOFTNESS, HOCKEY_STICK
 from strayfit.management.policy import MAX_FISHING
-from strayfit.management.reference import TINY, VAST
 from strayfit.projection.kernel import TABLE_HIGH, TABLE_LOW, TABLE_SIZE
 
 LANES = 64
@@ -34,32 +34,36 @@ RATE, FIXED_CATCH, CUTOFF, ESCAPEMENT, RAMP_LOW, RAMP_HIGH, CAP, EXACT = range(8
 STATE_ROWS = 14
 
 _inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
-_ROUNDER, _ROOT_HALF_BITS = 1.5 * 2**52, 0x3FE6A09E667F3BCD
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
-_LOG_SERIES = tuple(2 / (2 * n + 1) for n in range(8, -1, -1))
+ZERO, HALF, ONE, TWO, TINY, VAST = np.array([0, 0.5, 1, 2, 1e-30, 1e15], np.float32)
+_HARDEST, _SOFTNESS, _MOST_LOAD = np.array([MAX_FISHING, CLIP_SOFTNESS**2, 1e6], np.float32)
+_LOG_2, _PER_LOG_2, _PER_E = np.array([math.log(2), 1 / math.log(2), 1 / math.e], np.float32)
+_ROUNDER, _LARGEST_POWER = np.array([1.5 * 2**23, 40], np.float32)
+_MANTISSA_BITS, _ROOT_HALF_BITS = 23, 0x3F3504F3
+_EXP_SERIES = tuple(np.float32(1 / math.factorial(n)) for n in range(7, -1, -1))
+_LOG_SERIES = tuple(np.float32(2 / (2 * n + 1)) for n in range(4, -1, -1))
 
 
 @_inlined
-def _exp(x: float) -> float:
-    """To 13 digits. The C library's would stop a loop from being vectorised."""
-    x = min(max(x, -300.0), 300.0)
-    rounded = x / math.log(2) + _ROUNDER
-    rest, total = x - (rounded - _ROUNDER) * math.log(2), 0.0
+def _exp(x: Any) -> Any:
+    """The C library's would stop a loop from being vectorised."""
+    x = min(max(x, -_LARGEST_POWER), _LARGEST_POWER)
+    rounded = x * _PER_LOG_2 + _ROUNDER
+    rest, total = x - (rounded - _ROUNDER) * _LOG_2, ZERO
     for term in _EXP_SERIES:
         total = total * rest + term
-    exponent = np.float64(rounded).view(np.int64) << 52
-    return np.int64(np.float64(total).view(np.int64) + exponent).view(np.float64)
+    exponent = np.float32(rounded).view(np.int32) << _MANTISSA_BITS
+    return np.int32(np.float32(total).view(np.int32) + exponent).view(np.float32)
 
 
 @_inlined
-def _log(x: float) -> float:
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    s, total = (mantissa - 1) / (mantissa + 1), 0.0
+def _log(x: Any) -> Any:
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    mantissa = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
+    s, total = (mantissa - ONE) / (mantissa + ONE), ZERO
     for term in _LOG_SERIES:
         total = total * (s * s) + term
-    return s * total + np.int32(exponent) * math.log(2)
+    return s * total + np.float32(np.int32(exponent)) * _LOG_2
 
 
 @_inlined
@@ -69,42 +73,44 @@ def _leave(s: Any, p: Any, y: Any, first: float, life: Any) -> None:
     for i in range(LANES):
         worth, waited, growth = first * s[_WORTH + i], s[_WAITED + i], y[YOUNG_GROWTH + i]
         delayed, pace, near, far = p[DELAYED + i], p[PACE + i], s[NEAR + i], s[FAR + i]
-        fresh, late = (1 - delayed) * worth, (1 - delayed) * waited + pace * kept * near
+        fresh, late = (ONE - delayed) * worth, (ONE - delayed) * waited + pace * kept * near
         held = delayed * (worth + waited * growth)
         distant = p[DISTANT + i] * held
-        s[NEAR + i] = kept * growth * ((1 - pace) * near + pace * far) + held - distant
-        s[FAR + i] = kept * growth * (1 - pace) * far + distant
+        s[NEAR + i] = kept * growth * ((ONE - pace) * near + pace * far) + held - distant
+        s[FAR + i] = kept * growth * (ONE - pace) * far + distant
 
-        x, soft = p[INTERCEPT + i] + p[SLOPE + i] * s[SPAWNERS + i], CLIP_SOFTNESS**2
-        clipped = (math.sqrt(x * x + soft) - math.sqrt((x - 1) ** 2 + soft) + 1) / 2
-        curved = p[CEILING + i] / (1 + _exp(-x))
-        leaving = clipped if p[LINEAR + i] > 0 else curved
+        x = p[INTERCEPT + i] + p[SLOPE + i] * s[SPAWNERS + i]
+        # A difference of two roots, as a quotient, which loses no digits where x is large.
+        roots = math.sqrt(x * x + _SOFTNESS) + math.sqrt((x - ONE) * (x - ONE) + _SOFTNESS)
+        clipped = HALF + (x - HALF) / roots
+        curved = p[CEILING + i] / (ONE + _exp(-x))
+        leaving = clipped if p[LINEAR + i] > ZERO else curved
         mobile = kept * s[ADULTS + i] + disperse * (fresh + late)
-        s[_EXPORTS + i], s[_SETTLED + i] = leaving * mobile, (1 - leaving) * mobile
-        joining = (1 - disperse) * (fresh + late * growth)
-        newcomers = joining + disperse * (fresh + late) * (1 - leaving) * y[GROWTH + i]
+        s[_EXPORTS + i], s[_SETTLED + i] = leaving * mobile, (ONE - leaving) * mobile
+        joining = (ONE - disperse) * (fresh + late * growth)
+        newcomers = joining + disperse * (fresh + late) * (ONE - leaving) * y[GROWTH + i]
         s[_JOINING + i] = joining
-        s[_NEW + i] = counted * (1 - disperse) * fresh + (1 - counted) * newcomers
+        s[_NEW + i] = counted * (ONE - disperse) * fresh + (ONE - counted) * newcomers
 
 
 @_inlined
 def _fish(s: Any, p: Any, y: Any, rule: Any) -> None:
     rate, fixed, cutoff, escapement = rule[RATE], rule[FIXED_CATCH], rule[CUTOFF], rule[ESCAPEMENT]
-    low, steepness, cap = rule[RAMP_LOW], 1 / (rule[RAMP_HIGH] - rule[RAMP_LOW]), rule[CAP]
-    exact = rule[EXACT] > 0
-    hardest = rate / (1 - rate) if exact else MAX_FISHING
+    low, steepness, cap = rule[RAMP_LOW], ONE / (rule[RAMP_HIGH] - rule[RAMP_LOW]), rule[CAP]
+    exact = rule[EXACT] > ZERO
+    hardest = rate / (ONE - rate) if exact else _HARDEST
     for i in range(LANES):
         total = s[_SETTLED + i] * y[GROWTH + i] + s[_JOINING + i]
         new = s[_NEW + i] / (total + TINY)
-        shock = (1 - new) * (y[SHOCK + i] - (1 - new) * y[VARIANCE + i] / 2)
-        shock += new * (y[NEW_SHOCK + i] - new * y[NEW_VARIANCE + i] / 2)
+        shock = (ONE - new) * (y[SHOCK + i] - (ONE - new) * y[VARIANCE + i] * HALF)
+        shock += new * (y[NEW_SHOCK + i] - new * y[NEW_VARIANCE + i] * HALF)
         biomass = min(total * _exp(shock), VAST)
 
         estimate = s[PREFISHERY + i] * y[MISJUDGED + i]
-        quota = min(max((estimate - low) * steepness, 0.0), 1.0) * (rate * estimate + fixed)
-        quota = min(min(quota, cap), max(estimate - escapement, 0.0))
-        wanted = (quota if estimate >= cutoff else 0.0) * y[OVERRUN + i]
-        most = biomass * hardest / (1 + p[BEFORE + i] * hardest)
+        quota = min(max((estimate - low) * steepness, ZERO), ONE) * (rate * estimate + fixed)
+        quota = min(min(quota, cap), max(estimate - escapement, ZERO))
+        wanted = (quota if estimate >= cutoff else ZERO) * y[OVERRUN + i]
+        most = biomass * hardest / (ONE + p[BEFORE + i] * hardest)
         catch = most if exact else min(wanted, most)
         spawners = biomass - p[BEFORE + i] * catch
         s[SPAWNERS + i], s[PREFISHERY + i], s[_CATCH + i] = spawners, spawners + catch, catch
@@ -116,17 +122,20 @@ def _spawn(s: Any, p: Any) -> None:
         spawners = s[SPAWNERS + i]
         fishing = s[_CATCH + i] / (spawners + TINY)
         late = p[AFTER + i] * fishing
-        left = _exp(-p[VULNERABLE + i] * (late + _log(1 + p[BEFORE + i] * fishing)))
+        left = _exp(-p[VULNERABLE + i] * (late + _log(ONE + p[BEFORE + i] * fishing)))
         s[ADULTS + i], s[_YOUNG_LEFT + i] = spawners * _exp(-late), left
         s[NEAR + i] *= left
         s[FAR + i] *= left
     for i in range(LANES):
-        load = min(p[PRODUCTIVITY + i] * s[SPAWNERS + i] / p[HIGHEST + i], 1e6)
-        soft, shape = p[ROUNDING + i] ** 2, p[SHAPE + i]
-        roots = math.sqrt(1 + soft) + math.sqrt((load - 1) ** 2 + soft)
-        smooth = _exp(shape * load * (1 / math.e)) + (1 - shape) * load
-        stick = p[FAMILY + i] == HOCKEY_STICK
-        share = (roots + 2 - load if stick else 1.0) / (2 * roots if stick else smooth)
+        load = min(p[PRODUCTIVITY + i] * s[SPAWNERS + i] / p[HIGHEST + i], _MOST_LOAD)
+        soft, shape, over = p[ROUNDING + i] * p[ROUNDING + i], p[SHAPE + i], load - ONE
+        first, second = math.sqrt(ONE + soft), math.sqrt(over * over + soft)
+        corner = soft / (second + over) if over > ZERO else second - over
+        smooth = _exp(shape * load * _PER_E) + (ONE - shape) * load
+        stick = p[FAMILY + i] == np.float32(HOCKEY_STICK)
+        share = (first + ONE + corner if stick else ONE) / (
+            TWO * (first + second) if stick else smooth
+        )
         s[_BORN + i] = p[HIGHEST + i] * load * share
 
 
@@ -161,7 +170,7 @@ def run_blocks(
     model: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     phase: np.ndarray,
     years: np.ndarray,
-    life: tuple[float, float, float],
+    life: tuple[np.float32, ...],
     rules: np.ndarray,
     spawners: np.ndarray,
     catch: np.ndarray,

@@ -30,19 +30,23 @@ class Packed:
     start: tuple[np.ndarray, ...]
     model: tuple[np.ndarray, ...]
     years: np.ndarray
-    life: tuple[float, float, float]
-
-
-def _blocked(array: np.ndarray) -> np.ndarray:
-    """From (draw, ...) to (block, ..., lane). The last block is filled up with the first draws."""
-    whole = np.arange(-(-len(array) // LANES) * LANES) % len(array)
-    blocks = array[whole].reshape(-1, LANES, *array.shape[1:])
-    return np.ascontiguousarray(np.moveaxis(blocks, 1, -1), dtype=float)
+    life: tuple[np.float32, ...]
 
 
 def _rows(arrays: list[Any]) -> np.ndarray:
-    """From arrays that are (draw, ..., stock) to (block, ..., stock, row, lane)."""
-    return np.stack([_blocked(array) for array in np.broadcast_arrays(*arrays)], axis=-2)
+    """From (draw, ...) each to (block, ..., row, lane). The first draws fill the last block."""
+    draws, *shape = np.broadcast_shapes(*map(np.shape, arrays))
+    full, spare = divmod(draws, LANES)
+    rows = np.empty((full + bool(spare), *shape, len(arrays), LANES), np.float32)
+    for row, array in enumerate(np.broadcast_arrays(*arrays)):
+        lanes = np.moveaxis(rows[..., row, :], -1, 1)
+        lanes[:full] = array[: full * LANES].reshape(full, LANES, *shape)
+        lanes[full:] = array[(full * LANES + np.arange(LANES)) % draws]
+    return rows
+
+
+def _blocked(array: np.ndarray) -> np.ndarray:
+    return _rows([array])[..., 0, :]
 
 
 def _end_to_end(rows: np.ndarray) -> np.ndarray:
@@ -62,14 +66,14 @@ def pack(futures: Futures) -> Packed:
         ),
         np.array([_blocked(p.pattern) for p in futures.parameters]),
         np.array([_blocked(np.broadcast_to(t, shape)).swapaxes(-1, -2) for t in tables], order="C"),
-        (life.entry * np.ones((1, len(none.T)))).T.copy(),
+        (life.entry * np.ones((1, len(none.T)))).T.astype(np.float32, order="C"),
     )
     years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
     return Packed(
         (_end_to_end(_rows(state)), _rows(now.unborn), _rows([*now.young.waiting, none])),
         model,
         _end_to_end(_rows(years)),
-        (float(life.kept), float(life.recruits_disperse), float(futures.year_classes)),
+        tuple(np.array([life.kept, life.recruits_disperse, futures.year_classes], np.float32)),
     )
 
 
@@ -80,10 +84,11 @@ def under(futures: Futures, policy: Policy, cores: int | None = None) -> Path:
     packed, (draws, stocks) = futures.packed["layout"], futures.present.spawners.shape
     blocks, workers = len(packed.years), cores or available_cores()
     spawners, catch = np.empty((2, len(futures.phase), stocks, blocks * LANES), np.float32)
+    rules = policy.by_stock(stocks).astype(np.float32)
     given = packed.start, packed.model, futures.phase, packed.years, packed.life
 
     def run(part: tuple[int, int]) -> None:
-        kernel.run_blocks(part, *given, policy.by_stock(stocks), spawners, catch)
+        kernel.run_blocks(part, *given, rules, spawners, catch)
 
     with ThreadPoolExecutor(workers) as pool:
         parts = list(pairwise(np.linspace(0, blocks, workers + 1).astype(int).tolist()))

@@ -40,7 +40,7 @@ class Policy:
         """`capacity` is the manager's estimate by stock, the same in every draw."""
         unit = capacity if rule.levels == "capacity" else np.ones(len(capacity))
         # An infinite estimate of capacity would close the fishery through a NaN.
-        unit = np.minimum(unit, 1e100)
+        unit = np.minimum(unit, 1e30)
         ramp = per_stock(rule.ramp, dataset.stocks, (np.nan, np.nan)).T * unit
         if isinstance(rule.cutoff, bool):
             cutoff = np.nan_to_num(dataset.by_stock("cutoff")) * rule.cutoff
