@@ -1,5 +1,6 @@
 """Fit and score one model, or take the result from the cache."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -17,13 +18,14 @@ from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
 from strayfit.models.base import Arrays, Described, Model
 from strayfit.models.rivals.base import Rival
 from strayfit.spec import Sampler, Spec
+from strayfit.support.cores import available_cores
 from strayfit.support.progress import SILENT, Progress
 from strayfit.support.seeds import derive_seed
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
 _STATES_REFIT = {"chains": 2, "draws": 400, "tune": 200, "target_accept": 0.85}
-MIN_PREDICTED_YEARS, _AT_ONCE = 5, 32
+MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class Fitter:
     progress: Progress = SILENT
     client: Any = None
     earlier: dict[str, Arrays] = field(default_factory=dict)
+    interrupted: threading.Event = field(default_factory=threading.Event)
 
     def method(self, model: Model) -> tuple[str, int]:
         """The kind of cross-validation, and how many first units it does not predict."""
@@ -90,12 +93,18 @@ class Fitter:
         return "leave_year_out" if by_year else "leave_one_out", 0
 
     def each(self, task: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
-        """In order: one after another, or side by side where a cluster does the sampling."""
-        if self.client is None:
+        """In order. Tasks overlap, so that one samples while another is set up or scored."""
+        cores = self.cores or available_cores()
+        at_once = min(cores, 2 + cores // (2 * self.spec.sampler.chains))
+        if len(items) < 2 or (at_once < 2 and self.client is None):
             yield from map(task, items)
             return
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
-            yield from pool.map(task, items)
+        with ThreadPoolExecutor(at_once if self.client is None else _ON_A_CLUSTER) as pool:
+            try:
+                yield from pool.map(task, items)
+            except KeyboardInterrupt:  # only the main thread hears it
+                self.interrupted.set()
+                raise
 
     def __call__(self, candidate: Candidate, scored: bool = True, alone: bool = False) -> Fit:
         """A hypothesis that is `alone` is scored only as far as that takes no more sampling."""
@@ -118,7 +127,8 @@ class Fitter:
         ) -> Sample:
             if self.client is None:
                 with self.progress.within(f"{why}: " * bool(why) + candidate.label) as report:
-                    drawn = sample(model, settings, seed, kept, self.cores, starts, report)
+                    watch = partial(self._watch, report)
+                    drawn = sample(model, settings, seed, kept, self.cores, starts, watch)
             else:
                 work = partial(sample, model, settings, seed, kept, None, starts)
                 drawn = self.client.submit(work, pure=False).result()
@@ -148,6 +158,11 @@ class Fitter:
                 score = replace(score, evidence=evidence, evidence_error=error)
         found = (full.values, diagnostics, score, sum(seconds), False, full.statistics, predictive)
         return Fit(model, candidate.names, *found)
+
+    def _watch(self, report: Callable[[float], None], share: float) -> None:
+        if self.interrupted.is_set():
+            raise KeyboardInterrupt
+        report(share)
 
     def _earlier_draws(self, candidate: Candidate) -> Arrays | None:
         """A parameter that has changed its shape starts at its prior's median."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -79,15 +80,15 @@ def sample(
         **backends.mass_matrix(model),
     )
     trace, iterations = None, settings.chains * (settings.tune + settings.draws)
-    while trace is None:
-        try:
-            trace = running.wait(timeout=_POLL_SECONDS)
-        except TimeoutError:
+    try:
+        while trace is None:
             if on_progress:
                 on_progress(prepared.draws_made / iterations)
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
+            with suppress(TimeoutError):
+                trace = running.wait(timeout=_POLL_SECONDS)
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
     seconds = time.perf_counter() - started
 
     def draws(name: str, group: str = "posterior") -> Any:

@@ -1,6 +1,7 @@
 """Everything that a run or a study writes."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -44,7 +45,8 @@ def _summary(run: RunOutputs) -> dict[str, object]:
     }
 
 
-def write_run(run: RunOutputs, folder: Path) -> Path:
+def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path:
+    """`stored` is a posterior.nc that holds this run already, and is copied as it is."""
     simulated = run.dataset.simulated
     banner = (
         f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any real"
@@ -53,7 +55,10 @@ def write_run(run: RunOutputs, folder: Path) -> Path:
         else ""
     )
     with replacing(folder, "run") as stage:
-        write_posterior(run, stage / POSTERIOR)
+        if stored:
+            shutil.copyfile(stored, stage / POSTERIOR)
+        else:
+            write_posterior(run, stage / POSTERIOR)
         _write_tables(run.tables, stage / "tables", bool(simulated))
         summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")

@@ -26,19 +26,17 @@ def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
 
     def encoded(table: pd.DataFrame) -> np.ndarray:
         columns = [
-            {
-                "name": name,
-                "type": _kind(cells),
-                "values": [
-                    _INFINITIES.get(cell, cell) if _kind(cells) == "float64" else cell
-                    for cell in cells.astype(object).where(cells.notna(), None)
-                ],
-            }
+            {"name": name, "type": _kind(cells), "values": _plain(cells)}
             for name, cells in table.items()
         ]
         return np.frombuffer(json.dumps(columns, allow_nan=False).encode(), np.uint8)
 
     return xr.Dataset({name: (f"{name}_byte", encoded(table)) for name, table in tables.items()})
+
+
+def _plain(cells: pd.Series) -> list[Any]:
+    values = cells.astype(object).where(cells.notna(), None).tolist()
+    return [_INFINITIES.get(v, v) for v in values] if _kind(cells) == "float64" else values
 
 
 def _kind(cells: pd.Series) -> str:

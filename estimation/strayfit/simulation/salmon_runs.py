@@ -25,9 +25,8 @@ def simulate_runs(rng: np.random.Generator, codes: int = 8) -> tuple[Dataset, pd
     Fish come back in schools, and each is then found or missed on its own.
     """
     rivers, away = len(RIVERS), 1 - np.eye(len(RIVERS))
-    odds = np.exp(
-        rng.normal(-2.5, 0.5, rivers) + rng.normal([[0], [2.5]], [[0], [0.7]], (2, rivers))
-    )
+    means, spreads = np.array([[0], [2.5]]), np.array([[0], [0.7]])  # at home, and trucked
+    odds = np.exp(rng.normal(-2.5, 0.5, rivers) + rng.normal(means, spreads, (2, rivers)))
     pattern = away * rng.lognormal(0, 0.8, (rivers, rivers))
     straying = (odds / (1 + odds))[..., None]
     moves = (1 - straying) * (1 - away) + straying * pattern / pattern.sum(axis=1, keepdims=True)

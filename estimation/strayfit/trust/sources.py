@@ -46,12 +46,16 @@ def compare_sources(
     dataset, record, fits = posterior.dataset, Record(), []
     sources, names = source_datasets(dataset), [*dataset.stocks, TOTAL]
     hypothesis = posterior.stages["population"].best.label
+
+    def refit(own: Dataset) -> Posterior:
+        if own.observed == dataset.observed and own.tables is dataset.tables:
+            return posterior
+        return fit_posterior(own, fitter, weights=posterior.weights)
+
     with progress.task("Fitting each source of biomass", len(sources)) as advance:
-        for source, own in sources.items():
-            fitted = posterior
-            if own.observed != dataset.observed or own.tables is not dataset.tables:
-                fitted = fit_posterior(own, fitter, weights=posterior.weights)
-                fits += [f.for_check(source) for f in fitted.fits]
+        each = fitter.each(refit, list(sources.values()))
+        for (source, own), fitted in zip(sources.items(), each, strict=True):
+            fits += [f.for_check(source) for f in fitted.fits if fitted is not posterior]
             capacity = {
                 dataset.regimes[r]: with_total(
                     project(parameters_of(fitted.mixture, own, r), own).spawners[:, 0]

@@ -26,6 +26,7 @@ GREY, WIDTH = "#555555", 8.0
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # spares matplotlib a slow search for a clear place
     "figure.labelsize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
