@@ -23,6 +23,8 @@ def specs(data):
             "life_history": {"recruit_lag": 2, "availability": 1.0, "spawn_loss": 0.0},
             "dispersal": {"hypotheses": ["constant"]},
             "recruitment": {"hypotheses": ["beverton_holt"]},
+            "projection": {"reference_harvest": 0.1},  # about the mean that was taken
+            "outlook": {"years": 40},  # about two generations
         },
         "chinook": {
             "title": "Central Valley fall Chinook, broods of 1972-2021",

@@ -4,9 +4,11 @@ import argparse
 import resource
 import subprocess
 import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 from arviz_stats.base import array_stats
 
 import strayfit
@@ -28,7 +30,7 @@ def run(bench, spec, name, **options):
 
 
 def simulated(bench, stocks, years, at_large):
-    """A SIMULATED programme with catch and spawners, and so every default hypothesis."""
+    """A SIMULATED programme with spawners, and so every default hypothesis of the tags."""
     places, folder = np.linspace(0, 800, stocks), bench.folder / f"world-{stocks}"
     truth = {"ceiling": 0.4, "intercept": -2, "slope": 0.03, "decay": 0.004, "productivity": 2}
     world = World(
@@ -87,14 +89,9 @@ def seven_stocks(bench, options):
     spec = simulated(bench, 7, 8, 4)
     ours, _ = run(bench, spec, "seven")
     folder, code = bench.folder / "world-7", earlier_code(bench)
-    settings = (
-        (folder / "spec.toml").read_text().replace("[tags]", "[tags]\nmax_years_at_large = 4")
-    )
-    (folder / "old.toml").write_text(
-        "\n".join(
-            line for line in settings.splitlines() if not line.startswith("recruits_dated_by")
-        )
-    )
+    settings = tomllib.loads((folder / "spec.toml").read_text())
+    known = {key: settings[key] for key in ("regimes", "data")}  # to that commit
+    (folder / "old.toml").write_text(tomli_w.dumps(known | {"tags": {"max_years_at_large": 4}}))
     bench.process(
         *STRAYFIT, "run", "--quick", "--out", bench.folder / "old", caches="theirs", code=code
     )

@@ -56,6 +56,10 @@ class Dataset:
     def stock_index(self, names: Any) -> np.ndarray:
         return pd.Index(self.stocks).get_indexer(names)
 
+    def during(self, regime: str) -> str:
+        """For a sentence, which need not name the only regime."""
+        return f" in the {regime} regime" * (len(self.regimes) > 1)
+
     def regime_index(self, years: Any) -> np.ndarray:
         """Each year's regime, or -1 outside them all."""
         return regime_index(list(self.spec.regimes.values()), years)

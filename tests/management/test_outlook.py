@@ -144,6 +144,27 @@ def test_the_safe_rate_is_the_highest_that_meets_the_objective(evaluate):
         assert list((path.spawners > scenario.limit).mean(axis=(0, 2)) >= 0.7499) == [safe] * 5
 
 
+def test_a_rate_that_spends_a_glut_is_told_from_one_that_lasts(saved):
+    run = saved[0]
+    draws = run.draws.copy(deep=True)
+    draws["mixture"]["last_fish"] = 30 * draws["mixture"]["last_fish"]
+    glutted = strayfit.outlook(replace(run, draws=draws), {"outlook": {"years": 5}})
+    safe = glutted.tables["safe_harvest"].query("productivity == 'current'")
+    assert (safe["rate_for_last_year"] < safe["harvest_rate"]).all()
+    assert any("spends what is there now" in text for text in glutted.findings)
+
+
+def test_one_rate_for_all_is_held_by_the_weakest_stock(evaluate):
+    scenario, fished = evaluate().scenario(), np.array([True, True, False, True, True])
+    rate = scenario.common_rate(fished)
+    safe, unsafe = (
+        scenario.above_limit(scenario.under(Policy(r * fished, exact=True)))[fished].min()
+        for r in (rate, rate + 0.01)
+    )
+    assert safe >= 0.75 > unsafe
+    assert scenario.common_rate(~np.ones(5, bool)) == 0
+
+
 def test_every_projected_run_has_the_tables_and_leads_with_the_risk(saved):
     run, folder = saved
     for name, columns in {

@@ -19,6 +19,7 @@ from strayfit.support.seeds import derive_seed
 
 # A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1
+_EVERY_YEAR, LAST_YEAR = slice(None), slice(-1, None)
 
 
 def present_name(dataset: Dataset) -> str:
@@ -41,19 +42,27 @@ class Scenario:
 
         return under(self.futures, policy, self.cores)
 
-    def above_limit(self, path: Path) -> np.ndarray:
-        """By stock, the share of all years and draws."""
-        above = np.count_nonzero(path.spawners > self.limit.astype(np.float32), axis=(0, 2))
-        return above / path.spawners[:, 0].size
+    def above_limit(self, path: Path, years: slice = _EVERY_YEAR) -> np.ndarray:
+        """By stock, the share of those years and of all draws."""
+        return (path.spawners[years] > self.limit.astype(np.float32)).mean(axis=(0, 2))
 
-    def tuned(self, policy: Policy | None = None) -> Tuned:
+    def tuned(self, policy: Policy | None = None, years: slice = _EVERY_YEAR) -> Tuned:
         """The policy's top rate, or by default a steady rate that is met exactly."""
         start = policy or Policy(exact=True)
 
         def chance(rates: np.ndarray) -> np.ndarray:
-            return self.above_limit(self.under(replace(start, rate=rates)))
+            return self.above_limit(self.under(replace(start, rate=rates)), years)
 
         return tune(chance, len(self.limit), self.objective)
+
+    def common_rate(self, fished: np.ndarray) -> float:
+        """The highest rate at which all the `fished` stocks meet the objective together."""
+
+        def chance(rate: np.ndarray) -> np.ndarray:
+            path = self.under(Policy(rate * fished, exact=True))
+            return self.above_limit(path)[fished].min(keepdims=True)
+
+        return float(tune(chance, 1, self.objective).rates[0]) if fished.any() else 0.0
 
 
 class Evaluation:

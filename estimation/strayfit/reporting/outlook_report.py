@@ -117,7 +117,8 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "safe_harvest",
                 f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
                 f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
-                " last columns put the limit on that productivity's capacity, and stop dispersal.",
+                " last columns judge the final year alone, give all stocks one rate, put the limit"
+                " on that productivity's capacity, and stop dispersal.",
                 lambda rows: _plain(rows.drop(columns="above_limit")),
             ),
             show.bands(

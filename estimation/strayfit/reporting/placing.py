@@ -17,6 +17,7 @@ _WARNINGS = {
     "No capacity is given": "capacity",
     "These checks failed": "trust",
     "In the .* of draws (?:grow|collapse|had not)": "capacity",
+    "The spawners have no limits": "capacity",
     "Extrapolation": "capacity",
     "The mass balance of": "capacity",
     "There are no data on": "movement",

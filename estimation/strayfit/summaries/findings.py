@@ -11,7 +11,7 @@ from strayfit.support.records import SURE, Record, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
-_SCALE_MISMATCH, _BEYOND = 1.5, 1.05
+_SCALE_MISMATCH, _BEYOND, _TOO_EXACT = 1.5, 1.05, 0.05
 
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
@@ -35,7 +35,7 @@ def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
     endless = np.isinf(totals["median"])
     parts = [
         interval(row, dataset.spec.unit).replace("infinite", "no limit")
-        + f" in the {row['regime']} regime"
+        + dataset.during(row["regime"])
         for _, row in totals[~endless].iterrows()
     ]
     sentences = []
@@ -67,7 +67,7 @@ def _curves(dataset: Dataset, tables: Tables) -> list[str]:
     )
     each = [
         f"{interval(a)} and {interval(b, dataset.recruit_unit)} for {a['stock']}"
-        + f" in the {a['regime']} regime" * (len(dataset.regimes) > 1)
+        + dataset.during(a["regime"])
         for a, b in zip(slope, top, strict=True)
     ]
     return [
@@ -147,8 +147,7 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
 def _movement(dataset: Dataset, tables: Tables) -> list[str]:
     staying = tables["movement"].query("source == destination and not predicted")
     parts = [
-        f"{rows['median'].min():.0%} to {rows['median'].max():.0%}"
-        + (f" in the {regime} regime" if len(dataset.regimes) > 1 else "")
+        f"{rows['median'].min():.0%} to {rows['median'].max():.0%}" + dataset.during(regime)
         for regime, rows in staying.groupby("regime", sort=False)
     ]
     period = (
@@ -194,6 +193,12 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
                 " on how the index answers to catch, and on the prior for catchability.",
                 "Set population.catchability for a survey whose scale is known.",
             )
+        if (error := _assessment_error(posterior)) < _TOO_EXACT:
+            warn(
+                f"The spawners have no limits, and are so smooth that their error is fitted as"
+                f" {error:.1%}. The bands take them as nearly exact, and so are too narrow.",
+                "Give spawners_low and spawners_high, or fit the survey index instead.",
+            )
         if dataset.spec.population.model == "mass_balance":
             warn(
                 "The paper's mass balance takes young fish's growth for survival, and so overstates"
@@ -217,6 +222,13 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
     return record
 
 
+def _assessment_error(posterior: Posterior) -> float:
+    """The median log SD that was fitted for spawners without limits, if there are any."""
+    stage = posterior.stages.get("population")
+    error = stage.best.described["observation"].get("spawners_error") if stage else None
+    return np.nan if error is None else float(np.median(error.draws))
+
+
 def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
     dataset, sentences = posterior.dataset, []
     for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
@@ -225,7 +237,7 @@ def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
         multiple = capacity / within.max().reindex(capacity.index)
         if len(beyond := multiple[multiple > _BEYOND]):
             sentences.append(
-                f"Extrapolation: in the {regime} regime the median capacity of"
+                f"Extrapolation:{dataset.during(regime)} the median capacity of"
                 f" {listing(beyond.index)} is above any spawning biomass seen then"
                 + (f", by up to {beyond.max() - 1:.0%}." if np.isfinite(beyond.max()) else ".")
             )

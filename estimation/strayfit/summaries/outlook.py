@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from strayfit.management.evaluation import Evaluation, Scenario
+from strayfit.management.evaluation import LAST_YEAR, Evaluation, Scenario
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Tuned
@@ -133,6 +133,9 @@ def _safe_rows(
     first = productivity or evaluation.named(evaluation.settings.productivity)
     rows = _tuned_rows(scenario.tuned(), scenario, evaluation.dataset.stocks)
     rows["limit_period"] = evaluation.limit_period(first)
+    rows["rate_for_last_year"] = scenario.tuned(years=LAST_YEAR).rates
+    fishable = rows["above_limit_unfished"].to_numpy() >= scenario.objective
+    rows["common_rate"] = scenario.common_rate(fishable) * fishable
     own = replace(scenario, limit=evaluation.levels(first)[0])
     rows["rate_on_own_capacity"] = own.tuned().rates
     if "ceiling" in evaluation.fitted.draws:

@@ -155,7 +155,7 @@ def contributions(posterior: Posterior) -> Record:
     totals = record.tables["contributions"].query("quantity == 'capacity' and stock == @TOTAL")
     largest = totals.loc[totals.groupby("regime", sort=False)["share"].idxmax()]
     parts = [
-        f"{row.component} in the {row.regime} regime ({row.share:.0%})"
+        f"{row.component}{posterior.dataset.during(row.regime)} ({row.share:.0%})"
         for row in largest.itertuples()
     ]
     record.say(
