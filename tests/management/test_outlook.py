@@ -151,7 +151,7 @@ def test_a_rate_that_spends_a_glut_is_told_from_one_that_lasts(saved):
     glutted = strayfit.outlook(replace(run, draws=draws), {"outlook": {"years": 5}})
     safe = glutted.tables["safe_harvest"].query("productivity == 'current'")
     assert (safe["rate_for_last_year"] < safe["harvest_rate"]).all()
-    assert any("spends what is there now" in text for text in glutted.findings)
+    assert any("The risk grows with time" in text for text in glutted.findings)
 
 
 def test_one_rate_for_all_is_held_by_the_weakest_stock(evaluate):

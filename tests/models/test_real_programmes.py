@@ -35,6 +35,18 @@ def test_strata_give_the_expanded_share_and_not_the_raw_one(tmp_path):
     assert row["upper"] - row["lower"] > 0.07  # sixty strays were seen, and not six hundred
 
 
+def test_one_code_a_river_is_not_pooled_down_to_its_neighbour(tmp_path):
+    tables = {
+        "releases": "code,stock,year,released\nN,N,2007,50000\nS,S,2007,50000\n",
+        "recoveries": "code,stock,year,place,count,expanded\nN,N,2010,hatchery,90,90\n"
+        "N,S,2010,ground,10,100\nS,N,2010,hatchery,10,10\nS,S,2010,hatchery,190,190\n",
+    }
+    run = strayfit.run(spec_of(tmp_path, ONCE, **tables), progress=False)
+    strays = run.tables["movement"].query("source != destination")
+    assert (strays["lower"] < [100 / 190, 0.05]).all()
+    assert (strays["upper"] > [100 / 190, 0.05]).all()
+
+
 def test_a_users_own_strata_must_cover_the_recoveries(tmp_path):
     tables = {"releases": RELEASES, "recoveries": RECOVERIES.replace("place", "stratum")}
     sampling = "stock,stratum,year,scanned\nN,hatchery,2010,1\nS,hatchery,2010,0.9\n"

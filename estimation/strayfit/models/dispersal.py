@@ -23,6 +23,7 @@ from strayfit.models.base import (
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.spec.priors import Priors
 from strayfit.support.errors import InputError
 
 # The linear form is 0.2 + 0.1 x predictor, so the same priors give rates of a like size.
@@ -45,11 +46,14 @@ class DispersalCurve:
         self.dataset, self.hypothesis = dataset, hypothesis
         self.climate = Climate(dataset, hypothesis)
         self.dense, self.linear = hypothesis.density != "none", hypothesis.form == "linear"
+        # Rivers differ far more than marine stocks. A user's own prior holds for either.
+        usual = priors.dispersal_spread == Priors().dispersal_spread
+        homing = usual and dataset.spec.tags.returns == "once"
         self.intercept, self.slope = (
             Pooled(
                 name,
                 level,
-                priors.dispersal_spread,
+                priors.homing_spread if homing else priors.dispersal_spread,
                 priors.dispersal_regime,
                 len(dataset.stocks),
                 self.climate.size,

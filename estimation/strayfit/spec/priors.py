@@ -105,6 +105,7 @@ class Priors(Section):
     dispersal_slope: Prior = _default("Change in logit per mean biomass", "Normal", 0, 1.5)
     dispersal_regime: Prior = _default("A regime's shift in either", "Normal", 0, 1)
     dispersal_spread: Prior = _default("SD of either between stocks", "HalfNormal", 0.5)
+    homing_spread: Prior = _default("The same, for fish that return once", "HalfNormal", 1.5)
     dispersal_precision: Prior = _default("Beta precision of a yearly rate", "LogNormal", 3.5, 1)
     group_shift: Prior = _default("A release group's shift in the logit", "Normal", 0, 2.5)
     group_spread: Prior = _default("SD of that between stocks, or by route", "HalfNormal", 1)

@@ -11,7 +11,6 @@ from strayfit.support.records import Record, listing, percent
 Tables = dict[str, pd.DataFrame]
 LEADING, SECTION = "risk", "outlook"
 _RULES_NAMED, _NOTABLE_RATE = 3, 0.03
-_RUNNING_DOWN = 1.5  # times the rate that would still be safe in the last year
 _ON_AVERAGE = (
     "The chances are means over all that the stocks may be, so a true stock may do much worse at"
     " its safe rate."
@@ -53,7 +52,15 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
         worst = rows.sort_values("above_limit", kind="stable")
         each = [f"{percent(1 - row.above_limit)} for {row.stock}" for row in worst.itertuples()]
         record.say(LEADING if number < _RULES_NAMED else SECTION, f"{text} {listing(each)}.")
-    record.say(LEADING, _safe_sentence(safe, settings.objective) + _running_down(safe, years[-1]))
+    text = _safe_sentence(safe, settings.objective) + _last_year_sentence(safe, years[-1])
+    if len(fished := safe[safe["common_rate"] > 0]) > 1:
+        common = _common_sentence(fished, len(fished) == len(safe))
+        paying = fished["stock"][fished["common_rate"] - fished["harvest_rate"] >= _NOTABLE_RATE]
+        if len(paying):
+            text += f" The others' rates come at the expense of {listing(paying)}. {common}"
+        else:
+            record.say(SECTION, common)
+    record.say(LEADING, text)
     record.say(LEADING, f"Each stock's limit is {limit_phrase(evaluation)}. {_ON_AVERAGE}")
 
     period = safe["limit_period"].iloc[0]
@@ -67,10 +74,6 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
         )
     elif period != ALL_YEARS:
         record.say(SECTION, "A limit that falls with productivity hides a decline.")
-    if len(fished := safe[safe["common_rate"] > 0]) > 1:
-        rate = _rounded_down(fished["common_rate"].iloc[0])
-        who = "all the stocks" if len(fished) == len(safe) else listing(fished["stock"])
-        record.say(SECTION, f"One rate for {who} meets the objective up to {rate}.")
     if "rate_if_closed" in safe:
         record.say(SECTION, _links_sentence(safe, tables["neighbour_costs"]))
     return record
@@ -81,15 +84,18 @@ def _rounded_down(rate: float) -> str:
     return f"{np.floor(100 * rate + 1e-9):.0f}%"
 
 
-def _running_down(safe: pd.DataFrame, year: int) -> str:
+def _last_year_sentence(safe: pd.DataFrame, year: int) -> str:
     """A stock that starts high can meet the objective on average while it is being fished out."""
-    lasting = safe["rate_for_last_year"]
-    spent = safe[
-        safe["harvest_rate"] > np.maximum(_RUNNING_DOWN * lasting, lasting + _NOTABLE_RATE)
-    ]
-    each = [f"{_rounded_down(r.rate_for_last_year)} for {r.stock}" for r in spent.itertuples()]
-    text = " That spends what is there now: to meet the objective in {} as well, take {} at most."
+    lower = safe[safe["harvest_rate"] - safe["rate_for_last_year"] >= _NOTABLE_RATE]
+    each = [f"{_rounded_down(r.rate_for_last_year)} for {r.stock}" for r in lower.itertuples()]
+    text = " The risk grows with time: to meet it in {} itself, take at most {}."
     return text.format(year, listing(each)) if each else ""
+
+
+def _common_sentence(fished: pd.DataFrame, everyone: bool) -> str:
+    who = "all the stocks" if everyone else listing(fished["stock"])
+    rate = _rounded_down(fished["common_rate"].iloc[0])
+    return f"One rate for {who} meets the objective up to {rate}."
 
 
 def _safe_sentence(safe: pd.DataFrame, objective: float) -> str:
