@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import strayfit
+from strayfit.inference.posterior import Posterior, Stage
 from strayfit.trust import forecasts, retrospective, sensitivity, sources
 from tests.support import BRIEF
 
@@ -42,6 +43,14 @@ def test_a_peel_knows_nothing_of_later_years():
 def test_sources_agree_only_if_each_is_sure(chances, lead):
     rows = pd.DataFrame({"source": ["a", "b"], "probability_fell": chances})
     assert sources.agreement(rows.assign(from_regime="x", regime="y")).startswith(lead)
+
+
+@pytest.mark.parametrize(
+    ("weights", "chosen"), [([0.2, 0.35, 0.45], 1), ([0.3, 0.3, 0.4], 0), ([0, 0.1, 0.9], 2)]
+)
+def test_a_near_tie_does_not_choose_the_fit_that_checks_repeat(weights, chosen):
+    posterior = Posterior(None, {"population": Stage([0, 1, 2], np.array(weights))})
+    assert posterior.leading.stages["population"].best == chosen
 
 
 def test_power_scaling_tells_a_prior_that_matters_from_one_that_does_not():

@@ -110,10 +110,13 @@ class Posterior:
 
     @property
     def leading(self) -> "Posterior":
-        """With only the best-weighted state-space fit, for checks that must refit it many times."""
+        """With one state-space fit, for checks that must refit it many times.
+
+        It is the spec's first with half the best's weight. Among those, the seed picks the best.
+        """
         if (stage := self.stages.get("population")) is None:
             return self
-        weights = np.array([float(fit is stage.best) for fit in stage.fits])
+        weights = np.eye(len(stage.fits))[np.argmax(stage.weights >= stage.weights.max() / 2)]
         return replace(self, stages={**self.stages, "population": Stage(stage.fits, weights)})
 
     @property

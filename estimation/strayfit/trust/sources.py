@@ -45,7 +45,9 @@ def compare_sources(
     posterior = posterior.leading
     dataset, record, fits = posterior.dataset, Record(), []
     sources, names = source_datasets(dataset), [*dataset.stocks, TOTAL]
-    hypothesis = posterior.stages["population"].best.label
+    stage = posterior.stages["population"]
+    hypothesis = stage.best.label
+    alone = f" That is under '{stage.best.names['recruitment']}' alone." * (len(stage.fits) > 1)
 
     def refit(own: Dataset) -> Posterior:
         if own.observed == dataset.observed and own.tables is dataset.tables:
@@ -76,7 +78,7 @@ def compare_sources(
         changes = record.tables["source_change"].query("stock == @TOTAL")
         for _, rows in changes.groupby(["from_regime", "regime"], sort=False):
             if len(rows) > 1:
-                record.say("sources_of_biomass", agreement(rows))
+                record.say("sources_of_biomass", agreement(rows) + alone)
     return record, fits
 
 
