@@ -41,6 +41,8 @@ def three(tmp_path_factory):
         sampler=BRIEF,
         dispersal={"hypotheses": ["constant", "density"]},
         recruitment={"hypotheses": ["hockey_stick", "ricker"], "comparison": "leave_year_out"},
+        # As in the truth, whose young do not grow. The age-structured test has the default prior.
+        priors={"young_delayed": {"distribution": "Beta", "alpha": 1, "beta": 50}},
         quick=True,
     )
     return simulation, spec, strayfit.run(spec, progress=False)

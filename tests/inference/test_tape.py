@@ -275,3 +275,25 @@ def test_a_stuck_chain_is_restarted_and_not_run_for_longer(name):
     assert diagnostics.passes()
     assert diagnostics.restarted > 0
     assert drawn.values["mean"].min() > 0
+
+
+class Ridge(Mean):
+    """Two parameters whose sum is known a thousand times better than their difference."""
+
+    whitened = True
+
+    def __init__(self):
+        super().__init__()
+        self.parameters = [Parameter("pair", STANDARD, (2,))]
+
+    def log_likelihood(self, values, data, xp):
+        total = values["pair"].sum(axis=-1)[..., None] + 0 * data["observed"]
+        return -(((total - 1) / 0.001) ** 2) / 6
+
+
+@pytest.mark.parametrize("starts", [None, {"pair": np.array([[0.3, 0.7]])}])
+def test_whitened_draws_are_the_posteriors_own(starts):
+    drawn = sampling.sample(Ridge(), Sampler(tune=50), 1, starts=starts)
+    total, difference = (drawn.values["pair"] @ [1, sign] for sign in (1, -1))
+    assert (total.mean(), total.std()) == pytest.approx((1, 0.001), abs=1e-4)
+    assert (difference.mean(), difference.std()) == pytest.approx((0, np.sqrt(2)), abs=0.12)

@@ -27,8 +27,7 @@ def test_three_stocks_capacities_are_recovered(three):
         found = each.tables["capacity"].merge(simulation.truth.query("quantity == 'capacity'"))
         assert len(found) == 8
         assert (found["median"] / found["value"]).between(0.75, 1.33).all()
-    # This truth is the paper's model, which is at an edge of the state-space prior (limits.md).
-    assert found["value"].between(found["lower"], found["upper"]).sum() >= 6
+        assert found["value"].between(found["lower"], found["upper"]).sum() >= 6
 
 
 def test_staying_is_recovered_where_raw_proportions_mislead(tmp_path):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,11 @@ from strayfit.models.base import Model
 from strayfit.models.coordinates import constrain, log_prior_density
 from strayfit.support.compiled import with_sound_cache
 
+if TYPE_CHECKING:
+    from strayfit.inference.whitening import Whitening
+
 Start = Callable[[int], np.ndarray]
+_CLIMBS = 3
 _recorders: dict[str, Any] = {}
 _compiled: dict[str, Any] = {}
 _graph_lock = threading.Lock()
@@ -29,6 +33,11 @@ class Prepared:
 
     for_nutpie: Any
     tape: np.ndarray | None
+    frame: "Whitening | None" = None
+
+    def points(self, drawn: np.ndarray) -> np.ndarray:
+        """In the model's own coordinates."""
+        return self.frame.points(drawn) if self.frame else drawn
 
     @property
     def draws_made(self) -> int:
@@ -83,7 +92,10 @@ def record(model: Model, weight: np.ndarray) -> np.ndarray:
         return _recorders[key].record(_shared_data(model, weight), shapes)
 
 
-def prepare(model: Model, weight: np.ndarray, backend: str, start: Start) -> Prepared:
+def prepare(
+    model: Model, weight: np.ndarray, backend: str, start: Start, warm: bool = False
+) -> Prepared:
+    """A `warm` start gives draws from a like posterior."""
     from strayfit.inference.tape.builder import UnsupportedGraph
     from strayfit.inference.tape.evaluator import evaluate
 
@@ -91,13 +103,25 @@ def prepare(model: Model, weight: np.ndarray, backend: str, start: Start) -> Pre
         try:
             tape = with_sound_cache(evaluate, partial(record, model, weight))
             with_sound_cache(evaluate, partial(_verify, model, weight, tape))
-            return Prepared(with_sound_cache(evaluate, partial(_for_nutpie, tape, start)), tape)
+            return with_sound_cache(evaluate, partial(_from_tape, model, tape, start, warm))
         except UnsupportedGraph as error:
             message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
             warnings.warn(message, stacklevel=3)
     # A tape may have failed because a shared graph was not this model's, so then none is shared.
     key = key_of(model) if backend == "tape" else _graph_key(model)
     return Prepared(_by_pytensor(model, weight, key), None)
+
+
+def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prepared:
+    from strayfit.inference.tape.evaluator import with_axes
+    from strayfit.inference.whitening import MOST_PARAMETERS, whitening
+
+    wanted = model.whitened and tape[0] <= MOST_PARAMETERS
+    if not (frame := whitening(tape, start, 1 if warm else _CLIMBS) if wanted else None):
+        return Prepared(_for_nutpie(tape, start), tape)
+    tape = with_axes(tape, frame.modes[0], frame.axes)
+    first = (lambda seed: frame.whitened(start(seed))) if warm else frame.start
+    return Prepared(_for_nutpie(tape, first), tape, frame)
 
 
 def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:

@@ -63,7 +63,8 @@ def sample(
     Chains begin at the draws in `starts`, if any. `on_progress` is told the share that is done.
     """
     weight = np.ones(len(model.units)) if weight is None else weight.astype(float)
-    prepared = backends.prepare(model, weight, settings.backend, _starter(model, starts))
+    start = _starter(model, starts)
+    prepared = backends.prepare(model, weight, settings.backend, start, warm=bool(starts))
     started = time.perf_counter()
     # Blocking, nutpie would answer Ctrl-C with half a trace instead of stopping.
     running = backends.import_nutpie().sample(
@@ -98,7 +99,7 @@ def sample(
     if prepared.tape is None:
         values = {p.name: draws(p.name) for p in model.parameters}
     else:
-        values = constrain(model.parameters, draws("point"))
+        values = constrain(model.parameters, prepared.points(draws("point")))
     statistics = {ours: draws(theirs, "sample_stats") for ours, theirs in STATISTICS.items()}
     return Sample(values, settings.chains, int(statistics["diverging"].sum()), seconds, statistics)
 

@@ -94,6 +94,8 @@ class Model(ABC):
     variant: tuple[Any, ...] = ()
     # Chains start anywhere near zero, unless a recursion would run wild there.
     starts_at_priors = False
+    # Whether data may be so many that it pays to find the mode and its curvature first.
+    whitened = False
 
     @abstractmethod
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
@@ -209,3 +211,9 @@ def unit_labels(units: pd.DataFrame) -> list[str]:
     names = pd.Series([" ".join(row).strip() for row in known.to_numpy()])
     repeat = names.groupby(names).cumcount()
     return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))
+
+
+def merged(array: Any, axis: int) -> Any:
+    """With an axis, counted from the end, and the one after it made one."""
+    shape = [array.shape[k] for k in range(array.ndim)]
+    return array.reshape((*shape[:axis], -1, *shape[array.ndim + axis + 2 :]))

@@ -51,7 +51,7 @@ def concentrations(
     chances: Any, seen: Any, overdispersion: Any, total: Any, known: Any
 ) -> tuple[Any, Any, Any]:
     """Each cohort's precision, and its parts: each recovery, and never being recovered."""
-    precision = total / overdispersion[..., None]
+    precision = total / overdispersion
     factor = precision / (known + (1 - known) * seen)
     return precision, chances * factor[..., None], known * precision * (1 - seen)
 
@@ -61,7 +61,8 @@ def dirichlet_multinomial(
 ) -> list[Any]:
     """Each cohort's log density, for `counts` as (cohort, cell). `seen` sums the `chances`.
 
-    Where the number released is not `known`, `total` is the number recovered.
+    Where the number released is not `known`, `total` is the number recovered. The
+    `overdispersion` is each cohort's, or has an axis of one for them all.
     """
     precision, recovered, never = concentrations(chances, seen, overdispersion, total, known)
     unseen = total - counts.sum(axis=-1)

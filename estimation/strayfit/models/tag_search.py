@@ -1,4 +1,4 @@
-"""How tagged fish are found: in yearly fisheries, or on their one return."""
+"""How tagged fish are found in yearly fisheries."""
 
 from typing import Any
 
@@ -8,14 +8,12 @@ import pandas as pd
 from strayfit.cohorts import Cohorts
 from strayfit.curves import logistic
 from strayfit.dataset import Dataset
-from strayfit.models.base import Arrays, Described, Parameter, Quantity
-from strayfit.models.fates import follow_cohorts, fused
+from strayfit.models.base import Arrays, Described, Parameter, Quantity, merged
+from strayfit.models.distance import random_shares
+from strayfit.models.fates import concentrations, dirichlet_multinomial, follow_cohorts, fused
 from strayfit.models.pooling import (
-    contrasts,
-    deviations,
     spread,
     spread_parameters,
-    standard_deviations,
 )
 
 
@@ -26,6 +24,10 @@ class YearlyFisheries:
     Detection is the product of surviving tagging and being detected, which these data cannot
     separate. Where harvest is unknown, a recovery rate by stock and year stands for harvest x
     detection.
+
+    A cohort's fates (recovered in each cell, or never) are Dirichlet-multinomial with precision
+    n / overdispersion. Where the number released is unknown, n is the number recovered and "never"
+    is left out.
     """
 
     def __init__(self, dataset: Dataset, cohorts: Cohorts) -> None:
@@ -76,8 +78,8 @@ class YearlyFisheries:
             return logit + values["detection_programme"][..., None]
         return logit
 
-    def chances(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> list[Any]:
-        """One released fish's chance of each recovery, and their sum."""
+    def _chances(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> list[Any]:
+        """One released fish's chance of each recovery, their sum, and the overdispersion."""
         logit = self._detection_logit(values)[..., None, :]
         if "detection_year" in values:
             yearly = values["detection_year"]
@@ -87,7 +89,30 @@ class YearlyFisheries:
         found, escaped = (merged(array, -3) for array in (found, escaped))
         surviving = movement * values["tag_survival"][..., None, None, None]
         cohorts = (data[name] for name in ("released_in", "moves", "searches", "watched"))
-        return fused(follow_cohorts, xp, surviving, found, escaped, *cohorts)
+        chances, seen = fused(follow_cohorts, xp, surviving, found, escaped, *cohorts)
+        return [merged(chances, -2), seen, values["overdispersion"][..., None]]
+
+    def log_density(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
+        chances = self._chances(movement, values, data, xp)
+        counted = merged(data["tags"], -2), data["total"], data["total_known"]
+        return fused(dirichlet_multinomial, xp, *chances, *counted)[0]
+
+    def drawn(
+        self,
+        movement: np.ndarray,
+        values: Arrays,
+        data: Arrays,
+        rng: np.random.Generator,
+        summed: bool,
+    ) -> np.ndarray:
+        """Recoveries as (draw, cohort, cell); if `summed`, over stocks."""
+        chances, seen, overdispersion = self._chances(movement, values, data, np)
+        total = data["total"]
+        _, cells, never = concentrations(chances, seen, overdispersion, total, data["total_known"])
+        if summed:
+            cells = cells.reshape(-1, *self.counts.shape).sum(axis=-1)
+        shares = random_shares(np.concatenate([cells, never[..., None]], axis=-1), rng)
+        return rng.multinomial(total.astype(int), shares)[..., :-1]
 
     def describe(self, values: Arrays) -> Described:
         name = "detection" if self._harvest_known else "recovery_rate"
@@ -95,67 +120,3 @@ class YearlyFisheries:
             name: Quantity(("programme", "stock"), logistic(self._detection_logit(values))),
             "tag_survival": Quantity((), values["tag_survival"]),
         }
-
-
-class SingleReturn:
-    """Fish make one move, settle in one of the stock's sampling strata, and are recovered in
-    proportion to the fraction of it that was scanned.
-
-    The log odds between strata have a level for each stock, a shift for strays, and a part for
-    each route, since a stray seldom enters a hatchery as readily as its own fish do.
-    """
-
-    def __init__(self, dataset: Dataset, cohorts: Cohorts) -> None:
-        priors, stocks, strata = dataset.spec.priors, len(dataset.stocks), len(cohorts.strata)
-        self.counts, self.dims = cohorts.by_stratum.sum(axis=1), ("cohort", "stock", "stratum")
-        self.years, year = np.unique(cohorts.table["year"], return_inverse=True)
-        self.coordinates: dict[str, Any] = {"stratum": cohorts.strata}
-        scanned = cohorts.scanned_by_stratum(dataset)
-        returns = cohorts.expanded(dataset).sum(axis=(2, 3), keepdims=True)
-        self.data = {
-            "moves": cohorts.table["group"].to_numpy() * len(self.years) + year,
-            "home": dataset.stock_index(cohorts.table["stock"]),
-            "scanned": (scanned * returns).sum(axis=1) / returns.sum(axis=1),
-            "has_stratum": scanned.any(axis=(0, 1)) + 1e-12,
-        }
-        self.parameters = []
-        if strata > 1:
-            free, routes = strata - 1, {"source": stocks, "destination": stocks}
-            self.parameters = [
-                Parameter("stratum_level", priors.tag_stratum, (stocks, free), ("stock", "split")),
-                Parameter("stratum_strays", priors.tag_stratum, (free,), ("split",)),
-                *standard_deviations(
-                    "stratum_route",
-                    priors.group_spread,
-                    routes | {"split": free},
-                    self.counts.sum() / 100,  # few routes have many fish
-                ),
-            ]
-
-    def _shares(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        """Between strata, as (..., source, destination, stratum)."""
-        straying = (1 - data["at_home"])[..., None] * values["stratum_strays"][..., None, None, :]
-        odds = values["stratum_level"][..., None, :, :] + straying
-        odds = odds + deviations(values, "stratum_route")
-        weights = xp.exp(odds @ contrasts(self.counts.shape[-1])) * data["has_stratum"]
-        return weights / weights.sum(axis=-1, keepdims=True)
-
-    def chances(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> list[Any]:
-        row = data["moves"] * self.counts.shape[1] + data["home"]
-        arrived = merged(movement, -3)[..., row, :][..., None]
-        if self.parameters:
-            arrived = arrived * self._shares(values, data, xp)[..., data["home"], :, :]
-        chances = arrived * data["scanned"]
-        return [chances, chances.sum(axis=(-2, -1))]
-
-    def describe(self, values: Arrays) -> Described:
-        if not self.parameters:
-            return {}
-        shares = self._shares(values, self.data | {"at_home": np.eye(self.counts.shape[1])}, np)
-        return {"stratum_share": Quantity(("source", "destination", "stratum"), shares)}
-
-
-def merged(array: Any, axis: int) -> Any:
-    """With an axis, counted from the end, and the one after it made one."""
-    shape = [array.shape[k] for k in range(array.ndim)]
-    return array.reshape((*shape[:axis], -1, *shape[array.ndim + axis + 2 :]))

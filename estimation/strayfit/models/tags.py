@@ -15,28 +15,26 @@ from strayfit.models.base import (
     Parameter,
     Quantity,
     Replicates,
+    merged,
     one_hot,
     unit_labels,
 )
 from strayfit.models.dispersal import DispersalCurve, DispersalRates
-from strayfit.models.distance import StrayCounts, StrayPattern, random_shares
-from strayfit.models.fates import concentrations, dirichlet_multinomial, fused
+from strayfit.models.distance import StrayCounts, StrayPattern
 from strayfit.models.release_groups import GroupEffects
-from strayfit.models.tag_search import SingleReturn, YearlyFisheries, merged
+from strayfit.models.single_return import SingleReturn
+from strayfit.models.tag_search import YearlyFisheries
 from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
 from strayfit.support.errors import InputError, spans
 
 
 class TagRecoveries(Model):
     """Each year a cohort moves by M[source, destination] = (1 - DR) I + DR P, with its release
-    group's shifts in both, and is searched for as `tag_search` says.
-
-    A cohort's fates (recovered in each cell, or never) are Dirichlet-multinomial with precision
-    n / overdispersion. Where the number released is unknown, n is the number recovered and "never"
-    is left out. One unit is a whole cohort.
+    group's shifts in both, and is searched for in yearly fisheries or on its one return.
+    One unit is a whole cohort.
     """
 
-    name = "tags"
+    name, whitened = "tags", True
 
     def __init__(
         self, dataset: Dataset, dispersal: DispersalHypothesis, distance: DistanceHypothesis
@@ -142,16 +140,10 @@ class TagRecoveries(Model):
             shares + every, -4
         )
 
-    def _chances(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any, Any]:
-        """As `fates.concentrations` takes them."""
-        chances, seen = self.search.chances(self._movement(values, data, xp), values, data, xp)
-        return merged(chances, -2), seen, values["overdispersion"]
-
     def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Any) -> Any:
         if name != "tags":
             return self._model_of(name).log_likelihood(values, data, xp)
-        counted = merged(data["tags"], -2), data["total"], data["total_known"]
-        return fused(dirichlet_multinomial, xp, *self._chances(values, data, xp), *counted)[0]
+        return self.search.log_density(self._movement(values, data, xp), values, data, xp)
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
         each = [self.log_density_of(name, values, data, xp) for name in self.observed]
@@ -170,12 +162,8 @@ class TagRecoveries(Model):
 
     def _drawn(self, values: Arrays, rng: np.random.Generator, summed: bool) -> np.ndarray:
         """Recoveries as (draw, cohort, cell); if `summed`, over the cells' last axis."""
-        totals = self.data["total"], self.data["total_known"]
-        _, cells, never = concentrations(*self._chances(values, self.data, np), *totals)
-        if summed:
-            cells = cells.reshape(-1, *self.search.counts.shape).sum(axis=-1)
-        shares = random_shares(np.concatenate([cells, never[..., None]], axis=-1), rng)
-        return rng.multinomial(self.data["total"].astype(int), shares)[..., :-1]
+        movement = self._movement(values, self.data, np)
+        return self.search.drawn(movement, values, self.data, rng, summed)
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         drawn = {"tags": self._drawn(values, rng, False).reshape(-1, *self.search.counts.shape)}

@@ -17,6 +17,7 @@ REGIMES = {"early": (1951, 1976), "late": (1977, 2001)}
 YEARS = np.arange(1951, 2002)
 _SIZES, _PLACES = np.array([70.0, 130, 60, 40, 50]), np.array([0.0, 250, 450, 600, 750])
 _STRAYING, _DECAY, _TAGS = 0.1, 0.003, 200
+_MORTALITY_ERROR = 0.2
 _RUN_IN, _EFFORT_NOISE, _EFFORT_MEMORY, _EFFORT_SPREAD = 30, 0.25, 0.5, 0.2
 # Fishing mortality over M, before the series and then at each of these years.
 _MILESTONES = [1950, 1951, 1966, 1967, 1976, 1977, 2001]
@@ -137,3 +138,14 @@ def observe(
     }
     labelled = {key: table.assign(simulated=True) for key, table in tables.items()}
     return Dataset(Spec.model_validate(spec), labelled)
+
+
+def ages_table(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
+    """The true weight and maturity at age, with an M that is only an estimate."""
+    species = SPECIES[setting.species]
+    return grid(stock=STOCKS, age=species.ages).assign(
+        weight=np.tile(species.weight, len(STOCKS)),
+        maturity=np.tile(species.ogive(species.mature_at), len(STOCKS)),
+        mortality=species.mortality * rng.lognormal(0, _MORTALITY_ERROR),
+        simulated=True,
+    )

@@ -27,6 +27,7 @@ class Case:
     description: str
     change: float = 1.0
     surveyed: bool = False
+    weighed: bool = False
 
 
 STEADY = "ages"
@@ -34,6 +35,9 @@ CASES = {
     STEADY: Case("capacity never changes"),
     "ages, halved": Case("weaker year classes halve capacity", change=0.5),
     "ages, index only": Case("no change, seen by a survey with no recruits", surveyed=True),
+    "ages, index and weights": Case(
+        "no change, seen by a survey, with weights and M", surveyed=True, weighed=True
+    ),
 }
 # Four curves are fitted and mixed, as by default, so each can be short.
 _SAMPLER = {"draws": 300, "tune": 200, "max_refits": 0, "lengthen": 1}
@@ -57,6 +61,8 @@ class AgeStudy:
             dispersal={"hypotheses": ["constant"]},
             distance={"hypotheses": ["common"]},
         )
+        if case.weighed:
+            dataset = dataset.with_tables(ages=age_histories.ages_table(setting, rng))
         dataset = supported(dataset, Ledger())
         fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)

@@ -15,14 +15,15 @@ from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
 
 RIVERS, GROUPS, STRATA = ["A", "B", "C", "D"], ["home", "trucked"], ["ground", "hatchery"]
-_RETURNS, _SCHOOL = 600, 3.0
+_RETURNS, _SCHOOLS = 600, (3.0, 30.0)
 
 
 def simulate_runs(rng: np.random.Generator, codes: int = 8) -> tuple[Dataset, pd.DataFrame]:
     """The data, and the true chances by group, source and destination.
 
     Trucked fish stray far more, strays favour the spawning grounds, and those are searched least.
-    Fish come back in schools, and each is then found or missed on its own.
+    Fish come back in schools, and each is then found or missed on its own. Trucked fish's schools
+    are ten times as large.
     """
     rivers, away = len(RIVERS), 1 - np.eye(len(RIVERS))
     means, spreads = np.array([[0], [2.5]]), np.array([[0], [0.7]])  # at home, and trucked
@@ -41,7 +42,7 @@ def simulate_runs(rng: np.random.Generator, codes: int = 8) -> tuple[Dataset, pd
         places = moves[group, home, :, None] * np.column_stack(
             [on_ground[home], 1 - on_ground[home]]
         )
-        returned = scatter(_RETURNS, places.ravel(), _RETURNS / _SCHOOL, rng)
+        returned = scatter(_RETURNS, places.ravel(), _RETURNS / _SCHOOLS[group], rng)
         found.append(rng.binomial(returned, scanned.ravel()))
     recoveries = grid(code=releases["code"], stock=RIVERS, stratum=STRATA)
     tables = {

@@ -126,6 +126,7 @@ class Priors(Section):
     tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
     tag_stratum: Prior = _default("Log odds between a stock's sampling strata", "Normal", 0, 2)
     tag_overdispersion: Prior = _default("Variance of counts / mean - 1", "LogNormal", 0, 1.5)
+    tag_clumping: Prior = _default("SD of its log, for fish that return once", "HalfNormal", 1)
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
     recruitment_capacity: Prior = _default("Log highest recruitment", "Normal", 0, 0.75)

@@ -144,10 +144,14 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
     return sentences
 
 
+def _span(shares: pd.Series) -> str:
+    return f"{percent(shares.min())} to {percent(shares.max())}"
+
+
 def _movement(dataset: Dataset, tables: Tables) -> list[str]:
     staying = tables["movement"].query("source == destination and not predicted")
     parts = [
-        f"{rows['median'].min():.0%} to {rows['median'].max():.0%}" + dataset.during(regime)
+        _span(rows["median"]) + dataset.during(regime)
         for regime, rows in staying.groupby("regime", sort=False)
     ]
     period = (
@@ -161,7 +165,7 @@ def _movement(dataset: Dataset, tables: Tables) -> list[str]:
 def _groups(dataset: Dataset, tables: Tables) -> list[str]:
     staying = tables["group_movement"].query("source == destination and not predicted")
     parts = [
-        f"{1 - rows['median'].max():.0%} to {1 - rows['median'].min():.0%} for {', '.join(labels)}"
+        f"{_span(1 - rows['median'])} for {', '.join(labels)}"
         for labels, rows in staying.groupby(dataset.spec.dispersal.group_columns, sort=False)
     ]
     return [f"By release group and stock, the share that strays is {listing(parts, 6)}."]

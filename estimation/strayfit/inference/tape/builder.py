@@ -154,10 +154,10 @@ class TapeBuilder:
                 body = self._bodies[slots[0]]
                 addresses = np.array([body.forwards, body.backwards], dtype="<u8")
                 right[: op.ADDRESS_WORDS] = addresses.view("<u4")
-        header = [self._parameters, len(constants), len(steps), len(blocks), position[result], 0]
+        header = [self._parameters, len(constants), len(steps), len(blocks), position[result]]
         return np.concatenate(
             [
-                np.array(header, dtype=np.uint32),
+                np.pad(header, (0, op.HEADER - len(header))).astype(np.uint32),
                 self._constants[len(needed) - 1 - constants].view(np.uint32),
                 np.array(table, dtype=np.uint32).ravel(),
                 *(position[a] for _, _, a, _ in blocks),

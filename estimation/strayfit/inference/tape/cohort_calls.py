@@ -49,15 +49,20 @@ def follow_cohorts(tape: TapeBuilder, varying: list[np.ndarray], data: list[Any]
 def dirichlet_multinomial(
     tape: TapeBuilder, varying: list[np.ndarray], data: list[Any]
 ) -> list[Any]:
-    """Only the cells with recoveries are visited."""
-    (chances, seen, overdispersion), (counts, total, known) = varying, data
+    """Only the cohorts with fish, and their cells with recoveries, are visited."""
+    live = data[1] > 0
+    chances, seen = varying[0][live], varying[1][live]
+    overdispersion = np.broadcast_to(varying[2], live.shape)[live]
+    counts, total, known = (array[live] for array in data)
     some, unseen = counts > 0, total - counts.sum(axis=1)
     by_cohort = np.column_stack([total, unseen, known, np.cumsum(some.sum(axis=1))])
     plan, inputs = [len(total), by_cohort, counts[some]], [overdispersion, seen, chances[some]]
     size = 3 * len(total) + some.sum()
     kernel = _call(tape, "dirichlet_multinomial", plan, inputs, len(total), size)
     ways = gammaln(total + 1) - gammaln(unseen + 1) - gammaln(counts + 1).sum(axis=1)
-    return [tape.apply(op.ADD, kernel, tape.constant(ways))]
+    densities = np.full(live.shape, ZERO)
+    densities[live] = tape.apply(op.ADD, kernel, tape.constant(ways))
+    return [densities]
 
 
 # In each, the first three arguments vary and the rest are data.

@@ -12,8 +12,6 @@ import numba
 import numpy as np
 from numba import types
 
-from strayfit.inference.tape.evaluator import digamma
-
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 _inlined = numba.njit(inline="always", **_OPTIONS)
 _ANY_SIZE = (2**40,)
@@ -170,35 +168,40 @@ def _log_rising(start: float, count: int) -> tuple[float, float]:
     """The log of start x (start + 1) x ... for `count` factors, and its slope."""
     if count == 0:
         return 0.0, 0.0
-    if start >= 8:
-        upper, lower = _stirling(start + count), _stirling(start)
-        return upper[0] - lower[0], upper[1] - lower[1]
     if not start > 0:
         return math.nan, math.nan
-    return math.lgamma(start + count) - math.lgamma(start), digamma(start + count) - digamma(start)
+    # The first factors are multiplied out: all of a few, or enough for Stirling's series to hold.
+    first = count if count <= _FEW and start < 1e8 else _FEW if start < 8 else 0
+    log = slope = 0.0
+    if first:
+        rising, slope = start, 1.0
+        for i in range(1, first):
+            rising, slope = rising * (start + i), slope * (start + i) + rising
+        log, slope = math.log(rising), slope / rising
+    if count > first:
+        upper, lower = _stirling(start + count), _stirling(start + first)
+        log, slope = log + upper[0] - lower[0], slope + upper[1] - lower[1]
+    return log, slope
 
 
 def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     """The slots hold each cohort's density, and then its slopes: by `seen`, by the overdispersion
     and by each of its cells that has recoveries."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
-    cohorts, overdispersion = plan[0], values[inputs[0]]
+    cohorts = plan[0]
     density = values[first:]
     by_seen = density[cohorts:]
     by_overdispersion = by_seen[cohorts:]
     by_chance, chances, counts = (
         by_overdispersion[cohorts:],
-        inputs[1 + cohorts :],
+        inputs[2 * cohorts :],
         plan[1 + 4 * cohorts :],
     )
     begin = np.uint64(0)
     for c in range(cohorts):
         total, unseen, known = plan[1 + 4 * c], plan[2 + 4 * c], plan[3 + 4 * c]
-        end, seen, precision = (
-            np.uint64(plan[4 + 4 * c]),
-            values[inputs[1 + c]],
-            total / overdispersion,
-        )
+        overdispersion, seen = values[inputs[c]], values[inputs[cohorts + c]]
+        end, precision = np.uint64(plan[4 + 4 * c]), total / overdispersion
         factor = precision if known else precision / seen
         logs, product, by_log_factor = 0.0, 1.0, 0.0
         for cell in range(begin, end):
@@ -229,12 +232,12 @@ def _density_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> Non
     cohorts, weights, begin = plan[0], slopes[first:], np.uint64(0)
     by_seen = values[np.int64(first) + cohorts :]
     by_overdispersion = by_seen[cohorts:]
-    by_chance, chances = by_overdispersion[cohorts:], inputs[1 + cohorts :]
+    by_chance, chances = by_overdispersion[cohorts:], inputs[2 * cohorts :]
     for c in range(cohorts):
         weight, end = weights[c], np.uint64(plan[4 + 4 * c])
         if weight != 0:
-            slopes[inputs[0]] += weight * by_overdispersion[c]
-            slopes[inputs[1 + c]] += weight * by_seen[c]
+            slopes[inputs[c]] += weight * by_overdispersion[c]
+            slopes[inputs[cohorts + c]] += weight * by_seen[c]
             for cell in range(begin, end):
                 slopes[chances[cell]] += weight * by_chance[cell]
         begin = end

@@ -15,8 +15,8 @@ from numba.extending import intrinsic
 # A call's right operands start with the addresses of its forward and backward machine code.
 ADDRESS_WORDS = 4
 # A packed tape starts with its numbers of parameters, constants, steps and blocks, and its result.
-# Last comes a count of the draws made, by which progress is shown.
-HEADER, DRAWN = 6, 5
+# Then come a count of the draws made, by which progress is shown, and where any axes begin.
+HEADER, DRAWN, AXES = 8, 5, 6
 
 _compiled = numba.njit(cache=True, error_model="numpy")
 # Without reference counting: these allocate nothing, and counting would triple a block's cost.
@@ -202,11 +202,42 @@ def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> flo
     return values[result]
 
 
+def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """A copy on which the sampler's point p stands for `centre + p @ axes`."""
+    padding = np.zeros(len(packed) % 2, np.uint32)  # so that the doubles are aligned
+    frame = np.concatenate([centre, axes.ravel()]).view(np.uint32)
+    joined = np.concatenate([packed, padding, frame])
+    joined[AXES] = len(joined) - len(frame)
+    return joined
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+def _along_axes(packed: Any, frame: Any, point: np.ndarray, gradient: np.ndarray) -> float:
+    size = len(point)
+    moved, slopes = frame[:size].copy(), np.empty(size)
+    for i in range(size):
+        axis = frame[(i + 1) * size :]
+        for j in range(size):
+            moved[j] += point[i] * axis[j]
+    density = evaluate(packed, moved, slopes)
+    for i in range(size):
+        axis, total = frame[(i + 1) * size :], 0.0
+        for j in range(size):
+            total += slopes[j] * axis[j]
+        gradient[i] = total
+    return density
+
+
 def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: Any) -> int:
     header = numba.carray(tape, HEADER, np.uint32)
     length = HEADER + 2 * np.int64(header[1]) + 2 * np.int64(header[2]) + 3 * np.int64(header[3])
-    slopes = numba.carray(gradient, size)
-    density[0] = evaluate(numba.carray(tape, length, np.uint32), numba.carray(point, size), slopes)
+    at, slopes = numba.carray(point, size), numba.carray(gradient, size)
+    packed, begin = numba.carray(tape, length, np.uint32), np.int64(header[AXES])
+    if begin:
+        words = numba.carray(tape, begin + 2 * len(at) * (len(at) + 1), np.uint32)
+        density[0] = _along_axes(packed, words[begin:].view(np.float64), at, slopes)
+    else:
+        density[0] = evaluate(packed, at, slopes)
     # nutpie takes a positive status for a point to reject, and carries on.
     return 0 if math.isfinite(density[0] + slopes.sum()) else 3
 
