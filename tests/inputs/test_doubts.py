@@ -256,3 +256,35 @@ def test_check_reads_back_what_it_understood(tmp_path):
     found.save(tmp_path / "out")
     drawn = {path.stem for path in (tmp_path / "out").glob("*.png")}
     assert drawn == {"biomass", "releases", "recoveries"}
+
+
+@pytest.mark.parametrize("typed", ["SPAWN DIVE", "spawn dive.", "spawn\u00a0 dive"])
+def test_a_survey_typed_two_ways_is_one_survey(tmp_path, typed):
+    index = series().assign(index=lambda t: t["spawners"], survey="spawn dive")
+    index.loc[0, "survey"] = typed
+    tables = {"biomass": series(), "index": index[["stock", "year", "index", "survey"]]}
+    found = check(tmp_path, **tables)
+    assert list(found.dataset.surveys) == ["spawn dive"]
+    assert "is read as 'spawn dive'" in repr(found)
+
+
+def test_strata_and_groups_typed_two_ways_are_one_but_signs_tell_them_apart(tmp_path):
+    releases = (
+        "code,stock,year,released,size\n"
+        "X,A,2000,900,<50 cm\nY,B,2000,800,>50 cm\nZ,B,2000,800,>50 CM\nW,A,2000,70,>50 CM\n"
+    )
+    recoveries = (
+        "code,stock,year,stratum,count,expanded\n"
+        "X,A,2003,river,10,20\nY,A,2003,River,10,60\nZ,B,2003,river,5,10\nX,A,2003,weir,4,4\n"
+    )
+    settings = {
+        "tags": {"returns": "once"},
+        "dispersal": {"by": ["size"], "projected": {"size": ">50 cm"}},
+    }
+    tables = check(tmp_path, settings, releases=releases, recoveries=recoveries).dataset.tables
+    assert set(tables["releases"]["size"]) == {"<50 cm", ">50 cm"}
+    assert tables["strata"].to_numpy().tolist() == [
+        ["A", "river", 2003, 0.25],
+        ["A", "weir", 2003, 1.0],
+        ["B", "river", 2003, 0.5],
+    ]

@@ -10,6 +10,7 @@ from strayfit.dataset import Dataset
 from strayfit.inputs import cleaning, conventions, searching
 from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.formats.download import dfo_file
+from strayfit.inputs.labels import respell
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
 from strayfit.inputs.scales import check_scales
 from strayfit.inputs.stocks import StockNames
@@ -42,6 +43,7 @@ def load_dataset(
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
     _name_lone_stock(parts, spec)
     _convert_rmis(parts, spec, ledger)
+    respell(parts, spec, ledger)
     spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if from_rmis else "yearly")})
     names = None
     if "stocks" in parts:

@@ -1,0 +1,41 @@
+"""One spelling for each survey, stratum, release group and site."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+
+import pandas as pd
+
+from strayfit.inputs.ledger import Ledger
+from strayfit.spec import Spec
+
+
+def respell(parts: dict[str, list[pd.DataFrame]], spec: Spec, ledger: Ledger) -> None:
+    """Labels that differ only in case, spacing or a last full stop become one, in place."""
+    projected = spec.dispersal.projected
+    for tables, column, in_spec in [
+        (["index"], "survey", list(spec.population.catchability)),
+        (["recoveries", "sampling"], "stratum", []),
+        (["occupancy"], "site", []),
+        *((["releases"], name, [projected.get(name)]) for name in spec.dispersal.group_columns),
+    ]:
+        found = [(key, part) for key in tables for part in parts.get(key, []) if column in part]
+        usual = _usual(Counter(label for _, part in found for label in part[column]), in_spec)
+        for key, part in found:
+            for label in sorted(usual.keys() & set(part[column])):
+                rows = part[column] == label
+                ledger.flag(key, part[rows], f"{column} '{label}' is read as '{usual[label]}'")
+                part.loc[rows, column] = usual[label]
+
+
+def _usual(counts: Counter[object], in_spec: Collection[object]) -> dict[str, str]:
+    """For each other spelling, the spec's or else the commonest. The spec's own stay apart."""
+    labels = [label for label in counts if isinstance(label, str) and label]
+    labels.sort(key=lambda label: (label not in in_spec, -counts[label], label))
+    first: dict[str, str] = {}
+    chosen = {label: first.setdefault(_key(label), label) for label in labels}
+    return {old: new for old, new in chosen.items() if old != new and old not in in_spec}
+
+
+def _key(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
