@@ -13,12 +13,13 @@ from strayfit.spec import Spec
 def respell(parts: dict[str, list[pd.DataFrame]], spec: Spec, ledger: Ledger) -> None:
     """Labels that differ only in case, spacing or a last full stop become one, in place."""
     projected = spec.dispersal.projected
-    for tables, column, in_spec in [
+    labelled: list[tuple[list[str], str, list[object]]] = [
         (["index"], "survey", list(spec.population.catchability)),
         (["recoveries", "sampling"], "stratum", []),
         (["occupancy"], "site", []),
         *((["releases"], name, [projected.get(name)]) for name in spec.dispersal.group_columns),
-    ]:
+    ]
+    for tables, column, in_spec in labelled:
         found = [(key, part) for key in tables for part in parts.get(key, []) if column in part]
         usual = _usual(Counter(label for _, part in found for label in part[column]), in_spec)
         for key, part in found:
