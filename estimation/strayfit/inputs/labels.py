@@ -13,11 +13,14 @@ from strayfit.spec import Spec
 def respell(parts: dict[str, list[pd.DataFrame]], spec: Spec, ledger: Ledger) -> None:
     """Labels that differ only in case, spacing or a last full stop become one, in place."""
     projected = spec.dispersal.projected
-    labelled: list[tuple[list[str], str, list[object]]] = [
+    labelled: list[tuple[list[str], str, list[str]]] = [
         (["index"], "survey", list(spec.population.catchability)),
         (["recoveries", "sampling"], "stratum", []),
         (["occupancy"], "site", []),
-        *((["releases"], name, [projected.get(name)]) for name in spec.dispersal.group_columns),
+        *(
+            (["releases"], name, [str(projected.get(name))])
+            for name in spec.dispersal.group_columns
+        ),
     ]
     for tables, column, in_spec in labelled:
         found = [(key, part) for key in tables for part in parts.get(key, []) if column in part]
@@ -29,7 +32,7 @@ def respell(parts: dict[str, list[pd.DataFrame]], spec: Spec, ledger: Ledger) ->
                 part.loc[rows, column] = usual[label]
 
 
-def _usual(counts: Counter[object], in_spec: Collection[object]) -> dict[str, str]:
+def _usual(counts: Counter[object], in_spec: Collection[str]) -> dict[str, str]:
     """For each other spelling, the spec's or else the commonest. The spec's own stay apart."""
     labels = [label for label in counts if isinstance(label, str) and label]
     labels.sort(key=lambda label: (label not in in_spec, -counts[label], label))
