@@ -181,14 +181,52 @@ def test_drift_spreads_as_a_random_walk_about_each_periods_mean():
     np.testing.assert_allclose([basis[:60].mean(axis=0), basis[60:].mean(axis=0)], 0, atol=1e-9)
 
 
+def with_ages(dataset, fish):
+    ages = pd.DataFrame({"age": fish.ages, "weight": fish.weight, "mortality": fish.mortality})
+    ages = ages.assign(maturity=fish.ogive(fish.mature_at)).merge(dataset.tables["stocks"], "cross")
+    return dataset.with_tables(ages=ages).with_spec(
+        life_history={"recruit_lag": fish.first_age, "availability": 1.0}
+    )
+
+
+@pytest.mark.parametrize("name", SPECIES)
+def test_a_ripe_catch_takes_the_growth_of_the_fish_that_it_kills(dataset, name):
+    fish = SPECIES[name]
+    given = with_ages(dataset, fish).with_spec(population={"ripe_catch_from": 1900})
+    model = population(given)
+    fitted = described(model, plausible(model))
+    rates = np.array([0, 0.05, 0.8]) * fish.mortality
+
+    def by_cohort(rate):
+        alive, total = 1.0, 0.0
+        for age in np.minimum(np.arange(300), len(fish.ages) - 1):
+            mature = fish.ogive(fish.mature_at)[age]
+            total += alive * mature * (1 - rate) * fish.weight[age]
+            alive *= (1 - mature * rate) * np.exp(-fish.mortality)
+        return total
+
+    def projected(vulnerability):
+        schedule = {key: values[0] for key, values in schedule_from_ages(given).items()}
+        net = -fish.mortality - np.log(0.77)
+        p = Parameters(
+            np.zeros((1, 1)), 0, 0, 0, 1e9, 1, net, young_vulnerability=vulnerability, **schedule
+        )
+        life = life_cycle(given.with_tables(stocks=given.tables["stocks"][:1]))
+        spawners = equilibria(p, life, rates).spawners[0, :, 0]
+        return spawners / spawners[0]
+
+    theirs = np.array([by_cohort(rate) for rate in rates]) / by_cohort(0)
+    ours = projected(fitted["young_vulnerability"][0])
+    assert 1 - ours[1] == pytest.approx(1 - theirs[1], rel=0.05)
+    # The share is that of an unfished stock, so hard fishing costs a little too much.
+    assert 0.9 < ours[-1] / theirs[-1] < 1
+    assert projected(0)[-1] > 1.15 * theirs[-1]
+
+
 @pytest.mark.parametrize("name", SPECIES)
 def test_weights_and_maturity_give_an_age_structured_stocks_response_to_fishing(dataset, name):
     fish = SPECIES[name]
-    ages = pd.DataFrame({"age": fish.ages, "weight": fish.weight, "mortality": fish.mortality})
-    ages = ages.assign(maturity=fish.ogive(fish.mature_at)).merge(dataset.tables["stocks"], "cross")
-    given = dataset.with_tables(ages=ages).with_spec(
-        life_history={"recruit_lag": fish.first_age, "availability": 1.0}
-    )
+    given = with_ages(dataset, fish)
     schedule = {key: values[0] for key, values in schedule_from_ages(given).items()}
     net = -fish.mortality - np.log(0.77)
     p = Parameters(np.zeros((1, 1)), 0, 0, 0, 1e9, 1, net, young_vulnerability=1, **schedule)

@@ -177,7 +177,7 @@ class World(Section):
             tables["distances"] = km[km["source"] != km["destination"]]
         settings = self.model_dump(include={"title", "unit", "regimes", "life_history"})
         truth = self.truth
-        ripe = ((truth.catch_before, 1), (truth.catch_after, 0), (truth.young_vulnerability, 0))
+        ripe = ((truth.catch_before, 1), (truth.catch_after, 0))
         if all(np.allclose(self.by_cell(given), value) for given, value in ripe):
             # An analyst knows if the fishery takes only ripe fish.
             settings["population"] = {"ripe_catch_from": self.years[0]}

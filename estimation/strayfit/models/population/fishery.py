@@ -1,4 +1,4 @@
-"""What a catch costs the stock, how catch follows the stock, and catches that are unknown."""
+"""How catch follows the stock, and catches that are unknown."""
 
 import math
 from typing import Any
@@ -7,35 +7,15 @@ import numpy as np
 import pandas as pd
 
 from strayfit.models.base import STANDARD, Arrays, Described, Parameter, Quantity, one_hot
+from strayfit.models.population.catch_costs import CatchCosts
 from strayfit.models.population.series import Series, column_means
-from strayfit.spec.priors import Priors
 
-_COSTS = ("catch_cost", "catch_timing", "young_vulnerability", "young_biomass")
 _NEAREST_YEARS, _LEAST_FISHING, _USUAL_FISHING = 10, 0.01, 0.2
 # Log SDs of an unknown catch / spawners: for a stock's gaps together, and from year to year.
 _GAP_LEVEL, _GAP_YEAR = 0.7, 0.5
 # Catch is never taken for a sharper index of the stock than this.
 _LEAST_SCATTER, _TAIL = 0.2, 4
 _T_CONSTANT = math.lgamma((_TAIL + 1) / 2) - math.lgamma(_TAIL / 2) - math.log(_TAIL * math.pi) / 2
-
-
-def cost_parameters(priors: Priors) -> list[Parameter]:
-    return [Parameter(name, getattr(priors, name)) for name in _COSTS]
-
-
-def catch_costs(values: Arrays, ripe: Any) -> Arrays:
-    """As (..., row, 1), for the share of the catch in each row that is `ripe`.
-
-    A ripe fish is one spawner less, and costs nothing else.
-    """
-    cost, timing, vulnerability, young = (values[name][..., None, None] for name in _COSTS)
-    # A catch can spare the spawners only as far as it falls on the young instead.
-    cost = (1 - ripe) * (cost / (1 + vulnerability * young))
-    return {
-        "catch_before": ripe + cost * timing,
-        "catch_after": cost * (1 - timing),
-        "young_vulnerability": (1 - ripe) * vulnerability,
-    }
 
 
 class Fishery:
@@ -51,8 +31,9 @@ class Fishery:
         catch, rough = series.catch / scale, series.rough / scale
         gaps, fished = np.isnan(catch), catch > 0
         self.follows = dataset.spec.population.catch_follows_stock and bool(fished.any())
-        self.parameters = cost_parameters(priors)
-        self.data = {"catch": np.nan_to_num(catch), "ripe": series.ripe}
+        self.costs = CatchCosts(series)
+        self.parameters = list(self.costs.parameters)
+        self.data = {"catch": np.nan_to_num(catch), "ripe": series.ripe, **self.costs.data}
         if self.follows:
             self.parameters += [
                 Parameter("catch_following", priors.catch_following),
@@ -84,14 +65,14 @@ class Fishery:
     def usual_costs(self, values: Arrays, data: Arrays) -> Arrays:
         """Those of the whole series' catch, as (..., 1)."""
         ripe = (data["ripe"] * data["catch"]).sum() / (data["catch"].sum() + 1e-12)
-        return {name: cost[..., 0, :] for name, cost in catch_costs(values, ripe).items()}
+        return {name: cost[..., 0, :] for name, cost in self.costs.at(values, data, ripe).items()}
 
     def fixed(self, values: Arrays) -> Arrays:
         following = ("catch_following", "catch_autocorrelation") if self.follows else ()
         return {name: values[name][..., None] for name in following}
 
     def series(self, values: Arrays, data: Arrays, xp: Any) -> Arrays:
-        series = {"catch": data["catch"], **catch_costs(values, data["ripe"])}
+        series = {"catch": data["catch"], **self.costs.at(values, data, data["ripe"])}
         if "gap_z" in values:
             luck = _GAP_YEAR * values["gap_z"][..., data["gap_place"]]
             luck = luck + _GAP_LEVEL * values["gap_level_z"][..., None, :]
@@ -120,7 +101,8 @@ class Fishery:
 
     def describe(self, values: Arrays) -> Described:
         """Projections take the costs of the last year's fishery."""
-        last = {name: cost[:, -1] for name, cost in catch_costs(values, self.data["ripe"]).items()}
+        costs = self.costs.at(values, self.data, self.data["ripe"])
+        last = {name: cost[:, -1] for name, cost in costs.items()}
         return {
             name: Quantity((), draws[:, 0]) for name, draws in (last | self.fixed(values)).items()
         }

@@ -37,7 +37,7 @@ class Survival:
         elif mortality is None:
             level = Parameter("adult_loss", priors.adult_loss)
         else:
-            level = Parameter("mortality_error", priors.mortality_error, (stocks,), ("stock",))
+            level = Parameter("mortality_error", priors.mortality_error)
         self.effects = Pooled(
             "survival",
             None,
@@ -46,7 +46,6 @@ class Survival:
             stocks,
             self.climate.size,
             hypothesis.regime,
-            by_stock=mortality is None,
             covariate=bool(hypothesis.covariate),
         )
         self.drift = drift_of("survival", series, self.climate, priors.survival_drift)
@@ -66,7 +65,7 @@ class Survival:
         elif "adult_loss" in values:
             level = values["adult_loss"][..., None]
         else:
-            level = values["mortality_error"] + data["log_mortality"]
+            level = values["mortality_error"][..., None] + data["log_mortality"]
         effects = self.effects.at(values, design) / USUAL_LOSS
         return level[..., None, :] - effects
 

@@ -10,7 +10,7 @@ from strayfit import dynamics
 from strayfit.curves import logistic
 from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Parameter
-from strayfit.models.population.fishery import catch_costs, cost_parameters
+from strayfit.models.population.catch_costs import CatchCosts
 from strayfit.models.population.life import SCHEDULE, USUAL_LOSS, Survival, schedule_from_ages
 from strayfit.models.population.series import Series
 from strayfit.models.population.year import packed, spared
@@ -58,10 +58,11 @@ class CarryoverRival(Rival):
         lives = hypothesis if isinstance(hypothesis, SurvivalHypothesis) else None
         steady = (lives or SurvivalHypothesis(name="plain")).model_copy(update={"drift": False})
         self.survival = Survival(series, steady)
+        self.costs = CatchCosts(series)
         schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
         self.parameters += [
             *self.survival.parameters,
-            *cost_parameters(priors),
+            *self.costs.parameters,
             *(Parameter(n, getattr(priors, f"young_{n}")) for n in SCHEDULE if n not in schedule),
             *(Parameter(f"{name}_bias", priors.catchability, (stocks,)) for name in sources),
             Parameter("trust", priors.sighting_trust),
@@ -69,6 +70,7 @@ class CarryoverRival(Rival):
         regime, pattern = series.regime[:-1], movement.pattern * scale[:, None] / scale
         self.data |= {
             **schedule,
+            **self.costs.data,
             **sources,
             "log_mortality": self.survival.data["log_mortality"],
             "log_spawners": np.log(spawners),
@@ -122,7 +124,7 @@ class CarryoverRival(Rival):
     def fitted(self, values: Arrays, data: Arrays, design: Any, xp: Any) -> Fitted:
         bias = sum(data[name] * values[f"{name}_bias"][..., None, :] for name in self._sources)
         spawners, fishing = xp.exp(data["log_spawners"] - bias), data["fishing"] * xp.exp(bias)
-        costs = catch_costs(values, data["ripe"])
+        costs = self.costs.at(values, data, data["ripe"])
         thinning = 1 + costs["catch_before"] * fishing
         adults_left, young_left = spared(fishing, costs, xp)
         log_loss = self._log_loss(values, data, design, xp)
