@@ -147,6 +147,7 @@ class Priors(Section):
     survival_drift: Prior = _default("SD of a year's drift in log adult loss", "HalfNormal", 0.075)
     adult_loss: Prior = _default("Log of the adults' yearly loss rate", "Normal", -1, 0.75)
     mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.25)
+    mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.2)
 
     young_delayed: Prior = _default("Share of a recruit's worth still to be gained", "Beta", 1, 1)
     young_distant: Prior = _default("Share of that which is two stages away", "Beta", 1, 1)

@@ -33,11 +33,14 @@ class Survival:
         self._shed = -np.log1p(-dataset.spec.life_history.spawn_loss)
         mortality = dataset.natural_mortality
         if priors.survival_level != Priors().survival_level:
-            level, mortality = Parameter("survival_level", priors.survival_level), None
+            levels, mortality = [Parameter("survival_level", priors.survival_level)], None
         elif mortality is None:
-            level = Parameter("adult_loss", priors.adult_loss)
-        else:
-            level = Parameter("mortality_error", priors.mortality_error)
+            levels = [Parameter("adult_loss", priors.adult_loss)]
+        else:  # the stocks' values of M usually come from one method, and so err together
+            levels = [
+                Parameter("mortality_error", priors.mortality_error, (stocks,), ("stock",)),
+                Parameter("mortality_shared", priors.mortality_shared),
+            ]
         self.effects = Pooled(
             "survival",
             None,
@@ -46,10 +49,11 @@ class Survival:
             stocks,
             self.climate.size,
             hypothesis.regime,
+            by_stock=mortality is None,
             covariate=bool(hypothesis.covariate),
         )
         self.drift = drift_of("survival", series, self.climate, priors.survival_drift)
-        self.parameters = [level, *self.effects.parameters, *self.drift.parameters]
+        self.parameters = [*levels, *self.effects.parameters, *self.drift.parameters]
         self.variant = self._shed
         self.data = {
             "survival_design": self.climate.design(series.climate_years),
@@ -65,7 +69,8 @@ class Survival:
         elif "adult_loss" in values:
             level = values["adult_loss"][..., None]
         else:
-            level = values["mortality_error"][..., None] + data["log_mortality"]
+            error = values["mortality_error"] + values["mortality_shared"][..., None]
+            level = error + data["log_mortality"]
         effects = self.effects.at(values, design) / USUAL_LOSS
         return level[..., None, :] - effects
 
