@@ -5,7 +5,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import interval, number, percent
+from strayfit.support.records import interval, number, percent, rounded_down
 
 
 def _band(row: pd.Series) -> str:
@@ -17,14 +17,13 @@ def _by_stock(rows: pd.DataFrame, key: str = "stock") -> pd.Series:
 
 
 def _safe_rates(run: RunOutputs) -> pd.Series:
-    """Rounded down, so that the rate shown is safe too."""
     safe, settings = run.tables["safe_harvest"], run.spec.outlook
     names = list(safe["productivity"].unique())
     chosen = names[0] if settings.productivity == "current" else settings.productivity
     rows = safe[safe["productivity"] == (names[-1] if settings.switch_to else chosen)].set_index(
         "stock"
     )
-    rates = np.floor(100 * rows["harvest_rate"] + 1e-9).map("{:.0f}%".format)
+    rates = rows["harvest_rate"].map(rounded_down)
     return rates.where(rows["status"].str.startswith("met"), "none")
 
 

@@ -14,7 +14,7 @@ from strayfit.reporting.page import Beside, Notes, Section, Table, banded, plain
 from strayfit.reporting.placing import Placed, placed
 from strayfit.reporting.result_report import map_plot, result_sections
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import listing, number
+from strayfit.support.records import listing, number, rounded_down
 
 
 def report_sections(run: RunOutputs) -> list[Section]:
@@ -111,7 +111,7 @@ def _fit(run: RunOutputs, show: Contents, said: Placed) -> Section:
 
 def _consequence(row: dict) -> str:
     rate = row["safe_harvest_rate"]
-    return number(row["median"]) + ("" if np.isnan(rate) else f"; {rate:.0%}")
+    return number(row["median"]) + ("" if np.isnan(rate) else f"; {rounded_down(rate)}")
 
 
 def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:

@@ -16,7 +16,13 @@ _SHARES = (
     *("above_limit", "above_upper", "ever_below_limit", "above_limit_unfished", "below_now"),
     *("above_their_limit", "above_their_limit_if_closed", "published_above_limit"),
 )
-_RATES = ("harvest_rate", "rate_on_own_capacity", "rate_if_closed")
+_RATES = (
+    "harvest_rate",
+    "rate_on_own_capacity",
+    "rate_if_closed",
+    "rate_for_last_year",
+    "common_rate",
+)
 
 
 def _in_percent(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.management.evaluation import Evaluation, present_name
 from strayfit.management.futures import Fitted
 from strayfit.projection.resilience import with_total
-from strayfit.support.records import Record, band, number
+from strayfit.support.records import Record, band, number, rounded_down
 
 _DRAWS = 2000
 
@@ -48,7 +48,7 @@ def consequences(posterior: Posterior, questions: pd.DataFrame) -> Record:
 def _sentence(question: str, yes: pd.DataFrame, no: pd.DataFrame) -> str:
     capacity = [number(rows["median"].iloc[-1]) for rows in (yes, no)]
     row = (yes["safe_harvest_rate"] - no["safe_harvest_rate"]).abs().idxmax()
-    rates = [f"{rows['safe_harvest_rate'][row]:.0%}" for rows in (yes, no)]
+    rates = [rounded_down(rows["safe_harvest_rate"][row]) for rows in (yes, no)]
     sizes = (
         f"Current total capacity is {capacity[0]} {yes['unit'][0]} if so, and {capacity[1]} if"
         " not. "

@@ -6,7 +6,7 @@ import pandas as pd
 from strayfit.management.evaluation import Evaluation, Scenario
 from strayfit.management.policy import per_stock
 from strayfit.spec.management import ALL_YEARS
-from strayfit.support.records import Record, listing, percent
+from strayfit.support.records import Record, listing, percent, rounded_down
 
 Tables = dict[str, pd.DataFrame]
 LEADING, SECTION = "risk", "outlook"
@@ -66,7 +66,10 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
     period = safe["limit_period"].iloc[0]
     moved = safe[(safe["rate_on_own_capacity"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]
     if len(moved):
-        each = [f"{row.rate_on_own_capacity:.0%} for {row.stock}" for row in moved.itertuples()]
+        each = [
+            f"{rounded_down(row.rate_on_own_capacity)} for {row.stock}"
+            for row in moved.itertuples()
+        ]
         record.say(
             SECTION,
             f"With limits on the capacity of the productivity projected, the safe rates would be"
@@ -79,22 +82,17 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
     return record
 
 
-def _rounded_down(rate: float) -> str:
-    """So that the rate in a sentence is safe too."""
-    return f"{np.floor(100 * rate + 1e-9):.0f}%"
-
-
 def _last_year_sentence(safe: pd.DataFrame, year: int) -> str:
     """A stock that starts high can meet the objective on average while it is being fished out."""
     lower = safe[safe["harvest_rate"] - safe["rate_for_last_year"] >= _NOTABLE_RATE]
-    each = [f"{_rounded_down(r.rate_for_last_year)} for {r.stock}" for r in lower.itertuples()]
+    each = [f"{rounded_down(r.rate_for_last_year)} for {r.stock}" for r in lower.itertuples()]
     text = " The risk grows with time: to meet it in {} itself, take at most {}."
     return text.format(year, listing(each)) if each else ""
 
 
 def _common_sentence(fished: pd.DataFrame, everyone: bool) -> str:
     who = "all the stocks" if everyone else listing(fished["stock"])
-    rate = _rounded_down(fished["common_rate"].iloc[0])
+    rate = rounded_down(fished["common_rate"].iloc[0])
     return f"One rate for {who} meets the objective up to {rate}."
 
 
@@ -103,7 +101,7 @@ def _safe_sentence(safe: pd.DataFrame, objective: float) -> str:
     met = safe[safe["status"].str.startswith("met")]
     aim = f"keeps spawners above the limit in {objective:.0%} of years"
     if len(met):
-        each = [f"{_rounded_down(r.harvest_rate)} for {r.stock}" for r in met.itertuples()]
+        each = [f"{rounded_down(r.harvest_rate)} for {r.stock}" for r in met.itertuples()]
         sentences.append(f"The highest steady harvest rate that {aim} is {listing(each)}.")
     else:
         sentences.append(f"No harvest rate {aim}.")
@@ -122,7 +120,8 @@ def _safe_sentence(safe: pd.DataFrame, objective: float) -> str:
 def _links_sentence(safe: pd.DataFrame, costs: pd.DataFrame) -> str:
     moved = safe[(safe["rate_if_closed"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]
     each = [
-        f"{row.rate_if_closed:.0%} and not {row.harvest_rate:.0%} for {row.stock}"
+        f"{rounded_down(row.rate_if_closed)} and not {rounded_down(row.harvest_rate)}"
+        f" for {row.stock}"
         for row in moved.itertuples()
     ]
     text = (

@@ -89,6 +89,11 @@ def percent(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
+def rounded_down(rate: float) -> str:
+    """A safe harvest rate as a percentage, so that the rate shown is safe too."""
+    return f"{np.floor(100 * rate + 1e-9):.0f}%"
+
+
 def interval(row: Any, unit: str = "") -> str:
     median, lower, upper = (number(row[name]) for name in BAND)
     return f"{median}{f' {unit}' if unit else ''} ({lower} to {upper})"
