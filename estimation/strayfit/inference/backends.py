@@ -56,13 +56,12 @@ def import_nutpie() -> Any:
 
 def mass_matrix(model: Model) -> dict[str, Any]:
     """nutpie's settings for it."""
+    named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
     if model.has_states:
         # Scaled by the draws alone, paths run longer, as the few slow directions among a thousand
         # quick ones need.
-        return {"use_grad_based_mass_matrix": False}
-    if "adaptation" in inspect.signature(import_nutpie().sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
+        return {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
+    return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
 
 
 def _graph_key(model: Model) -> str:
