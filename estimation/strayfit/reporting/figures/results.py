@@ -45,6 +45,8 @@ def capacity(run: RunOutputs) -> Figure:
         ]
         for value, mark in zip(values, marks.values(), strict=True):
             axes.plot(place[value.index], value, markersize=7, **mark)
+            low, high = axes.get_ylim()
+            axes.set_ylim(min(low, value.min() / 1.15), max(high, value.max() * 1.15))
     axes.set_ylabel(f"Capacity ({run.spec.unit}; log scale)")
     legend(figure, list(places), marks)
     return figure
