@@ -23,6 +23,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
 Look = dict[str, Any]
 GREY, WIDTH = "#555555", 8.0
+_NAMES_ACROSS, _SHORT_LABEL = 66, 60
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -160,7 +161,10 @@ def dodged(
 
 def name_ticks(axes: Axes, names: Sequence[Any]) -> None:
     crowded = sum(len(str(name)) + 2 for name in names) > 95 * axes.get_position().width
-    axes.set_xticks(range(len(names)), distinct(names, 18), rotation=90 if crowded else 0)
+    # Where even upright names would overlap, only some are written.
+    step = 1 + int(len(names) / (_NAMES_ACROSS * axes.get_position().width))
+    labels = [name * (n % step == 0) for n, name in enumerate(distinct(names, 18))]
+    axes.set_xticks(range(len(names)), labels, rotation=90 if crowded else 0)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
@@ -212,6 +216,8 @@ def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
                 size=8,
                 weight="bold",
             )
+            if len(note := figure.get_supxlabel()) > _SHORT_LABEL:
+                figure.supxlabel(f"{note}\n")  # clear of that mark
             margin = 0.12 / figure.get_figheight()
             figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
         # The layout is most of the cost, so it is worked out once and serves both formats.
