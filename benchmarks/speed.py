@@ -1,24 +1,25 @@
 """Measure strayfit against its speed targets, as ratios within this one run. See docs/speed.md."""
 
 import argparse
-import io
-import os
 import platform
-import subprocess
-import sys
-import tarfile
 import tempfile
-import threading
 import time
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import tomli_w
 
 import strayfit
+from benchmarks.harness import (
+    MASS_BALANCE_RELEASE,
+    STRAYFIT,
+    WITHOUT_PYMC,
+    Bench,
+    earlier_code,
+    faster,
+    row,
+)
+from benchmarks.large_inputs import many_rows, many_stocks
 from strayfit.inference.cache import versions
 from strayfit.inputs.formats.download import already_downloaded
 from strayfit.management import reference
@@ -30,91 +31,8 @@ from strayfit.projection import equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
 from strayfit.simulation.replicates import Workers, run_replicates
-from strayfit.simulation.world import World, mixture_of
+from strayfit.simulation.world import mixture_of
 from strayfit.support.cores import available_cores
-
-MASS_BALANCE_RELEASE = "9c713b0"
-STRAYFIT = ("-m", "strayfit")
-# Runs a command, then fails if it imported PyMC.
-WITHOUT_PYMC = (
-    "-c",
-    (
-        "import atexit, os, sys; from strayfit.cli import main; atexit.register(lambda: 'pymc' in"
-        " sys.modules and os._exit(9)); main()"
-    ),
-)
-
-
-@dataclass
-class Bench:
-    folder: Path
-    source: list[str]
-    rounds: int
-    run: Path | None
-    seed: int = 1
-
-    def process(self, *arguments, caches="shared", code=None, limit=None):
-        """Seconds and peak gigabytes of a process, which is stopped after `limit` seconds.
-
-        A new name for `caches` is a cold start.
-        """
-        home = self.folder / caches
-        environment = os.environ | {
-            "STRAYFIT_CACHE": str(home / "strayfit"),
-            "NUMBA_CACHE_DIR": str(home / "numba"),
-            "PYTENSOR_FLAGS": f"base_compiledir={home / 'pytensor'}",
-        }
-        environment |= {"PYTHONPATH": str(code)} if code else {}
-        with (self.folder / "log").open("w+") as log:
-            started = time.perf_counter()
-            child = subprocess.Popen(
-                [sys.executable, *map(str, arguments)], env=environment, stdout=log, stderr=log
-            )
-            stopper = threading.Timer(limit or threading.TIMEOUT_MAX, child.kill)
-            stopper.start()
-            _, status, usage = os.wait4(child.pid, 0)
-            stopper.cancel()
-            seconds, child.returncode = (
-                time.perf_counter() - started,
-                os.waitstatus_to_exitcode(status),
-            )
-            if child.returncode not in (0, 3) and seconds < (limit or float("inf")):
-                log.seek(0)
-                raise RuntimeError(f"{arguments} failed:\n{log.read()}")
-        return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-
-    def write_spec(self, spec, name="spec.toml"):
-        settings = spec.model_dump(mode="json", exclude_none=True)
-        for sources in settings["data"].values():
-            for source in sources:
-                source["path"] = str(spec.folder / source["path"])
-        (self.folder / name).write_text(tomli_w.dumps(settings))
-        return self.folder / name
-
-
-def row(work, target, measured, met):
-    print(
-        f"| {work} | {target} | {measured} | {'' if met is None else 'met' if met else 'MISSED'} |",
-        flush=True,
-    )
-
-
-def faster(work, target, ours, theirs):
-    row(
-        work,
-        f"at least {target} times faster",
-        f"{theirs / ours:.1f} times ({ours:.3g} s against {theirs:.3g} s)",
-        theirs / ours >= target,
-    )
-
-
-def earlier_code(bench):
-    """The package as it was at the last release that had only the mass balance."""
-    if not (bench.folder / "release").exists():
-        archive = subprocess.check_output(["git", "archive", MASS_BALANCE_RELEASE])
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(bench.folder / "release", filter="data")
-    return bench.folder / "release" / "estimation"
 
 
 def analysis(bench):
@@ -258,105 +176,6 @@ def light_commands(bench):
             f"{share:.2f} of it ({np.median(times[name]):.2f} s)",
             share < 0.5,
         )
-
-
-def many_stocks(bench):
-    found = []
-    for count in (5, 5, 50):  # the first warms the compiler's cache
-        stocks, places = [f"S{n:02d}" for n in range(count)], np.linspace(0, 800, count)
-        truth = {
-            "ceiling": 0.4,
-            "intercept": -2,
-            "slope": 0.03,
-            "decay": 0.004,
-            "productivity": 2,
-            "net_survival": -0.15,
-        }
-        world = World(
-            stocks=stocks,
-            distances=np.abs(places[:, None] - places).tolist(),
-            regimes={"cool": (1951, 1976), "warm": (1977, 1998)},
-            years=(1951, 1998),
-            truth={**truth, "highest_recruits": np.linspace(10, 30, count).tolist()},
-            rates=[(stock, year, 100) for stock in stocks for year in (1955, 1965, 1985, 1995)],
-            strays=[(stock, year, year, 100) for stock in stocks for year in (1960, 1990)],
-        )
-        strayfit.simulate(world, bench.folder / f"stocks-{count}")
-        spec = strayfit.load_spec(bench.folder / f"stocks-{count}").changed(
-            dispersal={"hypotheses": ["density+regime"]},
-            distance={"hypotheses": ["common"]},
-            recruitment={"hypotheses": ["hockey_stick"], "comparison": "leave_year_out"},
-            sampler={"max_refits": 0},
-        )
-        found.append(
-            bench.process(
-                *STRAYFIT,
-                "run",
-                bench.write_spec(spec),
-                "--no-cache",
-                "--out",
-                bench.folder / f"out-{len(found)}",
-            )
-        )
-    (few, _), (many, memory) = found[1:]
-    row(
-        "50 stocks against 5",
-        "under 4 GB; at most 100 times as long",
-        f"{memory:.2f} GB; {many / few:.1f} times ({many:.0f} s)",
-        memory < 4 and many / few <= 100,
-    )
-
-
-def many_rows(bench):
-    """SIMULATED recoveries, one fish a row, from the same 50 cohorts."""
-    rng, found, sampling = np.random.default_rng(1), [], []
-    releases = pd.DataFrame(
-        {
-            "code": [f"0{n:05d}" for n in range(1000)],
-            "stock": np.resize(list("ABCDE"), 1000),
-            "year": 2000 + np.arange(1000) // 100,
-        }
-    )
-    for rows in (250_000, 1_000_000):
-        releases.assign(released=rows // 50, simulated=True).to_csv(
-            bench.folder / "releases.csv", index=False
-        )
-        fish = releases.iloc[rng.integers(0, 1000, rows)]
-        dates = pd.to_datetime(
-            (fish["year"] + np.minimum(rng.geometric(0.5, rows), 5)).astype(str)
-        ) + pd.to_timedelta(rng.integers(0, 120, rows), "D")
-        places = np.where(
-            rng.uniform(size=rows) < 0.7, fish["stock"], rng.choice(list("ABCDE"), rows)
-        )
-        recoveries = {
-            "id": np.arange(rows),
-            "code": fish["code"].to_numpy(),
-            "stock": places,
-            "date": dates.to_numpy(),
-            "length": rng.integers(150, 250, rows),
-        }
-        pd.DataFrame(recoveries).to_csv(bench.folder / "recoveries.csv", index=False)
-        tables = {key: str(bench.folder / f"{key}.csv") for key in ("releases", "recoveries")}
-        spec = strayfit.load_spec(
-            {"data": tables, "sampler": {"max_refits": 0, "draws": 250, "lengthen": 1}}
-        )
-        found.append(bench.process(*STRAYFIT, "check", bench.write_spec(spec)))
-        sampling.append(
-            strayfit.run(spec, cache=False, progress=False).provenance["sampling_seconds"]
-        )
-    (few, _), (many, memory) = found
-    row(
-        "Reading 1,000,000 recoveries against 250,000",
-        "under 1 GB; at most about 4 times as long",
-        f"{memory:.2f} GB; {many / few:.1f} times ({many:.0f} s)",
-        memory < 1 and many / few < 4.4,
-    )
-    row(
-        "Sampling them, with the same cohorts",
-        "under 2 times as long",
-        f"{sampling[1] / sampling[0]:.2f} times",
-        sampling[1] < 2 * sampling[0],
-    )
 
 
 def replicates(bench):

@@ -12,8 +12,8 @@ import tomli_w
 from arviz_stats.base import array_stats
 
 import strayfit
+from benchmarks.harness import MASS_BALANCE_RELEASE, STRAYFIT, Bench, earlier_code, row
 from benchmarks.real_tags import specs, with_small_tables
-from benchmarks.speed import MASS_BALANCE_RELEASE, STRAYFIT, Bench, earlier_code, row
 from strayfit.simulation.world import World
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.movement import movement_matrices
