@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from strayfit.dataset import Dataset
 from strayfit.projection.draws import Draws
 from strayfit.spec import Spec
-from strayfit.spec.base import Fraction, Section, Year
+from strayfit.spec.base import Fraction, Section, Unit, Year, Years
 from strayfit.spec.hypotheses import FAMILIES
-from strayfit.spec.sections import LifeHistory, Unit, Years
+from strayfit.spec.sections import LifeHistory
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError
 from strayfit.support.paths import DATA

@@ -2,7 +2,8 @@
 
 from strayfit.spec.base import validated
 from strayfit.spec.loading import SpecLike, bundled_specs, load_spec, parse_toml
-from strayfit.spec.sections import Sampler, Source, Spec
+from strayfit.spec.sections import Sampler, Spec
+from strayfit.spec.sources import Source
 
 __all__ = [
     "Sampler",

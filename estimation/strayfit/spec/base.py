@@ -1,14 +1,25 @@
 """What every section of a spec has in common."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from strayfit.support.errors import InputError, suggest
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Year = Annotated[int, Field(ge=1000, le=2999)]
 Settings = TypeVar("Settings", bound=BaseModel)
+Month = Annotated[int, Field(ge=1, le=12)]
+Unit = Literal["kt", "t", "tonnes", "kg"]
+
+
+def in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError("the first value is above the last. Swap them.")
+    return span
+
+
+Years = Annotated[tuple[Year, Year], AfterValidator(in_order)]
 
 
 class Section(BaseModel):

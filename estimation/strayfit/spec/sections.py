@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from strayfit.spec.base import Fraction, Section, Year, validated
+from strayfit.spec.base import Fraction, Month, Section, Unit, Year, Years, in_order, validated
 from strayfit.spec.hypotheses import (
     FAMILIES,
     DispersalHypothesis,
@@ -25,119 +25,9 @@ from strayfit.spec.hypotheses import (
 )
 from strayfit.spec.management import Outlook, Rule
 from strayfit.spec.priors import Priors
+from strayfit.spec.sources import Assessment, Data
 
-Month = Annotated[int, Field(ge=1, le=12)]
-Unit = Literal["kt", "t", "tonnes", "kg"]
 Rate = Annotated[float, Field(ge=0, lt=1)]
-
-
-def _in_order(span: tuple[int, int]) -> tuple[int, int]:
-    if span[0] > span[1]:
-        raise ValueError("the first value is above the last. Swap them.")
-    return span
-
-
-Years = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
-
-
-class Source(Section):
-    """One input file, and whatever cannot be told from the file itself."""
-
-    path: str
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    missing: list[str | float] = []
-    columns: dict[str, str] = {}
-    ignore: list[str] = []
-    constants: dict[str, str | int | float] = {}
-    unit: Unit | None = None
-    value: str | None = None
-    header: list[str] = []
-    leave_out: list[int | str] = []
-    not_missing: list[str] = []
-    season: Literal["first", "second", "month"] | None = None
-    limits: float | None = Field(None, ge=0.5, lt=1)
-    zero_as: float | None = Field(None, gt=0)
-
-    _kept: list[str] = PrivateAttr([])
-
-    @property
-    def kept(self) -> list[str]:
-        """Columns of the user's own that another setting names."""
-        return self._kept
-
-    def keeping(self, columns: list[str]) -> Self:
-        copy = self.model_copy()
-        copy._kept = columns
-        return copy
-
-    @field_validator("path")
-    @classmethod
-    def _no_escapes(cls, path: str) -> str:
-        if any(ord(letter) < 32 for letter in path):
-            raise ValueError(f"TOML reads a \\ in {path!r} as an escape. Write paths with /.")
-        return path
-
-
-def _as_sources(given: Any) -> Any:
-    entries = given if isinstance(given, list) else [given]
-    return [{"path": str(entry)} if isinstance(entry, str | Path) else entry for entry in entries]
-
-
-Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
-
-
-class Data(Section):
-    stocks: Sources = []
-    biomass: Sources = []
-    second_biomass: Sources = []
-    index: Sources = []
-    ages: Sources = []
-    distances: Sources = []
-    dispersal_rates: Sources = []
-    strays: Sources = []
-    releases: Sources = []
-    recoveries: Sources = []
-    sampling: Sources = []
-    sites: Sources = []
-    locations: Sources = []
-    covariates: Sources = []
-    occupancy: Sources = []
-
-
-class Assessment(Section):
-    """Stock assessment output from which the biomass table is assembled."""
-
-    source: Literal["files", "dfo"] = "files"
-    spawners: str | None = None
-    recruits: str | None = None
-    iscam: dict[str, str] = {}
-    ss3: str | dict[str, str] | None = None
-    spawn_index: dict[str, str] = {}
-    later_catch: dict[str, str] = {}
-    closed: dict[str, Years] = {}
-    advice: str | None = None
-    carry_weights: bool = False
-    temperatures: str | None = None
-    name: str = "assessment"
-    iscam_name: str = "iSCAM reports"
-
-    @model_validator(mode="after")
-    def _both_or_neither(self) -> Self:
-        if bool(self.iscam) == bool(self.ss3):
-            raise ValueError("give reports under either `iscam` or `ss3`.")
-        herring = (self.spawners, self.spawn_index, self.later_catch, self.closed, self.advice)
-        if self.temperatures and self.source != "dfo":
-            raise ValueError("`temperatures` is one of DFO's files. Name your own under [data].")
-        if self.ss3 and (any(herring) or self.source != "files"):
-            raise ValueError("the other keys go with `iscam`. Give other series under [data].")
-        if bool(self.spawners) != bool(self.recruits):
-            raise ValueError("give both pacea files (spawners and recruits), or neither.")
-        return self
-
-
 Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=10)]
 
 
@@ -285,7 +175,7 @@ class Tags(Section):
     returns: Literal["yearly", "once"] | None = None
     last_year: Year | None = None
     max_years_at_large: int | None = Field(None, ge=1, le=50)
-    days_at_large: Annotated[tuple[int, int], AfterValidator(_in_order)] | None = None
+    days_at_large: Annotated[tuple[int, int], AfterValidator(in_order)] | None = None
     release_months: list[Month] = []
     recovery_months: list[Month] = []
     season_start_month: Month = 1
