@@ -1,12 +1,12 @@
 """One spelling for each survey, stratum, release group and site."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
 import pandas as pd
 
 from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.schema import folded
 from strayfit.spec import Spec
 
 
@@ -42,4 +42,4 @@ def _usual(counts: Counter[object], in_spec: Collection[str]) -> dict[str, str]:
 
 
 def _key(label: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+    return folded(" ".join(label.split()))

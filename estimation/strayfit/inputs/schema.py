@@ -68,6 +68,11 @@ def plain(text: str) -> str:
     return re.sub(r"[\W_]+", "_", letters).strip("_")
 
 
+def folded(label: str) -> str:
+    """A label without case, letter width or a last full stop. Unlike `plain`, it keeps signs."""
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+
+
 def split_header(header: str) -> tuple[str, str]:
     """A header's plain name and its bracketed remark, which may be a unit."""
     if found := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]\s*\*?", header, re.DOTALL):

@@ -1,7 +1,6 @@
 """A file's cells of text as typed columns, in the spec's units."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import cached_property, partial
 from statistics import NormalDist
@@ -14,7 +13,7 @@ from strayfit.inputs.cells.dates import day_month_order, has_short_year, parse_d
 from strayfit.inputs.cells.files import WORKBOOK
 from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import MISSING, Column, plain, split_header
+from strayfit.inputs.schema import MISSING, Column, folded, plain, split_header
 from strayfit.inputs.tables import wide
 from strayfit.inputs.tables.units import Converter, counts_fish, is_measure
 from strayfit.support.errors import InputError
@@ -254,4 +253,4 @@ def _text(cell: str) -> str:
 
 def _programme(cell: str) -> str:
     """'Belly' and 'belly.' are one programme."""
-    return unicodedata.normalize("NFKC", _text(cell)).casefold().rstrip(".")
+    return folded(_text(cell))

@@ -32,10 +32,8 @@ class CatchCosts:
             ]
             growth, young = np.mean(by_stock, axis=0)[:, None]
             self.data = {"mature_growth": growth, "young_biomass": young}
-        priors, names = (
-            dataset.spec.priors,
-            [*_SAMPLED, *["mature_growth"] * bool(series.ripe.any())],
-        )
+        priors = dataset.spec.priors
+        names = [*_SAMPLED, "mature_growth"] if series.ripe.any() else _SAMPLED
         self.parameters = [Parameter(n, getattr(priors, n)) for n in names if n not in self.data]
 
     def at(self, values: Arrays, data: Arrays, ripe: Any) -> Arrays:
