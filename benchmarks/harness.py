@@ -5,14 +5,17 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
 import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import tomli_w
 
-MASS_BALANCE_RELEASE = "9c713b0"
+# The last release, beside which whole commands are timed.
+RELEASE = "e80e553"
 STRAYFIT = ("-m", "strayfit")
 # Runs a command, then fails if it imported PyMC.
 WITHOUT_PYMC = (
@@ -24,6 +27,13 @@ WITHOUT_PYMC = (
 )
 
 
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+    cpu_seconds: float
+    exit_code: int
+
+
 @dataclass
 class Bench:
     folder: Path
@@ -33,7 +43,7 @@ class Bench:
     seed: int = 1
 
     def process(self, *arguments, caches="shared", code=None, limit=None):
-        """Seconds and peak gigabytes of a process, which is stopped after `limit` seconds.
+        """The cost of a process, which is stopped after `limit` seconds.
 
         A new name for `caches` is a cold start.
         """
@@ -44,7 +54,7 @@ class Bench:
             "PYTENSOR_FLAGS": f"base_compiledir={home / 'pytensor'}",
         }
         environment |= {"PYTHONPATH": str(code)} if code else {}
-        with (self.folder / "log").open("w+") as log:
+        with tempfile.TemporaryFile("w+") as log:
             started = time.perf_counter()
             child = subprocess.Popen(
                 [sys.executable, *map(str, arguments)], env=environment, stdout=log, stderr=log
@@ -60,7 +70,8 @@ class Bench:
             if child.returncode not in (0, 3) and seconds < (limit or float("inf")):
                 log.seek(0)
                 raise RuntimeError(f"{arguments} failed:\n{log.read()}")
-        return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        return Cost(seconds, gigabytes, usage.ru_utime + usage.ru_stime, child.returncode)
 
     def write_spec(self, spec, name="spec.toml"):
         settings = spec.model_dump(mode="json", exclude_none=True)
@@ -88,9 +99,9 @@ def faster(work, target, ours, theirs):
 
 
 def earlier_code(bench):
-    """The package as it was at the last release that had only the mass balance."""
+    """The package as it was at the last release."""
     if not (bench.folder / "release").exists():
-        archive = subprocess.check_output(["git", "archive", MASS_BALANCE_RELEASE])
+        archive = subprocess.check_output(["git", "archive", RELEASE])
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(bench.folder / "release", filter="data")
     return bench.folder / "release" / "estimation"

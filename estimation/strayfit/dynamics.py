@@ -1,13 +1,16 @@
-"""One year of the linked stocks, written once for the fit and for the NumPy projector.
+"""One year of the linked stocks: the one statement that the fit, the projector and the outlook use.
 
-Arrays are (..., stock), and `xp` is NumPy or PyTensor. With the defaults of `Rates`, these are
-the equations of Ware and Schweigert (2002).
+Arrays are (..., stock), in any one unit of biomass. The numbers in brackets are the equations of
+docs/population.md. With the defaults of `Rates`, they are those of Ware and Schweigert (2002).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from strayfit.support.arrays import Array, Backend, Number
 
 
 @dataclass(frozen=True)
@@ -16,30 +19,30 @@ class Rates:
 
     `growth` is exp(G - M) for fish that have spawned, `young_growth` for the others, and `kept`
     the share of a spawner that is not shed. A tonne of recruits is worth `recruit_yield` tonnes,
-    of which `entry[k]` is due k years later. Of what is due, the share `delayed` has still to be
-    gained by maturing and growing; `distant` of that is two stages away, and `pace` of a stage
-    moves on each year.
+    of which `entry[k]` becomes available k years later. Of that, the share `delayed` has still to
+    be gained by maturing and growing, in two pre-recruit stages: `distant` of it starts in the
+    far one, and `pace` is the yearly transition rate.
     """
 
-    growth: Any
-    young_growth: Any
+    growth: Array
+    young_growth: Array
     kept: float
-    entry: Any
+    entry: Sequence[Array] | Array
     recruits_disperse: bool = False
-    recruit_yield: Any = 1.0
-    delayed: Any = 0.0
-    distant: Any = 0.0
-    pace: Any = 1.0
+    recruit_yield: Number = 1.0
+    delayed: Number = 0.0
+    distant: Number = 0.0
+    pace: Number = 1.0
 
 
 class Young(NamedTuple):
-    """Spawning biomass still to come from recruited fish. `waiting[k]` is due in k + 1 years."""
+    """Spawning biomass still to come from recruits. `waiting[k]` is available in k + 1 years."""
 
-    near: Any
-    far: Any
-    waiting: list[Any]
+    near: Array
+    far: Array
+    waiting: list[Array]
 
-    def times(self, factor: Any) -> "Young":
+    def times(self, factor: Number) -> "Young":
         return Young(self.near * factor, self.far * factor, [w * factor for w in self.waiting])
 
 
@@ -47,16 +50,18 @@ class Passage(NamedTuple):
     """Next year's `biomass` before fishing. Its `newcomers` were not among the spawners, and
     those that are `fresh` have only just recruited."""
 
-    biomass: Any
-    newcomers: Any
-    fresh: Any
+    biomass: Array
+    newcomers: Array
+    fresh: Array
     young: Young
-    exports: Any
-    imports: Any
+    exports: Array
+    imports: Array
 
 
-def spared(fishing: Any, before: Any, after: Any, vulnerability: Any, xp: Any = np) -> Any:
-    """The shares of spawners, and of the young, that a year's fishing leaves for the next year.
+def spared(
+    fishing: Number, before: Number, after: Number, vulnerability: Number, xp: Backend = np
+) -> tuple[Array, Array]:
+    """The shares of spawners, and of the young, that a year's fishing leaves (3).
 
     `fishing` is catch / spawners. A tonne of catch took `before` tonnes from this year's spawners,
     and takes about `after` more once they are counted. The young meet `vulnerability` times the
@@ -66,13 +71,29 @@ def spared(fishing: Any, before: Any, after: Any, vulnerability: Any, xp: Any = 
     return xp.exp(-late), xp.exp(-vulnerability * (late + xp.log(1 + before * fishing)))
 
 
+def mature(rates: Rates, young: Young, recruits: Array) -> Young:
+    """The young a year on, with that year's recruits, before fishing (4, 5)."""
+    worth, waited = rates.recruit_yield * recruits, young.waiting[0] if young.waiting else 0.0
+    held = rates.delayed * (rates.entry[0] * worth + waited * rates.young_growth)
+    carried = rates.kept * rates.young_growth
+    staying, moving = carried * (1 - rates.pace), carried * rates.pace
+    older: list[Number] = [*(w * rates.young_growth for w in young.waiting[1:]), 0.0]
+    return Young(
+        near=staying * young.near + moving * young.far + (1 - rates.distant) * held,
+        far=staying * young.far + rates.distant * held,
+        waiting=[older[k] + rates.entry[k + 1] * worth for k in range(len(young.waiting))],
+    )
+
+
 def advance(
-    rates: Rates, adults: Any, young: Young, recruits: Any, leaving: Any, pattern: Any
+    rates: Rates, adults: Array, young: Young, recruits: Array, leaving: Number, pattern: Array
 ) -> Passage:
-    """From what fishing left, to the next year. `pattern` is (..., source, destination)."""
-    worth, ready = rates.recruit_yield * recruits, 1 - rates.delayed
-    waited = young.waiting[0] if young.waiting else 0.0
-    fresh = ready * rates.entry[0] * worth
+    """From what fishing left to next year's biomass (6, 7).
+
+    `pattern` is (..., source, destination).
+    """
+    ready, waited = 1 - rates.delayed, young.waiting[0] if young.waiting else 0.0
+    fresh = ready * rates.entry[0] * rates.recruit_yield * recruits
     late = ready * waited + rates.pace * rates.kept * young.near
     mobile = rates.kept * adults + (fresh + late if rates.recruits_disperse else 0.0)
     exports = leaving * mobile
@@ -83,23 +104,14 @@ def advance(
     else:
         newcomers = fresh + late * rates.young_growth
         biomass = biomass + newcomers
-
-    held = rates.delayed * (rates.entry[0] * worth + waited * rates.young_growth)
-    carried, moving = rates.kept * rates.young_growth, rates.pace * young.far
-    older = [*(w * rates.young_growth for w in young.waiting[1:]), 0.0]
-    following = Young(
-        near=carried * ((1 - rates.pace) * young.near + moving) + (1 - rates.distant) * held,
-        far=carried * (young.far - moving) + rates.distant * held,
-        waiting=[older[k] + rates.entry[k + 1] * worth for k in range(len(young.waiting))],
-    )
-    return Passage(biomass, newcomers, fresh, following, exports, imports)
+    return Passage(biomass, newcomers, fresh, mature(rates, young, recruits), exports, imports)
 
 
-def steady_young(rates: Rates, recruits: Any, surviving: Any = 1.0) -> Young:
+def steady_young(rates: Rates, recruits: Number, surviving: Number = 1.0) -> Young:
     """The young after fishing, had recruits and the share `surviving` it always been the same."""
     worth = rates.recruit_yield * recruits
-    waiting: list[Any] = []
-    grown: Any = 0.0
+    waiting: list[Array] = []
+    grown: Number = 0.0
     for age in range(len(rates.entry) - 1, 0, -1):
         waiting.insert(0, (rates.entry[age] * worth + grown) * surviving)
         grown = waiting[0] * rates.young_growth
@@ -111,7 +123,7 @@ def steady_young(rates: Rates, recruits: Any, surviving: Any = 1.0) -> Young:
     return Young(near, far, waiting)
 
 
-def steady_entry(rates: Rates, surviving: Any = 1.0) -> Any:
+def steady_entry(rates: Rates, surviving: Number = 1.0) -> Array:
     """The spawning biomass that joins a closed stock each year for a steady tonne of recruits."""
     young, ready = steady_young(rates, 1.0, surviving), 1 - rates.delayed
     fresh = ready * rates.entry[0] * rates.recruit_yield
@@ -119,3 +131,8 @@ def steady_entry(rates: Rates, surviving: Any = 1.0) -> Any:
     if rates.recruits_disperse:
         return (fresh + late) * rates.growth
     return fresh + late * rates.young_growth
+
+
+def spawners_per_recruit(rates: Rates) -> Array:
+    """Of a closed stock with no fishing (11)."""
+    return steady_entry(rates) / (1 - rates.kept * rates.growth)

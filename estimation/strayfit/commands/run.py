@@ -10,7 +10,7 @@ from strayfit.commands.diff import diff
 from strayfit.companions.sections import companion_sections
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.stages import fit_posterior, is_projected
+from strayfit.inference.stages import fit_posterior
 from strayfit.results.run import Run, load
 from strayfit.results.storage import POSTERIOR
 from strayfit.spec import SpecLike, load_spec, validated
@@ -80,9 +80,10 @@ def run(
         record.say(
             "inputs", "The tags' chains started from the draws of the run that this replaced."
         )
-    # A rival that is only compared has no part in the bands, so its failure is only a warning.
-    refits += [fit for fit in posterior.rival_fits if not is_projected(fit)]
-    used = posterior.fits + [fit for fit in posterior.rival_fits if is_projected(fit)] + extra
+    # A fit with no weight has no part in the bands, so its failure is only a warning.
+    weighted = [(f, w) for s in posterior.stages.values() for f, w in zip(s.fits, s.weights, strict=True)]
+    used = [fit for fit, weight in weighted if weight] + extra
+    refits += [fit for fit, weight in weighted if not weight] + posterior.fits_aside
     reported = [
         *fitted.reported(posterior),
         *(fitted.Reported(f.model.name, f.label, f, f.described[f.model.name]) for f in extra),
@@ -95,7 +96,7 @@ def run(
     whole.include(questions.answers(posterior, whole.tables.get("effects")))
     if posterior.regimes and "questions" in whole.tables:
         whole.include(consequences(posterior, whole.tables["questions"]))
-    for part in (tests, companions, fitted.prior_table(used, dataset.spec)):
+    for part in (tests, companions, fitted.prior_table(posterior.fits + posterior.fits_aside + extra, dataset.spec)):
         whole.include(part)
     if dataset.spec.report.beside_paper:
         whole.include(paper.beside_paper(dataset, whole.tables))

@@ -41,7 +41,7 @@ class Prepared:
 
     @property
     def draws_made(self) -> int:
-        from strayfit.inference.tape.evaluator import DRAWN
+        from strayfit.inference.tape.operations import DRAWN
 
         return 0 if self.tape is None else int(self.tape[DRAWN])
 

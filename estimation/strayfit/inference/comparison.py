@@ -6,9 +6,9 @@ import numpy as np
 
 from strayfit.inference.scoring import Score
 
-# Weights of evidence (log Bayes factors): for a verdict, and for a step to be preferred to drift.
-# They were chosen on simulations, and docs/validation.md has their error rates on others.
-CLEAR, BEYOND_DRIFT = 2.5, 0.0
+# The weight of evidence (log Bayes factor) that a verdict needs: 12 to 1. It was chosen on
+# simulations, and docs/validation.md has its error rates on others.
+CLEAR = 2.5
 # Without a marginal likelihood as exact as this, a gap in elpd must pass both of the others.
 _MOST_EVIDENCE_ERROR, _MIN_DIFFERENCE, _MIN_STANDARD_ERRORS = 1.0, 4.0, 2.0
 _ERROR_TRIALS, _PRIOR_UNITS = 30, 3
@@ -26,25 +26,21 @@ class Difference:
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
         pointwise = one.elpd - other.elpd
-        repeats = 0.0 if one is other else one.repeat_variance + other.repeat_variance
-        variance = len(pointwise) * pointwise.var() + repeats
+        variance = len(pointwise) * pointwise.var()
         error = float(np.hypot(one.evidence_error, other.evidence_error))
         evidence = one.evidence - other.evidence if error <= _MOST_EVIDENCE_ERROR else np.nan
         return cls(float(pointwise.sum()), float(np.sqrt(variance)), evidence, error)
 
-    def verdict_at(self, needed: float) -> str:
+    @property
+    def verdict(self) -> str:
         """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
-        gain, least = self.evidence, needed + self.evidence_error
+        gain, least = self.evidence, CLEAR + self.evidence_error
         if np.isnan(gain):
             gain, least = (
                 self.elpd,
                 max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error),
             )
         return "yes" if gain >= least else "no" if gain <= -least else "cannot tell"
-
-    @property
-    def verdict(self) -> str:
-        return self.verdict_at(CLEAR)
 
 
 def best_of(scores: dict[str, Score]) -> str:

@@ -15,7 +15,8 @@ from strayfit.support.seeds import derive_seed
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 _SCOUTING = {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
-_CAUTION = 5
+_CAUTION, _MOST_CAREFUL = 4, 0.998
+_WARM_TUNE = 300
 # A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
 _STUCK_SDS = 5
 
@@ -38,6 +39,8 @@ def _from_sound_chains(drawn: Sample, stuck: np.ndarray) -> Arrays:
 
 def _thinned(runs: list[Sample]) -> Sample:
     """Each chain's runs end to end, thinned to the length of one."""
+    if len(runs) == 1:
+        return runs[0]
     chains = runs[0].chains
 
     def joined(parts: list[Arrays]) -> Arrays:
@@ -69,20 +72,28 @@ def sample_enough(
     if (stuck := stuck_chains(last)).any():
         restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
         last = draw(settings, seed, starts, "restarted")
-    careful = settings.model_copy(
-        update={"target_accept": 1 - (1 - settings.target_accept) / _CAUTION}
+    runs: list[Sample] = []
+    for attempt in range(1, most_runs(settings)):
+        if not last.divergences:
+            runs.append(last)
+            if (joined := _thinned(runs)).diagnostics.passes(limits) or len(runs) == settings.lengthen:
+                break
+            why = f"more draws, for {joined.diagnostics.failures(limits)}"
+        else:
+            why, smaller_steps = f"smaller steps, for {last.diagnostics.failures(limits)}", True
+            accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
+            settings = settings.model_copy(update={"target_accept": max(accept, settings.target_accept)})
+        # The chains are where they should be already, so need less warming up.
+        warm = settings.model_copy(update={"tune": min(settings.tune, _WARM_TUNE)})
+        last = draw(warm, derive_seed(seed, attempt), last.values, why)
+    else:
+        joined = _thinned(runs := [*runs, last])
+    found = replace(
+        joined.diagnostics, thinning=len(runs), smaller_steps=smaller_steps, restarted=restarted
     )
-    if last.divergences and settings.lengthen > 1:
-        last, settings, smaller_steps = draw(careful, seed, starts, "smaller steps"), careful, True
-    # More draws meet a rare divergence more often, and a recursion has such places.
-    runs, further = [last], careful if model.has_states else settings
-    while len(runs) < settings.lengthen and not (
-        last.divergences or last.diagnostics.passes(limits)
-    ):
-        runs.append(draw(further, derive_seed(seed, len(runs)), starts, "more draws"))
-        if runs[-1].divergences and further is not careful:
-            further, smaller_steps = careful, True
-            runs[-1] = draw(careful, derive_seed(seed, len(runs)), starts, "smaller steps")
-        last = _thinned(runs)
-    remedies = {"thinning": len(runs), "smaller_steps": smaller_steps, "restarted": restarted}
-    return last, replace(last.diagnostics, **remedies)  # type: ignore[arg-type]
+    return joined, found
+
+
+def most_runs(settings: Sampler) -> int:
+    """The budget of one fit: its longest chains, and runs to replace some that diverge."""
+    return settings.lengthen + (1 if settings.lengthen == 1 else 2)

@@ -8,7 +8,7 @@ from strayfit.models.base import Arrays
 
 # The highest R-hat and the lowest effective sample size that pass.
 FULL, QUICK = (1.01, 400), (1.05, 100)
-_EXAMINED, _BATCHES = 150, 10
+_EXAMINED, _BATCHES = 60, 10
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,17 @@ class Diagnostics:
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences
+
+    def failures(self, limits: tuple[float, float] = FULL) -> str:
+        """Each check that failed, with its value."""
+        found = []
+        if not self.max_rhat <= limits[0]:
+            found.append(f"an R-hat of {np.ceil(self.max_rhat * 1000) / 1000:.3f} (at most {limits[0]})")
+        if not self.min_ess >= limits[1]:
+            found.append(f"{np.floor(self.min_ess):.0f} effective draws (at least {limits[1]})")
+        if self.divergences:
+            found.append(f"{self.divergences} divergence{'s' * (self.divergences > 1)} (none allowed)")
+        return " and ".join(found)
 
 
 def _by_chain(values: Arrays, chains: int) -> np.ndarray:

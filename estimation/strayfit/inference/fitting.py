@@ -16,7 +16,6 @@ from strayfit.inference.evidence import log_evidence
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
 from strayfit.models.base import Arrays, Described, Model
-from strayfit.models.rivals.base import Rival
 from strayfit.spec import Sampler, Spec
 from strayfit.support.cores import available_cores
 from strayfit.support.progress import SILENT, Progress
@@ -24,7 +23,6 @@ from strayfit.support.seeds import derive_seed
 
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
-_STATES_REFIT = {"chains": 2, "draws": 400, "tune": 200, "target_accept": 0.85}
 MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
 
 
@@ -84,10 +82,9 @@ class Fitter:
 
     def method(self, model: Model) -> tuple[str, int]:
         """The kind of cross-validation, and how many first units it does not predict."""
-        if isinstance(model, Rival):
-            settings = getattr(self.spec, model.hypothesis.component)
+        for settings in (getattr(self.spec, component) for component in model.components):
             enough = len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS
-            if enough and settings.comparison != "leave_year_out":
+            if enough and settings.comparison == "leave_future_out":
                 return "leave_future_out", settings.first_years
         by_year = (model.units["stock"] == "").all() if "stock" in model.units else False
         return "leave_year_out" if by_year else "leave_one_out", 0
@@ -136,28 +133,33 @@ class Fitter:
             return drawn
 
         def refit(kept: np.ndarray, starts: Arrays | None = None) -> Sample:
-            short = settings.model_copy(update=_STATES_REFIT if model.has_states else _REFIT)
+            short = settings.model_copy(update=_REFIT)
             return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
 
         starts = self._earlier_draws(candidate)
         full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
         score, predictive = None, None
-        if scored:
-            method, first = self.method(model)
-            if method == "leave_future_out":
-                score = leave_future_out(model, refit, first)
-            else:
-                predictive, most = (
-                    model.predictive(full.values),
-                    0 if alone else settings.max_refits,
-                )
-                again = partial(refit, starts=None if model.has_states else full.values)
-                score = leave_one_out(model, predictive, partial(self.each, again), most)
-            if not (alone or model.has_states):
-                evidence, error = log_evidence(model, full.values, seed)
-                score = replace(score, evidence=evidence, evidence_error=error)
-        found = (full.values, diagnostics, score, sum(seconds), False, full.statistics, predictive)
-        return Fit(model, candidate.names, *found)
+        method, first = self.method(model)
+        if scored and method == "leave_future_out" and not alone:
+            score = leave_future_out(model, refit, first)
+        elif scored:
+            # A series' weights are drawn towards equal, so refits would only nudge them.
+            most = 0 if alone or model.components else settings.max_refits
+            predictive, again = model.predictive(full.values), partial(refit, starts=full.values)
+            score = leave_one_out(model, predictive, partial(self.each, again), most)
+        if score and not (alone or model.components):
+            evidence, error = log_evidence(model, full.values, seed)
+            score = replace(score, evidence=evidence, evidence_error=error)
+        return Fit(
+            model,
+            candidate.names,
+            values=full.values,
+            diagnostics=diagnostics,
+            score=score,
+            seconds=sum(seconds),
+            statistics=full.statistics,
+            log_predictive=predictive,
+        )
 
     def _watch(self, report: Callable[[float], None], share: float) -> None:
         if self.interrupted.is_set():

@@ -96,9 +96,10 @@ def _has_tag_data(dataset: Dataset) -> bool:
 
 def _check_stock_settings(dataset: Dataset) -> None:
     spec = dataset.spec
-    availability = spec.life_history.availability
+    availability, steepness = spec.life_history.availability, spec.life_history.steepness
     by_stock: dict[str, Any] = {
         "life_history.availability": availability if isinstance(availability, dict) else {},
+        "life_history.steepness": steepness if isinstance(steepness, dict) else {},
         "recruitment.threshold": spec.recruitment.threshold,
         "projection.relative_harvest": spec.projection.relative_harvest,
         **{f"'{h.name}'.family_by_stock": h.family_by_stock for h in spec.recruitment.hypotheses},

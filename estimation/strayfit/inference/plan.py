@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from strayfit.dataset import Dataset
+from strayfit.inference.changes import SERIES, change_candidates
 from strayfit.inference.fitting import Candidate
-from strayfit.inference.rivals import SERIES, asks_about_change, rival_candidates
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.population import Population
@@ -103,30 +103,8 @@ def population_candidates(dataset: Dataset, movement: MeanMovement) -> list[Cand
     ]
 
 
-def with_rivals(dataset: Dataset) -> list[str]:
-    """The components whose hypotheses are compared on the quick models of `models.rivals`.
-
-    State-space fits that differ only in their curves are scored themselves.
-    """
-    spec = dataset.spec
-    several = [
-        c for c in SERIES if len(getattr(spec, c).hypotheses) > 1 or asks_about_change(spec, c)
-    ]
-    if not has_states(dataset):
-        return ["recruitment"] * dataset.has("biomass", "recruits") + ["survival"] * (
-            "survival" in several and can_balance(dataset)
-        )
-    asked = any(
-        asks_about_change(spec, c)
-        or getattr(spec, c).comparison == "leave_future_out"
-        or getattr(spec, c).projected != getattr(spec, c).hypotheses
-        for c in SERIES
-    )
-    return several if asked else []
-
-
 def series_movement(dataset: Dataset, draws: Draws) -> MeanMovement | None:
-    """For the rivals; None where no catch lets the series be followed from year to year."""
+    """For tests of change; None where no catch lets the series be followed from year to year."""
     return mean_movement(dataset, draws) if has_states(dataset) or can_balance(dataset) else None
 
 
@@ -142,7 +120,7 @@ def add_on_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
 
 
 def all_candidates(
-    dataset: Dataset, movement: Draws | None = None, rivals: bool = True
+    dataset: Dataset, movement: Draws | None = None, changes: bool = True
 ) -> dict[str, list[Candidate]]:
     """Every model but the add-ons. Without draws of `movement`, the stocks are closed."""
     stages, movement = movement_candidates(dataset), movement or {}
@@ -155,9 +133,9 @@ def all_candidates(
             stages["survival"] = survival_candidates(
                 balance, balance.initial(movement).mean(axis=0)
             )
-    for component in with_rivals(dataset) if rivals else []:
+    if changes and (stages.get("population") or stages.get("recruitment")):
         mean = series_movement(dataset, movement)
-        stages[f"{component} rivals"] = rival_candidates(dataset, component, mean)
+        stages |= {f"{c} change": change_candidates(dataset, c, mean) for c in SERIES}
     return {stage: candidates for stage, candidates in stages.items() if candidates}
 
 

@@ -18,6 +18,7 @@ from strayfit.projection.pairing import MeanMovement, rebalanced
 from strayfit.support.records import band, median_error, quantiles
 from strayfit.support.seeds import derive_seed
 
+_NO_ERROR = 1e-4
 Weights = dict[str, dict[str, float]]
 
 
@@ -68,21 +69,23 @@ class Stage:
         return shared
 
 
+Aside = dict[str, dict[str, Fit]]
 Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class Posterior:
     """Survival is fitted at the mean dispersal: `movement` in the state-space model, and under
-    the mass `balance` the initial biomass `fitted_on`. `rivals` has, by component, the quick
-    fits on which its hypotheses were compared."""
+    the mass `balance` the initial biomass `fitted_on`. By component and hypothesis, `changes`
+    has the tests of change, and `unprojected` the fits that are only compared."""
 
     dataset: Dataset
     stages: dict[str, Stage]
     balance: Balance | None = None
     fitted_on: np.ndarray | None = None
     movement: MeanMovement | None = None
-    rivals: dict[str, Stage] = field(default_factory=dict)
+    changes: Aside = field(default_factory=dict)
+    unprojected: Aside = field(default_factory=dict)
 
     @property
     def weights(self) -> Weights:
@@ -96,14 +99,15 @@ class Posterior:
         return [fit for stage in self.stages.values() for fit in stage.fits]
 
     @property
-    def rival_fits(self) -> list[Fit]:
-        return [fit for stage in self.rivals.values() for fit in stage.fits]
+    def fits_aside(self) -> list[Fit]:
+        """Those that have no part in the bands."""
+        groups = [*self.changes.values(), *self.unprojected.values()]
+        return [fit for group in groups for fit in group.values()]
 
     def compared(self, component: str) -> dict[str, Fit]:
         """By hypothesis, the fits that were scored against each other."""
-        if component in self.rivals:
-            return {fit.label: fit for fit in self.rivals[component].fits}
-        return {name: fit for name, fit in self.by_hypothesis(component).items() if fit.score}
+        fits = self.by_hypothesis(component) | self.unprojected.get(component, {})
+        return {name: fit for name, fit in fits.items() if fit.score}
 
     def scores(self, component: str) -> dict[str, Score]:
         return {name: fit.score for name, fit in self.compared(component).items() if fit.score}
@@ -129,7 +133,7 @@ class Posterior:
 
         It takes the worst fit's effective sample size, and adds the error of the weights.
         """
-        ess = min(fit.diagnostics.min_ess for fit in self.fits)
+        ess = min(len(values), *(fit.diagnostics.min_ess for fit in self.fits))
 
         def centre(draws: np.ndarray) -> np.ndarray:
             return draws.mean(axis=0) if draws.dtype == bool else quantiles(draws, [0.5])[0]
@@ -141,16 +145,11 @@ class Posterior:
             else median_error(values, ess) ** 2
         )
         with np.errstate(invalid="ignore"):
-            for name, (which, _) in self.picks().items():
-                for number in np.unique(which):
+            for name, (picked, _) in self.picks().items():
+                which, errors = picked[: len(values)], self.stages[name].weight_errors
+                for number in np.intersect1d(which, np.flatnonzero(errors > _NO_ERROR)):
                     pull = centre(values[which == number]) - whole
-                    variance = (
-                        variance
-                        + np.nan_to_num(
-                            self.stages[name].weight_errors[number] * pull, posinf=0, neginf=0
-                        )
-                        ** 2
-                    )
+                    variance = variance + np.nan_to_num(errors[number] * pull, posinf=0, neginf=0) ** 2
         return np.sqrt(variance)
 
     def band(self, values: np.ndarray, **coordinates: Any) -> pd.DataFrame:

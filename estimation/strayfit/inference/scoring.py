@@ -1,17 +1,14 @@
 """How well a fitted model predicts what it has not seen: its expected log predictive density."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from strayfit.inference.sampling import Sample
 from strayfit.models.base import Arrays, Model
 
-HIGH_K, _UNITS_A_REFIT = 0.7, 10
-# The SD of a refitted year's state-space score between repeats, as seen in herring. It is a mean
-# of heavy-tailed particle estimates, so a single run's draws do not show it.
-_REPEAT_SD = 1.6
+_UNITS_A_REFIT = 10
 # From the units to keep, and draws to start from.
 Refit = Callable[[np.ndarray, Arrays | None], Sample]
 Refits = Callable[[list[np.ndarray]], Iterable[Sample]]
@@ -22,7 +19,6 @@ class Score:
     """Each predicted unit's elpd and its Monte Carlo error, and an account of the refits.
 
     `unreliable` counts units that still have a high Pareto k because the refits ran out.
-    `repeat_variance` is that of the total between runs, beyond each unit's `error`.
     `evidence` is the log marginal likelihood, where it was worked out.
     """
 
@@ -32,9 +28,13 @@ class Score:
     unreliable: int = 0
     refit_divergences: int = 0
     refit_max_rhat: float = np.nan
-    repeat_variance: float = 0.0
     evidence: float = np.nan
     evidence_error: float = np.nan
+
+
+def highest_k(draws: int) -> float:
+    """The Pareto k above which so many draws give no reliable weights (Vehtari et al. 2024)."""
+    return min(1 - 1 / np.log10(draws), 0.7)
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -82,9 +82,9 @@ def leave_one_out(model: Model, predictive: np.ndarray, refit: Refits, max_refit
         log_weights, k = smoothed_weights(-log_likelihood)
         predictions.append(_predict(log_likelihood, log_weights))
         ks.append(k)
-    worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > HIGH_K]
+    worst = [unit for unit in np.argsort(ks)[::-1] if ks[unit] > highest_k(len(predictive))]
     # Where there are many units, a refit leaves out several that lie apart: a tenth at most.
-    size = _UNITS_A_REFIT if model.has_states else np.clip(len(ks) // 10, 1, _UNITS_A_REFIT)
+    size = np.clip(len(ks) // 10, 1, _UNITS_A_REFIT)
     count = min(-(-len(worst) // size), max_refits)
     folds = [sorted(worst[: count * size])[start::count] for start in range(count)]
     refits = list(refit([~np.isin(np.arange(len(ks)), fold) for fold in folds]))
@@ -92,9 +92,7 @@ def leave_one_out(model: Model, predictive: np.ndarray, refit: Refits, max_refit
         densities = model.predictive(refitted_draws.values)
         for unit in fold:
             predictions[unit] = _predict(densities[:, unit])
-    refitted = sum(map(len, folds))
-    score = _score(predictions, refits, len(worst) - refitted)
-    return replace(score, repeat_variance=model.has_states * refitted * _REPEAT_SD**2)
+    return _score(predictions, refits, len(worst) - sum(map(len, folds)))
 
 
 def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
@@ -107,11 +105,11 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
     refits: list[Sample] = []
     log_likelihood, seen = np.empty((0, 0)), 0
     for unit in units[first:]:
-        k = np.inf
+        log_weights = None
         if refits:
             log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
-        if k > HIGH_K:
+        if not refits or k > highest_k(len(log_likelihood)):
             refits.append(refit(units < unit, refits[-1].values if refits else None))
-            log_likelihood, seen = model.predictive(refits[-1].values), unit
-        predictions.append(_predict(log_likelihood[:, unit], None if k > HIGH_K else log_weights))
+            log_likelihood, seen, log_weights = model.predictive(refits[-1].values), unit, None
+        predictions.append(_predict(log_likelihood[:, unit], log_weights))
     return _score(predictions, refits)

@@ -1,8 +1,7 @@
-"""The order of fitting: tags, then any rival explanations of the series, then the population."""
+"""The order of fitting: tags, then any tests of change, then the population."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.comparison import weights_of
 from strayfit.inference.fitting import Candidate, Fit, Fitter
-from strayfit.inference.posterior import Posterior, Stage, Weights
-from strayfit.inference.rivals import rival_candidates
-from strayfit.models.rivals.base import Rival
+from strayfit.inference.posterior import Aside, Posterior, Stage, Weights
+from strayfit.inference.changes import SERIES, change_candidates, explanations
+from strayfit.models.change.base import Change
 from strayfit.projection.balance import Balance
 from strayfit.support.progress import SILENT, Progress
 
@@ -40,7 +39,7 @@ def fit_stage(
             advance()
     if reused := [fit.label for fit in fits if fit.reused]:
         progress.note(f"Reused from the cache: {name} ({', '.join(reused)})")
-    cautious = model.has_states or isinstance(model, Rival)
+    cautious = bool(model.components)
     if weights is not None:
         shares = np.array([weights[fit.label] for fit in fits])
     else:
@@ -55,66 +54,66 @@ class _Steps:
     weights: Weights | None
     compare_single: bool
 
-    def fit(self, name: str, candidates: list[Candidate], rivals: dict[str, Stage]) -> Stage:
-        weights = _weights_from(rivals, candidates) if rivals else None
+    def fit(self, name: str, candidates: list[Candidate]) -> Stage:
+        weights = None
         if self.weights and name in self.weights:
             weights = {label: weight for label, weight in self.weights[name].items() if weight}
         return fit_stage(name, candidates, self.fitter, self.progress, weights, self.compare_single)
 
-    def rivals(self, tags: Posterior) -> dict[str, Stage]:
+    def changes(self, tags: Posterior) -> Aside:
         """With the weights settled already, only the hypotheses that must be dated are fitted."""
         dataset, found = tags.dataset, {}
-        for component in plan.with_rivals(dataset):
-            hypotheses = getattr(dataset.spec, component).hypotheses
-            undated = {h.name: 1.0 for h in hypotheses if h.finds_shifts and h.projected}
-            if undated or not (self.weights or (len(hypotheses) == 1 and not self.compare_single)):
-                movement = plan.series_movement(dataset, tags.mixture)
-                candidates = rival_candidates(dataset, component, movement)
-                only = undated if self.weights else None
-                stage = fit_stage(
-                    f"{component} rivals", candidates, self.fitter, self.progress, only
-                )
-                found[component] = stage if only else _among_projected(stage)
+        if not (plan.has_states(dataset) or dataset.has("biomass", "recruits")):
+            return {}
+        movement = plan.series_movement(dataset, tags.mixture)
+        for component in SERIES:
+            undated = [h.name for h in getattr(dataset.spec, component).projected if h.finds_shifts]
+            candidates = change_candidates(dataset, component, movement)
+            if candidates := [c for c in candidates if not self.weights or c.label in undated]:
+                every = {candidate.label: 1.0 for candidate in candidates}
+                stage = fit_stage(f"{component} change", candidates, self.fitter, self.progress, every)
+                found[component] = {fit.label: fit for fit in stage.fits}
+        return found
+
+    def unprojected(self, posterior: Posterior) -> Aside:
+        """Each is fitted as if it were projected, beside the other component's best."""
+        dataset, found = posterior.dataset, dict[str, dict[str, Fit]]()
+        for component in SERIES if not self.weights else []:
+            stage, fitted = posterior.stage_of(component), posterior.by_hypothesis(component)
+            wanted = [h for h in explanations(dataset.spec, component) if h.name not in fitted]
+            if not (stage and wanted):
+                continue
+            own = [h.model_copy(update={"projected": True}) for h in wanted]
+            aside = dataset.with_spec(**{component: {"hypotheses": own}})
+            beside = next(iter(fitted.values())).names
+            candidates = [
+                candidate
+                for candidate in _candidates(replace(posterior, dataset=aside), stage)
+                if candidate.names | {component: ""} == beside | {component: ""}
+            ]
+            with self.progress.task(f"Comparing {component}", 1) as advance:
+                fits = self.fitter.each(self.fitter, candidates)
+                found[component] = {fit.names[component]: fit for fit in fits}
+                advance()
         return found
 
 
-def is_projected(rival: Fit) -> bool:
-    return isinstance(rival.model, Rival) and rival.model.hypothesis.projected
+def _candidates(posterior: Posterior, stage: str) -> list[Candidate]:
+    if posterior.movement:
+        return plan.population_candidates(posterior.dataset, posterior.movement)
+    if stage == "recruitment":
+        return plan.recruitment_candidates(posterior.dataset)
+    if posterior.fitted_on is None:
+        return []
+    return plan.survival_candidates(Balance(posterior.dataset), posterior.fitted_on)
 
 
-def _among_projected(stage: Stage) -> Stage:
-    """Some rivals are only compared, and get no weight."""
-    projected = list(map(is_projected, stage.fits))
-    weights = np.zeros(len(projected))
-    weights[projected] = weights_of(
-        [f.score for f in compress(stage.fits, projected) if f.score], True
-    )
-    return replace(stage, weights=weights)
-
-
-def _weights_from(rivals: dict[str, Stage], candidates: list[Candidate]) -> dict[str, float]:
-    """The product of its hypotheses' weights. One with none is still fitted, beside the other
-    component's best, to show what it would change."""
-    shares = {
-        (component, fit.label): weight
-        for component, stage in rivals.items()
-        for fit, weight in zip(stage.fits, stage.weights, strict=True)
-    }
-    weights = {}
-    for candidate in candidates:
-        own = {c: name for c, name in candidate.names.items() if c in rivals}
-        weight = float(np.prod([shares[pair] for pair in own.items()]))
-        if weight or sum(rivals[c].best.label != name for c, name in own.items()) <= 1:
-            weights[candidate.label] = weight
-    return weights
-
-
-def _dated(dataset: Dataset, rivals: dict[str, Stage]) -> Dataset:
+def _dated(dataset: Dataset, changes: Aside) -> Dataset:
     dates = [
-        fit.model.dates(fit.values).assign(component=component, hypothesis=fit.label)
-        for component, stage in rivals.items()
-        for fit in stage.fits
-        if isinstance(fit.model, Rival) and fit.model.hypothesis.finds_shifts
+        fit.model.dates(fit.values).assign(component=component, hypothesis=name)
+        for component, fits in changes.items()
+        for name, fit in fits.items()
+        if isinstance(fit.model, Change) and fit.model.hypothesis.finds_shifts
     ]
     columns = ["component", "hypothesis", "year", "probability", "shift", "stock"]
     return (
@@ -132,7 +131,7 @@ def fit_posterior(
     """Tags first, then the population given them. Biomass never feeds back into the tag models."""
     steps = _Steps(fitter, progress, weights, compare_single)
     movement = plan.movement_candidates(dataset)
-    tags = Posterior(dataset, {name: steps.fit(name, own, {}) for name, own in movement.items()})
+    tags = Posterior(dataset, {name: steps.fit(name, own) for name, own in movement.items()})
     return fit_population(tags, fitter, progress, weights, compare_single)
 
 
@@ -145,18 +144,15 @@ def fit_population(
 ) -> Posterior:
     """Add the models of the yearly series to a posterior that has only the tags' stages."""
     steps = _Steps(fitter, progress, weights, compare_single)
-    rivals, stages = steps.rivals(tags), dict(tags.stages)
-    dataset = _dated(tags.dataset, rivals)
+    changes = steps.changes(tags)
+    dataset = _dated(tags.dataset, changes)
+    found, names = Posterior(dataset, tags.stages, changes=changes), list(SERIES)
     if plan.has_states(dataset):
-        movement = plan.mean_movement(dataset, tags.mixture)
-        candidates = plan.population_candidates(dataset, movement)
-        stages["population"] = steps.fit("population", candidates, rivals)
-        return Posterior(dataset, stages, movement=movement, rivals=rivals)
-    if candidates := plan.recruitment_candidates(dataset):
-        stages["recruitment"] = steps.fit("recruitment", candidates, rivals)
-    if not plan.can_balance(dataset):
-        return Posterior(dataset, stages, rivals=rivals)
-    balance = Balance(dataset)
-    initial = balance.initial(tags.mixture).mean(axis=0)
-    stages["survival"] = steps.fit("survival", plan.survival_candidates(balance, initial), rivals)
-    return Posterior(dataset, stages, balance, initial, rivals=rivals)
+        found = replace(found, movement=plan.mean_movement(dataset, tags.mixture))
+        names = ["population"]
+    elif plan.can_balance(dataset):
+        balance = Balance(dataset)
+        found = replace(found, balance=balance, fitted_on=balance.initial(tags.mixture).mean(axis=0))
+    stages = {name: steps.fit(name, own) for name in names if (own := _candidates(found, name))}
+    found = replace(found, stages=tags.stages | stages)
+    return replace(found, unprojected=steps.unprojected(found))

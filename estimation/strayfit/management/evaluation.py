@@ -2,23 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from strayfit.dataset import Dataset
-from strayfit.management.futures import Fitted, Futures
+from strayfit.management.futures import Fitted, Futures, Present
 from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy, per_stock
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Tuned, tune
 from strayfit.projection.draws import project
 from strayfit.projection.pairing import with_movement
-from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
+from strayfit.projection.rebuilding import held_at
+from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, ByStock, Outlook
 from strayfit.support.seeds import derive_seed
 
 # A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1
+# A cautious rate keeps spawners above the limit in this share of years, in this share of draws.
+CAUTIOUS_YEARS, CAUTIOUS_DRAWS = 0.65, 0.8
+RECOVERY_YEARS = 50
 _EVERY_YEAR, LAST_YEAR = slice(None), slice(-1, None)
 
 
@@ -54,6 +57,24 @@ class Scenario:
             return self.above_limit(self.under(replace(start, rate=rates)), years)
 
         return tune(chance, len(self.limit), self.objective)
+
+    def cautious_rates(self, safe: np.ndarray) -> np.ndarray:
+        """Safe in most draws, and not only on average. They are never above the `safe` rates."""
+
+        def chance(rates: np.ndarray) -> np.ndarray:
+            path = self.under(Policy(rate=np.minimum(rates, safe), exact=True))
+            years = (path.spawners > self.limit.astype(np.float32)).mean(axis=0)
+            return (years >= CAUTIOUS_YEARS).mean(axis=-1)
+
+        return np.minimum(tune(chance, len(self.limit), CAUTIOUS_DRAWS).rates, safe)
+
+    def rebuilt(self) -> "Scenario":
+        """With every stock starting at its upper reference."""
+        p, life = self.futures.parameters[self.futures.phase[0]], self.futures.life
+        spawners = np.minimum(self.upper.T, 1e3 * p.starting_spawners)
+        unborn = [p.recruits(spawners)] * life.recruit_lag
+        start = Present(self.futures.present.year, spawners, spawners, *held_at(p, life, spawners), unborn)
+        return replace(self, futures=replace(self.futures, present=start))
 
     def common_rate(self, fished: np.ndarray) -> float:
         """The highest rate at which all the `fished` stocks meet the objective together."""
@@ -125,12 +146,30 @@ class Evaluation:
         limit, upper = self.levels(self.limit_period(first))
         return Scenario(futures, limit, upper, settings.objective, self._cores)
 
+    def years_to_limit(self, scenario: Scenario, productivity: str | None) -> np.ndarray:
+        """Unfished, the first year with the objective's chance of being above the limit.
+
+        It is 0 if that is now, and infinite beyond RECOVERY_YEARS or a longer outlook.
+        """
+        spawners = [scenario.futures.present.spawners.T[None], scenario.under(Policy()).spawners]
+        met = (np.concatenate(spawners) > scenario.limit).mean(axis=-1) >= scenario.objective
+        if met.any(axis=0).all() or self.settings.years >= RECOVERY_YEARS:
+            return np.where(met.any(axis=0), met.argmax(axis=0), np.inf)
+        return self._longer.years_to_limit(self._longer.scenario(productivity), productivity)
+
+    @cached_property
+    def _longer(self) -> "Evaluation":
+        dataset = self.dataset.with_spec(outlook={"years": RECOVERY_YEARS})
+        longer = Evaluation(replace(self.fitted, dataset=dataset), self._cores)
+        longer._capacities = self._capacities
+        return longer
+
     def levels(self, period: str) -> tuple[np.ndarray, np.ndarray]:
         """The limit and the upper reference as (stock, draw), on this period's capacity."""
         least = _LEAST_CAPACITY * np.median(self.fitted.present.spawners, axis=0)
         capacity, settings = np.maximum(self.capacity(period), least), self.settings
 
-        def level(share: float, given: Any) -> np.ndarray:
+        def level(share: float, given: ByStock | None) -> np.ndarray:
             absolute = per_stock(given, self.dataset.stocks, np.nan)
             return np.ascontiguousarray(np.where(np.isnan(absolute), share * capacity, absolute).T)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,13 @@ class Years:
     overrun: np.ndarray
 
 
+class Exposure(NamedTuple):
+    """The fish that meet the newcomers' error in place of the survivors': 1 if they do, else 0."""
+
+    fresh: float
+    newcomers: float
+
+
 @dataclass(frozen=True)
 class Futures:
     """`phase` gives each year's place in `parameters`."""
@@ -55,7 +62,7 @@ class Futures:
     parameters: list[Parameters]
     phase: np.ndarray
     years: Years
-    year_classes: bool
+    exposure: Exposure
 
     @property
     def calendar(self) -> np.ndarray:
@@ -121,7 +128,10 @@ class Fitted:
         phase = np.array([distinct.index(regime) for regime in regimes])
         counted = bool(self.draws.get("year_classes", [True])[0])
         years = self._years(luck, regimes, [parameters[number] for number in phase], counted)
-        return Futures(life_cycle(self.dataset), self.present, parameters, phase, years, counted)
+        # The mass balance, and fits of format 2, have no error on fish that have just recruited.
+        spared = counted and self.draws.get("error_spares_recruits", [True])[0]
+        exposure = Exposure(fresh=float(spared), newcomers=float(not counted))
+        return Futures(life_cycle(self.dataset), self.present, parameters, phase, years, exposure)
 
     def _years(
         self, luck: Luck, regimes: list[int | None], yearly: list[Parameters], counted: bool

@@ -69,7 +69,7 @@ def _log(x: Any) -> Any:
 @_inlined
 def _leave(s: Any, p: Any, y: Any, first: float, life: Any) -> None:
     """`dynamics.advance`, up to the arrival of strays. `first` is the share that enters at once."""
-    kept, disperse, counted = life
+    kept, disperse, on_fresh, on_newcomers = life
     for i in range(LANES):
         worth, waited, growth = first * s[_WORTH + i], s[_WAITED + i], y[YOUNG_GROWTH + i]
         delayed, pace, near, far = p[DELAYED + i], p[PACE + i], s[NEAR + i], s[FAR + i]
@@ -90,7 +90,7 @@ def _leave(s: Any, p: Any, y: Any, first: float, life: Any) -> None:
         joining = (ONE - disperse) * (fresh + late * growth)
         newcomers = joining + disperse * (fresh + late) * (ONE - leaving) * y[GROWTH + i]
         s[_JOINING + i] = joining
-        s[_NEW + i] = counted * (ONE - disperse) * fresh + (ONE - counted) * newcomers
+        s[_NEW + i] = on_fresh * (ONE - disperse) * fresh + on_newcomers * newcomers
 
 
 @_inlined

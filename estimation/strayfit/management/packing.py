@@ -73,7 +73,7 @@ def pack(futures: Futures) -> Packed:
         (_end_to_end(_rows(state)), _rows(now.unborn), _rows([*now.young.waiting, none])),
         model,
         _end_to_end(_rows(years)),
-        tuple(np.array([life.kept, life.recruits_disperse, futures.year_classes], np.float32)),
+        tuple(np.array([life.kept, life.recruits_disperse, *futures.exposure], np.float32)),
     )
 
 

@@ -32,9 +32,8 @@ def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True
         )
         recruits, leaving = unborn[-1] * years.strength[t], p.dispersal_rate(spawners)
         passage = dynamics.advance(rates, adults, young, recruits, leaving, p.pattern)
-        new = (passage.fresh if futures.year_classes else passage.newcomers) / (
-            passage.biomass + TINY
-        )
+        new = futures.exposure.fresh * passage.fresh + futures.exposure.newcomers * passage.newcomers
+        new = new / (passage.biomass + TINY)
         shock = (1 - new) * (years.survival_shock[t] - (1 - new) * years.survival_variance[t] / 2)
         shock = shock + new * (years.newcomer_shock[t] - new * years.newcomer_variance[t] / 2)
         biomass = np.minimum(passage.biomass * np.exp(shock), VAST)

@@ -22,7 +22,8 @@ class Tuned:
 
 
 def tune(chance: Chance, stocks: int, objective: float) -> Tuned:
-    """Each stock's rate is the highest that is safe while the others are fished at theirs.
+    """Each stock's rate is the highest that is safe while the others are fished at theirs, and
+    no stock that meets the objective when nobody fishes is pushed under it.
 
     All stocks are bisected at once. A neighbour's rate moves meanwhile and may leave the answer
     outside a bracket, so the search goes on in steps that shrink whenever they turn round.
@@ -41,7 +42,30 @@ def tune(chance: Chance, stocks: int, objective: float) -> Tuned:
         rates = moved
         met = chance(rates) >= objective
     # End on the safe side of the objective.
-    rates = np.floor(rates * 10**_DECIMALS + 1e-9) / 10**_DECIMALS
+    rates = _rounded_down(rates)
     while ((short := (chances := chance(rates)) < objective) & (rates > 0)).any():
         rates = np.maximum(rates - short * _TOLERANCE, 0).round(_DECIMALS)
+    if (short & (protected := unfished >= objective)).any():
+        rates = _sparing(lambda tried: (chance(tried) >= objective)[protected].all(), rates)
+        chances = chance(rates)
     return Tuned(rates, chances, unfished)
+
+
+def _sparing(safe: Callable[[np.ndarray], np.bool_], rates: np.ndarray) -> np.ndarray:
+    """The rates cut back by one share, until no stock is pushed under by its neighbours' fishing.
+
+    Those that did no harm are then restored.
+    """
+    low, high = 0.0, 1.0
+    while (high - low) * rates.max() > _TOLERANCE / 2:
+        share = (low + high) / 2
+        low, high = (share, high) if safe(_rounded_down(share * rates)) else (low, share)
+    cut = _rounded_down(low * rates)
+    for stock in np.flatnonzero(cut < rates):
+        restored = np.where(np.arange(len(rates)) == stock, rates, cut)
+        cut = restored if safe(restored) else cut
+    return cut
+
+
+def _rounded_down(rates: np.ndarray) -> np.ndarray:
+    return np.floor(rates * 10**_DECIMALS + 1e-9) / 10**_DECIMALS

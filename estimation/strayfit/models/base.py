@@ -5,6 +5,7 @@ samples; with NumPy it scores posterior draws, which carry a leading draw axis.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from strayfit.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
 
 Arrays = dict[str, Any]
+Labels = dict[str, Sequence[str] | Sequence[int] | np.ndarray]
 
 
 class Quantity(NamedTuple):
@@ -96,6 +98,8 @@ class Model(ABC):
     starts_at_priors = False
     # Whether data may be so many that it pays to find the mode and its curvature first.
     whitened = False
+    # Those of recruitment and survival that it fits as a yearly series.
+    components: tuple[str, ...] = ()
 
     @abstractmethod
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
@@ -122,7 +126,7 @@ class Model(ABC):
         return "Normal"
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         """The labels of each dimension that has any."""
         places = dict.fromkeys(("stock", "source", "destination"), self.dataset.stocks)
         shared = [*self.dataset.stocks, "(all)"]

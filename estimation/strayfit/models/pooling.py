@@ -42,13 +42,16 @@ def deviations(values: Arrays, name: str) -> Any:
 def spread_parameters(
     name: str, prior: Prior, stocks: int, events: float = 0.0, **leading: int
 ) -> list[Parameter]:
-    return standard_deviations(name, prior, leading | {"contrast": max(stocks - 1, 1)}, events)
+    """None for a lone stock."""
+    sizes = leading | {"contrast": stocks - 1}
+    return standard_deviations(name, prior, sizes, events) if stocks > 1 else []
 
 
 def spread(values: Arrays, name: str, stocks: int) -> Any:
     """Deviations that sum to zero over stocks, the last axis."""
-    basis = contrasts(stocks) if stocks > 1 else np.zeros((1, 1))
-    return (deviations(values, name)[..., None, :] @ basis)[..., 0, :]
+    if stocks == 1:
+        return np.zeros(1)
+    return (deviations(values, name)[..., None, :] @ contrasts(stocks))[..., 0, :]
 
 
 def regime_contrast(by_cell: np.ndarray) -> Quantity:

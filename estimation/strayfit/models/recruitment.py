@@ -19,7 +19,7 @@ class Recruitment(Model):
     stocks. The fitted curve is the median; `describe` gives the mean, which the projector needs.
     """
 
-    name = "recruitment"
+    name, components = "recruitment", ("recruitment",)
     spawner_scale: np.ndarray
     recruit_scale: np.ndarray
 

@@ -9,11 +9,13 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
+from strayfit.models.steepness import SteepnessPrior
 from strayfit.spec.hypotheses import RecruitmentHypothesis
 from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2
+PER_RECRUIT = "log_unfished_per_recruit"
 
 
 class Curve(NamedTuple):
@@ -36,12 +38,16 @@ class RecruitmentCurve:
         hypothesis: RecruitmentHypothesis,
         spawner_scale: np.ndarray,
         rounding: float = 0.0,
+        by_steepness: bool = False,
     ) -> None:
+        """With `by_steepness`, the values must hold the log of unfished spawners per recruit."""
         priors, stocks = dataset.spec.priors, len(dataset.stocks)
         self.dataset, self.hypothesis, self.spawner_scale = dataset, hypothesis, spawner_scale
         self.rounding = rounding
         self.climate = Climate(dataset, hypothesis)
         self.families = _family_codes(dataset, hypothesis)
+        self.steepness = SteepnessPrior(dataset, rounding) if by_steepness else None
+        slope = None if by_steepness else priors.recruitment_productivity
         self.productivity, self.capacity, self.dome = (
             Pooled(
                 name,
@@ -51,15 +57,18 @@ class RecruitmentCurve:
                 stocks,
                 self.climate.size,
                 hypothesis.regime if hypothesis.acts_on in (role, "both") else "none",
+                by_stock=level is not None,
                 covariate=bool(hypothesis.covariate),
             )
             for name, role, level in (
-                ("productivity", "productivity", priors.recruitment_productivity),
+                ("productivity", "productivity", slope),
                 ("capacity", "capacity", priors.recruitment_capacity),
                 ("dome", "capacity", priors.recruitment_dome),
             )
         )
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]
+        if self.steepness:
+            self.parameters += self.steepness.parameters
         if (self.families == curves.WARE).any():
             self.parameters += self.dome.parameters
         if (self.families > curves.BEVERTON_HOLT).any():
@@ -81,6 +90,7 @@ class RecruitmentCurve:
         fixed = self.dataset.spec.recruitment.threshold
         threshold = np.array([fixed.get(stock, np.nan) for stock in self.dataset.stocks])
         return {
+            **(self.steepness.data(family) if self.steepness else {}),
             "design": design,
             "family": family.astype(float),
             "has_threshold": (
@@ -91,11 +101,11 @@ class RecruitmentCurve:
 
     def at(self, values: Arrays, data: Arrays, xp: Any) -> Curve:
         capacity = self.capacity.at(values, data["design"])
-        productivity = xp.where(
-            data["has_threshold"] > 0,
-            capacity - data["log_threshold"],
-            self.productivity.at(values, data["design"]),
-        )
+        slope = self.productivity.at(values, data["design"])
+        if self.steepness:
+            compensation = self.steepness.log_compensation(values, data, xp)
+            slope = slope + (compensation - values[PER_RECRUIT])
+        productivity = xp.where(data["has_threshold"] > 0, capacity - data["log_threshold"], slope)
         family = data["family"]
         shape = 1.0 * _is(family, curves.RICKER, xp)
         if "dome_level" in values:
@@ -130,14 +140,6 @@ class RecruitmentCurve:
                 own = load / curves.crowding(load, shape, xp)
             share = own if share is None else xp.where(_is(family, code, xp), own, share)
         return share
-
-    def share_at_mean(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        """`relative` at a stock's mean spawners, with no effect of climate, as (..., stock)."""
-        neutral = {name: data[name][:1] for name in ("family", "has_threshold")}
-        neutral |= {"design": np.zeros((1, self.climate.size))}
-        curve = self.at(values, data | neutral, xp)
-        load = xp.exp(curve.log_productivity - curve.log_capacity)
-        return self.relative(load, curve.shape, neutral["family"], xp)[..., 0, :]
 
     def log_recruits(self, values: Arrays, design: np.ndarray, spawners: Any = 1.0) -> np.ndarray:
         """In the last regime's families, on the stocks' scales, as (draw, row of design, stock)."""

@@ -1,60 +1,39 @@
-"""A recursion through the years, as a Python loop for NumPy and as a scan for PyTensor."""
-
-from collections.abc import Callable
-from typing import Any
+"""The one recursion through the years that the models need."""
 
 import numpy as np
 
-from strayfit.models.base import Arrays
+from strayfit.support.arrays import Array, Backend
 
-# From the state, one year of each series and the fixed arrays: the next state, and outputs.
-Step = Callable[[Arrays, Arrays, Arrays], tuple[Arrays, Arrays]]
+_NEARLY_NONE = 1e-100
 
 
-def recur(
-    step: Step, state: Arrays, series: Arrays, fixed: Arrays, wanted: list[str], xp: Any
-) -> Arrays:
-    """The `wanted` outputs as (..., year, column), from series that are (..., year, column).
+def accumulate(kept: Array, added: Array, xp: Backend) -> Array:
+    """x[t] = kept[t] x[t - 1] + added[t], from x[0] = added[0].
 
-    `step` must take every array from its arguments. With NumPy, the last state is returned too.
+    Arrays are (..., year, column), and `kept` broadcasts to `added`.
     """
     if xp is np:
-        return _loop(step, state, series, fixed, wanted)
-    import pytensor
-    from pytensor.graph.replace import graph_replace
+        kept, added = np.broadcast_arrays(kept, added)
+        total = added.copy(order="K")
+        for year in range(1, total.shape[-2]):
+            total[..., year, :] += kept[..., year, :] * total[..., year - 1, :]
+        return total
+    from pytensor.compile.builders import OpFromGraph
 
-    def body(*given: Any) -> list[Any]:
-        arguments = iter(given)
-        year, before, constant = (
-            {name: next(arguments) for name in group} for group in (series, state, fixed)
-        )
-        after, outputs = step(before, year, constant)
-        kept = [xp.specify_shape(after[name], before[name].type.shape) for name in state]
-        return kept + [outputs[name] for name in wanted]
-
-    # A scan works out its states' shapes through their whole graphs, so it is given stand-ins.
-    starts = {name: array.type() for name, array in state.items()}
-    results = pytensor.scan(
-        body,
-        sequences=list(series.values()),
-        outputs_info=[*starts.values(), *[None] * len(wanted)],
-        non_sequences=[xp.as_tensor(value) for value in fixed.values()],
-        strict=True,
-        return_updates=False,
-    )
-    real = {starts[name]: state[name] for name in state}
-    return dict(zip(wanted, graph_replace(results[len(state) :], real), strict=True))
+    # The tape knows this by name. PyTensor compiles the sum far sooner than it would a loop.
+    kept, added = xp.broadcast_arrays(kept, added)
+    inner_kept, inner_added = kept.type(), added.type()
+    logs = xp.cumsum(xp.log(inner_kept + _NEARLY_NONE), axis=0)
+    years = xp.arange(inner_added.shape[0])
+    since = (years[:, None] >= years)[..., None]
+    total = (since * xp.exp(since * (logs[:, None] - logs)) * inner_added).sum(axis=1)
+    summed = OpFromGraph([inner_kept, inner_added], [total], inline=True, name="accumulate")
+    return summed(kept, added)  # type: ignore[return-value]
 
 
-def _loop(step: Step, state: Arrays, series: Arrays, fixed: Arrays, wanted: list[str]) -> Arrays:
-    # With draws varying fastest, NumPy's inner loops are thousands long and not a few stocks.
-    state, fixed = ({k: np.asfortranarray(v) for k, v in group.items()} for group in (state, fixed))
-    found: dict[str, list[Any]] = {name: [] for name in wanted}
-    for year in range(next(iter(series.values())).shape[-2]):
-        rows = {name: np.asfortranarray(array[..., year, :]) for name, array in series.items()}
-        state, outputs = step(state, rows, fixed)
-        for name in wanted:
-            found[name].append(outputs[name])
-    return state | {
-        name: np.stack(np.broadcast_arrays(*rows), axis=-2) for name, rows in found.items()
-    }
+def lagged(series: Array, years: int, first: Array, xp: Backend) -> Array:
+    """Each row of (..., year, column) holds that of so many years before, or else `first`."""
+    if not years:
+        return series
+    early = first + 0 * series[..., :years, :]
+    return xp.concatenate([early, series[..., :-years, :] + 0 * early[..., :1, :]], axis=-2)

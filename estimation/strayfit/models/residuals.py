@@ -64,12 +64,12 @@ class Residuals:
         """
         scales = self.shocks.scales(values, xp)
         own, shared, rho, stationary = (s[..., None, :] for s in (*scales, scales.variance))
-        gain, variance = data["follows"], own**2
+        gain, variance = data["follows"], own
         if error is not None:
             gain = gain * stationary / (stationary + error[..., data["previous"], :])
             variance = variance + error
         surprise = residual - rho * gain * earlier[..., data["previous"], :]
-        return Surprises(surprise, variance + rho**2 * stationary * (1 - gain), shared**2)
+        return Surprises(surprise, variance + rho**2 * stationary * (1 - gain), shared)
 
     def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
         """Of each year's residuals (..., year, stock), given the year before."""

@@ -1,8 +1,8 @@
-"""Yearly shocks and slow drift, both partly shared between stocks."""
+"""Yearly process errors and slow drift, both partly shared between stocks."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +10,38 @@ from strayfit.models.base import STANDARD, STOCK_OR_ALL, Arrays, Described, Para
 from strayfit.models.pooling import spread, spread_parameters
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.sections import Series
+from strayfit.support.arrays import Array, Backend, Number
 
-# Drift that turns round faster than this is left to the autocorrelated shocks.
+# Drift that turns round faster than this is left to the autocorrelated errors.
 _YEARS_A_TERM, _YEARS_HELD = 6, 3
 
 
 class Scales(NamedTuple):
-    """Each with a trailing stock axis."""
+    """The variances of a year's new error, and the share of the last that carries over.
 
-    own: Any
-    shared: Any
-    autocorrelation: Any
+    Each has a trailing stock axis.
+    """
+
+    own_variance: Array
+    shared_variance: Array
+    autocorrelation: Array
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """Of the stationary series."""
-        return (self.own**2 + self.shared**2) / (1 - self.autocorrelation**2)
+        return (self.own_variance + self.shared_variance) / (1 - self.autocorrelation**2)
+
+    def times(self, factor: Number) -> "Scales":
+        """With both variances multiplied."""
+        return Scales(self.own_variance * factor, self.shared_variance * factor, self[2])
 
 
 @dataclass(frozen=True)
 class Shocks:
-    """e[t, j] = autocorrelation x e[t-1, j] + shared shock[t] + own shock[t, j]."""
+    """e[t, j] = autocorrelation x e[t-1, j] + shared error[t] + own error[t, j].
+
+    A lone stock has no shared part, which nothing could tell from its own.
+    """
 
     prefix: str
     stocks: int
@@ -52,52 +63,28 @@ class Shocks:
             Parameter(f"{prefix}noise_level", self.noise),
             *spread_parameters(f"{prefix}noise_stock", priors.noise_spread, self.stocks),
         ]
-        if self.settings.year_effect:
+        if self.settings.year_effect and self.stocks > 1:
             parameters.append(Parameter(f"{prefix}shared", self.shared))
         if self.settings.autocorrelation:
             parameters.append(Parameter(self._memory, priors.autocorrelation))
         return parameters
 
-    def scales(self, values: Arrays, xp: Any) -> Scales:
+    def scales(self, values: Arrays, xp: Backend) -> Scales:
         level = values[f"{self.prefix}noise_level"]
-        own = xp.exp(level[..., None] + spread(values, f"{self.prefix}noise_stock", self.stocks))
+        own = level[..., None] + spread(values, f"{self.prefix}noise_stock", self.stocks)
         shared, autocorrelation = (
             values.get(name, 0 * level)[..., None]
             for name in (f"{self.prefix}shared", self._memory)
         )
-        return Scales(own, shared, self.longest_memory * autocorrelation)
+        return Scales(xp.exp(2 * own), shared**2, self.longest_memory * autocorrelation)
 
     def describe(self, values: Arrays, name: str) -> Described:
         scales = self.scales(values, np)
         return {
-            f"{name}_noise": Quantity(("stock",), scales.own),
-            f"{name}_year_effect": Quantity((), scales.shared[:, 0]),
+            f"{name}_noise": Quantity(("stock",), np.sqrt(scales.own_variance)),
+            f"{name}_year_effect": Quantity((), np.sqrt(scales.shared_variance[:, 0])),
             f"{name}_autocorrelation": Quantity((), scales.autocorrelation[:, 0]),
         }
-
-
-def guided(
-    surprise: Any, precision: Any, own: Any, shared: Any, standard: Any, xp: Any
-) -> tuple[Any, Any]:
-    """One year's shocks given noisy sights of them, and the log density of those sights.
-
-    `surprise` is each stock's shock seen with this `precision`, which is 0 where it is not seen.
-    `standard` is a standard normal for each stock and one more for all. The density leaves out
-    the sights' own normalising constants, and keeps a stock axis of length 1.
-
-    Sampling `standard` in place of the shocks is centred where the data are sharp and non-centred
-    where they are vague, so the variances meet no funnel.
-    """
-    widening = 1 + precision * own**2
-    weight = precision / widening
-    inflation = 1 + shared**2 * weight.sum(axis=-1, keepdims=True)
-    pull = shared * (weight * surprise).sum(axis=-1, keepdims=True)
-    common = shared * (pull / inflation + standard[..., -1:] / xp.sqrt(inflation))
-    shocks = common + own * (
-        own * weight * (surprise - common) + standard[..., :-1] / xp.sqrt(widening)
-    )
-    alone = (xp.log(widening) + weight * surprise**2).sum(axis=-1, keepdims=True)
-    return shocks, -(alone + xp.log(inflation) - pull**2 / inflation) / 2
 
 
 class Drift:
@@ -110,7 +97,7 @@ class Drift:
     def __init__(
         self, name: str, prior: Prior, periods: np.ndarray, stocks: int, wanted: bool
     ) -> None:
-        self.name, columns = name, []
+        self.name, self._shared, columns = name, stocks > 1, []
         for period in np.unique(periods) if wanted else []:
             rows = np.flatnonzero(periods == period)
             # Held for a few years at a time, counted back from the last, which saves the tape work.
@@ -122,25 +109,25 @@ class Drift:
                 column[rows] = math.sqrt(2 * len(rows)) / (math.pi * k) * np.cos(k * phase)
                 columns.append(column)
         self.basis = np.array(columns).reshape(-1, len(periods)).T
-        self.parameters = [
-            Parameter(f"{name}_drift_sd", prior),
-            Parameter(f"{name}_shared_drift_sd", prior),
-            Parameter(
-                f"{name}_drift_z",
-                STANDARD,
-                (len(columns), stocks + 1),
-                (f"{name}_term", STOCK_OR_ALL),
-            ),
-        ] * bool(columns)
+        self.parameters = []
+        if columns:
+            kinds = ("drift", "shared_drift") if self._shared else ("drift",)
+            shape = (len(columns), stocks + self._shared)
+            dims = (f"{name}_term", STOCK_OR_ALL if self._shared else "stock")
+            self.parameters = [
+                *(Parameter(f"{name}_{kind}_sd", prior) for kind in kinds),
+                Parameter(f"{name}_drift_z", STANDARD, shape, dims),
+            ]
 
-    def at(self, values: Arrays, basis: Any) -> Any:
+    def at(self, values: Arrays, basis: Array) -> Number:
         """As (..., row of the basis, stock)."""
         if not self.parameters:
             return 0.0
         z = values[f"{self.name}_drift_z"]
-        own, shared = (
-            values[f"{self.name}_{kind}_sd"][..., None, None] for kind in ("drift", "shared_drift")
-        )
+        own = values[f"{self.name}_drift_sd"][..., None, None]
+        if not self._shared:
+            return basis @ (own * z)
+        shared = values[f"{self.name}_shared_drift_sd"][..., None, None]
         return basis @ (own * z[..., :-1] + shared * z[..., -1:])
 
     def describe(self, values: Arrays) -> Described:

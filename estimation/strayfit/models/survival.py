@@ -27,7 +27,7 @@ class NetSurvival(Model):
     autocorrelated residuals drifts away from it. One unit is one year of all stocks.
     """
 
-    name = "survival"
+    name, components = "survival", ("survival",)
 
     def __init__(
         self,

@@ -1,11 +1,33 @@
 """The unbounded coordinate in which each prior is sampled, for NumPy and for PyMC."""
 
-from typing import Any
-
 import numpy as np
 
-from strayfit.curves import logistic
 from strayfit.spec.priors import Prior
+from strayfit.support.arrays import Array, Backend
+
+# A bounded parameter is linear in its coordinate, but for about an eighth at each end. Under a
+# logit, a straight ridge between two shares would be bent, and the sampler would diverge on it.
+_HALF_WIDTH = 4.0
+
+
+def _softplus(value: Array, xp: Backend) -> Array:
+    return np.logaddexp(value, 0) if xp is np else xp.softplus(value)
+
+
+def _share(free: Array, xp: Backend) -> Array:
+    """Written so that it keeps its digits near both ends."""
+    rising = xp.exp(-_softplus(_HALF_WIDTH - free, xp))
+    return xp.log1p(np.expm1(2 * _HALF_WIDTH) * rising) / (2 * _HALF_WIDTH + 1e-14)
+
+
+def _from_share(share: Array, xp: Backend) -> Array:
+    below, above = (xp.expm1(2 * _HALF_WIDTH * part) for part in (share, share - 1))
+    return xp.log(below) - xp.log(-above) - _HALF_WIDTH
+
+
+def _log_share_slope(free: Array, xp: Backend) -> Array:
+    ends = _softplus(free - _HALF_WIDTH, xp) + _softplus(-free - _HALF_WIDTH, xp)
+    return np.log(-np.expm1(-2 * _HALF_WIDTH) / (2 * _HALF_WIDTH)) - ends
 
 
 def knee(prior: Prior) -> float | None:
@@ -22,7 +44,7 @@ def to_value(prior: Prior, free: np.ndarray) -> np.ndarray:
     if scale := knee(prior):
         return scale * np.logaddexp(free, 0)
     if np.isfinite(high):
-        return low + (high - low) * logistic(free)
+        return low + (high - low) * _share(free, np)
     return np.exp(free) if np.isfinite(low) else free
 
 
@@ -31,7 +53,7 @@ def to_free(prior: Prior, value: np.ndarray) -> np.ndarray:
     if scale := knee(prior):
         return value / scale + np.log(-np.expm1(-value / scale))
     if np.isfinite(high):
-        return np.log((value - low) / (high - value))
+        return _from_share((value - low) / (high - low), np)
     return np.log(value) if np.isfinite(low) else value
 
 
@@ -41,27 +63,41 @@ def log_slope(prior: Prior, value: np.ndarray) -> np.ndarray:
     if scale := knee(prior):
         return np.log(-scale * np.expm1(-value / scale))
     if np.isfinite(high):
-        return np.log((value - low) * (high - value) / (high - low))
+        return np.log(high - low) + _log_share_slope(to_free(prior, value), np)
     return np.log(value) if np.isfinite(low) else 0 * value
 
 
-def pymc_options(prior: Prior) -> dict[str, Any]:
+def pymc_options(prior: Prior) -> dict[str, object]:
     """What makes PyMC use the same coordinate."""
-    if not (scale := knee(prior)):
-        return {}
     import pytensor.tensor as pt
     from pymc.logprob.transforms import Transform
+
+    (low, high), scale = prior.support, knee(prior) or 0.0
 
     class Softplus(Transform):
         name, ndim_supp = "softplus", 0
 
-        def forward(self, value: Any, *_: Any) -> Any:
+        def forward(self, value: Array, *_: object) -> Array:
             return value / scale + pt.log(-pt.expm1(-value / scale))
 
-        def backward(self, value: Any, *_: Any) -> Any:
+        def backward(self, value: Array, *_: object) -> Array:
             return scale * pt.softplus(value)
 
-        def log_jac_det(self, value: Any, *_: Any) -> Any:
+        def log_jac_det(self, value: Array, *_: object) -> Array:
             return pt.log(scale) - pt.softplus(-value)
 
-    return {"default_transform": Softplus()}
+    class Share(Transform):
+        name, ndim_supp = "share", 0
+
+        def forward(self, value: Array, *_: object) -> Array:
+            return _from_share((value - low) / (high - low), pt)
+
+        def backward(self, value: Array, *_: object) -> Array:
+            return low + (high - low) * _share(value, pt)
+
+        def log_jac_det(self, value: Array, *_: object) -> Array:
+            return np.log(high - low) + _log_share_slope(value, pt)
+
+    if scale:
+        return {"default_transform": Softplus()}
+    return {"default_transform": Share()} if np.isfinite(high) else {}

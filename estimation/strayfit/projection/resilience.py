@@ -11,6 +11,7 @@ from strayfit.projection.reference import trajectory
 COLLAPSE_FRACTION = 0.01
 RECOVERED_FRACTION = 0.9
 RETURN_HORIZON = 200
+_SETTLED_YEARS = 20
 
 
 def with_total(biomass: np.ndarray) -> np.ndarray:
@@ -68,9 +69,17 @@ def return_times(p: Parameters, life: LifeCycle, unfished: Equilibria, loss: flo
                 np.where(short, first, np.minimum(first, number)),
                 np.where(short, number + 1, last),
             )
+            if last.max() + _SETTLED_YEARS + 2 * life.recruit_lag < number:
+                break
     stable = unfished.outcome[:, :1] == OUTCOMES.index("stable")
     times = np.where(stable, np.where(last == RETURN_HORIZON, np.inf, last), first)
     return np.where(exists, times, np.inf)
+
+
+def steepness(p: Parameters, capacity: np.ndarray) -> np.ndarray:
+    """Recruits from a fifth of capacity over those from all of it. A dome can take it above 1."""
+    spawners = np.clip(capacity, 1e-9 * p.starting_spawners, 1e3 * p.starting_spawners)
+    return p.recruits(spawners / 5) / np.maximum(p.recruits(spawners), 1e-300)
 
 
 def rank_order(limit_rates: np.ndarray, depletion: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ def choose(
 
 
 def _candidates(dataset: Dataset, movement: Draws) -> list[Candidate]:
-    stages = plan.all_candidates(dataset, movement, rivals=False) | plan.add_on_candidates(dataset)
+    stages = plan.all_candidates(dataset, movement, changes=False) | plan.add_on_candidates(dataset)
     return [candidate for found in stages.values() for candidate in found]
 
 

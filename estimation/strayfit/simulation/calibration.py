@@ -18,9 +18,8 @@ from strayfit.inference.posterior import bare
 from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
-from strayfit.models.population import SIGHTINGS, Population
-from strayfit.models.population.description import blind_path
-from strayfit.models.population.year import FISHED_OUT
+from strayfit.models.population import Population
+from strayfit.models.population.forward import FISHED_OUT, simulated
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.registry import ADD_ONS
 from strayfit.models.survival import NetSurvival

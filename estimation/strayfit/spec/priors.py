@@ -145,6 +145,7 @@ class Priors(Section):
     survival_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -1.5, 1)
     survival_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.15)
     survival_drift: Prior = _default("SD of a year's drift in log adult loss", "HalfNormal", 0.075)
+    harvest_change: Prior = _default("Change in log adult loss with harvest rate", "Normal", 0, 1)
     adult_loss: Prior = _default("Log of the adults' yearly loss rate", "Normal", -1, 0.75)
     mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.25)
     mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.2)
@@ -162,7 +163,7 @@ class Priors(Section):
 
     assessment_error: Prior = _default("Log SD of a series with no limits", "Normal", -2.3, 0.75)
     index_error: Prior = _default("Log SD of a survey, beyond its cv", "Normal", -1.4, 0.6)
-    sighting_trust: Prior = _default("Weight of new spawners against forecast", "Beta", 2, 1)
+    sighting_trust: Prior = _default("Not used, and accepted for released specs", "Beta", 2, 1)
     catchability: Prior = _default("Log catchability over its guess", "Normal", 0, 1)
 
     noise_spread: Prior = _default("SD of log noise between stocks", "HalfNormal", 0.3)

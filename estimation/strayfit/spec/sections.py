@@ -31,6 +31,22 @@ Rate = Annotated[float, Field(ge=0, lt=1)]
 Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=10)]
 
 
+class Steepness(Section):
+    """The default is that of the 56 taxa in Myers, Bowen and Barrowman (1999) and its extensions."""
+
+    mean: float = Field(0.66, gt=0.2, lt=1)
+    sd: float = Field(0.19, gt=0)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.sd >= (widest := ((self.mean - 0.2) * (1 - self.mean)) ** 0.5 / 2**0.5):
+            raise ValueError(
+                f"steepness lies between 0.2 and 1, so with a mean of {self.mean:g} give an sd"
+                f" under {widest:.2f}."
+            )
+        return self
+
+
 class LifeHistory(Section):
     recruit_lag: int = Field(3, ge=1, le=30)
     availability: Availability | dict[str, Availability] = 1.0
@@ -38,6 +54,7 @@ class LifeHistory(Section):
     recruits_disperse: bool = False
     recruits_dated_by: Literal["recruitment", "birth"] = "recruitment"
     recruit_unit: str | None = None
+    steepness: Steepness | dict[str, Steepness] | None = None
 
     @field_validator("recruit_lag", mode="before")
     @classmethod
@@ -198,7 +215,7 @@ class Sampler(Section):
     target_accept: float = Field(0.95, gt=0, lt=1)
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
-    lengthen: int = Field(3, ge=1, le=20)
+    lengthen: int = Field(5, ge=1, le=20)
 
 
 class Projection(Section):

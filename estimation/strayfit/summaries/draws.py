@@ -69,7 +69,7 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
     chains, seed = dataset.spec.sampler.chains, dataset.spec.seed
     for number, fit in enumerate(kept.values(), 1):
         tree[f"fits/fit_{number}"] = fit_tree(fit, chains, seed)
-    for number, fit in enumerate(posterior.rival_fits, 1):
+    for number, fit in enumerate(posterior.fits_aside, 1):
         if not fit.diagnostics.passes(limits):  # kept for the report's trace plots
             tree[f"rivals/fit_{number}"] = fit_tree(fit, chains, seed)
     return tree

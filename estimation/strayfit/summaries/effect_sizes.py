@@ -8,7 +8,7 @@ import pandas as pd
 
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
-from strayfit.models.rivals.base import Rival
+from strayfit.models.change.base import Change
 from strayfit.projection.draws import rate_at
 from strayfit.summaries.movement import tagged
 from strayfit.support.records import band
@@ -66,9 +66,7 @@ def effects_between(
     posterior: Posterior, component: str, one: Fit, ours: Any, other: Any
 ) -> list[Effect]:
     """Those of the fit `one` that its hypothesis, `ours`, has and the `other` lacks."""
-    if isinstance(one.model, Rival):
-        if ours.explanation[:-1] == other.explanation[:-1] and component == "recruitment":
-            return []
+    if isinstance(one.model, Change):
         changes = one.model.changes(one.values)
         return [Effect(_SUBJECTS[component], case, logs) for case, logs in changes.items()]
     if component not in {"dispersal", "distance"}:

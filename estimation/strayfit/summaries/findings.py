@@ -11,7 +11,7 @@ from strayfit.support.records import SURE, Record, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
-_SCALE_MISMATCH, _BEYOND, _TOO_EXACT = 1.5, 1.05, 0.05
+_SCALE_MISMATCH, _BEYOND = 1.5, 1.05
 
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
@@ -197,12 +197,6 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
                 " on how the index answers to catch, and on the prior for catchability.",
                 "Set population.catchability for a survey whose scale is known.",
             )
-        if (error := _assessment_error(posterior)) < _TOO_EXACT:
-            warn(
-                f"The spawners have no limits, and are so smooth that their error is fitted as"
-                f" {error:.1%}. The bands take them as nearly exact, and so are too narrow.",
-                "Give spawners_low and spawners_high, or fit the survey index instead.",
-            )
         if dataset.spec.population.model == "mass_balance":
             warn(
                 "The paper's mass balance takes young fish's growth for survival, and so overstates"
@@ -224,13 +218,6 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
         for text, advice in _tag_warnings(dataset):
             warn(text, advice)
     return record
-
-
-def _assessment_error(posterior: Posterior) -> float:
-    """The median log SD that was fitted for spawners without limits, if there are any."""
-    stage = posterior.stages.get("population")
-    error = stage.best.described["observation"].get("spawners_error") if stage else None
-    return np.nan if error is None else float(np.median(error.draws))
 
 
 def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:

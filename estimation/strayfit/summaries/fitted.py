@@ -10,6 +10,7 @@ import pandas as pd
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.inference import diagnostics
+from strayfit.inference.convergence import most_runs
 from strayfit.inference.fitting import Fit
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
@@ -22,7 +23,7 @@ from strayfit.support.records import Record, band, listing, median_error
 _SWITCHES = {"linear", "family", "rounding"}
 _BY_STOCK = [("stock",), ("source",)]
 _LABELS = ["stock", "regime", "destination", "programme", "survey", "group", "stratum"]
-_REFIT_RHAT = 1.1
+_REFIT_RHAT, _SOME_YEARS = 1.1, 0.2
 
 
 def coordinates(dataset: Dataset) -> dict[str, list[str]]:
@@ -149,28 +150,40 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
             " the others' density, and were started again beside them."
         )
         record.say("inputs", text)
-    failed = ~rows["converged"]
-    if (failed & ~rows["used"]).any():
+    every, failed = used + for_checks, ~rows["converged"]
+    faults = names + " had " + [fit.diagnostics.failures(limits) for fit in every]
+    if (aside := failed & ~rows["used"]).any():
         text = (
-            "Some fits that serve only a check or a comparison did not converge:"
-            f" {listing(names[failed & ~rows['used']], 4)}."
+            "Some fits that serve only a check or a comparison did not converge, which leaves"
+            f" that in doubt and not the bands: {listing(faults[aside], 4)}."
         )
-        record.say("trust", text, "warning", "Raise sampler.draws or sampler.target_accept.")
+        record.say("trust", text, "warning", _remedy(rows[aside], spec))
     if (failed := failed & rows["used"]).any():
-        record.say(
-            "warnings",
-            f"Do not use these results yet: {listing(names[failed])} failed the convergence checks"
-            f" (R-hat at most {limits[0]}, ESS at least {limits[1]}, no divergences).",
-            "fail",
-            "Raise sampler.draws for R-hat or ESS, and sampler.target_accept for divergences.",
+        text = (
+            f"Do not use these results yet: after up to {most_runs(spec.sampler)} runs of the"
+            f" sampler, {listing(faults[failed])}."
         )
+        record.say("warnings", text, "fail", _remedy(rows[failed], spec))
     compared = rows.groupby("component")["hypothesis"].transform("size") > 1
-    unsound = (rows["high_pareto_k"] > 0) | (rows["refit_max_rhat"] > _REFIT_RHAT)
+    # A few years barely move a series' weights, which are drawn towards equal.
+    allowed = [_SOME_YEARS * len(fit.model.units) * bool(fit.model.components) for fit in every]
+    unsound = (rows["high_pareto_k"] > allowed) | (rows["refit_max_rhat"] > _REFIT_RHAT)
     if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
-        advice = "Raise sampler.max_refits; diagnostics.csv counts the high Pareto k values left."
+        advice = (
+            "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits or, for"
+            ' a yearly series, set comparison = "leave_future_out".'
+        )
         record.say("warnings", text, "warning", advice)
     return record
+
+
+def _remedy(failed: pd.DataFrame, spec: Spec) -> str:
+    if spec.quick:
+        return "Run it without --quick, which caps the draws whatever the spec says."
+    if failed["divergences"].any():
+        return "Set sampler.target_accept = 0.999, and look for an odd value in the series."
+    return f"Raise sampler.lengthen from {spec.sampler.lengthen}, or sampler.draws."
 
 
 def prior_table(fits: list[Fit], spec: Spec) -> Record:

@@ -53,12 +53,9 @@ def comparison_table(posterior: Posterior) -> Record:
     record, fitter = Record(), Fitter(posterior.dataset.spec)
     for component in COMPONENTS:
         if scores := posterior.scores(component):
-            own = posterior.stages[posterior.stage_of(component) or ""]
-            stage, projected = (
-                posterior.rivals.get(component, own),
-                posterior.by_hypothesis(component),
-            )
-            record.include(_compared(component, scores, stage, list(projected), fitter))
+            stage = posterior.stages[posterior.stage_of(component) or ""]
+            projected = list(posterior.by_hypothesis(component))
+            record.include(_compared(component, scores, stage, projected, fitter))
     if (shifts := posterior.dataset.shifts) is not None:
         record.add("shifts", shifts)
         for (component, name), rows in shifts.groupby(["component", "hypothesis"], sort=False):
@@ -70,7 +67,8 @@ def comparison_table(posterior: Posterior) -> Record:
 
 def _ranking(component: str, best: str, table: pd.DataFrame) -> str:
     tied, worse = (table.loc[table["verdict"] == v, "hypothesis"] for v in ("cannot tell", "worse"))
-    text = f"For {component}, '{best}' has the most support."
+    lead = "predicts best" if table["evidence_diff"].isna().all() else "has the most support"
+    text = f"For {component}, '{best}' {lead}."
     if len(tied):
         text += f" The data cannot tell it from {listing(map(repr, tied))}."
     return text + (f" It is clearly better than {listing(map(repr, worse))}." if len(worse) else "")

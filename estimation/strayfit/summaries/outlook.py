@@ -13,13 +13,14 @@ from strayfit.projection.resilience import ratio
 from strayfit.spec import Spec
 from strayfit.spec.management import MAX_RATE, Rule
 from strayfit.summaries.advice import beside_advice
-from strayfit.summaries.outlook_findings import outlook_statements
+from strayfit.summaries.outlook_findings import advised, outlook_statements
 from strayfit.support.records import Record, band, grid
 
 NO_FISHING = "no fishing"
 TABLES = (
     *("outlook", "rules", "safe_harvest", "tuned_rules", "limits", "neighbour_costs"),
     *("published_advice", "outlook_by_productivity", "rules_by_productivity", "steady_rates"),
+    "catch_options",
 )
 _STEADY_RATES = np.arange(11) * 0.05
 
@@ -71,6 +72,8 @@ def outlook_tables(evaluation: Evaluation) -> Record:
     if evaluation.settings.switch_to:
         name = f"switch to {evaluation.settings.switch_to} in {evaluation.settings.switch_year}"
         record.add("safe_harvest", _safe_rows(evaluation, main, None), productivity=name)
+    safe = advised(record.tables["safe_harvest"], evaluation.settings)
+    record.add("catch_options", _catch_options(evaluation, main, safe))
     if "ceiling" in evaluation.fitted.draws:
         record.add("neighbour_costs", _neighbour_costs(evaluation, main))
     record.include(beside_advice(evaluation))
@@ -110,12 +113,8 @@ def measures(path: Path, scenario: Scenario, stocks: list[str]) -> pd.DataFrame:
 
 def _tuned_rows(tuned: Tuned, scenario: Scenario, stocks: list[str]) -> pd.DataFrame:
     status = np.select(
-        [
-            tuned.unfished < scenario.objective,
-            tuned.chances < scenario.objective,
-            tuned.rates >= MAX_RATE,
-        ],
-        ["fails with no fishing", "fails while neighbours are fished", "met at the highest rate"],
+        [tuned.unfished < scenario.objective, tuned.rates >= MAX_RATE],
+        ["fails with no fishing", "met at the highest rate"],
         "met",
     )
     return grid(stock=stocks).assign(
@@ -133,6 +132,9 @@ def _safe_rows(
     first = productivity or evaluation.named(evaluation.settings.productivity)
     rows = _tuned_rows(scenario.tuned(), scenario, evaluation.dataset.stocks)
     rows["limit_period"] = evaluation.limit_period(first)
+    rows["cautious_rate"] = scenario.cautious_rates(rows["harvest_rate"].to_numpy())
+    rows["years_to_limit"] = evaluation.years_to_limit(scenario, productivity)
+    rows["rate_once_rebuilt"] = scenario.rebuilt().tuned().rates
     rows["rate_for_last_year"] = scenario.tuned(years=LAST_YEAR).rates
     fishable = rows["above_limit_unfished"].to_numpy() >= scenario.objective
     rows["common_rate"] = scenario.common_rate(fishable) * fishable
@@ -141,6 +143,34 @@ def _safe_rows(
     if "ceiling" in evaluation.fitted.draws:
         rows["rate_if_closed"] = evaluation.scenario(productivity, closed=True).tuned().rates
     return rows
+
+
+def _catch_options(evaluation: Evaluation, scenario: Scenario, safe: pd.DataFrame) -> pd.DataFrame:
+    """Next year's catch and spawners at each harvest rate, if that is met exactly."""
+    dataset, now, found = evaluation.dataset, scenario.futures.present, []
+    reference = min(dataset.spec.projection.reference_harvest, MAX_RATE)
+    catch = dataset.grid("catch", [now.year])[0]
+    options = {
+        NO_FISHING: 0.0,
+        "cautious rate": safe["cautious_rate"].to_numpy(),
+        "safe rate": safe["harvest_rate"].to_numpy(),
+        "last year's rate": np.minimum(catch / (catch + np.median(now.spawners, axis=0)), MAX_RATE),
+        "reference rate": reference,
+    }
+    for option, rates in options.items():
+        path = scenario.under(Policy(rate=np.nan_to_num(rates), exact=True))
+        lower, median, upper = np.quantile(path.catch[0].astype(float), [0.05, 0.5, 0.95], axis=-1)
+        rows = grid(stock=dataset.stocks).assign(
+            option=option,
+            harvest_rate=rates,
+            catch=median,
+            catch_lower=lower,
+            catch_upper=upper,
+            spawners=np.median(path.spawners[0].astype(float), axis=-1),
+            below_limit=(path.spawners[0] <= scenario.limit).mean(axis=-1),
+        )
+        found.append(rows.dropna(subset="harvest_rate"))  # last year's catch may be unknown
+    return pd.concat(found).sort_index(kind="stable").reset_index(drop=True)
 
 
 def _neighbour_costs(evaluation: Evaluation, scenario: Scenario) -> pd.DataFrame:

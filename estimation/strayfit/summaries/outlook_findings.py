@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.management.evaluation import Evaluation, Scenario
+from strayfit.management.evaluation import CAUTIOUS_DRAWS, CAUTIOUS_YEARS, RECOVERY_YEARS, Evaluation, Scenario
 from strayfit.management.policy import per_stock
-from strayfit.spec.management import ALL_YEARS
+from strayfit.spec.management import ALL_YEARS, CURRENT, Outlook
 from strayfit.support.records import Record, listing, percent, rounded_down
 
 Tables = dict[str, pd.DataFrame]
@@ -15,6 +15,13 @@ _ON_AVERAGE = (
     "The chances are means over all that the stocks may be, so a true stock may do much worse at"
     " its safe rate."
 )
+
+
+def advised(safe: pd.DataFrame, settings: Outlook) -> pd.DataFrame:
+    """The rows of safe_harvest.csv for the spec's own productivity."""
+    names = list(safe["productivity"].unique())
+    chosen = names[0] if settings.productivity == CURRENT else settings.productivity
+    return safe[safe["productivity"] == (names[-1] if settings.switch_to else chosen)]
 
 
 def limit_phrase(evaluation: Evaluation) -> str:
@@ -39,11 +46,12 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
     record, settings, years = Record(), evaluation.settings, scenario.futures.calendar
     productivity = evaluation.named(settings.productivity)
     setting = f"at {productivity} productivity"
-    safe = tables["safe_harvest"]
+    safe = advised(tables["safe_harvest"], settings)
     if settings.switch_to:
         setting += f", switching to {settings.switch_to} in {settings.switch_year}"
-        productivity = safe["productivity"].iloc[-1]
-    safe = safe[safe["productivity"] == productivity]
+    record.say(LEADING, _cautious_sentence(safe))
+    if text := _rebuilding_sentence(safe):
+        record.say(LEADING, text)
 
     by_rule = list(tables["rules"].groupby("rule", sort=False))
     for number, (rule, rows) in enumerate(by_rule):
@@ -82,6 +90,31 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
     return record
 
 
+def _cautious_sentence(safe: pd.DataFrame) -> str:
+    each = [f"{rounded_down(row.cautious_rate)} for {row.stock}" for row in safe.itertuples()]
+    return (
+        f"The cautious harvest rate is {listing(each)}. It has an {CAUTIOUS_DRAWS:.0%} chance of"
+        f" keeping spawners above the limit in {CAUTIOUS_YEARS:.0%} of the years."
+    )
+
+
+def _rebuilding_sentence(safe: pd.DataFrame) -> str:
+    """Being depleted now is not the same as being unable to bear a fishery."""
+
+    def wait(years: float) -> str:
+        return f"over {RECOVERY_YEARS} years" if np.isinf(years) else f"{years:g} year" + "s" * (years != 1)
+
+    each = [
+        f"{row.stock} ({wait(row.years_to_limit)}; {rounded_down(row.rate_once_rebuilt)})"
+        for row in safe[safe["years_to_limit"] > 0].itertuples()
+    ]
+    text = (
+        "Not yet clear of the limit, with the time that takes unfished and the safe rate once"
+        " rebuilt: {}."
+    )
+    return text.format(listing(each)) if each else ""
+
+
 def _last_year_sentence(safe: pd.DataFrame, year: int) -> str:
     """A stock that starts high can meet the objective on average while it is being fished out."""
     lower = safe[safe["harvest_rate"] - safe["rate_for_last_year"] >= _NOTABLE_RATE]
@@ -108,11 +141,6 @@ def _safe_sentence(safe: pd.DataFrame, objective: float) -> str:
     if (rows := by_status.get("fails with no fishing")) is not None:
         sentences.append(
             f"Even with no fishing, that objective is missed in {listing(rows['stock'])}."
-        )
-    if (rows := by_status.get("fails while neighbours are fished")) is not None:
-        sentences.append(
-            f"It is missed in {listing(rows['stock'])}, unfished, while the others are fished at"
-            " their safe rates."
         )
     return " ".join(sentences)
 

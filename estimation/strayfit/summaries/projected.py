@@ -9,26 +9,29 @@ from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.projection import resilience
-from strayfit.projection.draws import harvest_grid, life_cycle, parameters_of, project
+from strayfit.projection.draws import Draws, harvest_grid, parameters_of, project
 from strayfit.projection.equilibrium import OUTCOMES, Equilibria
 from strayfit.projection.parameters import Parameters
-from strayfit.projection.resilience import first_crossing, ratio, with_total
+from strayfit.projection.resilience import ratio, with_total
+from strayfit.summaries import reference_points
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, grid
 
 _COMMONEST_ORDERS = 200
-# These rest on recruitment at fewer spawners than a fished stock usually shows.
-SET_BY_PRIOR = {"harvest_at_cutoff", "harvest_at_collapse", "msy", "harvest_at_msy"}
+_PRIOR_YEARS = 800  # the variance of a prior needs no slow draw to settle
 
 
 def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
     """The tables, and each draw's capacity, outcome and reference points by regime."""
     dataset, record = posterior.dataset, Record()
     rates, by_regime = harvest_grid(dataset), []
+    prior = reference_points.prior_draws(posterior)
     with progress.task("Projecting", len(posterior.regimes)) as advance:
         for regime in posterior.regimes:
             p = parameters_of(posterior.mixture, dataset, regime)
-            own, kept = _regime_tables(posterior, p, project(p, dataset, rates))
+            state = project(p, dataset, rates)
+            own = _regime_tables(posterior, p, state)
+            kept = _add_reference_points(own, posterior, prior, regime, state)
             for name, rows in own.tables.items():
                 record.add(name, rows, regime=dataset.regimes[regime])
             by_regime.append(kept)
@@ -45,12 +48,27 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
         change["probability_fell"] = (capacity[:, j] < capacity[:, i]).mean(axis=0)
         names = {"from_regime": dataset.regimes[earlier], "regime": dataset.regimes[later]}
         record.add("capacity_change", change, **names)
+    record.add("status", _status(posterior, draws["capacity"].draws))
     return record, draws
 
 
-def _regime_tables(
-    posterior: Posterior, p: Parameters, state: Equilibria
-) -> tuple[Record, dict[str, np.ndarray]]:
+def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
+    """Each year's spawners over the capacity of its regime, and its harvest rate where known."""
+    dataset, years = posterior.dataset, posterior.spawners.index.to_numpy()
+    spawners = posterior.paths.get("spawners", posterior.spawners.to_numpy()[None])
+    regime = pd.Index(posterior.regimes).get_indexer(dataset.regime_index(years))
+    catch, parts = dataset.grid("catch", years), []
+    for measure, values in (
+        ("spawners_over_capacity", ratio(spawners, capacity[:, regime])),
+        ("harvest_rate", catch / (catch + spawners)),
+    ):
+        rows = band(values[:, regime >= 0].swapaxes(1, 2), stock=dataset.stocks, year=years[regime >= 0])
+        rows.insert(2, "measure", measure)
+        parts.append(rows.dropna(subset="median"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _regime_tables(posterior: Posterior, p: Parameters, state: Equilibria) -> Record:
     dataset = posterior.dataset
     record, rates, settings = Record(), harvest_grid(dataset), dataset.spec.projection
     stocks, names, unit = dataset.stocks, [*dataset.stocks, TOTAL], dataset.spec.unit
@@ -66,9 +84,7 @@ def _regime_tables(
     _add_flows(record, state.flows(p.pattern), dataset)
 
     cutoff = dataset.by_stock("cutoff")
-    # Capacity may be vast or infinite, and a hundredth of that is no collapse.
-    highest = with_total(posterior.spawners.max().to_numpy())
-    remaining = ratio(spawners, np.minimum(spawners[:, :1], highest))
+    remaining = reference_points.remaining(posterior, spawners)
     risk = grid(stock=stocks, harvest_rate=rates)
     for name, events in (
         ("below_cutoff", state.prefishery < cutoff),
@@ -86,25 +102,28 @@ def _regime_tables(
     record.add(
         "outcomes", outcomes.assign(draws=counts.ravel(), share=counts.ravel() / len(spawners))
     )
+    return record
 
-    msy, msy_rate = resilience.sustainable_yield(rates, catch)
-    at_cutoff = first_crossing(rates, state.prefishery, cutoff)
-    measures = {
-        "harvest_at_cutoff": np.where(np.isnan(cutoff), np.nan, at_cutoff),
-        "harvest_at_low_fraction": first_crossing(rates, depletion, settings.low_fraction),
-        "harvest_at_collapse": first_crossing(rates, remaining, resilience.COLLAPSE_FRACTION),
-        "msy": msy,
-        "harvest_at_msy": msy_rate,
-        "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),
-    }
-    for measure, values in measures.items():
-        rows = posterior.band(values, stock=names[: values.shape[1]])
+
+def _add_reference_points(
+    record: Record, posterior: Posterior, prior: Draws, regime: int, state: Equilibria
+) -> Draws:
+    """Returns what is stored of each draw."""
+    dataset, stocks = posterior.dataset, posterior.dataset.stocks
+    found = reference_points.measures(posterior, posterior.mixture, regime, state)
+    brief = dataset.with_spec(projection={"max_years": _PRIOR_YEARS})
+    unfitted = project(parameters_of(prior, dataset, regime), brief, harvest_grid(dataset))
+    before = reference_points.measures(posterior, prior, regime, unfitted)
+    for measure, values in found.items():
+        rows = posterior.band(values, stock=[*stocks, TOTAL][: values.shape[1]])
         rows["not_reached"] = np.isinf(values).mean(axis=0)
-        rows["set_by_prior"] = measure in SET_BY_PRIOR
+        rows["set_by_prior"] = measure in reference_points.SET_BY_PRIOR
+        rows["learnt"] = reference_points.learnt(measure, values, before[measure])
         record.add("reference_points", rows.dropna(subset="median"), measure=measure)
-    kept = {name: values[:, : len(stocks)] for name, values in measures.items()}
-    _add_ranks(record, kept[ranking_measure(dataset)], depletion[..., :-1], stocks)
-    return record, {"capacity": state.spawners[:, 0], "outcome": state.outcome[:, 0], **kept}
+    kept = {k: v[:, : len(stocks)] for k, v in found.items() if not k.startswith("rebuilding")}
+    depletion = ratio(state.spawners, state.spawners[:, :1])
+    _add_ranks(record, kept[ranking_measure(dataset)], depletion, stocks)
+    return {"capacity": state.spawners[:, 0], "outcome": state.outcome[:, 0], **kept}
 
 
 def ranking_measure(dataset: Dataset) -> str:

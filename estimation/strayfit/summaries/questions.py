@@ -1,4 +1,4 @@
-"""Answers in words: the effect first, then how sure it is, its rivals, and the predictive score."""
+"""Answers in words: the verdict, the odds behind it, and the size of the effect."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,12 +10,12 @@ from strayfit.dataset import Dataset
 from strayfit.inference.comparison import Difference
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
-from strayfit.inference.rivals import SERIES, Verdict, explanations, judge
+from strayfit.inference.changes import explanations
 from strayfit.spec import Spec
 from strayfit.spec.hypotheses import Question
 from strayfit.summaries.effect_sizes import Effect, effects_between
 from strayfit.summaries.hypotheses import dates
-from strayfit.summaries.movement import confounded_programmes
+from strayfit.summaries.verdicts import Verdict, verdict_of
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import BAND, SURE, Record, interval, listing, number, percent
 
@@ -38,6 +38,8 @@ _EFFECTS = {
     },
     "survival": {"regime", "covariate"},
 }
+# A row of questions.csv, with its sentences still apart.
+Row = dict[str, Any]
 _WORDS = {"yes": "Yes", "no": "No", "cannot tell": "The data cannot tell"}
 
 
@@ -91,20 +93,6 @@ def check_questions(dataset: Dataset, components: set[str]) -> None:
                 raise InputError(problem, suggest(name, known), file=spec.label)
 
 
-def verdict_of(posterior: Posterior, question: Question) -> Verdict | None:
-    """None where the question's hypotheses were not compared."""
-    scores = posterior.scores(question.component)
-    if question.effect or not {*question.yes, *question.no} <= set(scores):
-        return None
-    every = explanations(posterior.dataset.spec, question.component)
-    yes, no = ([h for h in every if h.name in side] for side in (question.yes, question.no))
-    # Drift is a rival wherever the question is whether climate acts at all.
-    about_climate = all(h.uses_climate for h in yes) and not any(h.uses_climate for h in no)
-    in_series = question.component in SERIES
-    drifting = [h.name for h in every if in_series and about_climate and h.only_drifts]
-    return judge(question.yes, question.no, scores, [name for name in drifting if name in scores])
-
-
 def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
     record = Record()
     for question in questions_of(posterior.dataset.spec):
@@ -118,46 +106,42 @@ def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
         evidence = " ".join(filter(None, [lead, *rest]))
         front = {"question": question.text, "answer": row.pop("answer"), "evidence": evidence}
         record.add("questions", pd.DataFrame([front | row]), component=question.component)
-        said = [question.text, lead, f"{_WORDS[front['answer']]}.", *rest]
+        said = [question.text, f"{_WORDS[front['answer']]}.", lead, *rest]
         record.say("questions", " ".join(filter(None, said)))
     return record
 
 
-def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -> dict[str, Any]:
-    component, gain = question.component, verdict.gain
+def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -> Row:
+    component, gain, fit = question.component, verdict.gain, verdict.fit
     every = {h.name: h for h in explanations(posterior.dataset.spec, component)}
-    fit, ours = posterior.compared(component)[verdict.best_yes], every[verdict.best_yes]
-    found = effects_between(posterior, component, fit, ours, every[verdict.best_no])
+    ours, theirs = every[verdict.best_yes], every[verdict.best_no]
+    found = effects_between(posterior, component, fit, ours, theirs) if fit else []
     effect = max(found, key=lambda each: each.clarity, default=None)
-    lead = " ".join(f"{each.sentence}." for each in found[:3])
+    sizes = " ".join(f"{each.sentence}." for each in found[:3])
     if ours.finds_shifts and (shifts := posterior.dataset.shifts) is not None:
         own = shifts[(shifts["component"] == component) & (shifts["hypothesis"] == ours.name)]
-        lead += f" That was {dates(own)}."
-    limits = QUICK if posterior.dataset.spec.quick else FULL
-    unsound = f"The fit of '{ours.name}' failed its convergence checks, so these odds are rough."
-    rest = [
-        _how_sure(gain),
-        unsound * (not fit.diagnostics.passes(limits)),
-        *_other_explanations(posterior, question, verdict, every),
-    ]
-    if verdict.answer == "cannot tell" and effect and gain.verdict != "yes":
+        sizes += f" That was {dates(own)}."
+    if sizes and verdict.answer != "yes":
+        sizes = f"Supposing that there is an effect: {sizes[0].lower()}{sizes[1:]}"
+    rest = [*verdict.remarks, sizes.strip()]
+    if fit and not fit.diagnostics.passes(QUICK if posterior.dataset.spec.quick else FULL):
+        rest.append(f"The fit of '{ours.name}' failed its convergence checks, so this is rough.")
+    if fit and effect and gain.verdict == "cannot tell" and not verdict.productivity_changed:
         rest += [effect.ruled_out, _to_settle(effect, len(fit.model.units), component)]
-    rest.append(
-        f"Allowing for it changes elpd by {gain.elpd:+.1f} (standard error"
-        f" {gain.standard_error:.1f})."
-    )
+    tested = ours.name in posterior.changes.get(component, {}) and not theirs.uses_climate
     return {
         "answer": verdict.answer,
-        "lead": lead.strip(),
+        "lead": _how_sure(gain) if verdict.answer == gain.verdict else "",
         "rest": rest,
         "effect": f"{effect.subject}, {effect.case}" if effect else "",
         **(effect.ratio if effect else dict.fromkeys(BAND, np.nan)),
         "weight_of_evidence": gain.evidence,
-        "over_drift": verdict.over_drift.evidence if verdict.over_drift else np.nan,
+        "over_drift": gain.evidence if tested else np.nan,
         "elpd_diff": gain.elpd,
         "se_diff": gain.standard_error,
         "best_yes": verdict.best_yes,
         "best_no": verdict.best_no,
+        "productivity_changed": verdict.productivity_changed,
     }
 
 
@@ -167,43 +151,17 @@ def _odds(gain: Difference) -> str:
 
 
 def _how_sure(gain: Difference) -> str:
-    if np.isnan(gain.evidence):
+    """The one measure that the verdict rests on."""
+    if np.isnan(gain.elpd):
         return ""
+    if np.isnan(gain.evidence):
+        return (
+            f"It changes the predictive score (elpd) by {gain.elpd:+.1f}, with a standard error of"
+            f" {gain.standard_error:.1f}."
+        )
     if abs(gain.evidence) < 0.1:
         return "The evidence is even."
     return f"The evidence is {_odds(gain)} {'for' if gain.evidence > 0 else 'against'} it."
-
-
-def _other_explanations(
-    posterior: Posterior, question: Question, verdict: Verdict, every: dict[str, Any]
-) -> list[str]:
-    sentences, scores, ours = [], posterior.scores(question.component), every[verdict.best_yes]
-    if (drift := verdict.over_drift) and not np.isnan(drift.evidence):
-        sentences.append(
-            f"Against slow drift it is {_odds(drift)} {'for' if drift.evidence > 0 else 'against'}"
-            + (
-                ": something changed, but only more years could show that it was not drift."
-                if verdict.gain.verdict == "yes" and verdict.answer == "cannot tell"
-                else "."
-            )
-        )
-    if verdict.over_drift and verdict.gain.evidence > 0:
-        as_good = [
-            f"'{name}'"
-            for name, other in every.items()
-            if other.uses_climate
-            and bool(other.covariate) != bool(ours.covariate)
-            and Difference.between(scores[ours.name], scores[name]).verdict != "yes"
-        ]
-        sentences += [f"{listing(as_good)} would explain it too."] * bool(as_good)
-    moving = question.component not in SERIES and ours.uses_climate
-    if (
-        moving
-        and not every[verdict.best_no].uses_climate
-        and confounded_programmes(posterior.dataset)
-    ):
-        sentences.append("A change of tag type or fishery between the regimes would look the same.")
-    return sentences
 
 
 def _to_settle(effect: Effect, units: int, component: str) -> str:
@@ -216,9 +174,7 @@ def _to_settle(effect: Effect, units: int, component: str) -> str:
     )
 
 
-def _by_effect(
-    question: Question, posterior: Posterior, effects: pd.DataFrame | None
-) -> dict[str, Any]:
+def _by_effect(question: Question, posterior: Posterior, effects: pd.DataFrame | None) -> Row:
     """Read from the named hypothesis, or else from the best one that has the effect."""
     rows = pd.DataFrame()
     if effects is not None:
@@ -241,7 +197,7 @@ def _by_effect(
     return {
         "answer": "yes" if chance >= SURE else "no" if chance <= 1 - SURE else "cannot tell",
         "lead": f"The {kind} against {baseline} is {interval(ratio.round(2))}.",
-        "rest": [f"Under '{row['hypothesis']}' the chance is {percent(chance)}."],
+        "rest": [f"Under '{row['hypothesis']}' the chance is {percent(chance)}, supposing some change."],
         "effect": question.effect,
         **ratio,
     }

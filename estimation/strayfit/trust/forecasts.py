@@ -12,6 +12,7 @@ from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
 from strayfit.models.population.series import Series
+from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, listing, percent
 from strayfit.support.seeds import derive_seed
@@ -44,17 +45,18 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
     is fished at its mean rate over the fit's last years."""
     dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
     now = Fitted(dataset, fitted.mixture, fitted.regimes)
-    draws, stocks = now.present.spawners.shape
-    luck = Luck.draw(years, draws, stocks, derive_seed(dataset.spec.seed, "forecast"))
-    futures = now.futures(luck, [None] * years)
     past = dataset.grid("catch", fitted.spawners.index)
     rates = pd.DataFrame(past / (past + fitted.spawners.to_numpy()))
     usual = np.nan_to_num([own.dropna().tail(_RECENT_YEARS).mean() for _, own in rates.items()])
-    policies = [
-        Policy(rate=usual, catch=np.nan_to_num(catch), exact=np.isnan(catch))
-        for catch in whole.grid("catch", futures.calendar)
-    ]
-    return follow(futures, policies, sees_quota=False)
+    return under_catches(now, whole.grid("catch", now.years[-1] + 1 + np.arange(years)), usual)
+
+
+def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Path:
+    """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`."""
+    seed = derive_seed(now.dataset.spec.seed, "forecast")
+    luck = Luck.draw(len(catches), *now.present.spawners.shape, seed)
+    policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
+    return follow(now.futures(luck, [None] * len(catches)), policies, sees_quota=False)
 
 
 def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame:

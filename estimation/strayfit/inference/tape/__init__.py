@@ -3,6 +3,6 @@
 Compiling one of these models with PyTensor takes over a minute, and an analysis has a dozen, so
 they are taped instead, as ADMB and TMB do: `recording` walks PyMC's own graph with the data in
 hand, `builder` keeps the steps that depend on parameters, and `evaluator`, compiled once for all
-models, runs them forwards for the density and backwards for its gradient. The body of a loop is
-recorded once, and `machine_code` compiles it for the evaluator to call.
+models, runs them forwards for the density and backwards for its gradient. `packing` finds the steps
+that lie side by side, which `runs` does with vector instructions.
 """

@@ -1,4 +1,4 @@
-"""Collects scalar steps, an array of them at a time, and packs those that the result needs."""
+"""Collects scalar steps, an array of them at a time."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from strayfit.inference.tape import evaluator as op
+from strayfit.inference.tape import operations as op
 
 _ON_CONSTANTS: dict[int, Any] = {
     op.ADD: np.add,
@@ -37,9 +37,9 @@ class Block(NamedTuple):
     """One operation on many pairs of slots, and the slots of its results."""
 
     operation: int
-    slots: Any
-    left: Any
-    right: Any
+    slots: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ class TapeBuilder:
     """
 
     def __init__(self, parameters: int) -> None:
-        self._parameters = self._slots = parameters
+        self.parameters = self._slots = parameters
         self._constants = np.array([0.0, 1.0])
         self._blocks: list[tuple[int, int, np.ndarray, np.ndarray]] = []
-        self._bodies: dict[int, Body] = {}
+        self.bodies: dict[int, Body] = {}
 
     def constant(self, numbers: Any) -> np.ndarray:
         numbers = np.asarray(numbers, dtype=float)
@@ -72,8 +72,8 @@ class TapeBuilder:
         self._constants = np.concatenate([self._constants, distinct])
         return slots[index].reshape(numbers.shape)
 
-    def number(self, slot: int) -> float:
-        return float(self._constants[-1 - slot])
+    def numbers(self, slots: np.ndarray) -> np.ndarray:
+        return self._constants[-1 - slots]
 
     def equals(self, slots: np.ndarray, number: float) -> bool:
         return bool(np.all(slots < 0) and np.all(self._constants[-1 - slots] == number))
@@ -81,6 +81,9 @@ class TapeBuilder:
     def apply(self, operation: int, left: Any, right: Any = ZERO) -> np.ndarray:
         """Record an operation, leaving out what is constant, an identity or a repeat."""
         left, right = np.broadcast_arrays(left, right)
+        # With the longest axis last, usually the years, steps fall into long runs.
+        axes = np.argsort(left.shape, kind="stable")
+        left, right = left.transpose(axes), right.transpose(axes)
         a, b = left.ravel(), right.ravel()
         result, pending = np.empty(len(a), dtype=np.int64), np.ones(len(a), dtype=bool)
         for applies, answer in _identities(operation, a, b):
@@ -98,15 +101,22 @@ class TapeBuilder:
             result[pending] = self._slots + np.argsort(order)[index]
             self._blocks.append((operation, self._slots, a[first[order]], b[first[order]]))
             self._slots += len(first)
-        return result.reshape(left.shape)
+        return result.reshape(left.shape).transpose(np.argsort(axes))
 
     def call(self, body: Body, inputs: np.ndarray) -> np.ndarray:
         """Record one call of a compiled function, as a block that is kept or dropped whole."""
         first, size = self._slots, max(len(inputs), body.size, op.ADDRESS_WORDS)
         padded = np.concatenate([inputs, np.full(size - len(inputs), ZERO)])
         self._blocks.append((op.CALL, first, padded, np.full(size, ZERO)))
-        self._bodies[first], self._slots = body, first + size
+        self.bodies[first], self._slots = body, first + size
         return first + np.arange(body.outputs)
+
+    def accumulate(self, kept: np.ndarray, added: np.ndarray) -> np.ndarray:
+        """`models.recursion.accumulate`, for slots as (year, column)."""
+        kept = np.vstack([np.full(kept.shape[1], ZERO), kept[1:]])
+        first, self._slots = self._slots, self._slots + added.size
+        self._blocks.append((op.CARRY, first, kept.T.ravel(), added.T.ravel()))
+        return first + np.arange(added.size).reshape(added.shape[::-1]).T
 
     def sum(self, slots: np.ndarray, axis: int) -> np.ndarray:
         slots = np.moveaxis(slots, axis, 0)
@@ -116,54 +126,17 @@ class TapeBuilder:
             slots = np.concatenate([pairs, slots[2 * half :]])
         return slots[0] if len(slots) else np.full(slots.shape[1:], ZERO)
 
-    def _needed(self, results: Any) -> tuple[np.ndarray, list[Block]]:
-        """Which slots the results depend on, and the blocks that fill them."""
+    def blocks(self, result: int) -> list[Block]:
+        """The steps that the result depends on."""
         # Negative slots index from the end, so one array covers steps and constants.
         needed = np.zeros(self._slots + len(self._constants), dtype=bool)
-        needed[: self._parameters] = needed[results] = True
-        blocks = []
+        needed[result], blocks = True, []
         for operation, first, a, b in reversed(self._blocks):
             if (live := needed[first : first + len(a)]).any():
-                live |= operation == op.CALL
+                live |= operation in (op.CALL, op.CARRY)
                 needed[a[live]] = needed[b[live]] = True
                 blocks.append(Block(operation, first + np.flatnonzero(live), a[live], b[live]))
-        return needed, blocks[::-1]
-
-    def blocks(self, results: np.ndarray) -> list[Block]:
-        return self._needed(results)[1]
-
-    def pack(self, result: int) -> np.ndarray:
-        """The array that `evaluator.evaluate` runs."""
-        needed, blocks = self._needed(result)
-        kept = np.flatnonzero(needed)
-        constants, steps = (
-            kept[kept >= self._slots],
-            kept[self._parameters : np.sum(kept < self._slots)],
-        )
-        position = np.zeros(len(needed), dtype=np.uint32)
-        position[np.concatenate([kept[: self._parameters], constants, steps])] = np.arange(
-            len(kept)
-        )
-        ends = np.cumsum([len(a) for _, _, a, _ in blocks])
-        table = [
-            (code, end - len(a), end) for (code, _, a, _), end in zip(blocks, ends, strict=True)
-        ]
-        rights = [position[b] for _, _, _, b in blocks]
-        for (operation, slots, _, _), right in zip(blocks, rights, strict=True):
-            if operation == op.CALL:
-                body = self._bodies[slots[0]]
-                addresses = np.array([body.forwards, body.backwards], dtype="<u8")
-                right[: op.ADDRESS_WORDS] = addresses.view("<u4")
-        header = [self._parameters, len(constants), len(steps), len(blocks), position[result]]
-        return np.concatenate(
-            [
-                np.pad(header, (0, op.HEADER - len(header))).astype(np.uint32),
-                self._constants[len(needed) - 1 - constants].view(np.uint32),
-                np.array(table, dtype=np.uint32).ravel(),
-                *(position[a] for _, _, a, _ in blocks),
-                *rights,
-            ]
-        )
+        return blocks[::-1]
 
 
 def _identities(operation: int, a: np.ndarray, b: np.ndarray) -> list[tuple[np.ndarray, Any]]:

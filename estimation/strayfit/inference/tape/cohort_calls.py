@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from strayfit.inference.tape import cohort_kernels
-from strayfit.inference.tape import evaluator as op
+from strayfit.inference.tape import operations as op
 from strayfit.inference.tape.builder import ZERO, Body, TapeBuilder
 
 # A tape holds only its plans' addresses, so they must outlive it.

@@ -10,13 +10,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-(ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, SQRT, POWER) = range(9)
-(SIGMOID, SOFTPLUS, LOG_GAMMA, MAXIMUM, LESS, EQUAL, KEEP_IF, CALL) = range(9, 17)
-# A call's right operands start with the addresses of its forward and backward machine code.
-ADDRESS_WORDS = 4
-# A packed tape starts with its numbers of parameters, constants, steps and blocks, and its result.
-# Then come a count of the draws made, by which progress is shown, and where any axes begin.
-HEADER, DRAWN, AXES = 8, 5, 6
+from strayfit.inference.tape.lanes import WIDTH
+from strayfit.inference.tape.operations import (ADD, AXES, CALL, CARRY, DIVIDE, DRAWN, EXP, HEADER, KEEP_IF, LESS, LOG, LOG1P, LOG_GAMMA, MAXIMUM, MULTIPLY, POWER, ROW, SIGMOID, SOFTPLUS, SQRT, SUBTRACT)
+from strayfit.inference.tape.runs import run_backwards, run_forwards
 
 _compiled = numba.njit(cache=True, error_model="numpy")
 # Without reference counting: these allocate nothing, and counting would triple a block's cost.
@@ -85,12 +81,12 @@ def digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - series
 
 
-# Blocks are short, so these loops index whole arrays (slices would cost more than the sums), with
+# Blocks that are not runs are short, so these loops index whole arrays (slices would cost more than the sums), with
 # unsigned integers (no test for negative indices). The commonest operations have their own loops.
 
 
 @_inlined
-def _forwards(operation: int, steps: range, a: Any, b: Any, leaves: int, values: Any) -> None:
+def _forwards(operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray) -> None:
     if operation == ADD:
         for i in steps:
             values[leaves + i] = values[a[i]] + values[b[i]]
@@ -103,6 +99,10 @@ def _forwards(operation: int, steps: range, a: Any, b: Any, leaves: int, values:
     elif operation == DIVIDE:
         for i in steps:
             values[leaves + i] = values[a[i]] / values[b[i]]
+    elif operation == CARRY:
+        total = 0.0
+        for i in steps:
+            total = values[leaves + i] = values[a[i]] * total + values[b[i]]
     else:
         for i in steps:
             values[leaves + i] = _value(operation, values[a[i]], values[b[i]])
@@ -110,7 +110,7 @@ def _forwards(operation: int, steps: range, a: Any, b: Any, leaves: int, values:
 
 @_inlined
 def _backwards(
-    operation: int, steps: range, a: Any, b: Any, leaves: int, values: Any, slopes: Any
+    operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray, slopes: np.ndarray
 ) -> None:
     if operation in (ADD, SUBTRACT):
         sign = 1.0 if operation == ADD else -1.0
@@ -130,6 +130,14 @@ def _backwards(
                 weight = weight / values[b[i]]
                 slopes[a[i]] += weight
                 slopes[b[i]] -= weight * values[leaves + i]
+    elif operation == CARRY:
+        weight = 0.0
+        for step in range(np.int64(steps.stop) - 1, np.int64(steps.start) - 1, -1):
+            i = np.uint64(step)
+            weight += slopes[leaves + i]
+            slopes[a[i]] += weight * values[leaves + i - np.uint64(1)]
+            slopes[b[i]] += weight
+            weight *= values[a[i]]
     else:
         for i in steps:
             weight = slopes[leaves + i]
@@ -142,7 +150,7 @@ def _backwards(
 
 @intrinsic
 def _jump(_: Any, address: Any, values: Any, slopes: Any, inputs: Any, first: Any) -> Any:
-    """Call a function from `machine_code`."""
+    """Call a function from `cohort_kernels`."""
 
     def generate(context: Any, code: Any, signature: Any, given: Any) -> Any:
         arrays = [
@@ -158,37 +166,47 @@ def _jump(_: Any, address: Any, values: Any, slopes: Any, inputs: Any, first: An
 
 
 @_inlined
-def _call(start: int, word: int, a: Any, b: Any, leaves: int, values: Any, slopes: Any) -> None:
+def _call(start: int, word: int, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray, slopes: np.ndarray) -> None:
     address = np.uint64(b[start + word]) | np.uint64(b[start + word + 1]) << np.uint64(32)
     _jump(address, values, slopes, a[start:], leaves + np.uint64(start))  # type: ignore[call-arg]
 
 
 @_inlined
-def _sweep(table: Any, a: Any, b: Any, result: int, values: Any, slopes: Any) -> None:
-    leaves = np.uint64(len(values) - len(a))
-    for row in range(0, len(table), 3):
-        steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
-        if table[row] == CALL:
-            _call(table[row + 1], 0, a, b, leaves, values, slopes)
+def _row(table: np.ndarray, row: int) -> tuple[np.uint64, ...]:
+    word, at = np.uint64, table[row:]
+    return word(at[0]), word(at[1]), word(at[2]), word(at[3]), word(at[4]), word(at[5])
+
+
+@_inlined
+def _sweep(table: np.ndarray, a: np.ndarray, b: np.ndarray, result: int, values: np.ndarray, slopes: np.ndarray) -> None:
+    leaves = np.uint64(len(values) - len(a) - WIDTH)
+    for row in range(0, len(table), ROW):
+        operation, flags, start, end, left, right = _row(table, row)
+        if flags:
+            run_forwards(values, slopes, operation, flags, leaves + start, end - start, left, right)
+        elif operation == CALL:
+            _call(table[row + 2], 0, a, b, leaves, values, slopes)
         else:
-            _forwards(table[row], steps, a, b, leaves, values)
+            _forwards(table[row], range(start, end), a, b, leaves, values)
     slopes[result] = 1.0
-    for row in range(len(table) - 3, -1, -3):
-        steps = range(np.uint64(table[row + 1]), np.uint64(table[row + 2]))
-        if table[row] == CALL:
-            _call(table[row + 1], 2, a, b, leaves, values, slopes)
+    for row in range(len(table) - ROW, -1, -ROW):
+        operation, flags, start, end, left, right = _row(table, row)
+        if flags:
+            run_backwards(values, slopes, operation, flags, leaves + start, end - start, left, right)
+        elif operation == CALL:
+            _call(table[row + 2], 2, a, b, leaves, values, slopes)
         else:
-            _backwards(table[row], steps, a, b, leaves, values, slopes)
+            _backwards(table[row], range(start, end), a, b, leaves, values, slopes)
 
 
 @_compiled
 def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
     """The log density at `point`; its gradient is written into `gradient`."""
     parameters, constants = np.int64(packed[0]), np.int64(packed[1])
-    steps, blocks, result = np.int64(packed[2]), np.int64(packed[3]), packed[4]
+    steps, rows, result = np.int64(packed[2]), np.int64(packed[3]), packed[4]
     table = HEADER + 2 * constants
-    left = table + 3 * blocks
-    size = parameters + constants + steps
+    left = table + ROW * rows
+    size = parameters + constants + steps + WIDTH
     values, slopes = np.empty(size), np.zeros(size)
     known, slots = packed[HEADER:table].view(np.float64), values[parameters:]
     for i in range(parameters):
@@ -212,7 +230,7 @@ def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.nd
 
 
 @numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
-def _along_axes(packed: Any, frame: Any, point: np.ndarray, gradient: np.ndarray) -> float:
+def _along_axes(packed: np.ndarray, frame: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
     size = len(point)
     moved, slopes = frame[:size].copy(), np.empty(size)
     for i in range(size):
@@ -230,7 +248,7 @@ def _along_axes(packed: Any, frame: Any, point: np.ndarray, gradient: np.ndarray
 
 def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: Any) -> int:
     header = numba.carray(tape, HEADER, np.uint32)
-    length = HEADER + 2 * np.int64(header[1]) + 2 * np.int64(header[2]) + 3 * np.int64(header[3])
+    length = HEADER + 2 * np.int64(header[1]) + 2 * np.int64(header[2]) + ROW * np.int64(header[3])
     at, slopes = numba.carray(point, size), numba.carray(gradient, size)
     packed, begin = numba.carray(tape, length, np.uint32), np.int64(header[AXES])
     if begin:

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 
-from strayfit.inference.tape import evaluator as op
+from strayfit.inference.tape import operations as op
 
 WIDTH = 8
 REAL, INDEX, WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
@@ -21,7 +20,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 @dataclass(frozen=True)
 class Lanes:
     code: ir.IRBuilder
-    value: Any
+    value: ir.Value
 
     @classmethod
     def constant(cls, code: ir.IRBuilder, numbers: Sequence[float]) -> "Lanes":
@@ -48,7 +47,7 @@ class Lanes:
     def __neg__(self) -> "Lanes":
         return Lanes(self.code, self.code.fneg(self.value))
 
-    def choose(self, test: str, other: Any, yes: Any, no: Any) -> "Lanes":
+    def choose(self, test: str, other: "Lanes | float", yes: "Lanes | float", no: "Lanes | float") -> "Lanes":
         holds = self.code.fcmp_ordered(test, self.value, self.of(other).value)
         return Lanes(self.code, self.code.select(holds, self.of(yes).value, self.of(no).value))
 
@@ -63,6 +62,12 @@ class Lanes:
         name, kind = f"llvm.{name}.v{WIDTH}f64", ir.FunctionType(REALS, [REALS] * len(arguments))
         function = module.globals.get(name) or ir.Function(module, kind, name)
         return Lanes(self.code, self.code.call(function, arguments))
+
+    def sum(self) -> ir.Value:
+        total, half = self, WIDTH
+        while half := half // 2:
+            total = total + total.taking(total, {lane: lane + half for lane in range(half)})
+        return self.code.extract_element(total.value, INDEX(0))
 
     def polynomial(self, coefficients: Sequence[float]) -> "Lanes":
         """By Estrin's scheme, whose steps need not wait for one another."""
@@ -96,10 +101,15 @@ class Lanes:
         result = s * (s * s).polynomial([2 / (2 * n + 1) for n in range(11)])
         result = result + Lanes(code, code.sitofp(k, REALS)) * math.log(2)
         # Times zero, an infinity or a NaN makes the result a NaN too.
-        return self.choose(">", 0, result + self * 0, math.nan)
+        return self.choose(">", 0, result + self * 0, self.choose("==", 0, -math.inf, math.nan))
+
+    def log1p(self) -> "Lanes":
+        """With what the rounding of 1 + x lost put back."""
+        whole = self + 1
+        return whole.log() + (self - (whole - 1)) / whole
 
 
-def _words(number: int) -> Any:
+def _words(number: int) -> ir.Constant:
     return _WORDS([WORD(number)] * WIDTH)
 
 
@@ -110,9 +120,8 @@ VALUES: dict[int, Callable[[Lanes, Lanes], Lanes]] = {
     op.DIVIDE: lambda a, b: a / b,
     op.EXP: lambda a, _: a.exp(),
     op.LOG: lambda a, _: a.log(),
-    op.LOG1P: lambda a, _: (a + 1).log(),
+    op.LOG1P: lambda a, _: a.log1p(),
     op.SQRT: lambda a, _: a.builtin("sqrt"),
-    op.POWER: lambda a, b: a.builtin("pow", b),
     op.SIGMOID: lambda a, _: a.of(1) / ((-a).exp() + 1),
     op.MAXIMUM: lambda a, b: a.choose(">=", b, a, b),
     op.LESS: lambda a, b: a.choose("<", b, 1, 0),
@@ -129,10 +138,6 @@ SLOPES: dict[int, Callable[..., tuple[Lanes, ...]]] = {
     op.LOG: lambda w, a, b, r: (w * (a.of(1) / a),),
     op.LOG1P: lambda w, a, b, r: (w / (a + 1),),
     op.SQRT: lambda w, a, b, r: (w * (r.of(0.5) / r),),
-    op.POWER: lambda w, a, b, r: (
-        w * b * a.builtin("pow", b - 1),
-        a.choose(">", 0, w * r * a.log(), 0),
-    ),
     op.SIGMOID: lambda w, a, b, r: (w * (r - r * r),),
     op.MAXIMUM: lambda w, a, b, r: (a.choose(">=", b, w, 0), a.choose(">=", b, 0, w)),
     op.LESS: lambda w, a, b, r: (),

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from strayfit.inference.tape import cohort_calls
-from strayfit.inference.tape import evaluator as op
+from strayfit.inference.tape import operations as op
 from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder, UnsupportedGraph
-from strayfit.inference.tape.machine_code import compile_body
+from strayfit.inference.tape.packing import pack
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -69,7 +69,7 @@ class Recorder:
         for variable, own, shape in zip(self._values, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
         _walk(tape, self._nodes, known)
-        return tape.pack(int(known[self._density].slots))
+        return pack(tape, int(known[self._density].slots))
 
 
 def _is_check(node: Any) -> bool:
@@ -104,49 +104,6 @@ def _slots(tape: TapeBuilder, value: Any) -> np.ndarray:
     return value.slots if isinstance(value, Slots) else tape.constant(value)
 
 
-def _record_loop(tape: TapeBuilder, scan: Any, inputs: list[Any]) -> list[Slots]:
-    """A scan whose states look back one step, as repeated calls of its compiled body."""
-    from pytensor.graph.traversal import io_toposort
-
-    series, histories, fixed = (
-        [_slots(tape, value) for value in part(inputs)]
-        for part in (scan.outer_seqs, scan.outer_sitsot, scan.outer_non_seqs)
-    )
-    states = [history[0] for history in histories]
-    example = [*(each[0] for each in series), *states, *fixed]
-    if len(example) != len(scan.inner_inputs):
-        raise UnsupportedGraph("a loop that looks back more than one step")
-
-    def flat(arrays: list[np.ndarray]) -> np.ndarray:
-        return np.concatenate([np.ravel(array) for array in arrays])
-
-    def shaped(slots: np.ndarray, like: list[np.ndarray]) -> list[np.ndarray]:
-        parts = np.split(slots, np.cumsum([array.size for array in like])[:-1])
-        return [part.reshape(array.shape) for part, array in zip(parts, like, strict=True)]
-
-    varying = flat(
-        [
-            *(np.asarray((each >= 0).any(axis=0)) for each in series),
-            *(np.ones(state.shape, bool) for state in states),
-            *(each >= 0 for each in fixed),
-        ]
-    )
-    inner = TapeBuilder(len(varying))
-    arguments = shaped(np.arange(len(varying)), example)
-    known = dict(zip(scan.inner_inputs, map(Slots, arguments), strict=True))
-    _walk(inner, io_toposort(scan.inner_inputs, scan.inner_outputs), known)
-    results = [_slots(inner, known[variable]) for variable in scan.inner_outputs]
-    body, rounds = compile_body(inner, arguments, results, varying), []
-    for step in range(int(inputs[0])):
-        called = tape.call(body, flat([*(each[step] for each in series), *states, *fixed]))
-        rounds.append(shaped(called, results))
-        states = rounds[-1][: len(states)]
-    outputs = [np.stack(each) for each in zip(*rounds, strict=True)]
-    for number, history in enumerate(histories):
-        outputs[number] = np.concatenate([history[:1], outputs[number]])
-    return [Slots(output) for output in outputs]
-
-
 def _is_real(variable: Any) -> bool:
     return getattr(variable, "dtype", "").startswith("float")
 
@@ -165,16 +122,14 @@ def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
         varying = [_slots(tape, value) for value in inputs[: cohort_calls.VARYING]]
         kernel = cohort_calls.KERNELS[node.op.name]
         return list(map(Slots, kernel(tape, varying, inputs[cohort_calls.VARYING :])))
-    if kind == "AllocEmpty":
-        return [np.zeros([int(length) for length in inputs])]
+    if kind == "OpFromGraph" and node.op.name == "accumulate":
+        return [Slots(tape.accumulate(*(_slots(tape, value) for value in inputs)))]
     if not any(isinstance(value, Slots) for value in inputs):
         return _perform(node, inputs)
 
     def slots(value: Any) -> np.ndarray:
         return _slots(tape, value)
 
-    if kind == "Scan":
-        return _record_loop(tape, node.op, inputs)
     if kind in {"Shape", "Shape_i"}:
         return _perform(node, [inputs[0].slots])
     rearranges = kind in _REARRANGING or getattr(node.op, "set_instead_of_inc", False)

@@ -1,6 +1,9 @@
-"""The state-space SMP: the linked stocks through time, and how they are seen and fished."""
+"""The linked stocks through time. docs/population.md has the numbered equations.
+
+`process` is the dynamics with their errors, `observation` how the stocks are observed, and
+`states` the coordinates in which any latent states are sampled. `model` joins the three.
+"""
 
 from strayfit.models.population.model import Population
-from strayfit.models.population.structure import SIGHTINGS
 
-__all__ = ["SIGHTINGS", "Population"]
+__all__ = ["Population"]

@@ -1,12 +1,11 @@
 """What a tonne of catch costs this year's spawners, next year's, and the young."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from strayfit.models.base import Arrays, Parameter
 from strayfit.models.population.series import Series
+from strayfit.support.arrays import Array
 
 _SAMPLED = ("catch_cost", "catch_timing", "young_vulnerability", "young_biomass")
 _AGES_FOLLOWED = 200
@@ -36,7 +35,7 @@ class CatchCosts:
         names = [*_SAMPLED, "mature_growth"] if series.ripe.any() else _SAMPLED
         self.parameters = [Parameter(n, getattr(priors, n)) for n in names if n not in self.data]
 
-    def at(self, values: Arrays, data: Arrays, ripe: Any) -> Arrays:
+    def at(self, values: Arrays, data: Arrays, ripe: Array) -> Arrays:
         """As (..., row, 1), for the share of the catch in each row that is `ripe`.
 
         A ripe fish is one spawner less, and no immature fish is caught with it.

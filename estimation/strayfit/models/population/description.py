@@ -3,100 +3,109 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.models.base import BY_CELL, Arrays, Described, Quantity, Replicates
+from strayfit.models.base import BY_CELL, BY_STOCK, Arrays, Described, Quantity, Replicates
 from strayfit.models.population.life import SCHEDULE
-from strayfit.models.population.structure import Structure
-from strayfit.models.population.year import FISHED_OUT
+from strayfit.models.population.process import Conditions
+from strayfit.models.population.structure import History, Structure
+from strayfit.support.arrays import Array
 
-BY_STOCK, BY_YEAR = ("stock",), ("year", "stock")
+BY_YEAR = ("year", "stock")
 
 
 def describe(model: Structure, values: Arrays) -> dict[str, Described]:
     """`states` holds what pairing needs, and what an outlook needs of the last year."""
-    fixed, regime = model.fixed(values, model.data, np), model.series.regime
-    regimes = len(model.dataset.regimes)
-    path = model.run(values, model.data, ["spawners", "recruits", "adults_left", "biomass"])
-    scale, counted = model.sizes.spawners, model.data["counted"] > 0
+    values = model.with_life_history(values, model.data, np)
+    (c, history), scale = model.fitted(values), model.sizes.spawners
     # Recruits that nobody counted are given as the spawning biomass that they are worth.
-    worth = fixed["recruit_yield"] * scale
-    recruit_scale = np.where(counted, model.sizes.recruits, worth)
-
-    def by_regime(yearly: np.ndarray) -> np.ndarray:
-        rows = [regime == r if r in regime else regime >= 0 for r in range(regimes)]
-        return np.stack([yearly[:, own].mean(axis=1) for own in rows], axis=1)
-
-    born = np.minimum(np.arange(len(regime)), len(model.recruit_drift.basis) - 1)
-    drift = model.recruit_drift.at(values, model.recruit_drift.basis[born])
-    drift = np.exp(drift + np.zeros((1, len(regime), 1)))
-    usual, shape = by_regime(drift), worth.shape
-    now = np.log(drift[:, -1] / usual[:, regime[-1]]) + model.curve.since_shift(values, regime[-1])
-    recruitment: Described = {
-        **model.curve.describe(values, recruit_scale[:, None] * usual),
-        **model.recruit_shocks.describe(values, "recruit"),
-        **model.recruit_drift.describe(values),
-        "current_recruit_change": Quantity(BY_STOCK, np.broadcast_to(now, shape)),
-        "recruit_yield": Quantity(BY_STOCK, worth / recruit_scale),
-        **{name: Quantity(BY_STOCK, np.broadcast_to(fixed[name], shape)) for name in SCHEDULE},
+    worth = values["worth"][:, 0] * scale
+    recruit_scale = np.where(model.data["counted"] > 0, model.sizes.recruits, worth)
+    survival = model.survival.describe(values, model.series.regime) | _survival_error(model, values)
+    recruitment = _recruitment(model, values, recruit_scale)
+    recruitment["recruit_yield"] = Quantity(BY_STOCK, worth / recruit_scale)
+    for name in SCHEDULE:
+        shares = np.broadcast_to(getattr(c.rates, name), values["worth"].shape)
+        recruitment[name] = Quantity(BY_STOCK, shares[:, 0])
+    if not model.counted:
+        recruitment["recruit_autocorrelation"] = survival["survival_autocorrelation"]
+    spawners, recruits = (
+        np.broadcast_to(np.exp(states.logs), history.fished.biomass.shape) for states in history[:2]
+    )
+    return {
+        "recruitment": recruitment,
+        "survival": survival | model.fishery.describe(values),
+        "observation": _observation(model, values),
+        "states": _means(model, history, spawners, survival) | _last_year(model, c, history, spawners),
+        "paths": {
+            "spawners": Quantity(BY_YEAR, (spawners * scale).astype(np.float32)),
+            "recruits": Quantity(BY_YEAR, (recruits * recruit_scale[:, None]).astype(np.float32)),
+        },
     }
-    survival = model.survival.describe(values, regime) | _survival_shocks(model, values)
-    lag, waits = model.life.recruit_lag, len(model.dataset.entry) - 1
-    biomass, mobile = by_regime(path["biomass"]), by_regime(path["adults_left"])
+
+
+def _by_regime(model: Structure, yearly: Array) -> Array:
+    """A regime with no years takes the mean of all."""
+    regime = model.series.regime
+    rows = [regime == r if r in regime else regime >= 0 for r in range(len(model.dataset.regimes))]
+    return np.stack([yearly[:, own].mean(axis=1) for own in rows], axis=1)
+
+
+def _recruitment(model: Structure, values: Arrays, scale: Array) -> Described:
+    regime, walk = model.series.regime, model.recruit_drift
+    born = np.minimum(np.arange(len(regime)), len(walk.basis) - 1)
+    drift = np.exp(walk.at(values, walk.basis[born]) + np.zeros((1, len(regime), 1)))
+    usual = _by_regime(model, drift)
+    now = np.log(drift[:, -1] / usual[:, regime[-1]]) + model.curve.since_shift(values, regime[-1])
+    return {
+        **model.curve.describe(values, scale[:, None] * usual),
+        **model.recruit_noise.describe(values, "recruit"),
+        **walk.describe(values),
+        "current_recruit_change": Quantity(BY_STOCK, np.broadcast_to(now, scale.shape)),
+    }
+
+
+def _survival_error(model: Structure, values: Arrays) -> Described:
+    regimes = len(model.dataset.regimes)
+    own, shared, memory = model.survival_error(values, np.eye(regimes) - 1 / regimes, np)
+    return {
+        "survival_noise": Quantity(BY_CELL, np.sqrt(own)),
+        "survival_year_effect": Quantity(("regime",), np.sqrt(shared[..., 0])),
+        "survival_autocorrelation": Quantity((), memory[:, 0, 0]),
+    }
+
+
+def _means(model: Structure, history: History, spawners: Array, survival: Described) -> Described:
+    scale, biomass = model.sizes.spawners, _by_regime(model, history.fished.biomass)
+    mobile = _by_regime(model, history.fished.adults)
     if model.life.recruits_disperse:
         mobile = biomass / np.exp(survival["net_survival"].draws) / (1 - model.life.spawn_loss)
-    louder = survival["survival_noise"].draws[:, regime[-1]] / fixed["survival_own"]
-    states: Described = {
-        "mean_spawners": Quantity(BY_CELL, by_regime(path["spawners"]) * scale),
+    return {
+        "mean_spawners": Quantity(BY_CELL, _by_regime(model, spawners) * scale),
         "mean_adults": Quantity(BY_CELL, mobile * scale),
         "mean_biomass": Quantity(BY_CELL, biomass * scale),
         # Pairing with a draw of dispersal changes these two.
         "young_offset": Quantity(BY_CELL, np.zeros_like(biomass)),
         "extra_yield": Quantity(BY_CELL, np.ones_like(biomass)),
-        "year_classes": Quantity((), np.full(len(biomass), bool(model.counts))),
-        "last_spawners": Quantity(
-            ("years_back", "stock"),
-            np.stack([path[f"spawners_{back}"] for back in range(lag)], axis=1) * scale,
-        ),
-        "last_fish": Quantity(
-            ("pool", "stock"),
-            np.stack(
-                [
-                    path[k]
-                    for k in ["adults", "near", "far", *map("waiting_{}".format, range(waits))]
-                ],
-                axis=1,
-            )
-            * scale,
-        ),
-        "last_recruit_shock": Quantity(BY_STOCK, path["recruit_shock"]),
-        "last_survival_shock": Quantity(BY_STOCK, path["survival_shock"] * louder),
     }
+
+
+def _last_year(model: Structure, c: Conditions, history: History, spawners: Array) -> Described:
+    scale, draws = model.sizes.spawners, len(spawners)
+    near, far, waiting = history.passage.young.times(history.fished.young_share)
+    pools = np.stack([pool[:, -1] for pool in (history.fished.adults, near, far, *waiting)], axis=1)
+    back = np.maximum(spawners.shape[1] - 1 - np.arange(model.life.recruit_lag), 0)
+    of_recruits, of_survival = history.recruit_errors()[:, -1], history.biomass_errors(np)[:, -1]
+    if not model.counted:  # each part of the one error is expected in proportion to its variance
+        new = (history.passage.newcomers / history.passage.biomass)[:, -1]
+        each = of_survival / sum(history.expected_biomass.error[:2])[:, -1]
+        of_recruits = each * new * sum(c.recruit_error[:2])[:, -1]
+        of_survival = each * (1 - new) * sum(c.survival_error[:2])[:, -1]
     return {
-        "recruitment": recruitment,
-        "survival": survival | model.fishery.describe(values),
-        "observation": _observation(model, values),
-        "states": states,
-        "paths": {
-            "spawners": Quantity(BY_YEAR, (path["spawners"] * scale).astype(np.float32)),
-            "recruits": Quantity(
-                BY_YEAR, (path["recruits"] * recruit_scale[:, None]).astype(np.float32)
-            ),
-        },
-    }
-
-
-def _survival_shocks(model: Structure, values: Arrays) -> Described:
-    described = model.survival_shocks.describe(values, "survival")
-    regimes = len(model.dataset.regimes)
-    shift = values.get("noise_regime", np.zeros((1, 1)))
-    scale = np.exp(shift @ (np.eye(regimes) - 1 / regimes))
-    return described | {
-        "survival_noise": Quantity(
-            BY_CELL, described["survival_noise"].draws[:, None] * scale[..., None]
-        ),
-        "survival_year_effect": Quantity(
-            ("regime",),
-            described["survival_year_effect"].draws[:, None] * scale,
-        ),
+        "year_classes": Quantity((), np.full(draws, model.counted)),
+        "error_spares_recruits": Quantity((), np.zeros(draws, bool)),
+        "last_spawners": Quantity(("years_back", "stock"), spawners[:, back] * scale),
+        "last_fish": Quantity(("pool", "stock"), pools * scale),
+        "last_recruit_shock": Quantity(BY_STOCK, of_recruits),
+        "last_survival_shock": Quantity(BY_STOCK, of_survival),
     }
 
 
@@ -120,44 +129,14 @@ def _observation(model: Structure, values: Arrays) -> Described:
     return described
 
 
-def states_ahead(
-    model: Structure, values: Arrays, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Log spawners and recruits as they might have come from the fitted year before."""
-    fixed = model.fixed(values, model.data, np)
-    path = model.run(values, model.data, ["expected_recruits", "expected_biomass", "surprise_sd"])
-    yearly = model.fishery.series(values, model.data, np)
-
-    luck = rng.normal(size=(2, *path["surprise_sd"].shape))
-    before = yearly["catch_before"]
-    biomass = np.exp(path["expected_biomass"] + path["surprise_sd"] * luck[0])
-    spawners = np.maximum(biomass - before * yearly["catch"], FISHED_OUT)
-    spawners = spawners / (1 + before * yearly.get("unknown_fishing", 0.0))
-    spread = np.hypot(fixed["recruit_own"], fixed["recruit_shared"])[:, None]
-    recruits = path["expected_recruits"] + spread * luck[1]
-    return np.log(spawners), recruits
-
-
-def unguided(model: Structure, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-    """Whole histories that owe nothing to the sightings."""
-    path = blind_path(model, values)
-    return seen(model, values, np.log(path["spawners"]), np.log(path["recruits"]), rng)
-
-
-def blind_path(model: Structure, values: Arrays) -> Arrays:
-    """Scaled spawners and recruits, with the standard normals taken as the shocks themselves."""
-    hidden = {name: 0 * array for name, array in model.data.items() if name.endswith("_seen")}
-    with np.errstate(all="ignore"):  # a stock drawn from the priors may be fished out
-        return model.run(values, model.data | hidden, ["spawners", "recruits"], blind=True)
-
-
-def seen(
+def reported(
     model: Structure,
     values: Arrays,
     log_spawners: np.ndarray,
     log_recruits: np.ndarray,
     rng: np.random.Generator,
 ) -> dict[str, Replicates]:
+    """What each source might report of these states."""
     found: dict[str, Replicates] = {}
     for source in model.sources:
         record = source.record

@@ -1,7 +1,7 @@
 """How catch follows the stock, and catches that are unknown."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from strayfit.models.base import STANDARD, Arrays, Described, Parameter, Quantity, one_hot
 from strayfit.models.population.catch_costs import CatchCosts
 from strayfit.models.population.series import Series, column_means
+from strayfit.models.recursion import lagged
+from strayfit.support.arrays import Array, Backend, Number
 
 _NEAREST_YEARS, _LEAST_FISHING, _USUAL_FISHING = 10, 0.01, 0.2
 # Log SDs of an unknown catch / spawners: for a stock's gaps together, and from year to year.
@@ -16,6 +18,16 @@ _GAP_LEVEL, _GAP_YEAR = 0.7, 0.5
 # Catch is never taken for a sharper index of the stock than this.
 _LEAST_SCATTER, _TAIL = 0.2, 4
 _T_CONSTANT = math.lgamma((_TAIL + 1) / 2) - math.lgamma(_TAIL / 2) - math.log(_TAIL * math.pi) / 2
+
+
+class Harvest(NamedTuple):
+    """As (..., year, stock): the catch, or else catch / spawners, and what a tonne of it costs."""
+
+    catch: Array
+    unknown_fishing: Array
+    catch_before: Array
+    catch_after: Array
+    young_vulnerability: Array
 
 
 class Fishery:
@@ -31,7 +43,7 @@ class Fishery:
         catch, rough = series.catch / scale, series.rough / scale
         gaps, fished = np.isnan(catch), catch > 0
         self.follows = dataset.spec.population.catch_follows_stock and bool(fished.any())
-        self.costs = CatchCosts(series)
+        self.costs, self._stocks = CatchCosts(series), stocks
         self.parameters = list(self.costs.parameters)
         self.data = {"catch": np.nan_to_num(catch), "ripe": series.ripe, **self.costs.data}
         if self.follows:
@@ -47,6 +59,7 @@ class Fishery:
             )
             self.data |= {
                 "fished": fished.astype(float),
+                "last_fished": np.maximum.accumulate(fished * np.arange(len(fished))[:, None]),
                 "catch_anomaly": np.nan_to_num(logs - usual_log.to_numpy()),
                 "usual_biomass": np.nan_to_num(usual_size.to_numpy()),
                 "catch_regime": one_hot(series.regime, regimes),
@@ -62,50 +75,57 @@ class Fishery:
             self.data["gap_fishing"] = np.where(gaps, np.maximum(usual, _LEAST_FISHING), 0)
             self.data["gap_place"] = np.maximum(np.cumsum(gaps).reshape(gaps.shape) - 1, 0)
 
-    def usual_costs(self, values: Arrays, data: Arrays) -> Arrays:
-        """Those of the whole series' catch, as (..., 1)."""
+    def usual(self, values: Arrays, data: Arrays) -> Arrays:
+        """The costs of the whole series' catch, as (..., 1, 1)."""
         ripe = (data["ripe"] * data["catch"]).sum() / (data["catch"].sum() + 1e-12)
-        return {name: cost[..., 0, :] for name, cost in self.costs.at(values, data, ripe).items()}
+        return self.costs.at(values, data, ripe)
 
-    def fixed(self, values: Arrays) -> Arrays:
-        following = ("catch_following", "catch_autocorrelation") if self.follows else ()
-        return {name: values[name][..., None] for name in following}
-
-    def series(self, values: Arrays, data: Arrays, xp: Any) -> Arrays:
-        series = {"catch": data["catch"], **self.costs.at(values, data, data["ripe"])}
+    def harvest(self, values: Arrays, data: Arrays, xp: Backend) -> Harvest:
+        unknown = 0 * data["catch"]
         if "gap_z" in values:
-            luck = _GAP_YEAR * values["gap_z"][..., data["gap_place"]]
-            luck = luck + _GAP_LEVEL * values["gap_level_z"][..., None, :]
-            series["unknown_fishing"] = data["gap_fishing"] * xp.exp(luck)
-        if self.follows:
-            following = values["catch_following"][..., None, None]
-            level = data["catch_regime"] @ values["catch_level_z"]
-            scatter = _LEAST_SCATTER + data["catch_regime"] @ values["catch_scatter"][..., None]
-            series |= {
-                "fished": data["fished"],
-                "catch_anomaly": data["catch_anomaly"] + following * data["usual_biomass"] - level,
-                "catch_scatter": scatter,
-            }
-        return series
+            deviation = _GAP_YEAR * values["gap_z"][..., data["gap_place"]]
+            deviation = deviation + _GAP_LEVEL * values["gap_level_z"][..., None, :]
+            unknown = data["gap_fishing"] * xp.exp(deviation)
+        return Harvest(data["catch"], unknown, **self.costs.at(values, data, data["ripe"]))
 
-    @staticmethod
+    def residuals(
+        self, values: Arrays, data: Arrays, log_biomass: Array, rows: slice = slice(None)
+    ) -> Array:
+        """Of log catch, in these rows of the years (15)."""
+        level = data["catch_regime"][rows] @ values["catch_level_z"]
+        relative = log_biomass - data["usual_biomass"][rows]
+        following = values["catch_following"][..., None, None] * relative
+        return data["fished"][rows] * (data["catch_anomaly"][rows] - level - following)
+
     def log_density(
-        log_biomass: Any, last: Any, year: Arrays, fixed: Arrays, xp: Any
-    ) -> tuple[Any, Any]:
-        """Of a year's catches, and their residuals. A closure leaves the last residual standing."""
-        residual = year["catch_anomaly"] - fixed["catch_following"] * log_biomass
-        surprise = (residual - fixed["catch_autocorrelation"] * last) / year["catch_scatter"]
-        terms = -(_TAIL + 1) / 2 * xp.log(1 + surprise**2 / _TAIL)
-        terms = year["fished"] * (terms + (_T_CONSTANT - xp.log(year["catch_scatter"])))
-        return terms.sum(axis=-1, keepdims=True), last + year["fished"] * (residual - last)
+        self,
+        values: Arrays,
+        data: Arrays,
+        now: Array,
+        before: Array,
+        xp: Backend,
+        rows: slice = slice(None),
+    ) -> Array:
+        """Of each year's residuals, given those of the last year `before` it that had a catch."""
+        scatter = _LEAST_SCATTER + data["catch_regime"][rows] @ values["catch_scatter"][..., None]
+        surprise = (now - values["catch_autocorrelation"][..., None, None] * before) / scatter
+        terms = -(_TAIL + 1) / 2 * xp.log(1 + surprise**2 / _TAIL) + (_T_CONSTANT - xp.log(scatter))
+        return (data["fished"][rows] * terms).sum(axis=-1)
+
+    def log_likelihood(self, values: Arrays, data: Arrays, log_biomass: Array, xp: Backend) -> Number:
+        if not self.follows:
+            return 0.0
+        now = self.residuals(values, data, log_biomass)
+        last = now[..., data["last_fished"], np.arange(self._stocks)]
+        return self.log_density(values, data, now, lagged(last, 1, np.zeros(1), xp), xp)
 
     def describe(self, values: Arrays) -> Described:
         """Projections take the costs of the last year's fishery."""
         costs = self.costs.at(values, self.data, self.data["ripe"])
         last = {name: cost[:, -1] for name, cost in costs.items()}
-        return {
-            name: Quantity((), draws[:, 0]) for name, draws in (last | self.fixed(values)).items()
-        }
+        described = {name: Quantity((), draws[:, 0]) for name, draws in last.items()}
+        following = ("catch_following", "catch_autocorrelation") if self.follows else ()
+        return described | {name: Quantity((), values[name]) for name in following}
 
 
 def _nearest_means(fishing: np.ndarray) -> np.ndarray:

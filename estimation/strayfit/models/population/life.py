@@ -1,7 +1,6 @@
 """Adult survival, and the way that recruits become spawning biomass."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.population.series import Series
 from strayfit.models.shocks import Drift
 from strayfit.spec.hypotheses import SurvivalHypothesis
-from strayfit.spec.priors import Priors
+from strayfit.spec.priors import Prior, Priors
+from strayfit.support.arrays import Array, Backend
 
 SCHEDULE = ("delayed", "distant", "pace")
 # Priors on differences in G - M are taken at this yearly loss, and in proportion at any other.
@@ -27,7 +27,7 @@ class Survival:
     The log of the loss is pooled and drifts, so adults can never replace themselves.
     """
 
-    def __init__(self, series: Series, hypothesis: SurvivalHypothesis) -> None:
+    def __init__(self, series: Series, hypothesis: SurvivalHypothesis, one_drift: bool) -> None:
         dataset, priors = series.dataset, series.dataset.spec.priors
         self.climate, stocks = Climate(dataset, hypothesis), len(dataset.stocks)
         self._shed = -np.log1p(-dataset.spec.life_history.spawn_loss)
@@ -52,7 +52,7 @@ class Survival:
             by_stock=mortality is None,
             covariate=bool(hypothesis.covariate),
         )
-        self.drift = drift_of("survival", series, self.climate, priors.survival_drift)
+        self.drift = drift_of("survival", series, self.climate, priors.survival_drift, one_drift)
         self.parameters = [*levels, *self.effects.parameters, *self.drift.parameters]
         self.variant = self._shed
         self.data = {
@@ -61,7 +61,7 @@ class Survival:
             "log_mortality": np.zeros(stocks) if mortality is None else np.log(mortality),
         }
 
-    def log_loss(self, values: Arrays, data: Arrays, design: Any, xp: Any) -> Any:
+    def log_loss(self, values: Arrays, data: Arrays, design: Array, xp: Backend) -> Array:
         """Without drift, as (..., row of the design, stock)."""
         if "survival_level" in values:
             loss = self._shed - values["survival_level"]
@@ -74,18 +74,14 @@ class Survival:
         effects = self.effects.at(values, design) / USUAL_LOSS
         return level[..., None, :] - effects
 
-    def net(self, log_loss: Any, xp: Any) -> Any:
+    def net(self, log_loss: Array, xp: Backend) -> Array:
         """G - M."""
         return self._shed - xp.exp(log_loss)
 
-    def yearly(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        steady = self.log_loss(values, data, data["survival_design"], xp)
-        return self.net(steady + self.drift.at(values, data["survival_basis"]), xp)
-
-    def typical(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        """G - M with no effect of climate, as (..., stock)."""
+    def typical(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
+        """G - M with no effect of climate, as (..., 1, stock)."""
         neutral = np.zeros((1, self.climate.size))
-        return self.net(self.log_loss(values, data, neutral, xp), xp)[..., 0, :]
+        return self.net(self.log_loss(values, data, neutral, xp), xp)
 
     def describe(self, values: Arrays, regime: np.ndarray) -> Described:
         """A regime's level is its mean over the years, given as each year's `regime`."""
@@ -114,13 +110,13 @@ class Survival:
         return described
 
 
-def drift_of(name: str, series: Series, climate: Climate, prior: Any, lag: int = 0) -> Drift:
-    """Drift within each of the hypothesis's regimes, or over all years if it has none."""
+def drift_of(name: str, series: Series, climate: Climate, prior: Prior, unbroken: bool, lag: int = 0) -> Drift:
+    """Drift within each of the hypothesis's regimes, or over all years if `unbroken` or it has none."""
     dataset, hypothesis = series.dataset, climate.hypothesis
     settings = dataset.spec.survival if name == "survival" else dataset.spec.recruitment
     years = series.climate_years[: len(series.years) - lag]
     stepped = hypothesis.regime != "none" and not (hypothesis.covariate or hypothesis.finds_shifts)
-    periods = climate.regime_of(years) if stepped else np.zeros(len(years), int)
+    periods = climate.regime_of(years) if stepped and not unbroken else np.zeros(len(years), int)
     wanted = getattr(hypothesis, "drift", None)
     wanted = settings.drift if wanted is None else wanted
     return Drift(name, prior, periods, len(dataset.stocks), wanted)
@@ -154,7 +150,7 @@ def schedule_from_ages(dataset: Dataset) -> dict[str, np.ndarray]:
         adults = np.zeros((len(grid["pace"]), 1))
         young, path = dynamics.steady_young(rates, 0.0), []
         for age in range(_AGES_COMPARED):
-            year = dynamics.advance(rates, adults, young, float(age == 0), 0.0, np.zeros((1, 1)))
+            year = dynamics.advance(rates, adults, young, np.array(float(age == 0)), 0.0, np.zeros((1, 1)))
             adults, young = year.biomass, year.young
             path.append(adults[:, 0])
         misfit = np.array(path) / np.sum(path, axis=0) - (wanted / wanted.sum())[:, None]

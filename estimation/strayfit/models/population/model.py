@@ -1,32 +1,71 @@
-"""The population model whole: its structure, its scoring and what is reported of it."""
+"""The population model's density: its process, its observations and its catch."""
 
-from typing import Any
+import math
 
 import numpy as np
 
 from strayfit.models.base import Arrays, Described, Replicates
-from strayfit.models.population.description import describe, seen, states_ahead, unguided
-from strayfit.models.population.filtering import filtered
-from strayfit.models.population.structure import SIGHTINGS, Structure
+from strayfit.models.population import description, forward, process
+from strayfit.models.population.process import FIRST_YEAR_SD
+from strayfit.models.population.structure import OBSERVED, History, Structure
+from strayfit.models.recursion import lagged
+from strayfit.support.arrays import Array, Backend
 
 
 class Population(Structure):
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
-        return self.run(values, data, ["density"], xp)["density"][..., 0]
+    """Two regressions on the years before, for recruits and for biomass (docs/population.md).
 
-    def predictive(self, values: Arrays) -> np.ndarray:
-        return filtered(self, values)
+        log recruits[t]                = log curve(spawners[t - lag]) + drift + error
+        log (spawners[t] + c catch[t]) = log dynamics.advance(year t - 1, recruits[t]) + error
+
+    Spawners and recruits are the data where an assessment gives them, and otherwise latent.
+    """
+
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
+        c = self.conditions(values, data, xp)
+        history = self.history(values, data, c, self.spawners(values, data, c, xp), xp)
+        of_process = self.of_process(data, history, history, xp).sum(axis=-1)
+        return of_process + self.of_data(values, data, history, xp)
+
+    def of_process(self, data: Arrays, now: History, before: History, xp: Backend) -> Array:
+        """The log density of each year and stock's states, given the errors that `before` has of
+        the year before."""
+        none, first = np.zeros(1), data["is_first"]
+        errors, last = now.biomass_errors(xp), lagged(before.biomass_errors(xp), 1, none, xp)
+        density = process.log_density(errors, last, now.expected_biomass.error, data["is_second"], xp)
+        start = (now.spawners.logs[..., :1, :] - data["log_first_spawners"]) / FIRST_YEAR_SD
+        start = -(start**2 + math.log(2 * math.pi * FIRST_YEAR_SD**2)) / 2
+        density = first * start + (1 - first) * (density + xp.log(now.fished.slope))
+        if not self.counted:
+            return density
+        errors, last = now.recruit_errors(), lagged(before.recruit_errors(), 1, none, xp)
+        return density + process.log_density(errors, last, now.expected_recruits.error, first, xp)
+
+    def of_data(self, values: Arrays, data: Arrays, history: History, xp: Backend) -> Array:
+        """The log density of each year's observations and catch given its states, with the
+        correction for the coordinates of any that are latent."""
+        density = self.fishery.log_likelihood(values, data, xp.log(history.fished.biomass), xp)
+        for source, seen in zip(self.sources, self.observations(values, data, xp), strict=True):
+            states = history.spawners if source in self.sightings else history.recruits
+            density = density + seen.log_density(states.logs, xp)
+        return density + history.spawners.correction + history.recruits.correction  # type: ignore[return-value]
+
+    def predictive(self, values: Arrays) -> Array:
+        return forward.filtered(self, values) if self.has_states else self.pointwise(values)
 
     def describe(self, values: Arrays) -> dict[str, Described]:
-        return describe(self, values)
+        return description.describe(self, values)
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
-        states = states_ahead(self, values, rng)
-        each = [s.replicate_logs(values, states[s in self.counts], rng) for s in self.sources]
-        return {SIGHTINGS: np.stack(each, axis=2)}
+        spawners, recruits = forward.simulated(self, values, rng)
+        each = [
+            source.replicate_logs(values, spawners if source in self.sightings else recruits, rng)
+            for source in self.sources
+        ]
+        return {OBSERVED: np.stack(each, axis=2)}
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        return seen(self, values, *states_ahead(self, values, rng), rng)
+        return description.reported(self, values, *forward.a_year_ahead(self, values, rng), rng)
 
     def replicate_prior(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
-        return unguided(self, values, rng)
+        return description.reported(self, values, *forward.simulated(self, values, rng), rng)

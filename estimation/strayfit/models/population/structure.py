@@ -1,50 +1,57 @@
-"""The linked stocks through time, with latent spawners and recruits."""
+"""The population model's parts and parameters, and the history that a draw of them implies."""
 
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from strayfit import dynamics
 from strayfit.dataset import Dataset
-from strayfit.models.base import (
-    STANDARD,
-    STOCK_OR_ALL,
-    Arrays,
-    Model,
-    Parameter,
-)
+from strayfit.models.base import BY_STOCK, STANDARD, Arrays, Labels, Model, Parameter
+from strayfit.models.population import process
 from strayfit.models.population.fishery import Fishery
 from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedule_from_ages
-from strayfit.models.population.observation import Source, combined
+from strayfit.models.population.observation import LEAST_ERROR, Observation, Source
+from strayfit.models.population.process import Conditions, Expected, Fished, Movement
 from strayfit.models.population.series import Series
-from strayfit.models.population.year import packed, recruit_share, spared, step
-from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
-from strayfit.models.recursion import recur
-from strayfit.models.shocks import Shocks
+from strayfit.models.population.states import RecruitStates, SpawnerStates, States, moving_mean
+from strayfit.models.recruitment_curve import PER_RECRUIT, ROUNDING, RecruitmentCurve
+from strayfit.models.recursion import lagged
+from strayfit.models.shocks import Scales, Shocks
 from strayfit.projection.pairing import MeanMovement
 from strayfit.spec.hypotheses import RecruitmentHypothesis, SurvivalHypothesis
+from strayfit.spec.priors import Priors
+from strayfit.support.arrays import Array, Backend
 
-# Log SDs before the first year: of spawners, of the young.
-_EARLIER_SPAWNERS, _EARLIER_YOUNG = 0.75, 0.4
-# Shocks that lasted longer would be a second drift, and the two could not be told apart.
+OBSERVED = "log_sightings"
+_EARLIER_YOUNG = 0.4  # the log SD of recruitment before the first year, about the curve
+# Errors that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
-SIGHTINGS = "log_sightings"
+_USUAL_NEWCOMERS = 0.35  # their share of the biomass, used only to place the states
+
+
+class History(NamedTuple):
+    """Every year's states, what was expected of them, and what they left."""
+
+    spawners: States
+    recruits: States
+    expected_recruits: Expected
+    expected_biomass: Expected
+    fished: Fished
+    passage: dynamics.Passage
+
+    def recruit_errors(self) -> Array:
+        return self.recruits.logs - self.expected_recruits.log
+
+    def biomass_errors(self, xp: Backend) -> Array:
+        return xp.log(self.fished.biomass) - self.expected_biomass.log
 
 
 class Structure(Model):
-    """The SMP of `dynamics`, with chance in recruitment and survival. See docs/models.md.
+    """Biomass is in units of each stock's mean spawners, and movement is fixed at the tags'
+    posterior mean. One unit is one year of all stocks."""
 
-        recruits[t] = curve(spawners[t - lag]) x exp(drift + recruit shock)
-        biomass[t]  = (survivors + fresh) x exp(survivors' share x survival shock)
-        spawners[t] = biomass[t] - catch_before x catch[t]
-
-    Biomass is in units of each stock's mean spawners. Movement is fixed at the tags' posterior
-    mean. One unit is one year of all stocks: the density of its data, given the year before.
-    """
-
-    name, starts_at_priors = "population", True
+    name, starts_at_priors, components = "population", True, ("recruitment", "survival")
 
     def __init__(
         self,
@@ -52,199 +59,230 @@ class Structure(Model):
         recruitment: RecruitmentHypothesis,
         survival: SurvivalHypothesis,
         movement: MeanMovement,
+        one_drift: bool = False,
     ) -> None:
+        """With `one_drift`, it runs through all the years, and not about each regime's mean."""
         spec, priors = dataset.spec, dataset.spec.priors
-        self.dataset, self.life, self.movement = dataset, spec.life_history, movement
+        self.dataset, self.life = dataset, spec.life_history
         self.series = series = Series(dataset)
         self.sizes = sizes = series.sizes
-        years, stocks, lag = len(series.years), len(dataset.stocks), self.life.recruit_lag
         self.units = pd.DataFrame({"stock": "", "year": series.years, "kind": "population"})
+        self.observed = {OBSERVED: ("year", "series", "stock")}
+        self.counted, lag = bool(series.recruits.seen.any()), self.life.recruit_lag
 
-        self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING)
+        by_steepness = priors.recruitment_productivity == Priors().recruitment_productivity
+        self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING, by_steepness)
         self.recruit_drift = drift_of(
-            "recruit", series, self.curve.climate, priors.recruitment_drift, lag
+            "recruit", series, self.curve.climate, priors.recruitment_drift, one_drift, lag
         )
-        self.survival, self.fishery = Survival(series, survival), Fishery(series, sizes.spawners)
-        self.recruit_shocks, self.survival_shocks = (
+        self.survival = Survival(series, survival, one_drift)
+        self.fishery = Fishery(series, sizes.spawners)
+        self._add_errors()
+        self._add_sources()
+        schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
+        parts = (self.survival, self.fishery, *self.sources, self.spawner_states, self.recruit_states)
+        self.parameters = [
+            parameter
+            for part in (self.curve, self.recruit_drift, self.recruit_noise, self.survival_noise, *parts)
+            for parameter in part.parameters
+        ]
+        self.parameters += self._own_parameters(schedule)
+        self.data = {name: array for part in parts for name, array in part.data.items()}
+        self.data |= schedule | self._yearly_data(movement)
+        self.observe(np.stack([source.logs for source in self.sources], axis=1))
+        self.variant = (self.curve.variant, self.life, self.survival.variant)
+
+    def _add_errors(self) -> None:
+        spec, priors, stocks = self.dataset.spec, self.dataset.spec.priors, len(self.dataset.stocks)
+        # Uncounted recruits have no error of their own that could persist.
+        recruits = spec.recruitment
+        recruits = recruits if self.counted else recruits.model_copy(update={"autocorrelation": False})
+        self.recruit_noise, self.survival_noise = (
             Shocks(f"{name}_", stocks, settings, own, shared, priors, _LONGEST_MEMORY)
             for name, settings, own, shared in (
-                ("recruit", spec.recruitment, priors.recruitment_noise, priors.recruitment_shared),
+                ("recruit", recruits, priors.recruitment_noise, priors.recruitment_shared),
                 ("survival", spec.survival, priors.survival_noise, priors.survival_shared),
             )
         )
+
+    def _add_sources(self) -> None:
+        """An assessment's error is fitted beside a survey, or if the user gives it a prior."""
+        series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
+        fitted = len(series.sightings) > 1 or priors.assessment_error != Priors().assessment_error
         self.sightings = [
-            Source(f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors)
+            Source(f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted)
             for n, r in enumerate(series.sightings)
         ]
-        counted = series.recruits.seen.any(axis=0)
-        self.counts = (
-            [Source("recruits", series.recruits, sizes.recruits, priors)] if counted.any() else []
-        )
+        counts = Source("recruits", series.recruits, sizes.recruits, priors, fitted)
+        self.sources = [*self.sightings, counts] if self.counted else self.sightings
+        self.spawner_states = SpawnerStates("spawners", self.sightings[0].given)
+        self.recruit_states = RecruitStates("recruits", counts.given | (not self.counted))
 
-        self.sources = [*self.sightings, *self.counts]
-        self.observed = {SIGHTINGS: ("year", "series", "stock")}
+    def _own_parameters(self, schedule: Arrays) -> list[Parameter]:
+        priors, regimes = self.dataset.spec.priors, len(self.dataset.regimes)
+        stocks = (len(self.dataset.stocks),)
+        own = [Parameter(n, getattr(priors, f"young_{n}")) for n in SCHEDULE if n not in schedule]
+        own.append(Parameter("earlier_young_z", STANDARD, stocks, BY_STOCK))
+        if self.counted:
+            own.append(Parameter("spawners_per_recruit", priors.recruit_yield, stocks, BY_STOCK))
+        if regimes > 1:
+            own.append(Parameter("noise_regime", priors.noise_regime, (regimes,), ("regime",)))
+        return own
 
-        parts: list[Any] = [self.survival, self.fishery, *self.sources]
-        self.parameters = [
-            parameter
-            for part in (self.curve, self.recruit_drift, self.recruit_shocks, self.survival_shocks)
-            for parameter in part.parameters
-        ]
-        self.parameters += [parameter for part in parts for parameter in part.parameters]
-        self.parameters += [
-            Parameter("earlier_z", STANDARD, (2, stocks), ("earlier", "stock")),
-            *(
-                Parameter(name, STANDARD, (years, stocks + 1), ("year", STOCK_OR_ALL), yearly=True)
-                for name in ("recruit_z", "survival_z")
-            ),
-        ]
-        if self.counts:
-            self.parameters.append(
-                Parameter("spawners_per_recruit", priors.recruit_yield, (stocks,), ("stock",))
-            )
-        if len(dataset.regimes) > 1:
-            shape = (len(dataset.regimes),)
-            self.parameters.append(
-                Parameter("noise_regime", priors.noise_regime, shape, ("regime",))
-            )
-        schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
-        self.parameters += [
-            Parameter(name, getattr(priors, f"young_{name}"))
-            for name in SCHEDULE
-            if name not in schedule
-        ]
-
-        # Each year's row holds what brought it about: the year before, and its recruits' birth.
-        previous, born = (np.maximum(np.arange(years) - back, 0) for back in (1, lag))
+    def _yearly_data(self, movement: MeanMovement) -> Arrays:
+        """Each year's row holds what brought it about: the year before, and its recruits' birth."""
+        series, scale, regimes = self.series, self.sizes.spawners, len(self.dataset.regimes)
+        rows = np.arange(len(series.years))
+        previous, born = np.maximum(rows - 1, 0), np.maximum(rows - self.life.recruit_lag, 0)
         regime = series.regime[previous]
-        pattern = movement.pattern * sizes.spawners[:, None] / sizes.spawners
-        self.moves = bool(pattern.any())
-        self.data = {name: array for part in parts for name, array in part.data.items()}
-        for name in ("survival_design", "survival_basis"):
-            self.data[name] = self.data[name][previous]
-        self.data |= {
+        return {
             **self.curve.data(series.climate_years[born]),
-            **schedule,
-            SIGHTINGS: np.stack([source.logs for source in self.sources], axis=1),
+            **{name: self.data[name][previous] for name in ("survival_design", "survival_basis")},
             "recruit_basis": self.recruit_drift.basis[born],
-            "noise_design": np.eye(len(dataset.regimes))[regime] - 1 / len(dataset.regimes),
+            "noise_design": np.eye(regimes)[regime] - 1 / regimes,
+            "moves": movement.pattern.any(axis=-1).astype(float)[regime],
             "leaving_intercept": movement.intercept[regime],
-            "leaving_slope": movement.slope[regime] * sizes.spawners,
-            "pattern": pattern[regime].reshape(years, -1),
-            "entry": dataset.entry,
-            "counted": counted.astype(float),
-            "first_spawners": sizes.first / sizes.spawners,
-            "is_first": (np.arange(years) == 0).astype(float)[:, None],
+            "leaving_slope": movement.slope[regime] * scale,
+            "pattern": (movement.pattern * scale[:, None] / scale)[regime],
+            "entry": self.dataset.entry,
+            "counted": series.recruits.seen.any(axis=0).astype(float),
+            "log_first_spawners": np.log(self.sizes.first / scale),
+            "is_first": (rows == 0).astype(float)[:, None],
+            "is_second": (rows == 1).astype(float)[:, None],
         }
-        self.variant = (self.curve.variant, self.life, self.moves, self.survival.variant)
+
+    def observe(self, logs: Array) -> None:
+        """Take these as the sources' scaled logs, given as (year, source, stock)."""
+        seen = np.stack([source.record.seen for source in self.sightings], axis=1)
+        count = seen.sum(axis=1)
+        mean = logs[:, : len(self.sightings)].sum(axis=1) / np.where(count, count, np.nan)
+        self.data |= {OBSERVED: logs, "moving_mean": moving_mean(mean)}
+        for k, source in enumerate(self.sightings):
+            share = seen[:, k] / np.where(count, count, np.nan)
+            self.data[f"{source.name}_share"] = moving_mean(share) if seen[:, k].any() else 0 * mean
 
     @property
     def cells(self) -> int:
-        return len(self.series.years) * len(self.dataset.stocks)
+        return len(self.series.years) * len(self.dataset.stocks) * 4
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         series = [f"{source.record.name} {source.record.kind}" for source in self.sources]
         labels = {"year": self.series.years, "series": series, "survey": self.dataset.surveys}
-        return super().coordinates | labels | {"earlier": ["spawners", "young"]}
+        return super().coordinates | labels
 
     def distribution(self, name: str) -> str:
         return "StateSpace"
 
-    def rates(self, fixed: Arrays, growth: Any) -> dynamics.Rates:
-        return dynamics.Rates(
-            growth,
-            growth,
-            1 - self.life.spawn_loss,
-            [fixed["entry"][age] for age in range(len(self.dataset.entry))],
-            self.life.recruits_disperse,
-            fixed.get("recruit_yield", 1.0),
-            *(fixed[name] for name in SCHEDULE),
+    def _rates(self, values: Arrays, data: Arrays, growth: Array, worth: Array) -> dynamics.Rates:
+        entry = [data["entry"][age] for age in range(len(self.dataset.entry))]
+        schedule = (data[n] if n in data else values[n][..., None, None] for n in SCHEDULE)
+        kept, disperse = 1 - self.life.spawn_loss, self.life.recruits_disperse
+        return dynamics.Rates(growth, growth, kept, entry, disperse, worth, *schedule)
+
+    def with_life_history(self, values: Arrays, data: Arrays, xp: Backend) -> Arrays:
+        """The values, with the `worth` of a recruit and the unfished spawners that it makes (11).
+
+        The data fix the balance of recruits and spawners far better than any of its parts, so the
+        worth is measured against the one that would balance the mean biomass and catch.
+        """
+        growth = xp.exp(self.survival.typical(values, data, xp))
+        rates, fishing = self._rates(values, data, growth, np.ones(1)), data["mean_fishing"]
+        costs = self.fishery.usual(values, data)
+        adults, young = dynamics.spared(fishing, *costs.values(), xp)  # type: ignore[call-arg]
+        needed = 1 + costs["catch_before"] * fishing - rates.kept * growth * adults
+        worth = needed / dynamics.steady_entry(rates, young)
+        if self.counted:
+            worth = worth * xp.exp(data["counted"] * values["spawners_per_recruit"][..., None, :])
+        per_recruit = xp.log(worth * dynamics.spawners_per_recruit(rates))
+        return values | {"worth": worth, PER_RECRUIT: per_recruit}
+
+    def log_loss(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
+        """Of the adults, in each year."""
+        steady = self.survival.log_loss(values, data, data["survival_design"], xp)
+        return steady + self.survival.drift.at(values, data["survival_basis"])
+
+    def conditions(self, values: Arrays, data: Arrays, xp: Backend) -> Conditions:
+        values = self.with_life_history(values, data, xp)
+        curve, family = self.curve.at(values, data, xp), data["family"]
+        growth = xp.exp(self.survival.net(self.log_loss(values, data, xp), xp))
+
+        def relative(load: Array, rows: slice | None) -> Array:
+            if rows is None:
+                return self.curve.relative(load, curve.shape, family, xp)
+            return self.curve.relative(load, curve.shape[..., rows, :], family[rows], xp)
+
+        return Conditions(
+            rates=self._rates(values, data, growth, values["worth"]),
+            movement=Movement(
+                data["moves"], data["leaving_intercept"], data["leaving_slope"], data["pattern"]
+            ),
+            harvest=self.fishery.harvest(values, data, xp),
+            curve=relative,
+            slope_over_highest=xp.exp(curve.log_productivity - curve.log_capacity),
+            log_highest=curve.log_capacity + self.recruit_drift.at(values, data["recruit_basis"]),
+            recruit_error=Scales(*(s[..., None, :] for s in self.recruit_noise.scales(values, xp))),
+            survival_error=self.survival_error(values, data["noise_design"], xp),
+            counted=self.counted,
         )
 
-    def fixed(self, values: Arrays, data: Arrays, xp: Any) -> Arrays:
-        """What does not change from year to year."""
-        fixed = self.fishery.fixed(values) | {"entry": data["entry"]}
-        fixed |= {
-            name: data[name] if name in data else values[name][..., None] for name in SCHEDULE
-        }
-        # The data fix the balance of recruits and spawners far better than any of its parts, so
-        # the yield is measured against the one that would balance the mean biomass and catch.
-        rates = self.rates(fixed, xp.exp(self.survival.typical(values, data, xp)))
-        costs = self.fishery.usual_costs(values, data)
-        adults_left, young_left = spared(data["mean_fishing"], costs, xp)
-        needed = 1 + costs["catch_before"] * data["mean_fishing"]
-        needed = needed - rates.kept * rates.growth * adults_left
-        balancing = needed / dynamics.steady_entry(rates, young_left)
-        if self.counts:
-            worth = xp.exp(data["counted"] * values["spawners_per_recruit"])
-        else:  # nothing else sets the recruits' scale, so mean spawners give about one
-            worth = 1 / self.curve.share_at_mean(values, data, xp)
-        recruits, survival = (
-            s.scales(values, xp) for s in (self.recruit_shocks, self.survival_shocks)
+    def survival_error(self, values: Arrays, design: Array, xp: Backend) -> Scales:
+        """For each row of a design of regimes."""
+        error = Scales(*(s[..., None, :] for s in self.survival_noise.scales(values, xp)))
+        if "noise_regime" in values:
+            error = error.times(xp.exp(2 * (design @ values["noise_regime"][..., None])))
+        return error._replace(own_variance=error.own_variance + LEAST_ERROR**2)
+
+    def observations(self, values: Arrays, data: Arrays, xp: Backend) -> list[Observation]:
+        """One for each of `sources`."""
+        return [
+            source.observation(values, data, data[OBSERVED][:, k], xp)
+            for k, source in enumerate(self.sources)
+        ]
+
+    def spawners(self, values: Arrays, data: Arrays, c: Conditions, xp: Backend) -> States:
+        seen = self.observations(values, data, xp)[: len(self.sightings)]
+        level = data["moving_mean"] - sum(
+            data[f"{source.name}_share"] * source.bias(values) for source in self.sightings
         )
-        return fixed | {
-            "recruit_yield": balancing * worth,
-            **{f"recruit_{name}": scale for name, scale in recruits._asdict().items()},
-            **{f"survival_{name}": scale for name, scale in survival._asdict().items()},
-            "recruit_variance": recruits.variance,
-            "survival_variance": survival.variance,
-        }
+        variance = c.survival_error.own_variance + c.survival_error.shared_variance
+        if not self.counted:
+            recruits = c.recruit_error.own_variance + c.recruit_error.shared_variance
+            variance = _USUAL_NEWCOMERS**2 * recruits + (1 - _USUAL_NEWCOMERS) ** 2 * variance
+        variance = variance * (1 + data["mean_fishing"]) ** 2
+        return self.spawner_states.at(values, data, seen, level, variance, xp)
 
-    def yearly(self, values: Arrays, data: Arrays, fixed: Arrays, xp: Any) -> Arrays:
-        """What drives each year, and what is seen of it."""
-        curve = self.curve.at(values, data, xp)
-        drift = self.recruit_drift.at(values, data["recruit_basis"])
-        noise = values.get("noise_regime", 0 * values["survival_noise_level"][..., None])
-        # Shocks to counted recruits have their mean taken off here, and the others where they act.
-        drag = fixed["recruit_variance"][..., None, :] / 2 if self.counts else 0.0
-        yearly = self.fishery.series(values, data, xp) | {
-            "steepness": xp.exp(curve.log_productivity - curve.log_capacity),
-            "log_capacity": curve.log_capacity - drag + drift,
-            "shape": curve.shape,
-            "growth": xp.exp(self.survival.yearly(values, data, xp)),
-            "noise_scale": xp.exp(data["noise_design"] @ noise[..., None]),
-            "recruit_z": values["recruit_z"],
-            "survival_z": values["survival_z"],
-            "family": data["family"],
-            "is_first": data["is_first"],
-        }
-        if self.moves:
-            yearly |= {
-                name: data[name] for name in ("leaving_intercept", "leaving_slope", "pattern")
-            }
-        constant = 0.0
-        data = data | {f"{s.name}_log": data[SIGHTINGS][:, k] for k, s in enumerate(self.sources)}
-        for name, sources in (("spawners", self.sightings), ("recruits", self.counts)):
-            if sources:
-                sight = combined(sources, values, data, xp)
-                yearly |= {f"{name}_seen": sight.mean, f"{name}_precision": sight.precision}
-                constant = constant + sight.constant.sum(axis=-1, keepdims=True)
-        return yearly | {"constant": constant}
-
-    def start(self, values: Arrays, data: Arrays, yearly: Arrays, fixed: Arrays, xp: Any) -> Arrays:
+    def first_young(
+        self, values: Arrays, data: Arrays, c: Conditions, spawners: Array, xp: Backend
+    ) -> dynamics.Young:
         """Before the first year, the stock was about steady under the first years' fishing."""
-        first = {name: array[..., 0, :] for name, array in yearly.items()}
-        luck = values["earlier_z"]
-        spawners = data["first_spawners"] * xp.exp(_EARLIER_SPAWNERS * luck[..., 0, :])
-        recruits = recruit_share(self, spawners, first, xp) * xp.exp(
-            first["log_capacity"] + _EARLIER_YOUNG * luck[..., 1, :]
-        )
-        _, surviving = spared(data["first_fishing"], first, xp)
-        young = dynamics.steady_young(self.rates(fixed, first["growth"]), recruits, surviving)
-        none = 0 * spawners
-        state = packed([spawners] * self.life.recruit_lag, spawners, young)
-        state |= {"recruit_shock": none, "survival_shock": none, "catch_shock": none}
-        if xp is np:
-            return state
-        stocks = len(self.dataset.stocks)
-        return {name: xp.specify_shape(array, (stocks,)) for name, array in state.items()}
+        first = c.during(0)
+        share = first.curve(first.slope_over_highest * spawners, first.rows)
+        recruits = xp.exp(first.log_highest + _EARLIER_YOUNG * values["earlier_young_z"][..., None, :])
+        _, left = dynamics.spared(data["first_fishing"], *first.harvest[2:], xp)  # type: ignore[call-arg]
+        return dynamics.steady_young(first.rates, share * recruits, left)
 
-    def run(
-        self, values: Arrays, data: Arrays, wanted: list[str], xp: Any = np, blind: bool = False
-    ) -> Arrays:
-        """Outputs of `step` as (..., year, stock) and, with NumPy, the last year's state."""
-        fixed = self.fixed(values, data, xp)
-        yearly = self.yearly(values, data, fixed, xp)
-        start = self.start(values, data, yearly, fixed, xp)
-        return recur(partial(step, self, xp, blind=blind), start, yearly, fixed, wanted, xp)
+    def history(
+        self, values: Arrays, data: Arrays, c: Conditions, states: States, xp: Backend, counts: States | None = None
+    ) -> History:
+        """From the spawners' `states`, and the recruits' if `counts` has them already. Spawners
+        before the first year are taken as the first's."""
+        spawners = xp.exp(states.logs)
+        first = spawners[..., :1, :]
+        born = process.expected_recruits(c, lagged(spawners, self.life.recruit_lag, first, xp), xp)
+        recruits = States(born.log)
+        if self.counted:
+            seen = self.observations(values, data, xp)[-1]
+            recruits = counts or self.recruit_states.at(values, data, seen, born, xp)
+        fished, arriving = process.fished(c, spawners, xp), xp.exp(recruits.logs)
+        start = self.first_young(values, data, c, first, xp)
+        young = process.young_through(c, start, arriving, fished.young_share, xp)
+        before, adults = (lagged(each, 1, first, xp) for each in (spawners, fished.adults))
+        passage = process.passage(c, before, adults, young, arriving, xp)
+        biomass = process.expected_biomass(c, passage, xp)
+        return History(states, recruits, born, biomass, fished, passage)
+
+    def fitted(self, values: Arrays) -> tuple[Conditions, History]:
+        """Of posterior draws."""
+        c = self.conditions(values, self.data, np)
+        return c, self.history(values, self.data, c, self.spawners(values, self.data, c, np), np)

@@ -1,1 +1,0 @@
-"""Quick models of one yearly series, on which explanations of change are compared and dated."""

@@ -1,0 +1,96 @@
+"""Each draw's measures of resilience, and how much the data taught about them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from strayfit.dataset import Dataset
+from strayfit.inference.posterior import Posterior, bare
+from strayfit.projection import resilience
+from strayfit.projection.draws import Draws, harvest_grid, life_cycle, parameters_of, project
+from strayfit.projection.equilibrium import Equilibria
+from strayfit.projection.pairing import with_movement
+from strayfit.projection.rebuilding import HORIZON, years_to_rebuild
+from strayfit.projection.resilience import first_crossing, ratio, with_total
+from strayfit.support.arrays import Array
+from strayfit.support.seeds import derive_seed
+
+# These rest on recruitment at fewer spawners than a fished stock usually shows.
+SET_BY_PRIOR = {"harvest_at_cutoff", "harvest_at_collapse", "msy", "harvest_at_msy"}
+_PRIOR_DRAWS = 300
+# Rebuilding takes a projection for each stock, so with many stocks it is given fewer draws.
+_REBUILDING_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 100, 1000
+
+
+def remaining(posterior: Posterior, spawners: Array) -> Array:
+    """Spawners (draw, rate, stock and total) as a share of what a collapse is measured from.
+
+    Capacity may be vast or infinite, and a hundredth of that is no collapse.
+    """
+    highest = with_total(posterior.spawners.max().to_numpy())
+    return ratio(spawners, np.minimum(spawners[:, :1], highest))
+
+
+def measures(posterior: Posterior, draws: Draws, regime: int, state: Equilibria) -> Draws:
+    """As (draw, stock), with the total after the stocks where it has one."""
+    dataset, rates = posterior.dataset, harvest_grid(posterior.dataset)
+    settings, p = dataset.spec.projection, parameters_of(draws, dataset, regime)
+    spawners, cutoff = with_total(state.spawners), dataset.by_stock("cutoff")
+    msy, msy_rate = resilience.sustainable_yield(rates, with_total(state.catch))
+    at_cutoff = first_crossing(rates, state.prefishery, cutoff)
+    depletion, left = ratio(spawners, spawners[:, :1]), remaining(posterior, spawners)
+    return {
+        "harvest_at_cutoff": np.where(np.isnan(cutoff), np.nan, at_cutoff),
+        "harvest_at_low_fraction": first_crossing(rates, depletion, settings.low_fraction),
+        "harvest_at_collapse": first_crossing(rates, left, resilience.COLLAPSE_FRACTION),
+        "msy": msy,
+        "harvest_at_msy": msy_rate,
+        "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),
+        "steepness": resilience.steepness(p, state.spawners[:, 0]),
+        **_rebuilding(dataset, draws, regime, state.spawners[:, 0]),
+    }
+
+
+def _rebuilding(dataset: Dataset, draws: Draws, regime: int, capacity: Array) -> Draws:
+    """The mixture's draws are in random order, so its first ones are a fair sample."""
+    count = np.clip(_REBUILDING_CELLS // len(dataset.stocks) ** 2, _FEWEST_DRAWS, _MOST_DRAWS)
+    some, spec = {name: array[:count] for name, array in draws.items()}, dataset.spec
+    shares = (spec.outlook.limit or spec.projection.low_fraction) / 2, spec.outlook.upper
+    p, life = parameters_of(some, dataset, regime), life_cycle(dataset)
+    linked = alone = years_to_rebuild(p, life, capacity[:count], *shares)
+    if "ceiling" in draws:
+        p = parameters_of(with_movement(some, dataset, None), dataset, regime)
+        alone = years_to_rebuild(p, life, project(p, dataset).spawners[:, 0], *shares)
+    return {"rebuilding_years": linked, "rebuilding_years_no_dispersal": alone}
+
+
+def prior_draws(posterior: Posterior) -> Draws:
+    """From the priors of the models of the series, in their mixture, with the fitted dispersal."""
+    rng, stages = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "learnt")), {}
+    for name, stage in posterior.stages.items():
+        fits = [
+            replace(fit, values=fit.model.prior_draws(_PRIOR_DRAWS, rng)) if fit.model.components else fit
+            for fit in stage.fits
+        ]
+        stages[name] = replace(stage, fits=fits)
+    unfitted = replace(posterior, stages=stages)
+    with np.errstate(all="ignore"):  # the priors reach absurd parameters
+        picks = unfitted.picks(_PRIOR_DRAWS)
+        draws = unfitted.paired(bare(unfitted.gather(picks)), picks)
+    return {k: np.nan_to_num(v, posinf=1e30) if v.dtype.kind == "f" else v for k, v in draws.items()}
+
+
+def learnt(name: str, posterior: Array, prior: Array) -> Array:
+    """1 - posterior variance / prior variance. Years and catches are taken on a log scale."""
+
+    def variance(draws: Array) -> Array:
+        if name.startswith("harvest"):
+            return np.minimum(draws, 1).var(axis=0)
+        if name == "steepness":
+            return np.minimum(draws, 2).var(axis=0)
+        middle = np.nan_to_num(np.median(posterior, axis=0), posinf=HORIZON) + 1e-12
+        ends = (middle / 100, middle * 100) if name == "msy" else (1, HORIZON)
+        return np.log(np.clip(draws, *ends)).var(axis=0)
+
+    with np.errstate(all="ignore"):
+        return np.where(variance(prior) > 0, 1 - variance(posterior) / variance(prior), np.nan)
