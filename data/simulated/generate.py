@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from strayfit import simulate
-from strayfit.support.files import csv_text
+from strayfit.support.csv_text import csv_text
 
 SEED = 1
 

@@ -1,5 +1,9 @@
 """The commands. Each is a thin layer over the Python call of the same name."""
 
+import atexit
+import gc
+import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -201,6 +205,15 @@ def design(
 
 
 def main() -> None:
+    # Our matrices are small, and BLAS's idle threads would spin on the cores that chains need.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Imports and graphs make many lasting objects, which the collector would visit again and again.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a name's letters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
         app()
     except strayfit.InputError as error:

@@ -1,11 +1,85 @@
-"""Tag records summed into cohorts: the fish of one stock, release year, programme and group."""
+"""Tag records summed into cohorts: the fish of one stock, time of release, programme and group.
 
+Time goes in steps of a year or less. A period is a step's number since the year 0.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
+from strayfit.spec.sections import Tags
+
+_DAYS_A_MONTH = 365.25 / 12
+
+
+def month_of_season(month: pd.Series, settings: Tags) -> pd.Series:
+    """From 0 to 11."""
+    return (month - settings.season_start_month) % 12
+
+
+def periods(rows: pd.DataFrame, settings: Tags, months_later: int = 0) -> np.ndarray:
+    """Of rows with a year and perhaps a month. One with no month is at the end of its year."""
+    month = month_of_season(rows["month"], settings).fillna(11) if "month" in rows else 11
+    return ((12 * rows["year"] + month + months_later) * settings.steps // 12).to_numpy(int)
+
+
+def first_searched(releases: pd.DataFrame, dataset: Dataset) -> np.ndarray:
+    """The first period in which each release's recoveries are fitted.
+
+    It is wholly after the time of mixing. Nor is the year of release searched if its harvest is
+    unknown while others' is known.
+    """
+    settings = dataset.spec.tags
+    if settings.returns == "once":
+        return periods(releases, settings)
+    shortest = settings.days_at_large[0] if settings.days_at_large and settings.steps > 1 else 0
+    months = math.ceil(max(settings.mixing_days, shortest) / _DAYS_A_MONTH)
+    first = periods(releases, settings, months) + 1
+    if not dataset.harvest_known:
+        return first
+    years, index = np.unique(releases["year"].to_numpy(int), return_inverse=True)
+    unknown = np.isnan(dataset.harvest_rates(years)).any(axis=1)
+    return np.maximum(first, (unknown * (years + 1) * settings.steps)[index])
+
+
+def last_searched(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags) -> np.ndarray:
+    """The last such period. The last year is searched only up to its last recovery."""
+    assert settings.max_years_at_large and settings.last_year
+    steps, latest = settings.steps, periods(recoveries, settings).max()
+    last = latest if latest // steps == settings.last_year else (settings.last_year + 1) * steps - 1
+    longest = settings.max_years_at_large * steps
+    if settings.days_at_large and steps > 1:
+        longest = min(longest, int(settings.days_at_large[1] / 365.25 * steps) - 1)
+    return np.minimum(periods(releases, settings) + longest, last)
+
+
+def given_seasons(dataset: Dataset, when: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    """As (period, stock): the share of its year's harvest, if `sampling` gives that by month, and
+    the fraction scanned. In a year that is given by month, a month with no row had no search."""
+    settings = dataset.spec.tags
+    years, row = np.unique(when // settings.steps, return_inverse=True)
+    scanned = dataset.scanned(years)[row]
+    if settings.steps == 1 or not dataset.has("seasons"):
+        return None, scanned
+    table = dataset.tables["seasons"].reindex(
+        columns=["stock", "year", "month", "harvest_rate", "scanned"]
+    )
+    weight = table["harvest_rate"].fillna(1) + 1e-12
+    table = table.assign(period=periods(table, settings), weight=weight)
+    table = table.assign(found=weight * table["scanned"].fillna(1))
+    cells = pd.MultiIndex.from_product([when, dataset.stocks])
+    sums = table.groupby(["period", "stock"])[["weight", "found"]].sum().reindex(cells)
+    yearly = table.groupby(["year", "stock"])["weight"].sum()
+    total = yearly.reindex(pd.MultiIndex.from_product([years, dataset.stocks])).to_numpy()
+    total = total.reshape(len(years), -1)[row]
+    weight, found = (sums[name].fillna(0).to_numpy().reshape(total.shape) for name in sums)
+    scanned = np.where(np.isnan(total), scanned, found / np.maximum(weight, 1e-300))
+    if not dataset.has("seasons", "harvest_rate"):
+        return None, scanned
+    return np.nan_to_num(weight / total, nan=1 / settings.steps), scanned
 
 
 @dataclass(frozen=True)
@@ -13,16 +87,24 @@ class Cohorts:
     """`table` has stock, year, programme, at_risk (NaN if unknown), recovered, and `group`, which
     is a row of `groups`.
 
-    `by_stratum` is (cohort, year at large, stock, stratum), and `seasons` is each of those years.
-    They start the year after release or, for fish that return once, in that year.
+    `by_stratum` is (cohort, step at large, stock, stratum), and `periods` is each of those steps.
+    They start the step after release or, for fish that return once, in that year. A cohort is
+    followed while it is `watched`, and its recoveries are fitted while it is `searched`.
     """
 
     table: pd.DataFrame
     groups: pd.DataFrame
     strata: list[str]
     by_stratum: np.ndarray
-    seasons: np.ndarray
+    periods: np.ndarray
     watched: np.ndarray
+    searched: np.ndarray
+    steps: int
+
+    @property
+    def seasons(self) -> np.ndarray:
+        """The year of each of `periods`."""
+        return self.periods // self.steps
 
     @property
     def counts(self) -> np.ndarray:
@@ -44,31 +126,43 @@ class Cohorts:
         batch = releases["code"] if once else ""
         groups, group = _groups(dataset)
         rows = releases[["year", "stock", "programme", "released"]]
-        keys = ["year", "stock", "programme", "group", "known", "batch"]
+        rows = rows.assign(
+            period=periods(releases, settings),
+            first=first_searched(releases, dataset),
+            last=last_searched(releases, recoveries, settings),
+        )
+        keys = ["year", "period", "stock", "programme", "group", "known", "batch", "first", "last"]
         summed = rows.assign(group=group, known=known, batch=batch).groupby(keys)
         table = summed["released"].sum().reset_index()
         release = pd.Index(releases["code"]).get_indexer(recoveries["code"])
         cohort = summed.ngroup().to_numpy()[release]
-        at_large = recoveries["year"].to_numpy() - releases["year"].to_numpy()[release]
+        at_large = periods(recoveries, settings) - rows["period"].to_numpy()[release]
         strata, stratum = [""], np.zeros(len(recoveries), int)
         if dataset.has("strata"):
             strata = sorted(set(dataset.tables["strata"]["stratum"]))
             stratum = pd.Index(strata).get_indexer(recoveries["stratum"])
 
-        assert settings.max_years_at_large and settings.last_year
-        lags, first = np.arange(settings.max_years_at_large + 1), settings.first_lag
+        assert settings.max_years_at_large
+        longest = settings.max_years_at_large
+        if settings.steps > 1:
+            longest = max((table["last"] - table["period"]).max(), at_large.max())
+        lags, first = np.arange(longest + 1), settings.first_lag
         counts = np.zeros((len(table), len(lags), len(dataset.stocks), len(strata)))
         cells = (cohort, at_large, dataset.stock_index(recoveries["stock"]), stratum)
         np.add.at(counts, cells, recoveries["count"].to_numpy(float))
+        when = table["period"].to_numpy()[:, None] + lags
+        watched, early = when <= table[["last"]].to_numpy(), when < table[["first"]].to_numpy()
+        searched, by_lag = watched & ~early, counts.sum(axis=(2, 3))
         table = table.assign(
-            at_risk=(table["released"] - counts[:, 0].sum(axis=(1, 2))).where(table["known"]),
-            recovered=counts[:, first:].sum(axis=(1, 2, 3)),
+            at_risk=(table["released"] - (by_lag * early).sum(axis=1)).where(table["known"]),
+            recovered=(by_lag * searched).sum(axis=1),
         )[["stock", "year", "programme", "group", "at_risk", "recovered"]]
         # With its total unknown, a cohort without recoveries says nothing.
-        useful = (table["at_risk"].fillna(table["recovered"]) > 0).to_numpy()
-        table, counts = table[useful].reset_index(drop=True), counts[useful, first:]
-        seasons = table["year"].to_numpy()[:, None] + lags[first:]
-        return cls(table, groups, strata, counts, seasons, seasons <= settings.last_year)
+        useful = (table["at_risk"].fillna(table["recovered"]) > 0).to_numpy() & searched.any(axis=1)
+        arrays = (counts * searched[..., None, None], when, watched, searched)
+        counts, when, watched, searched = (array[useful, first:] for array in arrays)
+        table = table[useful].reset_index(drop=True)
+        return cls(table, groups, strata, counts, when, watched, searched, settings.steps)
 
     def scanned_by_stratum(self, dataset: Dataset) -> np.ndarray:
         """The fraction scanned, in the shape of `by_stratum`."""
@@ -82,7 +176,7 @@ class Cohorts:
             scanned = np.stack([own.grid("scanned", seasons, "strata") for own in each], axis=-1)
             scanned[:, ~np.isin(dataset.stocks, table["stock"]), 0] = 1
         by_lag = np.nan_to_num(scanned)[index.reshape(self.seasons.shape)]
-        return by_lag * self.watched[..., None, None]
+        return by_lag * self.searched[..., None, None]
 
     def expanded(self, dataset: Dataset) -> np.ndarray:
         """Counts over the fraction scanned."""
@@ -98,3 +192,11 @@ def _groups(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     labels = releases.reindex(columns=columns).fillna(settings.projected).astype(str)
     group, distinct = pd.MultiIndex.from_frame(labels).factorize(sort=True)
     return distinct.to_frame(index=False, name=columns), group
+
+
+def effort_unknown(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
+    """The stocks where few fish arriving cannot be told from little fishing: those of unknown
+    harvest in which no fish was released, or none recovered."""
+    if dataset.harvest_known or dataset.spec.tags.returns == "once":
+        return np.zeros(len(dataset.stocks), bool)
+    return ~np.isin(dataset.stocks, cohorts.table["stock"]) | ~cohorts.counts.any(axis=(0, 1))

@@ -196,10 +196,22 @@ class Dataset:
         return rates[usable].reset_index(drop=True)
 
     @cached_property
+    def lags(self) -> np.ndarray:
+        """Each stock's years from spawning to recruitment."""
+        given = self.tables["stocks"].get("recruit_lag", pd.Series(np.nan, self.stocks))
+        return given.fillna(self.spec.life_history.recruit_lag).to_numpy(int)
+
+    def by_birth(self, column: str, years: np.ndarray) -> np.ndarray:
+        """A column of the recruits that were born in these years, as (year, stock)."""
+        return sum(
+            np.where(self.lags == lag, self.grid(column, years + lag), 0) for lag in set(self.lags)
+        )
+
+    @cached_property
     def birth_years(self) -> np.ndarray:
         """Years within a regime in which some stock has spawners and, later, their recruits."""
         years = self.years[self.regime_index(self.years) >= 0]
-        recruits = self.grid("recruits", years + self.spec.life_history.recruit_lag)
+        recruits = self.by_birth("recruits", years)
         return years[np.isfinite(self.grid("spawners", years) * recruits).any(axis=1)]
 
     def regime_means(self, column: str) -> np.ndarray:

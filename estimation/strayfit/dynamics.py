@@ -71,6 +71,16 @@ def spared(
     return xp.exp(-late), xp.exp(-vulnerability * (late + xp.log(1 + before * fishing)))
 
 
+def at_lags(earlier: Sequence[Array], lags: Array) -> Array:
+    """Each stock's value of so many years before, from those of 1, 2, ... years before."""
+    first, *others = sorted(set(lags.tolist()))
+    if not others:
+        return earlier[first - 1]
+    return sum(
+        (earlier[lag - 1] * (lags == lag) for lag in others), earlier[first - 1] * (lags == first)
+    )
+
+
 def mature(rates: Rates, young: Young, recruits: Array) -> Young:
     """The young a year on, with that year's recruits, before fishing (4, 5)."""
     worth, waited = rates.recruit_yield * recruits, young.waiting[0] if young.waiting else 0.0

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from strayfit.inference.rivals import rival_candidates
+from strayfit.inference.tape.machine_code import compile_body
 
 import strayfit
 from strayfit.inference import backends, plan, sampling
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
-from strayfit.inference.rivals import rival_candidates
 from strayfit.inference.tape import evaluator, recording
 from strayfit.inference.tape.builder import TapeBuilder
-from strayfit.inference.tape.machine_code import compile_body
 from strayfit.models.base import STANDARD, Centring, Parameter
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from strayfit.models.population.filtering import filtered
 
 import strayfit
 from strayfit import InputError
@@ -18,7 +19,6 @@ from strayfit.models.base import subset
 from strayfit.models.pooling import contrasts
 from strayfit.models.population import escape
 from strayfit.models.population.description import blind_path
-from strayfit.models.population.filtering import filtered
 from strayfit.models.population.life import schedule_from_ages
 from strayfit.models.shocks import Drift, guided
 from strayfit.projection import Parameters, equilibria, trajectory

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from strayfit.inference.rivals import explanations, rival_candidates
+from strayfit.models.rivals import switching
 
 import strayfit
 from strayfit import InputError
 from strayfit.inference import plan
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.rivals import explanations, rival_candidates
 from strayfit.models.climate import Climate
-from strayfit.models.rivals import switching
 from strayfit.simulation.fish import observe
 from tests.support import BRIEF, three_stocks
 

@@ -15,10 +15,11 @@ from strayfit.inputs.loading import load_dataset
 from strayfit.inputs.readback import read_back
 from strayfit.spec import SpecLike, load_spec
 from strayfit.summaries.questions import check_questions
+from strayfit.support.csv_text import csv_text
 from strayfit.support.errors import InputError
-from strayfit.support.files import csv_text, replacing
+from strayfit.support.files import replacing
 from strayfit.support.progress import Progress
-from strayfit.trust.feasible import check_checks, check_outlook
+from strayfit.trust.feasible import check_checks, check_memory, check_outlook
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,6 +111,7 @@ def check(
     if not stages:
         remedy = "Give recruits, catch or tags, inside the regimes."
         raise InputError("these tables support no model.", remedy, file=dataset.spec.label)
+    check_memory(dataset, stages)
     if dataset.simulated:
         ledger.notices.insert(
             0, f"SIMULATED data, not observations: {', '.join(dataset.simulated)}."

@@ -81,7 +81,9 @@ def run(
             "inputs", "The tags' chains started from the draws of the run that this replaced."
         )
     # A fit with no weight has no part in the bands, so its failure is only a warning.
-    weighted = [(f, w) for s in posterior.stages.values() for f, w in zip(s.fits, s.weights, strict=True)]
+    weighted = [
+        (f, w) for s in posterior.stages.values() for f, w in zip(s.fits, s.weights, strict=True)
+    ]
     used = [fit for fit, weight in weighted if weight] + extra
     refits += [fit for fit, weight in weighted if not weight] + posterior.fits_aside
     reported = [
@@ -96,7 +98,11 @@ def run(
     whole.include(questions.answers(posterior, whole.tables.get("effects")))
     if posterior.regimes and "questions" in whole.tables:
         whole.include(consequences(posterior, whole.tables["questions"]))
-    for part in (tests, companions, fitted.prior_table(posterior.fits + posterior.fits_aside + extra, dataset.spec)):
+    for part in (
+        tests,
+        companions,
+        fitted.prior_table(posterior.fits + posterior.fits_aside + extra, dataset.spec),
+    ):
         whole.include(part)
     if dataset.spec.report.beside_paper:
         whole.include(paper.beside_paper(dataset, whole.tables))

@@ -57,9 +57,9 @@ def import_nutpie() -> Any:
 def mass_matrix(model: Model) -> dict[str, Any]:
     """nutpie's settings for it."""
     named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
-    if model.has_states:
-        # Scaled by the draws alone, paths run longer, as the few slow directions among a thousand
-        # quick ones need.
+    if len(model.components) > 1:
+        # Scaled by the draws alone, the population's paths run longer, as its few slow directions
+        # need. A low-rank matrix would cost it more than it saves.
         return {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
     return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
 

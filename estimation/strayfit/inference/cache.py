@@ -4,7 +4,6 @@ import hashlib
 import io
 import os
 import platform
-import tempfile
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from strayfit.models.base import Arrays, Model
+from strayfit.support.files import unused_name
 from strayfit.support.paths import PACKAGE, cache_folder
 
 LIBRARIES = ("strayfit", "pymc", "pytensor", "nutpie", "arviz-stats", "numba", "numpy", "scipy")
@@ -67,14 +67,12 @@ def store(key: str, arrays: Arrays) -> None:
     np.savez(content, **arrays)
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor, name = tempfile.mkstemp(dir=folder)
+        part, digest = unused_name(folder), hashlib.sha256(key.encode() + content.getvalue())
         try:
-            with os.fdopen(descriptor, "wb") as file:
-                file.write(hashlib.sha256(key.encode() + content.getvalue()).digest())
-                file.write(content.getbuffer())
-            Path(name).replace(folder / key)
+            part.write_bytes(digest.digest() + content.getvalue())
+            part.replace(folder / key)
         finally:
-            Path(name).unlink(missing_ok=True)
+            part.unlink(missing_ok=True)
         _evict(folder)
 
 

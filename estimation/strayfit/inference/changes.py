@@ -71,7 +71,9 @@ def evidence_of(fit: Fit, names: list[str]) -> Difference:
     """The log Bayes factor against these parameters' all being zero: the prior's density there
     over the posterior's (Savage and Dickey)."""
     draws = np.hstack([fit.values[name] for name in names])
-    prior = sum(p.size * p.prior.frozen().logpdf(0) for p in fit.model.parameters if p.name in names)
+    prior = sum(
+        p.size * p.prior.frozen().logpdf(0) for p in fit.model.parameters if p.name in names
+    )
     try:
         whole, *parts = (
             min(prior - log_density_at_zero(some), MOST_EVIDENCE)

@@ -76,13 +76,17 @@ def sample_enough(
     for attempt in range(1, most_runs(settings)):
         if not last.divergences:
             runs.append(last)
-            if (joined := _thinned(runs)).diagnostics.passes(limits) or len(runs) == settings.lengthen:
+            if (joined := _thinned(runs)).diagnostics.passes(limits) or len(
+                runs
+            ) == settings.lengthen:
                 break
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
         else:
             why, smaller_steps = f"smaller steps, for {last.diagnostics.failures(limits)}", True
             accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
-            settings = settings.model_copy(update={"target_accept": max(accept, settings.target_accept)})
+            settings = settings.model_copy(
+                update={"target_accept": max(accept, settings.target_accept)}
+            )
         # The chains are where they should be already, so need less warming up.
         warm = settings.model_copy(update={"tune": min(settings.tune, _WARM_TUNE)})
         last = draw(warm, derive_seed(seed, attempt), last.values, why)

@@ -34,11 +34,15 @@ class Diagnostics:
         """Each check that failed, with its value."""
         found = []
         if not self.max_rhat <= limits[0]:
-            found.append(f"an R-hat of {np.ceil(self.max_rhat * 1000) / 1000:.3f} (at most {limits[0]})")
+            found.append(
+                f"an R-hat of {np.ceil(self.max_rhat * 1000) / 1000:.3f} (at most {limits[0]})"
+            )
         if not self.min_ess >= limits[1]:
             found.append(f"{np.floor(self.min_ess):.0f} effective draws (at least {limits[1]})")
         if self.divergences:
-            found.append(f"{self.divergences} divergence{'s' * (self.divergences > 1)} (none allowed)")
+            found.append(
+                f"{self.divergences} divergence{'s' * (self.divergences > 1)} (none allowed)"
+            )
         return " and ".join(found)
 
 

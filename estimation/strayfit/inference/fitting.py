@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,16 @@ from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
 from strayfit.models.base import Arrays, Described, Model
 from strayfit.spec import Sampler, Spec
+from strayfit.support.cluster import on_cluster
 from strayfit.support.cores import available_cores
 from strayfit.support.progress import SILENT, Progress
 from strayfit.support.seeds import derive_seed
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
 MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
@@ -76,7 +82,7 @@ class Fitter:
     cores: int | None = None
     limits: tuple[float, float] = FULL
     progress: Progress = SILENT
-    client: Any = None
+    client: "Client | None" = None
     earlier: dict[str, Arrays] = field(default_factory=dict)
     interrupted: threading.Event = field(default_factory=threading.Event)
 
@@ -89,7 +95,7 @@ class Fitter:
         by_year = (model.units["stock"] == "").all() if "stock" in model.units else False
         return "leave_year_out" if by_year else "leave_one_out", 0
 
-    def each(self, task: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+    def each(self, task: Callable[[Item], Result], items: list[Item]) -> Iterator[Result]:
         """In order. Tasks overlap, so that one samples while another is set up or scored."""
         cores = self.cores or available_cores()
         at_once = min(cores, 2 + cores // (2 * self.spec.sampler.chains))
@@ -120,7 +126,11 @@ class Fitter:
         model, settings, seconds = candidate.model, self.spec.sampler, []
 
         def draw(
-            settings: Sampler, seed: int, starts: Arrays | None, why: str, kept: Any = None
+            settings: Sampler,
+            seed: int,
+            starts: Arrays | None,
+            why: str,
+            kept: np.ndarray | None = None,
         ) -> Sample:
             if self.client is None:
                 with self.progress.within(f"{why}: " * bool(why) + candidate.label) as report:
@@ -128,7 +138,7 @@ class Fitter:
                     drawn = sample(model, settings, seed, kept, self.cores, starts, watch)
             else:
                 work = partial(sample, model, settings, seed, kept, None, starts)
-                drawn = self.client.submit(work, pure=False).result()
+                drawn = on_cluster(self.client, work, self._stop_if_interrupted)
             seconds.append(drawn.seconds)
             return drawn
 
@@ -162,9 +172,12 @@ class Fitter:
         )
 
     def _watch(self, report: Callable[[float], None], share: float) -> None:
+        self._stop_if_interrupted()
+        report(share)
+
+    def _stop_if_interrupted(self) -> None:
         if self.interrupted.is_set():
             raise KeyboardInterrupt
-        report(share)
 
     def _earlier_draws(self, candidate: Candidate) -> Arrays | None:
         """A parameter that has changed its shape starts at its prior's median."""

@@ -50,8 +50,7 @@ def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
     if not dataset.has("biomass", "recruits"):
         return []
     years = dataset.birth_years
-    later = years + dataset.spec.life_history.recruit_lag
-    pairs = np.isfinite(dataset.grid("spawners", years) * dataset.grid("recruits", later))
+    pairs = np.isfinite(dataset.grid("spawners", years) * dataset.by_birth("recruits", years))
     _require_years(dataset, pairs, "years of spawners with their recruits")
     hypotheses = dataset.spec.recruitment.projected
     return [Candidate(Recruitment(dataset, h), {"recruitment": h.name}) for h in hypotheses]
@@ -92,6 +91,12 @@ def mean_movement(dataset: Dataset, draws: Draws) -> MeanMovement:
     series = Series(dataset)
     seen = np.any([record.seen for record in series.sightings], axis=0)
     _require_years(dataset, seen.reshape(-1, len(dataset.stocks)), "years of spawners or index")
+    if len(series.years) < (least := dataset.lags.max() + 2):
+        problem = (
+            f"the series has {len(series.years)} years of spawners or index, and needs {least}."
+        )
+        remedy = "Add years, so that some recruits' parents are known, or widen the regimes."
+        raise InputError(problem, remedy, file=dataset.spec.label)
     return MeanMovement.of(draws, dataset, series.rough)
 
 

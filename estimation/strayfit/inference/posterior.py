@@ -149,7 +149,9 @@ class Posterior:
                 which, errors = picked[: len(values)], self.stages[name].weight_errors
                 for number in np.intersect1d(which, np.flatnonzero(errors > _NO_ERROR)):
                     pull = centre(values[which == number]) - whole
-                    variance = variance + np.nan_to_num(errors[number] * pull, posinf=0, neginf=0) ** 2
+                    variance = (
+                        variance + np.nan_to_num(errors[number] * pull, posinf=0, neginf=0) ** 2
+                    )
         return np.sqrt(variance)
 
     def band(self, values: np.ndarray, **coordinates: Any) -> pd.DataFrame:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
+from strayfit.inference.changes import SERIES, change_candidates, explanations
 from strayfit.inference.comparison import weights_of
 from strayfit.inference.fitting import Candidate, Fit, Fitter
 from strayfit.inference.posterior import Aside, Posterior, Stage, Weights
-from strayfit.inference.changes import SERIES, change_candidates, explanations
 from strayfit.models.change.base import Change
 from strayfit.projection.balance import Balance
 from strayfit.support.progress import SILENT, Progress
@@ -71,7 +71,9 @@ class _Steps:
             candidates = change_candidates(dataset, component, movement)
             if candidates := [c for c in candidates if not self.weights or c.label in undated]:
                 every = {candidate.label: 1.0 for candidate in candidates}
-                stage = fit_stage(f"{component} change", candidates, self.fitter, self.progress, every)
+                stage = fit_stage(
+                    f"{component} change", candidates, self.fitter, self.progress, every
+                )
                 found[component] = {fit.label: fit for fit in stage.fits}
         return found
 
@@ -152,7 +154,9 @@ def fit_population(
         names = ["population"]
     elif plan.can_balance(dataset):
         balance = Balance(dataset)
-        found = replace(found, balance=balance, fitted_on=balance.initial(tags.mixture).mean(axis=0))
+        found = replace(
+            found, balance=balance, fitted_on=balance.initial(tags.mixture).mean(axis=0)
+        )
     stages = {name: steps.fit(name, own) for name in names if (own := _candidates(found, name))}
     found = replace(found, stages=tags.stages | stages)
     return replace(found, unprojected=steps.unprojected(found))

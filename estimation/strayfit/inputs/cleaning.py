@@ -76,7 +76,9 @@ def _summed_areas(
         groups[masses]
         .sum()
         .where(whole)
-        .join(groups[list(parts.columns.intersection(["simulated", *_ORIGIN]))].first())
+        .join(
+            groups[list(parts.columns.intersection(["recruit_age", "simulated", *_ORIGIN]))].first()
+        )
     )
     ledger.flag(table, parts, "an area, summed into its stock")
     if (partial := (~whole & (groups[masses].count() > 0)).any(axis=1)).any():
@@ -120,7 +122,17 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
             refuse(frame, low.isna() != high.isna(), f"{name}_low", problem, "Give both or none.")
             outside = (low > frame[name]) | (high < frame[name])
             refuse(frame, outside, name, "this lies outside its limits.", "Check the three values.")
-    order = ["stock", "year", "spawners", *limits[:2], "catch", "recruits", *limits[2:], "growth"]
+    order = [
+        "stock",
+        "year",
+        "spawners",
+        *limits[:2],
+        "catch",
+        "recruits",
+        *limits[2:],
+        "growth",
+        "recruit_age",
+    ]
     return frame[[name for name in [*order, "simulated", *_ORIGIN] if name in frame]]
 
 
@@ -133,6 +145,14 @@ def index(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFram
     problem, remedy = "a cv of {cv:g} is not plausible.", "Give a fraction: 0.2 for 20%."
     refuse(frame, frame["cv"] > MAX_CV, "cv", problem, remedy)
     frame = frame.assign(survey=frame["survey"].replace("", ONLY_SURVEY))
+    own, any_stock = (
+        frame.groupby(by)["cv"].transform("max") for by in (["survey", "stock"], "survey")
+    )
+    largest = own.fillna(any_stock)
+    ledger.flag(
+        "index", frame[frame["cv"].isna() & largest.notna()], "no cv, so given its survey's largest"
+    )
+    frame = frame.assign(cv=frame["cv"].fillna(largest))
     order = ["stock", "year", "index", "cv", "survey", "simulated", *_ORIGIN]
     return frame[[name for name in order if name in frame]]
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.ledger import FILE, ROW, Ledger
+from strayfit.inputs.cleaning import with_columns
+from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import plain
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError
@@ -17,13 +18,6 @@ _BY_BIRTH = ("brood", "class", "cohort", "birth", "parent")
 
 def with_stated_life(spec: Spec, ledger: Ledger) -> Spec:
     """Take what the files state of the recruits, where the spec is silent."""
-    for (key, file), unread in ledger.unread.items():
-        for title, cells in unread.items() if key == "biomass" else []:
-            if plain(title).replace("_", "") == "recruitmentage":  # ICES's standard graphs
-                for age in {int(cell) for cell in cells if cell.isdigit()}:
-                    ledger.state("recruit_lag", max(age, 1), file)
-                    if age == 0:
-                        ledger.state("recruits_dated_by", "birth", file)
     life, changes = spec.life_history, dict[str, Any]()
     for setting, by_value in ledger.stated.items():
         files = listing(dict.fromkeys(by_value.values()))
@@ -46,45 +40,98 @@ def with_stated_life(spec: Spec, ledger: Ledger) -> Spec:
     return spec
 
 
-def dated_by_recruitment(biomass: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
-    """Move recruits that stand on their parents' row, and look for any that seem to."""
-    life, columns = spec.life_history, list(biomass.columns.intersection(_RECRUITS))
-    if life.recruits_dated_by == "birth":
-        keys = ["stock", "year"]
-        born = biomass.dropna(subset="recruits").assign(year=biomass["year"] + life.recruit_lag)
-        moved = born.drop(
-            columns=born.columns.difference([*keys, *columns, "simulated", FILE, ROW])
-        )
-        rest = biomass.assign(**dict.fromkeys(columns, np.nan))
-        return (
-            rest.set_index(keys).combine_first(moved.set_index(keys)).reset_index()[biomass.columns]
-        )
-    remedy = 'If they stand on their parents\' row, set life_history.recruits_dated_by = "birth".'
-    if "recruits_dated_by" in life.model_fields_set:
-        return biomass
-    for row in ledger.columns.query(
-        "table == 'biomass' and column in ['year', 'recruits']"
-    ).itertuples():
-        if (
-            any(word in plain(row.header) for word in _BY_BIRTH)
-            and biomass["recruits"].notna().any()
-        ):
-            remedy += ' If not, set it to "recruitment".'
-            raise InputError(
-                "recruits seem to be dated by birth.", remedy, file=row.file, column=row.header
+def with_lags(
+    biomass: pd.DataFrame, stocks: pd.DataFrame, spec: Spec, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame, Spec]:
+    """Recruits in the year that they recruit, and each stock's `recruit_lag`.
+
+    A lag comes from the `stocks` table, or else the spec, or else the file's age of recruits.
+    """
+    life, ages = spec.life_history, _stated_ages(biomass).reindex(stocks["stock"])
+    biomass = biomass.drop(columns="recruit_age", errors="ignore")
+    own = with_columns(stocks, recruit_lag=np.nan).set_index("stock")["recruit_lag"]
+    problem, remedy = (
+        "a lag is 1 to 30 years.",
+        "For recruits at age 0, give their age at spawning.",
+    )
+    refuse(stocks, ((own < 1) | (own > 30)).to_numpy(), "recruit_lag", problem, remedy)
+    counted = biomass.groupby("stock")["recruits"].count().reindex(own.index) > 0
+    file, stated = biomass[FILE].iloc[0], ages.clip(lower=1)
+    if "recruit_lag" in life.model_fields_set:
+        lags = own.fillna(life.recruit_lag)
+    else:
+        lags = own.fillna(stated)
+        if (unknown := lags.isna() & counted).any():
+            ledger.warn(
+                f"Nothing gives the age of the recruits of {listing(lags.index[unknown])}, so"
+                f" recruit_lag is its default, {life.recruit_lag}. Set life_history.recruit_lag."
             )
-    early = []
-    for stock, rows in biomass.dropna(subset="spawners").sort_values("year").groupby("stock"):
-        blank = rows["recruits"].isna().to_numpy()
-        if (
-            not blank[: -life.recruit_lag].any()
-            and blank[-life.recruit_lag :].all()
-            and not blank.all()
-        ):
-            early.append(stock)
-    if early:
+        for lag, names in stated[own.isna()].groupby(stated):
+            whose = f" for {listing(names.index)}" * (lags.nunique(dropna=False) > 1)
+            ledger.notice(f"{file}: life_history.recruit_lag is taken as {lag:g}{whose}.")
+        lags = lags.fillna(life.recruit_lag)
+    for stock in lags.index[stated.notna() & (stated != lags)]:
         ledger.warn(
-            f"Recruits are blank in just the last {life.recruit_lag} years of {listing(early)}, as"
-            f" if dated by year class. They are read as dated by the year they recruit. {remedy}"
+            f"{file}: recruits are of age {ages[stock]:g}, and recruit_lag is {lags[stock]:g}."
         )
-    return biomass
+    lags, changes = lags.astype(int), {}
+    if lags.nunique() == 1 and lags.iloc[0] != life.recruit_lag:
+        changes["recruit_lag"] = int(lags.iloc[0])
+    told = "recruits_dated_by" in life.model_fields_set
+    by_birth = pd.Series(life.recruits_dated_by == "birth", ages.index) if told else ages == 0
+    if not told and by_birth.any():
+        ledger.notice(
+            f"{file}: the recruits of {listing(ages.index[by_birth])} are of age 0, so are moved on"
+            " from their parents' year."
+        )
+        changes |= {"recruits_dated_by": "birth"} if by_birth.all() else {}
+    if not told:
+        _question_dating(biomass[biomass["stock"].map(ages).isna()], lags, ledger)
+    if counted.any() or own.notna().any():
+        stocks = stocks.assign(recruit_lag=lags.to_numpy())
+    spec = spec.changed(life_history=changes) if changes else spec
+    return _moved_on(biomass, lags[by_birth]), stocks, spec
+
+
+def _stated_ages(biomass: pd.DataFrame) -> pd.Series:
+    rows = with_columns(biomass, recruit_age=np.nan).dropna(subset=["recruit_age", "recruits"])
+    ages = rows.groupby("stock")["recruit_age"]
+    problem = "{stock}'s recruits are of another age in an earlier row."
+    refuse(
+        rows, rows["recruit_age"] != ages.transform("first"), "recruit_age", problem, "Give one."
+    )
+    return ages.first()
+
+
+def _moved_on(biomass: pd.DataFrame, lags: pd.Series) -> pd.DataFrame:
+    """These stocks' recruits, from their parents' row to their own."""
+    if lags.empty:
+        return biomass
+    keys, columns = ["stock", "year"], list(biomass.columns.intersection(_RECRUITS))
+    theirs = biomass["stock"].isin(lags.index)
+    born = biomass[theirs].dropna(subset="recruits")
+    born = born.assign(year=born["year"] + born["stock"].map(lags))
+    moved = born.drop(columns=born.columns.difference([*keys, *columns, "simulated", FILE, ROW]))
+    rest = biomass.assign(**{name: biomass[name].mask(theirs) for name in columns})
+    return rest.set_index(keys).combine_first(moved.set_index(keys)).reset_index()[biomass.columns]
+
+
+def _question_dating(biomass: pd.DataFrame, lags: pd.Series, ledger: Ledger) -> None:
+    """Look for recruits that seem to stand on their parents' row."""
+    remedy = 'If they stand on their parents\' row, set life_history.recruits_dated_by = "birth".'
+    headers = ledger.columns.query("table == 'biomass' and column in ['year', 'recruits']")
+    for row in headers.itertuples() if biomass["recruits"].notna().any() else []:
+        if any(word in plain(row.header) for word in _BY_BIRTH):
+            remedy += ' If not, set it to "recruitment".'
+            problem = "recruits seem to be dated by birth."
+            raise InputError(problem, remedy, file=row.file, column=row.header)
+    early: dict[int, list[str]] = {}
+    for stock, rows in biomass.dropna(subset="spawners").sort_values("year").groupby("stock"):
+        blank, lag = rows["recruits"].isna().to_numpy(), lags[stock]
+        if not blank[:-lag].any() and blank[-lag:].all() and not blank.all():
+            early.setdefault(lag, []).append(str(stock))
+    for lag, names in early.items():
+        ledger.warn(
+            f"Recruits are blank in just the last {lag} year{'s' * (lag > 1)} of {listing(names)},"
+            f" as if dated by year class. They are read as dated by the year they recruit. {remedy}"
+        )

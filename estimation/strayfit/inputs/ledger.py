@@ -9,6 +9,8 @@ from strayfit.support.errors import InputError, spans
 
 # Every record carries its origin under these names until cleaning ends.
 FILE, ROW = "_file", "_row"
+# Tag records also carry a number that is the same where their unread cells are.
+OTHER_CELLS = "_other_cells"
 _ON_ANY_CLASH = (
     "If both are right, combine them or name them apart; otherwise correct the wrong one."
 )
@@ -17,6 +19,8 @@ _ON_CLASHES = {
     " stocks, name them apart. Otherwise correct the wrong one.",
     "releases": "Its recoveries cannot be told apart. Rename the code in one release and in that"
     " release's recoveries, or list the code under `leave_out` in both files.",
+    "ages": "If they are different stocks', name each row's in a `stock` column. Otherwise correct"
+    " the wrong one.",
     "covariates": "If they are months, add a `month` column; otherwise correct the wrong one.",
     "index": "If they are different surveys, name them in a `survey` column. If they are parts of"
     " one, sum them. Otherwise correct the wrong one.",
@@ -30,7 +34,7 @@ class Ledger:
     # Notices that also stand among a report's warnings.
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
-    # By table and file, the first cells of each column that was not read.
+    # By table and file, the distinct cells of each column that was not read.
     unread: dict[tuple[str, str], dict[str, list[str]]] = field(default_factory=dict)
     # By `life_history` setting, each value that a file implies, and that file.
     stated: dict[str, dict[Any, str]] = field(default_factory=dict)

@@ -7,19 +7,23 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.inputs import cleaning, conventions, searching
+from strayfit.inputs import cleaning, conventions, effort, positions, searching
 from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.formats.download import dfo_file
 from strayfit.inputs.labels import respell
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
+from strayfit.inputs.readback import years_of_data
 from strayfit.inputs.scales import check_scales
+from strayfit.inputs.schema import plain
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.tables.table import read_table
-from strayfit.inputs.tags import clean_tags, seasoned
+from strayfit.inputs.tag_times import seasoned
+from strayfit.inputs.tags import clean_tags
 from strayfit.spec import Source, Spec
 from strayfit.support.errors import InputError, spans
 from strayfit.support.paths import MODEL_SPECS
 from strayfit.support.progress import SILENT, Progress
+from strayfit.support.records import listing
 
 Parts = dict[str, list[pd.DataFrame]]
 _WHOLE = ["year", "first_year", "last_year", "count", "age"]
@@ -41,8 +45,13 @@ def load_dataset(
     }
     _refuse_copies(spec, ledger)
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
-    _name_lone_stock(parts, spec)
+    _name_lone_stock(parts, spec, ledger)
     _convert_rmis(parts, spec, ledger)
+    stocks = _joined(parts["stocks"]) if "stocks" in parts else None
+    for key in ("releases", "recoveries") if "releases" in parts else ():
+        parts[key] = [positions.placed(key, part, stocks, ledger) for part in parts[key]]
+    if "sampling" in parts:
+        parts["sampling"] = list(map(effort.reported, parts["sampling"]))
     respell(parts, spec, ledger)
     spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if from_rmis else "yearly")})
     names = None
@@ -68,9 +77,11 @@ def load_dataset(
             if not (key == "ages" and key in parts)
         }
     spec = conventions.with_stated_life(spec, ledger)
-    names = names or _stocks_from_tables(parts, ledger)
+    names = names or _stocks_from_tables(parts, spec, ledger)
+    names.leave_out(spec.tags.outside, spec.label)
     spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
     tables = {"stocks": names.table, **_searches(parts, spec, from_rmis, names, ledger)}
+    tables |= _seasons(parts, names, spec, ledger)
     for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
             tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
@@ -88,7 +99,9 @@ def load_dataset(
     if "biomass" in tables:
         surveyed = set(tables["index"]["stock"]) if "index" in tables else set()
         series = cleaning.biomass(tables["biomass"], names, surveyed)
-        tables["biomass"] = conventions.dated_by_recruitment(series, spec, ledger)
+        tables["biomass"], tables["stocks"], spec = conventions.with_lags(
+            series, tables["stocks"], spec, ledger
+        )
 
     dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
     check_scales(dataset, ledger)
@@ -140,27 +153,39 @@ def _refuse_copies(spec: Spec, ledger: Ledger) -> None:
         seen.add(content)
 
 
-def _name_lone_stock(parts: Parts, spec: Spec) -> None:
-    """A series with no stock column is the only stock's, which may take the file's name."""
-    series = parts.get("biomass", [])
-    nameless = [part for part in series if "stock" not in part]
-    named = {
-        name
-        for key in ("stocks", "biomass", "index")
-        for p in parts.get(key, [])
-        for name in p.get("stock", [])
-    }
-    if nameless and (len(named) > 1 or len(nameless) > 1):
-        remedy = 'Add one, or set constants = { stock = "its name" } for this file in the spec.'
-        raise InputError("there is no column for 'stock'.", remedy, file=nameless[0][FILE].iloc[0])
-    for part in nameless:
-        stem = Path(spec.data.biomass[0].path).stem
-        part.insert(0, "stock", next(iter(named), "Stock" if stem == "biomass" else stem))
+def _name_lone_stock(parts: Parts, spec: Spec, ledger: Ledger) -> None:
+    """A series with no stock column is the only stock's, which may take the file's name. Its
+    index may have a column for each survey."""
+
+    def named_in(*keys: str) -> set[str]:
+        return {name for key in keys for p in parts.get(key, []) for name in p.get("stock", [])}
+
+    known = named_in("stocks", "biomass")
+    wide = set(ledger.columns.query("table == 'index' and header == '(wide)'")["file"])
+    for part in parts.get("index", []):
+        foreign = not set(map(plain, part.get("stock", []))) & set(map(plain, known))
+        if part[FILE].iloc[0] in wide and len(known) == 1 and foreign and "survey" not in part:
+            part["survey"] = part.pop("stock")
+            ledger.notice(
+                f"{part[FILE].iloc[0]}: each column is taken as a survey of the one stock."
+            )
+    named = named_in("stocks", "biomass", "index")
+    for key in ("biomass", "index"):
+        nameless = [part for part in parts.get(key, []) if "stock" not in part]
+        if nameless and (len(named) > 1 or (len(nameless) > 1 and key == "biomass")):
+            remedy = 'Add one, or set constants = { stock = "its name" } for this file in the spec.'
+            raise InputError(
+                "there is no column for 'stock'.", remedy, file=nameless[0][FILE].iloc[0]
+            )
+        for part in nameless:
+            source = (spec.data.biomass or spec.data.index)[0]
+            stem = "biomass" if source.text else Path(source.path).stem
+            part.insert(0, "stock", next(iter(named), "Stock" if stem == "biomass" else stem))
 
 
 def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
     """RMIS files as plain releases and recoveries. Downloads overlap, so they go together."""
-    if "releases" not in parts:
+    if not any(map(rmis.is_rmis, parts.get("releases", []) + parts.get("recoveries", []))):
         return
     sites = rmis.Sites(
         *(_joined(parts[key]) if key in parts else None for key in ("sites", "locations"))
@@ -168,15 +193,16 @@ def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
     listed = {
         code
         for part in parts["releases"]
-        for code in part.get("tag_code_or_release_id", part.get("code"))
+        for code in part.get("tag_code_or_release_id", part.get("code", []))
     }
-    parts["releases"] = [
-        rmis.releases(p, sites, spec.dispersal.group_columns, ledger) if rmis.is_rmis(p) else p
-        for p in parts["releases"]
-    ]
-    found = [part for part in parts["recoveries"] if not rmis.is_rmis(part)]
+    found, visual = [part for part in parts["recoveries"] if not rmis.is_rmis(part)], False
     if theirs := [part for part in parts["recoveries"] if rmis.is_rmis(part)]:
         found.append(rmis.recoveries(_joined(theirs), sites, spec.tags, ledger))
+        visual = bool(found[-1].pop("visual").any())
+    parts["releases"] = [
+        rmis.releases(p, sites, spec, visual, ledger) if rmis.is_rmis(p) else p
+        for p in parts["releases"]
+    ]
     gone = listed - {code for part in parts["releases"] for code in part["code"]}
     parts["recoveries"] = [
         ledger.set_aside("recoveries", part, part["code"].isin(gone), "its release was set aside")
@@ -205,6 +231,7 @@ def _searches(
     if not (stratified or expanded):
         return {}
     recovered = seasoned(_joined(parts["recoveries"]), spec.tags.season_start_month)
+    recovered = recovered.dropna(subset="year")  # `clean_tags` lists them
     if stratified:
         given = _joined(parts.pop("sampling"))
         return {"strata": searching.given_strata(given, recovered, names, ledger)}
@@ -215,7 +242,21 @@ def _searches(
     return {"strata": strata} if len(strata) else {}
 
 
-def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
+def _seasons(
+    parts: Parts, names: StockNames, spec: Spec, ledger: Ledger
+) -> dict[str, pd.DataFrame]:
+    """`sampling` by fleet or month becomes yearly, in place, and its months the `seasons` table."""
+    monthly = []
+    for number, part in enumerate(parts.get("sampling", [])):
+        if "fleet" in part or "month" in part:
+            parts["sampling"][number], months = effort.by_stock_and_year(
+                part, names, spec.tags, ledger
+            )
+            monthly += [] if months is None else [months]
+    return {"seasons": _joined(monthly)} if monthly else {}
+
+
+def _stocks_from_tables(parts: Parts, spec: Spec, ledger: Ledger) -> StockNames:
     """Stocks are those with biomass; failing that, distances; failing that, tags."""
     places = ("source", "destination")
     for choice in (
@@ -234,7 +275,7 @@ def _stocks_from_tables(parts: Parts, ledger: Ledger) -> StockNames:
             for part in parts.get(key, [])
         ]
         if named:
-            return StockNames.found_in(_joined(named), ledger)
+            return StockNames.found_in(_joined(named), ledger, spec.tags.outside)
     return StockNames(pd.DataFrame(columns=["stock", FILE, ROW]), ledger)
 
 
@@ -266,6 +307,12 @@ def _without_density_if_no_biomass(dataset: Dataset, ledger: Ledger) -> Dataset:
 
 
 def _note_years(dataset: Dataset, ledger: Ledger) -> None:
+    empty = [regime for regime in dataset.regimes if not years_of_data(dataset, regime)]
+    if 0 < len(empty) < len(dataset.regimes):
+        ledger.warn(
+            f"There are no data in {listing(empty)}, so what is given for then rests on the priors."
+            " Correct [regimes], or remove it."
+        )
     if not dataset.has("biomass"):
         return
     years = dataset.years
@@ -289,6 +336,8 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
     table = table.astype({name: int for name in _WHOLE if name in table})
+    if "month" in table and table["month"].dtype.kind == "f" and table["month"].notna().all():
+        table = table.astype({"month": int})
     if "simulated" in table:
         table = table.assign(simulated=table["simulated"].fillna(0).astype(bool))
     return table
@@ -306,6 +355,7 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
         "source",
         "destination",
         "year",
+        "month",
         "programme",
         "survey",
         "stratum",

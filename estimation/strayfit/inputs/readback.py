@@ -1,5 +1,6 @@
 """What was understood of the inputs, in a form in which a person sees a misread at once."""
 
+import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
@@ -33,6 +34,19 @@ def stock_summary(dataset: Dataset) -> pd.DataFrame:
     return rows.fillna("").reset_index()
 
 
+def years_of_data(dataset: Dataset, regime: str) -> dict[str, np.ndarray]:
+    """By kind of data, its years within a regime, if it has any."""
+    tags = [dataset.tables[k]["year"] for k in ("releases", "dispersal_rates") if dataset.has(k)]
+    tags += [dataset.tables["strays"]["first_year"]] if dataset.has("strays") else []
+    kinds = {
+        "series": dataset.fitted_years,
+        "tags": np.unique(np.concatenate([[], *tags])).astype(int),
+    }
+    first, last = dataset.spec.regimes[regime]
+    within = {kind: years[(first <= years) & (years <= last)] for kind, years in kinds.items()}
+    return {kind: years for kind, years in within.items() if len(years)}
+
+
 def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
     spec, lines = dataset.spec, []
     if dataset.stocks:
@@ -41,6 +55,18 @@ def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
     lines.append(
         f"Masses are in {spec.unit}" + (f", and recruits in {counted}." if counted else ".")
     )
+    if dataset.has("biomass"):
+        lags = dict(zip(dataset.stocks, dataset.lags, strict=True))
+        each = listing((f"{lag} for {stock}" for stock, lag in lags.items()), _MOST_STOCKS)
+        lines.append(
+            f"The recruit lag, in years, is {each if np.ptp(dataset.lags) else dataset.lags[0]}."
+        )
+    for regime, (first, last) in spec.regimes.items() if len(spec.regimes) > 1 else []:
+        each = listing(
+            f"{kind} in {spans(years, most=4)}"
+            for kind, years in years_of_data(dataset, regime).items()
+        )
+        lines.append(f"Regime {regime} ({first}-{last}) has {each or 'no data'}.")
     if len((summary := stock_summary(dataset)).columns) > 1:
         lines += ["", summary.to_string(index=False)]
     lines.append("")

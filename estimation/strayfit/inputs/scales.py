@@ -1,7 +1,7 @@
 """Whether the series, the other tables and the settings are on one scale, stock by stock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ class Mismatch:
     file: str
     row: int | None = None
     column: str | None = None
+    remedy: str = "Give them in one unit, or put the unit in the header, as in 'catch (t)'."
 
 
 def check_scales(dataset: Dataset, ledger: Ledger) -> None:
@@ -40,8 +41,7 @@ def check_scales(dataset: Dataset, ledger: Ledger) -> None:
         else:
             raise InputError(
                 found.problem,
-                "Give them in one unit, or put the unit in the header, as in 'catch (t)'. If it is"
-                " meant, set scales_are_meant = true under [checks].",
+                f"{found.remedy} If it is meant, set scales_are_meant = true under [checks].",
                 file=found.file,
                 row=found.row,
                 column=found.column,
@@ -115,11 +115,16 @@ def _within_series(dataset: Dataset) -> Iterator[Mismatch]:
         elif _is_slight(ratios) and rows["catch"].nunique() > 1:
             problem = f"catch is typically {ratios.median():.2g} times spawners in {stock}."
             yield _at(rows, "catch", problem)
-    if not dataset.spec.life_history.recruit_unit:
+    # A report's recruits are worked out from its own weights, and may be tiny.
+    if not (dataset.spec.life_history.recruit_unit or dataset.spec.assessment):
         for stock, rows, ratios in _beside_spawners(dataset, "recruits"):
             if not _RECRUITS[0] <= (middle := ratios.median()) <= _RECRUITS[1]:
                 problem = f"recruits are typically {number(middle)} times spawners in {stock}."
-                yield _at(rows, "recruits", problem)
+                remedy = (
+                    "If they are numbers of fish, head the column 'recruits (thousands)' or set"
+                    " life_history.recruit_unit. If they are a mass, put its unit in the header."
+                )
+                yield replace(_at(rows, "recruits", problem), remedy=remedy)
 
 
 def _beside_spawners(
@@ -182,7 +187,7 @@ def _between_tables(dataset: Dataset) -> Iterator[Mismatch]:
                 f"recruitment.threshold for {stock} is {number(threshold)} {spec.unit}, and its"
                 f" spawners are typically {number(typical[stock])}."
             )
-            yield Mismatch(problem, spec.label)
+            yield Mismatch(problem, spec.label, remedy=f"Give it in the spec's unit, {spec.unit}.")
 
 
 def _against(

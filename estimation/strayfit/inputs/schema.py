@@ -27,6 +27,7 @@ _SUFFIXES = {
     "000",
     "000s",
 }
+PART = " + "  # in the name of a column that is summed into another
 MONTHS = (
     ("january", "jan", "janvier", "janv"),
     ("february", "feb", "fevrier", "fevr", "fev"),
@@ -53,11 +54,12 @@ class Column:
     synonyms: str = ""
     required: bool = False
     filled: bool = False
+    preferred: str = ""
 
     @property
     def headers(self) -> list[str]:
         """Accepted headers, best first."""
-        return [self.name, *self.synonyms.split()]
+        return [*self.preferred.split(), self.name, *self.synonyms.split()]
 
 
 @lru_cache(maxsize=4096)
@@ -95,20 +97,31 @@ _SOURCE = _key("source", "text", "from origin origine release_stock")
 _DESTINATION = _key("destination", "text", "to recovery_stock")
 _PROGRAMME = Column("programme", "text", "program")
 _STRATUM = Column("stratum", "text", "sampling_stratum strate")
-_CODE = _key("code", "text", "tag_code tagcode cwt cwt_code tag tag_id cohort marque")
+_CODES = "tag_code cwt cwt_code tag tag_id tag_no tag_number tag1 tag_a cohort marque"
 _SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
 SIMULATED = Column("simulated", "flag")
 
 
-def _event(name: str) -> list[Column]:
-    places = " ".join(f"{name}_{place}" for place in ("stock", "region", "area", "section", "site"))
+def _event(*names: str) -> list[Column]:
+    """A file may hold both events, so a header that names this one comes first."""
+
+    def own(*words: str) -> str:
+        return " ".join(f"{n}_{w} {w}_{n}" for w in words for n in names)
+
+    places = own("stock", "region", "area", "section", "site", "location", "zone")
     return [
-        _CODE,
-        Column("stock", "text", f"{places} {_PLACES} site", required=True),
-        Column("section", "text", f"{name}_section"),
-        Column("year", "year", f"{name}_year {_YEARS}"),
-        Column("month", "text", f"{name}_month mois"),
-        Column("date", "date", f"{name}_date"),
+        Column("code", "text", _CODES),
+        Column("second_code", "text", "tag2 code2 tag_b second_tag tag_id_2 tag_no_2 tag_number_2"),
+        Column("stock", "text", f"{_PLACES} site", preferred=places),
+        Column("section", "text", preferred=own("section")),
+        Column("latitude", "number", "lat", preferred=own("latitude", "lat")),
+        Column("longitude", "number", "lon long lng", preferred=own("longitude", "lon", "long")),
+        Column("year", "year", _YEARS, preferred=own("year", "yr")),
+        Column("quarter", "count", "qtr", preferred=own("quarter", "qtr")),
+        Column("month", "text", "mois", preferred=own("month")),
+        Column("day", "count", "jour", preferred=own("day")),
+        Column("date", "date", preferred=own("date")),
+        Column("species", "text", "species_code espece"),
     ]
 
 
@@ -123,6 +136,8 @@ TABLES: dict[str, list[Column]] = {
         Column("area_km2", "positive", "km2"),
         Column("latitude", "number", "lat"),
         Column("longitude", "number", "lon long lng"),
+        *(Column(side, "number") for side in ("south", "north", "west", "east")),
+        Column("recruit_lag", "count", "recruitment_age"),
     ],
     "biomass": [
         Column("stock", "text", _PLACES, filled=True),
@@ -131,20 +146,26 @@ TABLES: dict[str, list[Column]] = {
         Column("spawners", "mass", _SPAWNERS),
         Column("spawners_low", "mass", "ssb_low spawners_lower low_ssb low_stock_size"),
         Column("spawners_high", "mass", "ssb_high spawners_upper high_ssb high_stock_size"),
-        Column("catch", "catch", "catches landings prises captures tc tl"),
+        Column("catch", "catch", "catches prises captures tc"),
+        Column("landings", "catch", "tl"),
+        Column("discards", "catch"),
         Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement r"),
         Column("recruits_low", "mass", "recruits_lower low_recruitment"),
         Column("recruits_high", "mass", "recruits_upper high_recruitment"),
         Column("recruit_numbers", "positive"),
         Column("recruit_weight", "mass"),
         Column("growth", "number", "croissance"),
+        Column("recruit_age", "count", "recruitment_age age_at_recruitment"),
+        Column("spawners_are", "text", "stock_size_description"),
     ],
     "second_biomass": [_STOCK, _YEAR, Column("spawners", "mass", _SPAWNERS, required=True)],
     "index": [
-        _STOCK,
+        Column("stock", "text", _PLACES, filled=True),
         _YEAR,
         Column("index", "mass", "spawn_index survey_index abundance_index indice", required=True),
         Column("cv", "positive"),
+        Column("log_se", "positive", "se_log sd_log log_sd"),
+        Column("se", "positive", "std_error standard_error stderr"),
         Column("survey", "text", "method releve"),
     ],
     "ages": [
@@ -173,12 +194,14 @@ TABLES: dict[str, list[Column]] = {
         _PROGRAMME,
     ],
     "releases": [
-        *_event("release"),
+        *_event("release", "released", "rel", "tagging", "tagged"),
         Column("released", "count", "n_released number_released tags_released tagged count n"),
         _PROGRAMME,
     ],
     "recoveries": [
-        *_event("recovery"),
+        *_event("recovery", "recapture", "recaptured", "recovered", "recap", "rec", "return"),
+        Column("release_stock", "text", "release_area release_region release_site"),
+        Column("release_year", "year"),
         Column("count", "count", "recovered n_recovered n number nombre"),
         Column("id", "text", "recovery_id fish_id"),
         _STRATUM,
@@ -190,7 +213,10 @@ TABLES: dict[str, list[Column]] = {
         _YEAR,
         _STRATUM,
         Column("scanned", "fraction", "fraction_scanned sampled searched"),
+        Column("reporting_rate", "fraction", "reporting tag_reporting_rate"),
         Column("harvest_rate", "fraction", "exploitation_rate"),
+        Column("fleet", "text", "gear"),
+        Column("month", "text", "mois"),
     ],
     "sites": [_key("site", "text", "location location_code code"), _key("stock", "text", "river")],
     "locations": [_key("location_code", "text"), Column("name", "text", required=True)],
@@ -213,6 +239,8 @@ TABLES: dict[str, list[Column]] = {
         Column("last_release_date", "date"),
         Column("cwt_1st_mark_count", "count", required=True),
         Column("cwt_2nd_mark_count", "count"),
+        *(Column(name, "text") for name in ("cwt_1st_mark", "cwt_2nd_mark", "study_integrity")),
+        Column("species", "text"),
         Column("hatchery_location_code", "text", required=True),
         Column("hatchery_location_name", "text"),
         Column("release_location_code", "text"),
@@ -227,7 +255,8 @@ TABLES: dict[str, list[Column]] = {
         Column("recovery_date", "date"),
         Column("fishery", "count", required=True),
         Column("sample_type", "count"),
-        Column("species", "count"),
+        Column("species", "text"),
+        Column("detection_method", "text"),
         Column("length", "text"),
         Column("sex", "text"),
         Column("recovery_location_code", "text", required=True),
@@ -242,6 +271,18 @@ def columns_of(table: str, kept: list[str]) -> list[Column]:
     known = {column.name for column in TABLES[table]}
     own = [Column(name, "text", plain(name), required=True) for name in kept if name not in known]
     return [*TABLES[table], *own]
+
+
+def lacking(table: str, kept: list[str], present: set[str]) -> list[str]:
+    """The columns without which the table cannot be read."""
+    missing = [c.name for c in columns_of(table, kept) if c.required and c.name not in present]
+    if table in {"releases", "recoveries"}:
+        summed = {"stock", "released"} if table == "releases" else {"release_stock", "release_year"}
+        if "code" not in present and not summed <= present:
+            missing.append("code")
+        if "stock" not in present and not {"latitude", "longitude"} <= present:
+            missing.append("stock")
+    return missing
 
 
 def known_headers(table: str) -> set[str]:

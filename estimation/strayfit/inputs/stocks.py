@@ -17,6 +17,14 @@ from strayfit.support.paths import DATA
 _COLUMNS = {"name": "", "aliases": "", "areas": ""}
 _NUMBERS = ("cutoff", "capacity", "area_km2")
 _DEGREES = {"latitude": 90, "longitude": 360}
+_SIGN = re.compile(r"[<>\u2264\u2265+]|^-(?=\d)|-$")
+_UNKNOWN = re.compile(
+    r"|(area_|location_|place_)?(unk|unkn|unknown|inconnue?|not_(known|given|recorded|reported|"
+    r"available|specified)|un(specified|assigned|recorded|reported|determined)|no_(data|info|area)|"
+    r"missing|none|others?|outside|elsewhere)(_area|_location|_place|_site)?"
+)
+# Numbered divisions differ from their neighbours by one character, and are no slips of them.
+_NUMBERED = re.compile(r"\d|^[IVX]+[ ._]?[a-z]?$")
 _PLACE = re.compile(r"(?:(section|sec)|area|sa)?_?(\d+)")
 
 
@@ -24,12 +32,17 @@ def _key(name: str) -> str:
     """One spelling for '07', 'SA 7' and '7', and for 'WCVI' and 'wcvi'."""
     if found := _PLACE.fullmatch(plain(re.sub(r"\.0$", "", name))):
         return f"{'section ' if found[1] else ''}{int(found[2])}"
-    return plain(name) or name
+    # A sign may be all that tells two places apart, as in <60N and >60N.
+    return "".join(_SIGN.findall(name.strip())) + plain(name) or name
 
 
 def _undecorated(name: str) -> str:
     """'WCVI' from the '1. WCVI', 'WCVI _j' and 'WCVI (SA 23)' of printed tables."""
-    return re.sub(r"^\d+\.\s+|\s*\(.*\)$|\s+_?[jk]$", "", name)
+    return re.sub(r"^\d+\.\s+|\s*\(.*\)$|\s+_[jk]$", "", name)
+
+
+def is_unknown(name: str) -> bool:
+    return bool(_UNKNOWN.fullmatch(plain(name)))
 
 
 def _bracketed(name: str) -> str:
@@ -57,13 +70,22 @@ class StockNames:
     """Turns the names in any table into the analysis's stocks."""
 
     def __init__(self, table: pd.DataFrame, ledger: Ledger) -> None:
-        self._ledger = ledger
+        self._ledger, self._outside = ledger, set[str]()
         self._stock_of: dict[str, str] = {}
         self._areas = {_key(area) for cell in table.get("areas", []) for area in _items(cell)}
         self.table = table.assign(
             **{name: blank for name, blank in _COLUMNS.items() if name not in table},
             **{name: float("nan") for name in _NUMBERS if name not in table},
-        )[["stock", *_COLUMNS, *_NUMBERS, *table.columns.intersection(_DEGREES), FILE, ROW]]
+        )[
+            [
+                "stock",
+                *_COLUMNS,
+                *_NUMBERS,
+                *table.columns.intersection([*_DEGREES, "recruit_lag"]),
+                FILE,
+                ROW,
+            ]
+        ]
         for name in table.columns.intersection(_DEGREES):
             problem = f"this is not a {name} in decimal degrees."
             refuse(table, table[name].abs() > _DEGREES[name], name, problem, "Write it as 49.25.")
@@ -80,9 +102,12 @@ class StockNames:
                     raise InputError(problem, "Give it to one stock.", file=row[FILE], row=row[ROW])
 
     @classmethod
-    def found_in(cls, named: pd.DataFrame, ledger: Ledger) -> "StockNames":
+    def found_in(cls, named: pd.DataFrame, ledger: Ledger, outside: list[str]) -> "StockNames":
         """The stocks of an analysis without a `stocks` table: each name's first spelling."""
-        named = named[named["stock"] != ""].drop_duplicates("stock")
+        named = named.drop_duplicates("stock")
+        named = named[
+            ~named["stock"].map(is_unknown) & ~named["stock"].map(_key).isin(map(_key, outside))
+        ]
         names, brackets = (
             named["stock"].map(_undecorated),
             named["stock"].map(_bracketed).map(plain),
@@ -99,6 +124,14 @@ class StockNames:
     @property
     def stocks(self) -> list[str]:
         return list(self.table["stock"])
+
+    def leave_out(self, places: list[str], spec: str) -> None:
+        """These are real, and no stock's."""
+        for place in places:
+            if stock := self._stock_of.get(_key(place)):
+                problem = f"tags.outside names '{place}', which belongs to {stock}."
+                raise InputError(problem, "Remove it from one or the other.", file=spec)
+        self._outside = set(map(_key, places))
 
     def area_of(self, name: str) -> str:
         """One spelling of a name that is a stock's area, or '' for any other."""
@@ -127,6 +160,8 @@ class StockNames:
 
     def find(self, name: str, section: str = "") -> str:
         """The stock that a name, area or section belongs to, or '' for none."""
+        if _key(name) in self._outside:
+            return ""
         keys = [_key(f"section {section}")] if section else []
         if not section or section != name or not any("section " in k for k in self._stock_of):
             keys += [_key(name), _key(_undecorated(name))]
@@ -157,10 +192,13 @@ class StockNames:
         unknown = sorted(given[stocks == ""].unique())
         for name in unknown:
             near = get_close_matches(_key(name), self._stock_of, n=1, cutoff=0.75)
-            misspelt = near and not re.search(r"\d", name)
+            known = is_unknown(name) or _key(name) in self._outside
+            signed = _SIGN.search(name.strip())
+            misspelt = near and not (known or signed or _NUMBERED.search(name))
             if misspelt or not outside:
                 hint = f"Did you mean '{self._stock_of[near[0]]}'? " if misspelt else ""
                 remedy = f"{hint}Correct it, or add it to the `stocks` table as an alias or area."
+                remedy += " If it is another place, list it under tags.outside." * outside
                 problem = f"'{{{column}}}' is not one of the stocks."
                 refuse(frame, given == name, column, problem, remedy)
         places = ", ".join(name or "no place given" for name in unknown[:8])

@@ -1,16 +1,19 @@
 """Tag releases and recoveries: match, filter and sum them, and list every row left out."""
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import first_searched, given_seasons, last_searched, periods
 from strayfit.dataset import Dataset
-from strayfit.inputs.cells.dates import month_number
+from strayfit.inputs import effort, tag_records, tag_times
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.groups import with_groups
-from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
+from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.tag_times import days, seasoned
 from strayfit.spec.sections import Tags
 from strayfit.support.errors import InputError, spans
 
@@ -29,68 +32,145 @@ def clean_tags(
     ledger: Ledger,
 ) -> Dataset:
     """Add the cleaned `releases` and `recoveries`, and settle the years that they cover."""
+    releases, recoveries, recovered = _records(releases, recoveries, dataset.spec.tags, ledger)
+    releases, recoveries = _within_stocks(releases, recoveries, names, dataset, ledger)
+    steps = tag_times.steps_per_year(releases, recoveries, dataset.spec.tags)
+    dataset = dataset.with_spec(tags={"steps_per_year": steps})
+    if steps > 1:
+        remedy = "Give it, or set tags.steps_per_year = 1."
+        refuse(releases, releases["month"].isna(), "month", "this release has no month.", remedy)
+        undated = recoveries["month"].isna()
+        recoveries = ledger.set_aside("recoveries", recoveries, undated, "no month")
+    releases, recoveries, dataset = _within_time(releases, recoveries, dataset, ledger)
     settings = dataset.spec.tags
-    _list_blanks(
-        "releases", releases, "released", "so its cohort is conditioned on recoveries", ledger
-    )
-    _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
-    _note_single_fish(recoveries, ledger)
-    releases = seasoned(with_columns(releases, released=np.nan, programme=""), 1)
-    releases = without_repeats("releases", releases, ["code"], ledger)
-    recoveries = seasoned(with_columns(recoveries, count=1.0), settings.season_start_month)
-    _refuse_overlap(recoveries, settings.identical_rows)
-    recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
-    recoveries = _matched(recoveries, releases, ledger)
-
-    releases = names.resolve("releases", releases, outside=True)
-    releases = _in_months("releases", releases, settings.release_months, ledger)
-    if releases.empty:
-        remedy = f"Check their places and dates. {ledger.notices[-1] if ledger.notices else ''}"
-        raise InputError("no release is left.", remedy, file=dataset.spec.data.releases[0].path)
-    recoveries = _plausible(recoveries, releases, ledger)
-    total = releases["code"].map(recoveries.groupby("code")["count"].sum())
-    excess = total > releases["released"]
-    reason = "more recovered than released under this code"
-    recoveries = ledger.set_aside(
-        "recoveries", recoveries, recoveries["code"].isin(releases.loc[excess, "code"]), reason
-    )
-    releases = ledger.set_aside("releases", releases, excess, reason)
-
-    recoveries = names.resolve("recoveries", recoveries, outside=True)
-    recoveries = _in_months("recoveries", recoveries, settings.recovery_months, ledger)
-    recoveries = _at_large(recoveries, dataset, ledger)
-    later = recoveries[recoveries["at_large"] >= settings.first_lag]
-    if later["count"].sum() == 0:
-        remedy = "Check the codes, places and dates. " + " ".join(ledger.notices[-4:])
-        problem = "no recovery from a later year than its release is left to fit."
-        raise InputError(problem, remedy, file=dataset.spec.data.recoveries[0].path)
-    _check_movement(later, releases, ledger)
-    dataset = dataset.with_spec(
-        tags={
-            "last_year": settings.last_year or int(recoveries["year"].max()),
-            "max_years_at_large": settings.max_years_at_large
-            or max(int(later["at_large"].max()), 1),
-        }
-    )
-    too_late = releases["year"] + settings.first_lag > dataset.spec.tags.last_year
-    releases = ledger.set_aside("releases", releases, too_late, "no later season is observed yet")
-    recoveries = _searched(recoveries, releases, dataset, ledger)
+    recoveries, dataset = _searched(recoveries, releases, dataset, ledger)
     releases = _well_recovered(releases, recoveries, settings, ledger)
     recoveries = _of_kept_releases(recoveries, releases, ledger)
-    in_release_year = recoveries["at_large"] < settings.first_lag
-    reason = "recovered in the year of release, so taken off the cohort and not fitted"
-    ledger.flag("recoveries", recoveries.loc[in_release_year, [FILE, ROW]], reason)
+    early = ~recoveries["fitted"]
+    when = f"in the {'year' if steps == 1 else 'step'} of release"
+    when += " or while mixing" * bool(settings.mixing_days or steps > 1)
+    reason = f"recovered {when}, so taken off the cohort and not fitted"
+    ledger.flag("recoveries", recoveries.loc[early, [FILE, ROW]], reason)
+    tag_times.say_steps(releases, recoveries[~early], settings, ledger)
+    counts = recoveries["count"]
+    tag_records.say_how_many(recovered, counts[~early].sum(), counts[early].sum(), ledger)
 
     summed = {"count": "sum"} | ({"simulated": "max"} if "simulated" in recoveries else {})
+    times = ["year", "month"] if steps > 1 else ["year"]
+    released = ["year", "month"] if steps > 1 or settings.mixing_days else ["year"]
     groups = dataset.spec.dispersal.group_columns
-    kept = dict.fromkeys(["code", "stock", "year", "released", "programme", *groups, "simulated"])
-    cells = ["code", "stock", "year", *["stratum"] * dataset.has("strata")]
+    kept = dict.fromkeys(
+        ["code", "stock", *released, "released", "programme", *groups, "simulated"]
+    )
+    cells = ["code", "stock", *times, *["stratum"] * dataset.has("strata")]
     recoveries = with_columns(recoveries, stratum="")
     releases, dataset = with_groups(releases, dataset, ledger)
     return dataset.with_tables(
         releases=releases[[name for name in kept if name in releases]],
         recoveries=recoveries.groupby(cells, as_index=False).agg(summed),
     )
+
+
+def _records(
+    releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+    """Dated rows, one for each release and each recovery, and the number of fish recovered."""
+    effect = "so its cohort is conditioned on recoveries"
+    _list_blanks("releases", releases, "released", effect, ledger)
+    recoveries = tag_records.never_recaptured(recoveries, ledger)
+    _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
+    _note_single_fish(recoveries, ledger)
+    releases, recoveries = tag_records.with_codes(releases, recoveries, ledger)
+    listed = set(releases["code"])
+    releases = tag_records.of_one_species("releases", releases, settings, ledger)
+    recoveries = tag_records.of_one_species("recoveries", recoveries, settings, ledger)
+    others = recoveries["code"].isin(listed - set(releases["code"]))
+    recoveries = ledger.set_aside("recoveries", recoveries, others, "its release was set aside")
+
+    # Fish that return once are dated by the calendar year of their release.
+    start = 1 if settings.returns == "once" else settings.season_start_month
+    releases = seasoned(with_columns(releases, programme=""), start)
+    refuse(releases, releases["year"].isna(), "year", "there is no year or date.", "Give one.")
+    releases = tag_records.one_release_a_code(releases.astype({"year": int}), recoveries, ledger)
+    recoveries = seasoned(with_columns(recoveries, count=1.0), settings.season_start_month)
+    _refuse_overlap(recoveries, settings.identical_rows)
+    recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
+    recoveries = tag_records.first_recaptures(recoveries, releases, ledger)
+    recovered, undated = recoveries["count"].sum(), recoveries["year"].isna()
+    remedy = 'Give one, or map it in the spec: columns = { date = "your header" }.'
+    refuse(recoveries, undated & undated.all(), "year", "there is no year or date.", remedy)
+    recoveries = ledger.set_aside("recoveries", recoveries, undated, "no year or date")
+    return releases, _matched(recoveries.astype({"year": int}), releases, ledger), recovered
+
+
+def _within_stocks(
+    releases: pd.DataFrame,
+    recoveries: pd.DataFrame,
+    names: StockNames,
+    dataset: Dataset,
+    ledger: Ledger,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows in the chosen places and months that can be true."""
+    settings = dataset.spec.tags
+    releases = names.resolve("releases", releases, outside=True)
+    releases = _in_months("releases", releases, settings.release_months, ledger)
+    if releases.empty:
+        remedy = f"Check their places and dates. {ledger.notices[-1] if ledger.notices else ''}"
+        raise InputError("no release is left.", remedy, file=dataset.spec.data.releases[0].path)
+    recoveries = _plausible(recoveries, releases, ledger)
+    excess = releases["code"].map(recoveries.groupby("code")["count"].sum()) > releases["released"]
+    reason = "more recovered than released under this code"
+    theirs = recoveries["code"].isin(releases.loc[excess, "code"])
+    recoveries = ledger.set_aside("recoveries", recoveries, theirs, reason)
+    releases = ledger.set_aside("releases", releases, excess, reason)
+    recoveries = names.resolve("recoveries", recoveries, outside=True)
+    recoveries = _in_months("recoveries", recoveries, settings.recovery_months, ledger)
+    _require_some(recoveries, dataset, ledger)
+    return releases, recoveries
+
+
+def _require_some(recoveries: pd.DataFrame, dataset: Dataset, ledger: Ledger) -> None:
+    if recoveries["count"].sum() == 0:
+        remedy = "Check the codes, places and dates. " + " ".join(ledger.notices[-4:])
+        step = "year" if dataset.spec.tags.steps == 1 else "step"
+        problem = f"no recovery from a later {step} than its release is left to fit."
+        raise InputError(problem, remedy, file=dataset.spec.data.recoveries[0].path)
+
+
+def _within_time(
+    releases: pd.DataFrame, recoveries: pd.DataFrame, dataset: Dataset, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame, Dataset]:
+    """With the periods in which each release is searched for, and which recoveries are `fitted`."""
+    settings = dataset.spec.tags
+    releases = releases.assign(
+        period=periods(releases, settings), first=first_searched(releases, dataset)
+    )
+    release, when = releases.set_index("code"), periods(recoveries, settings)
+    recoveries = recoveries.assign(
+        period=when,
+        at_large=(when - recoveries["code"].map(release["period"])) / settings.steps,
+        fitted=when >= recoveries["code"].map(release["first"]),
+    )
+    early = recoveries["at_large"] < 0
+    recoveries = ledger.set_aside("recoveries", recoveries, early, "recovered before release")
+    recoveries = _at_large(recoveries, dataset, ledger)
+    _require_some(fitted := recoveries[recoveries["fitted"]], dataset, ledger)
+    _check_movement(fitted, releases, ledger)
+    longest = max(math.ceil(fitted["at_large"].max()), 1)
+    dataset = dataset.with_spec(
+        tags={
+            "last_year": settings.last_year or int(recoveries["year"].max()),
+            "max_years_at_large": settings.max_years_at_large or longest,
+        }
+    )
+    releases = releases.assign(last=last_searched(releases, recoveries, dataset.spec.tags))
+    last = recoveries["code"].map(releases.set_index("code")["last"])
+    recoveries = ledger.set_aside(
+        "recoveries", recoveries, recoveries["period"] > last, "outside days_at_large"
+    )
+    too_late = releases["first"] > releases["last"]
+    releases = ledger.set_aside("releases", releases, too_late, "no later season is observed yet")
+    return releases, recoveries, dataset
 
 
 def _list_blanks(table: str, frame: pd.DataFrame, column: str, effect: str, ledger: Ledger) -> None:
@@ -149,25 +229,6 @@ def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Le
         )
 
 
-def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
-    """Give each row its season as `year`, and `month` and `date` where they are known."""
-    frame = with_columns(frame, year=np.nan, date=np.nan, month="")
-    known = {text: month_number(text) for text in frame["month"].unique()}
-    given = frame["month"].map(known).astype(float)
-    refuse(frame, given < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name.")
-    month = (frame["date"] // 100 % 100).replace(0, np.nan).fillna(given)
-    calendar = frame["date"] // 10_000
-    clash = (frame["year"] - calendar).abs() > 1
-    refuse(
-        frame, clash, "date", "this date is far from the row's year, {year:.0f}.", "Correct one."
-    )
-    next_season = (month >= season_start) & (season_start > 1)
-    # A year beside a full date names the season already; beside a month it is the calendar's.
-    year = (frame["year"] + (next_season & calendar.isna())).fillna(calendar + next_season)
-    refuse(frame, year.isna(), "year", "there is no year or date.", "Give one of them.")
-    return frame.assign(year=year.astype(int), month=month)
-
-
 def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> pd.DataFrame:
     frame = with_columns(frame, id="", distinct=False)
     keys = [
@@ -175,10 +236,11 @@ def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> 
         for name in ("id", "code", "stock", "section", "stratum", "year", "month", "date", "count")
         if name in frame
     ]
-    repeated = frame.duplicated(keys) & ~frame["distinct"].astype(
-        bool
-    )  # RMIS rows are checked already
-    named = frame["id"] != ""
+    named, rows = frame["id"] != "", with_columns(frame, **{OTHER_CELLS: 0})
+    # Without an id, rows are the same fish only if the cells that were not read agree too.
+    rows = rows.assign(**{OTHER_CELLS: rows[OTHER_CELLS].mask(named, 0)})
+    repeated = rows.duplicated([*keys, OTHER_CELLS])
+    repeated &= ~frame["distinct"].astype(bool)  # RMIS rows are checked already
     if identical == "keep":
         reason = (
             "duplicate of an earlier row, but with no `id` it may be another fish; "
@@ -258,40 +320,24 @@ def _at_large(frame: pd.DataFrame, dataset: Dataset, ledger: Ledger) -> pd.DataF
         long = frame["at_large"] > settings.max_years_at_large
         frame = ledger.set_aside("recoveries", frame, long, "beyond max_years_at_large")
     if settings.days_at_large:
-        days = (_days(frame["date"]) - _days(frame["released_on"])).dt.days
-        outside = ~days.between(*settings.days_at_large) & (frame["at_large"] >= settings.first_lag)
+        out = (days(frame["date"]) - days(frame["released_on"])).dt.days
+        outside = ~out.between(*settings.days_at_large) & frame["fitted"]
         frame = ledger.set_aside(
             "recoveries", frame, outside, "outside days_at_large, or no full dates"
         )
     return frame
 
 
-def _days(dates: pd.Series) -> pd.Series:
-    fields = {"year": dates // 10_000, "month": dates // 100 % 100, "day": dates % 100}
-    return pd.to_datetime(pd.DataFrame(fields), errors="coerce")
-
-
-def years_at_large(release_years: pd.Series, dataset: Dataset) -> np.ndarray:
-    """Every season in which some cohort could be recovered."""
-    settings = dataset.spec.tags
-    lags = np.arange(settings.first_lag, (settings.max_years_at_large or 1) + 1)
-    years = np.unique(np.add.outer(release_years.unique(), lags))
-    return years[years <= settings.last_year]
-
-
 def _searched(
     recoveries: pd.DataFrame, releases: pd.DataFrame, dataset: Dataset, ledger: Ledger
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Dataset]:
     """Set aside recoveries that the fishing and sampling tables call impossible."""
-    years = years_at_large(releases["year"], dataset)
+    settings = dataset.spec.tags
+    ends = (releases[["first", "last"]] // settings.steps).drop_duplicates().to_numpy()
+    years = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ends]))
+    if dataset.spec.data.sampling:  # and not only worked out from expansions
+        dataset = effort.with_unlisted(dataset, years, recoveries, ledger)
     exposure = dataset.scanned(years)
-    if dataset.has("sampling", "scanned"):
-        unlisted = np.isnan(dataset.grid("scanned", years, "sampling"))
-        if unlisted.any():
-            ledger.notice(
-                f"`sampling` gives no fraction scanned for {unlisted.sum()} stock-years in "
-                f"{spans(years[unlisted.any(axis=1)])}, so it is taken as 1 there."
-            )
     if dataset.harvest_known:
         exposure = exposure * dataset.harvest_rates(years)
         for stock, unknown in zip(dataset.stocks, np.isnan(exposure).T, strict=True):
@@ -303,24 +349,27 @@ def _searched(
                     "or set tags.last_year.",
                     file=dataset.spec.label,
                 )
-    rows = pd.Index(years).get_indexer(recoveries["year"])
-    closed = exposure[rows, dataset.stock_index(recoveries["stock"])] == 0
-    settings = dataset.spec.tags
-    impossible = closed & (recoveries["at_large"] >= settings.first_lag) & (recoveries["count"] > 0)
+    stocks = dataset.stock_index(recoveries["stock"])
+    closed = exposure[pd.Index(years).get_indexer(recoveries["year"]), stocks] == 0
+    if settings.steps > 1 and dataset.has("seasons"):
+        when, row = np.unique(recoveries["period"], return_inverse=True)
+        shares, scanned = given_seasons(dataset, when)
+        closed |= (scanned * (1 if shares is None else shares))[row, stocks] == 0
     silent = years[exposure.any(axis=1) & ~np.isin(years, recoveries["year"])]
     if len(silent) and settings.returns != "once":
         ledger.notice(
             f"No tag was recovered in {spans(silent)}, and that is taken as evidence. "
             "If nobody looked, set scanned to 0 in `sampling`."
         )
+    impossible = closed & recoveries["fitted"] & (recoveries["count"] > 0)
     reason = "recovered where the fishery was closed or nothing was scanned"
-    return ledger.set_aside("recoveries", recoveries, impossible, reason)
+    return ledger.set_aside("recoveries", recoveries, impossible, reason), dataset
 
 
 def _well_recovered(
     releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags, ledger: Ledger
 ) -> pd.DataFrame:
-    fewest, counted = settings.min_recoveries, recoveries["at_large"] >= settings.first_lag
+    fewest, counted = settings.min_recoveries, recoveries["fitted"]
     by_code = recoveries[counted].groupby("code")["count"].sum()
     found = releases["code"].map(by_code).fillna(0)
     few = found.groupby([releases[key] for key in COHORT]).transform("sum") < fewest

@@ -73,7 +73,9 @@ class Scenario:
         p, life = self.futures.parameters[self.futures.phase[0]], self.futures.life
         spawners = np.minimum(self.upper.T, 1e3 * p.starting_spawners)
         unborn = [p.recruits(spawners)] * life.recruit_lag
-        start = Present(self.futures.present.year, spawners, spawners, *held_at(p, life, spawners), unborn)
+        start = Present(
+            self.futures.present.year, spawners, spawners, *held_at(p, life, spawners), unborn
+        )
         return replace(self, futures=replace(self.futures, present=start))
 
     def common_rate(self, fished: np.ndarray) -> float:

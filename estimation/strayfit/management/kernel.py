@@ -6,7 +6,6 @@ All is in single precision, constants included: one plain number would widen a w
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
@@ -44,7 +43,7 @@ _LOG_SERIES = tuple(np.float32(2 / (2 * n + 1)) for n in range(4, -1, -1))
 
 
 @_inlined
-def _exp(x: Any) -> Any:
+def _exp(x: np.float32) -> np.float32:
     """The C library's would stop a loop from being vectorised."""
     x = min(max(x, -_LARGEST_POWER), _LARGEST_POWER)
     rounded = x * _PER_LOG_2 + _ROUNDER
@@ -56,7 +55,7 @@ def _exp(x: Any) -> Any:
 
 
 @_inlined
-def _log(x: Any) -> Any:
+def _log(x: np.float32) -> np.float32:
     bits = np.float32(x).view(np.int32)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
@@ -67,7 +66,9 @@ def _log(x: Any) -> Any:
 
 
 @_inlined
-def _leave(s: Any, p: Any, y: Any, first: float, life: Any) -> None:
+def _leave(
+    s: np.ndarray, p: np.ndarray, y: np.ndarray, first: float, life: tuple[np.float32, ...]
+) -> None:
     """`dynamics.advance`, up to the arrival of strays. `first` is the share that enters at once."""
     kept, disperse, on_fresh, on_newcomers = life
     for i in range(LANES):
@@ -94,7 +95,7 @@ def _leave(s: Any, p: Any, y: Any, first: float, life: Any) -> None:
 
 
 @_inlined
-def _fish(s: Any, p: Any, y: Any, rule: Any) -> None:
+def _fish(s: np.ndarray, p: np.ndarray, y: np.ndarray, rule: np.ndarray) -> None:
     rate, fixed, cutoff, escapement = rule[RATE], rule[FIXED_CATCH], rule[CUTOFF], rule[ESCAPEMENT]
     low, steepness, cap = rule[RAMP_LOW], ONE / (rule[RAMP_HIGH] - rule[RAMP_LOW]), rule[CAP]
     exact = rule[EXACT] > ZERO
@@ -117,7 +118,7 @@ def _fish(s: Any, p: Any, y: Any, rule: Any) -> None:
 
 
 @_inlined
-def _spawn(s: Any, p: Any) -> None:
+def _spawn(s: np.ndarray, p: np.ndarray) -> None:
     for i in range(LANES):
         spawners = s[SPAWNERS + i]
         fishing = s[_CATCH + i] / (spawners + TINY)
@@ -140,7 +141,7 @@ def _spawn(s: Any, p: Any) -> None:
 
 
 @_inlined
-def _spawn_by_table(s: Any, p: Any, tables: Any) -> None:
+def _spawn_by_table(s: np.ndarray, p: np.ndarray, tables: np.ndarray) -> None:
     """Custom curves are interpolated, as in the projector's kernel."""
     for i in range(LANES):
         if p[FAMILY + i] > BEVERTON_HOLT:
@@ -154,7 +155,14 @@ def _spawn_by_table(s: Any, p: Any, tables: Any) -> None:
 
 
 @_inlined
-def _recruit(s: Any, p: Any, y: Any, arriving: Any, waiting: Any, entry: Any) -> None:
+def _recruit(
+    s: np.ndarray,
+    p: np.ndarray,
+    y: np.ndarray,
+    arriving: np.ndarray,
+    waiting: np.ndarray,
+    entry: np.ndarray,
+) -> None:
     for i in range(LANES):
         s[_WORTH + i], s[_WAITED + i] = p[YIELD + i] * arriving[i] * y[STRENGTH + i], waiting[0, i]
     for age in range(1, len(entry)):
@@ -167,7 +175,7 @@ def _recruit(s: Any, p: Any, y: Any, arriving: Any, waiting: Any, entry: Any) ->
 def run_blocks(
     blocks: tuple[int, int],
     start: tuple[np.ndarray, np.ndarray, np.ndarray],
-    model: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    model: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     phase: np.ndarray,
     years: np.ndarray,
     life: tuple[np.float32, ...],
@@ -176,8 +184,8 @@ def run_blocks(
     catch: np.ndarray,
 ) -> None:
     """Fill `spawners` and `catch`, which are (year, stock, draw), for a range of blocks."""
-    parameters, patterns, tables, entry = model
-    stocks, lag = start[1].shape[1:3]
+    parameters, patterns, tables, entry, lags = model
+    stocks = len(lags)
     for block in range(*blocks):
         state, unborn, waiting = (
             start[0][block].copy(),
@@ -185,9 +193,9 @@ def run_blocks(
             start[2][block].copy(),
         )
         for t in range(len(phase)):
-            p, y, oldest = parameters[phase[t], block], years[block, t], lag - 1 - t % lag
+            p, y, oldest = parameters[phase[t], block], years[block, t], lags - 1 - t % lags
             for j in range(stocks):
-                _recruit(state[j], p[j], y[j], unborn[j, oldest], waiting[j], entry[j])
+                _recruit(state[j], p[j], y[j], unborn[j, oldest[j]], waiting[j], entry[j])
                 _leave(state[j], p[j], y[j], entry[j, 0], life)
             for k in range(stocks):
                 s = state[k]
@@ -202,7 +210,7 @@ def run_blocks(
                 for due in waiting[k, :-1]:
                     for i in range(LANES):
                         due[i] *= s[_YOUNG_LEFT + i]
-                born, first = unborn[k, oldest], block * LANES
+                born, first = unborn[k, oldest[k]], block * LANES
                 alive, caught = spawners[t, k, first:], catch[t, k, first:]
                 for i in range(LANES):
                     born[i], alive[i], caught[i] = s[_BORN + i], s[SPAWNERS + i], s[_CATCH + i]

@@ -67,6 +67,7 @@ def pack(futures: Futures) -> Packed:
         np.array([_blocked(p.pattern) for p in futures.parameters]),
         np.array([_blocked(np.broadcast_to(t, shape)).swapaxes(-1, -2) for t in tables], order="C"),
         (life.entry * np.ones((1, len(none.T)))).T.astype(np.float32, order="C"),
+        life.lags_of(len(none.T)).astype(np.int64),
     )
     years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
     return Packed(

@@ -30,9 +30,14 @@ def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True
         rates = replace(
             p.rates(futures.life), growth=years.growth[t], young_growth=years.young_growth[t]
         )
-        recruits, leaving = unborn[-1] * years.strength[t], p.dispersal_rate(spawners)
+        recruits, leaving = (
+            futures.life.arriving(unborn) * years.strength[t],
+            p.dispersal_rate(spawners),
+        )
         passage = dynamics.advance(rates, adults, young, recruits, leaving, p.pattern)
-        new = futures.exposure.fresh * passage.fresh + futures.exposure.newcomers * passage.newcomers
+        new = (
+            futures.exposure.fresh * passage.fresh + futures.exposure.newcomers * passage.newcomers
+        )
         new = new / (passage.biomass + TINY)
         shock = (1 - new) * (years.survival_shock[t] - (1 - new) * years.survival_variance[t] / 2)
         shock = shock + new * (years.newcomer_shock[t] - new * years.newcomer_variance[t] / 2)

@@ -5,7 +5,7 @@ samples; with NumPy it scores posterior draws, which carry a leading draw axis.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -136,12 +136,14 @@ class Model(ABC):
         """The same for draws from the priors, where `replicate` would lean on the data."""
         return self.replicate(values, rng)
 
+    def batches(self, values: Arrays) -> Iterator[Arrays]:
+        """The draws, in parts that bound the memory used."""
+        draws, step = len(next(iter(values.values()))), max(1, _CELLS_AT_ONCE // self.cells)
+        return (subset(values, slice(start, start + step)) for start in range(0, draws, step))
+
     def pointwise(self, values: Arrays) -> np.ndarray:
-        """The log likelihood as (draw, unit), in batches that bound the memory used."""
-        draws = len(next(iter(values.values())))
-        step = max(1, _CELLS_AT_ONCE // self.cells)
-        batches = (subset(values, slice(start, start + step)) for start in range(0, draws, step))
-        return np.concatenate([self.log_likelihood(batch, self.data, np) for batch in batches])
+        """The log likelihood as (draw, unit)."""
+        return np.concatenate([self.log_likelihood(b, self.data, np) for b in self.batches(values)])
 
     def predictive(self, values: Arrays) -> np.ndarray:
         """The same as cross-validation needs it: free of latent states, perhaps for fewer draws."""

@@ -32,11 +32,11 @@ def follow_cohorts(
     searches: Any,
     watched: Any,
 ) -> list[Any]:
-    """One fish's chance of each recovery, as (..., cohort, years at large, stock), and their sum.
+    """One fish's chance of each recovery, as (..., cohort, step at large, stock), and their sum.
 
-    `movement` is (..., kind of year, source, destination), with survival. `found` and `escaped`
+    `movement` is (..., kind of step, source, destination), with survival. `found` and `escaped`
     are (..., kind of season, stock). `moves` and `searches` give those kinds for each cohort and
-    year at large, and count up by one a year while the cohort is `watched`.
+    step at large. While a cohort is `watched`, `moves` counts up by one a step.
     """
     alive, chances = home, []
     for lag in range(moves.shape[1] if xp is np else moves.type.shape[1]):

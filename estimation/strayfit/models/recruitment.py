@@ -35,10 +35,9 @@ class Recruitment(Model):
         self.dataset, self.observed = dataset, {"log_recruits": ("year", "stock")}
         self.years = years = dataset.birth_years
         self.units = pd.DataFrame({"stock": "", "year": years, "kind": "recruits"})
-        later = years + spec.life_history.recruit_lag
         self.spawners, self.recruits = (
             dataset.grid("spawners", years),
-            dataset.grid("recruits", later),
+            dataset.by_birth("recruits", years),
         )
         observed = np.isfinite(self.spawners * self.recruits)
         self.spawner_scale, self.recruit_scale = scales or (
@@ -65,7 +64,7 @@ class Recruitment(Model):
         self.with_error = limited and spec.recruitment.measurement_error
         if self.with_error:
             width = np.log(
-                dataset.grid("recruits_high", later) / dataset.grid("recruits_low", later)
+                dataset.by_birth("recruits_high", years) / dataset.by_birth("recruits_low", years)
             )
             self.data["recruit_variance"] = np.nan_to_num(width / LIMITS_IN_SD) ** 2
             for side in ("low", "high"):

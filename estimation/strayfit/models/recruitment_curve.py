@@ -10,7 +10,7 @@ from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
 from strayfit.models.steepness import SteepnessPrior
-from strayfit.spec.hypotheses import RecruitmentHypothesis
+from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis
 from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
@@ -78,12 +78,22 @@ class RecruitmentCurve:
             ]
         self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
         self.variant = [
-            (code, curves.fingerprint(name) if name in curves.custom_curves else name)
+            (code, curves.fingerprint(name))
             for code, name in self._used.items()
+            if name in curves.custom_curves
         ]
 
     def data(self, years: np.ndarray) -> Arrays:
-        """For year classes born in these years."""
+        """For year classes born in these years, which may be given as (row, stock)."""
+        if years.ndim == 2 and np.ptp(years, axis=1).any():
+            each = [self.climate.design(own) for own in years.T]
+            design = np.stack(
+                [d[..., j] if d.ndim == 3 else d for j, d in enumerate(each)], axis=-1
+            )
+            return self._data(
+                design, np.take_along_axis(self.families, self.climate.regime_of(years), 0)
+            )
+        years = years.reshape(len(years), -1)[:, 0]
         return self._data(self.climate.design(years), self.families[self.climate.regime_of(years)])
 
     def _data(self, design: np.ndarray, family: np.ndarray) -> Arrays:
@@ -123,9 +133,13 @@ class RecruitmentCurve:
         return Curve(productivity, capacity, shape)
 
     def relative(self, load: Any, shape: Any, family: Any, xp: Any) -> Any:
-        """Recruits as a share of capacity. Only the families in use are worked out."""
-        share = None
-        for code, name in self._used.items():
+        """Recruits as a share of capacity.
+
+        A graph has every built-in family, so that hypotheses can share it, and its tape keeps
+        those in use.
+        """
+        share, wanted = None, self._used if xp is np else dict(enumerate(FAMILIES)) | self._used
+        for code, name in wanted.items():
             if name in curves.custom_curves:
                 own = curves.custom_curves[name](load, shape, xp)
             elif code == curves.HOCKEY_STICK:

@@ -11,6 +11,7 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import (
     Arrays,
     Described,
+    Labels,
     Model,
     Parameter,
     Quantity,
@@ -23,15 +24,17 @@ from strayfit.models.dispersal import DispersalCurve, DispersalRates
 from strayfit.models.distance import StrayCounts, StrayPattern
 from strayfit.models.release_groups import GroupEffects
 from strayfit.models.single_return import SingleReturn
+from strayfit.models.steps import as_yearly, step_matrix
 from strayfit.models.tag_search import YearlyFisheries
 from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
 from strayfit.support.errors import InputError, spans
 
 
 class TagRecoveries(Model):
-    """Each year a cohort moves by M[source, destination] = (1 - DR) I + DR P, with its release
-    group's shifts in both, and is searched for in yearly fisheries or on its one return.
-    One unit is a whole cohort.
+    """Each of a year's K steps, a cohort moves by (1 - r) I + r P, with r = 1 - (1 - DR)^(1 / K).
+
+    Its release group shifts both DR and P. It is searched for in yearly fisheries or on its one
+    return. One unit is a whole cohort.
     """
 
     name, whitened = "tags", True
@@ -46,6 +49,7 @@ class TagRecoveries(Model):
         self.curve = DispersalCurve(dataset, dispersal, strays)
         self.pattern = StrayPattern(dataset, distance, strays)
         self.groups = GroupEffects(dataset, cohorts, dispersal, strays)
+        self.search: SingleReturn | YearlyFisheries
         self.search = (SingleReturn if self.once else YearlyFisheries)(dataset, cohorts)
         self.historical: list[Model] = []
         if len(dataset.rates):
@@ -80,7 +84,7 @@ class TagRecoveries(Model):
             self.observed |= model.observed
             known = {parameter.name for parameter in self.parameters}
             self.parameters += [p for p in model.parameters if p.name not in known]
-        self.variant = (self.curve.linear, self.once)
+        self.variant = (self.curve.linear, self.once, cohorts.steps)
 
     def _yearly_data(self, years: np.ndarray) -> Arrays:
         """For the years in which fish move."""
@@ -106,10 +110,13 @@ class TagRecoveries(Model):
     @property
     def cells(self) -> int:
         moves = len(self.groups.design) * len(self.search.years) * len(self.dataset.stocks)
-        return max(self.search.counts.size, moves) * (2 if self.once else len(self.dataset.stocks))
+        if self.once:
+            return 2 * max(self.search.counts.size, moves)
+        rows = max(len(self.search.counts), len(self.data["year_moved"]))
+        return max(self.search.counts.size, rows * len(self.dataset.stocks) ** 2)
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         labels = {name: own for model in self.historical for name, own in model.coordinates.items()}
         labels |= {"group": self.cohorts.group_names, "label": self.groups.labels}
         labels["cohort"] = unit_labels(self.cohorts.table)
@@ -136,8 +143,8 @@ class TagRecoveries(Model):
             log_weights[..., None, :, :, :] + pull[..., None, :, :], data["at_home"], xp
         )
         every = np.zeros((len(self.groups.design), len(self.search.years), 1, 1))
-        return (1 - rate[..., None]) * data["at_home"] + rate[..., None] * merged(
-            shares + every, -4
+        return step_matrix(
+            rate, merged(shares + every, -4), self.cohorts.steps, data["at_home"], xp
         )
 
     def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Any) -> Any:
@@ -157,6 +164,8 @@ class TagRecoveries(Model):
         for model in self.historical:
             described |= model.describe(values)
         described["dispersal"] |= self.groups.describe(values, self.curve.step)
+        if self.cohorts.steps > 1:
+            described = as_yearly(described, self.dataset, self.cohorts.steps)
         own = {"overdispersion": Quantity((), values["overdispersion"])}
         return described | {"tags": own | self.search.describe(values)}
 
@@ -173,14 +182,13 @@ class TagRecoveries(Model):
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """Recoveries by cohort and years at large; by cohort and stock where fish return once."""
-        if self.once:
+        if isinstance(self.search, SingleReturn):
             cohort, cell = np.nonzero(self.data["scanned"].any(axis=-1))
             detail = {"destination": np.array(self.dataset.stocks)[cell]}
         else:
-            searched = (self.data["scanned"] * self.data.get("caught", 1.0)).any(axis=-1)
-            year = self.data["searches"] % len(self.search.years)
-            cohort, cell = np.nonzero(searched[year] & self.cohorts.watched)
-            detail = {"years_at_large": cell + 1}
+            cohort, cell = np.nonzero(self.search.possible)
+            steps = self.cohorts.steps
+            detail = {"years_at_large": cell + 1 if steps == 1 else (cell + 1) / steps}
         observations = self.cohorts.table.iloc[cohort][["stock", "year", "programme"]].assign(
             **detail, observed=self.search.counts.sum(axis=-1)[cohort, cell]
         )

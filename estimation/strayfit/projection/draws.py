@@ -17,7 +17,11 @@ Draws = dict[str, np.ndarray]
 def life_cycle(dataset: Dataset) -> LifeCycle:
     settings = dataset.spec.life_history
     return LifeCycle(
-        settings.recruit_lag, settings.spawn_loss, dataset.entry, settings.recruits_disperse
+        int(dataset.lags.max()),
+        settings.spawn_loss,
+        dataset.entry,
+        settings.recruits_disperse,
+        dataset.lags,
     )
 
 
@@ -32,6 +36,8 @@ def rate_at(draws: Draws, regime: int, spawners: np.ndarray) -> np.ndarray:
 
 
 def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
+    if "yearly_share" in draws:  # of tags that were followed in shorter steps
+        return draws["yearly_share"][:, regime]
     if "decay" in draws:
         assert dataset.distances is not None
         pull = draws["attraction"][:, regime, None] if "attraction" in draws else 0.0

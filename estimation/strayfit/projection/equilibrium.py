@@ -60,7 +60,11 @@ def equilibria(
     extra = int(harvest[0].any())
     harvest = np.vstack([np.zeros((extra, stocks)), harvest])
     own = np.vstack(
-        [np.broadcast_to(cutoffs, stocks), np.broadcast_to(life.entry, (len(life.entry), stocks))]
+        [
+            np.broadcast_to(cutoffs, stocks),
+            life.lags_of(stocks),
+            np.broadcast_to(life.entry, (len(life.entry), stocks)),
+        ]
     )
     if stocks > 1 and not (p.ceiling.any() or p.linear.any()):
         own = np.tile(own.T[:, :, None], (draws, 1, 1))
@@ -89,7 +93,7 @@ def _run(
     max_years: int,
     cores: int | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`own` holds each draw's cutoffs and entry shares; draws take turns through `harvest`."""
+    """`own` holds each draw's cutoffs, lags and entry shares; draws take turns through `harvest`."""
     from strayfit.projection import kernel
 
     draws, stocks = p.size
@@ -103,7 +107,7 @@ def _run(
         some = p[part]
         kernel.project(
             pack(some, own[part]),
-            _starts(some, replace(life, entry=own[part, 1:].transpose(1, 0, 2))),
+            _starts(some, replace(life, entry=own[part, 2:].transpose(1, 0, 2))),
             np.array(some.pattern, order="C"),
             tabulate(some),
             settings,

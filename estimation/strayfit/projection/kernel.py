@@ -8,7 +8,6 @@ then the young of `dynamics.Young`: near, far and waiting.
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
@@ -21,7 +20,7 @@ STABLE, CYCLING, COLLAPSED, UNBOUNDED, UNRESOLVED = range(5)
 (CEILING, INTERCEPT, SLOPE, LINEAR, PRODUCTIVITY, HIGHEST, SHAPE) = range(7)
 (FAMILY, THRESHOLD, GROWTH, START, CUTOFF) = range(7, 12)
 (YOUNG_GROWTH, YIELD, DELAYED, DISTANT, PACE, BEFORE, AFTER, VULNERABLE) = range(12, 20)
-ROUNDING, ENTRY = 20, 21
+ROUNDING, LAG, ENTRY = 20, 21, 22
 # Rows of a harvest: catch / spawners, and the shares of biomass, adults and young that it leaves.
 _FISHING, _SPAWNING, _ADULTS_LEFT, _YOUNG_LEFT = range(4)
 # Rows of the scratch space; the first three are also the results.
@@ -30,17 +29,19 @@ PREFISHERY, SPAWNERS, EXPORTS, _MOBILE, _FRESH, _LOW, _HIGH, _BEFORE, _CHANGE = 
 TABLE_LOW, TABLE_HIGH, TABLE_SIZE = -14.0, 10.0, 1024
 _FIRST_CUSTOM = len(FAMILIES)
 
-_TOLERANCE = 2e-6  # on the distance still to go, relative to a stock's biomass
+_TOLERANCE = 2e-5  # on the distance still to go, relative to a stock's biomass
 _LONGEST_SKIP = 0.1
 # As multiples of the starting biomass:
 _EXTINCT, _NEGLIGIBLE, _SCARCE, _VAST, _INFINITE, _CAP = 1e-8, 1e-5, 0.02, 20.0, 1e6, 1e9
 
-_inlined = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
+# Parameters, pattern, custom curves, recruit lag, share kept, whether recruits disperse, and scale.
+Draw = tuple[np.ndarray, np.ndarray, np.ndarray, int, float, bool, float]
+_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 _called = numba.njit(error_model="numpy", _nrt=False)
 
 
 @_inlined
-def _recruits(p: Any, table: Any, j: int, spawners: float) -> float:
+def _recruits(p: np.ndarray, table: np.ndarray, j: int, spawners: float) -> float:
     linear, highest = p[PRODUCTIVITY, j] * spawners, p[HIGHEST, j]
     if p[FAMILY, j] == HOCKEY_STICK and p[ROUNDING, j] == 0:
         return linear if spawners < p[THRESHOLD, j] else highest
@@ -58,7 +59,7 @@ def _recruits(p: Any, table: Any, j: int, spawners: float) -> float:
 
 
 @_inlined
-def _dispersal_rate(p: Any, j: int, spawners: float) -> float:
+def _dispersal_rate(p: np.ndarray, j: int, spawners: float) -> float:
     x = p[INTERCEPT, j] + p[SLOPE, j] * spawners
     if p[LINEAR, j]:
         soft = CLIP_SOFTNESS**2
@@ -67,7 +68,7 @@ def _dispersal_rate(p: Any, j: int, spawners: float) -> float:
 
 
 @_inlined
-def _step(model: Any, harvest: Any, state: Any, work: Any) -> None:
+def _step(model: Draw, harvest: np.ndarray, state: np.ndarray, work: np.ndarray) -> None:
     p, pattern, table, lag, kept, recruits_disperse, scale = model
     (rows, stocks), near, far, waiting = state.shape, lag + 1, lag + 2, lag + 3
     for j in range(stocks):
@@ -79,7 +80,11 @@ def _step(model: Any, harvest: Any, state: Any, work: Any) -> None:
             state[row, j] = state[row - 1, j]
         state[1, j] = _recruits(p, table, j, spawners)
 
-        worth, ready, growth = p[YIELD, j] * state[lag, j], 1 - p[DELAYED, j], p[YOUNG_GROWTH, j]
+        worth, ready, growth = (
+            p[YIELD, j] * state[int(p[LAG, j]), j],
+            1 - p[DELAYED, j],
+            p[YOUNG_GROWTH, j],
+        )
         waited = left * state[waiting, j] if rows > waiting else 0.0
         nearly, moving = left * state[near, j], p[PACE, j] * left * state[far, j]
         fresh, late = ready * p[ENTRY, j] * worth, ready * waited + p[PACE, j] * kept * nearly
@@ -106,7 +111,7 @@ def _step(model: Any, harvest: Any, state: Any, work: Any) -> None:
 
 
 @_inlined
-def _set_harvest(p: Any, rates: Any, harvest: Any) -> None:
+def _set_harvest(p: np.ndarray, rates: np.ndarray, harvest: np.ndarray) -> None:
     for j in range(len(rates)):
         fishing = rates[j] / (1 - rates[j])
         spawning, adults = 1 / (1 + p[BEFORE, j] * fishing), math.exp(-p[AFTER, j] * fishing)
@@ -116,14 +121,30 @@ def _set_harvest(p: Any, rates: Any, harvest: Any) -> None:
 
 
 @_inlined
-def _copy(source: Any, target: Any) -> None:
+def _harder(p: np.ndarray, rates: np.ndarray, row: int) -> bool:
+    """Whether this row's rates can only hasten a collapse under the row before."""
+    harder = True
+    for j in range(rates.shape[1]):
+        harder = harder and rates[row, j] >= rates[row - 1, j] and p[CUTOFF, j] == 0
+    return harder
+
+
+@_inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for row in range(target.shape[0]):
         for j in range(target.shape[1]):
             target[row, j] = source[row, j]
 
 
 @_inlined
-def _watch(model: Any, harvest: Any, state: Any, work: Any, years: int, mean: Any) -> float:
+def _watch(
+    model: Draw,
+    harvest: np.ndarray,
+    state: np.ndarray,
+    work: np.ndarray,
+    years: int,
+    mean: np.ndarray,
+) -> float:
     """Run some years, and return the widest relative range of a stock's biomass in them.
 
     If `mean` has rows, it is set to the Hann-weighted mean, on which a cycle's phase barely tells.
@@ -149,7 +170,7 @@ def _watch(model: Any, harvest: Any, state: Any, work: Any, years: int, mean: An
 
 
 @_inlined
-def _skip_ahead(model: Any, state: Any, before: Any, work: Any) -> bool:
+def _skip_ahead(model: Draw, state: np.ndarray, before: np.ndarray, work: np.ndarray) -> bool:
     """If the last two changes show one geometric trend, follow it a bounded way."""
     p, scale, stocks = model[0], model[6], state.shape[1]
     old = cross = new = fastest = largest = fullest = along = 0.0
@@ -181,7 +202,14 @@ def _skip_ahead(model: Any, state: Any, before: Any, work: Any) -> bool:
 
 
 @_called
-def _settle(model: Any, harvest: Any, state: Any, before: Any, work: Any, years: int) -> int:
+def _settle(
+    model: Draw,
+    harvest: np.ndarray,
+    state: np.ndarray,
+    before: np.ndarray,
+    work: np.ndarray,
+    years: int,
+) -> int:
     """Look for a fixed point or a collapse, in windows longer than the state's memory."""
     p, stocks, window = model[0], state.shape[1], max(5, state.shape[0] - 1)
     no_mean, last_range, seen = work[:0], 0.0, 0
@@ -207,7 +235,13 @@ def _settle(model: Any, harvest: Any, state: Any, before: Any, work: Any, years:
 
 @_called
 def _solve(
-    model: Any, harvest: Any, state: Any, before: Any, work: Any, budget: int, result: Any
+    model: Draw,
+    harvest: np.ndarray,
+    state: np.ndarray,
+    before: np.ndarray,
+    work: np.ndarray,
+    budget: int,
+    result: np.ndarray,
 ) -> int:
     p, scale, stocks = model[0], model[6], state.shape[1]
     outcome, years = UNRESOLVED, 200
@@ -265,9 +299,13 @@ def project(
         scale = p[START].sum()
         model = (p, patterns[draw], table, lag, kept, recruits_disperse, scale)
         _copy(starts[draw], unfished)
-        for rate in range(harvest.shape[1]):
+        rates = harvest[draw % len(harvest)]
+        for rate in range(len(rates)):
+            if rate and outcomes[draw, rate - 1] == COLLAPSED and _harder(p, rates, rate):
+                results[draw, rate], outcomes[draw, rate] = 0.0, COLLAPSED
+                continue
             _copy(unfished, state)
-            _set_harvest(p, harvest[draw % len(harvest), rate], fishing)
+            _set_harvest(p, rates[rate], fishing)
             outcome = _solve(model, fishing, state, before, work, max_years, results[draw, rate])
             outcomes[draw, rate] = outcome
             if rate == 0:

@@ -20,6 +20,15 @@ class LifeCycle:
     spawn_loss: float = 0.23
     entry: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     recruits_disperse: bool = False
+    # Each stock's own lag, where `recruit_lag` is only the longest.
+    lags: np.ndarray | None = None
+
+    def lags_of(self, stocks: int) -> np.ndarray:
+        return np.broadcast_to(self.recruit_lag if self.lags is None else self.lags, stocks)
+
+    def arriving(self, born: list[np.ndarray]) -> np.ndarray:
+        """Next year's recruits, from the last years' year classes, newest first."""
+        return dynamics.at_lags(born, self.lags_of(born[0].shape[-1]))
 
     @property
     def kept(self) -> float:

@@ -39,7 +39,9 @@ def years_to_rebuild(
         if not (p.ceiling.any() or p.linear.any()):
             years = _years(p, life, level, np.ones(stocks, bool), start, goal)
         else:
-            each = [_years(p, life, level, alone, start, goal) for alone in np.eye(stocks, dtype=bool)]
+            each = [
+                _years(p, life, level, alone, start, goal) for alone in np.eye(stocks, dtype=bool)
+            ]
             years = np.column_stack([own[:, stock] for stock, own in enumerate(each)])
     return np.where(exists, years, np.inf)
 
@@ -53,20 +55,28 @@ def _years(
     adults = np.where(depleted, adults, spawners)
     near, far, *waiting = (
         np.where(depleted, own, other)
-        for own, other in zip([*young[:2], *young.waiting], [*unfished[:2], *unfished.waiting], strict=True)
+        for own, other in zip(
+            [*young[:2], *young.waiting], [*unfished[:2], *unfished.waiting], strict=True
+        )
     )
     young, unborn = dynamics.Young(near, far, waiting), [p.recruits(spawners)] * life.recruit_lag
     found, rows = np.full(level.shape, np.inf), np.arange(len(level))
     for year in range(1, HORIZON + 1):
-        passage = dynamics.advance(rates, adults, young, unborn[-1], p.dispersal_rate(spawners), p.pattern)
+        passage = dynamics.advance(
+            rates, adults, young, life.arriving(unborn), p.dispersal_rate(spawners), p.pattern
+        )
         spawners = adults = passage.biomass
         young, unborn = passage.young, [p.recruits(spawners), *unborn[:-1]]
-        found[rows] = np.minimum(found[rows], np.where(spawners >= goal * level[rows], year, np.inf))
+        found[rows] = np.minimum(
+            found[rows], np.where(spawners >= goal * level[rows], year, np.inf)
+        )
         short = np.isinf(found[rows][:, depleted]).any(axis=1)
         if not short.any():
             break
         if short.mean() < 0.5:  # most are done, and a few take far longer
             p, rows, spawners = p[short], rows[short], spawners[short]
             adults, rates, unborn = spawners, p.rates(life), [each[short] for each in unborn]
-            young = dynamics.Young(young.near[short], young.far[short], [w[short] for w in young.waiting])
+            young = dynamics.Young(
+                young.near[short], young.far[short], [w[short] for w in young.waiting]
+            )
     return found

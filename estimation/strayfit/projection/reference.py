@@ -59,7 +59,8 @@ def trajectory(
         fishing = rate / (1 - rate)
         spawners = biomass / (1 + p.catch_before * fishing)
         adults_left, young_left = p.spared(fishing)
-        *unborn, recruits = [p.recruits(spawners), *unborn]
+        born = [p.recruits(spawners), *unborn]
+        unborn, recruits = born[:-1], life.arriving(born)
         passage = dynamics.advance(
             rates,
             spawners * adults_left,

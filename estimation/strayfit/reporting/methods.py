@@ -83,7 +83,8 @@ def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
 
 def _population(run: RunOutputs, fitted: set[str]) -> Prose | None:
     life = run.spec.life_history
-    curve = f"recruits[t] = curve(spawners[t - {life.recruit_lag}]) x exp(shock)"
+    lag = run.dataset.lags[0] if len(set(run.dataset.lags)) == 1 else "the stock's lag"
+    curve = f"recruits[t] = curve(spawners[t - {lag}]) x exp(shock)"
     tried = f"Recruitment was fitted as {_tried(run, 'recruitment')}"
     if "population" in fitted:
         seen = {"assessment": "an assessment's series", "index": "a survey index"}

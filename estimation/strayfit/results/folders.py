@@ -12,7 +12,8 @@ from strayfit.reporting.study_pages import study_sections
 from strayfit.reporting.workbook import write_workbook
 from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, write_posterior
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
-from strayfit.support.files import csv_text, replacing
+from strayfit.support.csv_text import csv_text
+from strayfit.support.files import replacing
 from strayfit.support.records import listing
 
 REPORT, WORKBOOK = "report.html", "tables.xlsx"

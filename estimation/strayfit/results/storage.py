@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from strayfit.dataset import Dataset
 from strayfit.spec import Spec
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError
-from strayfit.support.files import recover
+from strayfit.support.files import last_whole
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 POSTERIOR = "posterior.nc"
 # JSON has no infinity, so these are text, as in the CSV files.
 _INFINITIES = {np.inf: "Inf", -np.inf: "-Inf"}
@@ -79,18 +80,54 @@ def write_posterior(run: RunOutputs, path: Path) -> None:
 
 
 def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
-    """Format 1 had only the mass balance, and so no setting for it."""
+    """Format 1 had only the mass balance, and so no setting for it. Format 2 lacks only settings
+    that have defaults, and draws whose absence `Fitted.futures` allows for."""
     return settings | {"population": {"model": "mass_balance"}} if version == 1 else settings
+
+
+def posterior_file(path: str | Path) -> Path:
+    if not Path(path).is_dir():
+        return last_whole(Path(path))
+    file = last_whole(Path(path) / POSTERIOR)
+    if not file.resolve().is_relative_to(Path(path).resolve()):
+        remedy = "If you trust that file, give its own path."
+        raise InputError("this is a link to a file outside the run.", remedy, file=file)
+    return file
+
+
+def _refuse_outside_references(file: Path) -> None:
+    """A colleague's file may point HDF5 at any other, or name a table so that it is written
+    elsewhere."""
+    import h5py
+
+    def fault(group: h5py.Group, seen: set[h5py.Group]) -> str | None:
+        for name in group:
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                return f"'{name}' is a link"
+            if group.name in ("/inputs", "/tables") and not re.fullmatch(r"\w+", name, re.ASCII):
+                return f"{name!r} is no name for a table"
+            if isinstance(item := group[name], h5py.Dataset) and (item.external or item.is_virtual):
+                return f"'{name}' is stored in another file"
+            if isinstance(item, h5py.Group):
+                found = f"'{name}' holds itself" if item in seen else fault(item, seen | {item})
+                if found:
+                    return found
+        return None
+
+    with h5py.File(file) as opened:
+        if found := fault(opened, set()):
+            remedy = "strayfit writes no such file, so ask for the run again."
+            raise InputError(f"this run cannot be opened: {found}.", remedy, file=file)
 
 
 def read_posterior(path: str | Path) -> RunOutputs:
     """Open a saved run, given its folder or its posterior.nc."""
-    file = Path(path) / POSTERIOR if Path(path).is_dir() else Path(path)
-    recover(file.parent)
+    file = posterior_file(path)
     remedy = "Give a folder that `strayfit run` wrote, or its posterior.nc."
     if not file.is_file():
         raise InputError("no such file.", remedy, file=file)
     try:
+        _refuse_outside_references(file)
         with xr.open_datatree(file, engine="h5netcdf") as opened:
             tree = opened.load()
         version = int(tree.attrs["format_version"])
@@ -106,7 +143,9 @@ def read_posterior(path: str | Path) -> RunOutputs:
                 draws,
                 json.loads(tree.attrs["provenance"]),
             )
-    except (OSError, KeyError, ValueError) as error:
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError) as error:
         problem = f"this is not a whole strayfit run ({type(error).__name__})."
         raise InputError(problem, remedy, file=file) from error
     problem = f"this run has format {version}, and this strayfit reads up to {FORMAT_VERSION}."

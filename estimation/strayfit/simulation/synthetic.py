@@ -12,7 +12,8 @@ from strayfit.inputs.stocks import TOTAL
 from strayfit.simulation.fish import reference_points
 from strayfit.simulation.world import World, mixture_of, world_of
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.files import csv_text, replacing
+from strayfit.support.csv_text import csv_text
+from strayfit.support.files import replacing
 
 
 @dataclass(frozen=True)

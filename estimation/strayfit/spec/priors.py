@@ -122,6 +122,8 @@ class Priors(Section):
     tag_recovery_rate: Prior = _default("Logit recovery rate, harvest unknown", "Normal", -3, 2)
     tag_year: Prior = _default("A year's shift in that recovery rate", "Normal", 0, 0.75)
     tag_spread: Prior = _default("SD of either logit between stocks", "HalfNormal", 0.5)
+    tag_effort: Prior = _default("Logit recovery rate where none is tagged", "Normal", 0, 2)
+    tag_season: Prior = _default("Log share of a year's fishing in a step", "Normal", 0, 1.5)
     tag_programme: Prior = _default("A programme's shift in either logit", "Normal", 0, 1)
     tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
     tag_stratum: Prior = _default("Log odds between a stock's sampling strata", "Normal", 0, 2)

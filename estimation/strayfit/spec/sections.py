@@ -199,20 +199,27 @@ class Tags(Section):
     min_recoveries: int = Field(0, ge=0)
     identical_rows: Literal["keep", "drop"] = "keep"
     condition_on_recoveries: bool = False
-    species: int | None = None
+    species: int | str | None = None
+    steps_per_year: Literal[1, 2, 4, 12] | None = None
+    mixing_days: int = Field(0, ge=0, le=3650)
+    outside: list[str] = []
     fisheries: list[int] = Field([50, 52, 53, 54, 57, 58, 59], min_length=1)
 
     @property
     def first_lag(self) -> int:
-        """The fewest years at large that count. A fish that returns once has moved by then."""
+        """The fewest steps at large that count. A fish that returns once has moved by then."""
         return 0 if self.returns == "once" else 1
+
+    @property
+    def steps(self) -> int:
+        return self.steps_per_year or 1
 
 
 class Sampler(Section):
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1000, ge=50, le=100_000)
-    tune: int = Field(500, ge=50, le=100_000)
-    target_accept: float = Field(0.95, gt=0, lt=1)
+    tune: int = Field(350, ge=50, le=100_000)
+    target_accept: float = Field(0.9, gt=0, lt=1)
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
     lengthen: int = Field(5, ge=1, le=20)

@@ -1,17 +1,22 @@
 """Where the tables and assessment files are, and how to read them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    ValidationInfo,
+    field_serializer,
     field_validator,
     model_validator,
 )
 
-from strayfit.spec.base import Section, Unit, Years
+from strayfit.spec.base import Section, Years
+
+# Mt is a million tonnes.
+FileUnit = Literal["kt", "t", "tonnes", "kg", "Mt"]
 
 
 class Source(Section):
@@ -23,10 +28,10 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     missing: list[str | float] = []
-    columns: dict[str, str] = {}
+    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = {}
     ignore: list[str] = []
     constants: dict[str, str | int | float] = {}
-    unit: Unit | None = None
+    unit: FileUnit | None = None
     value: str | None = None
     header: list[str] = []
     leave_out: list[int | str] = []
@@ -34,6 +39,8 @@ class Source(Section):
     season: Literal["first", "second", "month"] | None = None
     limits: float | None = Field(None, ge=0.5, lt=1)
     zero_as: float | None = Field(None, gt=0)
+    # A DataFrame's cells. A saved run keeps the cleaned table in their place.
+    text: str | None = Field(None, repr=False)
 
     _kept: list[str] = PrivateAttr([])
 
@@ -41,6 +48,19 @@ class Source(Section):
     def kept(self) -> list[str]:
         """Columns of the user's own that another setting names."""
         return self._kept
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """The header that `columns` names for each column, or the first of those to be summed."""
+        return {k: v if isinstance(v, str) else v[0] for k, v in self.columns.items()}
+
+    @property
+    def summed(self) -> dict[str, list[str]]:
+        return {k: v for k, v in self.columns.items() if isinstance(v, list)}
+
+    @field_serializer("text", when_used="json")
+    def _not_stored(self, _: str | None) -> None:
+        return None
 
     def keeping(self, columns: list[str]) -> Self:
         copy = self.model_copy()
@@ -55,9 +75,17 @@ class Source(Section):
         return path
 
 
-def _as_sources(given: Any) -> Any:
-    entries = given if isinstance(given, list) else [given]
-    return [{"path": str(entry)} if isinstance(entry, str | Path) else entry for entry in entries]
+def _as_sources(given: object, info: ValidationInfo) -> list[object]:
+    entries, sources = given if isinstance(given, list) else [given], []
+    for number, entry in enumerate(entries, 1):
+        frame = entry.get("path") if isinstance(entry, dict) else entry
+        if hasattr(frame, "to_csv"):  # a DataFrame is read as its file would be
+            rows = frame.reset_index() if any(frame.index.names) else frame
+            name = f"the {info.field_name} DataFrame" + f" {number}" * (len(entries) > 1)
+            cells = {"path": name, "text": rows.to_csv(index=False, lineterminator="\n")}
+            entry = entry | cells if isinstance(entry, dict) else cells
+        sources.append({"path": str(entry)} if isinstance(entry, str | Path) else entry)
+    return sources
 
 
 Sources = Annotated[list[Source], BeforeValidator(_as_sources)]
@@ -95,6 +123,8 @@ class Assessment(Section):
     advice: str | None = None
     carry_weights: bool = False
     temperatures: str | None = None
+    unit: FileUnit | None = None
+    females_only: bool | None = None
     name: str = "assessment"
     iscam_name: str = "iSCAM reports"
 
@@ -103,6 +133,8 @@ class Assessment(Section):
         if bool(self.iscam) == bool(self.ss3):
             raise ValueError("give reports under either `iscam` or `ss3`.")
         herring = (self.spawners, self.spawn_index, self.later_catch, self.closed, self.advice)
+        if self.females_only is not None and not self.ss3:
+            raise ValueError("`females_only` goes with `ss3`.")
         if self.temperatures and self.source != "dfo":
             raise ValueError("`temperatures` is one of DFO's files. Name your own under [data].")
         if self.ss3 and (any(herring) or self.source != "files"):

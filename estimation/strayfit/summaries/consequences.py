@@ -10,7 +10,7 @@ from strayfit.management.futures import Fitted
 from strayfit.projection.resilience import with_total
 from strayfit.support.records import Record, band, number, rounded_down
 
-_DRAWS = 2000
+_DRAWS = 1000
 
 
 def _under(posterior: Posterior, component: str, hypothesis: str) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts, effort_unknown
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.models.population.series import Series
@@ -283,6 +284,14 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
         found.append(
             (text, "Its band rests on the prior for regime effects and on the hypothesis weights.")
         )
+
+    if dataset.has("releases") and (unknown := effort_unknown(dataset, Cohorts.of(dataset))).any():
+        text = (
+            f"No fish was released, or none recovered, in {listing(np.array(dataset.stocks)[unknown])},"
+            " and harvest there is unknown. So few fish arriving cannot be told from little fishing,"
+            " and movement into it rests on the prior."
+        )
+        found.append((text, "Give each stock's harvest_rate in `sampling`."))
 
     tables = tagging_years(dataset)
     if programmes := confounded_programmes(dataset):

@@ -11,7 +11,7 @@ from strayfit.models.base import Quantity, quantities_of, subset, unit_labels
 from strayfit.support.seeds import derive_seed
 
 # Replicated data are kept for this many draws a chain, and no array holds more than so many cells.
-_REPLICATED, _MOST_CELLS, _BATCH = 50, 2_000_000, 100
+_REPLICATED, _MOST_CELLS = 50, 2_000_000
 # What only the projector needs, and a path, which is kept for the mixture alone.
 _LEFT_OUT = {"states", "paths"}
 
@@ -43,10 +43,7 @@ def _predictive(fit: Fit, chains: int, seed: int) -> tuple[xr.Dataset, xr.Datase
     """The replicated data, and the data."""
     count, rng = len(next(iter(fit.values.values()))), np.random.default_rng(seed)
     chosen = np.linspace(0, count - 1, chains * min(_REPLICATED, count // chains)).astype(int)
-    batches = [
-        fit.model.replicate(subset(fit.values, some), rng)
-        for some in np.array_split(chosen, -(-len(chosen) // _BATCH))
-    ]
+    batches = [fit.model.replicate(b, rng) for b in fit.model.batches(subset(fit.values, chosen))]
     replicated, observed, labels = {}, {}, dict[str, Any]()
     for kind, first in batches[0].items():
         dim, rows = f"{kind}_row", first.observations

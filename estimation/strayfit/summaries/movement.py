@@ -75,10 +75,14 @@ def _plain_shares(dataset: Dataset, cohorts: Cohorts) -> tuple[np.ndarray, np.nd
     fractions scanned and caught."""
     table, once = cohorts.table, dataset.spec.tags.returns == "once"
     seen = np.stack([cohorts.counts, cohorts.expanded(dataset).sum(axis=-1)], axis=-1)
-    seen = seen.sum(axis=1) if once else seen[:, 0]
-    if dataset.harvest_known:
-        years, index = np.unique(table["year"] + 1, return_inverse=True)
-        seen[..., 1] /= np.fmax(dataset.harvest_rates(years)[index], 1e-300)
+    if not once:  # about a year at large
+        lags = slice(cohorts.steps // 2, cohorts.steps // 2 + cohorts.steps)
+        seen = seen[:, lags]
+        if dataset.harvest_known:
+            years, index = np.unique(cohorts.seasons[:, lags], return_inverse=True)
+            rates = dataset.harvest_rates(years)[index.reshape(seen.shape[:2])]
+            seen[..., 1] /= np.fmax(rates, 1e-300)
+    seen = seen.sum(axis=1)
     sums = np.zeros(
         (len(cohorts.groups), len(dataset.regimes), len(dataset.stocks), *seen.shape[1:])
     )
@@ -114,4 +118,5 @@ def _add_raw_proportions(record: Record, dataset: Dataset) -> None:
     counts = _plain_shares(dataset, cohorts)[0][own].sum(axis=0)
     rows = record.tables["movement"].drop(columns=["mcse", "predicted"])
     rows = rows.assign(recovered=counts.ravel().astype(int), raw=_shares(counts))
-    record.add("raw_movement", rows.dropna(subset="raw"))
+    if rows["raw"].notna().any():
+        record.add("raw_movement", rows.dropna(subset="raw"))

@@ -3,7 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.management.evaluation import CAUTIOUS_DRAWS, CAUTIOUS_YEARS, RECOVERY_YEARS, Evaluation, Scenario
+from strayfit.management.evaluation import (
+    CAUTIOUS_DRAWS,
+    CAUTIOUS_YEARS,
+    RECOVERY_YEARS,
+    Evaluation,
+    Scenario,
+)
 from strayfit.management.policy import per_stock
 from strayfit.spec.management import ALL_YEARS, CURRENT, Outlook
 from strayfit.support.records import Record, listing, percent, rounded_down
@@ -102,7 +108,11 @@ def _rebuilding_sentence(safe: pd.DataFrame) -> str:
     """Being depleted now is not the same as being unable to bear a fishery."""
 
     def wait(years: float) -> str:
-        return f"over {RECOVERY_YEARS} years" if np.isinf(years) else f"{years:g} year" + "s" * (years != 1)
+        return (
+            f"over {RECOVERY_YEARS} years"
+            if np.isinf(years)
+            else f"{years:g} year" + "s" * (years != 1)
+        )
 
     each = [
         f"{row.stock} ({wait(row.years_to_limit)}; {rounded_down(row.rate_once_rebuilt)})"

@@ -62,7 +62,9 @@ def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
         ("spawners_over_capacity", ratio(spawners, capacity[:, regime])),
         ("harvest_rate", catch / (catch + spawners)),
     ):
-        rows = band(values[:, regime >= 0].swapaxes(1, 2), stock=dataset.stocks, year=years[regime >= 0])
+        rows = band(
+            values[:, regime >= 0].swapaxes(1, 2), stock=dataset.stocks, year=years[regime >= 0]
+        )
         rows.insert(2, "measure", measure)
         parts.append(rows.dropna(subset="median"))
     return pd.concat(parts, ignore_index=True)

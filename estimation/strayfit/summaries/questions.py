@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
+from strayfit.inference.changes import explanations
 from strayfit.inference.comparison import Difference
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
-from strayfit.inference.changes import explanations
 from strayfit.spec import Spec
 from strayfit.spec.hypotheses import Question
 from strayfit.summaries.effect_sizes import Effect, effects_between
 from strayfit.summaries.hypotheses import dates
 from strayfit.summaries.verdicts import Verdict, verdict_of
 from strayfit.support.errors import InputError, suggest
-from strayfit.support.records import BAND, SURE, Record, interval, listing, number, percent
+from strayfit.support.records import BAND, SURE, Record, interval, number, percent
 
 # What each component's questions call it, and its data.
 _SUBJECTS = {
@@ -197,7 +197,9 @@ def _by_effect(question: Question, posterior: Posterior, effects: pd.DataFrame |
     return {
         "answer": "yes" if chance >= SURE else "no" if chance <= 1 - SURE else "cannot tell",
         "lead": f"The {kind} against {baseline} is {interval(ratio.round(2))}.",
-        "rest": [f"Under '{row['hypothesis']}' the chance is {percent(chance)}, supposing some change."],
+        "rest": [
+            f"Under '{row['hypothesis']}' the chance is {percent(chance)}, supposing some change."
+        ],
         "effect": question.effect,
         **ratio,
     }

@@ -69,7 +69,9 @@ def prior_draws(posterior: Posterior) -> Draws:
     rng, stages = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "learnt")), {}
     for name, stage in posterior.stages.items():
         fits = [
-            replace(fit, values=fit.model.prior_draws(_PRIOR_DRAWS, rng)) if fit.model.components else fit
+            replace(fit, values=fit.model.prior_draws(_PRIOR_DRAWS, rng))
+            if fit.model.components
+            else fit
             for fit in stage.fits
         ]
         stages[name] = replace(stage, fits=fits)
@@ -77,7 +79,9 @@ def prior_draws(posterior: Posterior) -> Draws:
     with np.errstate(all="ignore"):  # the priors reach absurd parameters
         picks = unfitted.picks(_PRIOR_DRAWS)
         draws = unfitted.paired(bare(unfitted.gather(picks)), picks)
-    return {k: np.nan_to_num(v, posinf=1e30) if v.dtype.kind == "f" else v for k, v in draws.items()}
+    return {
+        k: np.nan_to_num(v, posinf=1e30) if v.dtype.kind == "f" else v for k, v in draws.items()
+    }
 
 
 def learnt(name: str, posterior: Array, prior: Array) -> Array:

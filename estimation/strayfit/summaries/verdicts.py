@@ -47,14 +47,20 @@ def verdict_of(posterior: Posterior, question: Question) -> Verdict | None:
     if any(every[name].uses_climate for name in no) or not every[best].uses_climate:
         return verdict
     by_regime = all(not (every[name].covariate or every[name].shift_year) for name in yes)
-    empty = [r for r, some in zip(dataset.regimes, with_data(dataset, component), strict=True) if not some]
+    empty = [
+        r
+        for r, some in zip(dataset.regimes, with_data(dataset, component), strict=True)
+        if not some
+    ]
     if by_regime and len(dataset.regimes) - len(empty) < 2:
         lack = "There are no years of data" if component in SERIES else "No fish were tagged"
         unasked = Difference(np.nan, np.nan)
         remarks = (f"{lack} in {listing(empty)}, so there is nothing to compare.",)
         return Verdict("cannot tell", best, verdict.best_no, unasked, None, remarks)
     if tests := {k: fit for k, fit in posterior.changes.get(component, {}).items() if k in yes}:
-        return _by_change(verdict, tests, {k: Difference.between(yes[k], no[verdict.best_no]) for k in tests})
+        return _by_change(
+            verdict, tests, {k: Difference.between(yes[k], no[verdict.best_no]) for k in tests}
+        )
     if component not in SERIES and confounded_programmes(dataset):
         return _despite_tag_type(verdict, dataset)
     return verdict
@@ -103,7 +109,9 @@ def _by_change(verdict: Verdict, tests: dict[str, Fit], gains: dict[str, Differe
     elif evidence.other and evidence.other.verdict == "yes":
         remarks.append(f"There was a change in {other} at that time, which is allowed for.")
     remarks += _coincidences(fit)
-    return Verdict(evidence.answer, best, verdict.best_no, gain, fit, tuple(remarks), evidence.unattributed)
+    return Verdict(
+        evidence.answer, best, verdict.best_no, gain, fit, tuple(remarks), evidence.unattributed
+    )
 
 
 def _coincidences(fit: Fit) -> list[str]:
@@ -121,7 +129,9 @@ def _coincidences(fit: Fit) -> list[str]:
         f" from a harvest rate of {step.before:.0%} to {step.after:.0%}"
         for step in model.harvest_steps
     }
-    surveys = {y: f"start of the {name} survey in {y}" for y, name in survey_changes(model.series).items()}
+    surveys = {
+        y: f"start of the {name} survey in {y}" for y, name in survey_changes(model.series).items()
+    }
     return [
         f"The shift coincides with the {event}, which could look the same. That is allowed for."
         for year, event in [*events.items(), *surveys.items()]

@@ -10,6 +10,7 @@ from strayfit.management.futures import years_behind
 from strayfit.projection.balance import Balance
 from strayfit.spec.management import Outlook
 from strayfit.support.errors import InputError
+from strayfit.support.memory import available_bytes
 from strayfit.trust.forecasts import peel
 from strayfit.trust.retrospective import peels
 from strayfit.trust.sources import source_datasets
@@ -70,3 +71,19 @@ def check_checks(dataset: Dataset, stages: set[str]) -> None:
             raise InputError(
                 f"too little is left to fit with data up to {last}.", remedy, file=label
             )
+
+
+def check_memory(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
+    sampler = dataset.spec.sampler
+    sizes = [sum(p.size for p in c.model.parameters) for own in stages.values() for c in own]
+    cells = len(dataset.stocks) * len(dataset.fitted_years)
+    # Every fit's draws are kept, the largest's several times over while it is sampled.
+    numbers = sum(sizes) + 3 * max(sizes) + 2 * cells * len(stages.get("population", []))
+    needed, available = 8 * sampler.chains * sampler.draws * numbers, available_bytes()
+    if needed > available:
+        problem = (
+            f"{sampler.chains} chains x {sampler.draws:,} draws x {sum(sizes):,} parameters need"
+            f" about {needed / 1e9:,.1f} GB of memory, and there is {available / 1e9:,.1f} GB."
+        )
+        remedy = "Lower sampler.draws or sampler.chains. sampler.lengthen runs longer in no more."
+        raise InputError(problem, remedy, file=dataset.spec.label)

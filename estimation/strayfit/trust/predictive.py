@@ -18,7 +18,7 @@ KINDS = {
     "recruits": "recruitments",
     "survival": "yearly survivals",
 }
-_DRAWS, _BATCH = 600, 200
+_DRAWS = 600
 _LEAST_INSIDE = 0.8
 
 
@@ -26,11 +26,9 @@ def _replicate(
     parts: list[tuple[Model, Arrays]], rng: np.random.Generator, prior: bool = False
 ) -> dict[str, Replicates]:
     batches = [
-        (model.replicate_prior if prior else model.replicate)(
-            subset(values, slice(start, start + _BATCH)), rng
-        )
+        (model.replicate_prior if prior else model.replicate)(batch, rng)
         for model, values in parts
-        for start in range(0, len(next(iter(values.values()))), _BATCH)
+        for batch in model.batches(values)
     ]
     return {
         kind: Replicates(

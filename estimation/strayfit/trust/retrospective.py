@@ -53,7 +53,7 @@ def _forecast(posterior: Posterior, last: int) -> np.ndarray:
             posterior.mixture, dataset, max(0, int(dataset.regime_index([year])[0]))
         )
 
-    born = last + 1 - life.recruit_lag
+    born = last + 1 - posterior.dataset.lags.max()
     recruits = [parameters(born).recruits(dataset.grid("spawners", [born]))]
     recruits += [dataset.grid("recruits", [last + 1 - age]) for age in range(1, len(life.entry))]
     p = parameters(last)

@@ -11,7 +11,7 @@ from strayfit.projection.resilience import ratio, with_total
 from strayfit.support.records import Record, band, grid, listing, number
 from strayfit.trust import SECTION
 
-_DRAWS = 2000
+_DRAWS = 1000
 # A change in a median that is this share of its 90% band's width is worth a warning.
 _NOTABLE = 0.25
 

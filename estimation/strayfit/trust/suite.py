@@ -9,6 +9,7 @@ from strayfit.trust import (
     forecasts,
     learning,
     predictive,
+    recoveries,
     retrospective,
     sensitivity,
     sources,
@@ -24,6 +25,7 @@ def run_checks(
     checks, projects = dataset.spec.checks, bool(posterior.regimes)
     cheap = [
         (predictive.posterior_predictive, True),
+        (recoveries.recoveries_by_margin, True),
         (predictive.prior_predictive, checks.prior_predictive),
         (lambda p: sensitivity.prior_sensitivity(p, projection), checks.prior_sensitivity),
         (lambda p: learning.prior_and_posterior(p, projection), True),

@@ -28,16 +28,19 @@ def follow_cohorts(tape: TapeBuilder, varying: list[np.ndarray], data: list[Any]
     """Cohorts that meet the same year's movement and search lie side by side, and go as a step."""
     (movement, found, escaped), (home, moves, searches, watched) = varying, data
     cohorts, stocks = home.shape
-    kind, lengths = moves[:, 0] - searches[:, 0], watched.sum(axis=1).astype(int)
+    lengths = watched.sum(axis=1).astype(int)
+    kind = (moves - searches)[np.arange(cohorts), lengths - 1]
     order = np.lexsort((lengths, moves[:, 0], kind))
     steps, places, cells = [], np.full((*watched.shape, stocks), -1), 0
     for own in np.unique(kind):
         for move in np.unique(moves[kind == own]):
             lag = move - moves[order, 0]
             (members,) = np.nonzero((kind[order] == own) & (lag >= 0) & (lag < lengths[order]))
-            for run in np.split(members, np.flatnonzero(np.diff(members) > 1) + 1):
+            search = searches[order[members], lag[members]]
+            ends = np.flatnonzero((np.diff(members) > 1) | (np.diff(search) != 0)) + 1
+            for run, met in zip(np.split(members, ends), np.split(search, ends), strict=True):
                 if len(run):
-                    steps.append((move, move - own, run[0], len(run), cells))
+                    steps.append((move, met[0], run[0], len(run), cells))
                     block = np.arange(stocks * len(run)).reshape(stocks, -1)
                     places[order[run], lag[run]], cells = cells + block.T, cells + block.size
     sizes = [stocks, cohorts, len(steps), cells, movement.size, movement.size + found.size]

@@ -11,7 +11,29 @@ from numba import types
 from numba.extending import intrinsic
 
 from strayfit.inference.tape.lanes import WIDTH
-from strayfit.inference.tape.operations import (ADD, AXES, CALL, CARRY, DIVIDE, DRAWN, EXP, HEADER, KEEP_IF, LESS, LOG, LOG1P, LOG_GAMMA, MAXIMUM, MULTIPLY, POWER, ROW, SIGMOID, SOFTPLUS, SQRT, SUBTRACT)
+from strayfit.inference.tape.operations import (
+    ADD,
+    AXES,
+    CALL,
+    CARRY,
+    DIVIDE,
+    DRAWN,
+    EXP,
+    HEADER,
+    KEEP_IF,
+    LESS,
+    LOG,
+    LOG1P,
+    LOG_GAMMA,
+    MAXIMUM,
+    MULTIPLY,
+    POWER,
+    ROW,
+    SIGMOID,
+    SOFTPLUS,
+    SQRT,
+    SUBTRACT,
+)
 from strayfit.inference.tape.runs import run_backwards, run_forwards
 
 _compiled = numba.njit(cache=True, error_model="numpy")
@@ -86,7 +108,9 @@ def digamma(x: float) -> float:
 
 
 @_inlined
-def _forwards(operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray) -> None:
+def _forwards(
+    operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray
+) -> None:
     if operation == ADD:
         for i in steps:
             values[leaves + i] = values[a[i]] + values[b[i]]
@@ -110,7 +134,13 @@ def _forwards(operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves
 
 @_inlined
 def _backwards(
-    operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray, slopes: np.ndarray
+    operation: int,
+    steps: range,
+    a: np.ndarray,
+    b: np.ndarray,
+    leaves: int,
+    values: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
     if operation in (ADD, SUBTRACT):
         sign = 1.0 if operation == ADD else -1.0
@@ -166,7 +196,15 @@ def _jump(_: Any, address: Any, values: Any, slopes: Any, inputs: Any, first: An
 
 
 @_inlined
-def _call(start: int, word: int, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray, slopes: np.ndarray) -> None:
+def _call(
+    start: int,
+    word: int,
+    a: np.ndarray,
+    b: np.ndarray,
+    leaves: int,
+    values: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
     address = np.uint64(b[start + word]) | np.uint64(b[start + word + 1]) << np.uint64(32)
     _jump(address, values, slopes, a[start:], leaves + np.uint64(start))  # type: ignore[call-arg]
 
@@ -178,7 +216,14 @@ def _row(table: np.ndarray, row: int) -> tuple[np.uint64, ...]:
 
 
 @_inlined
-def _sweep(table: np.ndarray, a: np.ndarray, b: np.ndarray, result: int, values: np.ndarray, slopes: np.ndarray) -> None:
+def _sweep(
+    table: np.ndarray,
+    a: np.ndarray,
+    b: np.ndarray,
+    result: int,
+    values: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
     leaves = np.uint64(len(values) - len(a) - WIDTH)
     for row in range(0, len(table), ROW):
         operation, flags, start, end, left, right = _row(table, row)
@@ -192,7 +237,9 @@ def _sweep(table: np.ndarray, a: np.ndarray, b: np.ndarray, result: int, values:
     for row in range(len(table) - ROW, -1, -ROW):
         operation, flags, start, end, left, right = _row(table, row)
         if flags:
-            run_backwards(values, slopes, operation, flags, leaves + start, end - start, left, right)
+            run_backwards(
+                values, slopes, operation, flags, leaves + start, end - start, left, right
+            )
         elif operation == CALL:
             _call(table[row + 2], 2, a, b, leaves, values, slopes)
         else:
@@ -230,7 +277,9 @@ def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.nd
 
 
 @numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
-def _along_axes(packed: np.ndarray, frame: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
+def _along_axes(
+    packed: np.ndarray, frame: np.ndarray, point: np.ndarray, gradient: np.ndarray
+) -> float:
     size = len(point)
     moved, slopes = frame[:size].copy(), np.empty(size)
     for i in range(size):

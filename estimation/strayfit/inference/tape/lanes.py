@@ -47,7 +47,9 @@ class Lanes:
     def __neg__(self) -> "Lanes":
         return Lanes(self.code, self.code.fneg(self.value))
 
-    def choose(self, test: str, other: "Lanes | float", yes: "Lanes | float", no: "Lanes | float") -> "Lanes":
+    def choose(
+        self, test: str, other: "Lanes | float", yes: "Lanes | float", no: "Lanes | float"
+    ) -> "Lanes":
         holds = self.code.fcmp_ordered(test, self.value, self.of(other).value)
         return Lanes(self.code, self.code.select(holds, self.of(yes).value, self.of(no).value))
 

@@ -45,9 +45,13 @@ def _merged(blocks: list[Block]) -> list[Block]:
         operands = np.maximum(np.concatenate([block.left, block.right]), -1)
         depths[block.slots] = depth = depths[operands].max() + 1
         small = len(block.slots) < _SHORTEST_RUN and block.operation not in (op.CALL, op.CARRY)
-        groups.setdefault((0, depth, block.operation) if small else (number, depth, 0), []).append(block)
+        groups.setdefault((0, depth, block.operation) if small else (number, depth, 0), []).append(
+            block
+        )
     return [
-        Block(groups[key][0].operation, *map(np.concatenate, list(zip(*groups[key], strict=True))[1:]))
+        Block(
+            groups[key][0].operation, *map(np.concatenate, list(zip(*groups[key], strict=True))[1:])
+        )
         for key in sorted(groups, key=lambda key: key[1])
     ]
 

@@ -47,7 +47,10 @@ class _Run:
     def stream(self, array: ir.Value, side: int, moves: ir.Value, otherwise: Lanes) -> _Stream:
         spare = cgutils.alloca_once(self.code, REALS)
         self.code.store(otherwise.value, spare)
-        start, spare = self.code.gep(array, [self.firsts[side]]), self.code.bitcast(spare, array.type)
+        start, spare = (
+            self.code.gep(array, [self.firsts[side]]),
+            self.code.bitcast(spare, array.type),
+        )
         return _Stream(self.code.select(moves, start, spare), moves)
 
     def operand(self, side: int) -> _Stream:
@@ -82,7 +85,9 @@ class _Run:
     def used(self, vector: Lanes, otherwise: float) -> Lanes:
         if self._within is None:
             return vector
-        return Lanes(self.code, self.code.select(self._within, vector.value, vector.of(otherwise).value))
+        return Lanes(
+            self.code, self.code.select(self._within, vector.value, vector.of(otherwise).value)
+        )
 
     def _at(self, stream: _Stream) -> ir.Value:
         place = self.code.gep(stream.start, [self.code.select(stream.moves, self._offset, WORD(0))])

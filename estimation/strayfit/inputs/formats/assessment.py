@@ -20,6 +20,7 @@ from strayfit.inputs.formats.download import dfo_file
 from strayfit.inputs.formats.iscam import Report
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.tables.units import IN_KILOTONNES
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
@@ -92,15 +93,22 @@ def assemble(
         if report.maturity is not None:
             maturities.append(round(float(report.maturity[0]), 2))
         # The paper's mass balance needs its clocks as they are, since their errors partly cancel.
-        return report.series(on_one_clock=spec.population.model == "state_space")
+        series = report.series(on_one_clock=spec.population.model == "state_space")
+        series[["spawners", "catch", "recruits"]] *= to_kt
+        return series
 
     maturities: list[float] = []
+    to_kt = IN_KILOTONNES[settings.unit or "kt"]
     table = by_stock(settings.iscam, series_of)
-    names = names or StockNames.found_in(table, ledger)
+    names = names or StockNames.found_in(table, ledger, [])
     table = names.resolve("biomass", table)
     if len(maturities) == len(settings.iscam):
         ledger.state("availability", round(float(np.mean(maturities)), 2), "the iSCAM reports")
-    ledger.notice("iSCAM's reports are taken to be in kt, millions of fish and kg.")
+    if not settings.unit:
+        ledger.notice(
+            "iSCAM's reports are taken to be in kt, millions of fish and kg. If not, set `unit`"
+            " under [assessment]."
+        )
     tables, ages = {}, by_stock(settings.iscam, lambda path: Report(path).ages(), "ages")
     if ages["stock"].nunique() == len(settings.iscam):
         tables["ages"] = ages
@@ -155,7 +163,9 @@ def assemble(
         masses = frame.columns.difference(["stock", "year", "survey", FILE, ROW])
         frame[masses] /= KILOTONNES[spec.unit]
         tables[key] = frame
-    unfished = by_stock(settings.iscam, lambda path: Report(path).unfished(), "published_capacity")
+    unfished = by_stock(
+        settings.iscam, lambda path: to_kt * Report(path).unfished(), "published_capacity"
+    )
     if len(unfished):
         own = unfished.assign(source=f"{settings.iscam_name} itself", limit=np.nan)
         published["published_capacity"] = pd.concat(

@@ -75,7 +75,11 @@ class Report:
 
     @property
     def numbers(self) -> np.ndarray:
-        found = self._by_age("N")
+        if (found := self._by_age("N")) is not None and not found[0].any():
+            raise self._refuse(
+                "'N' is all zeros, as gfiscam's delay-difference model leaves it.",
+                "Give its sbt, rt and catch in a `biomass` table, with rt as 'recruits (numbers)'.",
+            )
         return self.block("N") if found is None else found
 
     @property

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inputs.cleaning import with_columns
-from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
+from strayfit.inputs.ledger import FILE, ROW, Ledger
+from strayfit.inputs.tag_records import of_one_species
+from strayfit.spec import Spec
 from strayfit.spec.sections import Tags
 from strayfit.support.errors import InputError, spans
 
@@ -64,8 +66,21 @@ def _placed(
     return ledger.set_aside(table, frame, unplaced, reason)
 
 
-def releases(frame: pd.DataFrame, sites: Sites, groups: list[str], ledger: Ledger) -> pd.DataFrame:
-    """Tagged groups, credited to their hatchery (or release site, for wild fish)."""
+def releases(
+    frame: pd.DataFrame, sites: Sites, spec: Spec, visual: bool, ledger: Ledger
+) -> pd.DataFrame:
+    """Tagged groups, credited to their hatchery (or release site, for wild fish).
+
+    Where sampling is `visual`, only fish with a clipped adipose fin are checked for a tag.
+    """
+    groups = spec.dispersal.group_columns
+    frame = with_columns(frame, study_integrity="", cwt_1st_mark="", cwt_2nd_mark="")
+    destroyed = frame["study_integrity"].str.upper() == "D"
+    frame = ledger.set_aside(
+        "releases", frame, destroyed, "the fish were destroyed (study_integrity D)"
+    )
+    if spec.tags.species is not None:
+        frame = of_one_species("releases", frame, spec.tags, ledger)
     blank = ["hatchery_location_name", "release_location_code", "release_location_name"]
     frame = with_columns(
         frame, **dict.fromkeys(blank, ""), cwt_2nd_mark_count=0.0, last_release_date=np.nan
@@ -84,6 +99,11 @@ def releases(frame: pd.DataFrame, sites: Sites, groups: list[str], ledger: Ledge
     )
     untagged = frame["code"].str.startswith("!") | (frame["released"] == 0)
     frame = ledger.set_aside("releases", frame, untagged, "an untagged group")
+    # A mark's code starts with 5 if that fin is clipped, and with 0 if not.
+    first, second = (pd.to_numeric(frame[f"cwt_{n}_mark"], errors="coerce") for n in ("1st", "2nd"))
+    unclipped = (first < 1000) & ((second < 1000) | (frame["cwt_2nd_mark_count"] == 0))
+    reason = "no adipose clip, so it cannot be found where sampling is visual (detection_method V)"
+    frame = ledger.set_aside("releases", frame, unclipped & visual, reason)
     reused = frame["code"].map(lambda code: bool(re.search(r"\*\d+$", code))).astype(bool)
     reason = "a reused code (*), which matches only recoveries with the same suffix"
     ledger.flag("releases", frame[reused], reason)
@@ -96,8 +116,10 @@ def releases(frame: pd.DataFrame, sites: Sites, groups: list[str], ledger: Ledge
 
 def recoveries(frame: pd.DataFrame, sites: Sites, settings: Tags, ledger: Ledger) -> pd.DataFrame:
     """One fish a row, from the spawning grounds and hatcheries."""
-    unknown = dict.fromkeys(["sample_type", "recovery_date", "estimated_number", "species"], np.nan)
-    frame = with_columns(frame, recovery_location_name="", length="", sex="", **unknown)
+    unknown = dict.fromkeys(["sample_type", "recovery_date", "estimated_number"], np.nan)
+    frame = with_columns(
+        frame, recovery_location_name="", length="", sex="", detection_method="", **unknown
+    )
     unread = (frame["tag_status"] != _READ_TAG) | (frame["tag_code"] == "")
     frame = ledger.set_aside("recoveries", frame, unread, "no tag was read (tag_status is not 1)")
     twice = frame["sample_type"] == _DOUBLE_COUNTED
@@ -121,25 +143,21 @@ def recoveries(frame: pd.DataFrame, sites: Sites, settings: Tags, ledger: Ledger
     )
     reason = "its recovery_id is repeated, but on rows that differ, so it is taken as another fish"
     ledger.flag("recoveries", frame[frame.duplicated(_ID)], reason)
-    frame = _one_species(_placed("recoveries", frame, "recovery", sites, ledger), settings, ledger)
+    frame = _placed("recoveries", frame, "recovery", sites, ledger)
+    frame = of_one_species("recoveries", frame, settings, ledger)
     reason = "sample_type 4 has no expansion, so it is taken as scanned like the rest of its place"
     ledger.flag("recoveries", frame[frame["sample_type"] == _UNKNOWN_CATCH], reason)
+    blank = frame["estimated_number"].isna() & (frame["sample_type"] != _UNKNOWN_CATCH)
+    reason = (
+        "no estimated_number, so it counts as a fish but not towards the fraction scanned; if it is"
+        " in other rows' estimates already, list it under `leave_out`"
+    )
+    ledger.flag("recoveries", frame[blank & frame["estimated_number"].notna().any()], reason)
     names = {"tag_code": "code", "run_year": "year", "recovery_date": "date"}
     frame = frame.rename(columns=names | {"estimated_number": "expanded"})
     frame = frame.assign(distinct=True, stratum=frame["fishery"].map("fishery {:.0f}".format))
     astray = (frame["year"] - frame["date"] // 10_000).abs() > 1
     frame = ledger.set_aside("recoveries", frame, astray, "the date is far from the run year")
-    return frame[["code", "stock", "year", "date", "stratum", "expanded", "distinct", FILE, ROW]]
-
-
-def _one_species(frame: pd.DataFrame, settings: Tags, ledger: Ledger) -> pd.DataFrame:
-    if settings.species is not None:
-        other = frame["species"].notna() & (frame["species"] != settings.species)
-        return ledger.set_aside("recoveries", frame, other, f"not species {settings.species}")
-    if len(counts := frame["species"].value_counts()) > 1:
-        problem = (
-            f"the recoveries are of several species ({', '.join(f'{s:g}' for s in counts.index)})."
-        )
-        rarest = frame["species"] == counts.index[-1]
-        refuse(frame, rarest, "species", problem, "Choose one with tags.species.")
-    return frame
+    frame = frame.assign(visual=frame["detection_method"].str.upper() == "V")
+    kept = ["code", "stock", "year", "date", "stratum", "expanded", "distinct", "visual"]
+    return frame[[*kept, FILE, ROW]]

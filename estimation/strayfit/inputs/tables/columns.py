@@ -13,9 +13,10 @@ from strayfit.inputs.cells.dates import day_month_order, has_short_year, parse_d
 from strayfit.inputs.cells.files import WORKBOOK
 from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import MISSING, Column, folded, plain, split_header
+from strayfit.inputs.schema import MISSING, PART, Column, folded, plain, split_header
 from strayfit.inputs.tables import wide
-from strayfit.inputs.tables.units import Converter, counts_fish, is_measure
+from strayfit.inputs.tables.series import AGE
+from strayfit.inputs.tables.units import Converter, counts_fish, is_measure, unit_columns_of
 from strayfit.support.errors import InputError
 
 _BROKEN = re.compile(
@@ -53,7 +54,13 @@ class Typist:
         for column in columns:
             constant = column.name in self._source.constants
             table[column.name] = self._typed(column, "." if constant else mark)
+        if "se" in table:  # which is in the index's unit
+            index = next(column for column in columns if column.name == "index")
+            table["se"] *= self._factors(index, self._titles["index"], "")
+        if age := AGE.fullmatch(split_header(self._titles.get("recruits", ""))[1]):
+            table["recruit_age"] = float(age[1])
         for name in ("spawners", "recruits"):
+            self._mirror_limits(table, name)
             self._to_usual_limits(table, name)
         return table
 
@@ -87,6 +94,13 @@ class Typist:
         def number(cell: str) -> float:
             if column.kind == "year" and (start := season_start(cell)):
                 return self._season(cell, start)
+            if column.name == "age":  # the oldest age stands for older fish already
+                cell = cell.removesuffix("+")
+            if (
+                column.name.endswith("_low")
+                and parse_number(cell, "number", mark, self._delimiter) <= 0
+            ):
+                return np.nan  # a symmetric interval, cut off
             if (
                 column.kind == "mass"
                 and self._source.zero_as
@@ -96,6 +110,8 @@ class Typist:
                     f"{self._label}: 0 in '{title}' is taken as {self._source.zero_as:g}."
                 )
                 return self._source.zero_as
+            if column.name == "released":
+                return self._whole_fish(cell, mark, early)
             return parse_number(cell, column.kind, mark, self._delimiter, early)
 
         changed = sorted(set(factors.tolist()) - {1.0})
@@ -107,6 +123,16 @@ class Typist:
         self._ledger.read_as(self._key, self._label, column.name, said, how.strip())
         return self._converted(column, title, number) * (factors / early)
 
+    def _whole_fish(self, cell: str, mark: str | None, factor: float) -> float:
+        """Releases are often reduced for tag loss and for deaths at tagging."""
+        try:
+            return parse_number(cell, "count", mark, self._delimiter, factor)
+        except BadCell:
+            if (fish := factor * parse_number(cell, "number", mark, self._delimiter)) < 1:
+                raise
+        self._ledger.notice(f"{self._label}: numbers released are rounded to whole fish.")
+        return round(fish)
+
     def _factors(self, column: Column, title: str, counted: str) -> np.ndarray:
         """For each row, since every column of a wide table may give its own unit."""
         if (
@@ -116,7 +142,7 @@ class Typist:
         ):
             return np.ones(len(self._cells))
         if wide.TITLE not in self._cells or column.name in self._titles:
-            return np.full(len(self._cells), self._converter.factor(column, title))
+            return self._by_row(column, title)
         titles = self._cells[wide.TITLE].astype(object)
         by_title = {
             each: self._converter.factor(
@@ -128,18 +154,54 @@ class Typist:
             raise InputError("the columns are in different units.", "Use one.", file=self._label)
         return titles.map(by_title).to_numpy(float)
 
+    def _by_row(self, column: Column, title: str) -> np.ndarray:
+        """Each row's unit may stand in a column. A blank there is no default."""
+        name, _, part = column.name.partition(PART)
+        if part or any(other.startswith(name + PART) for other in self._titles):
+            remark = split_header(title)[1]
+            title = (
+                title
+                if is_measure(remark) or name in self._source.summed
+                else split_header(title)[0]
+            )
+        given = [
+            n for n in unit_columns_of(name) if n in self._cells and self._cells[n].notna().any()
+        ]
+        if not given or column.kind not in {"mass", "catch"}:
+            return np.full(len(self._cells), self._converter.factor(column, title))
+        units = self._cells[given].astype(object).bfill(axis=1).iloc[:, 0]
+        filled = self._cells[column.name].notna()
+        used = list(units[filled].dropna().unique())
+        if len(used) > 1 and (blank := filled & units.isna()).any():
+            problem, row = "this cell is empty, and the rows are in several units.", blank.idxmax()
+            raise InputError(
+                problem, "Fill it in.", file=self._label, row=row, column=self._titles[given[0]]
+            )
+        factors = {unit: self._converter.factor(column, title, unit) for unit in used}
+        usual = factors[used[0]] if used else self._converter.factor(column, title)
+        return units.map(factors).astype(float).fillna(usual).to_numpy()
+
     @cached_property
     def _recruit_count(self) -> str:
         """What recruits are counted in, if they are numbers of fish and not biomass."""
         title = self._titles.get("recruits", "")
-        others = {
-            plain(name).replace("_", "") for name in self._ledger.unread[self._key, self._label]
-        }
         remark = split_header(title)[1]
+        if AGE.fullmatch(remark):  # SAM's, whose multiple the file does not say
+            remark = "numbers"
+        if "recruits_unit" in self._cells and not remark:
+            counts = {unit.casefold() for unit in self._distinct("recruits_unit")}
+            if len(counts) > 1 and any(map(counts_fish, counts)):
+                problem = f"recruits are in several units ({', '.join(sorted(counts))})."
+                title = self._titles["recruits_unit"]
+                raise InputError(problem, "Convert them to one.", file=self._label, column=title)
+            remark = next(iter(counts), "")
         if self._source.unit and remark and not counts_fish(remark):
             return ""
         found = remark if counts_fish(remark) else ""
-        if not remark and "recruitmentage" in others:  # ICES's standard graphs
+        if (
+            not remark
+            and plain(self._titles.get("recruit_age", "")).replace("_", "") == "recruitmentage"
+        ):  # ICES's standard graphs
             found = "thousands"
         elif (
             not remark and plain(title) == "r" and plain(self._titles.get("stock", "")) == "stockid"
@@ -220,6 +282,15 @@ class Typist:
         if column.filled and text.casefold() in MISSING and not named:
             name = f' If it is a name, set not_missing = ["{text}"].' * (column.kind == "text")
             raise BadCell(f"'{text}' means missing, and this cell needs a value. Fill it in.{name}")
+
+    def _mirror_limits(self, table: pd.DataFrame, name: str) -> None:
+        low, high = f"{name}_low", f"{name}_high"
+        if {name, low, high} <= set(table) and (
+            lone := table[low].isna() & table[high].notna()
+        ).any():
+            table.loc[lone, low] = table[name] ** 2 / table[high]
+            reason = f"no lower limit of {name} above 0, so its error is taken from the upper"
+            self._ledger.list_rows(self._key, self._label, self._cells.index[lone], "kept", reason)
 
     def _to_usual_limits(self, table: pd.DataFrame, name: str) -> None:
         """Limits are held at 90%, so others are drawn in or out on the log scale."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from strayfit.inputs.cells.files import Rows
-from strayfit.inputs.schema import SIMULATED, TABLES, WIDE, columns_of, plain, split_header
+from strayfit.inputs.schema import SIMULATED, TABLES, WIDE, columns_of, lacking, plain, split_header
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, suggest
 
 # Few files have these, so a header that is nearly one of them is not taken for a slip.
-_RARE = {"stratum", "expanded", "without_expansion"}
+_RARE = {"stratum", "expanded", "without_expansion", "second_code", "quarter", "day", "fleet"}
+_RARE |= {"release_stock", "release_year", "south", "north", "west", "east", "recruit_lag"}
+_RARE |= {"recruit_age", "spawners_are", "landings", "discards", "se", "log_se", "month", "species"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ def _is_whole(header: Header) -> bool:
 
 def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
     ignored = {plain(name) for name in source.ignore}
-    mapped = {plain(theirs) for theirs in source.columns.values()}
+    mapped = {
+        plain(t) for titles in [source.headers.values(), *source.summed.values()] for t in titles
+    }
     full = [plain(cell) for cell in cells]
     stems = [
         "" if name in ignored | mapped else split_header(cell)[0].replace("_", "")
@@ -65,21 +69,34 @@ def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
     positions: dict[str, int] = {}
     for column in [*columns_of(table, source.kept), SIMULATED]:
         if column.name in source.columns:
-            found = [i for i, name in enumerate(full) if name == plain(source.columns[column.name])]
+            found = [i for i, name in enumerate(full) if name == plain(source.headers[column.name])]
         else:
             wanted = [header.replace("_", "") for header in column.headers]
             wanted += [header.removesuffix("_t").replace("_", "") for header in column.headers]
             found = [i for name in wanted for i, stem in enumerate(stems) if stem == name]
         if free := [i for i in found if i not in positions.values()]:
             positions[column.name] = free[0]
-    missing = [
-        column.name
-        for column in columns_of(table, source.kept)
-        if column.required and column.name not in {*positions, *source.constants}
-    ]
+    if table in {"releases", "recoveries"}:
+        positions = _of_one_event(table, cells, positions, source)
+    missing = lacking(table, source.kept, {*positions, *source.constants})
     return Header(
         table, row, cells, positions, missing, _is_wide(table, cells, positions, source.constants)
     )
+
+
+def _of_one_event(
+    table: str, cells: list[str], positions: dict[str, int], source: Source
+) -> dict[str, int]:
+    """Beside a `recapture_date`, a bare `year` or `lat` is the release's. With codes, a recovery's
+    own account of its release is not needed."""
+    own = {c.name: {h.replace("_", "") for h in c.preferred.split()} for c in TABLES[table]}
+    named = {n for n, i in positions.items() if plain(cells[i]).replace("_", "") in own.get(n, ())}
+    unwanted = {"release_stock", "release_year"} if "code" in positions else set()
+    for group in (("year", "quarter", "month", "day", "date"), ("stock", "latitude", "longitude")):
+        bare = [n for n in group if n in named and any(plain(cell) == n for cell in cells)]
+        if table == "recoveries" and bare:
+            unwanted |= set(group) - named
+    return {n: i for n, i in positions.items() if n not in unwanted or n in source.columns}
 
 
 def _is_wide(table: str, cells: list[str], positions: dict[str, int], constants: dict) -> bool:
@@ -115,10 +132,14 @@ def check_header(header: Header, source: Source, label: str) -> None:
         if name not in known and header.table != "covariates":
             problem = f"the spec names a column '{name}' that this table does not have."
             raise InputError(problem, suggest(name, known), file=label)
-    for ours, theirs in source.columns.items():
-        if ours not in header.positions:
+    for ours, theirs in source.headers.items():
+        if plain(theirs) not in map(plain, header.cells):
             problem = f"there is no column '{theirs}'."
             raise InputError(problem, suggest(theirs, header.cells), file=label, row=header.row)
+    kinds = {column.name: column.kind for column in TABLES[header.table]}
+    for name in source.summed:
+        if kinds.get(name) not in {"mass", "catch", "count"}:
+            raise InputError(f"{name} cannot be a sum of columns.", "Name one.", file=label)
     if header.wide:
         return
     if header.missing:
@@ -129,7 +150,10 @@ def check_header(header: Header, source: Source, label: str) -> None:
         if plain(cell) in map(plain, source.ignore):
             continue
         if split_header(cell)[0] in read and not source.columns:
-            remedy = "Remove or rename one of them."
+            remedy = (
+                "If they are parts of one, name them apart and sum them, as in columns = { catch ="
+                ' ["trawl", "seine"] }. If not, list the wrong one under `ignore`, or remove it.'
+            )
             raise InputError("two columns have this name.", remedy, file=label, column=cell)
         near = get_close_matches(plain(cell), set(absent) - _RARE, n=1, cutoff=0.85)
         if near and not header.table.startswith("rmis"):

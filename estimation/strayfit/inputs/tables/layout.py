@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 from strayfit.inputs.cells.files import HEAD_ROWS, Grid, Rows
 from strayfit.inputs.schema import TABLES, known_headers, plain, split_header
 from strayfit.inputs.tables.headers import Header, best_header, reading
+from strayfit.inputs.tables.series import with_plain_headers
 from strayfit.inputs.tables.units import is_measure
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
@@ -26,7 +27,7 @@ def find_header(key: str, grid: Grid, source: Source) -> tuple[Grid, Header]:
     """The header, joined to a row of units or of further headings if one follows it."""
     if source.header:
         return grid, reading(key, 0, source.header, source)
-    grid = _pivoted(grid) if key == "biomass" else grid
+    grid = with_plain_headers(_pivoted(grid)) if key == "biomass" else grid
     header = best_header(key, grid.head, source)
     rows = [[cell.strip() for cell in row] for row in grid.head[max(header.row - 2, 0) :][:3]]
     pairs = []

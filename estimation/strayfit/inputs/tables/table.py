@@ -1,5 +1,6 @@
 """The one reader: any supported file to a typed table that remembers its row numbers."""
 
+import hashlib
 import re
 from dataclasses import replace
 from itertools import islice
@@ -9,20 +10,24 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inputs.cells.files import Grid, open_grid, read_bytes
-from strayfit.inputs.ledger import FILE, ROW, Ledger
-from strayfit.inputs.schema import MISSING, SIMULATED, TABLES, columns_of, plain, split_header
-from strayfit.inputs.tables import layout, unread, wide
+from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger
+from strayfit.inputs.schema import MISSING, PART, SIMULATED, TABLES, columns_of, plain
+from strayfit.inputs.tables import layout, series, unread, wide
 from strayfit.inputs.tables.columns import Typist
 from strayfit.inputs.tables.headers import Header, best_header, check_header
-from strayfit.inputs.tables.units import Converter, remarks_on
+from strayfit.inputs.tables.units import Converter, remarks_on, with_unit_columns
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
+
+_SERIES_GAP, _ANY_GAP = 50, 100
 
 
 def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger) -> pd.DataFrame:
     """Read one file as table `key`, with masses in `unit` and dates as YYYYMMDD numbers."""
-    raw = read_bytes(folder / source.path, source.path, ledger)
-    source = _with_filled_synonyms(key, raw, source, ledger)
+    if source.text is None:
+        raw = read_bytes(folder / source.path, source.path, ledger)
+    else:
+        ledger.checksums[source.path] = hashlib.sha256(raw := source.text.encode()).hexdigest()
     grid, header = _opened(key, raw, source, ledger)
     if key == "covariates" and header.missing == ["name"] and not header.wide:
         named = {**source.constants, "name": source.value or Path(source.path).stem}
@@ -34,11 +39,13 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
         header = replace(
             header, positions=header.positions | {"stratum": header.cells.index(places[0])}
         )
+    header = series.with_parts(wide.with_year_columns(header), source, grid.label)
+    header = with_unit_columns(header, source)
     check_header(header, source, grid.label)
     remarks = layout.Remarks(header)
-    cells = _collect(key, grid, header, source, remarks, ledger)
+    cells, others = _collect(key, grid, header, source, remarks, ledger)
     titles = {name: header.cells[position] for name, position in header.positions.items()}
-    others = {} if header.wide or header.table != key else unread.samples(grid, header, source)
+    cells = wide.by_year(cells)
     if header.wide:
         cells = wide.lengthen(cells, header, source, grid.label, ledger)
     elif header.unread and header.table == key:
@@ -60,15 +67,26 @@ def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger
     said = remarks_on(
         header, grid.head[: max(header.row - header.height, 0)], remarks.notes, synonyms
     )
-    converter = Converter(
-        source, unit, grid.label, [*unread.unit_columns(others, grid.label), *said]
-    )
+    kinds = {column.name: column for column in columns}
+    columns += [replace(kinds[n.partition(PART)[0]], name=n) for n in titles if PART in n]
+    series.refuse_relative_sizes(cells, titles, source, grid.label)
+    converter = Converter(source, unit, grid.label, said)
     table = Typist(key, cells, titles, converter, grid.delimiter, ledger).table(columns)
     table[FILE] = pd.Series(grid.label, index=table.index, dtype="category")
     table[ROW] = cells.index.to_numpy()
+    if OTHER_CELLS in cells:
+        table[OTHER_CELLS] = cells[OTHER_CELLS].to_numpy()
     if "section" in plain(titles.get("stock", "")) and key in {"releases", "recoveries"}:
         table["section"] = table["stock"]
-    unread.refuse_doubtful(key, table, others, grid.label)
+    table = series.summed(table.drop(columns="spawners_are", errors="ignore"), titles, ledger)
+    if "year" in table and key != "covariates":
+        series.refuse_stray_years(table, _SERIES_GAP if key in {"biomass", "index"} else _ANY_GAP)
+    if key == "biomass":
+        table = series.whole_catch(table, ledger)
+    if key == "index":
+        table = series.with_cv(table, source)
+    if key != "releases":  # whose rows may be single fish, as only the recoveries can show
+        unread.refuse_doubtful(key, table, others, grid.label)
     return table
 
 
@@ -81,40 +99,15 @@ def _opened(key: str, raw: bytes, source: Source, ledger: Ledger) -> tuple[Grid,
     return layout.find_header(key, open_grid(raw, source, score, ledger), source)
 
 
-def _with_filled_synonyms(key: str, raw: bytes, source: Source, ledger: Ledger) -> Source:
-    """Pass over a column that is empty throughout, where one that means the same is not."""
-    if key != "biomass":
-        return source
-    grid, header = _opened(key, raw, source, Ledger())
-    body = list(islice(grid.rows, header.row, None))
-
-    def filled(title: str) -> bool:
-        at = header.cells.index(title)
-        return any(len(row) > at and row[at].strip().casefold() not in MISSING for row in body)
-
-    for column in TABLES[key]:
-        if column.name in header.positions and column.name not in source.columns:
-            title, names = (
-                header.cells[header.positions[column.name]],
-                {plain(h).replace("_", "") for h in column.headers},
-            )
-            rivals = [t for t in header.unread if split_header(t)[0].replace("_", "") in names]
-            if not filled(title) and (rival := next(filter(filled, rivals), None)):
-                ledger.notice(f"{grid.label}: '{title}' is empty, so {column.name} is '{rival}'.")
-                source = source.model_copy(
-                    update={"columns": {**source.columns, column.name: rival}}
-                )
-    return source
-
-
 def _missing_form(value: str | float) -> str:
     return value.strip().casefold() if isinstance(value, str) else f"{value:.15g}"
 
 
 def _collect(
     key: str, grid: Grid, header: Header, source: Source, remarks: layout.Remarks, ledger: Ledger
-) -> pd.DataFrame:
-    """The needed cells as categories, indexed by row, so each distinct text is parsed once."""
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """The needed cells as categories, indexed by row, so each distinct text is parsed once; and
+    the distinct cells of each column that is neither read nor ignored."""
     width = max(i for i, cell in enumerate(header.cells) if cell) + 1
     positions = list(range(width)) if header.wide else list(header.positions.values())
     names = positions if header.wide else list(header.positions)
@@ -129,9 +122,12 @@ def _collect(
     noted, left_out = aside.values()
     repeats = grid.head[max(header.row - header.height, 0) : header.row]
     columns = list(zip(positions, seen, codes, strict=True))
+    others = unread.Cells(header, source, wanted=not header.wide and header.table == key)
     body = islice(layout.unmerged(grid, header), header.row, None)
     for row, cells in enumerate(body, header.row + 1):
         cells = cells[shift:] if shift else cells
+        if len(cells) > width and cells[width].lstrip().startswith("#"):  # a comment ends the row
+            cells = cells[:width]
         if not "".join(cells).strip():
             continue
         repeated = cells in repeats
@@ -146,6 +142,7 @@ def _collect(
             raise InputError(problem, remedy, file=grid.label, row=row)
         else:
             rows.append(row)
+            others.add(cells)
             for position, known, coded in columns:
                 coded.append(known.setdefault(cells[position], len(known)))
     for reason, numbers in aside.items():
@@ -165,7 +162,9 @@ def _collect(
         texts = [None if _is_missing(text, usual, declared) else text.strip() for text in known]
         merged, distinct = pd.factorize(np.array(texts, dtype=object))
         frame[name] = pd.Categorical.from_codes(merged[np.array(coded, dtype=int)], distinct)
-    return frame
+    if header.table in {"releases", "recoveries"}:
+        frame[OTHER_CELLS] = others.marks
+    return frame, others.distinct
 
 
 def _is_missing(text: str, usual: set[str], declared: set[str]) -> bool:
@@ -179,7 +178,7 @@ def _is_missing(text: str, usual: set[str], declared: set[str]) -> bool:
 def _row_name_shift(grid: Grid, header: Header) -> int:
     """1 where R's write.table gave each row a number but the header no cell for it."""
     body = [cells for cells in grid.head[header.row :] if cells]
-    longer = all(len(cells) == len(header.cells) + 1 for cells in body)
+    longer = all(len(cells) == len(header.cells) + 1 and cells[-1][:1] != "#" for cells in body)
     return int(
         bool(body) and longer and [c[0] for c in body] == [str(i + 1) for i in range(len(body))]
     )

@@ -1,10 +1,10 @@
 """What a file says of its units: in a header, a title, a note or a column of their own."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from strayfit.dataset import KILOTONNES
-from strayfit.inputs.schema import Column, plain, split_header
+from strayfit.inputs.schema import PART, TABLES, Column, plain, split_header
 from strayfit.inputs.tables.headers import Header
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
@@ -15,16 +15,26 @@ _THOUSAND = (
 )
 _MILLION = r"(?:x ?|in )?(?:millions?|1[ ,]?000[ ,]?000s?|10\^?6|e06)"
 _TONNES = r"(?:metric |m\.? ?)?(?:t|tonnes?)|metric tons?"
+_POUNDS = r"lbs?\.?|pounds"
 _MASSES = {
     "kt": rf"kt|kilotonnes?|{_THOUSAND}(?: of| de)? ?(?:{_TONNES})",
+    "Mt": rf"megatonnes?|{_MILLION}(?: of| de)? ?(?:{_TONNES})",
     "t": _TONNES,
     "kg": r"kg|kilograms?",
+    "lb": _POUNDS,
+    "thousand lb": rf"{_THOUSAND}(?: of)? ?(?:{_POUNDS})",
+    "million lb": rf"(?:{_MILLION}|m)(?: of)? ?(?:{_POUNDS})",
+    "short tons": r"(?:short|us) tons?",
+    "long tons": r"(?:long|imperial) tons?",
 }
+_POUND = 0.45359237e-6
+IN_KILOTONNES = KILOTONNES | {"Mt": 1e3, "short tons": 2000 * _POUND, "long tons": 2240 * _POUND}
+IN_KILOTONNES |= {"lb": _POUND, "thousand lb": 1e3 * _POUND, "million lb": 1e6 * _POUND}
 _FISH = r"(?:(?: of)? (?:fish|tags|individuals))?"
 _MULTIPLES = {1e3: _THOUSAND + _FISH, 1e6: _MILLION + _FISH, 1e9: r"(?:billions?|e09)" + _FISH}
 _PERCENT = r"%|pct|per ?cent(?:age)?|pour ?cent"
 _COUNTED = r"n|no\.?|numbers?|fish|tags|e00"
-_OTHER = r"yr|years?|km|g|lbs?|pounds|tons?|proportion|fraction|yyyy"
+_OTHER = r"yr|years?|km|g|tons?|proportion|fraction|yyyy"
 _ANY = "|".join([*_MASSES.values(), *_MULTIPLES.values(), _PERCENT, _COUNTED, _OTHER])
 # In running text a unit is in brackets, ends a title after a comma, or follows "in" or "units:".
 _IN_TEXT = re.compile(
@@ -33,6 +43,13 @@ _IN_TEXT = re.compile(
     re.IGNORECASE,
 )
 _MASS_KINDS = {"mass", "catch"}
+_UNIT_OF = {
+    "catch": "catch|landing",
+    "spawners": "stocksize|ssb|spawn",
+    "recruits": "recruit",
+    "index": "index",
+    "any": "^unit[se]?$",
+}
 
 
 def is_measure(text: str) -> bool:
@@ -71,6 +88,30 @@ class Remark:
     certain: bool
 
 
+def with_unit_columns(header: Header, source: Source) -> Header:
+    """Also read columns such as `unit`, or ICES's `StockSizeUnits`, which give each row's."""
+    found, ignored = {}, set(map(plain, source.ignore))
+    if header.wide or not any(c.kind in _MASS_KINDS for c in TABLES[header.table]):
+        return header
+    for position, title in enumerate(header.cells):
+        name = plain(title).replace("_", "")
+        if (
+            title in header.unread
+            and plain(title) not in ignored
+            and re.search("unit[se]?$|^unitof", name)
+        ):
+            about = next((own for own, words in _UNIT_OF.items() if re.search(words, name)), None)
+            found |= {f"{about}_unit": position} if about and f"{about}_unit" not in found else {}
+    return replace(header, positions=header.positions | found)
+
+
+def unit_columns_of(name: str) -> list[str]:
+    """Those that may give a column's unit, the most particular first."""
+    about = re.sub(r"_(low|high)$", "", name.partition(PART)[0])
+    also = {"landings": "catch", "discards": "catch", "index": "spawners"}
+    return [*dict.fromkeys(f"{each}_unit" for each in (about, also.get(about, about), "any"))]
+
+
 def remarks_on(
     header: Header, above: list[list[str]], notes: list[str], synonyms: dict[str, list[str]]
 ) -> list[Remark]:
@@ -106,17 +147,19 @@ class Converter:
     label: str
     remarks: list[Remark]
 
-    def stated(self, column: Column, title: str) -> str:
+    def stated(self, column: Column, title: str, in_row: str = "") -> str:
         """The header's own remark, or else one from elsewhere in the file that could apply."""
         own = (
             "%" if is_percent(title) and column.kind not in _MASS_KINDS else split_header(title)[1]
         )
+        if in_row and not mass_unit(own):
+            return in_row.casefold()
         if own or (column.kind in _MASS_KINDS and self.source.unit):
             return own
         applies = [r for r in self.remarks if _could_apply(r.unit, column)]
         for remark in applies:
             about = column.name in remark.columns or not remark.columns
-            harmless = KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES[self.unit]
+            harmless = IN_KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES[self.unit]
             if about and remark.certain:
                 return remark.unit
             if not (remark.certain or harmless) and (about or column.kind in _MASS_KINDS):
@@ -126,8 +169,9 @@ class Converter:
                 raise InputError(problem, remedy, file=self.label, column=title)
         return ""
 
-    def factor(self, column: Column, title: str) -> float:
-        remark = self.stated(column, title)
+    def factor(self, column: Column, title: str, in_row: str = "") -> float:
+        """`in_row` is the unit that a column of units gives."""
+        remark = self.stated(column, title, in_row)
 
         def refuse(problem: str, remedy: str) -> InputError:
             return InputError(problem, remedy, file=self.label, column=title)
@@ -147,19 +191,36 @@ class Converter:
                 else (column.kind == "count" and multiple(remark)) or 1.0
             )
         stated, declared = mass_unit(remark), self.source.unit
-        if remark and not stated and not declared:
-            remedy = 'Give biomass, and set unit = "kt", "t" or "kg" for this file in the spec.'
-            raise refuse(f"unknown unit '{remark}'.", remedy)
-        if stated and declared and KILOTONNES[stated] != KILOTONNES[declared]:
-            raise refuse(
-                f"the header says {stated} and the spec says {declared}.", "Make them agree."
+        if remark == "mt" and re.search(r"\bMt\b", f"{title} {in_row}".replace("_", " ")):
+            if not declared:
+                remedy = 'Set unit = "Mt" or unit = "t" for this file in the spec.'
+                raise refuse("'Mt' may be million tonnes or metric tonnes.", remedy)
+            stated = "Mt" if declared == "Mt" else stated
+        if remark and not stated and column.name == "index" and not declared:
+            return 1.0  # an index is relative, so any unit will do
+        if (
+            remark
+            and not stated
+            and (counts_fish(remark) or "/" in remark)
+            and not (declared and multiple(remark))
+        ):
+            remedy = (
+                "Give biomass, with a unit such as '(t)' or '(1000 t)'. If this is a relative"
+                " measure, give it as an `index` table."
             )
-        return KILOTONNES[declared or stated or self.unit] / KILOTONNES[self.unit]
+            raise refuse(f"unknown unit '{remark}', which may be no mass.", remedy)
+        if remark and not stated and not declared:
+            remedy = 'If it is a mass, set unit = "kt", "t" or "kg" for this file in the spec.'
+            raise refuse(f"unknown unit '{remark}'.", remedy)
+        if stated and declared and IN_KILOTONNES[stated] != IN_KILOTONNES[declared]:
+            remedy = "Remove `unit` for this file, or correct the file."
+            raise refuse(f"the header says {stated} and the spec says {declared}.", remedy)
+        return IN_KILOTONNES[declared or stated or self.unit] / KILOTONNES[self.unit]
 
 
 def _could_apply(unit: str, column: Column) -> bool:
     if column.kind in _MASS_KINDS:
-        return bool(mass_unit(unit) or multiple(unit) or re.fullmatch("lbs?|pounds|tons?", unit))
+        return bool(mass_unit(unit) or multiple(unit) or re.fullmatch("tons?|g", unit))
     if column.kind == "count":
         return bool(multiple(unit)) and column.name != "age"
     return column.kind == "fraction" and is_percent(unit)

@@ -4,10 +4,8 @@ import re
 
 import pandas as pd
 
-from strayfit.inputs.cells.files import Grid
 from strayfit.inputs.schema import MISSING, plain
 from strayfit.inputs.tables.headers import Header
-from strayfit.inputs.tables.units import Remark, is_measure, mass_unit
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
 
@@ -19,6 +17,7 @@ _MEASURED = re.compile(
     r"poids|taille|depth|year|date|time|area|section|site|code|gear|vessel|sample|agency|station|lati"
 )
 _WHOLE, _NUMBER = re.compile(r"\d[\d ,]*(\.0+)?"), re.compile(r"[+-]?[\d.,]*\d[\d.,e+%-]*")
+_MOST_DISTINCT = 500
 _DEFAULTS = {
     "recoveries": ("count", "each row would be one fish"),
     "releases": ("released", "the numbers released would be unknown"),
@@ -29,34 +28,31 @@ _DEFAULTS = {
 }
 
 
-def samples(grid: Grid, header: Header, source: Source) -> dict[str, list[str]]:
-    """The first filled cells of each column that is neither read nor ignored."""
-    ignored, found = set(map(plain, source.ignore)), {}
-    body = [row for row in grid.head[header.row :] if sum(map(bool, row)) > 1]
-    for position, title in enumerate(header.cells):
-        if title in header.unread and plain(title) not in ignored:
-            cells = [row[position].strip() for row in body if position < len(row)]
-            found[title] = [cell for cell in cells if cell.casefold() not in MISSING]
-    return found
+class Cells:
+    """Gathers, row by row, what the columns hold that are neither read nor ignored."""
 
+    def __init__(self, header: Header, source: Source, wanted: bool) -> None:
+        ignored, self.marks = set(map(plain, source.ignore)), list[int]()
+        self._seen: dict[int, dict[str, None]] = {
+            position: {}
+            for position, title in enumerate(header.cells)
+            if wanted and title in header.unread and plain(title) not in ignored
+        }
+        self._titles = header.cells
 
-def unit_columns(unread: dict[str, list[str]], label: str) -> list[Remark]:
-    """What columns such as `unit`, or ICES's `StockSizeUnits`, say of the masses."""
-    found = []
-    for title, cells in unread.items():
-        name, units = plain(title).replace("_", ""), sorted({cell.casefold() for cell in cells})
-        if name.endswith(("unit", "units", "unite")) and any(map(is_measure, units)):
-            if len({mass_unit(unit) or unit for unit in units}) > 1:
-                problem = f"the rows are in several units ({', '.join(units)})."
-                raise InputError(problem, "Put each in its own file.", file=label, column=title)
-            about = {"catch"} if "catch" in name or "landing" in name else set()
-            if "stocksize" in name or "ssb" in name:
-                about = {"spawners", "spawners_low", "spawners_high"}
-            elif "recruit" in name:
-                about = {"recruits", "recruits_low", "recruits_high"}
-            if about or name in {"unit", "units", "unite"}:
-                found.append(Remark(units[0], f"{title}: {units[0]}", about, certain=True))
-    return found
+    def add(self, row: list[str]) -> None:
+        for position, seen in self._seen.items():
+            if len(seen) < _MOST_DISTINCT:
+                seen[row[position]] = None
+        # Small enough to pass through a float unchanged.
+        self.marks.append(hash(tuple(row[position].strip() for position in self._seen)) >> 12)
+
+    @property
+    def distinct(self) -> dict[str, list[str]]:
+        return {
+            self._titles[position]: [c for c in map(str.strip, seen) if c.casefold() not in MISSING]
+            for position, seen in self._seen.items()
+        }
 
 
 def refuse_doubtful(
@@ -67,7 +63,7 @@ def refuse_doubtful(
         return  # its other columns may come from other files
     if key == "biomass" and "catch" in table and "recruit_numbers" not in table:
         wanted, otherwise = "recruits", "the recruits would be unknown"
-    if not wanted or wanted in table or "occupied" in table:
+    if not wanted or wanted in table or {"occupied", "reporting_rate"} & set(table):
         return
     for title, cells in unread.items():
         if cells and all(map(_NUMBER.fullmatch, cells)) and _may_be(wanted, title, cells, table):

@@ -1,6 +1,7 @@
 """Wide tables, as papers print them, turned into one record per cell."""
 
 import re
+from dataclasses import replace
 from pathlib import PurePath
 
 import numpy as np
@@ -15,6 +16,7 @@ from strayfit.support.errors import InputError
 
 TITLE = "_title"
 _MARGINS = {"total", "sum", "average", "mean", "strays", "simulated", "x", "unnamed_0"}
+_YEAR_TITLE = re.compile(r"[xX]?((?:19|20)\d\d)(?:\.0)?")  # R puts an X before a number
 _STARRED = re.compile(r"\((.+?)\*\)|\((.+?)\)\*")
 _LIGHTSTATION_MISSING = r"999[.,]9+0?"
 
@@ -69,6 +71,25 @@ def lengthen(
     elif header.table == "covariates" and all(plain(t) in MONTH_NUMBERS for t in titles.values()):
         long = _monthly(long, source, label, ledger)
     return long.astype("category")
+
+
+def with_year_columns(header: Header) -> Header:
+    """Recoveries may have no time but a column of counts for each year, which is then read."""
+    years = {f"in {m[1]}": i for i, c in enumerate(header.cells) if (m := _YEAR_TITLE.fullmatch(c))}
+    if header.table != "recoveries" or not years or {"year", "date"} & set(header.positions):
+        return header
+    positions = {n: i for n, i in header.positions.items() if n != "count"}
+    return replace(header, positions=positions | years)
+
+
+def by_year(cells: pd.DataFrame) -> pd.DataFrame:
+    """Those columns as one record for each filled cell."""
+    if not (years := [name for name in cells if str(name).startswith("in ")]):
+        return cells
+    rest = cells.drop(columns=years)
+    long = pd.concat(rest.assign(year=name[3:], count=cells[name].astype(object)) for name in years)
+    long = long[long["count"].notna()].sort_index(kind="stable")
+    return long.astype({"year": "category", "count": "category"})
 
 
 def _first_column_of_names(cells: pd.DataFrame) -> int:

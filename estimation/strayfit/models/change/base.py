@@ -31,7 +31,10 @@ class Change(Model):
     def _prepare(self, hypothesis: SeriesHypothesis, years: Array, unborn: int = 0) -> None:
         """The first `unborn` units were brought about before the series began."""
         self.hypothesis, self.years = hypothesis, years
-        self.name, self.climate = f"{hypothesis.component} change", Climate(self.dataset, hypothesis)
+        self.name, self.climate = (
+            f"{hypothesis.component} change",
+            Climate(self.dataset, hypothesis),
+        )
         self.variant = (*self.variant, hypothesis.finds_shifts, hypothesis.shift_dates)
         if not hypothesis.finds_shifts:
             return

@@ -25,7 +25,9 @@ def harvest_steps(series: Series) -> list[HarvestStep]:
     before = rates.rolling(_YEARS, min_periods=3).mean().shift()
     after = rates[::-1].rolling(_YEARS, min_periods=3).mean()[::-1]
     size = (after - before).abs()
-    large = (size >= _LEAST_CHANGE) & (np.maximum(before, after) >= _LEAST_RATIO * np.minimum(before, after))
+    large = (size >= _LEAST_CHANGE) & (
+        np.maximum(before, after) >= _LEAST_RATIO * np.minimum(before, after)
+    )
     steps: list[HarvestStep] = []
     for year in size[large].sort_values(ascending=False).index:
         if all(abs(year - step.year) >= _YEARS for step in steps):

@@ -48,7 +48,7 @@ class PopulationChange(Population, Change):
             prior, shape = dataset.spec.priors.harvest_change, (len(steps),)
             self.parameters.append(Parameter("harvest_change", prior, shape, ("harvest_step",)))
         self._of_recruits = isinstance(hypothesis, RecruitmentHypothesis)
-        back = self.life.recruit_lag if self._of_recruits else 1
+        back = int(np.median(dataset.lags)) if self._of_recruits else 1
         acting = self.series.climate_years[np.maximum(np.arange(len(years)) - back, 0)]
         self._prepare(hypothesis, acting, back)
 
@@ -88,7 +88,9 @@ class PopulationChange(Population, Change):
         if not self.hypothesis.finds_shifts:
             return super().log_likelihood(values, data, xp)
         shared = self._states(values, data, xp)
-        return self.switched(values, data, xp, shared).density + self.of_data(values, data, shared, xp)
+        return self.switched(values, data, xp, shared).density + self.of_data(
+            values, data, shared, xp
+        )
 
     def log_level(self, values: Arrays, design: Array) -> Array:
         """Recruits at mean spawners, or the share of their biomass that adults keep."""

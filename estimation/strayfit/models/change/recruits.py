@@ -40,7 +40,11 @@ class RecruitChange(Recruitment, Change):
             residuals = data["log_recruits"] - now[0], data["log_recruits"] - before[0]
             surprises = self.residuals.surprises(*residuals, now[1], values, data, xp)
             if self._own_dates:
-                return -data["observed"] * (surprises.values**2 / surprises.own + xp.log(surprises.own)) / 2
+                return (
+                    -data["observed"]
+                    * (surprises.values**2 / surprises.own + xp.log(surprises.own))
+                    / 2
+                )
             return -sum(surprises.misfit(data["observed"], xp))[..., None] / 2
 
         entering = [density(now, before) for before, now in pairwise(each)]

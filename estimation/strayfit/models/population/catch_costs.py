@@ -24,10 +24,10 @@ class CatchCosts:
         self.data: Arrays = {}
         if dataset.has("ages"):
             fishing = np.nansum(series.catch) / series.rough[np.isfinite(series.catch)].sum()
-            first = dataset.spec.life_history.recruit_lag
+            first = dict(zip(dataset.stocks, dataset.lags, strict=True))
             by_stock = [
-                _from_ages(own, first, fishing)
-                for _, own in dataset.tables["ages"].groupby("stock")
+                _from_ages(own, first[stock], fishing)
+                for stock, own in dataset.tables["ages"].groupby("stock")
             ]
             growth, young = np.mean(by_stock, axis=0)[:, None]
             self.data = {"mature_growth": growth, "young_biomass": young}

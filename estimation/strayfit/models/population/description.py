@@ -34,7 +34,8 @@ def describe(model: Structure, values: Arrays) -> dict[str, Described]:
         "recruitment": recruitment,
         "survival": survival | model.fishery.describe(values),
         "observation": _observation(model, values),
-        "states": _means(model, history, spawners, survival) | _last_year(model, c, history, spawners),
+        "states": _means(model, history, spawners, survival)
+        | _last_year(model, c, history, spawners),
         "paths": {
             "spawners": Quantity(BY_YEAR, (spawners * scale).astype(np.float32)),
             "recruits": Quantity(BY_YEAR, (recruits * recruit_scale[:, None]).astype(np.float32)),
@@ -92,7 +93,7 @@ def _last_year(model: Structure, c: Conditions, history: History, spawners: Arra
     scale, draws = model.sizes.spawners, len(spawners)
     near, far, waiting = history.passage.young.times(history.fished.young_share)
     pools = np.stack([pool[:, -1] for pool in (history.fished.adults, near, far, *waiting)], axis=1)
-    back = np.maximum(spawners.shape[1] - 1 - np.arange(model.life.recruit_lag), 0)
+    back = np.maximum(spawners.shape[1] - 1 - np.arange(model.dataset.lags.max()), 0)
     of_recruits, of_survival = history.recruit_errors()[:, -1], history.biomass_errors(np)[:, -1]
     if not model.counted:  # each part of the one error is expected in proportion to its variance
         new = (history.passage.newcomers / history.passage.biomass)[:, -1]

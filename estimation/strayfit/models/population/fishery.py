@@ -112,7 +112,9 @@ class Fishery:
         terms = -(_TAIL + 1) / 2 * xp.log(1 + surprise**2 / _TAIL) + (_T_CONSTANT - xp.log(scatter))
         return (data["fished"][rows] * terms).sum(axis=-1)
 
-    def log_likelihood(self, values: Arrays, data: Arrays, log_biomass: Array, xp: Backend) -> Number:
+    def log_likelihood(
+        self, values: Arrays, data: Arrays, log_biomass: Array, xp: Backend
+    ) -> Number:
         if not self.follows:
             return 0.0
         now = self.residuals(values, data, log_biomass)

@@ -46,7 +46,7 @@ def _taken(array: Array, particles: Array) -> Array:
 
 def _start(model: Structure, values: Arrays, c: Conditions, spawners: Array) -> State:
     young = model.first_young(values, model.data, c, spawners, np)
-    return State([spawners] * model.life.recruit_lag, spawners, young, 0 * spawners, 0 * spawners)
+    return State([spawners] * model.dataset.lags.max(), spawners, young, 0 * spawners, 0 * spawners)
 
 
 def _forecast(expected: Expected, last: Array, first: bool) -> Expected:
@@ -91,14 +91,20 @@ def simulated(model: Structure, values: Arrays, rng: np.random.Generator) -> tup
         state, found = _start(model, values, every, spawners), []
         for year in range(len(model.units)):
             c = every.during(year)
-            born = process.expected_recruits(c, state.parents[-1], np)
+            born = process.expected_recruits(
+                c, dynamics.at_lags(state.parents, model.dataset.lags), np
+            )
             recruits = born.log
             if c.counted:
                 recruits = _drawn(_forecast(born, state.recruit_error, year == 0), rng)
-            passage = process.passage(c, state.parents[0], state.adults, state.young, np.exp(recruits), np)
+            passage = process.passage(
+                c, state.parents[0], state.adults, state.young, np.exp(recruits), np
+            )
             expected = process.expected_biomass(c, passage, np)
             if year:
-                spawners = _left_by_catch(c, _drawn(_forecast(expected, state.biomass_error, year == 1), rng))
+                spawners = _left_by_catch(
+                    c, _drawn(_forecast(expected, state.biomass_error, year == 1), rng)
+                )
             state = _following(c, state, spawners, passage, recruits - born.log, expected)
             found.append((np.log(spawners), recruits))
     spawners, recruits = (np.concatenate(each, axis=1) for each in zip(*found, strict=True))
@@ -115,7 +121,9 @@ def a_year_ahead(model: Structure, values: Arrays, rng: np.random.Generator) -> 
 
     biomass = drawn(history.expected_biomass, history.biomass_errors(np), 1)
     spawners = np.log(_left_by_catch(c, biomass))
-    spawners[:, 0] = model.data["log_first_spawners"] + rng.normal(0, FIRST_YEAR_SD, spawners[:, 0].shape)
+    spawners[:, 0] = model.data["log_first_spawners"] + rng.normal(
+        0, FIRST_YEAR_SD, spawners[:, 0].shape
+    )
     return spawners, drawn(history.expected_recruits, history.recruit_errors(), 0)
 
 
@@ -172,18 +180,29 @@ def filtered(
             mean, variance = data["log_first_spawners"], np.array(FIRST_YEAR_SD**2)
             spawners = _Proposal.of(mean, variance, sightings, given, rng.normal(size=shape))
             start = (spawners.logs - mean) ** 2 / variance + np.log(2 * np.pi * variance)
-            weight, state = -start.sum(axis=-1) / 2, _start(model, values, every, np.exp(spawners.logs))
+            weight, state = (
+                -start.sum(axis=-1) / 2,
+                _start(model, values, every, np.exp(spawners.logs)),
+            )
         else:
             weight = np.zeros(shape[:2])
-        born = process.expected_recruits(c, state.parents[-1], np)
+        born = process.expected_recruits(c, dynamics.at_lags(state.parents, model.dataset.lags), np)
         recruits = _Proposal(born.log, np.zeros(1))
         if c.counted:
             forecast, counts = _forecast(born, state.recruit_error, year == 0), model.sources[-1]
             recruits = _Proposal.of(
-                forecast.log, _total(forecast.error), seen[-1:], counts.given[row], rng.normal(size=shape)
+                forecast.log,
+                _total(forecast.error),
+                seen[-1:],
+                counts.given[row],
+                rng.normal(size=shape),
             )
-            weight += process.log_density(recruits.logs - forecast.log, 0, forecast.error, 0, np).sum(axis=-1)
-        passage = process.passage(c, state.parents[0], state.adults, state.young, np.exp(recruits.logs), np)
+            weight += process.log_density(
+                recruits.logs - forecast.log, 0, forecast.error, 0, np
+            ).sum(axis=-1)
+        passage = process.passage(
+            c, state.parents[0], state.adults, state.young, np.exp(recruits.logs), np
+        )
         expected = process.expected_biomass(c, passage, np)
         if year:
             forecast = _forecast(expected, state.biomass_error, year == 1)
@@ -191,7 +210,9 @@ def filtered(
             spawners = _Proposal.of(mean, variance, sightings, given, rng.normal(size=shape))
         fished = process.fished(c, np.exp(spawners.logs), np)
         if year:
-            weight += process.log_density(np.log(fished.biomass) - forecast.log, 0, forecast.error, 0, np).sum(axis=-1)
+            weight += process.log_density(
+                np.log(fished.biomass) - forecast.log, 0, forecast.error, 0, np
+            ).sum(axis=-1)
             weight += np.log(fished.slope).sum(axis=-1)
         if model.fishery.follows:
             now = model.fishery.residuals(values, data, np.log(fished.biomass), row)
@@ -200,7 +221,9 @@ def filtered(
         weight += spawners.weight + recruits.weight
         densities.append(np.logaddexp.reduce(weight, axis=1) - np.log(particles))
         chosen = _resampled(weight, rng)
-        state = _following(c, state, np.exp(spawners.logs), passage, recruits.logs - born.log, expected)
+        state = _following(
+            c, state, np.exp(spawners.logs), passage, recruits.logs - born.log, expected
+        )
         state, catch_error = state.taken(chosen), _taken(catch_error, chosen)
     return np.column_stack(densities)
 

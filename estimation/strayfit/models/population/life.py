@@ -110,7 +110,9 @@ class Survival:
         return described
 
 
-def drift_of(name: str, series: Series, climate: Climate, prior: Prior, unbroken: bool, lag: int = 0) -> Drift:
+def drift_of(
+    name: str, series: Series, climate: Climate, prior: Prior, unbroken: bool, lag: int = 0
+) -> Drift:
     """Drift within each of the hypothesis's regimes, or over all years if `unbroken` or it has none."""
     dataset, hypothesis = series.dataset, climate.hypothesis
     settings = dataset.spec.survival if name == "survival" else dataset.spec.recruitment
@@ -132,9 +134,10 @@ def schedule_from_ages(dataset: Dataset) -> dict[str, np.ndarray]:
     assert dataset.natural_mortality is not None
     shares = np.linspace(0, 1, _GRID)
     grid = dict(zip(SCHEDULE, np.array(list(product(shares, shares, shares[1:]))).T, strict=True))
-    ages, best = life.recruit_lag + np.arange(_AGES_COMPARED), []
+    best = []
     for j, stock in enumerate(dataset.stocks):
         own = table[table["stock"] == stock].sort_values("age")
+        ages = dataset.lags[j] + np.arange(_AGES_COMPARED)
         mortality = np.interp(ages, own["age"], own["mortality"])
         wanted = np.interp(ages, own["age"], own["weight"] * own["maturity"], left=0)
         wanted = wanted * np.exp(mortality - np.cumsum(mortality))
@@ -150,7 +153,9 @@ def schedule_from_ages(dataset: Dataset) -> dict[str, np.ndarray]:
         adults = np.zeros((len(grid["pace"]), 1))
         young, path = dynamics.steady_young(rates, 0.0), []
         for age in range(_AGES_COMPARED):
-            year = dynamics.advance(rates, adults, young, np.array(float(age == 0)), 0.0, np.zeros((1, 1)))
+            year = dynamics.advance(
+                rates, adults, young, np.array(float(age == 0)), 0.0, np.zeros((1, 1))
+            )
             adults, young = year.biomass, year.young
             path.append(adults[:, 0])
         misfit = np.array(path) / np.sum(path, axis=0) - (wanted / wanted.sum())[:, None]

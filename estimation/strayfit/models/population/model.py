@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from strayfit.models.base import Arrays, Described, Replicates
+from strayfit.models.base import Arrays, Described, Quantity, Replicates
 from strayfit.models.population import description, forward, process
 from strayfit.models.population.process import FIRST_YEAR_SD
 from strayfit.models.population.structure import OBSERVED, History, Structure
@@ -32,7 +32,9 @@ class Population(Structure):
         the year before."""
         none, first = np.zeros(1), data["is_first"]
         errors, last = now.biomass_errors(xp), lagged(before.biomass_errors(xp), 1, none, xp)
-        density = process.log_density(errors, last, now.expected_biomass.error, data["is_second"], xp)
+        density = process.log_density(
+            errors, last, now.expected_biomass.error, data["is_second"], xp
+        )
         start = (now.spawners.logs[..., :1, :] - data["log_first_spawners"]) / FIRST_YEAR_SD
         start = -(start**2 + math.log(2 * math.pi * FIRST_YEAR_SD**2)) / 2
         density = first * start + (1 - first) * (density + xp.log(now.fished.slope))
@@ -54,7 +56,14 @@ class Population(Structure):
         return forward.filtered(self, values) if self.has_states else self.pointwise(values)
 
     def describe(self, values: Arrays) -> dict[str, Described]:
-        return description.describe(self, values)
+        each = [description.describe(self, batch) for batch in self.batches(values)]
+        return {
+            component: {
+                name: Quantity(dims, np.concatenate([part[component][name].draws for part in each]))
+                for name, (dims, _) in first.items()
+            }
+            for component, first in each[0].items()
+        }
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         spawners, recruits = forward.simulated(self, values, rng)

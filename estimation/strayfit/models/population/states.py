@@ -95,7 +95,9 @@ class SpawnerStates(Coordinates):
         smoothed = accumulate(carried[backwards], (spread * pull)[backwards], xp)[backwards]
         sd = xp.sqrt(spread)
         steps = smoothed + data["spawners_latent"] * sd * self.normals(values, data)
-        return self.states(values, data, seen[0].log, level + accumulate(carried, steps, xp), sd, xp)
+        return self.states(
+            values, data, seen[0].log, level + accumulate(carried, steps, xp), sd, xp
+        )
 
 
 def moving_mean(logs: Array) -> Array:

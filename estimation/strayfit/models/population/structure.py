@@ -68,7 +68,7 @@ class Structure(Model):
         self.sizes = sizes = series.sizes
         self.units = pd.DataFrame({"stock": "", "year": series.years, "kind": "population"})
         self.observed = {OBSERVED: ("year", "series", "stock")}
-        self.counted, lag = bool(series.recruits.seen.any()), self.life.recruit_lag
+        self.counted, lag = bool(series.recruits.seen.any()), int(dataset.lags.max())
 
         by_steepness = priors.recruitment_productivity == Priors().recruitment_productivity
         self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING, by_steepness)
@@ -80,23 +80,37 @@ class Structure(Model):
         self._add_errors()
         self._add_sources()
         schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
-        parts = (self.survival, self.fishery, *self.sources, self.spawner_states, self.recruit_states)
+        parts = (
+            self.survival,
+            self.fishery,
+            *self.sources,
+            self.spawner_states,
+            self.recruit_states,
+        )
         self.parameters = [
             parameter
-            for part in (self.curve, self.recruit_drift, self.recruit_noise, self.survival_noise, *parts)
+            for part in (
+                self.curve,
+                self.recruit_drift,
+                self.recruit_noise,
+                self.survival_noise,
+                *parts,
+            )
             for parameter in part.parameters
         ]
         self.parameters += self._own_parameters(schedule)
         self.data = {name: array for part in parts for name, array in part.data.items()}
         self.data |= schedule | self._yearly_data(movement)
         self.observe(np.stack([source.logs for source in self.sources], axis=1))
-        self.variant = (self.curve.variant, self.life, self.survival.variant)
+        self.variant = (self.curve.variant, self.life, tuple(dataset.lags), self.survival.variant)
 
     def _add_errors(self) -> None:
         spec, priors, stocks = self.dataset.spec, self.dataset.spec.priors, len(self.dataset.stocks)
         # Uncounted recruits have no error of their own that could persist.
         recruits = spec.recruitment
-        recruits = recruits if self.counted else recruits.model_copy(update={"autocorrelation": False})
+        recruits = (
+            recruits if self.counted else recruits.model_copy(update={"autocorrelation": False})
+        )
         self.recruit_noise, self.survival_noise = (
             Shocks(f"{name}_", stocks, settings, own, shared, priors, _LONGEST_MEMORY)
             for name, settings, own, shared in (
@@ -110,7 +124,9 @@ class Structure(Model):
         series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
         fitted = len(series.sightings) > 1 or priors.assessment_error != Priors().assessment_error
         self.sightings = [
-            Source(f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted)
+            Source(
+                f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted
+            )
             for n, r in enumerate(series.sightings)
         ]
         counts = Source("recruits", series.recruits, sizes.recruits, priors, fitted)
@@ -133,12 +149,12 @@ class Structure(Model):
         """Each year's row holds what brought it about: the year before, and its recruits' birth."""
         series, scale, regimes = self.series, self.sizes.spawners, len(self.dataset.regimes)
         rows = np.arange(len(series.years))
-        previous, born = np.maximum(rows - 1, 0), np.maximum(rows - self.life.recruit_lag, 0)
+        previous, born = np.maximum(rows - 1, 0), np.maximum(rows[:, None] - self.dataset.lags, 0)
         regime = series.regime[previous]
         return {
             **self.curve.data(series.climate_years[born]),
             **{name: self.data[name][previous] for name in ("survival_design", "survival_basis")},
-            "recruit_basis": self.recruit_drift.basis[born],
+            "recruit_basis": self.recruit_drift.basis[born.min(axis=1)],
             "noise_design": np.eye(regimes)[regime] - 1 / regimes,
             "moves": movement.pattern.any(axis=-1).astype(float)[regime],
             "leaving_intercept": movement.intercept[regime],
@@ -258,18 +274,30 @@ class Structure(Model):
         """Before the first year, the stock was about steady under the first years' fishing."""
         first = c.during(0)
         share = first.curve(first.slope_over_highest * spawners, first.rows)
-        recruits = xp.exp(first.log_highest + _EARLIER_YOUNG * values["earlier_young_z"][..., None, :])
+        recruits = xp.exp(
+            first.log_highest + _EARLIER_YOUNG * values["earlier_young_z"][..., None, :]
+        )
         _, left = dynamics.spared(data["first_fishing"], *first.harvest[2:], xp)  # type: ignore[call-arg]
         return dynamics.steady_young(first.rates, share * recruits, left)
 
     def history(
-        self, values: Arrays, data: Arrays, c: Conditions, states: States, xp: Backend, counts: States | None = None
+        self,
+        values: Arrays,
+        data: Arrays,
+        c: Conditions,
+        states: States,
+        xp: Backend,
+        counts: States | None = None,
     ) -> History:
         """From the spawners' `states`, and the recruits' if `counts` has them already. Spawners
         before the first year are taken as the first's."""
         spawners = xp.exp(states.logs)
         first = spawners[..., :1, :]
-        born = process.expected_recruits(c, lagged(spawners, self.life.recruit_lag, first, xp), xp)
+        lags = self.dataset.lags
+        earlier = [
+            lagged(spawners, k, first, xp) if k in lags else first for k in range(1, lags.max() + 1)
+        ]
+        born = process.expected_recruits(c, dynamics.at_lags(earlier, lags), xp)
         recruits = States(born.log)
         if self.counted:
             seen = self.observations(values, data, xp)[-1]

@@ -67,7 +67,7 @@ def dispersal(run: RunOutputs) -> Figure:
 def recruitment(run: RunOutputs) -> Figure:
     biomass = run.inputs["biomass"]
     later = biomass[["stock", "year", "recruits"]].assign(
-        year=biomass["year"] - run.spec.life_history.recruit_lag
+        year=biomass["year"] - run.dataset.lags[run.dataset.stock_index(biomass["stock"])]
     )
     pairs = biomass[["stock", "year", "spawners"]].merge(later).dropna()
     fitted = "assessment" in run.dataset.observed

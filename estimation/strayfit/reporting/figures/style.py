@@ -226,6 +226,12 @@ def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        figure.savefig(
+            image,
+            format="png",
+            dpi=150,
+            metadata={"Software": None},
+            pil_kwargs={"compress_level": 4},
+        )
         figure.savefig(drawing, format="svg", metadata={"Creator": None, "Date": None})
     return Rendered(image.getvalue(), drawing.getvalue())

@@ -1,0 +1,82 @@
+"""When each fish was released and recovered, and the length of the steps that follow it."""
+
+import numpy as np
+import pandas as pd
+
+from strayfit.cohorts import month_of_season
+from strayfit.inputs.cells.dates import month_number
+from strayfit.inputs.cleaning import with_columns
+from strayfit.inputs.ledger import Ledger, refuse
+from strayfit.spec.sections import Tags
+
+_DATED = 0.95  # the share of recovered fish that must have a month
+# Cohorts x steps at large x stocks squared, beyond which months would make the fit slow.
+_MOST_WORK = 600_000
+_YEARS_OFF = 0.15
+_NAMES = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month"}
+
+
+def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
+    """Give each row its season as `year`, and `month` and `date`, where each is known."""
+    frame = with_columns(frame, year=np.nan, date=np.nan, month="", day=np.nan, quarter=np.nan)
+    known = {text: month_number(text) for text in frame["month"].unique()}
+    given = frame["month"].map(known).astype(float)
+    refuse(frame, given < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name.")
+    odd = frame["quarter"].notna() & ~frame["quarter"].between(1, 4)
+    refuse(frame, odd, "quarter", "{quarter:g} is not a quarter.", "Write 1 to 4.")
+    month = (frame["date"] // 100 % 100).replace(0, np.nan).fillna(given)
+    calendar = frame["date"] // 10_000
+    clash = (frame["year"] - calendar).abs() > 1
+    refuse(
+        frame, clash, "date", "this date is far from the row's year, {year:.0f}.", "Correct one."
+    )
+    joined = (10_000 * frame["year"] + 100 * given + frame["day"]).where(frame["date"].isna())
+    unreal = joined.notna() & (days(joined).isna() | ~frame["day"].between(1, 31))
+    refuse(frame, unreal, "day", "there is no day {day:g} in that month.", "Correct it.")
+    by_quarter = month.isna() & frame["quarter"].notna()
+    month = month.fillna(3 * frame["quarter"] - 1)
+    next_season = (month >= season_start) & (season_start > 1)
+    # A year beside a full date names the season already; beside a month it is the calendar's.
+    year = (frame["year"] + (next_season & calendar.isna())).fillna(calendar + next_season)
+    dated = frame.assign(year=year, month=month, date=frame["date"].fillna(joined))
+    return dated.assign(by_quarter=by_quarter).drop(columns=["day", "quarter"])
+
+
+def days(dates: pd.Series) -> pd.Series:
+    fields = {"year": dates // 10_000, "month": dates // 100 % 100, "day": dates % 100}
+    return pd.to_datetime(pd.DataFrame(fields), errors="coerce")
+
+
+def steps_per_year(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags) -> int:
+    """The spec's, or else the finest that the dates give and that is quick to fit."""
+    if settings.returns == "once":
+        return 1
+    if settings.steps_per_year:
+        return settings.steps_per_year
+    dated = recoveries["count"][recoveries["month"].notna()].sum() / recoveries["count"].sum()
+    # A spec that names its season has fish that are tagged and caught at one time of year.
+    if releases["month"].isna().any() or dated < _DATED or settings.season_start_month > 1:
+        return 1
+    cohorts = releases.drop_duplicates(["stock", "year", "month", "programme"])
+    months = 12 * (recoveries["year"].max() + 1 - cohorts["year"]) - cohorts["month"]
+    work = months.clip(upper=12 * (settings.max_years_at_large or 100)).sum()
+    coarse = releases["by_quarter"].any() or recoveries["by_quarter"].any()
+    return 4 if coarse or work * releases["stock"].nunique() ** 2 > _MOST_WORK else 12
+
+
+def say_steps(releases: pd.DataFrame, fitted: pd.DataFrame, settings: Tags, ledger: Ledger) -> None:
+    """With yearly steps, warn where the months show that they are the wrong clock."""
+    if settings.returns == "once":
+        return
+    ledger.notice(
+        f"Tagged fish are followed {_NAMES[settings.steps]} at a time (tags.steps_per_year)."
+    )
+    released = fitted["code"].map(releases.set_index("code")["month"])
+    off = (month_of_season(fitted["month"], settings) - month_of_season(released, settings)) / 12
+    if settings.steps == 1 and (weight := fitted["count"][off.notna()].sum()):
+        if abs(mean := (off * fitted["count"]).sum() / weight) > _YEARS_OFF:
+            ledger.warn(
+                f"Fish that are fitted as out for one year were out for about {1 + mean:.2f}, so"
+                f" movement is {'overstated' if mean > 0 else 'understated'}. Give every row its"
+                " month, and set tags.steps_per_year = 12."
+            )
