@@ -12,6 +12,7 @@ from strayfit.inputs.ledger import Ledger
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.futures import Fitted
 from strayfit.management.policy import Policy
+from strayfit.management.tuning import tune
 from strayfit.projection.resilience import with_total
 from strayfit.simulation import age_histories
 from strayfit.simulation.age_histories import STOCKS, AgeHistory, Setting
@@ -28,6 +29,7 @@ class Case:
     change: float = 1.0
     surveyed: bool = False
     weighed: bool = False
+    varied: bool = False
 
 
 STEADY = "ages"
@@ -38,10 +40,12 @@ CASES = {
     "ages, index and weights": Case(
         "no change, seen by a survey, with weights and M", surveyed=True, weighed=True
     ),
+    "ages, varied": Case("no change, in fish of every steepness and curve", varied=True),
+    "ages, varied, index": Case("the same, seen by a survey", surveyed=True, varied=True),
 }
 # Four curves are fitted and mixed, as by default, so each can be short.
-_SAMPLER = {"draws": 300, "tune": 200, "max_refits": 0, "lengthen": 1}
-_TRUE_FUTURES, _RATES, _YEARS_AHEAD = 100, (0.05, 0.15, 0.3, 0.45), (5, 10, 15)
+_SAMPLER = {"draws": 250, "tune": 200, "max_refits": 0, "lengthen": 4, "target_accept": 0.9}
+_TRUE_FUTURES, _RATES, _YEARS_AHEAD = 40, (0.05, 0.15, 0.3, 0.45), (5, 10, 15)
 
 
 @dataclass(frozen=True)
@@ -52,9 +56,9 @@ class AgeStudy:
     seed: int
 
     def __call__(self, key: Key) -> Rows:
-        case, setting = CASES[key[0]], Setting.number(key[1])
-        seed = derive_seed(self.seed, "ages", key)
+        case, seed = CASES[key[0]], derive_seed(self.seed, "ages", key)
         rng = np.random.default_rng(seed)
+        setting = Setting.varied(key[1], rng) if case.varied else Setting.number(key[1])
         history = age_histories.live(setting, case.change, rng)
         dataset = age_histories.observe(history, setting, case.surveyed, rng).with_spec(
             priors=self.spec.priors.model_dump(),
@@ -67,7 +71,8 @@ class AgeStudy:
         fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
         evaluation = Evaluation(Fitted(posterior.dataset, posterior.mixture, posterior.regimes), 1)
-        rows = _capacity_rows(posterior, evaluation, history) + _risk_rows(evaluation, history, rng)
+        rows = _capacity_rows(posterior, evaluation, history)
+        rows += _risk_rows(evaluation, history, setting.weather, rng)
         return [fit_status(posterior.fits) | asdict(setting) | row for row in rows]
 
 
@@ -87,22 +92,22 @@ def _capacity_rows(posterior: Posterior, evaluation: Evaluation, history: AgeHis
     return rows
 
 
-def _risk_rows(evaluation: Evaluation, history: AgeHistory, rng: np.random.Generator) -> Rows:
+def _risk_rows(evaluation: Evaluation, history: AgeHistory, climate: Weather, rng: np.random.Generator) -> Rows:
     """The outlook's chances of being below the limit, beside how often the true stocks are."""
     scenario, rows = evaluation.scenario(), []
     lengths = [last - first + 1 for first, last in age_histories.REGIMES.values()]
     capacity = np.average([sea.capacity for sea in history.seas], axis=0, weights=lengths)
     years = evaluation.settings.years
-    weather = np.stack([Weather().years(years, len(STOCKS), rng) for _ in range(_TRUE_FUTURES)], 2)
+    weather = np.stack([climate.years(years, len(STOCKS), rng) for _ in range(_TRUE_FUTURES)], 2)
 
-    def truly_below(rates: np.ndarray) -> np.ndarray:
-        return (true_future(history, rates, weather) <= evaluation.limit_share * capacity).mean(
-            axis=1
-        )
+    def truly(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chance of being below the limit as (year, stock), and each stock's mean catch."""
+        spawners, catch = true_future(history, rates, weather)
+        return (spawners <= evaluation.limit_share * capacity).mean(axis=1), catch.mean(axis=(0, 1))
 
     for rate in _RATES:
         stated = (scenario.under(Policy(rate=rate, exact=True)).spawners <= scenario.limit).mean(-1)
-        happened = truly_below(np.full(len(STOCKS), rate))
+        happened = truly(np.full(len(STOCKS), rate))[0]
         rows += [
             {"kind": "chance", "stock": stock, "harvest_rate": rate, "years_ahead": year}
             | {"stated": stated[year - 1, j], "happened": happened[year - 1, j]}
@@ -110,16 +115,21 @@ def _risk_rows(evaluation: Evaluation, history: AgeHistory, rng: np.random.Gener
             for j, stock in enumerate(STOCKS)
         ]
     safe = scenario.tuned()
-    above = 1 - truly_below(safe.rates).mean(axis=0)
+    above, cautious = 1 - truly(safe.rates)[0].mean(axis=0), scenario.cautious_rates(safe.rates)
+    best = tune(lambda rates: 1 - truly(rates)[0].mean(axis=0), len(STOCKS), scenario.objective)
+    (below, catch), best_catch = truly(cautious), truly(best.rates)[1]
     return rows + [
         {"kind": "safe rate", "stock": stock, "harvest_rate": safe.rates[j]}
         | {"stated": safe.chances[j], "happened": above[j], "objective": scenario.objective}
+        | {"cautious_rate": cautious[j], "cautious_above": 1 - below[:, j].mean()}
+        | {"cautious_catch": catch[j], "true_rate": best.rates[j], "true_catch": best_catch[j]}
+        | {"above_unfished": best.unfished[j]}
         for j, stock in enumerate(STOCKS)
     ]
 
 
 def true_future(history: AgeHistory, rates: np.ndarray, weather: np.ndarray) -> np.ndarray:
-    """Spawners as (year, future, stock), for weather as (year, kind, future, stock)."""
+    """Spawners and catch, each as (year, future, stock), for weather as (year, kind, future, stock)."""
     sea, size = history.seas[-1], weather.shape[2:]
     shoals = Shoals(
         np.broadcast_to(history.shoals.numbers, (size[0], *history.shoals.numbers.shape)),
@@ -128,6 +138,6 @@ def true_future(history: AgeHistory, rates: np.ndarray, weather: np.ndarray) -> 
     found = []
     for strength, harshness in weather:
         season = sea.season(shoals, sea.fishing_for(shoals, rates, harshness), strength, harshness)
-        found.append(season.spawners)
+        found.append((season.spawners, season.catch))
         shoals = season.following
-    return np.array(found)
+    return np.array(found).swapaxes(0, 1)

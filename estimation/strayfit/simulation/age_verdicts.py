@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import TOTAL
+from strayfit.management.evaluation import CAUTIOUS_YEARS
 from strayfit.simulation.age_study import CASES
 from strayfit.support.records import SURE, Record
 
@@ -11,6 +12,7 @@ SECTION = "ages"
 MOST_FALSE, LEAST_COVERED, MOST_BIAS, LEAST_FOUND = 0.15, 0.8, 0.15, 0.8
 SLACK, LEAST_SAFE = 0.1, 0.8
 _BINS = ((0, 0.1), (0.1, 0.3), (0.3, 0.7), (0.7, 0.9), (0.9, 1))
+_FACTORS = ("species", "history", "error_sd", "steepness", "curve", "recruit_noise")
 _JUDGED_BINS = ("10%-30%", "70%-90%")
 _HARD = {"hard, then light": "early", "collapse and closure": "early", "rising": "late"}
 
@@ -36,7 +38,16 @@ def _capacity_row(cells: pd.DataFrame, failed: int) -> dict[str, float]:
 def _safe_row(rates: pd.DataFrame) -> dict[str, float]:
     enough = rates["objective"].iloc[0] - SLACK
     by_replicate = rates.groupby("replicate")["happened"]
+    # A true stock that misses this even unfished says nothing of the advice.
+    fishable = rates[rates["above_unfished"] >= CAUTIOUS_YEARS]
+    cautious = fishable.groupby("replicate")["cautious_above"].mean() >= CAUTIOUS_YEARS
+    catches = rates.groupby("replicate")[["cautious_catch", "true_catch"]].sum()
+    catches = catches[catches["true_catch"] > 0]
     return {
+        "cautious_safe": cautious.mean(),
+        "cautious_stocks_safe": (fishable["cautious_above"] >= CAUTIOUS_YEARS).mean(),
+        "cautious_catch_share": (catches["cautious_catch"] / catches["true_catch"]).mean(),
+        "failing_unfished": rates["replicate"].nunique() - len(cautious),
         "mean_safe_rate": rates["harvest_rate"].mean(),
         "years_above_limit": rates["happened"].mean(),
         "replicates_safe": (by_replicate.mean() >= enough).mean(),
@@ -52,7 +63,8 @@ def add_age_study(record: Record, rows: pd.DataFrame) -> None:
         groups = [("all", own, failed)]
         groups += [
             (f"{by}: {value}", part, 0)
-            for by in ("species", "history", "error_sd")
+            for by in _FACTORS
+            if own[by].nunique() > 1
             for value, part in own.groupby(by, sort=False)
         ]
         for among, part, lost in groups:
@@ -79,10 +91,11 @@ def _judge_capacity(record: Record, case: str, row: pd.Series) -> None:
     )
     record.check(
         SECTION,
-        row["replicates_safe"] >= LEAST_SAFE,
-        f"{lead} fished at the advised rates, the true stocks come within {SLACK:.0%} of the"
-        f" objective or better in {row['replicates_safe']:.0%} of replicates, and one by one in"
-        f" {row['stocks_safe']:.0%} of cases.",
+        row["cautious_safe"] >= LEAST_SAFE,
+        f"{lead} fished at the cautious rates, the true stocks are above their limits in"
+        f" {CAUTIOUS_YEARS:.0%} of years in {row['cautious_safe']:.0%} of replicates, for"
+        f" {row['cautious_catch_share']:.0%} of the catch that is truly safe. Left out are"
+        f" {row['failing_unfished']:g} that fail with no fishing.",
         "Raise outlook.objective for a margin.",
     )
 

@@ -1,8 +1,8 @@
 """Age-structured stocks, as a truth that shares no equation with the fitted models.
 
 Fish grow by von Bertalanffy's curve, mature and enter the fishery along logistic ogives, and are
-caught all year by Baranov's equation. Recruitment is Beverton and Holt's, by steepness. Mature
-fish change stocks by a fixed matrix. Nothing here is imported from the models or the projector.
+caught all year by Baranov's equation. Recruitment is Beverton and Holt's or Ricker's, by steepness.
+Mature fish change stocks by a fixed matrix. Nothing here is imported from the models or the projector.
 """
 
 from dataclasses import dataclass, replace
@@ -25,6 +25,7 @@ class Species:
     caught_at: float
     ogive_width: float
     steepness: float
+    domed: bool = False
 
     @property
     def ages(self) -> np.ndarray:
@@ -134,6 +135,8 @@ class Sea:
         parents = (spawners, *shoals.parents)
         depletion, steep = parents[-1] / self.sizes, fish.steepness
         born = 4 * steep * depletion / (1 - steep + (5 * steep - 1) * depletion)
+        if fish.domed:
+            born = depletion * (5 * steep) ** (1.25 * (1 - depletion))
         born = born * self._unfished[:, 0] * self.richness * strength
         numbers = np.empty_like(alive)
         numbers[..., 0], numbers[..., 1:] = born, alive[..., :-1]

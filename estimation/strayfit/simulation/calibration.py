@@ -143,13 +143,14 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     model = Population(design, *hypotheses, mean_movement(design, {}))
     while True:
         values = model.prior_draws(1, rng)
-        path = blind_path(model, values)
-        if path["spawners"].min() > 2 * FISHED_OUT:
+        spawners, recruits = simulated(model, values, rng)
+        if spawners.min() > np.log(2 * FISHED_OUT):
             break
     logs = [
-        source.replicate_logs(values, np.log(path[source.name]), rng)[0] for source in model.sources
+        source.replicate_logs(values, spawners if source in model.sightings else recruits, rng)[0]
+        for source in model.sources
     ]
-    model.data[SIGHTINGS] = np.stack(logs, axis=1)
+    model.observe(np.stack(logs, axis=1))
     return model, values
 
 
