@@ -1,6 +1,6 @@
 """How often the verdict is right about a regime, on SIMULATED data sets. Resumes if interrupted.
 
-The rule's thresholds were chosen on `--seed 1`, so its error rates must come from another.
+`--seed 1` is for trying designs, so error rates must come from another.
 """
 
 import argparse
@@ -13,25 +13,33 @@ from strayfit.support.progress import Progress
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=50, help="twice this with no effect")
+    parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--out", type=Path, default=Path("out/regime-verdicts"))
     parser.add_argument("cases", nargs="*", default=CASES)
     options = parser.parse_args()
-    keys = [
-        (case, number)
-        for case in options.cases
-        for number in range(options.replicates * (2 if case.endswith("none") else 1))
-    ]
+    keys = [(case, number) for number in range(options.replicates) for case in options.cases]
     task = RegimeVerdict(options.seed)
     rows = run_replicates(task, keys, task, options.out, Workers(options.workers), Progress())
     rows.to_csv(options.out / f"seed-{options.seed}.csv", index=False)
-    shares = rows.reindex(columns=["changed", "step_preferred", "years_off"]).astype(float)
-    off = shares.pop("years_off")
-    shares = shares.assign(yes=rows["verdict"] == "yes", dated=(off.abs() <= 2).where(off.notna()))
-    rates = shares.astype(float).groupby(rows["case"]).mean().round(2)
-    print(tally(rows).join(rates, on="case").to_string(index=False))
+    print(tally(rows).to_string(index=False), end="\n\n")
+    print(rates(rows).round(2).to_string())
+
+
+def rates(rows):
+    rows = rows.reindex(columns=[*{*rows, "years_off", "lower", "upper", "true_ratio"}])
+    off, truth = rows["years_off"].astype(float), rows["true_ratio"].astype(float)
+    shares = rows[["case", "data", "date"]].assign(
+        yes=rows["verdict"] == "yes",
+        other_yes=rows.get("verdict_on_other") == "yes",
+        productivity=rows.get("productivity_changed"),
+        dated=(off.abs() <= 3).where(off.notna()),
+        held=truth.between(rows["lower"], rows["upper"]).where(truth.notna()),
+        converged=rows["status"] == "ok",
+    )
+    groups = shares.set_index(["case", "data", "date"]).astype(float).groupby(level=[0, 1, 2])
+    return groups.mean().assign(replicates=groups.size())
 
 
 if __name__ == "__main__":

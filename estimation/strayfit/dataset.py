@@ -56,6 +56,11 @@ class Dataset:
     def stock_index(self, names: Any) -> np.ndarray:
         return pd.Index(self.stocks).get_indexer(names)
 
+    @property
+    def whole(self) -> str:
+        """The label of the rows for all the stocks together. A lone stock has no total."""
+        return TOTAL if len(self.stocks) > 1 else self.stocks[0]
+
     def during(self, regime: str) -> str:
         """For a sentence, which need not name the only regime."""
         return f" in the {regime} regime" * (len(self.regimes) > 1)

@@ -19,6 +19,7 @@ from strayfit.support.csv_text import csv_text
 from strayfit.support.errors import InputError
 from strayfit.support.files import replacing
 from strayfit.support.progress import Progress
+from strayfit.support.records import Record
 from strayfit.trust.feasible import check_checks, check_memory, check_outlook
 
 
@@ -33,6 +34,23 @@ class Checked:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.dataset.tables
+
+    @property
+    def notes(self) -> Record:
+        """What a run's report says of its inputs."""
+        record = Record(
+            {
+                "input_accounts": self.accounts,
+                "input_rows": self.ledger.listing,
+                "input_columns": self.ledger.columns,
+            }
+        )
+        for notice in self.notices:
+            if notice in self.ledger.warnings:
+                record.say("warnings", notice, "warning")
+            else:
+                record.say("inputs", notice)
+        return record
 
     @property
     def accounts(self) -> pd.DataFrame:

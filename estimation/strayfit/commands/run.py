@@ -14,17 +14,10 @@ from strayfit.inference.stages import fit_posterior
 from strayfit.results.run import Run, load
 from strayfit.results.storage import POSTERIOR
 from strayfit.spec import SpecLike, load_spec, validated
-from strayfit.summaries import (
-    findings,
-    fitted,
-    paper,
-    questions,
-)
-from strayfit.summaries.changes import with_changes
-from strayfit.summaries.consequences import consequences
+from strayfit.summaries.assembly import FitsOfRun, all_tables
+from strayfit.summaries.changes import settings_that_differ, with_changes
 from strayfit.summaries.draws import draw_tree, sampled_values
 from strayfit.summaries.main_result import main_result
-from strayfit.summaries.outputs import statement_table, with_blank_text
 from strayfit.support.cluster import connect
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder, withdraw
@@ -57,11 +50,8 @@ def run(
         settings = settings.changed(seed=seed)
     if out is not None:
         check_run_folder(Path(out))
-    checked = check(
-        settings.quickened() if quick or settings.quick else settings,
-        source_dir=source_dir,
-        progress=progress,
-    )
+    settings = settings.quickened() if quick or settings.quick else settings
+    checked = check(settings, source_dir=source_dir, progress=progress)
     for notice in checked.notices:
         bars.note(notice)
 
@@ -80,56 +70,18 @@ def run(
         record.say(
             "inputs", "The tags' chains started from the draws of the run that this replaced."
         )
-    # A fit with no weight has no part in the bands, so its failure is only a warning.
-    weighted = [
-        (f, w) for s in posterior.stages.values() for f, w in zip(s.fits, s.weights, strict=True)
-    ]
-    used = [fit for fit, weight in weighted if weight] + extra
-    refits += [fit for fit, weight in weighted if not weight] + posterior.fits_aside
-    reported = [
-        *fitted.reported(posterior),
-        *(fitted.Reported(f.model.name, f.label, f, f.described[f.model.name]) for f in extra),
-    ]
-
-    whole = fitted.diagnostic_table(used, refits, dataset.spec)
-    whole.include(fitted.parameter_tables(dataset, reported))
-    whole.include(findings.findings(dataset, whole.tables | record.tables))
-    whole.include(record)
-    whole.include(questions.answers(posterior, whole.tables.get("effects")))
-    if posterior.regimes and "questions" in whole.tables:
-        whole.include(consequences(posterior, whole.tables["questions"]))
-    for part in (
-        tests,
-        companions,
-        fitted.prior_table(posterior.fits + posterior.fits_aside + extra, dataset.spec),
-    ):
-        whole.include(part)
-    if dataset.spec.report.beside_paper:
-        whole.include(paper.beside_paper(dataset, whole.tables))
-    for notice in checked.notices:
-        grave = notice in checked.ledger.warnings
-        whole.say("warnings" if grave else "inputs", notice, "warning" if grave else "finding")
-    tables = whole.tables | {
-        "statements": statement_table(whole),
-        "input_accounts": checked.accounts,
-        "input_rows": checked.ledger.listing,
-        "input_columns": checked.ledger.columns,
-    }
+    fits = FitsOfRun.of(posterior, extra, refits)
+    tables = all_tables(posterior, fits, record, [tests, companions], checked.notes)
     provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": fit_cache.versions(),
         "checksums": checked.ledger.checksums,
-        "fits": len(used + refits),
-        "fits_reused": sum(fit.reused for fit in used + refits),
-        "sampling_seconds": round(sum(fit.seconds for fit in used + refits), 2),
+        "worked_out": settings_that_differ(settings, dataset.spec),
+        **fits.costs,
         "analysis_seconds": round(time.perf_counter() - started, 2),
     }
-    result = Run(
-        posterior.dataset,
-        {k: with_blank_text(t) for k, t in tables.items()},
-        draw_tree(posterior, reported, projection),
-        provenance,
-    )
+    draws = draw_tree(posterior, fits.reported, projection)
+    result = Run(posterior.dataset, tables, draws, provenance)
     return result if out is None else _write(result, replaced, Path(out), bars)
 
 

@@ -67,6 +67,8 @@ def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
         f" The rate was fitted as {_tried(run, 'dispersal')}, and the pattern as"
         f" {_tried(run, 'distance')}."
     )
+    if (steps := run.spec.tags.steps_per_year or 1) > 1:
+        text += f" Cohorts were followed in {steps} steps a year."
     if settings.group_columns:
         text += f" Releases were grouped by {listing(settings.group_columns)}."
     weight = (
@@ -84,19 +86,28 @@ def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
 def _population(run: RunOutputs, fitted: set[str]) -> Prose | None:
     life = run.spec.life_history
     lag = run.dataset.lags[0] if len(set(run.dataset.lags)) == 1 else "the stock's lag"
-    curve = f"recruits[t] = curve(spawners[t - {lag}]) x exp(shock)"
+    curve = f"recruits[t] = curve(spawners[t - {lag}]) x exp(error)"
     tried = f"Recruitment was fitted as {_tried(run, 'recruitment')}"
     if "population" in fitted:
         seen = {"assessment": "an assessment's series", "index": "a survey index"}
+        if run.provenance.get("worked_out") is None:  # saved in format 1 or 2
+            return Prose(
+                "The stocks were followed together in one state-space model, observed through"
+                f" {listing(seen[kind] for kind in run.dataset.observed)} with lognormal error."
+                f" {tried}, and survival as {_tried(run, 'survival')}.",
+                curve,
+            )
         return Prose(
-            "The stocks were followed together in one state-space model, with latent spawners seen"
-            f" through {listing(seen[kind] for kind in run.dataset.observed)} with lognormal error."
-            f" {tried}, and survival as {_tried(run, 'survival')}. Shocks were autocorrelated and"
-            " partly shared between stocks, unless the spec says otherwise. Adults kept less than"
-            " their own biomass, and recruits grew into the spawners over the following years.",
-            f"{curve}\nbiomass[t] = moved adults[t - 1] x {1 - life.spawn_loss:g} exp(G - M) +"
-            " newcomers[t]\n"
-            "spawners[t] = biomass[t] - cost x catch[t]",
+            "The stocks were followed together in one model, observed through"
+            f" {listing(seen[kind] for kind in run.dataset.observed)}. An assessment's values with"
+            " no limits, or narrow ones, were taken as given unless a survey stood beside them; the"
+            f" rest were latent, with lognormal observation error. {tried}, and survival as"
+            f" {_tried(run, 'survival')}. Process errors were autocorrelated and partly shared"
+            " between stocks, unless the spec says otherwise. Adults kept less than their own"
+            " biomass, and recruits matured over the following years.",
+            f"{curve}\nbiomass[t] = (moved adults[t - 1] x {1 - life.spawn_loss:g} exp(G - M) +"
+            " newly mature[t]) x exp(error)\n"
+            "spawners[t] = biomass[t] - pre-spawning share x catch[t]",
         )
     if "survival" in fitted:
         return Prose(

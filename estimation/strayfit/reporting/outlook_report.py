@@ -18,6 +18,8 @@ _SHARES = (
 )
 _RATES = (
     "harvest_rate",
+    "cautious_rate",
+    "rate_once_rebuilt",
     "rate_on_own_capacity",
     "rate_if_closed",
     "rate_for_last_year",
@@ -90,7 +92,7 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
     )
     if settings.variation != 1:
         text += (
-            f" All chance is scaled by {settings.variation:g}, so these are not the fitted risks."
+            f" All errors are scaled by {settings.variation:g}, so these are not the fitted risks."
         )
 
     def costs(rows: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +125,8 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "safe_harvest",
                 f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
                 f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
-                " last columns judge the final year alone, give all stocks one rate, put the limit"
+                " cautious rate is safe in most draws, and years to limit is how long an unfished stock"
+                " takes to be clear of it. The last columns judge the final year alone, give all stocks one rate, put the limit"
                 " on that productivity's capacity, and stop dispersal.",
                 lambda rows: _plain(rows.drop(columns="above_limit")),
             ),

@@ -1,6 +1,8 @@
 """A page as data: sections of statements, figures and tables, rendered to one offline HTML file."""
 
 import base64
+import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from strayfit.reporting.figures.style import render
 from strayfit.support.records import BAND, interval, number
@@ -19,7 +22,7 @@ MAX_ROWS = 300
 class Plot:
     name: str
     caption: str
-    draw: Callable[[], Any]
+    draw: Callable[[], Figure]
     simulated: bool = False
     kind = "plot"
 
@@ -32,6 +35,7 @@ class Table:
     caption: str
     rows: pd.DataFrame
     folded: bool = False
+    answer: bool = False  # set large, with each band under its median
     kind = "table"
 
     @property
@@ -87,16 +91,7 @@ class Notes:
         return not self.statements.empty
 
 
-@dataclass(frozen=True)
-class Beside:
-    """A table and a figure, side by side where the screen is wide."""
-
-    table: Table | None
-    plot: Plot | None
-    kind = "beside"
-
-
-Item = Plot | Table | Slider | Prose | Chooser | Notes | Beside | None
+Item = Plot | Table | Slider | Prose | Chooser | Notes | None
 
 
 @dataclass(frozen=True)
@@ -109,13 +104,21 @@ class Section:
     def __bool__(self) -> bool:
         return not self.statements.empty or any(self.items)
 
+    @property
+    def anchor(self) -> str:
+        return anchor(self.title)
+
+
+def anchor(title: str) -> str:
+    """A section's name in a link."""
+    return "-".join(re.findall(r"\w+", title.lower()))
+
 
 def items_of(sections: list[Section]) -> list[Item]:
-    nested = [item for section in sections for item in section.items]
-    return nested + [part for i in nested if isinstance(i, Beside) for part in (i.table, i.plot)]
+    return [item for section in sections for item in section.items]
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: object) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return number(cell) if isinstance(cell, float) else str(cell)
@@ -150,15 +153,38 @@ def banded(
     return wide
 
 
-def write_page(file: Path, title: str, lead: str, banner: str, sections: list[Section]) -> None:
-    """Write the page and, in figures/ beside it, each figure. A banner marks simulated data."""
-    sections, images = [section for section in sections if section], {}
-    for plot in (item for item in items_of(sections) if isinstance(item, Plot)):
-        image = render(plot.draw, plot.simulated or bool(banner))
-        (file.parent / "figures").mkdir(exist_ok=True)
+def _draw(
+    plots: list[Plot], folder: Path, simulated: bool
+) -> tuple[dict[str, str], dict[str, str]]:
+    """By name: each figure as PNG text, and why any could not be drawn."""
+    images, faults = {}, {}
+    for plot in plots:
+        try:
+            image = render(plot.draw, plot.simulated or simulated)
+        except Exception as error:  # whatever it is, it must not cost a finished fit
+            faults[plot.name] = f"{type(error).__name__}: {error}"
+            warnings.warn(f"The figure {plot.name} is missing. {faults[plot.name]}", stacklevel=1)
+            continue
+        folder.mkdir(exist_ok=True)
         for kind, content in image._asdict().items():
-            (file.parent / "figures" / f"{plot.name}.{kind}").write_bytes(content)
+            (folder / f"{plot.name}.{kind}").write_bytes(content)
         images[plot.name] = base64.b64encode(image.png).decode()
+    return images, faults
+
+
+def write_page(
+    file: Path,
+    title: str,
+    lead: str,
+    banner: str,
+    sections: list[Section],
+    links: dict[str, str] | None = None,
+) -> None:
+    """Write the page and, in figures/ beside it, each figure. A banner marks simulated data, and
+    `links` go under the title."""
+    sections = [section for section in sections if section]
+    plots = [item for item in items_of(sections) if isinstance(item, Plot)]
+    images, faults = _draw(plots, file.parent / "figures", bool(banner))
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -167,6 +193,12 @@ def write_page(file: Path, title: str, lead: str, banner: str, sections: list[Se
         lstrip_blocks=True,
     )
     html = templates.get_template("page.html").render(
-        title=title, lead=lead, banner=banner, sections=sections, images=images
+        title=title,
+        lead=lead,
+        banner=banner,
+        sections=sections,
+        images=images,
+        faults=faults,
+        links=links or {},
     )
     file.write_text(html, encoding="utf-8")

@@ -16,6 +16,9 @@ _MEASURES = {
     "harvest_at_msy": "at MSY†",
     "msy": "MSY†",
     "return_time": "return time, years",
+    "steepness": "steepness",
+    "rebuilding_years": "years to rebuild",
+    "rebuilding_years_no_dispersal": "with no dispersal",
 }
 
 
@@ -116,7 +119,7 @@ def _resilience(run: RunOutputs, show: Contents) -> Section:
     settings = run.spec.projection
     text = (
         "Every stock is fished at the same steady rate, starting from the unfished state, with no"
-        " year-to-year chance."
+        " process error."
     )
     if settings.relative_harvest:
         multiples = ", ".join(
@@ -135,7 +138,9 @@ def _resilience(run: RunOutputs, show: Contents) -> Section:
                 if row["measure"].startswith(("harvest", "at "))
                 else "infinite"
             )
-            return interval(row).replace("infinite", beyond)
+            taught = row.get("learnt", np.nan)
+            learnt = f"; learnt {max(taught, 0):.0%}" if np.isfinite(taught) else ""
+            return interval(row).replace("infinite", beyond) + learnt
 
         rows = rows[rows["measure"].isin(_MEASURES)].replace({"measure": _MEASURES})
         return banded(rows, ["regime", "stock"], "measure", value)

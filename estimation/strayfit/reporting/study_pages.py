@@ -6,7 +6,9 @@ import pandas as pd
 
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import studies
-from strayfit.reporting.page import Section, plain_headers
+from strayfit.reporting.first_screen import before_and_after
+from strayfit.reporting.page import Notes, Section, plain_headers
+from strayfit.summaries.changes import HEADLINE
 from strayfit.summaries.outputs import StudyOutputs
 from strayfit.support.records import number
 
@@ -104,6 +106,9 @@ def _diff(study: StudyOutputs, show: Contents) -> list[Section]:
 
         return view
 
+    def headline(rows: pd.DataFrame) -> pd.DataFrame:
+        return before_and_after(rows[rows["section"] == HEADLINE])
+
     def both(quantity: str) -> bool:
         return bool(len(table[table["quantity"] == quantity].dropna(subset=["before", "after"])))
 
@@ -111,7 +116,10 @@ def _diff(study: StudyOutputs, show: Contents) -> list[Section]:
         Section(
             "What changed",
             "A change under three Monte Carlo errors could come from the sampler's own chance.",
-            study.statements,
+            items=[
+                show.table("changes", "Status and advice, before and after.", headline),
+                Notes(study.statements),
+            ],
         ),
         Section(
             "Inputs and settings",
@@ -135,7 +143,7 @@ def _diff(study: StudyOutputs, show: Contents) -> list[Section]:
                 show.table("changes", "Capacity.", part("capacity", "regime stock")),
                 show.table(
                     "changes",
-                    "Risk at the reference harvest.",
+                    "The share of draws that settle below each level in the long run.",
                     part("risk", "quantity harvest_rate regime stock"),
                     folded=True,
                 ),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from strayfit.reporting.main_report import report_sections
 from strayfit.reporting.page import Table, items_of, write_page
+from strayfit.reporting.pages import REPORT, write_pages
 from strayfit.reporting.study_pages import study_sections
 from strayfit.reporting.workbook import write_workbook
 from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, write_posterior
@@ -16,7 +16,7 @@ from strayfit.support.csv_text import csv_text
 from strayfit.support.files import replacing
 from strayfit.support.records import listing
 
-REPORT, WORKBOOK = "report.html", "tables.xlsx"
+WORKBOOK = "tables.xlsx"
 
 
 def _write_tables(tables: dict[str, pd.DataFrame], folder: Path, simulated: bool) -> None:
@@ -55,6 +55,7 @@ def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path
         if simulated
         else ""
     )
+    fault = None
     with replacing(folder, "run") as stage:
         if stored:
             shutil.copyfile(stored, stage / POSTERIOR)
@@ -63,12 +64,18 @@ def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path
         _write_tables(run.tables, stage / "tables", bool(simulated))
         summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        sections = report_sections(run)
-        write_page(stage / REPORT, run.spec.title, run.spec.report.note, banner, sections)
-        tables = [item for item in items_of(sections) if isinstance(item, Table)]
-        about = {table.name: table.caption for table in reversed(tables)}
-        labelled = {k: t.assign(simulated=True) if simulated else t for k, t in run.tables.items()}
-        write_workbook(stage / WORKBOOK, run.spec.title, banner, labelled, about)
+        try:
+            tables = [i for i in items_of(write_pages(run, stage, banner)) if isinstance(i, Table)]
+            about = {table.name: table.caption for table in tables}
+            whole = {k: t.assign(simulated=True) if simulated else t for k, t in run.tables.items()}
+            write_workbook(stage / WORKBOOK, run.spec.title, banner, whole, about)
+        except OSError:
+            raise  # a full disk leaves the folder as it was
+        except Exception as error:
+            fault = error
+    if fault:
+        fault.add_note(f"The draws and tables are safe in {folder}; only the report is missing.")
+        raise fault
     return folder / REPORT
 
 

@@ -8,6 +8,8 @@ from strayfit.summaries.outputs import RunOutputs
 
 if TYPE_CHECKING:
     import pymc as pm
+    from matplotlib.figure import Figure
+    from pytensor.tensor import TensorVariable
 
 
 class Run(RunOutputs):
@@ -19,8 +21,22 @@ class Run(RunOutputs):
 
         return write_run(self, Path(folder))
 
+    def plot(self, name: str) -> "Figure":
+        """The report's figure of that name, such as "trajectory", "capacity" or "map"."""
+        from strayfit.reporting.pages import figure
+
+        return figure(self, name)
+
+    def _repr_html_(self) -> str:
+        from strayfit.reporting.terminal import first_screen_html
+
+        return first_screen_html(self)
+
     def model(
-        self, component: str, hypothesis: str | None = None, priors: dict[str, Any] | None = None
+        self,
+        component: str,
+        hypothesis: str | None = None,
+        priors: dict[str, "TensorVariable"] | None = None,
     ) -> "pm.Model":
         """The PyMC model that was sampled, for the best-weighted hypothesis by default.
 

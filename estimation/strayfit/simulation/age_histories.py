@@ -30,6 +30,7 @@ HISTORIES = {
 OTHER_HISTORIES = {"steady": [0.8] * 7, "cut": [1.4, 1.8, 1.8, 1.8, 1.8, 0.35, 0.35]}
 ERRORS, SPAWNING_TIMES = (0.05, 0.15, 0.3), (1.0, 0.3)
 STEEPNESSES, CURVES, RECRUIT_NOISES = (0.5, 0.75, 0.9), ("Beverton-Holt", "Ricker"), (0.3, 0.7)
+_STRIDE = 7  # through the 24 kinds of fish, so that a few replicates hold every level of each
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class Setting:
     def varied(cls, number: int, rng: np.random.Generator) -> "Setting":
         """Replicates take every kind of fish in turn, under a fishery that is drawn at random."""
         every = list(product(RECRUIT_NOISES, CURVES, STEEPNESSES, SPECIES))
-        noise, curve, steepness, species = every[number % len(every)]
+        noise, curve, steepness, species = every[_STRIDE * number % len(every)]
         fishery = cls.number(int(rng.integers(10_000)))
-        return replace(fishery, species=species, steepness=steepness, curve=curve, recruit_noise=noise)
+        return replace(
+            fishery, species=species, steepness=steepness, curve=curve, recruit_noise=noise
+        )
 
     @classmethod
     def number(cls, number: int) -> "Setting":
@@ -91,18 +94,25 @@ def live(
     """
     pull = np.exp(-_DECAY * distances()) - np.eye(len(STOCKS))
     moves = (1 - _STRAYING) * np.eye(len(STOCKS)) + _STRAYING * pull / pull.sum(1, keepdims=True)
-    species = replace(SPECIES[setting.species], steepness=setting.steepness, domed=setting.curve == "Ricker")
+    species = replace(
+        SPECIES[setting.species], steepness=setting.steepness, domed=setting.curve == "Ricker"
+    )
     early = Sea(species, _SIZES, moves, setting.spawning_time)
     seas = [early, early if change == 1 else early.with_capacity_times(change)]
     years = np.arange(YEARS[0] - _RUN_IN, YEARS[-1] + 1)
     effort = rng.normal(0, _EFFORT_NOISE, (len(years), len(STOCKS)))
     for row in range(1, len(years)):
         effort[row] += _EFFORT_MEMORY * effort[row - 1]
-    usual = species.mortality * np.interp(years, _MILESTONES, (HISTORIES | OTHER_HISTORIES)[setting.history])
+    usual = species.mortality * np.interp(
+        years, _MILESTONES, (HISTORIES | OTHER_HISTORIES)[setting.history]
+    )
     fishing = usual[:, None] * np.exp(effort + rng.normal(0, _EFFORT_SPREAD, len(STOCKS)))
     shoals, seasons = early.settled(usual[0]).following, []
     for year, rates, luck in zip(
-        years, fishing, (weather or setting.weather).years(len(years), len(STOCKS), rng), strict=True
+        years,
+        fishing,
+        (weather or setting.weather).years(len(years), len(STOCKS), rng),
+        strict=True,
     ):
         born = year + 1 - species.first_age
         forced = luck * np.array(forcing(year))[:, None]

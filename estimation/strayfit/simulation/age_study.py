@@ -92,7 +92,9 @@ def _capacity_rows(posterior: Posterior, evaluation: Evaluation, history: AgeHis
     return rows
 
 
-def _risk_rows(evaluation: Evaluation, history: AgeHistory, climate: Weather, rng: np.random.Generator) -> Rows:
+def _risk_rows(
+    evaluation: Evaluation, history: AgeHistory, climate: Weather, rng: np.random.Generator
+) -> Rows:
     """The outlook's chances of being below the limit, beside how often the true stocks are."""
     scenario, rows = evaluation.scenario(), []
     lengths = [last - first + 1 for first, last in age_histories.REGIMES.values()]

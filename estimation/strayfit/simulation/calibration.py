@@ -19,7 +19,7 @@ from strayfit.models.base import STANDARD, Arrays, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.population import Population
-from strayfit.models.population.forward import FISHED_OUT
+from strayfit.models.population.forward import FISHED_OUT, simulated
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.registry import ADD_ONS
 from strayfit.models.survival import NetSurvival

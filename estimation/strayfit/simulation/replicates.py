@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -24,7 +23,8 @@ from strayfit.support.progress import SILENT, Progress
 from strayfit.support.records import Record
 
 Key = tuple[str, int]
-Rows = list[dict[str, Any]]
+Row = dict[str, object]
+Rows = list[Row]
 Task = Callable[[Key], Rows]
 # A replicate needs a band's two ends, not a report's precision.
 SAMPLER = {"chains": 2, "draws": 400, "tune": 300, "max_refits": 3, "lengthen": 3}
@@ -37,7 +37,7 @@ def study_fitter(spec: Spec, seed: int, **sampler: float) -> Fitter:
     )
 
 
-def fit_status(fits: list[Fit]) -> dict[str, Any]:
+def fit_status(fits: list[Fit]) -> Row:
     converged = all(fit.diagnostics.passes(QUICK) for fit in fits)
     return {
         "status": "ok" if converged else "unconverged",

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from strayfit.inputs.stocks import TOTAL
+from strayfit.spec import Spec
+from strayfit.summaries.headline import headline
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 from strayfit.support.records import Record, listing, number
 
@@ -29,12 +31,12 @@ LABELS = [
     "harvest_rate",
     "unit",
 ]
-SECTION = "changes"
+SECTION, HEADLINE = "changes", "status_and_advice"
 Whole = TypeVar("Whole", bound=RunOutputs)
 _RISKS = ("below_cutoff", "below_low_fraction")
 
 
-def _flattened(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(settings: object, path: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(settings, dict):
         for key, value in settings.items():
             yield from _flattened(value, f"{path}.{key}" if path else key)
@@ -44,6 +46,12 @@ def _flattened(settings: Any, path: str = "") -> Iterator[tuple[str, str]]:
             yield f"{path}[{name}]", ", ".join(f"{k} = {v}" for k, v in _flattened(entry))
     elif settings not in (None, []):
         yield path, str(settings)
+
+
+def settings_that_differ(given: Spec, used: Spec) -> list[str]:
+    """The keys that reading the data filled in."""
+    before, after = (dict(_flattened(spec.model_dump(mode="json"))) for spec in (given, used))
+    return [key for key in after if before.get(key) != after[key]]
 
 
 def changed_inputs(old: RunOutputs, new: RunOutputs) -> pd.DataFrame:
@@ -67,12 +75,16 @@ def changed_inputs(old: RunOutputs, new: RunOutputs) -> pd.DataFrame:
                     f"{len(now - was):,} rows new or edited, {len(was - now):,} gone or edited",
                 )
             )
+    # What both runs left to the data to decide is no setting of theirs.
+    worked_out = set(new.provenance.get("worked_out", ()))
+    worked_out &= set(old.provenance.get("worked_out", worked_out))
     for kind, settings in (
         ("setting", lambda r: r.spec.model_dump(mode="json")),
         ("version", lambda r: r.provenance["versions"]),
     ):
         earlier, later = (dict(_flattened(settings(run))) for run in (old, new))
         keys = [key for key in {**earlier, **later} if earlier.get(key) != later.get(key)]
+        keys = [key for key in keys if key not in worked_out]
         rows += [(kind, key, earlier.get(key, ""), later.get(key, ""), "") for key in keys]
     return pd.DataFrame(rows, columns=["kind", "item", "before", "after", "detail"])
 
@@ -102,6 +114,8 @@ def figures_of(run: RunOutputs, harvests: list[float]) -> pd.DataFrame:
         for name, view in views.items()
         if name in run.tables
     ]
+    if "limits" in run.tables:
+        parts.insert(0, headline(run).assign(section=HEADLINE))
     table = (
         pd.concat(parts)
         .reindex(columns=[*LABELS, "median", "lower", "upper", "mcse"])
@@ -187,6 +201,7 @@ def with_changes(run: Whole, replaced: RunOutputs, changes: StudyOutputs | None)
         said = changes.statements.head(1).assign(section=SECTION)
         rows = changes.tables["changes"]
         shown = rows["quantity"].isin(["capacity", "staying"]) & rows["section"].ne("parameters")
+        shown |= rows["section"].eq(HEADLINE)
         columns = ["quantity", "regime", "stock", "before", "after", "narrowing", "verdict"]
         kept = rows.loc[shown, columns].reset_index(drop=True)
     if kept is not None:

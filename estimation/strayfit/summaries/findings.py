@@ -41,7 +41,8 @@ def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
     ]
     sentences = []
     if parts:
-        sentences.append(f"Unfished, the stocks together would carry spawners of {listing(parts)}.")
+        who = "the stocks together" if len(dataset.stocks) > 1 else "the stock"
+        sentences.append(f"Unfished, {who} would carry spawners of {listing(parts)}.")
     if endless.any():
         sentences.append(
             f"Capacity cannot be estimated in the {listing(totals.loc[endless, 'regime'])}"
@@ -87,9 +88,13 @@ def _change(dataset: Dataset, tables: Tables) -> list[str]:
             f"The chance that total capacity fell from {before} to {after} is"
             f" {percent(chance.pop(TOTAL))}."
         )
-        if len(fell := chance[chance >= SURE]):
+        if len(chance) > 1 and len(fell := chance[chance >= SURE]):
             text += f" A fall is at least {SURE:.0%} probable in {listing(fell.index)}."
         sentences.append(text)
+    if sentences:
+        sentences[-1] += (
+            " That supposes that the regimes may differ; whether they do is under Hypotheses."
+        )
     return sentences
 
 
@@ -99,7 +104,7 @@ def _current(dataset: Dataset, tables: Tables) -> list[str]:
         dataset.spec.unit,
     )
     return [
-        f"In {totals['year'].iloc[0]} they had spawners of"
+        f"In {totals['year'].iloc[0]} there were spawners of"
         f" {interval(totals.loc['spawners'], unit)},"
         f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}."
     ]
@@ -184,8 +189,11 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
             "Run without --quick before using it.",
         )
     if "capacity" in tables:
-        for text in _extrapolation(posterior, tables):
-            warn(text, "Compare the hypotheses side by side before relying on it.")
+        if text := " ".join(_extrapolation(posterior, tables)):
+            warn(
+                f"Extrapolation: {text}",
+                "Compare the hypotheses side by side before relying on it.",
+            )
         for text in _unbalanced(tables):
             warn(text, "Try survival by stock and regime, or other dispersal hypotheses.")
         for text in _odd_outcomes(dataset, tables):
@@ -205,8 +213,9 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
                 "Use it only for comparison: remove population.model.",
             )
         if "ceiling" not in posterior.mixture:
-            warn("There are no data on dispersal rates, so the stocks are projected as closed.")
-        elif not (dataset.has("strays") or dataset.has("releases")):
+            if len(dataset.stocks) > 1:
+                warn("There are no data on dispersal rates, so no fish move in the projections.")
+        elif len(dataset.stocks) > 2 and not (dataset.has("strays") or dataset.has("releases")):
             warn("There are no data on where strays go, so that comes from the prior alone.")
     if dataset.has("biomass") and (
         idle := [r for i, r in enumerate(dataset.regimes) if i not in posterior.regimes]
@@ -222,22 +231,27 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
 
 
 def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
-    dataset, sentences = posterior.dataset, []
+    dataset, above, unseen, most = posterior.dataset, [], [], 1.0
     for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
         within = posterior.spawners.loc[slice(*dataset.spec.regimes[regime])]
         capacity = rows.set_index("stock")["median"]
         multiple = capacity / within.max().reindex(capacity.index)
         if len(beyond := multiple[multiple > _BEYOND]):
-            sentences.append(
-                f"Extrapolation:{dataset.during(regime)} the median capacity of"
-                f" {listing(beyond.index)} is above any spawning biomass seen then"
-                + (f", by up to {beyond.max() - 1:.0%}." if np.isfinite(beyond.max()) else ".")
-            )
-        if len(unseen := multiple[multiple.isna()]):
-            sentences.append(
-                f"Extrapolation: {listing(unseen.index)} had no observed spawners in the {regime} "
-                "regime, so capacity there is borrowed from other stocks and regimes."
-            )
+            above.append(listing(beyond.index, 5) + dataset.during(regime))
+            most = max(most, beyond.max())
+        if multiple.isna().any():
+            unseen.append(listing(multiple.index[multiple.isna()], 5) + dataset.during(regime))
+    sentences = []
+    if above:
+        sentences.append(
+            f"the median capacity is above any spawning biomass seen, for {'; '.join(above)}"
+            + (f", by up to {most - 1:.0%}." if np.isfinite(most) else ".")
+        )
+    if unseen:
+        sentences.append(
+            f"No spawners were observed for {'; '.join(unseen)}, so capacity there is borrowed"
+            " from other stocks and regimes."
+        )
     return sentences
 
 

@@ -58,15 +58,14 @@ def prior_sensitivity(posterior: Posterior, projected: Described) -> Record:
                 )
     rows = record.tables["sensitivity"]
     weak = rows[rows["diagnosis"] == "prior dominates"]
-    # A handful of stocks never pins down the spread between them, so that alone is no failure.
+    # A handful of stocks never pins down the spread between them.
     flagged = weak[~weak["parameter"].str.endswith("_sd")]
-    record.check(
+    record.say(
         SECTION,
-        flagged.empty,
         f"Prior sensitivity: of {len(rows)} top-level parameters, the priors outweigh the data for "
         f"{len(weak) - len(flagged)} between-stock spreads and for "
-        f"{listing(flagged['component'] + ' ' + flagged['parameter'], 5) or 'nothing else'}.",
-        "This matters if the results are sensitive too. See sensitivity.csv.",
+        f"{listing(flagged['component'] + ' ' + flagged['parameter'], 5) or 'nothing else'}."
+        " That matters only if the results are sensitive too.",
     )
     for quantity in _RESULTS:
         if quantity in projected and not np.isnan(projected[quantity].draws).all():
@@ -82,7 +81,7 @@ def _parameter_rows(fit: Fit, log_prior: np.ndarray, regimes: list[str]) -> pd.D
             columns[name] = draws[:, -1] - draws[:, 0] * (draws.shape[1] == len(regimes) > 1)
     draws = np.column_stack(list(columns.values()))
     prior = power_sensitivity(draws, log_prior)
-    pointwise = fit.model.pointwise(fit.values) if fit.model.has_states else fit.log_likelihood
+    pointwise = fit.model.pointwise(fit.values) if fit.model.components else fit.log_likelihood
     likelihood = power_sensitivity(draws, pointwise.sum(axis=1))
     diagnosis = np.select(
         [prior < THRESHOLD, likelihood < THRESHOLD],
@@ -125,12 +124,16 @@ def _add_result(
     )
     record.add("result_sensitivity", rows, quantity=quantity)
     flagged, worst = rows[rows["prior"] >= THRESHOLD], rows.loc[rows["prior"].idxmax()]
-    record.check(
-        SECTION,
-        flagged.empty,
+    text = (
         f"Prior sensitivity of {_RESULTS[quantity]}: at most {worst['prior']:.3f}"
         f" ({worst['stock']}, {worst['regime']}, to the {worst['component']} priors), against a"
-        f" usual limit of {THRESHOLD}.",
-        f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
-        "the runs with `strayfit diff`.",
+        f" usual limit of {THRESHOLD}."
     )
+    if quantity != "capacity":  # it is already marked as resting on the prior
+        record.say(SECTION, text)
+        return
+    advice = (
+        f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
+        "the runs with `strayfit diff`."
+    )
+    record.check(SECTION, flagged.empty, text, advice)

@@ -14,6 +14,25 @@ from strayfit.support.arrays import Array, Backend, Number
 # No yearly model follows a real stock more closely than this log SD, so no error is taken as less,
 # and limits that are narrower cannot matter.
 LEAST_ERROR = 0.05
+_BEYOND_CHANCE = 2.0  # standard errors
+
+
+def is_jagged(record: Record) -> bool:
+    """Whether a series with no limits shows observation error: a rise is then followed by a fall.
+
+    The covariance of successive changes in the log is minus that error's variance. To take such
+    a series as given would understate survival and overstate steepness, with narrow bands.
+    """
+    if record.kind == "index":
+        return False
+    changes = np.diff(np.log(np.where(np.isnan(record.error), record.values, np.nan)), axis=0)
+    changes = np.ma.masked_invalid(changes)
+    changes = changes - changes.mean(axis=0)
+    products = changes[1:] * changes[:-1]
+    if not products.count():
+        return False
+    by_chance = (changes**2).mean() / np.sqrt(products.count())
+    return bool(-products.mean() > max(LEAST_ERROR**2, _BEYOND_CHANCE * by_chance))
 
 
 class Observation(NamedTuple):

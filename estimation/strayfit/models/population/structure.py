@@ -11,7 +11,7 @@ from strayfit.models.base import BY_STOCK, STANDARD, Arrays, Labels, Model, Para
 from strayfit.models.population import process
 from strayfit.models.population.fishery import Fishery
 from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedule_from_ages
-from strayfit.models.population.observation import LEAST_ERROR, Observation, Source
+from strayfit.models.population.observation import LEAST_ERROR, Observation, Source, is_jagged
 from strayfit.models.population.process import Conditions, Expected, Fished, Movement
 from strayfit.models.population.series import Series
 from strayfit.models.population.states import RecruitStates, SpawnerStates, States, moving_mean
@@ -120,9 +120,11 @@ class Structure(Model):
         )
 
     def _add_sources(self) -> None:
-        """An assessment's error is fitted beside a survey, or if the user gives it a prior."""
+        """An assessment's error is fitted beside a survey, if its spawners are jagged, or if the
+        user gives it a prior."""
         series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
         fitted = len(series.sightings) > 1 or priors.assessment_error != Priors().assessment_error
+        fitted = fitted or is_jagged(series.sightings[0])
         self.sightings = [
             Source(
                 f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted

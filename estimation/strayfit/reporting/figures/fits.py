@@ -9,6 +9,7 @@ from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, fan, legend, look, panels, split
 from strayfit.summaries.outputs import RunOutputs
 
+_MOST_CELLS = 16
 _POINTS: style.Look = {"linestyle": "", "markersize": 3.5}
 _OPEN: style.Look = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
 _KINDS = {
@@ -258,4 +259,21 @@ def group_movement(run: RunOutputs) -> Figure:
             axes.plot(places, 1 - groups[name]["expanded"], markersize=5, **plain)
         axes.set_title(axes.get_title() * (len(by_regime) > 1))
     legend(figure, names, {"plain share, expanded": plain}, columns=3)
+    return figure
+
+
+def recoveries_by(run: RunOutputs) -> Figure:
+    """Where a sum has many cells, those that fit worst are drawn."""
+    by_margin = split(run.tables["recoveries_by"], "by")
+    figure, each = panels([f"By {by}" for by in by_margin], "", "Tags recovered", 2, 2.5)
+    for (_, axes), (by, rows) in zip(each, by_margin.items(), strict=True):
+        misfit = (rows["observed"] - rows["expected"]).abs() / (rows["upper"] - rows["lower"] + 1)
+        if len(rows) > _MOST_CELLS:
+            axes.set_title(f"By {by}: the {_MOST_CELLS} worst of {len(rows)}")
+            rows = rows[misfit.rank(ascending=False, method="first") <= _MOST_CELLS]
+        top = 1.15 * max(rows["upper"].max(), rows["observed"].max(), 1)
+        style.intervals(axes, np.arange(len(rows)), rows, 0, (0, top))
+        axes.plot(np.arange(len(rows)), rows["observed"], "x", color="black")
+        style.name_ticks(axes, list(rows["label"]))
+        axes.set_xlabel("years" if by.startswith("time") else "step" if by == "season" else "")
     return figure

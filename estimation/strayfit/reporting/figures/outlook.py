@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from strayfit.dataset import TOTAL
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
 from strayfit.summaries.outputs import RunOutputs
@@ -70,7 +69,7 @@ def trajectory(run: RunOutputs) -> Figure:
     capacity = run.tables["capacity"].set_index(["regime", "stock"])["median"]
     limits = run.tables["limits"].query("level == 'limit'").set_index("stock")["median"]
     future = split(run.tables["outlook"][run.tables["outlook"]["rule"] == rule], "stock")
-    size = 3.2 if len(by_stock) == 1 else 1.55
+    size = 3.2 if len(by_stock) <= 2 else 1.9
     figure, each = panels(list(by_stock), "", f"Spawners ({run.spec.unit})", 2, size)
     for stock, axes in each:
         rows, ahead = by_stock[stock], future[stock]
@@ -104,7 +103,7 @@ def trajectory(run: RunOutputs) -> Figure:
                         1,
                         style.short(regime, 10),
                         transform=where,
-                        size=6,
+                        size=7,
                         color=GREY,
                         ha="center",
                         va="top",
@@ -204,7 +203,7 @@ def past_outlook(run: RunOutputs) -> Figure:
 def source_capacity(run: RunOutputs) -> Figure:
     figure, axes = style.canvas()
     table = run.tables["source_capacity"]
-    totals = table[table["stock"] == TOTAL]
+    totals = table[table["stock"] == run.dataset.whole]
     ours, theirs = totals[~totals["published"]], totals[totals["published"]]
     places = dodged(axes, split(ours, "source"), "regime", style.log_axis(axes, totals))
     regimes = list(ours["regime"].unique())

@@ -93,7 +93,7 @@ def cutoffs(run: RunOutputs) -> Figure:
 
 def side_by_side(run: RunOutputs, quantity: str) -> Figure:
     table = run.tables["by_hypothesis"]
-    table = table[(table["stock"] == "Total") & (table["quantity"] == quantity)]
+    table = table[(table["stock"] == run.dataset.whole) & (table["quantity"] == quantity)]
     by_component = split(table, "component")
     reference = f"Total spawners / capacity at {run.spec.projection.reference_harvest:.0%} harvest"
     label = f"Total capacity ({run.spec.unit}; log scale)" if quantity == "capacity" else reference

@@ -201,25 +201,24 @@ class Rendered(NamedTuple):
     svg: bytes
 
 
-def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
-    with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
-        figure, image, drawing = draw(), io.BytesIO(), io.BytesIO()
+def drawn(draw: Callable[[], Figure], simulated: bool) -> Figure:
+    """The figure in the report's style, marked if its data are simulated."""
+    with rc_context(_SETTINGS):
+        figure = draw()
         if simulated:
-            figure.text(
-                0.995,
-                0.005,
-                "SIMULATED DATA",
-                ha="right",
-                va="bottom",
-                color="#B00020",
-                size=8,
-                weight="bold",
-            )
+            place: Look = {"ha": "right", "va": "bottom", "size": 8, "weight": "bold"}
+            figure.text(0.995, 0.005, "SIMULATED DATA", color="#B00020", **place)
             if len(note := figure.get_supxlabel()) > _SHORT_LABEL:
                 figure.supxlabel(f"{note}\n")  # clear of that mark
             margin = 0.12 / figure.get_figheight()
             figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
+    return figure
+
+
+def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
+    with rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
+        figure, image, drawing = drawn(draw, simulated), io.BytesIO(), io.BytesIO()
         # The layout is most of the cost, so it is worked out once and serves both formats.
         figure.set_dpi(150)
         FigureCanvasAgg(figure)

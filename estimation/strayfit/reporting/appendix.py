@@ -1,26 +1,35 @@
-"""The report's argument, in order: findings, results, fits, hypotheses, trust, then the rest."""
+"""appendix.html, in order: the outlook, results, hypotheses, fits, trust, then the rest."""
 
 import numpy as np
 import pandas as pd
 
-from strayfit.dataset import TOTAL
 from strayfit.reporting.companion_report import companion_sections
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, outlook, results, sampling
-from strayfit.reporting.first_screen import answer_table
 from strayfit.reporting.methods import methods_section
 from strayfit.reporting.outlook_report import advice_section, outlook_section
-from strayfit.reporting.page import Beside, Notes, Section, Table, banded, plain_headers
+from strayfit.reporting.page import Notes, Section, Table, banded, plain_headers
 from strayfit.reporting.placing import Placed, placed
-from strayfit.reporting.result_report import map_plot, result_sections
+from strayfit.reporting.result_report import result_sections
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import listing, number, rounded_down
+from strayfit.support.records import number, rounded_down
+
+# The section that holds each topic's statements.
+TOPICS = {
+    "outlook": "Outlook and harvest rules",
+    "capacity": "Carrying capacity",
+    "movement": "Movement and flows",
+    "curves": "Fitted curves",
+    "hypotheses": "Hypotheses",
+    "predictive": "Do the models fit?",
+    "trust": "How far can this be trusted?",
+    "inputs": "Inputs, diagnostics and provenance",
+}
 
 
-def report_sections(run: RunOutputs) -> list[Section]:
+def appendix_sections(run: RunOutputs) -> list[Section]:
     show, said = Contents(run), placed(run)
     return [
-        _opening(run, show, said),
         outlook_section(run, show, said),
         advice_section(run, show),
         *result_sections(run, show, said),
@@ -36,52 +45,6 @@ def report_sections(run: RunOutputs) -> list[Section]:
         methods_section(run, show),
         _provenance(run, show, said),
     ]
-
-
-def _opening(run: RunOutputs, show: Contents, said: Placed) -> Section:
-    answer, balanced = answer_table(run), run.spec.population.model == "mass_balance"
-    past = "The assessment's spawners" if balanced else "Fitted spawners over the data"
-    caption = f"{past}, and the outlook, with 90% bands. Shading alternates with the regimes."
-    figure = show.plot("trajectory", outlook.trajectory, caption)
-    if "capacity" not in run.tables:
-        figure = map_plot(run, show)
-
-    def moved(rows: pd.DataFrame) -> pd.DataFrame:
-        totals = rows["stock"].eq(TOTAL) | rows["quantity"].eq("staying")
-        narrowing = rows["narrowing"].map(
-            lambda share: f"{share:.0%}" if np.isfinite(share) else ""
-        )
-        return rows.assign(narrowing=narrowing)[totals].rename(
-            columns={"narrowing": "band narrower by"}
-        )
-
-    return Section(
-        "Findings",
-        statements=said.beside("failures"),
-        items=[
-            Notes(_what_changed(run)),
-            show.table("since_last_run", "Medians before and after.", moved, folded=True),
-            Beside(Table("", *answer) if answer else None, figure),
-            Notes(said.beside("top")),
-        ],
-    )
-
-
-def _what_changed(run: RunOutputs) -> pd.DataFrame:
-    """The inputs that changed, and the largest moves that chance in the sampler cannot explain."""
-    said = run.statements("changes")
-    if said.empty:
-        return said
-    rows = run.tables["since_last_run"].query("verdict == 'changed'")
-    rows = rows.loc[(rows["after"] / rows["before"] - 1).abs().sort_values(ascending=False).index]
-    moves = [
-        f"{row.stock}'s {row.regime} {row.quantity} from {number(row.before)} to"
-        f" {number(row.after)}"
-        for row in rows.head(3).itertuples()
-    ]
-    text = "No capacity or staying rate moved beyond Monte Carlo error."
-    text = f"The largest moves are {listing(moves)}." if moves else text
-    return said.assign(text="Since the last run: " + said["text"] + " " + text)
 
 
 def _fit(run: RunOutputs, show: Contents, said: Placed) -> Section:
@@ -104,6 +67,11 @@ def _fit(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 fits.predictive,
                 "Each observation against data simulated from the posterior; a yearly series'"
                 " from the fitted state of the year before.",
+            ),
+            show.plot(
+                "recoveries_by",
+                fits.recoveries_by,
+                "Observed tag recoveries (crosses) against the fit's, with 90% bands.",
             ),
         ],
     )
@@ -255,8 +223,9 @@ def _provenance(run: RunOutputs, show: Contents, said: Placed) -> Section:
 
     return Section(
         "Inputs, diagnostics and provenance",
-        statements=said.beside("inputs", run.statements("inputs")),
+        statements=said.beside("inputs", said.failures, run.statements("inputs")),
         items=[
+            show.table("since_last_run", "Medians before and after this refit.", folded=True),
             show.table(
                 "input_accounts",
                 "Every input record is used or set aside; input_rows.csv lists the rows.",

@@ -1,0 +1,148 @@
+"""report.html: what goes to a panel. Each statement links to its support in the appendix."""
+
+import pandas as pd
+
+from strayfit.reporting import first_screen
+from strayfit.reporting.appendix import TOPICS
+from strayfit.reporting.contents import Contents
+from strayfit.reporting.figures import fits, outlook
+from strayfit.reporting.page import Notes, Section, anchor, plain_headers
+from strayfit.reporting.placing import Placed, placed
+from strayfit.reporting.result_report import map_plot
+from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import listing, number, percent, rounded_down
+
+APPENDIX, CAUTIONS = "appendix.html", "Before you use these numbers"
+_MOST_WARNINGS, _MOST_QUESTIONS, _MOST_OPTION_STOCKS = 6, 8, 8
+
+
+def panel_sections(run: RunOutputs) -> list[Section]:
+    show, said = Contents(run), placed(run)
+    movement = _movement(run, show, said)
+    if "capacity" in run.tables:
+        answers = [_capacity(run, said), _advice(run, show, said)]
+        later = [_next_year(run, show), movement]
+    else:
+        answers, later = [movement, _curves(show, said)], []
+    return [
+        Section("Read this first", statements=_linked(said.failures)),
+        _since_last_run(run, show),
+        *answers,
+        _warnings(said),
+        *later,
+        _questions(said),
+    ]
+
+
+def _linked(said: pd.DataFrame) -> pd.DataFrame:
+    return said.assign(link=[f"{APPENDIX}#{anchor(TOPICS[topic])}" for topic in said["topic"]])
+
+
+def _since_last_run(run: RunOutputs, show: Contents) -> Section:
+    """The inputs that changed, the headline before and after, and then any other large move."""
+    said = run.statements("changes")
+    if said.empty:
+        return Section("")
+    rows = run.tables["since_last_run"]
+    moved = rows[(rows["verdict"] == "changed") & rows["quantity"].isin(["capacity", "staying"])]
+    moved = moved.loc[(moved["after"] / moved["before"] - 1).abs().nlargest(3).index]
+    moves = [
+        f"{row.stock}'s {row.quantity}{run.dataset.during(row.regime)} from {number(row.before)}"
+        f" to {number(row.after)}"
+        for row in moved.itertuples()
+    ]
+    text = "No capacity or staying rate moved beyond Monte Carlo error."
+    text = f"The largest moves are {listing(moves)}." if moves else text
+    return Section(
+        "Since the last run",
+        items=[
+            show.table("since_last_run", "Before and after.", first_screen.before_and_after),
+            Notes(said.assign(text=said["text"] + " " + text)),
+        ],
+    )
+
+
+def _capacity(run: RunOutputs, said: Placed) -> Section:
+    changes = said.starting("The chance that total capacity|Capacity cannot|The sources|No source")
+    return Section(
+        "Capacity and resilience", items=[first_screen.capacity_table(run), Notes(_linked(changes))]
+    )
+
+
+def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    balanced = run.spec.population.model == "mass_balance"
+    past = "The assessment's spawners" if balanced else "Fitted spawners over the data"
+    caption = f"{past}, and the outlook, with 90% bands. Shading alternates with the regimes."
+    return Section(
+        "Status and advice",
+        items=[
+            first_screen.status_table(run),
+            Notes(_linked(said.starting("Each stock's limit|Not yet clear"))),
+            show.plot("trajectory", outlook.trajectory, caption),
+        ],
+    )
+
+
+def _warnings(said: Placed) -> Section:
+    shown, more = said.warnings[:_MOST_WARNINGS], said.warnings[_MOST_WARNINGS:]
+    rest = more[:1].assign(text=f"There are {len(more)} more in the appendix.", advice="")
+    return Section(CAUTIONS, statements=_linked(pd.concat([shown, rest])))
+
+
+def _next_year(run: RunOutputs, show: Contents) -> Section:
+    def options(rows: pd.DataFrame) -> pd.DataFrame:
+        if len(run.dataset.stocks) > _MOST_OPTION_STOCKS:
+            rows = rows[rows["option"] == "cautious rate"]
+        catch = [
+            f"{number(r.catch)} ({number(r.catch_lower)} to {number(r.catch_upper)})"
+            if r.catch_upper
+            else "0"
+            for r in rows.itertuples()
+        ]
+        rows = rows.drop(columns=["catch_lower", "catch_upper"]).assign(
+            harvest_rate=rows["harvest_rate"].map(rounded_down),
+            catch=catch,
+            below_limit=rows["below_limit"].map(percent),
+        )
+        return plain_headers(rows)
+
+    caption = (
+        f"Next year's catch and spawners ({run.spec.unit}) at each rate, and the chance of being"
+        " below the limit."
+    )
+    return Section(
+        "Rebuilding and catch options",
+        items=[first_screen.rebuilding_table(run), show.table("catch_options", caption, options)],
+    )
+
+
+def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    leads = "capacity" not in run.tables
+    notes = pd.concat([said.tags_fitted, said.starting("By release group")])
+    return Section(
+        "Movement",
+        items=[
+            first_screen.movement_table(run),
+            Notes(_linked(notes)),
+            map_plot(run, show) if leads else None,
+        ],
+    )
+
+
+def _curves(show: Contents, said: Placed) -> Section:
+    caption = "Mean recruitment against spawners, with its 90% band."
+    return Section(
+        "Recruitment",
+        statements=_linked(said.starting("Under '")),
+        items=[show.plot("recruitment_curve", fits.recruitment, caption)],
+    )
+
+
+def _questions(said: Placed) -> Section:
+    """Each verdict with the sentence after it. The sizes of effects are in the appendix."""
+    asked = said.findings[said.findings["section"] == "questions"]
+    brief = r"(\?.*? (?:Yes|No|The data cannot tell)\.(?: .*?\.(?= [A-Z]|$))?).*"
+    shown = asked.assign(text=asked["text"].str.replace(brief, r"\1", regex=True))
+    more = asked[_MOST_QUESTIONS:]
+    rest = more[:1].assign(text=f"{len(more)} more are answered in the appendix.")
+    return Section("Hypotheses", statements=_linked(pd.concat([shown[:_MOST_QUESTIONS], rest])))
