@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: report test browser-test pymc-test lint bench data
+.PHONY: report test browser-test pymc-test lowest lint bench data
 
 report: $(VENV)/.product
 	$(BIN)/strayfit run example --out out/example
@@ -16,6 +16,13 @@ browser-test: $(VENV)/.tools
 
 pymc-test: $(VENV)/.tools
 	$(BIN)/pytest -m compiles
+
+# The quick example on the lowest versions that pyproject.toml allows. Exit 3 is only unconverged.
+lowest: $(VENV)/.tools
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python out/lowest
+	$(BIN)/uv pip install --quiet --python out/lowest --resolution lowest-direct .
+	out/lowest/bin/strayfit run --help >/dev/null
+	out/lowest/bin/strayfit run example --quick --no-cache --out out/lowest/example || [ $$? = 3 ]
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ import tarfile
 import tempfile
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -37,10 +38,8 @@ class Cost(NamedTuple):
 @dataclass
 class Bench:
     folder: Path
-    source: list[str]
-    rounds: int
-    run: Path | None
-    seed: int = 1
+    source: Sequence[str] = ()
+    run: Path | None = None
 
     def process(self, *arguments, caches="shared", code=None, limit=None):
         """The cost of a process, which is stopped after `limit` seconds.

@@ -49,7 +49,7 @@ def many_stocks(bench):
                 bench.folder / f"out-{len(found)}",
             )
         )
-    (few, _), (many, memory) = found[1:]
+    (few, *_), (many, memory, *_) = found[1:]
     row(
         "50 stocks against 5",
         "under 4 GB; at most 100 times as long",
@@ -95,7 +95,7 @@ def many_rows(bench):
         sampling.append(
             strayfit.run(spec, cache=False, progress=False).provenance["sampling_seconds"]
         )
-    (few, _), (many, memory) = found
+    (few, *_), (many, memory, *_) = found
     row(
         "Reading 1,000,000 recoveries against 250,000",
         "under 1 GB; at most about 4 times as long",

@@ -120,7 +120,7 @@ def main():
     parser.add_argument("--limits", action="store_true", help="give the series' limits too")
     parser.add_argument("--out", type=Path, default=Path("out/population"))
     options = parser.parse_args()
-    bench, once = Bench(options.out.resolve(), [], 1, None), Rows(options.out)
+    bench, once = Bench(options.out.resolve()), Rows(options.out)
     source, found = ("--source-dir", (options.data / "dfo").resolve()), {}
     names = list(ices.reference_points(options.data).index)
     tables = {name: ices.series(options.data, name, options.limits) for name in names}

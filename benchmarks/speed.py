@@ -10,15 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import strayfit
-from benchmarks.harness import (
-    MASS_BALANCE_RELEASE,
-    STRAYFIT,
-    WITHOUT_PYMC,
-    Bench,
-    earlier_code,
-    faster,
-    row,
-)
+from benchmarks.harness import STRAYFIT, WITHOUT_PYMC, Bench, faster, row
 from benchmarks.large_inputs import many_rows, many_stocks
 from strayfit.inference.cache import versions
 from strayfit.inputs.formats.download import already_downloaded
@@ -33,52 +25,6 @@ from strayfit.simulation.coverage import RIGHT, Coverage
 from strayfit.simulation.replicates import Workers, run_replicates
 from strayfit.simulation.world import mixture_of
 from strayfit.support.cores import available_cores
-
-
-def analysis(bench):
-    """Whole commands, beside that release's."""
-    sides = {"theirs": earlier_code(bench), "run": None}
-    for side, code in sides.items():  # warms the compilers' caches
-        small = ("--quick", "--out", bench.folder / "warm")
-        bench.process(*STRAYFIT, "run", "example", *small, caches=side, code=code)
-        (bench.folder / "warm" / "posterior.nc").unlink()
-    for name, most in (("example", 2), ("bc-herring", 6)):
-        command = (
-            *STRAYFIT,
-            "run",
-            name,
-            *bench.source,
-            "--seed",
-            bench.seed,
-            "--no-cache",
-            "--out",
-        )
-        found = [
-            [
-                bench.process(*command, bench.folder / side / name, caches=side, code=code)
-                for side, code in sides.items()
-            ]
-            for _ in range(bench.rounds)
-        ]
-        (theirs, _), (ours, memory) = np.median(found, axis=0)
-        row(
-            f"Whole `{name}` against {MASS_BALANCE_RELEASE}",
-            f"at most {most} times as long, in under 2 GB",
-            f"{ours / theirs:.2f} times ({ours:.0f} s against {theirs:.0f} s); {memory:.2f} GB",
-            ours / theirs <= most and memory < 2,
-        )
-    theirs, ours = (
-        bench.process(*STRAYFIT, "report", bench.folder / side / name, caches=side, code=code)[0]
-        for side, code in sides.items()
-    )
-    size = (bench.folder / "run" / name / "report.html").stat().st_size / 1e6
-    measured = f"{ours / theirs:.2f} times ({ours:.1f} s against {theirs:.1f} s); {size:.1f} MB"
-    row(
-        "`report`, likewise",
-        "at most 1.5 times, under 5 MB",
-        measured,
-        ours < 1.5 * theirs and size < 5,
-    )
 
 
 def fitted_herring(bench):
@@ -133,25 +79,25 @@ def projector(bench):
 
 
 def closed_loop(folder):
-    """Prints the seconds that the kernel and NumPy take. Both are given the same random years."""
+    """Saves the seconds that the kernel and NumPy take. Both are given the same random years."""
     run = strayfit.load(folder)
     dataset = run.dataset.with_spec(outlook={"years": 50})
     fitted = Fitted(dataset, mixture_of(run), list(range(len(dataset.regimes))))
     evaluation = Evaluation(fitted)
     policies = [Policy(rate, ramp_low=5.0, ramp_high=20.0) for rate in np.linspace(0.02, 0.4, 20)]
-    under(fitted.futures(evaluation.luck, [None]), policies[0])  # compiles
+    under(fitted.futures(evaluation.random_years, [None]), policies[0])  # compiles
     futures = evaluation.scenario().futures
     ours = timed(lambda: [under(futures, policy).spawners.shape for policy in policies])
     theirs = timed(lambda: [reference.follow(futures, [p] * 50).spawners.shape for p in policies])
-    print(ours, theirs)
+    Path(folder, "timings.txt").write_text(f"{ours} {theirs}")
 
 
 def outlook(bench):
     fitted_herring(bench)
     folder = bench.run or bench.folder / "run" / "bc-herring"
     script = f"from benchmarks.speed import closed_loop; closed_loop({str(folder)!r})"
-    _, memory = bench.process("-c", script, caches="run")
-    ours, theirs = map(float, (bench.folder / "log").read_text().split()[-2:])
+    memory = bench.process("-c", script, caches="run").gigabytes
+    ours, theirs = map(float, (folder / "timings.txt").read_text().split())
     faster("Outlook, 4,000 draws x 20 rules x 50 years", 10, ours, theirs)
     row("Its peak memory", "under 1 GB", f"{memory:.2f} GB", memory < 1)
 
@@ -198,7 +144,6 @@ def main():
     parts = {
         part.__name__: part
         for part in (
-            analysis,
             projector,
             outlook,
             light_commands,
@@ -209,9 +154,7 @@ def main():
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--source-dir", help="DFO's files; without it they are downloaded")
-    parser.add_argument("--rounds", type=int, default=1, help="of the whole analysis, alternating")
     parser.add_argument("--run", type=Path, help="a saved run of bc-herring, to spare a fit")
-    parser.add_argument("--seed", type=int, default=1, help="of the whole analysis")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the outputs")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     options = parser.parse_args()
@@ -227,7 +170,7 @@ def main():
         home = (options.keep or Path(folder)).resolve()
         home.mkdir(parents=True, exist_ok=True)
         for name in options.parts:
-            parts[name](Bench(home, source, options.rounds, options.run, options.seed))
+            parts[name](Bench(home, source, options.run))
 
 
 if __name__ == "__main__":

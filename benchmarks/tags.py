@@ -1,27 +1,20 @@
-"""Time the tag models: against mmmstan, against an earlier commit, and at size."""
+"""Time the tag models: against mmmstan, in steps, and at size."""
 
 import argparse
-import resource
 import subprocess
 import tempfile
-import tomllib
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 from arviz_stats.base import array_stats
 
 import strayfit
-from benchmarks.harness import MASS_BALANCE_RELEASE, STRAYFIT, Bench, earlier_code, row
+from benchmarks.harness import STRAYFIT, Bench, row
 from benchmarks.real_tags import specs, with_small_tables
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.simulation.world import World
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.movement import movement_matrices
-
-
-def cpu_seconds():
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return used.ru_utime + used.ru_stime
 
 
 def run(bench, spec, name, **options):
@@ -57,9 +50,8 @@ def simulated(bench, stocks, years, at_large):
 def against_mmmstan(bench, options):
     spec = strayfit.load_spec(specs(options.data)["sablefish-tags"])
     run(bench, spec.quickened(), "warm")  # compiling is not counted, on either side
-    before = cpu_seconds()
-    run(bench, spec, "sablefish-tags")
-    seconds, fitted = cpu_seconds() - before, strayfit.load(bench.folder / "sablefish-tags")
+    seconds = run(bench, spec, "sablefish-tags").cpu_seconds
+    fitted = strayfit.load(bench.folder / "sablefish-tags")
     own = fitted.draws["posterior"].children
     by_chain = {
         name: draws.to_numpy()[0].reshape(-1, *draws.shape[3:])
@@ -81,42 +73,47 @@ def against_mmmstan(bench, options):
             subprocess.check_output(options.peer.split(), stderr=subprocess.DEVNULL).split()[-1]
         )
         measured += f"; mmmstan {theirs:.0f}"
-    met = once and ours <= theirs / 10 if options.peer else None
-    row("Sablefish: CPU seconds a 1,000 effective draws", "a tenth of mmmstan's", measured, met)
+    met = once and ours <= theirs / 30 if options.peer else None
+    row("Sablefish: CPU seconds a 1,000 effective draws", "a thirtieth of mmmstan's", measured, met)
 
 
-def seven_stocks(bench, options):
-    spec = simulated(bench, 7, 8, 4)
-    ours, _ = run(bench, spec, "seven")
-    folder, code = bench.folder / "world-7", earlier_code(bench)
-    settings = tomllib.loads((folder / "spec.toml").read_text())
-    known = {key: settings[key] for key in ("regimes", "data")}  # to that commit
-    (folder / "old.toml").write_text(tomli_w.dumps(known | {"tags": {"max_years_at_large": 4}}))
-    bench.process(
-        *STRAYFIT, "run", "--quick", "--out", bench.folder / "old", caches="theirs", code=code
+def dated(bench, areas, years, tags):
+    """A SIMULATED programme whose fish move in continuous time."""
+    rng = np.random.default_rng(1)
+    tables = Programme.random(areas, 6, rng, years).tables(tags // (areas * years), rng)
+    for key, table in tables.items():
+        table.to_csv(bench.folder / f"{key}.csv", index=False)
+    return strayfit.load_spec({"data": {key: str(bench.folder / f"{key}.csv") for key in tables}})
+
+
+def quarters(bench, options):
+    spec = dated(bench, 5, 6, 30_000)
+    run(bench, spec.quickened(), "warm")
+    one, four = (
+        run(bench, spec.changed(tags={"steps_per_year": steps}), f"steps-{steps}").cpu_seconds
+        for steps in (1, 4)
     )
-    command = ("run", folder / "old.toml", "--no-cache", "--out", bench.folder / "old-seven")
-    theirs, _ = bench.process(*STRAYFIT, *command, caches="theirs", code=code, limit=10 * ours)
-    bound = "over " * (theirs >= 10 * ours)
-    measured = f"{bound}{theirs / ours:.1f} times ({ours:.0f} s against {bound}{theirs:.0f} s)"
-    row(
-        f"56 cohorts, every hypothesis, against {MASS_BALANCE_RELEASE}",
-        "10 times faster",
-        measured,
-        bool(bound),
-    )
+    measured = f"{four / one:.1f} times ({four:.0f} against {one:.0f} CPU s)"
+    row("Quarterly steps over yearly ones", "at most 3 times", measured, four <= 3 * one)
+
+
+def many_dated(bench, options):
+    cost = run(bench, dated(bench, 10, 10, 100_000), "dated")
+    measured = f"{cost.seconds:.0f} s ({cost.cpu_seconds:.0f} CPU s), {cost.gigabytes:.1f} GB"
+    met = cost.seconds < 300 and cost.gigabytes < 2 and not cost.exit_code
+    row("100,000 dated tags, ten areas, ten years", "5 minutes and 2 GB", measured, met)
 
 
 def fifty_stocks(bench, options):
     one = {"dispersal": {"hypotheses": ["density"]}, "distance": {"hypotheses": ["common"]}}
-    seconds, memory = run(bench, simulated(bench, 50, 5, 4).changed(**one), "fifty")
+    seconds, memory, *_ = run(bench, simulated(bench, 50, 5, 4).changed(**one), "fifty")
     measured = f"{seconds:.0f} s, {memory:.1f} GB"
     row("50 stocks and 250 codes", "10 minutes and 4 GB", measured, seconds < 600 and memory < 4)
 
 
 def chinook(bench, options):
     spec = with_small_tables("chinook", specs(options.data)["chinook"], options.data, bench.folder)
-    seconds, memory = run(bench, strayfit.load_spec(spec), "chinook")
+    seconds, memory, *_ = run(bench, strayfit.load_spec(spec), "chinook")
     row(
         "All Chinook, by group and stratum",
         "10 minutes",
@@ -126,7 +123,8 @@ def chinook(bench, options):
 
 
 def main():
-    parts = {part.__name__: part for part in (against_mmmstan, seven_stocks, fifty_stocks, chinook)}
+    every = against_mmmstan, quarters, many_dated, fifty_stocks, chinook
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=lambda name: Path(name).resolve(), help="as for real_tags.py")
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
@@ -137,7 +135,7 @@ def main():
         home = (options.keep or Path(folder)).resolve()
         home.mkdir(parents=True, exist_ok=True)
         for name in options.parts:
-            parts[name](Bench(home, [], 1, None), options)
+            parts[name](Bench(home), options)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from strayfit.simulation.world import World
 from strayfit.spec import Source
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "cases"
 REAL_DATA = ROOT.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(
     not REAL_DATA.is_dir(),
@@ -76,8 +77,8 @@ def fabricated_sample(model, settings, seed, *_):
     values = constrain(model.parameters, points)
     for parameter in model.parameters:
         if parameter.name.endswith(("_level", "_loss")) and parameter.prior.can_shift:
-            values[parameter.name] += parameter.prior.arguments["mu"] * model.has_states
-    for name in {"productivity_level", "noise_level"} & set(values) if not model.has_states else []:
+            values[parameter.name] += parameter.prior.arguments["mu"] * bool(model.components)
+    for name in {"productivity_level", "noise_level"} & set(values) if not model.components else []:
         values[name] += 1 if name == "productivity_level" else -1
     statistics = {"diverging": np.zeros(len(points), bool), "energy": points[:, 0]}
     return Sample(values, settings.chains, 0, 0.0, statistics)

@@ -1,8 +1,10 @@
 """The manual's specs, followed to the letter."""
 
+import json
 import re
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,7 +27,7 @@ def test_the_comparison_replaces_sections_of_the_starting_spec(tmp_path):
         text = re.sub(rf"(?ms)^\[{section}\].*?(?=^\[|\Z)", "", text)
     path.write_text(text + block)
     planned = strayfit.check(path).planned
-    assert planned["recruitment rivals"] == ["no change", "step", "found", "drift"]
+    assert planned["recruitment change"] == ["step", "found"]
     assert len(planned["population"]) == 2
 
 
@@ -53,9 +55,7 @@ def test_the_tutorial_from_a_workbook_to_a_refit(tmp_path, fabricate):
         tables["biomass"]["catch"].sum() / 1000
     )
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert page.index("Since the last run: Input tables that changed: biomass") < page.index(
-        "Safe harvest"
-    )
+    assert page.index("Input tables that changed: biomass") < page.index("Capacity and resilience")
 
 
 def test_every_link_leads_somewhere():
@@ -69,3 +69,15 @@ def test_every_link_leads_somewhere():
                     re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
                 ]
                 assert anchor in slugs, (page, file, anchor)
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells, names = json.loads((ROOT / "docs" / "refit.ipynb").read_text())["cells"], {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    staying = names["changes"].query("quantity == 'staying'")
+    np.testing.assert_allclose(staying["after"], np.diag(names["truth"].yearly_movement), atol=0.05)
+    assert "yes" not in set(names["compared"].tables["questions"]["answer"])
+    assert (tmp_path / "out" / "notebook" / "report.html").is_file()

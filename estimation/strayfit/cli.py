@@ -205,6 +205,7 @@ def design(
 
 
 def main() -> None:
+    """Run the command line, and exit with its code."""
     # Our matrices are small, and BLAS's idle threads would spin on the cores that chains need.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from strayfit.spec.hypotheses import FAMILIES
+from strayfit.support.arrays import Backend
 from strayfit.support.errors import InputError
 
 Curve = Callable[[Any, Any, Any], Any]
@@ -21,11 +22,12 @@ HOCKEY_STICK, RICKER, WARE, BEVERTON_HOLT = range(len(FAMILIES))
 custom_curves: dict[str, Curve] = {}
 
 
-def logistic(value: Any, xp: Any = np) -> Any:
+def logistic(value: Any, xp: Backend = np) -> Any:
+    """1 / (1 + exp(-value))."""
     return 1 / (1 + np.exp(-np.maximum(value, -700))) if xp is np else xp.sigmoid(value)
 
 
-def soft_clip(value: Any, xp: Any = np) -> Any:
+def soft_clip(value: Any, xp: Backend = np) -> Any:
     """The value held within 0 and 1, with rounded corners so that it has a gradient."""
     softness = CLIP_SOFTNESS**2
     return (xp.sqrt(value**2 + softness) - xp.sqrt((value - 1) ** 2 + softness) + 1) / 2
@@ -36,7 +38,7 @@ def dispersal_rate(predictor: Any, ceiling: Any, linear: Any) -> np.ndarray:
     return np.where(linear, soft_clip(predictor), ceiling * logistic(predictor))
 
 
-def destination_shares(log_weights: Any, at_home: Any, xp: Any = np) -> Any:
+def destination_shares(log_weights: Any, at_home: Any, xp: Backend = np) -> Any:
     """Normalise weights over the last axis, giving none to the source itself.
 
     Some weight in each row must be of ordinary size: see `beyond_nearest`.
@@ -51,14 +53,14 @@ def beyond_nearest(km: np.ndarray) -> np.ndarray:
     return np.where(at_home, 0, km - np.where(at_home, km.max(), km).min(axis=1, keepdims=True))
 
 
-def hockey_stick(load: Any, rounding: Any, xp: Any = np) -> Any:
+def hockey_stick(load: Any, rounding: Any, xp: Backend = np) -> Any:
     """min(load, 1), with its corner rounded as by Mesnil and Rochet (2010)."""
     # Their difference of roots, rearranged so that a small load keeps its digits.
     roots = xp.sqrt(1 + rounding**2) + xp.sqrt((load - 1) ** 2 + rounding**2)
     return load * (1 + (2 - load) / roots) / 2
 
 
-def crowding(load: Any, shape: Any, xp: Any = np) -> Any:
+def crowding(load: Any, shape: Any, xp: Backend = np) -> Any:
     """The divisor in recruits = productivity x spawners / crowding.
 
     `load` is productivity x spawners / highest recruitment. This is Ware's (1980) curve with

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from strayfit.spec import Spec
 from strayfit.support.records import grid
@@ -65,23 +66,23 @@ class Dataset:
         """For a sentence, which need not name the only regime."""
         return f" in the {regime} regime" * (len(self.regimes) > 1)
 
-    def regime_index(self, years: Any) -> np.ndarray:
+    def regime_index(self, years: ArrayLike) -> np.ndarray:
         """Each year's regime, or -1 outside them all."""
         return regime_index(list(self.spec.regimes.values()), years)
 
     def by_stock(self, column: str) -> np.ndarray:
         return self.tables["stocks"][column].to_numpy(float)
 
-    def grid(self, column: str, years: Any, table: str = "biomass") -> np.ndarray:
+    def grid(self, column: str, years: ArrayLike, table: str = "biomass") -> np.ndarray:
         """A column as (year, stock), NaN where unknown. `years` must be distinct."""
         return self._gridded(self.tables.get(table), column, years)
 
-    def survey_grid(self, survey: str, column: str, years: Any) -> np.ndarray:
+    def survey_grid(self, survey: str, column: str, years: ArrayLike) -> np.ndarray:
         table = self.tables["index"]
         return self._gridded(table[table["survey"] == survey], column, years)
 
-    def _gridded(self, frame: pd.DataFrame | None, column: str, years: Any) -> np.ndarray:
-        values = np.full((len(years), len(self.stocks)), np.nan)
+    def _gridded(self, frame: pd.DataFrame | None, column: str, years: ArrayLike) -> np.ndarray:
+        values = np.full((np.size(years), len(self.stocks)), np.nan)
         if frame is not None and column in frame:
             rows = pd.Index(years).get_indexer(frame["year"])
             known = rows >= 0
@@ -117,7 +118,7 @@ class Dataset:
         years = self.years[seen & (self.regime_index(self.years) >= 0)]
         return np.arange(years.min(), years.max() + 1) if len(years) else years
 
-    def spawners(self, years: Any) -> np.ndarray:
+    def spawners(self, years: ArrayLike) -> np.ndarray:
         """The assessment's spawners or, where it has none, a survey's of known catchability."""
         values = self.grid("spawners", years)
         for name, catchability in self.spec.population.catchability.items():
@@ -148,15 +149,15 @@ class Dataset:
         oldest = self.tables["ages"].sort_values("age").groupby("stock")["mortality"].last()
         return oldest[self.stocks].to_numpy(float)
 
-    def prefishery(self, years: Any) -> np.ndarray:
+    def prefishery(self, years: ArrayLike) -> np.ndarray:
         return self.spawners(years) + self.grid("catch", years)
 
-    def harvest_rates(self, years: Any) -> np.ndarray:
+    def harvest_rates(self, years: ArrayLike) -> np.ndarray:
         """From `sampling` where it gives one, else catch over prefishery biomass."""
         given = self.grid("harvest_rate", years, "sampling")
         return np.where(np.isnan(given), self.grid("catch", years) / self.prefishery(years), given)
 
-    def scanned(self, years: Any) -> np.ndarray:
+    def scanned(self, years: ArrayLike) -> np.ndarray:
         return np.nan_to_num(self.grid("scanned", years, "sampling"), nan=1.0)
 
     @property
@@ -208,7 +209,7 @@ class Dataset:
 
     def by_birth(self, column: str, years: np.ndarray) -> np.ndarray:
         """A column of the recruits that were born in these years, as (year, stock)."""
-        return sum(
+        return np.zeros(1) + sum(
             np.where(self.lags == lag, self.grid(column, years + lag), 0) for lag in set(self.lags)
         )
 
@@ -247,7 +248,8 @@ class Dataset:
         return entry[: np.flatnonzero(entry.any(axis=1)).max() + 1]
 
 
-def regime_index(spans: list[tuple[int, int]], years: Any) -> np.ndarray:
+def regime_index(spans: list[tuple[int, int]], years: ArrayLike) -> np.ndarray:
+    """Each year's place among the regimes, or -1 if it lies in none."""
     years = np.asarray(years)
     index = np.full(years.shape, -1)
     for number, (first, last) in enumerate(spans):

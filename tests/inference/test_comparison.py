@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from strayfit.inference import comparison, rivals, scoring
+from strayfit.inference import comparison, scoring
 from strayfit.inference.diagnostics import diagnose
 from strayfit.inference.posterior import Stage
 from strayfit.inference.sampling import Sample
 from strayfit.inference.scoring import Score
-from strayfit.simulation.regime_power import RegimeVerdict
 
 OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 0.3])
 
@@ -109,15 +108,6 @@ def test_trying_many_hypotheses_does_not_make_a_verdict_easier():
     assert (many.evidence, many.verdict) == (pytest.approx(3 - np.log(4)), "cannot tell")
 
 
-@pytest.mark.parametrize(
-    ("step", "drift", "answer"),
-    [(8, 5, "yes"), (8, 9, "cannot tell"), (8, 12, "no"), (1, -3, "cannot tell"), (-4, -9, "no")],
-)
-def test_drift_is_not_reported_as_a_regime(step, drift, answer):
-    scores = with_evidence(step=step, drift=drift, none=0)
-    assert rivals.judge(["step"], ["none"], scores, ["drift"]).answer == answer
-
-
 def test_the_mixture_follows_the_weights():
     class Fit:
         def __init__(self):
@@ -132,16 +122,3 @@ def test_diagnostics_can_fail():
     assert diagnose({"x": draws}, 4, 0).passes()
     assert not diagnose({"x": draws}, 4, 1).passes()
     assert not diagnose({"x": draws, "y": draws + (np.arange(4000) < 1000)}, 4, 0).passes()
-
-
-@pytest.mark.parametrize(
-    ("case", "claimed"),
-    [
-        ("dispersal, none", False),
-        ("dispersal, step", True),
-        ("recruitment, freak", False),
-        ("recruitment, step", True),
-    ],
-)
-def test_one_seeded_case_of_each_regime_verdict(case, claimed):
-    assert (RegimeVerdict(seed=1, dating=False)((case, 0))[0]["verdict"] == "yes") == claimed

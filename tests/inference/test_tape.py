@@ -3,19 +3,19 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from strayfit.inference.rivals import rival_candidates
-from strayfit.inference.tape.machine_code import compile_body
 
 import strayfit
 from strayfit.inference import backends, plan, sampling
+from strayfit.inference.changes import change_candidates
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
-from strayfit.inference.tape import evaluator, recording
-from strayfit.inference.tape.builder import TapeBuilder
+from strayfit.inference.tape import evaluator, operations, recording
+from strayfit.inference.tape.cohort_kernels import _log_rising
 from strayfit.models.base import STANDARD, Centring, Parameter
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
 from strayfit.support.records import grid
@@ -70,16 +70,20 @@ def models():
     )
     sought = {"name": "x", "shift_year": "unknown"}
     dated = varied.with_tables(biomass=late).with_spec(
-        recruitment={"hypotheses": [sought | {"shift_dates": "by_stock"}]},
-        survival={"hypotheses": [sought | {"shifts": 2}]},
+        recruitment={"hypotheses": [sought | {"shift_dates": "by_stock"}, "no change"]},
+        survival={"hypotheses": [sought | {"shifts": 2}, "no change"]},
     )
-    dated = dated.with_tables(biomass=biomass[biomass["year"].between(1970, 1982)])
+    dated = dated.with_tables(biomass=biomass[biomass["year"].between(1968, 1982)])
+    rng = np.random.default_rng(0)
+    dated_tags = Programme.random(3, 5, rng, 1).tables(300, rng)
+    stepped = strayfit.check({"data": dated_tags, "tags": {"steps_per_year": 2}}).dataset
     return {
         "groups and strata": plan.movement_candidates(salmon(0, codes=3)[0])["tags"][0].model,
-        "survival's shifts": rival_candidates(dated, "survival", plan.mean_movement(dated, tags))[
+        "tags in steps": plan.movement_candidates(stepped)["tags"][0].model,
+        "survival's shifts": change_candidates(dated, "survival", plan.mean_movement(dated, tags))[
             0
         ].model,
-        "each stock's shift": rival_candidates(dated, "recruitment", None)[0].model,
+        "each stock's shift": change_candidates(dated, "recruitment", None)[0].model,
         "joint tags": plan.movement_candidates(dataset)["tags"][3].model,
         "linear, other priors": stages["tags"][0].model,
         "tags alone": plan.movement_candidates(alone)["tags"][0].model,
@@ -100,7 +104,7 @@ MODELS = models()
 def test_density_and_gradient_are_pymcs(model):
     import pytensor
 
-    rng, looped = np.random.default_rng(0), model.has_states or "rivals" in model.name
+    rng, looped = np.random.default_rng(0), model.name == "population" or "change" in model.name
     weight = (rng.uniform(size=len(model.units)) < 0.8).astype(float)
     tape = backends.record(model, weight)
     pymc = pymc_model(model)
@@ -134,19 +138,12 @@ def differences(tape, point, step=1e-6):
     return (ahead - behind) / (2 * step)
 
 
-@pytest.mark.parametrize(("operation", "exact"), [(evaluator.EXP, np.exp), (evaluator.LOG, np.log)])
-def test_a_loops_own_exp_and_log(operation, exact):
-    inner, outer, slot = TapeBuilder(1), TapeBuilder(1), np.arange(1)
-    body = compile_body(inner, [slot], [inner.apply(operation, slot)], np.ones(1, bool))
-    tape = outer.pack(int(outer.call(body, slot)[0]))
-    sizes = np.geomspace(1e-8, 690, 300)
-    points = (
-        [*sizes, *-sizes] if operation == evaluator.EXP else np.geomspace(1e-300, 1e300, 601) * 1.7
-    )
-    found = [evaluator.evaluate(tape, np.array([x]), np.empty(1)) for x in points]
-    np.testing.assert_allclose(found, exact(points), rtol=1e-14)
-    for bad in (np.nan, np.inf, 1e3 if operation == evaluator.EXP else -1.0):
-        assert not np.isfinite(evaluator.evaluate(tape, np.array([bad]), np.empty(1)))
+@pytest.mark.parametrize("start", [0.01, 7.5, 1e4, 1e9, 1e11, 1e25])
+@pytest.mark.parametrize("count", [1, 3, 500])
+def test_a_rising_factorial_keeps_its_precision(start, count):
+    factors = start + np.arange(count)
+    exact = np.log(factors).sum(), (1 / factors).sum()
+    assert _log_rising(start, count) == pytest.approx(exact, rel=1e-5)
 
 
 def test_digamma():
@@ -181,7 +178,7 @@ def test_a_conjugate_posterior():
 
 @pytest.mark.compiles
 def test_a_tape_that_disagrees_with_numpy_is_not_used(monkeypatch):
-    monkeypatch.setitem(recording._DIRECT, "Sub", evaluator.ADD)
+    monkeypatch.setitem(recording._DIRECT, "Sub", operations.ADD)
     with pytest.warns(UserWarning, match="compiled by PyTensor.*where NumPy gives"):
         drawn = sampling.sample(Mean(), Sampler(**BRIEF | {"draws": 1000}), 1, np.array([1, 1, 0]))
     assert_exact_without_the_last(drawn)

@@ -56,6 +56,7 @@ def test_the_loader_assembles_the_expected_series():
 @needs_real_data
 def test_herring_is_shown_beside_dfos_advice_with_no_estimate_of_unknown_catch(fabricate, tmp_path):
     changes = {"recruitment": {"families": ["ware"]}, "projection": {"harvest_step": 0.25}}
+    changes["checks"] = {"sources": True, "outlook_from": 1998}
     run = fabricate("bc-herring", tmp_path, source_dir=REAL_DATA / "dfo", **changes)
     advice = run.tables["published_advice"].query("source == 'DFO 2024'")
     theirs = pd.read_csv(REAL_DATA / "dfo_advice" / "dfo_mse_sog_2024.csv")

@@ -50,8 +50,10 @@ def test_a_measurement_is_not_taken_for_a_count(tmp_path):
 
 def test_a_home_stock_is_not_taken_for_the_place_of_recovery(tmp_path):
     rows = "code,stock,recovery_area,year,count\nX,A,A,2001,8\nX,A,B,2001,2\nY,B,B,2001,5\n"
-    with pytest.raises(InputError, match="'recovery_area': no fish moved"):
-        check(tmp_path, releases=RELEASES, recoveries=rows)
+    found = check(tmp_path, releases=RELEASES, recoveries=rows).tables["recoveries"]
+    assert found.groupby("stock")["count"].sum().to_dict() == {"A": 8, "B": 7}
+    with pytest.raises(InputError, match="'landing_area': no fish moved"):
+        check(tmp_path, releases=RELEASES, recoveries=rows.replace("recovery_", "landing_"))
 
 
 def test_an_unread_score_does_not_make_every_site_occupied(tmp_path):
@@ -79,8 +81,8 @@ def test_a_remark_on_units_is_applied(tmp_path, key, content, column, expected):
     ("content", "message"),
     [
         ("stock,year,spawners\nA,2000,15\nNote: catches are in tonnes.\n", "the file says"),
-        ("stock,year,spawners (lbs)\nA,2000,15\n", "unknown unit 'lbs'"),
-        ("stock,year,spawners,unit\nA,2000,15,t\nA,2001,15,kg\n", "several units"),
+        ("stock,year,spawners (barrels)\nA,2000,15\n", "unknown unit 'barrels'"),
+        ("stock,year,spawners,unit\nA,2000,15,t\nA,2001,15,barrels\n", "unknown unit 'barrels'"),
         ("stock,year,spawners\nA,2000,#DIV/0!\n", "row 2.*shows the error"),
         ("stock,year,spawners\nA,2000/01,15\n", "is a season"),
         ("stock,year,spawners\nNA,2000,15\n", "not_missing"),

@@ -73,7 +73,7 @@ def test_workbook_sheets_are_chosen_by_name(tmp_path):
     book.save(tmp_path / "book.xlsx")
     assert_is_tidy(read(tmp_path, "biomass", None, "book.xlsx", sheet="series")[0])
     found = read(tmp_path, "recoveries", None, "book.xlsx", sheet="tags")[0]
-    assert found.iloc[0].tolist() == ["54472", "A", 20010304]
+    assert found.iloc[0, :3].tolist() == ["54472", "A", 20010304]
     with pytest.raises(InputError, match="3 sheets hold data"):
         read(tmp_path, "biomass", None, "book.xlsx")
     with pytest.raises(InputError, match="mean 'series'"):
@@ -93,7 +93,7 @@ def test_workbook_sheets_are_chosen_by_name(tmp_path):
         ("stock\tyear\tspawners\nA\t1990\t15,390\n", "thousands separator.*decimal ="),
         (TIDY.replace("catch", "cacth,catchs"), "meant 'catch'"),
         (TIDY.replace("catch", "spawners"), "two columns"),
-        (TIDY.replace("spawners", "spawners (lb)"), "unknown unit"),
+        (TIDY.replace("spawners", "spawners (barrels)"), "unknown unit"),
         (TIDY.replace("year", "when"), "no column for 'year'"),
         (TIDY.replace("Gaspé,1990", 'Gaspé,"1990').replace("WCVI", 'WCVI"'), "row 2.*swallows"),
         ("stock,year,spawners\n", "no rows"),

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -8,7 +9,7 @@ from strayfit.cohorts import Cohorts
 from strayfit.inputs.formats import rmis
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.tables.table import read_table
-from strayfit.spec import Source
+from strayfit.spec import Source, Spec
 from strayfit.spec.sections import Tags
 from strayfit.support.paths import DATA
 from tests.support import REAL_DATA, needs_real_data, spec_of
@@ -33,6 +34,7 @@ RECOVERIES = """id,code,stock,date,count
 
 
 def checked(folder, **tags):
+    tags = {"steps_per_year": 1} | tags
     return strayfit.check(spec_of(folder, {"tags": tags}, releases=RELEASES, recoveries=RECOVERIES))
 
 
@@ -73,6 +75,15 @@ def test_the_papers_filters(tmp_path, settings, recovered, released):
     found = checked(tmp_path, **settings)
     assert Cohorts.of(found.dataset).counts.sum() == recovered
     assert found.tables["releases"]["released"].sum() == released
+
+
+def test_in_months_a_fish_caught_in_its_year_of_release_is_data(tmp_path):
+    cohorts = Cohorts.of(checked(tmp_path, steps_per_year=None).dataset)
+    found = {(int(lag) + 1, int(stock)): n for (lag, stock), n in np.ndenumerate(cohorts.counts[0])}
+    assert {key: n for key, n in found.items() if n} == {(8, 0): 3, (12, 0): 5, (12, 1): 2}
+    mixing = Cohorts.of(checked(tmp_path, steps_per_year=12, mixing_days=270).dataset)
+    assert (mixing.table["at_risk"][0], mixing.counts[0].sum()) == (97, 7)
+    assert (mixing.searched[0, :8].any(), mixing.searched[0, 11]) == (False, True)
 
 
 def test_identical_rows_without_an_id_are_fish_unless_told_otherwise(tmp_path):
@@ -224,7 +235,8 @@ def test_every_rmis_sample_reads(path):
     assert list(table[column]) == list(raw[column].fillna("").str.strip())
     if key != "locations":
         anywhere = rmis.Sites(pd.DataFrame({"site": ["*"], "stock": ["anywhere"]}), None)
-        settings = [Tags(species=1) if key == "recoveries" else []]
+        tags = Tags(species=raw["species"].mode()[0])
+        settings = [tags] if key == "recoveries" else [Spec(tags=tags), False]
         kept = getattr(rmis, key)(table, anywhere, *settings, ledger)
         assert len(kept) == ledger.accounts["used"].item()
 
@@ -244,6 +256,6 @@ def test_blank_cells_that_take_a_default_are_listed(tmp_path):
         "sampling": "stock,year,scanned\nA,2001,0.2\n",
     }
     found = strayfit.check(spec_of(tmp_path, **tables))
-    for words in ("(row 2): no released", "(row 3): no count", "scanned for 1 stock-years in 2001"):
+    for words in ("(row 2): no released", "(row 3): no count", "scanned for B in 2001"):
         assert any(words in notice for notice in found.notices)
     assert set(found.tables["releases"]["programme"]) == {"wire"}

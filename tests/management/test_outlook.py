@@ -54,7 +54,8 @@ def test_the_kernel_takes_a_users_own_curve(evaluate, monkeypatch):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("productivity", ["current", "cool"])
 def test_with_no_variation_it_is_the_deterministic_projector(evaluate, productivity, exact):
-    evaluation = evaluate(variation=0, years=100, productivity=productivity)
+    # Productive enough for every draw to settle within the century.
+    evaluation = evaluate({"productivity": 2.0}, variation=0, years=100, productivity=productivity)
     p = evaluation.fitted.parameters(evaluation.productivities[productivity])
     state, path = (
         project(p, evaluation.dataset, [0.15]),
@@ -131,8 +132,9 @@ def test_tuning_finds_rates_that_depend_on_one_another():
         )
 
     tuned = tune(chance, 5, 0.75)
-    assert tuned.rates == pytest.approx([0.11, 0.3, 0, 0, 0.9], abs=0.006)
-    assert (tuned.chances >= 0.75).tolist() == [True, True, False, False, True]
+    # The second gives way to the fourth, which is safe when nobody fishes.
+    assert tuned.rates == pytest.approx([0.11, 0.01, 0, 0, 0.9], abs=0.006)
+    assert (tuned.chances >= 0.75).tolist() == [True, True, False, True, True]
 
 
 def test_the_safe_rate_is_the_highest_that_meets_the_objective(evaluate):
@@ -179,7 +181,8 @@ def test_every_projected_run_has_the_tables_and_leads_with_the_risk(saved):
         )
     assert list(run.tables["rules"]["rule"].unique()) == ["no fishing", "20% harvest"]
     assert list(run.tables["safe_harvest"]["productivity"].unique()) == ["current", "cool", "warm"]
-    assert run.findings[0].startswith("Over 1999-2013")
+    assert run.findings[0].startswith("The cautious harvest rate")
+    assert any(text.startswith("Over 1999-2013") for text in run.findings)
     assert any("mean capacity over 1951-1998" in text for text in run.findings)
     assert not any(word in text for text in run.findings for word in ("MSY", "settle", "resilient"))
     marked = run.tables["reference_points"].groupby("measure")["set_by_prior"].all()
@@ -206,7 +209,7 @@ def test_another_rule_needs_no_refit_and_meets_the_same_years(saved, tmp_path, m
         run.tables["rules"].set_index(["rule", "stock"]).loc["20% harvest"],
     )
     assert (rules.loc["ramp, tuned", "above_limit"] >= 0.75).all()
-    assert "'ramp'" in strayfit.load(tmp_path / "out").findings[0]
+    assert "'ramp'" in " ".join(strayfit.load(tmp_path / "out").findings)
     assert not any("no fishing'" in text for text in again.findings)
 
 

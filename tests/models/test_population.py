@@ -1,4 +1,4 @@
-"""The state-space model against a density written out by hand, and against its projector."""
+"""The population model against a density written out by hand, and against its projector."""
 
 from dataclasses import replace
 from itertools import islice
@@ -6,8 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
-from strayfit.models.population.filtering import filtered
+from scipy import stats
 
 import strayfit
 from strayfit import InputError
@@ -17,10 +16,10 @@ from strayfit.inference.posterior import bare
 from strayfit.inference.stages import fit_posterior
 from strayfit.models.base import subset
 from strayfit.models.pooling import contrasts
-from strayfit.models.population import escape
-from strayfit.models.population.description import blind_path
+from strayfit.models.population import process
+from strayfit.models.population.forward import filtered, simulated
 from strayfit.models.population.life import schedule_from_ages
-from strayfit.models.shocks import Drift, guided
+from strayfit.models.shocks import Drift, Scales
 from strayfit.projection import Parameters, equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.projection.pairing import arrived, with_movement
@@ -50,67 +49,94 @@ def dataset():
     return found.with_spec(recruitment={"families": ["beverton_holt"]})
 
 
-def test_guided_shocks_have_the_exact_conditional_distribution_and_density():
-    own, shared, precision = np.array([0.3, 0.5, 0.2]), 0.4, np.array([25.0, 0, 4])
-    surprise, seen = np.array([0.7, 9.0, -0.2]), precision > 0
-    prior_covariance = np.diag(own**2) + shared**2
-    covariance = np.linalg.inv(np.linalg.inv(prior_covariance) + np.diag(precision))
-    centre, density = guided(surprise, precision, own, shared, np.zeros(4), np)
-    factor = guided(surprise, precision, own, shared, np.eye(4), np)[0] - centre
-    np.testing.assert_allclose(centre, covariance @ (precision * surprise))
-    np.testing.assert_allclose(factor.T @ factor, covariance, atol=1e-12)
-    sights = prior_covariance[seen][:, seen] + np.diag(1 / precision[seen])
-    constants = np.log(precision[seen] / (2 * np.pi)).sum() / 2
-    exact = stats.multivariate_normal(cov=sights).logpdf(surprise[seen])
-    assert density.item() + constants == pytest.approx(exact)
+def test_a_years_errors_are_multivariate_normal_about_last_years():
+    own, shared, memory = np.array([0.3, 0.5, 0.2]), 0.4, 0.6
+    now, before = np.array([0.7, -0.1, -0.2]), np.array([0.2, 0.4, -0.9])
+    scales, covariance = Scales(own**2, np.array([shared**2]), memory), np.diag(own**2) + shared**2
+    later = stats.multivariate_normal(memory * before, covariance).logpdf(now)
+    first = stats.multivariate_normal(cov=covariance / (1 - memory**2)).logpdf(now)
+    found = [process.log_density(now, before, scales, flag, np).sum() for flag in (0, 1)]
+    assert found == pytest.approx([later, first])
 
 
-def test_a_year_by_hand_with_the_states_integrated_out(dataset):
-    """One stock's second year, by quadrature over its recruits and spawners."""
+def lone_stock(dataset, **priors):
     biomass = dataset.tables["biomass"].query("stock == 'North' and year < 1966")
     lone = replace(dataset, tables={"stocks": dataset.tables["stocks"][:1], "biomass": biomass})
     quiet = {"year_effect": False, "autocorrelation": False, "drift": False}
-    model = population(
+    return biomass, population(
         lone.with_spec(
             regimes={"all": (1961, 1965)},
             life_history={"recruit_lag": 1, "availability": 1.0},
             population={"catch_follows_stock": False},
             recruitment=quiet | {"hypotheses": [{"name": "x", "family": "beverton_holt"}]},
             survival=quiet | {"hypotheses": ["constant"]},
+            priors=priors,
         )
     )
-    values = plausible(model) | {"delayed": np.zeros(1)}
-    values |= dict.fromkeys(["spawners_error_level", "recruits_error_level"], np.log([0.2]))
-    many = {name: np.repeat(value, 100_000, axis=0) for name, value in values.items()}
-    for name in ("recruit_z", "survival_z"):
-        many[name][:, 1] = np.random.default_rng(len(name)).normal(size=many[name][:, 1].shape)
-    ours = special.logsumexp(model.pointwise(many)[:, 1]) - np.log(100_000)
 
-    fit = {name: draws.ravel() for name, draws in described(model, values).items()}
-    parents, (caught, catch) = fit["spawners"][0], biomass["catch"][:2]
+
+def density_by_hand(fit, biomass, parents, recruits, spawners):
+    """Of the second year's log recruits and log spawners."""
+    caught, catch = biomass["catch"][:2]
     survivors = parents * np.exp(-fit["catch_after"] * caught / parents)
     survivors = survivors * 0.77 * np.exp(fit["net_survival"])
     mean = 1 / (1 / (fit["productivity"] * parents) + 1 / fit["highest_recruits"])
-    steps, seen = np.linspace(-1.5, 1.5, 601), biomass.iloc[1]
-    recruits, spawners = seen["recruits"] * np.exp(steps)[:, None], seen["spawners"] * np.exp(steps)
     total, removed = survivors + fit["recruit_yield"] * recruits, fit["catch_before"] * catch
-    noise, spread = fit["survival_noise"] * (survivors / total + 0.001), fit["recruit_noise"]
-    doubt, error = 0.25 * removed / (total + 0.25 * removed), np.hypot(0.2, 0.005)
-    joint = (
+    noise, spread = fit["survival_noise"], fit["recruit_noise"]
+    return (
         stats.norm.pdf(np.log(recruits), np.log(mean) - spread**2 / 2, spread)
-        * stats.norm.pdf(
-            np.log((spawners + removed) / total), -(noise**2) / 2, np.hypot(noise, doubt)
-        )
+        * stats.norm.pdf(np.log((spawners + removed) / total), -(noise**2) / 2, noise)
         * (spawners / (spawners + removed))
-        * stats.norm.pdf(steps, 0, error)
-        * stats.norm.pdf(steps, 0, error)[:, None]
     )
-    assert ours == pytest.approx(np.log(joint.sum() * 0.005**2), abs=0.01)
+
+
+def test_a_year_of_an_assessment_by_hand(dataset):
+    biomass, model = lone_stock(dataset)
+    values = plausible(model) | {"delayed": np.zeros(1)}
+    fit = {name: draws.ravel() for name, draws in described(model, values).items()}
+    parents, seen = biomass["spawners"].iloc[0], biomass.iloc[1]
+    by_hand = density_by_hand(fit, biomass, parents, seen["recruits"], seen["spawners"])
+    assert not model.has_states
+    assert model.pointwise(values)[0, 1] == pytest.approx(np.log(by_hand.item()), abs=1e-6)
+
+
+def test_the_filter_integrates_out_the_states_as_quadrature_does(dataset):
+    biomass, model = lone_stock(dataset, assessment_error=prior("Normal", -2, 1))
+    values = plausible(model) | {"delayed": np.zeros(1)}
+    values |= dict.fromkeys(["spawners_error_level", "recruits_error_level"], np.log([0.2]))
+    fit = {name: draws.ravel() for name, draws in described(model, values).items()}
+    steps, seen = np.linspace(-1, 1, 121), biomass.iloc[1]
+    near = stats.norm.pdf(steps, 0, np.hypot(0.2, 0.05)) * (steps[1] - steps[0])
+    parents = biomass["spawners"].iloc[0] * np.exp(steps)
+    # The first year's recruits had the same parents, and so say something of them.
+    mean = 1 / (1 / (fit["productivity"] * parents) + 1 / fit["highest_recruits"])
+    start = model.data["log_first_spawners"].item() + np.log(model.sizes.spawners.item())
+    first = near * stats.norm.pdf(np.log(parents), start, process.FIRST_YEAR_SD)
+    first *= stats.norm.pdf(
+        np.log(biomass["recruits"].iloc[0] / mean),
+        -(fit["recruit_noise"] ** 2) / 2,
+        np.hypot(fit["recruit_noise"], np.hypot(0.2, 0.05)),
+    )
+    recruits, spawners = seen["recruits"] * np.exp(steps)[:, None], seen["spawners"] * np.exp(steps)
+    joint = density_by_hand(fit, biomass, parents[:, None, None], recruits, spawners)
+    exact = np.log([first.sum(), first @ (joint @ near @ near) / first.sum()])
+    assert filtered(model, values, 1, 4000)[0, :2] == pytest.approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize(("error", "latent"), [(0.0, False), (0.3, True)])
+def test_a_jagged_series_is_not_taken_as_given(error, latent):
+    setting, rng = (
+        age_histories.Setting("long-lived", "rising", error, 1.0),
+        np.random.default_rng(1),
+    )
+    seen = age_histories.observe(age_histories.live(setting, 1.0, rng), setting, False, rng)
+    assert population(seen).has_states == latent
 
 
 @pytest.mark.parametrize("disperse", [False, True])
-def test_without_chance_the_fit_is_the_projector(dataset, disperse):
-    """Run blind for long enough, it settles where the projector does, and under the same catch."""
+def test_without_error_the_fit_is_the_projector(dataset, disperse, monkeypatch):
+    """Run on for long enough, it settles where the projector does, and under the same catch."""
+    monkeypatch.setattr("strayfit.models.population.structure.LEAST_ERROR", 1e-6)
     years = np.arange(1800, 2011)
     rows = pd.merge(pd.Series(dataset.stocks, name="stock"), pd.Series(years, name="year"), "cross")
     steady = dataset.with_tables(biomass=rows.assign(spawners=40.0, catch=3.0, recruits=15.0))
@@ -126,9 +152,9 @@ def test_without_chance_the_fit_is_the_projector(dataset, disperse):
     model = population(steady, tags)
     values = plausible(model)
     for name in ("recruit", "survival"):
-        values |= {f"{name}_z": 0 * values[f"{name}_z"], f"{name}_shared": np.zeros(1)}
-        values[f"{name}_noise_level"] = np.full(1, -12.0)
-    settled = blind_path(model, values)["spawners"][0, -1] * model.sizes.spawners
+        values |= {f"{name}_shared": np.zeros(1), f"{name}_noise_level": np.full(1, -12.0)}
+    settled = np.exp(simulated(model, values, np.random.default_rng(0))[0][0, -1])
+    settled = settled * model.sizes.spawners
     p = parameters_of(described(model, values) | tags, steady, 0)
     projected = equilibria(p, life_cycle(steady), [3 / (3 + settled)]).spawners[0, 0]
     np.testing.assert_allclose(projected, settled, rtol=1e-4)
@@ -138,7 +164,7 @@ def test_adults_never_replace_themselves_whatever_the_prior(dataset):
     for priors in ({}, {"survival_level": prior("Normal", 1, 0.5)}):
         model = population(dataset.with_spec(priors=priors))
         values = model.prior_draws(2000, np.random.default_rng(0))
-        yearly = model.survival.yearly(values, model.data, np)
+        yearly = model.survival.net(model.log_loss(values, model.data, np), np)
         assert 0.77 * np.exp(yearly.max()) < 1
 
 
@@ -150,24 +176,15 @@ def test_the_released_prior_on_survival_still_sets_it(dataset):
     )
 
 
-def test_a_filtered_year_owes_nothing_to_later_data_or_to_a_draws_states(dataset):
-    model = population(dataset)
+def test_a_filtered_year_owes_nothing_to_later_data(dataset):
+    model = population(dataset.with_spec(priors={"assessment_error": prior("Normal", -2, 1)}))
     values = plausible(model, 20)
     before = filtered(model, values)
     model.data["log_sightings"][30:, 0] += 1
-    after = filtered(model, values | {"survival_z": -values["survival_z"]})
-    np.testing.assert_array_equal(after[:, :30], before[:, :30])
+    after = filtered(model, values)
+    # Only the proposals know the fitted states, and they change no expected value.
+    np.testing.assert_allclose(after[:, :25].mean(axis=0), before[:, :25].mean(axis=0), atol=0.05)
     assert (after[:, 30] < before[:, 30] - 1).all()
-
-
-def test_rounding_off_has_its_inverse_and_their_slopes():
-    biomass, removed = np.geomspace(0.05, 30, 12), 1.0
-    left = escape.left_after(biomass, removed, np)
-    back = escape.needed_for(left.value, removed, np)
-    nudged = escape.left_after(biomass * (1 + 1e-7), removed, np).value
-    np.testing.assert_allclose(back.value, biomass)
-    np.testing.assert_allclose(left.elasticity, (nudged / left.value - 1) / 1e-7, rtol=1e-4)
-    np.testing.assert_allclose(back.elasticity * left.elasticity, 1)
 
 
 def test_contrasts_give_the_prior_of_centred_normals():

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -28,7 +29,21 @@ def test_the_report_in_chromium(everything):
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-        assert page.inner_text("h2") == "Findings"
+        titles = [title for title in page.locator("h2").all_inner_texts() if "first" not in title]
+        assert titles[:2] == ["Capacity and resilience", "Status and advice"]
+        assert page.locator("img").first.bounding_box()["width"] > 800
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf())) <= 8
+        page.set_viewport_size({"width": 375, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        links = page.eval_on_selector_all("a", "links => links.map(link => link.href)")
+        assert sum("appendix.html#" in link for link in links) > 3
+        for link in links:
+            page.goto(link)
+            assert page.locator(":target").count() == ("#" in link), link
+
+        page.set_viewport_size({"width": 1280, "height": 720})
+        page.goto((out / "appendix.html").as_uri())
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
         assert page.inner_text("#risk output") == "20%"
 
         page.locator("#risk input").fill("5")

@@ -1,11 +1,17 @@
+import shutil
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import strayfit
 from strayfit import InputError
 from strayfit.support import files
-from tests.support import spec_of
+from tests.support import ROOT, spec_of
 
 
 def write(folder, contents):
@@ -58,7 +64,7 @@ def test_so_does_a_failure_at_any_rename(tmp_path, monkeypatch, failing, how):
         write(tmp_path, NEW)
     monkeypatch.undo()
     if how == "killed":
-        files.recover(tmp_path)
+        files.check_run_folder(tmp_path)
     assert visible(tmp_path) == OLD
 
 
@@ -96,3 +102,86 @@ def test_changes_go_with_the_run_that_they_describe(tmp_path, fabricate):
     (out / "posterior.nc").unlink()
     fabricate(spec, out)
     assert not (out / "changes").exists()
+
+
+NAMES = st.sampled_from([*OLD | NEW, "notes.txt", "tables/mine.csv", "kept/1/report.html"])
+
+
+@settings(max_examples=150)
+@given(st.sets(NAMES), st.sets(NAMES), st.integers(0, 14), st.booleans())
+def test_no_byte_of_a_users_is_lost(before, after, killed_at, ran_before):
+    """Their files and edits come before a write that may be killed, and between it and the next."""
+    with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:
+        folder, theirs = Path(name), {}
+
+        def edit(names, when):
+            for each in names:
+                if (path := folder / each).exists():  # their own edit may replace an earlier one
+                    theirs.pop(path.read_text(), None)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(text := f"{when} {each}")
+                theirs[text] = each
+
+        if ran_before:
+            write(folder, OLD)
+        edit(before, "before")
+        rename, calls = Path.replace, iter(range(100))
+
+        def dying(source, target):
+            if next(calls) == killed_at:
+                patch.setattr(files, "_undo", lambda folder: None)
+                raise KeyboardInterrupt
+            return rename(source, target)
+
+        patch.setattr(Path, "replace", dying)
+        with suppress(InputError, KeyboardInterrupt):
+            write(folder, NEW)
+        patch.undo()
+        edit(after, "after")
+        with suppress(InputError):
+            write(folder, NEW)
+        assert set(theirs) <= set(visible(folder).values())
+
+
+@pytest.fixture
+def colleagues(tmp_path):
+    (tmp_path / "run").mkdir()
+    shutil.copy(ROOT / "tests" / "stored" / "format-2" / "posterior.nc", tmp_path / "run")
+    return tmp_path / "run"
+
+
+def test_opening_a_run_replays_no_journal(colleagues):
+    outside = colleagues.parent / "outside"
+    for folder, text in ((outside, "mine"), (colleagues / ".strayfit/previous/link", "planted")):
+        folder.mkdir(parents=True)
+        (folder / "keep.txt").write_text(text)
+    (colleagues / "link").symlink_to(outside)
+    (colleagues / "notes.txt").write_text("mine")
+    (colleagues / ".strayfit" / "journal").write_text('["notes.txt"]')
+    strayfit.load(colleagues)
+    files.check_run_folder(colleagues)
+    assert (outside / "keep.txt").read_text() == (colleagues / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("trick", ["storage", "link", "name"])
+def test_a_posterior_that_reaches_outside_itself_is_refused(colleagues, trick):
+    (other := colleagues.parent / "other.txt").write_text("sixteen letters.")
+    with h5py.File(colleagues / "posterior.nc", "r+") as file:
+        if trick == "storage":
+            file["projection"].create_dataset("extra", (16,), "u1", external=[(str(other), 0, 16)])
+        elif trick == "link":
+            file["projection"]["extra"] = h5py.ExternalLink(str(other), "/")
+        else:
+            file["tables"].copy("priors", "..\\..\\marker")
+    with pytest.raises(InputError, match=r"outside|name"):
+        strayfit.load(colleagues)
+
+
+def test_a_report_replaces_neither_another_run_nor_a_users_page(colleagues):
+    shutil.copy(ROOT / "tests" / "stored" / "format-1" / "posterior.nc", colleagues / "other.nc")
+    with pytest.raises(InputError, match="different run"):
+        strayfit.report(colleagues / "other.nc")
+    (page := colleagues.parent / "report.html").write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        strayfit.report(colleagues, page.parent)
+    assert page.read_text() == "mine"

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,15 @@ from markupsafe import escape
 
 import strayfit
 from strayfit import InputError
+from strayfit.reporting.appendix import appendix_sections
 from strayfit.reporting.figures.places import positions
 from strayfit.reporting.figures.style import distinct
-from strayfit.reporting.first_screen import answer_table
-from strayfit.reporting.main_report import report_sections
+from strayfit.reporting.first_screen import capacity_table, status_table
 from strayfit.reporting.page import items_of
-from strayfit.reporting.placing import placed
+from strayfit.reporting.panel_report import panel_sections
 from strayfit.reporting.terminal import first_screen
 from strayfit.support.records import interval, percent
-from tests.support import ROOT, three_stocks
+from tests.support import CASES, ROOT, three_stocks
 
 PROMISED = {
     "capacity": "regime stock median lower upper",
@@ -32,12 +33,18 @@ PROMISED = {
 }
 
 
+def pages(folder):
+    names = "report.html", "appendix.html"
+    return "".join((folder / name).read_text(encoding="utf-8") for name in names)
+
+
 def test_the_promised_tables_and_every_figure_are_files(everything):
     run, out, _ = everything
     for name, columns in PROMISED.items():
         assert set(columns.split()) <= set(pd.read_csv(out / "tables" / f"{name}.csv"))
     assert {path.stem for path in (out / "tables").iterdir()} == set(run.tables)
-    page = (out / "report.html").read_text(encoding="utf-8")
+    page = pages(out)
+    assert "could not be drawn" not in page
     pngs, svgs = ({p.stem for p in (out / "figures").glob(kind)} for kind in ("*.png", "*.svg"))
     assert page.count("data:image/png") == len(pngs)
     assert {"trajectory", "outlook", "map", "risk_and_catch", "prior_posterior"} <= pngs == svgs
@@ -60,14 +67,14 @@ def test_tables_agree_with_the_draws(everything):
 
 def test_simulated_data_are_labelled_everywhere(everything):
     _, out, _ = everything
-    assert "SIMULATED DATA (" in (out / "report.html").read_text(encoding="utf-8")
+    assert pages(out).count("SIMULATED DATA (") == 2
     assert "biomass" in json.loads((out / "summary.json").read_text(encoding="utf-8"))["simulated"]
     assert all(pd.read_csv(path)["simulated"].all() for path in (out / "tables").iterdir())
 
 
 def test_users_text_stays_text(everything):
     _, out, hostile = everything
-    page = (out / "report.html").read_text(encoding="utf-8")
+    page = pages(out)
     assert "<img src=x" not in page
     assert "<script>window" not in page
     cells = {
@@ -93,7 +100,9 @@ def test_posterior_nc_alone_is_the_whole_run(everything):
     xr.testing.assert_equal(loaded.draws, run.draws)
 
 
-@pytest.mark.parametrize(("version", "model"), [(1, "mass_balance"), (2, "state_space")])
+@pytest.mark.parametrize(
+    ("version", "model"), [(1, "mass_balance"), (2, "state_space"), (3, "state_space")]
+)
 def test_a_stored_run_opens_and_rebuilds_its_report(tmp_path, version, model):
     folder = ROOT / "tests" / "stored" / f"format-{version}"
     run, stored = strayfit.report(folder / "posterior.nc", tmp_path), folder / "capacity.csv"
@@ -101,7 +110,7 @@ def test_a_stored_run_opens_and_rebuilds_its_report(tmp_path, version, model):
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / "tables" / "capacity.csv"), pd.read_csv(stored)
     )
-    assert str(escape(run.findings[0])) in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert str(escape(run.findings[0])) in pages(tmp_path)
     assert set(strayfit.simulate(run).tables) >= {"biomass", "releases", "recoveries"}
 
 
@@ -148,9 +157,9 @@ def test_a_change_of_unit_changes_no_conclusion(fabricate):
 
 def test_the_first_screen_is_short_and_no_statement_is_lost(everything):
     run, out, _ = everything
-    said, page = placed(run).said, (out / "report.html").read_text(encoding="utf-8")
-    verdicts = said.loc[said["topic"] == "top", "verdict"].value_counts()
-    assert (verdicts["finding"], verdicts["warning"]) == (5, 3)
+    page, report = pages(out), (out / "report.html").read_text(encoding="utf-8")
+    prose = re.sub(r"(?s)<(style|script|table).*?</\1>|<[^>]*>", " ", report)
+    assert 200 < len(prose.split()) <= 1500
     for text in run.tables["statements"]["text"]:
         assert str(escape(text.removeprefix("Extrapolation: i")[1:])) in page
     assert not re.search(r"\b(inf|nan)%|infinite kt", re.sub(r"base64,\S+", "", page))
@@ -158,7 +167,7 @@ def test_the_first_screen_is_short_and_no_statement_is_lost(everything):
 
 def test_the_first_table_by_hand(everything):
     run = everything[0]
-    row = answer_table(run)[1].iloc[1]
+    row = pd.concat([status_table(run).rows.iloc[1], capacity_table(run).rows.iloc[1, 1:]])
     above = run.tables["steady_rates"].query("stock == 'GS' and harvest_rate == 0.2")["above_limit"]
     assert (row["Stock"], row["Risk at 20%"]) == ("GS", percent(1 - above.item()))
     assert row["Capacity, warm"] == interval(run.tables["capacity"].iloc[7])
@@ -176,7 +185,7 @@ def test_a_failed_fit_is_on_top_and_has_its_chains_drawn(everything, tmp_path):
         "statements": pd.concat([said, failure], ignore_index=True),
     }
     failed = replace(run, tables=run.tables | tables)
-    sections = report_sections(failed)
+    sections = panel_sections(failed) + appendix_sections(failed)
     assert list(sections[0].statements["text"]) == ["Do not use these."]
     (plot,) = [
         item for item in items_of(sections) if getattr(item, "name", "").startswith("chains")
@@ -219,3 +228,52 @@ def test_the_map_follows_coordinates_or_else_distances():
     )
     stocks = dataset.tables["stocks"].assign(latitude=60.0, longitude=[179, -179, -175])
     np.testing.assert_allclose(positions(dataset.with_tables(stocks=stocks))[0][:, 0], [0, 1, 3])
+
+
+def test_a_figure_that_fails_is_named_and_costs_no_fit(fabricate, tmp_path, monkeypatch):
+    def broken(run):
+        raise ZeroDivisionError("division by zero")
+
+    monkeypatch.setattr("strayfit.reporting.figures.places.flow_map", broken)
+    with pytest.warns(UserWarning, match="The figure map is missing"):
+        run = fabricate(CASES / "unknown-area-is-a-stock" / "spec.toml", tmp_path)
+    assert "<code>map</code> could not be drawn" in pages(tmp_path)
+    monkeypatch.setattr("strayfit.results.folders.write_pages", lambda *_: broken(run))
+    with pytest.raises(ZeroDivisionError):
+        run.save(tmp_path / "other")
+    assert list(strayfit.load(tmp_path / "other").tables) == list(run.tables)
+
+
+def test_a_run_in_a_notebook(everything):
+    run, _, hostile = everything
+    assert len(run.plot("trajectory").axes) == 5
+    with pytest.raises(InputError, match="trajectory"):
+        run.plot("trajectry")
+    assert "Cautious rate" in run._repr_html_()
+    assert hostile not in run._repr_html_()
+
+
+def test_a_refit_leads_with_status_and_advice(fabricate, tmp_path):
+    shutil.copytree(CASES / "refit-hides-safe-harvest", tmp_path, dirs_exist_ok=True)
+    few = {"recruitment": {"hypotheses": ["ricker"]}, "projection": {"harvest_step": 0.25}}
+    runs = []
+    for year in (2023, 2024):
+        shutil.copy(tmp_path / f"stocks_{year}.xlsx", tmp_path / "stocks.xlsx")
+        runs.append(fabricate(tmp_path / "spec.toml", tmp_path / "out", **few))
+    changes = pd.read_csv(tmp_path / "out" / "changes" / "changes.csv").query("stock == 'South'")
+    assert list(changes["quantity"][:6]) == [
+        *("spawners", "limit", "below_limit", "cautious_rate", "safe_harvest", "risk")
+    ]
+    safe = [
+        r.tables["safe_harvest"].query("stock == 'South'")["harvest_rate"].iloc[0] for r in runs
+    ]
+    assert list(changes.iloc[4][["before", "after"]]) == pytest.approx(safe)
+    page = pages(tmp_path / "out")
+    assert page.index("→") < page.index("Capacity and resilience")
+    assert "Settings that changed: none" in page
+
+
+def test_one_stock_has_no_total(fabricate, tmp_path):
+    fabricate(CASES / "lower-limit-zero" / "spec.toml", tmp_path)
+    assert "<td>Total" not in pages(tmp_path)
+    assert "could not be drawn" not in pages(tmp_path)

@@ -33,7 +33,7 @@ def test_schools_inflate_the_variance_as_theory_says():
 
 
 def test_luck_has_a_mean_of_one_and_the_stated_correlations():
-    logs = np.log(fish.luck(np.full((40_000, 2), 0.4), 0.3, 0.5, np.random.default_rng(0)))
+    logs = np.log(fish.random_years(np.full((40_000, 2), 0.4), 0.3, 0.5, np.random.default_rng(0)))
     assert np.exp(logs).mean() == pytest.approx(1, abs=0.02)
     assert np.corrcoef(logs[1:, 0], logs[:-1, 0])[0, 1] == pytest.approx(0.5, abs=0.02)
     assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.09 / 0.25, abs=0.02)

@@ -90,6 +90,7 @@ def find_waves(years: np.ndarray, net_export: np.ndarray) -> list[np.ndarray]:
 
 
 def historical_dispersal(posterior: Posterior) -> Record:
+    """Net dispersal in past years, and its waves along the coast."""
     dataset, record, balance = posterior.dataset, Record(), posterior.balance
     assert balance is not None
     draws, stocks = posterior.draws(posterior.picks(_DRAWS)), dataset.stocks

@@ -59,6 +59,7 @@ def _on_the_mass_balance(posterior: Posterior, fitter: Fitter, progress: Progres
 def companion_sections(
     posterior: Posterior, main: dict[str, pd.DataFrame], fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
+    """The tables of the companion analyses that the spec asks for, and their fits."""
     dataset, record, fits = posterior.dataset, Record(), []
     settings = dataset.spec.companions
     if _wants_history(dataset):

@@ -54,6 +54,7 @@ def knock_on(
 
 
 def sources_and_sinks(posterior: Posterior) -> Record:
+    """Which stocks are sources, and the scenarios for a chain of salmon streams."""
     dataset = posterior.dataset
     settings, stocks, life = dataset.spec.companions, dataset.stocks, life_cycle(dataset)
     record, rates = scenario_tables(settings.streams, dataset.spec.seed), harvest_grid(dataset)

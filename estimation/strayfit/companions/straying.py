@@ -1,10 +1,10 @@
 """Fidelity, straying and the mass balance of Ware et al. (2000)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
@@ -28,7 +28,10 @@ class MassBalance:
 
 
 def mass_balance(
-    source_biomass: Any, straying_rate: Any, pattern: Any, next_prefishery: Any
+    source_biomass: ArrayLike,
+    straying_rate: ArrayLike,
+    pattern: ArrayLike,
+    next_prefishery: ArrayLike,
 ) -> MassBalance:
     """`source_biomass` is spawners less spawn plus recruits. M is G less the net survival."""
     source_biomass = np.asarray(source_biomass, dtype=float)

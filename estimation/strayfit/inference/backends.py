@@ -48,6 +48,7 @@ class Prepared:
 
 @cache
 def import_nutpie() -> Any:
+    """The sampler, imported only when a fit needs it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import nutpie
@@ -77,6 +78,7 @@ def _shared_data(model: Model, weight: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def record(model: Model, weight: np.ndarray) -> np.ndarray:
+    """The tape of the model's log density, with this weight on each unit."""
     import_nutpie()
     from pytensor import config
 

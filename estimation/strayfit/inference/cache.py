@@ -22,6 +22,7 @@ _DIGEST_BYTES = 32
 
 @cache
 def versions() -> dict[str, str]:
+    """Of strayfit, and of the libraries that can change a draw."""
     return {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
 
 
@@ -40,6 +41,7 @@ def code_digest() -> str:
 
 
 def key_of(model: Model, *settings: object) -> str:
+    """A digest of all that decides a fit."""
     described = (code_digest(), type(model).__qualname__, model.parameters, model.variant, settings)
     digest = hashlib.sha256(repr(described).encode())
     for name, array in sorted(model.data.items()):

@@ -95,7 +95,8 @@ class ChangeEvidence:
 
     @classmethod
     def of(cls, fit: Fit) -> "ChangeEvidence":
-        assert isinstance(model := fit.model, Change)
+        model = fit.model
+        assert isinstance(model, Change)
         ours = model.hypothesis.component
         own, other = model.effects_of(ours), model.effects_of(SERIES[1 - SERIES.index(ours)])
         return cls(

@@ -41,7 +41,7 @@ class Diagnostics:
             found.append(f"{np.floor(self.min_ess):.0f} effective draws (at least {limits[1]})")
         if self.divergences:
             found.append(
-                f"{self.divergences} divergence{'s' * (self.divergences > 1)} (none allowed)"
+                f"{self.divergences} divergence{'s' if self.divergences > 1 else ''} (none allowed)"
             )
         return " and ".join(found)
 
@@ -68,12 +68,14 @@ def _by_chain(values: Arrays, chains: int) -> np.ndarray:
 
 
 def max_rhat(values: Arrays, chains: int) -> float:
+    """The worst R-hat of any parameter."""
     from arviz_stats.base import array_stats
 
     return float(np.max(array_stats.rhat(_by_chain(values, chains))))
 
 
 def diagnose(values: Arrays, chains: int, divergences: int) -> Diagnostics:
+    """The worst R-hat and effective size, for draws that run chain after chain."""
     from arviz_stats.base import array_stats
 
     draws = _by_chain(values, chains)

@@ -47,6 +47,7 @@ def movement_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
 
 
 def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
+    """One fit of the curves alone for each hypothesis that is projected."""
     if not dataset.has("biomass", "recruits"):
         return []
     years = dataset.birth_years
@@ -57,6 +58,7 @@ def recruitment_candidates(dataset: Dataset) -> list[Candidate]:
 
 
 def survival_candidates(balance: Balance, initial: np.ndarray) -> list[Candidate]:
+    """One fit of the mass balance for each hypothesis that is projected."""
     dataset = balance.dataset
     _require_years(
         dataset, balance.known, "pairs of consecutive years with spawners, catch and recruits"
@@ -83,13 +85,15 @@ def has_states(dataset: Dataset) -> bool:
 
 
 def can_balance(dataset: Dataset) -> bool:
+    """Whether the data allow the paper's mass balance."""
     series = all(dataset.has("biomass", column) for column in ("spawners", "recruits"))
     return series and dataset.fished_yearly and not dataset.spec.life_history.recruit_unit
 
 
 def mean_movement(dataset: Dataset, draws: Draws) -> MeanMovement:
+    """The dispersal at which the series are fitted: the mean of the tags' draws."""
     series = Series(dataset)
-    seen = np.any([record.seen for record in series.sightings], axis=0)
+    seen = np.any([record.seen for record in series.of_spawners], axis=0)
     _require_years(dataset, seen.reshape(-1, len(dataset.stocks)), "years of spawners or index")
     if len(series.years) < (least := dataset.lags.max() + 2):
         problem = (
@@ -114,6 +118,7 @@ def series_movement(dataset: Dataset, draws: Draws) -> MeanMovement | None:
 
 
 def add_on_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
+    """The fits of each added model that the spec names."""
     return {
         add_on.name: [
             Candidate(add_on(dataset, name), {add_on.name: name})

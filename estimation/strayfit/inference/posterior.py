@@ -245,4 +245,5 @@ class Posterior:
 
 
 def bare(described: Described) -> Draws:
+    """The draws by name, without their dimensions."""
     return {name: values for name, (_, values) in described.items()}

@@ -137,6 +137,7 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
 
 
 def index(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    """The survey table, with its stocks resolved and repeats set aside."""
     frame = names.resolve("index", with_columns(frame, cv=np.nan, survey=""))
     frame = ledger.set_aside("index", frame, frame["index"].isna(), "no value")
     unnamed, remedy = frame["survey"] == "", "Name it, since each has its own catchability."
@@ -181,6 +182,7 @@ def ages(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame
 
 
 def distances(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    """The distance for each pair of stocks."""
     file = frame[FILE].iloc[0]
     for column in ("source", "destination"):
         frame = names.resolve("distances", frame, column, outside=True)
@@ -202,6 +204,7 @@ def distances(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.Data
 
 
 def dispersal_rates(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
+    """The table of yearly rates, with its stocks resolved."""
     table = "dispersal_rates"
     frame = with_columns(frame, recovered=np.nan, spawners=np.nan, programme="", exclude=0.0)
     frame = names.resolve(table, frame).astype({"exclude": bool})
@@ -230,6 +233,7 @@ def account_for_rates(dataset: Dataset, ledger: Ledger) -> None:
 
 
 def strays(frame: pd.DataFrame, names: StockNames, spec: Spec, ledger: Ledger) -> pd.DataFrame:
+    """The counts of strays between the stocks, by period."""
     frame = with_columns(frame, programme="")
     for column in ("source", "destination"):
         frame = names.resolve("strays", frame, column, outside=True)

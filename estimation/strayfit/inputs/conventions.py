@@ -132,6 +132,7 @@ def _question_dating(biomass: pd.DataFrame, lags: pd.Series, ledger: Ledger) -> 
             early.setdefault(lag, []).append(str(stock))
     for lag, names in early.items():
         ledger.warn(
-            f"Recruits are blank in just the last {lag} year{'s' * (lag > 1)} of {listing(names)},"
-            f" as if dated by year class. They are read as dated by the year they recruit. {remedy}"
+            f"Recruits are blank in just the last {lag} year{'s' if lag > 1 else ''} of"
+            f" {listing(names)}, as if dated by year class. They are read as dated by the year they"
+            f" recruit. {remedy}"
         )

@@ -34,7 +34,7 @@ def reported(frame: pd.DataFrame) -> pd.DataFrame:
 def by_stock_and_year(
     frame: pd.DataFrame, names: StockNames, settings: Tags, ledger: Ledger
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Rows by fleet or month as one for each stock and year, and for each month if they have any."""
+    """Rows by fleet or month as one for each stock and year, and one for each month given."""
     frame = with_columns(names.resolve("sampling", frame), fleet="", month="")
     months = frame["month"].map(month_number).astype(float)
     refuse(frame, months < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name.")

@@ -32,6 +32,7 @@ _WHOLE = ["year", "first_year", "last_year", "count", "age"]
 def load_dataset(
     spec: Spec, source_dir: Path | None = None, progress: Progress = SILENT
 ) -> tuple[Dataset, Ledger]:
+    """Read, clean and cross-check every table that the spec names."""
     ledger = Ledger()
     _check_sources(spec)
     kept = {"releases": spec.dispersal.group_columns}

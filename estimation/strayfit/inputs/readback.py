@@ -48,6 +48,7 @@ def years_of_data(dataset: Dataset, regime: str) -> dict[str, np.ndarray]:
 
 
 def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
+    """What was understood, for the user to check."""
     spec, lines = dataset.spec, []
     if dataset.stocks:
         lines += [f"Stocks ({len(dataset.stocks)}): {listing(dataset.stocks, _MOST_STOCKS)}."]

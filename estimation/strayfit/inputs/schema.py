@@ -286,6 +286,7 @@ def lacking(table: str, kept: list[str], present: set[str]) -> list[str]:
 
 
 def known_headers(table: str) -> set[str]:
+    """Every header that the table accepts, without underscores."""
     return {header.replace("_", "") for column in TABLES[table] for header in column.headers}
 
 

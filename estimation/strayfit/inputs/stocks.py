@@ -42,6 +42,7 @@ def _undecorated(name: str) -> str:
 
 
 def is_unknown(name: str) -> bool:
+    """Whether this is a word for a place that nobody knows."""
     return bool(_UNKNOWN.fullmatch(plain(name)))
 
 

@@ -76,6 +76,7 @@ def _by_place_and_year(
 
 
 def of_one_species(table: str, frame: pd.DataFrame, settings: Tags, ledger: Ledger) -> pd.DataFrame:
+    """The rows of `tags.species`. A mixture is refused if none is chosen."""
     if "species" not in frame:
         return frame
     species = frame["species"].fillna("").map(lambda name: folded(name).removesuffix(".0"))
@@ -170,6 +171,7 @@ def never_recaptured(recoveries: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 
 def say_how_many(recovered: float, fitted: float, early: float, ledger: Ledger) -> None:
+    """Note how many fish were recovered, and what share is fitted."""
     causes = {"caught too soon after release": early, "set aside": recovered - fitted - early}
     rest = listing(f"{count:,.0f} were {cause}" for cause, count in causes.items() if count)
     ledger.notice(

@@ -43,6 +43,7 @@ def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
 
 
 def days(dates: pd.Series) -> pd.Series:
+    """Numbers of the form yyyymmdd as dates, missing where they are none."""
     fields = {"year": dates // 10_000, "month": dates // 100 % 100, "day": dates % 100}
     return pd.to_datetime(pd.DataFrame(fields), errors="coerce")
 
@@ -54,8 +55,9 @@ def steps_per_year(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: T
     if settings.steps_per_year:
         return settings.steps_per_year
     dated = recoveries["count"][recoveries["month"].notna()].sum() / recoveries["count"].sum()
-    # A spec that names its season has fish that are tagged and caught at one time of year.
-    if releases["month"].isna().any() or dated < _DATED or settings.season_start_month > 1:
+    # A spec that names its season, or its days at large, has chosen fish that were out whole years.
+    yearly = settings.season_start_month > 1 or settings.days_at_large
+    if yearly or releases["month"].isna().any() or dated < _DATED:
         return 1
     cohorts = releases.drop_duplicates(["stock", "year", "month", "programme"])
     months = 12 * (recoveries["year"].max() + 1 - cohorts["year"]) - cohorts["month"]
@@ -73,10 +75,11 @@ def say_steps(releases: pd.DataFrame, fitted: pd.DataFrame, settings: Tags, ledg
     )
     released = fitted["code"].map(releases.set_index("code")["month"])
     off = (month_of_season(fitted["month"], settings) - month_of_season(released, settings)) / 12
-    if settings.steps == 1 and (weight := fitted["count"][off.notna()].sum()):
-        if abs(mean := (off * fitted["count"]).sum() / weight) > _YEARS_OFF:
-            ledger.warn(
-                f"Fish that are fitted as out for one year were out for about {1 + mean:.2f}, so"
-                f" movement is {'overstated' if mean > 0 else 'understated'}. Give every row its"
-                " month, and set tags.steps_per_year = 12."
-            )
+    weight = fitted["count"][off.notna()].sum()
+    mean = (off * fitted["count"]).sum() / max(weight, 1)
+    if settings.steps == 1 and abs(mean) > _YEARS_OFF:
+        ledger.warn(
+            f"Fish that are fitted as out for one year were out for about {1 + mean:.2f}, so"
+            f" movement is {'overstated' if mean > 0 else 'understated'}. Give every row its"
+            " month, and set tags.steps_per_year = 12."
+        )

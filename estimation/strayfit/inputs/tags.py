@@ -211,17 +211,17 @@ def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Le
     """If no fish at all moved, the place that was read may be where they came from."""
     homes = recoveries["code"].map(releases.set_index("code")["stock"])
     for file, moved in (recoveries["stock"] != homes).groupby(recoveries[FILE], observed=True):
-        rivals = [
+        others = [
             title for title in ledger.unread.get(("recoveries", file), {}) if _PLACE.search(title)
         ]
-        if rivals and not moved.any():
+        if others and not moved.any():
             raise InputError(
                 "no fish moved, so the place that was read may be the home stock.",
                 f"If this column is where they were found,"
-                f' set columns = {{ stock = "{rivals[0]}" }}.'
-                f' If not, set ignore = ["{rivals[0]}"].',
+                f' set columns = {{ stock = "{others[0]}" }}.'
+                f' If not, set ignore = ["{others[0]}"].',
                 file=file,
-                column=rivals[0],
+                column=others[0],
             )
     if (recoveries["stock"] == homes).all():
         ledger.warn(

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from strayfit.dataset import Dataset
+from strayfit.management.deviations import Normals
 from strayfit.management.futures import Fitted, Futures, Present
-from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy, per_stock
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Tuned, tune
@@ -102,10 +102,10 @@ class Evaluation:
         return self.settings.limit or self.dataset.spec.projection.low_fraction
 
     @cached_property
-    def luck(self) -> Luck:
+    def random_years(self) -> Normals:
         draws, stocks = self.fitted.present.spawners.shape
         seed = derive_seed(self.dataset.spec.seed, "outlook")
-        return Luck.draw(self.settings.years, draws, stocks, seed)
+        return Normals.draw(self.settings.years, draws, stocks, seed)
 
     @cached_property
     def closed(self) -> Fitted:
@@ -144,7 +144,7 @@ class Evaluation:
             before = settings.switch_year - self.fitted.present.year - 1
             later = self.productivities[self.named(settings.switch_to)]
             regimes[before:] = [later] * (settings.years - before)
-        futures = (self.closed if closed else self.fitted).futures(self.luck, regimes)
+        futures = (self.closed if closed else self.fitted).futures(self.random_years, regimes)
         limit, upper = self.levels(self.limit_period(first))
         return Scenario(futures, limit, upper, settings.objective, self._cores)
 

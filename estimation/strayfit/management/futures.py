@@ -9,8 +9,8 @@ import pandas as pd
 
 from strayfit import dynamics
 from strayfit.dataset import Dataset
-from strayfit.management import luck as chance
-from strayfit.management.luck import Luck
+from strayfit.management import deviations
+from strayfit.management.deviations import Normals
 from strayfit.projection.draws import Draws, current_parameters, life_cycle, parameters_of
 from strayfit.projection.parameters import LifeCycle, Parameters
 
@@ -42,8 +42,8 @@ class Years:
     survival_variance: np.ndarray
     newcomer_shock: np.ndarray
     newcomer_variance: np.ndarray
-    misjudgement: np.ndarray
-    overrun: np.ndarray
+    assessment_error: np.ndarray
+    implementation_error: np.ndarray
 
 
 class Exposure(NamedTuple):
@@ -121,20 +121,26 @@ class Fitted:
         unborn = [p.recruits(each) for each in parents]
         return Present(year, parents[0], parents[0] + catch, adults, young, unborn)
 
-    def futures(self, luck: Luck, regimes: list[int | None]) -> Futures:
+    def futures(self, random_years: Normals, regimes: list[int | None]) -> Futures:
         """`regimes` gives the productivity of each coming year."""
         distinct = list(dict.fromkeys(regimes))
         parameters = [self.parameters(regime) for regime in distinct]
         phase = np.array([distinct.index(regime) for regime in regimes])
         counted = bool(self.draws.get("year_classes", [True])[0])
-        years = self._years(luck, regimes, [parameters[number] for number in phase], counted)
+        years = self._years(
+            random_years, regimes, [parameters[number] for number in phase], counted
+        )
         # The mass balance, and fits of format 2, have no error on fish that have just recruited.
         spared = counted and self.draws.get("error_spares_recruits", [True])[0]
         exposure = Exposure(fresh=float(spared), newcomers=float(not counted))
         return Futures(life_cycle(self.dataset), self.present, parameters, phase, years, exposure)
 
     def _years(
-        self, luck: Luck, regimes: list[int | None], yearly: list[Parameters], counted: bool
+        self,
+        random_years: Normals,
+        regimes: list[int | None],
+        yearly: list[Parameters],
+        counted: bool,
     ) -> Years:
         draws, settings = self.draws, self.dataset.spec.outlook
         net, offset = (
@@ -145,28 +151,31 @@ class Fitted:
         shared = draws["survival_year_effect"][:, rows].T[..., None]
         if "last_spawners" not in draws:  # the mass balance has these on the scale of exp(G - M)
             own, shared = own / np.exp(net), shared / np.exp(net)
-        survival, survival_variance = self._shocks(luck.survival, "survival", own, shared)
+        survival, survival_variance = self._shocks(random_years.survival, "survival", own, shared)
         recruits, variance = self._shocks(
-            luck.recruits, "recruit", draws["recruit_noise"], draws["recruit_year_effect"][:, None]
+            random_years.recruits,
+            "recruit",
+            draws["recruit_noise"],
+            draws["recruit_year_effect"][:, None],
         )
-        richer, harsher = (
-            chance.drift(normals, draws, name, settings.variation)
+        recruit_drift, loss_drift = (
+            deviations.drift(normals, draws, name, settings.variation)
             for normals, name in (
-                (luck.recruit_drift, "recruit"),
-                (luck.survival_drift, "survival"),
+                (random_years.recruit_drift, "recruit"),
+                (random_years.survival_drift, "survival"),
             )
         )
         shed, none = -np.log(life_cycle(self.dataset).kept), np.zeros_like(recruits)
         return Years(
-            strength=np.exp(richer + (recruits - variance / 2 if counted else 0)),
-            growth=np.exp(shed - (shed - net) * np.exp(harsher)),
-            young_growth=np.exp(shed - (shed - net - offset) * np.exp(harsher)),
+            strength=np.exp(recruit_drift + (recruits - variance / 2 if counted else 0)),
+            growth=np.exp(shed - (shed - net) * np.exp(loss_drift)),
+            young_growth=np.exp(shed - (shed - net - offset) * np.exp(loss_drift)),
             survival_shock=survival,
             survival_variance=survival_variance + none,
             newcomer_shock=none if counted else recruits,
             newcomer_variance=none if counted else variance + none,
-            misjudgement=chance.misjudgement(luck, settings),
-            overrun=chance.overrun(luck, settings),
+            assessment_error=deviations.assessment_error(random_years, settings),
+            implementation_error=deviations.implementation_error(random_years, settings),
         )
 
     def _shocks(
@@ -176,5 +185,7 @@ class Fitted:
         variation = self.dataset.spec.outlook.variation
         memory = self.draws[f"{name}_autocorrelation"][:, None]
         last = min(variation, 1) * self.draws.get(f"last_{name}_shock", np.zeros(1))
-        series = chance.persisting(variation * chance.steps(normals, own, shared), memory, last)
+        series = deviations.persisting(
+            variation * deviations.steps(normals, own, shared), memory, last
+        )
         return series, variation**2 * (own**2 + shared**2) / (1 - memory**2)

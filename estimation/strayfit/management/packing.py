@@ -54,6 +54,7 @@ def _end_to_end(rows: np.ndarray) -> np.ndarray:
 
 
 def pack(futures: Futures) -> Packed:
+    """The futures in the kernel's layout."""
     now, life, none = futures.present, futures.life, np.zeros(futures.present.spawners.shape)
     state = [now.spawners, now.prefishery, now.adults, now.young.near, now.young.far]
     state += [none] * (kernel.STATE_ROWS - len(state))

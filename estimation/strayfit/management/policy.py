@@ -59,6 +59,7 @@ class Policy:
 
 
 def per_stock(given: Any, stocks: list[str], otherwise: Any) -> np.ndarray:
+    """One value, or a table by stock, as an array."""
     if isinstance(given, dict):
         return np.array([given.get(stock, otherwise) for stock in stocks], dtype=float)
     return np.array([otherwise if given is None else given] * len(stocks), dtype=float)

@@ -45,7 +45,9 @@ def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True
 
         wanted = policy.catch
         if sees_quota:
-            wanted = policy.quota(prefishery * years.misjudgement[t]) * years.overrun[t]
+            wanted = (
+                policy.quota(prefishery * years.assessment_error[t]) * years.implementation_error[t]
+            )
         steady = policy.rate / (1 - policy.rate)
         most = biomass / (p.catch_before + 1 / np.where(policy.exact, steady + TINY, MAX_FISHING))
         catch = np.where(policy.exact, most * (steady > 0), np.minimum(wanted, most))

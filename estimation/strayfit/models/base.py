@@ -14,6 +14,7 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
+from strayfit.support.arrays import Array, Backend
 
 Arrays = dict[str, Any]
 Labels = dict[str, Sequence[str] | Sequence[int] | np.ndarray]
@@ -102,7 +103,7 @@ class Model(ABC):
     components: tuple[str, ...] = ()
 
     @abstractmethod
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Any:
         """The log density of each unit."""
 
     @abstractmethod
@@ -117,7 +118,7 @@ class Model(ABC):
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         """Each observed variable, drawn anew for each draw."""
 
-    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Backend) -> Any:
         """One observed variable's units of `log_likelihood`."""
         return self.log_likelihood(values, data, xp)
 
@@ -180,14 +181,17 @@ def quantities_of(by_component: dict[str, Described]) -> Described:
 
 
 def subset(values: Arrays, index: Any) -> Arrays:
+    """These draws of every parameter."""
     return {name: array[index] for name, array in values.items()}
 
 
 def one_hot(index: Any, size: int) -> np.ndarray:
+    """A row for each index, with a 1 in its place."""
     return np.eye(size)[np.asarray(index, dtype=int)]
 
 
-def log_gamma(value: Any, xp: Any) -> Any:
+def log_gamma(value: Array, xp: Backend) -> Any:
+    """The log of the gamma function, in either backend."""
     if xp is not np:
         return xp.gammaln(value)
     from scipy.special import gammaln
@@ -195,7 +199,7 @@ def log_gamma(value: Any, xp: Any) -> Any:
     return gammaln(value)
 
 
-def log_rising(start: Any, steps: Any, xp: Any) -> Any:
+def log_rising(start: Array, steps: Array, xp: Backend) -> Any:
     """The log of start x (start + 1) x ... for `steps` factors: zero for none, whatever start."""
     if xp is np:
         logs, some = np.zeros(np.broadcast_shapes(start.shape, steps.shape)), steps > 0
@@ -206,7 +210,7 @@ def log_rising(start: Any, steps: Any, xp: Any) -> Any:
     return xp.where(steps > 1, xp.gammaln(start + steps) - xp.gammaln(start), xp.log(start))
 
 
-def log_arrangements(counts: Any, xp: Any) -> Any:
+def log_arrangements(counts: Array, xp: Backend) -> Any:
     """The log multinomial coefficient over the last axis."""
     return log_gamma(counts.sum(axis=-1) + 1, xp) - log_gamma(counts + 1, xp).sum(axis=-1)
 
@@ -219,7 +223,7 @@ def unit_labels(units: pd.DataFrame) -> list[str]:
     return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))
 
 
-def merged(array: Any, axis: int) -> Any:
+def merged(array: Array, axis: int) -> Any:
     """With an axis, counted from the end, and the one after it made one."""
     shape = [array.shape[k] for k in range(array.ndim)]
     return array.reshape((*shape[:axis], -1, *shape[array.ndim + axis + 2 :]))

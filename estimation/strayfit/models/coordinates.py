@@ -27,6 +27,7 @@ def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
 
 
 def unconstrain(parameters: list[Parameter], values: Arrays) -> np.ndarray:
+    """Parameters' values as points in the sampler's coordinates."""
     columns = []
     for p in parameters:
         value = values[p.name].reshape(-1, p.size)

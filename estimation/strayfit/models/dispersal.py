@@ -24,6 +24,7 @@ from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.spec.hypotheses import DispersalHypothesis
 from strayfit.spec.priors import Priors
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 
 # The linear form is 0.2 + 0.1 x predictor, so the same priors give rates of a like size.
@@ -94,11 +95,11 @@ class DispersalCurve:
             return np.zeros(np.broadcast_shapes(spawners.shape, self.typical.shape))
         return spawners / self.typical - 1
 
-    def predictor(self, values: Arrays, design: Any, density: Any) -> Any:
+    def predictor(self, values: Arrays, design: Array, density: Array) -> Array:
         level = self.intercept.at(values, design)
         return level + self.slope.at(values, design) * density if self.dense else level
 
-    def rate(self, values: Arrays, predictor: Any, xp: Any) -> Any:
+    def rate(self, values: Arrays, predictor: Array, xp: Backend) -> Array:
         """The rate for a predictor with two trailing axes."""
         if self.linear:
             rate = soft_clip(_LINEAR_LEVEL + _LINEAR_STEP * predictor, xp)
@@ -171,17 +172,17 @@ class DispersalRates(Model):
     def distribution(self, name: str) -> str:
         return "BetaBinomial" if self.data["rate_tags"].all() else "Beta"
 
-    def _shapes(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
+    def _shapes(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
         predictor = self.curve.predictor(values, data["rate_design"], data["rate_density"])
         own = (predictor * data["rate_stock"]).sum(axis=-1, keepdims=True)
         mean = self.curve.rate(values, own, xp).sum(axis=-1)
         precision = values["rate_precision"][..., None]
         return mean * precision, (1 - mean) * precision
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         alpha, beta = self._shapes(values, data, xp)
 
-        def log_beta(a: Any, b: Any) -> Any:
+        def log_beta(a: Array, b: Array) -> Array:
             return log_gamma(a, xp) + log_gamma(b, xp) - log_gamma(a + b, xp)
 
         tags, counted = data["rate_tags"], data["rate_tags"] > 0

@@ -30,6 +30,7 @@ from strayfit.models.pooling import (
     standard_deviations,
 )
 from strayfit.spec.hypotheses import DistanceHypothesis
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 
 _BY_SOURCE = ("regime", "source")
@@ -86,10 +87,10 @@ class StrayPattern:
         logs = np.log(np.where(np.isnan(spawners), usual, spawners))
         return logs - logs.mean(axis=-1, keepdims=True)
 
-    def _free(self, values: Arrays) -> Any:
+    def _free(self, values: Arrays) -> Array:
         return values["pull"][..., None, :] + deviations(values, "route")
 
-    def _attraction(self, values: Arrays, sizes: Any) -> Any:
+    def _attraction(self, values: Arrays, sizes: Array) -> Array:
         """As (..., row, destination)."""
         found = 0 * sizes
         if self.hypothesis.pull:
@@ -98,7 +99,9 @@ class StrayPattern:
             found = found + values["biomass_pull"][..., None, None] * sizes
         return found
 
-    def log_weights(self, values: Arrays, data: Arrays, design: Any, sizes: Any, xp: Any) -> Any:
+    def log_weights(
+        self, values: Arrays, data: Arrays, design: Array, sizes: Array, xp: Backend
+    ) -> Array:
         """As (..., row of the design or 1, source, destination)."""
         if self.km is None:
             return self._free(values)[..., None, :, :]
@@ -106,8 +109,8 @@ class StrayPattern:
         return self._attraction(values, sizes)[..., None, :] - decay * data["distance"]
 
     def rows(
-        self, values: Arrays, data: Arrays, design: Any, sizes: Any, source: Any, xp: Any
-    ) -> Any:
+        self, values: Arrays, data: Arrays, design: Array, sizes: Array, source: Array, xp: Backend
+    ) -> Array:
         """Shares as (..., row, destination) for each row's own one-hot source."""
         if self.km is None:
             return destination_shares(source @ self._free(values), source, xp)
@@ -200,12 +203,12 @@ class StrayCounts(Model):
     def distribution(self, name: str) -> str:
         return "DirichletMultinomial"
 
-    def _concentration(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def _concentration(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         design, sizes, source = (data[f"stray_{name}"] for name in ("design", "sizes", "source"))
         shares = self.pattern.rows(values, data, design, sizes, source, xp)
         return shares * values["stray_precision"][..., None, None]
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         concentration, counts = self._concentration(values, data, xp), data["strays"]
         total = log_rising(values["stray_precision"][..., None], counts.sum(axis=-1), xp)
         return (

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from strayfit.models.base import log_arrangements, log_rising
+from strayfit.support.arrays import Array, Backend
 
 
-def fused(function: Callable[..., list[Any]], xp: Any, *arguments: Any) -> list[Any]:
+def fused(function: Callable[..., list[Any]], xp: Backend, *arguments: Any) -> list[Array]:
+    """Call the function; in a graph, as one node that the tape can recognise."""
     if xp is np:
         return function(np, *arguments)
     from pytensor.compile.builders import OpFromGraph
@@ -23,15 +25,15 @@ def fused(function: Callable[..., list[Any]], xp: Any, *arguments: Any) -> list[
 
 
 def follow_cohorts(
-    xp: Any,
-    movement: Any,
-    found: Any,
-    escaped: Any,
-    home: Any,
-    moves: Any,
-    searches: Any,
-    watched: Any,
-) -> list[Any]:
+    xp: Backend,
+    movement: Array,
+    found: Array,
+    escaped: Array,
+    home: Array,
+    moves: Array,
+    searches: Array,
+    watched: Array,
+) -> list[Array]:
     """One fish's chance of each recovery, as (..., cohort, step at large, stock), and their sum.
 
     `movement` is (..., kind of step, source, destination), with survival. `found` and `escaped`
@@ -39,7 +41,8 @@ def follow_cohorts(
     step at large. While a cohort is `watched`, `moves` counts up by one a step.
     """
     alive, chances = home, []
-    for lag in range(moves.shape[1] if xp is np else moves.type.shape[1]):
+    # In a graph, only a variable's type knows its shape.
+    for lag in range(getattr(moves, "type", moves).shape[1]):
         arrived = (alive[..., None, :] @ movement[..., moves[:, lag], :, :])[..., 0, :]
         chances.append(arrived * found[..., searches[:, lag], :] * watched[:, lag, None])
         alive = arrived * escaped[..., searches[:, lag], :]
@@ -48,8 +51,8 @@ def follow_cohorts(
 
 
 def concentrations(
-    chances: Any, seen: Any, overdispersion: Any, total: Any, known: Any
-) -> tuple[Any, Any, Any]:
+    chances: Array, seen: Array, overdispersion: Array, total: Array, known: Array
+) -> tuple[Array, Array, Array]:
     """Each cohort's precision, and its parts: each recovery, and never being recovered."""
     precision = total / overdispersion
     factor = precision / (known + (1 - known) * seen)
@@ -57,8 +60,14 @@ def concentrations(
 
 
 def dirichlet_multinomial(
-    xp: Any, chances: Any, seen: Any, overdispersion: Any, counts: Any, total: Any, known: Any
-) -> list[Any]:
+    xp: Backend,
+    chances: Array,
+    seen: Array,
+    overdispersion: Array,
+    counts: Array,
+    total: Array,
+    known: Array,
+) -> list[Array]:
     """Each cohort's log density, for `counts` as (cohort, cell). `seen` sums the `chances`.
 
     Where the number released is not `known`, `total` is the number recovered. The

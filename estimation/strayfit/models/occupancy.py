@@ -16,6 +16,7 @@ from strayfit.models.base import (
     unit_labels,
 )
 from strayfit.models.levins import Levins
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 from strayfit.support.records import Record, band, grid, interval
 
@@ -82,21 +83,21 @@ class Occupancy(AddOn):
             for name in _RATES
         ]
 
-    def _rates(self, values: Arrays, xp: Any) -> list[Any]:
+    def _rates(self, values: Arrays, xp: Backend) -> list[Array]:
         shifts = [values[f"{name}_shift"] for name in _RATES]
         return [
             xp.exp(values[f"{name}_level"][..., None] + shift - shift.mean(axis=-1, keepdims=True))
             for name, shift in zip(_RATES, shifts, strict=True)
         ]
 
-    def _chance_occupied(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def _chance_occupied(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         colonisation, extinction = self._rates(values, xp)
         gain = (colonisation[..., None, :] * data["pressure"]).sum(axis=-1)
         turnover = gain + (extinction[..., None, :] * data["years"]).sum(axis=-1)
         memory = xp.exp(-turnover)
         return gain / turnover * (1 - memory) + data["was"] * memory
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         chance = self._chance_occupied(values, data, xp)
         return xp.log(xp.where(data["occupied"] > 0, chance, 1 - chance))
 

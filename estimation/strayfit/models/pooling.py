@@ -1,12 +1,12 @@
 """A quantity that is partially pooled across stocks and may shift with climate."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from strayfit.models.base import BY_CELL, STANDARD, Arrays, Centring, Parameter, Quantity
 from strayfit.spec.priors import Prior
+from strayfit.support.arrays import Array
 
 _FEWEST_EVENTS = 4
 
@@ -34,7 +34,8 @@ def standard_deviations(
     return [Parameter(f"{name}_sd", prior), normals]
 
 
-def deviations(values: Arrays, name: str) -> Any:
+def deviations(values: Arrays, name: str) -> Array:
+    """Standard normals times their SD."""
     z, sd = values[f"{name}_z"], values[f"{name}_sd"]
     return sd[(..., *[None] * (z.ndim - sd.ndim))] * z
 
@@ -47,7 +48,7 @@ def spread_parameters(
     return standard_deviations(name, prior, sizes, events) if stocks > 1 else []
 
 
-def spread(values: Arrays, name: str, stocks: int) -> Any:
+def spread(values: Arrays, name: str, stocks: int) -> Array:
     """Deviations that sum to zero over stocks, the last axis."""
     if stocks == 1:
         return np.zeros(1)
@@ -101,7 +102,7 @@ class Pooled:
             )
         return parameters
 
-    def at(self, values: Arrays, design: Any) -> Any:
+    def at(self, values: Arrays, design: Array) -> Array:
         """The quantity as (..., row of the design, stock)."""
         base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
         if self.by_stock:

@@ -17,6 +17,7 @@ from strayfit.models.base import (
     one_hot,
     unit_labels,
 )
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError, spans
 from strayfit.support.records import Record, band, interval, listing
 
@@ -90,13 +91,13 @@ class Production(AddOn):
             "production": self.yearly["rate"].to_numpy(copy=True),
         }
 
-    def expected(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
+    def expected(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
         rate, log_capacity, noise = (
             (values[p.name][..., None, :] * data["stock"]).sum(axis=-1) for p in self.parameters
         )
         return rate * (1 - data["biomass"] * xp.exp(-log_capacity)), noise
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         mean, noise = self.expected(values, data, xp)
         return -(((data["production"] - mean) / noise) ** 2 + math.log(2 * math.pi)) / 2 - xp.log(
             noise

@@ -10,6 +10,7 @@ from strayfit.models.base import LIMITS_IN_SD, Arrays, Described, Model, Replica
 from strayfit.models.recruitment_curve import RecruitmentCurve
 from strayfit.models.residuals import Residuals
 from strayfit.spec.hypotheses import RecruitmentHypothesis
+from strayfit.support.arrays import Array, Backend
 
 
 class Recruitment(Model):
@@ -72,12 +73,12 @@ class Recruitment(Model):
                 self.data[f"spawners_{side}"] = np.nan_to_num(ratio, nan=1.0)
         self.variant = (self.with_error, self.curve.variant)
 
-    def predict(self, values: Arrays, data: Arrays, xp: Any) -> tuple[Any, Any]:
+    def predict(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
         """Median log recruits on the stock's scale, and their measurement variance (or None)."""
         curve = self.curve.at(values, data, xp)
         load = xp.exp(curve.log_productivity - curve.log_capacity + data["log_spawners"])
 
-        def relative(load: Any) -> Any:
+        def relative(load: Array) -> Array:
             return self.curve.relative(load, curve.shape, data["family"], xp)
 
         median = curve.log_capacity + xp.log(relative(load))
@@ -87,7 +88,7 @@ class Recruitment(Model):
         change = relative(load * data["spawners_high"]) / relative(load * data["spawners_low"])
         return median, data["recruit_variance"] + (xp.log(change) / LIMITS_IN_SD) ** 2
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         median, error = self.predict(values, data, xp)
         return self.residuals.log_density(data["log_recruits"] - median, error, values, data, xp)
 

@@ -1,6 +1,6 @@
 """Spawner-recruit curves by stock and regime, as both models of recruitment use them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
 from strayfit.models.steepness import SteepnessPrior
 from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
@@ -21,9 +22,9 @@ PER_RECRUIT = "log_unfished_per_recruit"
 class Curve(NamedTuple):
     """As (..., row, stock), with spawners and recruits in units of their stock's scale."""
 
-    log_productivity: Any
-    log_capacity: Any
-    shape: Any
+    log_productivity: Array
+    log_capacity: Array
+    shape: Array
 
 
 class RecruitmentCurve:
@@ -109,7 +110,7 @@ class RecruitmentCurve:
             "log_threshold": np.nan_to_num(np.log(threshold / self.spawner_scale)),
         }
 
-    def at(self, values: Arrays, data: Arrays, xp: Any) -> Curve:
+    def at(self, values: Arrays, data: Arrays, xp: Backend) -> Curve:
         capacity = self.capacity.at(values, data["design"])
         slope = self.productivity.at(values, data["design"])
         if self.steepness:
@@ -132,7 +133,7 @@ class RecruitmentCurve:
             shape = xp.where(family > curves.BEVERTON_HOLT, own[..., None, :], shape)
         return Curve(productivity, capacity, shape)
 
-    def relative(self, load: Any, shape: Any, family: Any, xp: Any) -> Any:
+    def relative(self, load: Array, shape: Array, family: Array, xp: Backend) -> Array:
         """Recruits as a share of capacity.
 
         A graph has every built-in family, so that hypotheses can share it, and its tape keeps
@@ -155,14 +156,14 @@ class RecruitmentCurve:
             share = own if share is None else xp.where(_is(family, code, xp), own, share)
         return share
 
-    def log_recruits(self, values: Arrays, design: np.ndarray, spawners: Any = 1.0) -> np.ndarray:
+    def log_recruits(self, values: Arrays, design: np.ndarray, spawners: Array = 1.0) -> np.ndarray:
         """In the last regime's families, on the stocks' scales, as (draw, row of design, stock)."""
         data = self._data(design, self.families[-1:])
         curve = self.at(values, data, np)
         load = np.exp(curve.log_productivity - curve.log_capacity) * spawners
         return curve.log_capacity + np.log(self.relative(load, curve.shape, data["family"], np))
 
-    def since_shift(self, values: Arrays, regime: int) -> Any:
+    def since_shift(self, values: Arrays, regime: int) -> Array:
         """Log recruits after the last sought shift, less those of the regime as a whole."""
         if not self.hypothesis.finds_shifts:
             return 0.0
@@ -195,7 +196,7 @@ class RecruitmentCurve:
         return described
 
 
-def _is(family: Any, code: int, xp: Any) -> Any:
+def _is(family: Array, code: int, xp: Backend) -> Array:
     return xp.abs(family - code) < 0.5  # `==` on a PyTensor variable compares identity
 
 

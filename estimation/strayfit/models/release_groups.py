@@ -1,7 +1,5 @@
 """How release groups differ from the one that stands for the population."""
 
-from typing import Any
-
 import numpy as np
 
 from strayfit.cohorts import Cohorts
@@ -9,6 +7,7 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Parameter, Quantity
 from strayfit.models.pooling import deviations, standard_deviations
 from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.support.arrays import Array
 
 
 class GroupEffects:
@@ -43,13 +42,13 @@ class GroupEffects:
                 "group_route", priors.group_spread, sizes, strays
             )
 
-    def shift(self, values: Arrays, design: Any) -> Any:
+    def shift(self, values: Arrays, design: Array) -> Array:
         """As (..., group, stock)."""
         if not self.parameters:
             return np.zeros((len(self.design), self._stocks))
         return design @ (values["group_level"][..., None] + deviations(values, "group_stock"))
 
-    def pull(self, values: Arrays, design: Any) -> Any:
+    def pull(self, values: Arrays, design: Array) -> Array:
         """As (..., group, source, destination)."""
         if "group_route_z" not in values:
             return np.zeros((1, 1, 1))

@@ -1,7 +1,7 @@
 """Residuals that persist from year to year and are partly shared between stocks."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +9,17 @@ from strayfit.models.base import Arrays
 from strayfit.models.shocks import Shocks
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.sections import Series
+from strayfit.support.arrays import Array, Backend
 
 
 class Surprises(NamedTuple):
     """What the year before left unexplained, as (..., year, stock), and its two variances."""
 
-    values: Any
-    own: Any
-    common: Any
+    values: Array
+    own: Array
+    common: Array
 
-    def misfit(self, observed: Any, xp: Any) -> tuple[Any, Any]:
+    def misfit(self, observed: Array, xp: Backend) -> tuple[Array, Array]:
         """By year, the squared Mahalanobis distance and the log determinant of the covariance."""
         weight, common = observed / self.own, self.common[..., 0]
         # The covariance is diagonal plus rank one, so Sherman-Morrison inverts it.
@@ -56,7 +57,13 @@ class Residuals:
         }
 
     def surprises(
-        self, residual: Any, earlier: Any, error: Any, values: Arrays, data: Arrays, xp: Any
+        self,
+        residual: Array,
+        earlier: Array,
+        error: Array | None,
+        values: Arrays,
+        data: Arrays,
+        xp: Backend,
     ) -> Surprises:
         """Each year's `residual`, given the `earlier` series' value in the year before it.
 
@@ -71,7 +78,9 @@ class Residuals:
         surprise = residual - rho * gain * earlier[..., data["previous"], :]
         return Surprises(surprise, variance + rho**2 * stationary * (1 - gain), shared)
 
-    def log_density(self, residual: Any, error: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_density(
+        self, residual: Array, error: Array | None, values: Arrays, data: Arrays, xp: Backend
+    ) -> Array:
         """Of each year's residuals (..., year, stock), given the year before."""
         surprises = self.surprises(residual, residual, error, values, data, xp)
         distance, determinant = surprises.misfit(data["observed"], xp)

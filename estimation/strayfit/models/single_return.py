@@ -10,6 +10,7 @@ from strayfit.models.base import Arrays, Described, Parameter, Quantity, merged
 from strayfit.models.distance import random_shares
 from strayfit.models.fates import dirichlet_multinomial, fused
 from strayfit.models.pooling import contrasts, deviations, standard_deviations
+from strayfit.support.arrays import Array, Backend
 
 _TINY = 1e-12
 
@@ -59,7 +60,7 @@ class SingleReturn:
                 *standard_deviations("stratum_clumping", priors.tag_clumping, routes, codes),
             ]
 
-    def _shares(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def _shares(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """Between strata, as (..., source, destination, stratum)."""
         straying = (1 - data["at_home"])[..., None] * values["stratum_strays"][..., None, None, :]
         odds = values["stratum_level"][..., None, :, :] + straying
@@ -67,7 +68,9 @@ class SingleReturn:
         weights = xp.exp(odds @ contrasts(self.counts.shape[-1])) * data["has_stratum"]
         return weights / weights.sum(axis=-1, keepdims=True)
 
-    def _steps(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> list[list[Any]]:
+    def _steps(
+        self, movement: Array, values: Arrays, data: Arrays, xp: Backend
+    ) -> list[list[Array]]:
         """Chances, their sums and overdispersions: between stocks for each cohort, and then
         between strata for each cohort and stock."""
         found, home = data["scanned"], data["home"]
@@ -83,8 +86,8 @@ class SingleReturn:
             steps.append([merged(found, -3), merged(noticed, -2), merged(by_route, -2)])
         return steps
 
-    def log_density(self, movement: Any, values: Arrays, data: Arrays, xp: Any) -> Any:
-        def given_totals(step: list[Any], counts: Any) -> Any:
+    def log_density(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> Array:
+        def given_totals(step: list[Array], counts: Array) -> Array:
             totals = counts.sum(axis=-1)
             return fused(dirichlet_multinomial, xp, *step, counts, totals, 0 * totals)[0]
 
@@ -119,6 +122,6 @@ class SingleReturn:
         return {"stratum_share": Quantity(("source", "destination", "stratum"), shares)}
 
 
-def _overdispersion(values: Arrays, prefix: str, xp: Any) -> Any:
+def _overdispersion(values: Arrays, prefix: str, xp: Backend) -> Array:
     typical = values[f"{prefix}overdispersion"][..., None, None]
     return typical * xp.exp(deviations(values, f"{prefix}clumping"))

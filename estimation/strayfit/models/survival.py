@@ -11,6 +11,7 @@ from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.residuals import Residuals
 from strayfit.spec.hypotheses import SurvivalHypothesis
+from strayfit.support.arrays import Array, Backend
 
 
 class NetSurvival(Model):
@@ -81,15 +82,15 @@ class NetSurvival(Model):
             "survival": np.where(observed, yearly, 0.0),
         }
 
-    def _expected(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def _expected(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         return xp.exp(self.level.at(values, data["design"]))
 
-    def _log_scale(self, values: Arrays, in_regime: Any) -> Any:
+    def _log_scale(self, values: Arrays, in_regime: Array) -> Array:
         """Residuals may be wider in one regime, as a heavy fishery makes them; (..., row, 1)."""
         shift = values.get("noise_regime", 0 * values["noise_level"][..., None])
         return (in_regime * shift[..., None, :]).sum(axis=-1, keepdims=True)
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         log_scale = self._log_scale(values, data["in_regime"])
         residual = (data["survival"] - self._expected(values, data, xp)) * xp.exp(-log_scale)
         jacobian = (data["observed"] * log_scale).sum(axis=-1)

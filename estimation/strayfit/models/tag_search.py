@@ -102,8 +102,10 @@ class YearlyFisheries:
 
     def _season_shares(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """Each period's share of its year's fishing, as (..., period, stock)."""
-        if "season_shares" in data or "season_level" not in values:
-            return data.get("season_shares", data.get("step_of_year"))
+        if "season_shares" in data:
+            return data["season_shares"]
+        if "season_level" not in values:
+            return data["step_of_year"]
         logs = values["season_level"][..., None] + spread(values, "season_stock", self._stocks)
         weights = xp.exp(contrasts(self.data["step_of_year"].shape[1]).T @ logs)
         return data["step_of_year"] @ (weights / weights.sum(axis=-2, keepdims=True))

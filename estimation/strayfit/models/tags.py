@@ -1,7 +1,5 @@
 """Tag releases and recoveries, fitted jointly with any historical rates and strays."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -27,6 +25,7 @@ from strayfit.models.single_return import SingleReturn
 from strayfit.models.steps import as_yearly, step_matrix
 from strayfit.models.tag_search import YearlyFisheries
 from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
+from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError, spans
 
 
@@ -128,7 +127,7 @@ class TagRecoveries(Model):
     def _model_of(self, name: str) -> Model:
         return next(model for model in self.historical if name in model.observed)
 
-    def _movement(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def _movement(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """As (..., each group's years in turn, source, destination)."""
         predictor = self.curve.predictor(values, data["curve_design"], data["tag_density"])
         shift = self.groups.shift(values, data["group_design"])
@@ -147,12 +146,12 @@ class TagRecoveries(Model):
             rate, merged(shares + every, -4), self.cohorts.steps, data["at_home"], xp
         )
 
-    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Backend) -> Array:
         if name != "tags":
             return self._model_of(name).log_likelihood(values, data, xp)
         return self.search.log_density(self._movement(values, data, xp), values, data, xp)
 
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Any) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         each = [self.log_density_of(name, values, data, xp) for name in self.observed]
         return xp.concatenate(each, axis=-1)
 

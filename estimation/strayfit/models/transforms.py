@@ -40,6 +40,7 @@ def knee(prior: Prior) -> float | None:
 
 
 def to_value(prior: Prior, free: np.ndarray) -> np.ndarray:
+    """From the sampler's unbounded coordinate to the prior's support."""
     low, high = prior.support
     if scale := knee(prior):
         return scale * np.logaddexp(free, 0)
@@ -49,6 +50,7 @@ def to_value(prior: Prior, free: np.ndarray) -> np.ndarray:
 
 
 def to_free(prior: Prior, value: np.ndarray) -> np.ndarray:
+    """From the prior's support to the sampler's unbounded coordinate."""
     low, high = prior.support
     if scale := knee(prior):
         return value / scale + np.log(-np.expm1(-value / scale))

@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit.curves import dispersal_rate
 from strayfit.dataset import Dataset
@@ -15,6 +16,7 @@ Draws = dict[str, np.ndarray]
 
 
 def life_cycle(dataset: Dataset) -> LifeCycle:
+    """The spec's lags, spawn loss and availability."""
     settings = dataset.spec.life_history
     return LifeCycle(
         int(dataset.lags.max()),
@@ -36,6 +38,7 @@ def rate_at(draws: Draws, regime: int, spawners: np.ndarray) -> np.ndarray:
 
 
 def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
+    """Where strays go in a regime, as (draw, source, destination)."""
     if "yearly_share" in draws:  # of tags that were followed in shorter steps
         return draws["yearly_share"][:, regime]
     if "decay" in draws:
@@ -46,6 +49,7 @@ def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
 
 
 def parameters_of(draws: Draws, dataset: Dataset, regime: int) -> Parameters:
+    """What the projector needs of the draws, for one regime."""
     given: dict[str, Any] = {"ceiling": 0.0, "intercept": 0.0, "slope": 0.0}
     for name in (field.name for field in fields(Parameters) if field.name in draws):
         values = draws[name]
@@ -60,28 +64,32 @@ def current_parameters(draws: Draws, dataset: Dataset, last_regime: int) -> Para
     p = parameters_of(draws, dataset, last_regime)
     if "current_recruit_change" not in draws:
         return p
-    richer, shed = np.exp(draws["current_recruit_change"]), -np.log(life_cycle(dataset).kept)
+    recruit_factor, shed = (
+        np.exp(draws["current_recruit_change"]),
+        -np.log(life_cycle(dataset).kept),
+    )
     # In proportion to the loss, which therefore stays above zero after pairing too.
     change = draws["current_survival_change"]
     fitted_loss = shed - p.net_survival - p.young_offset
     paired_change = change * (shed - p.net_survival) / fitted_loss
     return replace(
         p,
-        productivity=p.productivity * richer,
-        highest_recruits=p.highest_recruits * richer,
+        productivity=p.productivity * recruit_factor,
+        highest_recruits=p.highest_recruits * recruit_factor,
         net_survival=p.net_survival + paired_change,
         young_offset=p.young_offset + change - paired_change,
     )
 
 
 def harvest_grid(dataset: Dataset) -> np.ndarray:
+    """The rates that are projected, the reference harvest among them."""
     settings = dataset.spec.projection
     steps = np.arange(0, settings.max_harvest + 1e-9, settings.harvest_step)
     return np.unique(np.round([*steps, settings.reference_harvest], 6))
 
 
 def project(
-    p: Parameters, dataset: Dataset, rates: Any = (0.0,), cores: int | None = None
+    p: Parameters, dataset: Dataset, rates: ArrayLike = (0.0,), cores: int | None = None
 ) -> Equilibria:
     """Equilibria under the spec's harvest rule."""
     settings = dataset.spec.projection

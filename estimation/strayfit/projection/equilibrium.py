@@ -2,9 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit import curves, dynamics
 from strayfit.projection.parameters import LifeCycle, Parameters
@@ -41,9 +41,9 @@ class Equilibria:
 def equilibria(
     p: Parameters,
     life: LifeCycle,
-    harvest: Any = (0.0,),
+    harvest: ArrayLike = (0.0,),
     *,
-    cutoffs: Any = 0.0,
+    cutoffs: ArrayLike = 0.0,
     max_years: int = 20_000,
     cores: int | None = None,
 ) -> Equilibria:
@@ -93,7 +93,7 @@ def _run(
     max_years: int,
     cores: int | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`own` holds each draw's cutoffs, lags and entry shares; draws take turns through `harvest`."""
+    """`own` has each draw's cutoffs, lags and entry shares. Draws take turns through `harvest`."""
     from strayfit.projection import kernel
 
     draws, stocks = p.size

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit import curves, dynamics
 
@@ -137,7 +138,7 @@ class Parameters:
         return Parameters(np.zeros((1, 1)), **lone)
 
 
-def distance_pattern(km: np.ndarray, decay: Any, pull: Any = 0.0) -> np.ndarray:
+def distance_pattern(km: np.ndarray, decay: ArrayLike, pull: ArrayLike = 0.0) -> np.ndarray:
     """Shares of strays, exp(pull - decay x km) normalised, for a decay that is by (..., source)."""
     log_weights = pull - np.asarray(decay)[..., None] * curves.beyond_nearest(km)
     return curves.destination_shares(log_weights, np.eye(len(km)))

@@ -5,9 +5,9 @@ The compiled kernel is tested against this, and everything that needs a path in 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit import dynamics
 from strayfit.projection.parameters import LifeCycle, Parameters
@@ -41,10 +41,10 @@ def carry_over(
 def trajectory(
     p: Parameters,
     life: LifeCycle,
-    harvest: Any,
+    harvest: ArrayLike,
     prefishery: np.ndarray,
     past_spawners: np.ndarray | None = None,
-    cutoffs: Any = 0.0,
+    cutoffs: ArrayLike = 0.0,
 ) -> Iterator[Year]:
     """Year after year from the biomass `prefishery`, for as long as it is read.
 

@@ -17,6 +17,7 @@ _PAPERS_REPLICATES = 150
 
 
 def ware_et_al() -> Iterator[Printed]:
+    """The figures of Ware et al. (2000), recomputed."""
     printed = paper_values.table("mass_balance")
     columns = (printed[name].to_numpy() for name in ("source_biomass", "straying_rate", "final"))
     source, rate, final = columns
@@ -57,6 +58,7 @@ def ware_et_al() -> Iterator[Printed]:
 
 
 def smedbol_and_wroblewski() -> Iterator[Printed]:
+    """Their recovery times for cod, recomputed."""
     times = paper_values.table("recovery_times").set_index("initial")
     for extinction, column in times.items():
         model = Levins(0.3, 0.03, float(extinction) - 0.03)
@@ -82,6 +84,8 @@ def smedbol_and_wroblewski() -> Iterator[Printed]:
 
 
 def cooper_and_mangel() -> Iterator[Printed]:
+    """Their results for salmon streams, recomputed."""
+
     def share(
         quantity: str, printed: float, events: Any, sample: float, reason: str = ""
     ) -> Printed:
@@ -131,6 +135,7 @@ def cooper_and_mangel() -> Iterator[Printed]:
 
 
 def perry_and_schweigert(dfo: Dataset | None) -> Iterator[Printed]:
+    """What can be recomputed of their carrying capacities."""
     reason = (
         "Ours is a straight line through yearly G - M on the 2024 assessment; the slides used"
         " unprinted, age-structured input."

@@ -52,6 +52,7 @@ class Printed:
 def by_stock(
     table: str, quantity: str, printed: Any, ours: Any, step: float, **details: Any
 ) -> list[Printed]:
+    """A printed value beside ours, for each stock."""
     ours = [None] * len(STOCKS) if ours is None else ours
     return [
         Printed(table, quantity, a, b, step, stock, **details)

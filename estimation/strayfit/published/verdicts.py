@@ -28,6 +28,7 @@ _MEANINGS = {
 
 
 def reproduced(dfo: Dataset | None) -> Record:
+    """Every published figure beside ours, with a verdict."""
     papers = {
         "Ware and Schweigert 2002": ware_and_schweigert.figures(dfo),
         "Ware et al. 2000": other_papers.ware_et_al(),

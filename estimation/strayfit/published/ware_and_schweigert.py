@@ -28,6 +28,7 @@ _REASSESSED = (
 
 
 def figures(dfo: Dataset | None) -> Iterator[Printed]:
+    """Their tables, recomputed from their own parameters."""
     for part in (
         _dispersal_fits(),
         _distance(),

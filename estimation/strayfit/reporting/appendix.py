@@ -28,6 +28,7 @@ TOPICS = {
 
 
 def appendix_sections(run: RunOutputs) -> list[Section]:
+    """Every section, empty ones included."""
     show, said = Contents(run), placed(run)
     return [
         outlook_section(run, show, said),

@@ -13,6 +13,7 @@ def _knock_on(row: dict) -> str:
 
 
 def companion_sections(run: RunOutputs, show: Contents) -> list[Section]:
+    """A section for each companion analysis."""
     yearly = f"{run.spec.unit} a year"
     return [
         Section(

@@ -70,6 +70,7 @@ def _by_regime(
 
 
 def capacity_table(run: RunOutputs) -> Table | None:
+    """Capacity and resilience, by stock and regime."""
     if "capacity" not in run.tables:
         return None
     rate, left = run.spec.projection.reference_harvest, run.tables["resilience"]
@@ -85,6 +86,7 @@ def capacity_table(run: RunOutputs) -> Table | None:
 
 
 def rebuilding_table(run: RunOutputs) -> Table | None:
+    """Steepness and years to rebuild, in the latest regime."""
     points = run.tables.get("reference_points")
     if points is None or "learnt" not in points:
         return None
@@ -94,13 +96,13 @@ def rebuilding_table(run: RunOutputs) -> Table | None:
         titles["rebuilding_years_no_dispersal"] = "With no dispersal"
     for measure, title in titles.items():
         rows = points[(points["regime"] == regime) & (points["measure"] == measure)].round(2)
-        columns[title] = _bands(rows, endless="never")
-        shares = rows.set_index("stock")["learnt"].dropna().clip(lower=0)
-        columns[f"Learnt ({len(columns) // 2 + 1})"] = shares.map("{:.0%}".format)
+        shares = rows.set_index("stock")["learnt"].clip(lower=0)
+        learnt = shares.map("; learnt {:.0%}".format).where(shares.notna(), "")
+        columns[title] = _bands(rows, endless="never") + learnt
     caption = (
         "Steepness is the share of unfished recruitment at a fifth of capacity. Rebuilding is"
         " from half the limit to the upper reference, unfished. Learnt is how much of the prior's"
-        " variance the data removed from the column before it."
+        " variance the data removed."
     )
     if len(run.dataset.regimes) > 1:
         caption = f"In the {regime} regime. {caption}"
@@ -108,6 +110,7 @@ def rebuilding_table(run: RunOutputs) -> Table | None:
 
 
 def status_table(run: RunOutputs) -> Table | None:
+    """Each stock's spawners, limit, rates and risk."""
     if "limits" not in run.tables:
         return None
     figures, settings, columns = headline(run), run.spec.outlook, {}
@@ -142,6 +145,7 @@ def status_table(run: RunOutputs) -> Table | None:
 
 
 def movement_table(run: RunOutputs) -> Table | None:
+    """The chance of staying, with any that is only predicted marked."""
     if "movement" not in run.tables:
         return None
     staying = run.tables["movement"].query("source == destination").round(2)

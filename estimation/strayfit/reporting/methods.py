@@ -145,6 +145,7 @@ def _has_evidence(run: RunOutputs) -> bool:
 
 
 def methods_section(run: RunOutputs, show: Contents) -> Section:
+    """The data, models, priors and references of this run."""
     fitted = set(run.tables["diagnostics"]["component"])
     left_out = {"smp": "capacity" not in run.tables, "bridge": not _has_evidence(run)}
     cited = sorted(text for key, text in _CITATIONS.items() if not left_out.get(key))

@@ -82,6 +82,7 @@ def _chooser(run: RunOutputs) -> Chooser | None:
 
 
 def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    """Risk and catch under each harvest rule."""
     settings, unit = run.spec.outlook, run.spec.unit
     text = (
         f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
@@ -125,9 +126,10 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "safe_harvest",
                 f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
                 f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
-                " cautious rate is safe in most draws, and years to limit is how long an unfished stock"
-                " takes to be clear of it. The last columns judge the final year alone, give all stocks one rate, put the limit"
-                " on that productivity's capacity, and stop dispersal.",
+                " cautious rate is safe in most draws, and years to limit is how long an unfished"
+                " stock takes to be clear of it. The last columns judge the final year alone, give"
+                " all stocks one rate, put the limit on that productivity's capacity, and"
+                " stop dispersal.",
                 lambda rows: _plain(rows.drop(columns="above_limit")),
             ),
             show.bands(
@@ -156,6 +158,7 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
 
 
 def advice_section(run: RunOutputs, show: Contents) -> Section:
+    """An agency's results beside ours."""
     return Section(
         "Beside the published advice",
         statements=run.statements("advice"),

@@ -115,16 +115,19 @@ def anchor(title: str) -> str:
 
 
 def items_of(sections: list[Section]) -> list[Item]:
+    """The figures, tables and text of all the sections."""
     return [item for section in sections for item in section.items]
 
 
 def cell_text(cell: object) -> str:
+    """A table's value as a reader sees it."""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return number(cell) if isinstance(cell, float) else str(cell)
 
 
 def plain_headers(rows: pd.DataFrame) -> pd.DataFrame:
+    """With spaces for the underscores in the headers."""
     return rows.rename(columns=lambda name: str(name).replace("_", " "))
 
 

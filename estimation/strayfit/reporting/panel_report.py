@@ -17,6 +17,7 @@ _MOST_WARNINGS, _MOST_QUESTIONS, _MOST_OPTION_STOCKS = 6, 8, 8
 
 
 def panel_sections(run: RunOutputs) -> list[Section]:
+    """In the order that a panel needs them, empty ones included."""
     show, said = Contents(run), placed(run)
     movement = _movement(run, show, said)
     if "capacity" in run.tables:
@@ -118,7 +119,7 @@ def _next_year(run: RunOutputs, show: Contents) -> Section:
 
 def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     leads = "capacity" not in run.tables
-    notes = pd.concat([said.tags_fitted, said.starting("By release group")])
+    notes = pd.concat([said.tags_fitted, said.starting("By release group|Each tagging")])
     return Section(
         "Movement",
         items=[

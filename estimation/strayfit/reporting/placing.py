@@ -21,7 +21,7 @@ _CAUSES = {
     "Some stocks and years are in both|The rate table's spawners": "movement",
     "The predictive scores|The fits? of .* failed": "hypotheses",
 }
-_FINDINGS = {"By release group|Depending on the stock": "movement", "Under '": "curves"}
+_FINDINGS = {"By release group|Each tagging|Depending on the stock": "movement", "Under '": "curves"}
 _SECTIONS = {"risk": "outlook", "questions": "hypotheses"}
 _SENSITIVE = "Prior sensitivity of capacity"
 
@@ -83,6 +83,7 @@ def _failed_checks(run: RunOutputs) -> pd.DataFrame:
 
 
 def placed(run: RunOutputs) -> Placed:
+    """A run's failures, merged warnings and findings, each with its topic."""
     warnings = run.statements("warnings")
     grave = warnings["verdict"] == "fail"
     lesser = pd.concat([warnings[~grave], _failed_checks(run)]).assign(topic="inputs")

@@ -23,6 +23,7 @@ _MEASURES = {
 
 
 def result_sections(run: RunOutputs, show: Contents, said: Placed) -> list[Section]:
+    """Capacity, movement, resilience and the fitted curves."""
     return [
         _capacity(run, show, said),
         _movement(run, show, said),
@@ -256,6 +257,7 @@ def _curves(run: RunOutputs, show: Contents, said: Placed) -> Section:
 
 
 def map_plot(run: RunOutputs, show: Contents) -> Plot | None:
+    """The map of flows, if movement was fitted."""
     caption = "Where fish go. An arrow's width is the median flow."
     return show.plot("movement", places.flow_map, caption, name="map")
 

@@ -231,6 +231,7 @@ def _projection(study: StudyOutputs, show: Contents) -> list[Section]:
 
 
 def study_sections(study: StudyOutputs) -> list[Section]:
+    """The sections of the page for this kind of study."""
     pages = {
         "validation": _validation,
         "design": _design,

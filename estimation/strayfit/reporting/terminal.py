@@ -44,6 +44,7 @@ def _in_parts(table: pd.DataFrame) -> list[str]:
 
 
 def first_screen(run: RunOutputs) -> str:
+    """As text for a terminal."""
     texts = []
     for block in _blocks(run):
         texts += [textwrap.fill(block, _WIDTH)] if isinstance(block, str) else _in_parts(block)
@@ -51,6 +52,7 @@ def first_screen(run: RunOutputs) -> str:
 
 
 def first_screen_html(run: RunOutputs) -> str:
+    """As HTML for a notebook."""
     parts = [
         f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html(index=False)
         for block in _blocks(run)

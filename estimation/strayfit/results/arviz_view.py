@@ -12,6 +12,7 @@ from strayfit.summaries.outputs import RunOutputs
 
 
 def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
+    """One fit's draws, as the installed ArviZ takes them."""
     import_nutpie()
     import arviz
 

@@ -80,6 +80,7 @@ def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path
 
 
 def write_study(study: StudyOutputs, folder: Path) -> Path:
+    """Write a study's tables and page, and return the page's path."""
     banner = "SIMULATED DATA lie behind these results." if study.simulated else ""
     with replacing(folder, study.kind) as stage:
         _write_tables(study.tables, stage, study.simulated)

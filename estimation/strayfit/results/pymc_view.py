@@ -47,6 +47,7 @@ def _candidates(dataset: Dataset, movement: Draws) -> list[Candidate]:
 
 
 def unfitted_model(dataset: Dataset, component: str, hypothesis: str | None) -> Model:
+    """One model of a dataset, before anything is fitted."""
     candidates = _candidates(dataset, {})
     names = choose([candidate.names for candidate in candidates], component, hypothesis, None)
     return next(candidate.model for candidate in candidates if candidate.names == names)
@@ -64,6 +65,7 @@ def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Mod
 
 
 def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
+    """The PyMC model, with the reported quantities as deterministics."""
     import_nutpie()  # which imports ArviZ without its notice
     from strayfit.models.graph import add_quantities, pymc_model
 

@@ -61,6 +61,7 @@ def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
 
 
 def write_posterior(run: RunOutputs, path: Path) -> None:
+    """Write the whole run as one netCDF file."""
     tree = run.draws.copy()
     tree["inputs"], tree["tables"] = (xr.DataTree(_encode(t)) for t in (run.inputs, run.tables))
     tree.attrs = {
@@ -86,6 +87,7 @@ def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def posterior_file(path: str | Path) -> Path:
+    """The posterior.nc of a run's folder, or the file itself."""
     if not Path(path).is_dir():
         return last_whole(Path(path))
     file = last_whole(Path(path) / POSTERIOR)

@@ -78,6 +78,7 @@ class AgeHistory:
 
 
 def distances() -> np.ndarray:
+    """Between the simulated stocks, in km."""
     return np.abs(_PLACES[:, None] - _PLACES)
 
 
@@ -108,14 +109,14 @@ def live(
     )
     fishing = usual[:, None] * np.exp(effort + rng.normal(0, _EFFORT_SPREAD, len(STOCKS)))
     shoals, seasons = early.settled(usual[0]).following, []
-    for year, rates, luck in zip(
+    for year, rates, deviation in zip(
         years,
         fishing,
         (weather or setting.weather).years(len(years), len(STOCKS), rng),
         strict=True,
     ):
         born = year + 1 - species.first_age
-        forced = luck * np.array(forcing(year))[:, None]
+        forced = deviation * np.array(forcing(year))[:, None]
         seasons.append(seas[int(born >= REGIMES["late"][0])].season(shoals, rates, *forced))
         shoals = seasons[-1].following
     spawners, catch, recruits = (

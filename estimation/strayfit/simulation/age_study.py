@@ -131,7 +131,7 @@ def _risk_rows(
 
 
 def true_future(history: AgeHistory, rates: np.ndarray, weather: np.ndarray) -> np.ndarray:
-    """Spawners and catch, each as (year, future, stock), for weather as (year, kind, future, stock)."""
+    """Spawners and catch as (year, future, stock), for weather as (year, kind, future, stock)."""
     sea, size = history.seas[-1], weather.shape[2:]
     shoals = Shoals(
         np.broadcast_to(history.shoals.numbers, (size[0], *history.shoals.numbers.shape)),

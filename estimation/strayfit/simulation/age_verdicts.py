@@ -56,6 +56,7 @@ def _safe_row(rates: pd.DataFrame) -> dict[str, float]:
 
 
 def add_age_study(record: Record, rows: pd.DataFrame) -> None:
+    """Add the study's tables and verdicts to the record."""
     for case, own in rows.groupby("case", sort=False):
         failed = own.loc[own["status"] == "error", "replicate"].nunique()
         if (own := own[own["status"] != "error"]).empty:

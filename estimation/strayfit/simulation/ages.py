@@ -2,7 +2,7 @@
 
 Fish grow by von Bertalanffy's curve, mature and enter the fishery along logistic ogives, and are
 caught all year by Baranov's equation. Recruitment is Beverton and Holt's or Ricker's, by steepness.
-Mature fish change stocks by a fixed matrix. Nothing here is imported from the models or the projector.
+Mature fish change stocks by a fixed matrix. Nothing here comes from the models or the projector.
 """
 
 from dataclasses import dataclass, replace

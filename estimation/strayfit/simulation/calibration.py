@@ -50,6 +50,7 @@ def _turn(design: Dataset, component: str, number: int) -> Any:
 
 
 def dispersal_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """A model of rates with simulated data, and the values behind them."""
     hypothesis = _turn(design, "dispersal", number)
     values, truth = _from_prior(DispersalRates(design, hypothesis), rng)
     rates = fish.rate_table(truth, design, design.rates, rng)
@@ -57,6 +58,7 @@ def dispersal_case(design: Dataset, number: int, rng: np.random.Generator) -> tu
 
 
 def distance_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """A model of strays with simulated data, and the values behind them."""
     hypothesis = _turn(design, "distance", number)
     values, truth = _from_prior(StrayCounts(design, hypothesis), rng)
     totals = design.tables["strays"].groupby(["source", "first_year", "last_year"])["count"].sum()
@@ -65,6 +67,7 @@ def distance_case(design: Dataset, number: int, rng: np.random.Generator) -> tup
 
 
 def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """A model of recoveries with simulated data, and the values behind them."""
     hypotheses = _turn(design, "dispersal", number), _turn(design, "distance", number // 4)
     years = design.years
     history = fish.History(
@@ -99,13 +102,14 @@ def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[M
 def recruitment_case(
     design: Dataset, number: int, rng: np.random.Generator
 ) -> tuple[Model, Arrays]:
+    """A model of recruits with simulated data, and the values behind them."""
     hypothesis = _turn(design, "recruitment", number)
     model = Recruitment(design, hypothesis)
     values, truth = _from_prior(model, rng)
     years, lag = model.years, design.spec.life_history.recruit_lag
     own = np.broadcast_to(truth["recruit_noise"], model.spawners.shape)
     recruits = fish.mean_recruits(truth, design.regime_index(years), model.spawners)
-    recruits = recruits * fish.luck(
+    recruits = recruits * fish.lognormal_errors(
         own, truth["recruit_year_effect"][0], truth["recruit_autocorrelation"][0], rng
     )
     new = grid(year=years + lag, stock=design.stocks).assign(recruits=recruits.ravel())
@@ -147,7 +151,7 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
         if spawners.min() > np.log(2 * FISHED_OUT):
             break
     logs = [
-        source.replicate_logs(values, spawners if source in model.sightings else recruits, rng)[0]
+        source.replicate_logs(values, spawners if source in model.of_spawners else recruits, rng)[0]
         for source in model.sources
     ]
     model.observe(np.stack(logs, axis=1))

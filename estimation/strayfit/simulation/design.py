@@ -66,6 +66,7 @@ def summary_table(rows: pd.DataFrame, given: Proposals, stocks: int) -> pd.DataF
 
 
 def advise(record: Record, target: Target, trial: Trial) -> None:
+    """Compare the programmes, and name the cheapest that meets the target."""
     table, goal = record.tables["design"], f"{target.at_least:.0%} {MEASURES[target.measure]}"
     price = "cost" if table["cost"].notna().any() else "tags"
     enough = table[table[target.measure] >= target.at_least]

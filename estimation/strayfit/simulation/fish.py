@@ -49,7 +49,7 @@ def persistent_noise(
     return noise
 
 
-def luck(
+def lognormal_errors(
     own: np.ndarray, shared: np.ndarray | float, rho: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Lognormal multipliers with a mean of one."""
@@ -57,6 +57,7 @@ def luck(
 
 
 def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) -> np.ndarray:
+    """The true curve at these spawners."""
     productivity, highest, shape, family = (
         truth[name][0, regime] for name in ("productivity", "highest_recruits", "shape", "family")
     )
@@ -64,21 +65,23 @@ def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) 
 
 
 def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) -> np.ndarray:
+    """The true chance of each move in a year."""
     leaving = rate_at(truth, regime, spawners[None])[0, 0]
     return np.diag(1 - leaving) + leaving[:, None] * pattern_of(truth, dataset, regime)[0]
 
 
 def live(world: World, rng: np.random.Generator) -> History:
+    """The stocks' true history."""
     truth, dataset, life = world.draws(), world.template(), world.life_history
     years = np.arange(world.years[0] - _RUN_IN, world.years[1] + 1)
     regimes = dataset.regime_index(np.maximum(years, world.years[0]))
     usual = world.by_cell(world.harvest_rate)[regimes]
     harvest = np.minimum(
-        usual * luck(world.harvest_variation + 0 * usual, 0.0, 0.0, rng), _MAX_HARVEST
+        usual * lognormal_errors(world.harvest_variation + 0 * usual, 0.0, 0.0, rng), _MAX_HARVEST
     )
     for stock, closed in world.closed.items():
         harvest[np.isin(years, closed), world.stocks.index(stock)] = 0
-    strength = luck(
+    strength = lognormal_errors(
         truth["recruit_noise"][0, regimes],
         truth["recruit_year_effect"][0],
         truth["recruit_autocorrelation"][0],
@@ -90,7 +93,7 @@ def live(world: World, rng: np.random.Generator) -> History:
         truth[name][0, regimes] / growth for name in ("survival_noise", "survival_year_effect")
     )
     own, shared = (np.sqrt(np.log1p(spread**2)) for spread in spreads)
-    growth = growth * luck(own, shared, truth["survival_autocorrelation"][0], rng)
+    growth = growth * lognormal_errors(own, shared, truth["survival_autocorrelation"][0], rng)
 
     worth, delayed, distant, pace, offset = (
         truth[name][0, regimes]
@@ -128,7 +131,8 @@ def live(world: World, rng: np.random.Generator) -> History:
 def biomass_table(world: World, history: History, rng: np.random.Generator) -> pd.DataFrame:
     """Catch is known exactly; spawners and recruits carry the world's `biomass_error`."""
     errors = [
-        luck(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng) for _ in range(2)
+        lognormal_errors(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng)
+        for _ in range(2)
     ]
     return grid(stock=world.stocks, year=history.years).assign(
         spawners=(history.spawners * errors[0]).T.ravel(),
@@ -169,6 +173,7 @@ def stray_table(
     periods: list[tuple[str, int, int, int]],
     rng: np.random.Generator,
 ) -> pd.DataFrame:
+    """Simulated counts of strays."""
     rows = []
     for source, first, last, fish in periods:
         shares = pattern_of(truth, dataset, int(dataset.regime_index([first]).clip(0)[0]))[
@@ -210,7 +215,7 @@ def tag_tables(
     found = np.minimum(
         scanned
         * np.array(programme.detection)
-        * luck(np.full(harvest.shape, clumping), 0.0, 0.0, rng),
+        * lognormal_errors(np.full(harvest.shape, clumping), 0.0, 0.0, rng),
         1,
     )
     releases, recoveries = [], []

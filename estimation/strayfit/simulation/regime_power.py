@@ -21,7 +21,7 @@ from strayfit.simulation.world import EXAMPLE_WORLD, World
 from strayfit.spec import Spec, parse_toml
 from strayfit.support.seeds import derive_seed
 
-CUT_YEAR, FAR_YEAR, LOGIT_RISE = 1977, 1988, 1.5
+CUT_YEAR, NEAR_YEAR, FAR_YEAR, LOGIT_RISE = 1977, 1980, 1988, 1.5
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _aged(truth: Truth, year: int, surveyed: bool, rng: np.random.Generator) -> 
 @dataclass(frozen=True)
 class RegimeVerdict:
     """A replicate's number decides its data (an assessment, an index) and the date of its shift
-    (at the cut in fishing, or far from it). With `dating`, the date is then sought as well."""
+    (near the cut in fishing, or far from it). With `dating`, the date is then sought as well."""
 
     seed: int
     dating: bool = True
@@ -109,7 +109,7 @@ class RegimeVerdict:
         if key[0].startswith("dispersal"):
             return self._of_dispersal(_tagged(LOGIT_RISE * key[0].endswith("step"), rng), seed)
         truth, surveyed = TRUTHS[key[0]], bool(key[1] % 2)
-        year = FAR_YEAR if truth.changed and key[1] // 2 % 2 else CUT_YEAR
+        year = (NEAR_YEAR, FAR_YEAR)[key[1] // 2 % 2] if truth.changed else CUT_YEAR
         dataset = _aged(truth, year, surveyed, rng)
         about = {"data": "index" if surveyed else "assessment", "shift_year": year}
         return [

@@ -32,12 +32,14 @@ _FEW = 0.1
 
 
 def study_fitter(spec: Spec, seed: int, **sampler: float) -> Fitter:
+    """A fitter with short chains, one core and no cache."""
     return Fitter(
         spec.changed(seed=seed, sampler=SAMPLER | sampler), cached=False, cores=1, limits=QUICK
     )
 
 
 def fit_status(fits: list[Fit]) -> Row:
+    """Whether a replicate's fits converged, and how long they took."""
     converged = all(fit.diagnostics.passes(QUICK) for fit in fits)
     return {
         "status": "ok" if converged else "unconverged",

@@ -34,6 +34,7 @@ def calibration_design(covering: coverage.Coverage, seed: int) -> Dataset:
 
 
 def add_coverage(record: Record, rows: pd.DataFrame) -> None:
+    """Add how often the bands held the truth, with verdicts."""
     table = coverage.coverage_table(rows)
     record.add("fits", tally(rows))
     record.add("coverage", table)
@@ -58,6 +59,7 @@ def add_coverage(record: Record, rows: pd.DataFrame) -> None:
 
 
 def add_calibration(record: Record, rows: pd.DataFrame) -> None:
+    """Add the truths' ranks, with a verdict for each model."""
     record.add("fits", tally(rows))
     record.add("ranks", timeless(rows))
     if "rank" in rows:

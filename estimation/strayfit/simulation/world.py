@@ -195,6 +195,7 @@ def _is_scalar(name: str) -> bool:
 
 
 def mixture_of(run: RunOutputs) -> Draws:
+    """A run's projected draws, as plain arrays."""
     mixture = run.draws.children.get("mixture")
     if mixture is None or not {"ceiling", "productivity", "net_survival"} <= set(mixture.data_vars):
         raise InputError(

@@ -14,6 +14,7 @@ Unit = Literal["kt", "t", "tonnes", "kg"]
 
 
 def in_order(span: tuple[int, int]) -> tuple[int, int]:
+    """Refuse a pair whose first value is after its second."""
     if span[0] > span[1]:
         raise ValueError("the first value is above the last. Swap them.")
     return span
@@ -38,6 +39,7 @@ class Section(BaseModel):
 
 
 def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
+    """The settings as this section, or an error that names the key."""
     try:
         return kind.model_validate(given)
     except ValidationError as error:

@@ -14,6 +14,7 @@ MAX_SPEC_BYTES = 1_000_000
 
 
 def bundled_specs() -> list[str]:
+    """The specs that come with the package."""
     return sorted(path.stem for path in MODEL_SPECS.glob("*.toml"))
 
 
@@ -37,6 +38,7 @@ def load_spec(spec: SpecLike = "example") -> Spec:
 
 
 def parse_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's contents, or an error that names the place."""
     try:
         if path.stat().st_size > MAX_SPEC_BYTES:
             raise InputError("this is too large for a spec.", "Check the path.", file=path)

@@ -14,6 +14,7 @@ Ramp = tuple[Amount, Amount]
 
 
 def each_value(given: Any) -> list[Any]:
+    """The values of a setting that may be given by stock."""
     if given is None:
         return []
     return list(given.values()) if isinstance(given, dict) else [given]

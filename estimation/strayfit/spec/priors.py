@@ -81,6 +81,7 @@ class Prior(Section):
 
 
 def prior(distribution: str, *values: float) -> Prior:
+    """A prior from its distribution's name and arguments, in PyMC's order."""
     names = _DISTRIBUTIONS[distribution][0]
     return Prior.model_validate(
         {"distribution": distribution, **dict(zip(names, values, strict=True))}

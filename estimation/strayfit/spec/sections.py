@@ -32,7 +32,7 @@ Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_leng
 
 
 class Steepness(Section):
-    """The default is that of the 56 taxa in Myers, Bowen and Barrowman (1999) and its extensions."""
+    """The default is from 56 taxa: Myers, Bowen and Barrowman (1999), and its extensions."""
 
     mean: float = Field(0.66, gt=0.2, lt=1)
     sd: float = Field(0.19, gt=0)

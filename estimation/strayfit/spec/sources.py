@@ -1,7 +1,7 @@
 """Where the tables and assessment files are, and how to read them."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeGuard
 
 from pydantic import (
     BeforeValidator,
@@ -14,6 +14,9 @@ from pydantic import (
 )
 
 from strayfit.spec.base import Section, Years
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Mt is a million tonnes.
 FileUnit = Literal["kt", "t", "tonnes", "kg", "Mt"]
@@ -75,11 +78,16 @@ class Source(Section):
         return path
 
 
+def is_frame(given: object) -> TypeGuard["pd.DataFrame"]:
+    """Told without importing pandas, which `--help` does not need."""
+    return hasattr(given, "to_csv")
+
+
 def _as_sources(given: object, info: ValidationInfo) -> list[object]:
     entries, sources = given if isinstance(given, list) else [given], []
     for number, entry in enumerate(entries, 1):
         frame = entry.get("path") if isinstance(entry, dict) else entry
-        if hasattr(frame, "to_csv"):  # a DataFrame is read as its file would be
+        if is_frame(frame):  # a DataFrame is read as its file would be
             rows = frame.reset_index() if any(frame.index.names) else frame
             name = f"the {info.field_name} DataFrame" + f" {number}" * (len(entries) > 1)
             cells = {"path": name, "text": rows.to_csv(index=False, lineterminator="\n")}

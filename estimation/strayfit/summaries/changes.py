@@ -55,6 +55,7 @@ def settings_that_differ(given: Spec, used: Spec) -> list[str]:
 
 
 def changed_inputs(old: RunOutputs, new: RunOutputs) -> pd.DataFrame:
+    """Every table, setting and version that differs between two runs."""
     rows = []
     for key in dict.fromkeys([*old.inputs, *new.inputs]):
         tables = [run.inputs.get(key, pd.DataFrame()) for run in (old, new)]
@@ -127,6 +128,8 @@ def figures_of(run: RunOutputs, harvests: list[float]) -> pd.DataFrame:
 
 
 def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Each figure before and after, and whether it moved beyond Monte Carlo error."""
+
     def named(table: pd.DataFrame, side: str) -> pd.DataFrame:
         return table.set_index(LABELS).rename(
             columns=lambda c: side if c == "median" else f"{side}_{c}"
@@ -159,6 +162,7 @@ def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe(record: Record) -> None:
+    """Add the comparison in words."""
     inputs, table = record.tables["changed_inputs"], record.tables["changes"]
     tables, settings = (inputs.loc[inputs["kind"] == kind, "item"] for kind in ("table", "setting"))
     record.say(

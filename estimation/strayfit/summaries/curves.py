@@ -11,6 +11,7 @@ _POINTS = 40
 
 
 def curve_tables(posterior: Posterior) -> Record:
+    """The fitted curves as bands, for drawing."""
     dataset, draws, record = posterior.dataset, posterior.mixture, Record()
     observed = posterior.spawners.max().fillna(0).to_numpy()
     rated = dataset.rates.groupby("stock")["spawners"].max().reindex(dataset.stocks).to_numpy(float)

@@ -30,6 +30,7 @@ def _labelled(
 
 
 def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) -> xr.DataTree:
+    """All the draws that posterior.nc keeps."""
     dataset = posterior.dataset
     labels, groups = coordinates(dataset), {}
     leading = {"chain": dataset.spec.sampler.chains, "draw": -1}

@@ -9,7 +9,7 @@ import pandas as pd
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.models.change.base import Change
-from strayfit.projection.draws import rate_at
+from strayfit.projection.draws import Draws, rate_at
 from strayfit.summaries.movement import tagged
 from strayfit.support.records import band
 
@@ -100,7 +100,7 @@ def effects_between(
     return found
 
 
-def _log_rates(posterior: Posterior, draws: Any, share: float = 1.0) -> np.ndarray:
+def _log_rates(posterior: Posterior, draws: Draws, share: float = 1.0) -> np.ndarray:
     """At this share of each stock's mean spawners over all regimes, as (draw, regime, stock)."""
     dataset = posterior.dataset
     usual = share * np.nan_to_num(pd.DataFrame(dataset.mean_spawners).mean().to_numpy())[None]
@@ -108,7 +108,7 @@ def _log_rates(posterior: Posterior, draws: Any, share: float = 1.0) -> np.ndarr
     return np.log(np.concatenate(each, axis=1) + 1e-12)
 
 
-def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Any) -> list[Effect]:
+def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Draws) -> list[Effect]:
     subject = "Dispersal" if component == "dispersal" else "The fall in strays with distance"
     if ours.covariate:
         if "effect_covariate" not in draws:

@@ -16,6 +16,7 @@ _SCALE_MISMATCH, _BEYOND = 1.5, 1.05
 
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
+    """The results in words."""
     record = Record()
     for section, name, describe in (
         ("findings", "capacity", _capacity),
@@ -92,9 +93,7 @@ def _change(dataset: Dataset, tables: Tables) -> list[str]:
             text += f" A fall is at least {SURE:.0%} probable in {listing(fell.index)}."
         sentences.append(text)
     if sentences:
-        sentences[-1] += (
-            " That supposes that the regimes may differ; whether they do is under Hypotheses."
-        )
+        sentences[-1] += " That supposes that the regimes may differ."
     return sentences
 
 
@@ -165,7 +164,13 @@ def _movement(dataset: Dataset, tables: Tables) -> list[str]:
         if dataset.spec.tags.returns == "once"
         else "stay in their stock each year"
     )
-    return [f"Depending on the stock, the share of fish that {period} is {listing(parts)}."]
+    sentences = [f"Depending on the stock, the share of fish that {period} is {listing(parts)}."]
+    if programmes := confounded_programmes(dataset):
+        sentences.append(
+            f"Each tagging programme ({listing(name or 'unnamed' for name in programmes)}) lies"
+            " within one regime, so a difference between regimes may be one of tag or of fishery."
+        )
+    return sentences
 
 
 def _groups(dataset: Dataset, tables: Tables) -> list[str]:
@@ -178,6 +183,7 @@ def _groups(dataset: Dataset, tables: Tables) -> list[str]:
 
 
 def warnings(posterior: Posterior, tables: Tables) -> Record:
+    """What should change how the results are used."""
     dataset, record = posterior.dataset, Record()
 
     def warn(text: str, advice: str = "") -> None:
@@ -301,20 +307,14 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
 
     if dataset.has("releases") and (unknown := effort_unknown(dataset, Cohorts.of(dataset))).any():
         text = (
-            f"No fish was released, or none recovered, in {listing(np.array(dataset.stocks)[unknown])},"
-            " and harvest there is unknown. So few fish arriving cannot be told from little fishing,"
-            " and movement into it rests on the prior."
+            "No fish was released, or none recovered, in"
+            f" {listing(np.array(dataset.stocks)[unknown])}, and harvest there is unknown. So few"
+            " fish arriving cannot be told from little fishing, and movement into it rests on the"
+            " prior."
         )
         found.append((text, "Give each stock's harvest_rate in `sampling`."))
 
     tables = tagging_years(dataset)
-    if programmes := confounded_programmes(dataset):
-        names = listing(name or "unnamed" for name in programmes)
-        text = (
-            f"Confounding: each tagging programme ({names}) lies within one regime, so a regime "
-            "effect on dispersal cannot be told from a change of tag type or of fishery."
-        )
-        found.append((text, "Only a programme that spans a regime shift can separate them."))
     if len(tables) > 1 and len(tables[0].merge(tables[1], on=["stock", "year"])):
         text = "Some stocks and years are in both `dispersal_rates` and `releases`."
         found.append((text, "If they are the same fish they count twice: exclude those rates."))

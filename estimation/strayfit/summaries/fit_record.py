@@ -55,6 +55,7 @@ def _predictive(fit: Fit, chains: int, seed: int) -> tuple[xr.Dataset, xr.Datase
 
 
 def fit_tree(fit: Fit, chains: int, seed: int) -> xr.DataTree:
+    """What ArviZ needs of a fit."""
     units = {"unit": unit_labels(fit.model.units)}
     pointwise = {fit.model.name: (("chain", "draw", "unit"), _by_chain(fit.log_likelihood, chains))}
     statistics = {

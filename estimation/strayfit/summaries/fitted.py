@@ -27,6 +27,7 @@ _REFIT_RHAT, _SOME_YEARS = 1.1, 0.2
 
 
 def coordinates(dataset: Dataset) -> dict[str, list[str]]:
+    """The labels of a model's dimensions."""
     labels = dict.fromkeys(("stock", "source", "destination"), dataset.stocks)
     labels |= {"regime": dataset.regimes, "survey": dataset.surveys}
     if dataset.has("releases"):
@@ -65,6 +66,7 @@ def _spreads(fit: Fit) -> Described:
 
 
 def parameter_tables(dataset: Dataset, fits: list[Reported]) -> Record:
+    """The bands of every parameter and effect."""
     labels, parameters, effects = coordinates(dataset), [], []
     for component, hypothesis, fit, described in fits:
         for name, (dims, draws) in described.items():
@@ -114,6 +116,7 @@ def parameter_tables(dataset: Dataset, fits: list[Reported]) -> Record:
 
 
 def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Record:
+    """Each fit's convergence, and a statement of any failure."""
     record, limits = Record(), diagnostics.QUICK if spec.quick else diagnostics.FULL
     rows = pd.DataFrame(
         {

@@ -45,11 +45,13 @@ def _compared(
 
 
 def add_on_comparison(name: str, stage: Stage, fitter: Fitter) -> Record:
+    """The scores and weights of an added model's hypotheses."""
     scores = {fit.label: fit.score for fit in stage.fits if fit.score}
     return _compared(name, scores, stage, [], fitter) if scores else Record()
 
 
 def comparison_table(posterior: Posterior) -> Record:
+    """The scores and weights of every hypothesis."""
     record, fitter = Record(), Fitter(posterior.dataset.spec)
     for component in COMPONENTS:
         if scores := posterior.scores(component):

@@ -18,6 +18,7 @@ from strayfit.support.records import Record
 
 
 def main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
+    """The tables that rest on the mixture, and each draw's projection."""
     record, projection = (
         projected.summarise(posterior, progress) if posterior.regimes else (Record(), {})
     )

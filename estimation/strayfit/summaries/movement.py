@@ -50,6 +50,7 @@ def confounded_programmes(dataset: Dataset) -> list[str]:
 
 
 def movement_tables(posterior: Posterior) -> Record:
+    """The one-year movement matrices, beside the plain shares."""
     dataset, draws, record = posterior.dataset, posterior.mixture, Record()
     stocks = dataset.stocks
     pairs = {"source": stocks, "destination": stocks}

@@ -33,6 +33,7 @@ def rules_of(spec: Spec) -> list[Rule]:
 
 
 def outlook_tables(evaluation: Evaluation) -> Record:
+    """Every table and statement of the outlook."""
     dataset, record, main = evaluation.dataset, Record(), evaluation.scenario()
     period = evaluation.limit_period(evaluation.named(evaluation.settings.productivity))
     capacity = np.median(evaluation.capacity(period), axis=0)

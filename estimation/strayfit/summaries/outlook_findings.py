@@ -49,6 +49,7 @@ def limit_phrase(evaluation: Evaluation) -> str:
 
 
 def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Tables) -> Record:
+    """The rates and risks in words."""
     record, settings, years = Record(), evaluation.settings, scenario.futures.calendar
     productivity = evaluation.named(settings.productivity)
     setting = f"at {productivity} productivity"

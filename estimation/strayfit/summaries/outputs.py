@@ -86,6 +86,7 @@ class StudyOutputs:
 
 
 def statement_table(record: Record) -> pd.DataFrame:
+    """The record's statements as rows."""
     columns = ["section", "verdict", "text", "advice"]
     return pd.DataFrame(map(asdict, record.statements), columns=columns)
 

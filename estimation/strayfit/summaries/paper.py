@@ -8,6 +8,7 @@ from strayfit.support.records import BAND, Record
 
 
 def beside_paper(dataset: Dataset, tables: dict[str, pd.DataFrame]) -> Record:
+    """Our results beside Ware and Schweigert's (2002)."""
     record, paper = Record(), paper_values.table("regime_values").set_index(["regime", "stock"])
     masses = paper[["capacity", "export_at_capacity"]] / KILOTONNES[dataset.spec.unit]
     totals = masses.groupby("regime").sum().assign(stock=TOTAL).set_index("stock", append=True)

@@ -15,14 +15,17 @@ DECAY = 0.003
 
 
 def table(name: str, folder: str = "published") -> pd.DataFrame:
+    """One of the bundled tables of published figures."""
     return pd.read_csv(DATA / folder / f"{name}.csv")
 
 
 def regime_values(regime: str) -> pd.DataFrame:
+    """The paper's values for each stock in one regime."""
     return table("regime_values").set_index(["regime", "stock"]).loc[regime].loc[STOCKS]
 
 
 def distances() -> np.ndarray:
+    """The paper's distances between the stocks, in km."""
     km = table("distances", "herring").pivot(index="source", columns="destination", values="km")
     one_way = km.reindex(index=STOCKS, columns=STOCKS).fillna(0).to_numpy()
     return one_way + one_way.T

@@ -20,6 +20,7 @@ def assessed_trajectory(dataset: Dataset) -> pd.DataFrame:
 
 
 def trajectory_table(posterior: Posterior) -> Record:
+    """Fitted spawners, by stock and year."""
     dataset = posterior.dataset
     if not posterior.paths:
         return Record({"trajectory": assessed_trajectory(dataset)})

@@ -129,6 +129,7 @@ def _add_reference_points(
 
 
 def ranking_measure(dataset: Dataset) -> str:
+    """The harvest rate by which stocks are ranked in resilience."""
     all_have_cutoffs = np.isfinite(dataset.by_stock("cutoff")).all()
     return "harvest_at_cutoff" if all_have_cutoffs else "harvest_at_low_fraction"
 

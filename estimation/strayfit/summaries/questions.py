@@ -94,6 +94,7 @@ def check_questions(dataset: Dataset, components: set[str]) -> None:
 
 
 def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
+    """A row and a statement for each question that was tested."""
     record = Record()
     for question in questions_of(posterior.dataset.spec):
         if question.effect:

@@ -88,10 +88,8 @@ def learnt(name: str, posterior: Array, prior: Array) -> Array:
     """1 - posterior variance / prior variance. Years and catches are taken on a log scale."""
 
     def variance(draws: Array) -> Array:
-        if name.startswith("harvest"):
+        if name.startswith("harvest") or name == "steepness":
             return np.minimum(draws, 1).var(axis=0)
-        if name == "steepness":
-            return np.minimum(draws, 2).var(axis=0)
         middle = np.nan_to_num(np.median(posterior, axis=0), posinf=HORIZON) + 1e-12
         ends = (middle / 100, middle * 100) if name == "msy" else (1, HORIZON)
         return np.log(np.clip(draws, *ends)).var(axis=0)

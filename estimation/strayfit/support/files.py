@@ -35,6 +35,7 @@ def unused_name(folder: Path, prefix: str = "") -> Path:
 
 
 def digest_of(path: Path) -> str:
+    """A file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,5 +1,6 @@
 """The one record that every step of an analysis returns, and the bands that fill its tables."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -26,7 +27,7 @@ class Record:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     statements: list[Statement] = field(default_factory=list)
 
-    def add(self, name: str, rows: pd.DataFrame, **labels: Any) -> None:
+    def add(self, name: str, rows: pd.DataFrame, **labels: object) -> None:
         """Append rows to a table, behind columns that label them."""
         rows = rows.assign(**labels)[[*labels, *rows.columns.difference(list(labels), sort=False)]]
         parts = [self.tables[name], rows] if name in self.tables else [rows]
@@ -35,7 +36,7 @@ class Record:
     def say(self, section: str, text: str, verdict: Verdict = "finding", advice: str = "") -> None:
         self.statements.append(Statement(section, verdict, text, advice))
 
-    def check(self, section: str, passed: Any, text: str, advice: str) -> None:
+    def check(self, section: str, passed: bool | np.bool_, text: str, advice: str) -> None:
         self.say(section, text, "pass" if passed else "fail", "" if passed else advice)
 
     def include(self, other: "Record") -> None:
@@ -95,11 +96,13 @@ def rounded_down(rate: float) -> str:
 
 
 def interval(row: Any, unit: str = "") -> str:
+    """A median with its band in brackets."""
     median, lower, upper = (number(row[name]) for name in BAND)
     return f"{median}{f' {unit}' if unit else ''} ({lower} to {upper})"
 
 
-def listing(items: Any, most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined as in a sentence, with any beyond `most` only counted."""
     names = [str(item) for item in items]
     if len(names) > most:
         names = [*names[:most], f"{len(names) - most} more"]

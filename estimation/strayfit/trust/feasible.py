@@ -18,6 +18,7 @@ from strayfit.trust.tag_data import other_scale
 
 
 def check_outlook(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
+    """Refuse, before sampling, an outlook that the data cannot support."""
     spec = dataset.spec
     if "population" in stages:
         years = dataset.fitted_years
@@ -37,6 +38,7 @@ def check_outlook(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
 
 
 def check_checks(dataset: Dataset, stages: set[str]) -> None:
+    """Refuse, before sampling, a check that the data cannot support."""
     checks, label = dataset.spec.checks, dataset.spec.label
     if checks.biomass_scale:
         if not (dataset.has("dispersal_rates", "spawners") and dataset.has_spawners):
@@ -74,6 +76,7 @@ def check_checks(dataset: Dataset, stages: set[str]) -> None:
 
 
 def check_memory(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
+    """Refuse a run whose draws would not fit in memory."""
     sampler = dataset.spec.sampler
     sizes = [sum(p.size for p in c.model.parameters) for own in stages.values() for c in own]
     cells = len(dataset.stocks) * len(dataset.fitted_years)

@@ -7,8 +7,8 @@ from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
+from strayfit.management.deviations import Normals
 from strayfit.management.futures import Fitted
-from strayfit.management.luck import Luck
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
 from strayfit.models.population.series import Series
@@ -54,9 +54,9 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
 def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Path:
     """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`."""
     seed = derive_seed(now.dataset.spec.seed, "forecast")
-    luck = Luck.draw(len(catches), *now.present.spawners.shape, seed)
+    random_years = Normals.draw(len(catches), *now.present.spawners.shape, seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
-    return follow(now.futures(luck, [None] * len(catches)), policies, sees_quota=False)
+    return follow(now.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
 
 
 def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame
     last = int(dataset.fitted_years[-1])
     years = last + 1 + np.arange(len(path.spawners))
     rng = np.random.default_rng(derive_seed(dataset.spec.seed, "forecast error"))
-    for record in Series(dataset).sightings:
+    for record in Series(dataset).of_spawners:
         given = np.nan_to_num(pd.DataFrame(record.error).ffill().to_numpy()[-1])
         if record.kind == "index":
             survey = dataset.surveys.index(record.name)

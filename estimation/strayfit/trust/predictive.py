@@ -58,6 +58,7 @@ def _mixed(stage: Stage, rng: np.random.Generator) -> list[tuple[Model, Arrays]]
 
 
 def posterior_predictive(posterior: Posterior) -> Record:
+    """Whether the data lie in the bands of data simulated from the posterior."""
     record = Record()
     for name, stage in posterior.stages.items():
         rng = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "predictive", name))
@@ -78,6 +79,7 @@ def posterior_predictive(posterior: Posterior) -> Record:
 
 
 def prior_predictive(posterior: Posterior) -> Record:
+    """Whether the data lie in the bands of data simulated from the priors."""
     record = Record()
     for name, stage in posterior.stages.items():
         rng = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "prior", name))

@@ -63,6 +63,7 @@ def _margins(model: TagRecoveries) -> dict[str, Margin]:
 
 
 def recoveries_by_margin(posterior: Posterior) -> Record:
+    """A table and a verdict for each way of summing the recoveries."""
     record, stage = Record(), posterior.stages.get("tags")
     if stage is None or not isinstance(model := stage.best.model, TagRecoveries) or model.once:
         return record
@@ -109,8 +110,8 @@ def _judge(
         return
     worst = rows.iloc[int(np.abs((observed - expected) / spread).argmax())]
     text = (
-        f"Tag recoveries by {by} are not as the fit expects ({worst['label']}: {worst['observed']:,.0f}"
-        f" against {worst['expected']:,.0f}), so the bands on movement may be wrong. Most likely"
-        f" {margin.cause}."
+        f"Tag recoveries by {by} are not as the fit expects ({worst['label']}:"
+        f" {worst['observed']:,.0f} against {worst['expected']:,.0f}), so the bands on movement may"
+        f" be wrong. Most likely {margin.cause}."
     )
     record.say("warnings", text, "warning", margin.remedy)

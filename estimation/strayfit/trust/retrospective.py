@@ -125,7 +125,9 @@ def _judge_forecasts(record: Record) -> None:
         by_lead[ahead] = by_stock["All"] = skill(rows)
         table = pd.DataFrame(by_stock).T.rename_axis("stock").reset_index()
         record.add("hindcast_skill", table.assign(years_ahead=ahead))
-        parts.append(f"{by_lead[ahead]['scaled_error']:.2f} at {ahead} year{'s' * (ahead > 1)}")
+        parts.append(
+            f"{by_lead[ahead]['scaled_error']:.2f} at {ahead} year{'s' if ahead > 1 else ''}"
+        )
     covered = skill(record.tables["hindcast"])["covered"]
     record.check(
         SECTION,

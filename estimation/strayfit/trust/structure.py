@@ -40,6 +40,7 @@ def _cells(posterior: Posterior) -> dict[str, list[str]]:
 
 
 def headline_table(posterior: Posterior, draws: Draws | None = None) -> pd.DataFrame:
+    """Capacity, and depletion at the reference harvest, from these draws."""
     found = headline(
         posterior, posterior.draws(posterior.picks(_DRAWS)) if draws is None else draws
     )

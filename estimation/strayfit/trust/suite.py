@@ -21,6 +21,7 @@ from strayfit.trust import (
 def run_checks(
     posterior: Posterior, projection: Described, fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
+    """The checks' tables and verdicts, and the fits that they needed."""
     dataset, record, refits = posterior.dataset, Record(), []
     checks, projects = dataset.spec.checks, bool(posterior.regimes)
     cheap = [

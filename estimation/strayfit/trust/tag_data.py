@@ -84,6 +84,7 @@ def excluded_rates(
 
 
 def other_scale(dataset: Dataset) -> Dataset:
+    """The dataset with dispersal fitted on the other source of spawners."""
     source = "table" if dataset.spec.dispersal.spawners_from == "biomass" else "biomass"
     return dataset.with_spec(dispersal={"spawners_from": source})
 

@@ -170,6 +170,9 @@ def _log_rising(start: float, count: int) -> tuple[float, float]:
         return 0.0, 0.0
     if not start > 0:
         return math.nan, math.nan
+    if start > 1e10:  # a difference of two log gammas would be all rounding, and trap a chain
+        growth = math.log1p(count / start)
+        return (start + count - 0.5) * growth + count * (math.log(start) - 1), growth
     # The first factors are multiplied out: all of a few, or enough for Stirling's series to hold.
     first = count if count <= _FEW and start < 1e8 else _FEW if start < 8 else 0
     log = slope = 0.0

@@ -103,10 +103,9 @@ def digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - series
 
 
-# Blocks that are not runs are short, so these loops index whole arrays (slices would cost more than the sums), with
-# unsigned integers (no test for negative indices). The commonest operations have their own loops.
-
-
+# Blocks that are not runs are short, so these loops index whole arrays (slices would cost more than
+# the sums), with unsigned integers (no test for negative indices). The commonest operations have
+# their own loops.
 @_inlined
 def _forwards(
     operation: int, steps: range, a: np.ndarray, b: np.ndarray, leaves: int, values: np.ndarray
@@ -163,7 +162,7 @@ def _backwards(
     elif operation == CARRY:
         weight = 0.0
         for step in range(np.int64(steps.stop) - 1, np.int64(steps.start) - 1, -1):
-            i = np.uint64(step)
+            i = np.uint64(step)  # type: ignore[assignment]
             weight += slopes[leaves + i]
             slopes[a[i]] += weight * values[leaves + i - np.uint64(1)]
             slopes[b[i]] += weight

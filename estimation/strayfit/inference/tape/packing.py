@@ -88,7 +88,7 @@ def _rows(operation: int, first: int, operands: np.ndarray, constants: range) ->
     starts = np.append(0, np.flatnonzero(~regular | changed) + 1)
     if size < _SHORTEST_RUN * len(starts):
         return whole
-    rows = []
+    rows: list[list[int]] = []
     for start, end in zip(starts, [*starts[1:], size], strict=True):
         moving = strides[:, start] @ op.MOVING if end > start + 1 else 0
         flags = op.RUN + moving + fixed[:, start] @ op.FIXED

@@ -45,6 +45,7 @@ def season_start(cell: str) -> int | None:
 
 
 def has_short_year(cell: str) -> bool:
+    """Whether a date gives its year in two digits."""
     parts = _parts(cell)
     return len(parts) > 1 and all(len(part) <= 2 for part in parts if part.isdigit())
 

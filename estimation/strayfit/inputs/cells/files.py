@@ -45,6 +45,7 @@ class Grid:
 
 
 def read_bytes(path: Path, label: str, ledger: Ledger) -> bytes:
+    """A file's contents, or an error that says why it cannot be read."""
     try:
         if not path.is_file():
             remedy = "Paths are relative to the spec; check the name."

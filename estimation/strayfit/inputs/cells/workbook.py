@@ -27,6 +27,7 @@ class Sheet:
 
 
 def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Sheet:
+    """The cells of one sheet of a workbook."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -62,6 +63,7 @@ def _only_sheet(names: list[str], source: Source) -> str:
 
 
 def cell_text(cell: object) -> str:
+    """A workbook's value as a CSV file would have it."""
     if isinstance(cell, date):
         return cell.strftime("%Y-%m-%d")
     if isinstance(cell, float):

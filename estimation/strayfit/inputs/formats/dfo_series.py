@@ -30,6 +30,7 @@ def read_gear_catch(path: Path) -> pd.DataFrame:
 
 
 def closed_years(stock: str, span: tuple[int, int], spec_name: str) -> pd.DataFrame:
+    """Catches of zero, for the years in which the spec says that a fishery was shut."""
     years = np.arange(span[0], span[1] + 1)
     origin = {FILE: f"{spec_name} (assessment.closed)", ROW: 1}
     return pd.DataFrame({"stock": stock, "year": years, "catch": 0.0, **origin})

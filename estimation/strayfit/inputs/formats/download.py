@@ -78,6 +78,7 @@ TEMPERATURES = {
 
 
 def already_downloaded() -> Path | None:
+    """The folder of downloads, if every file is there."""
     folder = cache_folder("dfo")
     return folder if all((folder / name).is_file() for name in FILES) else None
 

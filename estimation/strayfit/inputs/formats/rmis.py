@@ -18,6 +18,7 @@ _ID = ["reporting_agency", "run_year", "recovery_id"]
 
 
 def is_rmis(frame: pd.DataFrame) -> bool:
+    """Whether these are the headers of an RMIS file."""
     return "tag_code_or_release_id" in frame or "tag_status" in frame
 
 

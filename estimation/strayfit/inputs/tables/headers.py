@@ -41,6 +41,7 @@ class Header:
 
 
 def best_header(table: str, head: Rows, source: Source) -> Header:
+    """The row, or pair of rows, that names the most columns."""
     tables = [name for name in (table, f"rmis_{table}") if name in TABLES]
     readings = []
     for number, cells in enumerate(head or [[]], 1):
@@ -57,6 +58,7 @@ def _is_whole(header: Header) -> bool:
 
 
 def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
+    """Which column each title of a header stands for."""
     ignored = {plain(name) for name in source.ignore}
     mapped = {
         plain(t) for titles in [source.headers.values(), *source.summed.values()] for t in titles
@@ -113,6 +115,7 @@ def _is_wide(table: str, cells: list[str], positions: dict[str, int], constants:
 
 
 def missing_columns(header: Header, source: Source, label: str) -> InputError:
+    """The error for a header that lacks a column that is needed."""
     if not any(header.cells):
         return InputError("this is empty.", "Give a header row and data.", file=label)
     numbers = [cell for cell in header.cells if re.fullmatch(r"[-+\d.,eE]*\d", cell)]
@@ -132,7 +135,7 @@ def check_header(header: Header, source: Source, label: str) -> None:
         if name not in known and header.table != "covariates":
             problem = f"the spec names a column '{name}' that this table does not have."
             raise InputError(problem, suggest(name, known), file=label)
-    for ours, theirs in source.headers.items():
+    for theirs in source.headers.values():
         if plain(theirs) not in map(plain, header.cells):
             problem = f"there is no column '{theirs}'."
             raise InputError(problem, suggest(theirs, header.cells), file=label, row=header.row)

@@ -73,14 +73,16 @@ def with_parts(header: Header, source: Source, label: str) -> Header:
 
 
 def summed(table: pd.DataFrame, titles: dict[str, str], ledger: Ledger) -> pd.DataFrame:
+    """With the parts of each column added into it. A blank part makes the whole unknown."""
     for name in dict.fromkeys(part.partition(PART)[0] for part in table if PART in part):
         parts = [part for part in table if part.partition(PART)[0] == name]
         file, known = table[FILE].iloc[0], table[parts].notna()
         ledger.notice(f"{file}: {name} is the sum of {listing(repr(titles[p]) for p in parts)}.")
         if (partial := known.any(axis=1) & ~known.all(axis=1)).any():
             ledger.warn(
-                f"{file}: part of the {name} is blank in rows {spans(table.loc[partial, ROW], most=6)},"
-                " so the whole is unknown there. Write 0 where there was none."
+                f"{file}: part of the {name} is blank in rows "
+                f"{spans(table.loc[partial, ROW], most=6)}, so the whole is unknown there."
+                " Write 0 where there was none."
             )
         table = table.assign(**{name: table[parts].sum(axis=1, skipna=False)}).drop(
             columns=parts[1:]
@@ -124,8 +126,8 @@ def refuse_relative_sizes(
             raise InputError(
                 f"'{sizes[0]}' is {what}, and so may not be the spawners' biomass.",
                 f'Take it as an index: add index = {{ path = "{source.path}", columns = {{ index ='
-                f' "{sizes[0]}" }} }} under [data], and set ignore = {sizes} for `biomass`. If it is'
-                " their biomass, set `unit` for this file.".replace("'", '"'),
+                f' "{sizes[0]}" }} }} under [data], and set ignore = {sizes} for `biomass`.'
+                " If it is their biomass, set `unit` for this file.".replace("'", '"'),
                 file=label,
                 row=row,
                 column=titles.get("spawners_unit", titles.get("spawners_are")),

@@ -53,6 +53,7 @@ _UNIT_OF = {
 
 
 def is_measure(text: str) -> bool:
+    """Whether the text is a unit, and not some other remark."""
     return bool(re.fullmatch(_ANY, text.strip("()[] "), re.IGNORECASE))
 
 
@@ -61,20 +62,24 @@ def _named(remark: str, forms: dict) -> object:
 
 
 def mass_unit(remark: str) -> str | None:
+    """The unit of mass that the text names, if any."""
     found = _named(remark.removeprefix("in "), _MASSES)
     return str(found) if found else None
 
 
 def multiple(remark: str) -> float | None:
+    """The factor that a word such as "thousands" stands for."""
     found = _named(remark, _MULTIPLES)
     return found if isinstance(found, float) else None
 
 
 def counts_fish(remark: str) -> bool:
+    """Whether the unit is a number of fish."""
     return bool(multiple(remark) or re.fullmatch(_COUNTED, remark))
 
 
 def is_percent(title: str) -> bool:
+    """Whether the unit is a percentage."""
     return bool(re.search(rf"(?:^|[\W_]|(?=%))(?:{_PERCENT})(?:$|[\W_])", title, re.IGNORECASE))
 
 
@@ -90,7 +95,7 @@ class Remark:
 
 def with_unit_columns(header: Header, source: Source) -> Header:
     """Also read columns such as `unit`, or ICES's `StockSizeUnits`, which give each row's."""
-    found, ignored = {}, set(map(plain, source.ignore))
+    found, ignored = dict[str, int](), set(map(plain, source.ignore))
     if header.wide or not any(c.kind in _MASS_KINDS for c in TABLES[header.table]):
         return header
     for position, title in enumerate(header.cells):

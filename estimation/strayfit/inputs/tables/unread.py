@@ -58,6 +58,7 @@ class Cells:
 def refuse_doubtful(
     key: str, table: pd.DataFrame, unread: dict[str, list[str]], label: str
 ) -> None:
+    """Refuse an unread column that may be one which the table lacks."""
     wanted, otherwise = _DEFAULTS.get(key, ("", ""))
     if key == "biomass" and "spawners" not in table:
         return  # its other columns may come from other files

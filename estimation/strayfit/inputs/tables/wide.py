@@ -24,6 +24,7 @@ _LIGHTSTATION_MISSING = r"999[.,]9+0?"
 def lengthen(
     cells: pd.DataFrame, header: Header, source: Source, label: str, ledger: Ledger
 ) -> pd.DataFrame:
+    """A wide table or a matrix, with one row for each cell."""
     down, across, value = WIDE[header.table]
     value = value if header.table == "covariates" else source.value or value
     key = header.positions.get(down, _first_column_of_names(cells))

@@ -37,5 +37,5 @@ def harvest_steps(series: Series) -> list[HarvestStep]:
 
 def survey_changes(series: Series) -> dict[int, str]:
     """By year, each source of spawners that began after the series did."""
-    first = {r.name: int(series.years[r.seen.any(axis=1)][0]) for r in series.sightings}
+    first = {r.name: int(series.years[r.seen.any(axis=1)][0]) for r in series.of_spawners}
     return {year: name for name, year in first.items() if year > series.years[0]}

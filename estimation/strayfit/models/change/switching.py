@@ -31,7 +31,7 @@ class Forward(NamedTuple):
     arrived: list[Array]
 
     def shift_chances(self) -> Array:
-        """Given all the years, the chance that each shift came in each: (..., year, series, shift)."""
+        """The posterior chance of each shift in each year, as (..., year, series, shift)."""
         within, arrived = (np.stack(np.broadcast_arrays(*each), axis=-1) for each in self[1:])
         share, period = arrived / np.maximum(within, 1e-300), within[..., -1, :, :]
         period, found = period / period.sum(axis=-1, keepdims=True), np.empty_like(within)

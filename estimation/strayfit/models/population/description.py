@@ -112,7 +112,7 @@ def _last_year(model: Structure, c: Conditions, history: History, spawners: Arra
 
 def _observation(model: Structure, values: Arrays) -> Described:
     described: Described = {}
-    surveys = {s.record.name: s for s in model.sightings if s.record.kind == "index"}
+    surveys = {s.record.name: s for s in model.of_spawners if s.record.kind == "index"}
     for source in model.sources:
         if source.record.kind != "index" and source.parameters:
             described[f"{source.name}_error"] = Quantity(BY_STOCK, source.fitted_error(values, np))

@@ -175,10 +175,10 @@ def filtered(
     for year in range(len(model.units)):
         c, row = every.during(year), slice(year, year + 1)
         seen = [Observation(*(part[..., row, :] for part in each)) for each in observations]
-        sightings, given = seen[: len(model.sightings)], model.sightings[0].given[row]
+        of_spawners, given = seen[: len(model.of_spawners)], model.of_spawners[0].given[row]
         if not year:
             mean, variance = data["log_first_spawners"], np.array(FIRST_YEAR_SD**2)
-            spawners = _Proposal.of(mean, variance, sightings, given, rng.normal(size=shape))
+            spawners = _Proposal.of(mean, variance, of_spawners, given, rng.normal(size=shape))
             start = (spawners.logs - mean) ** 2 / variance + np.log(2 * np.pi * variance)
             weight, state = (
                 -start.sum(axis=-1) / 2,
@@ -207,7 +207,7 @@ def filtered(
         if year:
             forecast = _forecast(expected, state.biomass_error, year == 1)
             mean, variance = _spawners_forecast(c, forecast, usual[row])
-            spawners = _Proposal.of(mean, variance, sightings, given, rng.normal(size=shape))
+            spawners = _Proposal.of(mean, variance, of_spawners, given, rng.normal(size=shape))
         fished = process.fished(c, np.exp(spawners.logs), np)
         if year:
             weight += process.log_density(

@@ -113,7 +113,7 @@ class Survival:
 def drift_of(
     name: str, series: Series, climate: Climate, prior: Prior, unbroken: bool, lag: int = 0
 ) -> Drift:
-    """Drift within each of the hypothesis's regimes, or over all years if `unbroken` or it has none."""
+    """Drift within the hypothesis's regimes; over all years if `unbroken`, or if it has none."""
     dataset, hypothesis = series.dataset, climate.hypothesis
     settings = dataset.spec.survival if name == "survival" else dataset.spec.recruitment
     years = series.climate_years[: len(series.years) - lag]

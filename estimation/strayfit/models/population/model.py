@@ -48,7 +48,7 @@ class Population(Structure):
         correction for the coordinates of any that are latent."""
         density = self.fishery.log_likelihood(values, data, xp.log(history.fished.biomass), xp)
         for source, seen in zip(self.sources, self.observations(values, data, xp), strict=True):
-            states = history.spawners if source in self.sightings else history.recruits
+            states = history.spawners if source in self.of_spawners else history.recruits
             density = density + seen.log_density(states.logs, xp)
         return density + history.spawners.correction + history.recruits.correction  # type: ignore[return-value]
 
@@ -68,7 +68,7 @@ class Population(Structure):
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         spawners, recruits = forward.simulated(self, values, rng)
         each = [
-            source.replicate_logs(values, spawners if source in self.sightings else recruits, rng)
+            source.replicate_logs(values, spawners if source in self.of_spawners else recruits, rng)
             for source in self.sources
         ]
         return {OBSERVED: np.stack(each, axis=2)}

@@ -1,4 +1,4 @@
-"""How spawners and recruits are observed: lognormal, with a catchability for each survey and stock."""
+"""How spawners and recruits are observed: lognormal, with catchability by survey and stock."""
 
 import math
 from typing import NamedTuple

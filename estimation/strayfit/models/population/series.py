@@ -39,7 +39,7 @@ def column_means(values: np.ndarray) -> np.ndarray:
 
 
 class Series:
-    """Arrays are (year, stock), from the first to the last year in a regime with any sighting."""
+    """Arrays are (year, stock), from the first to the last observed year in a regime."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset, self.years = dataset, dataset.fitted_years
@@ -50,7 +50,7 @@ class Series:
         self.regime = dataset.regime_index(self.climate_years)
         self.catch = dataset.grid("catch", self.years)
         self.recruits = self._assessed("recruits")
-        self.sightings = self._sightings()
+        self.of_spawners = self._sightings()
 
     def _assessed(self, column: str) -> Record:
         dataset, ones = self.dataset, np.ones(len(self.dataset.stocks))
@@ -96,7 +96,7 @@ class Series:
     @property
     def rough(self) -> np.ndarray:
         """Spawners as the sources give them, carried across gaps."""
-        logs = pd.DataFrame(np.log(_mean_of(self.sightings)))
+        logs = pd.DataFrame(np.log(_mean_of(self.of_spawners)))
         return np.exp(logs.interpolate(limit_direction="both").to_numpy())
 
     @property
@@ -108,12 +108,12 @@ class Series:
     @property
     def anchored(self) -> np.ndarray:
         """Whether each stock is ever seen in absolute terms."""
-        seen = [record.seen.any(axis=0) & record.absolute for record in self.sightings]
+        seen = [record.seen.any(axis=0) & record.absolute for record in self.of_spawners]
         return np.any(seen, axis=0)
 
     @property
     def sizes(self) -> "Sizes":
-        spawners = column_means(_mean_of(self.sightings))
+        spawners = column_means(_mean_of(self.of_spawners))
         recruits = column_means(self.recruits.values)
         return Sizes(
             spawners=spawners,

@@ -123,17 +123,17 @@ class Structure(Model):
         """An assessment's error is fitted beside a survey, if its spawners are jagged, or if the
         user gives it a prior."""
         series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
-        fitted = len(series.sightings) > 1 or priors.assessment_error != Priors().assessment_error
-        fitted = fitted or is_jagged(series.sightings[0])
-        self.sightings = [
+        fitted = len(series.of_spawners) > 1 or priors.assessment_error != Priors().assessment_error
+        fitted = fitted or is_jagged(series.of_spawners[0])
+        self.of_spawners = [
             Source(
                 f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted
             )
-            for n, r in enumerate(series.sightings)
+            for n, r in enumerate(series.of_spawners)
         ]
         counts = Source("recruits", series.recruits, sizes.recruits, priors, fitted)
-        self.sources = [*self.sightings, counts] if self.counted else self.sightings
-        self.spawner_states = SpawnerStates("spawners", self.sightings[0].given)
+        self.sources = [*self.of_spawners, counts] if self.counted else self.of_spawners
+        self.spawner_states = SpawnerStates("spawners", self.of_spawners[0].given)
         self.recruit_states = RecruitStates("recruits", counts.given | (not self.counted))
 
     def _own_parameters(self, schedule: Arrays) -> list[Parameter]:
@@ -171,11 +171,11 @@ class Structure(Model):
 
     def observe(self, logs: Array) -> None:
         """Take these as the sources' scaled logs, given as (year, source, stock)."""
-        seen = np.stack([source.record.seen for source in self.sightings], axis=1)
+        seen = np.stack([source.record.seen for source in self.of_spawners], axis=1)
         count = seen.sum(axis=1)
-        mean = logs[:, : len(self.sightings)].sum(axis=1) / np.where(count, count, np.nan)
+        mean = logs[:, : len(self.of_spawners)].sum(axis=1) / np.where(count, count, np.nan)
         self.data |= {OBSERVED: logs, "moving_mean": moving_mean(mean)}
-        for k, source in enumerate(self.sightings):
+        for k, source in enumerate(self.of_spawners):
             share = seen[:, k] / np.where(count, count, np.nan)
             self.data[f"{source.name}_share"] = moving_mean(share) if seen[:, k].any() else 0 * mean
 
@@ -259,9 +259,9 @@ class Structure(Model):
         ]
 
     def spawners(self, values: Arrays, data: Arrays, c: Conditions, xp: Backend) -> States:
-        seen = self.observations(values, data, xp)[: len(self.sightings)]
+        seen = self.observations(values, data, xp)[: len(self.of_spawners)]
         level = data["moving_mean"] - sum(
-            data[f"{source.name}_share"] * source.bias(values) for source in self.sightings
+            data[f"{source.name}_share"] * source.bias(values) for source in self.of_spawners
         )
         variance = c.survival_error.own_variance + c.survival_error.shared_variance
         if not self.counted:

@@ -11,6 +11,7 @@ _KINDS = ("source", "sink")
 
 
 def net_dispersal(run: RunOutputs) -> Figure:
+    """Each stock's net dispersal through the years."""
     by_stock = split(run.tables["historical_flows"].query("quantity == 'net'"), "stock")
     figure, each = panels(list(by_stock), "Year", f"Imports less exports ({run.spec.unit} a year)")
     for stock, axes in each:
@@ -32,6 +33,7 @@ def net_dispersal(run: RunOutputs) -> Figure:
 
 
 def production(run: RunOutputs) -> Figure:
+    """Production against biomass, with the fitted curve."""
     curves, yearly = (
         split(run.tables[name], "stock") for name in ("production_curve", "production_yearly")
     )
@@ -47,6 +49,7 @@ def production(run: RunOutputs) -> Figure:
 
 
 def production_residuals(run: RunOutputs) -> Figure:
+    """What the production curve leaves unexplained."""
     table = run.tables["production_yearly"].rename(
         columns=lambda name: name.removeprefix("residual_")
     )
@@ -59,6 +62,7 @@ def production_residuals(run: RunOutputs) -> Figure:
 
 
 def sources(run: RunOutputs) -> Figure:
+    """Which stocks are sources and which are sinks."""
     by_stock = split(run.tables["sources"], "stock")
     figure, each = panels(
         list(by_stock), "Harvest rate (share of prefishery biomass)", "Chance of being a source"
@@ -84,6 +88,7 @@ def sources(run: RunOutputs) -> Figure:
 
 
 def stream_paths(run: RunOutputs) -> Figure:
+    """The streams' fish through time."""
     by_scenario = split(run.tables["stream_paths"], "scenario")
     figure, each = panels(list(by_scenario), "Year", "Fish in each stream (log scale)")
     for scenario, axes in each:
@@ -107,6 +112,7 @@ def stream_paths(run: RunOutputs) -> Figure:
 
 
 def stream_peaks(run: RunOutputs) -> Figure:
+    """The years in which the streams peak, by scenario."""
     by_scenario = split(run.tables["stream_peaks"], "scenario")
     figure, each = panels(
         list(by_scenario), "Year of a stream's peak", "Share of streams", height=1.6
@@ -127,6 +133,7 @@ def stream_peaks(run: RunOutputs) -> Figure:
 
 
 def stream_distances(run: RunOutputs) -> Figure:
+    """The year in which a stream peaks, against its distance from a source."""
     by_scenario = split(run.tables["stream_distances"], "scenario")
     figure, each = panels(
         list(by_scenario), "Streams from the nearest source", "Year of a stream's peak", height=1.6
@@ -139,6 +146,7 @@ def stream_distances(run: RunOutputs) -> Figure:
 
 
 def occupancy(run: RunOutputs) -> Figure:
+    """The share of sites that are occupied."""
     by_regime = split(run.tables["occupancy_paths"], "regime")
     figure, each = panels(
         ["observed, by year", *(f"{name}: recovery, by years since" for name in by_regime)],

@@ -50,6 +50,7 @@ def _curves_over_points(
 
 
 def dispersal(run: RunOutputs) -> Figure:
+    """The dispersal rate against spawners, over the data."""
     figure, found = _curves_over_points(
         run, "dispersal_curve", run.dataset.rates, "rate", "Dispersal rate (share leaving a year)"
     )
@@ -66,6 +67,7 @@ def dispersal(run: RunOutputs) -> Figure:
 
 
 def recruitment(run: RunOutputs) -> Figure:
+    """Recruits against spawners, over the data."""
     biomass = run.inputs["biomass"]
     later = biomass[["stock", "year", "recruits"]].assign(
         year=biomass["year"] - run.dataset.lags[run.dataset.stock_index(biomass["stock"])]
@@ -85,6 +87,7 @@ def recruitment(run: RunOutputs) -> Figure:
 
 
 def distance(run: RunOutputs) -> Figure:
+    """The share of strays against distance, over the data."""
     by_source, regimes = split(run.tables["stray_pattern"], "source"), run.dataset.regimes
     figure, each = panels(
         list(by_source), "Distance from the source (km)", "Share of the source's strays"
@@ -111,6 +114,7 @@ def distance(run: RunOutputs) -> Figure:
 
 
 def movement(run: RunOutputs) -> Figure:
+    """The one-year movement matrix of each regime."""
     by_regime, stocks = split(run.tables["movement"], "regime"), run.dataset.stocks
     figure, each = panels(
         list(by_regime), "Destination", "Source", columns=2, height=max(2.8, 0.12 * len(stocks))
@@ -141,6 +145,7 @@ def movement(run: RunOutputs) -> Figure:
 
 
 def predictive(run: RunOutputs) -> Figure:
+    """Each observation against its posterior predictive band."""
     by_kind = split(run.tables["predictive"], "kind")
     titles = {
         _KINDS[kind].format(unit=run.spec.unit, recruits=run.dataset.recruit_unit): rows
@@ -169,6 +174,7 @@ def predictive(run: RunOutputs) -> Figure:
 
 
 def recoveries(run: RunOutputs) -> Figure:
+    """Observed and expected recoveries, cohort by cohort."""
     table = run.tables["recoveries_fit"]
     if "years_at_large" not in table:
         by_stock = split(table, "stock")
@@ -214,6 +220,7 @@ def recoveries(run: RunOutputs) -> Figure:
 
 
 def raw_against_corrected(run: RunOutputs) -> Figure:
+    """Plain shares of recoveries against the fitted chances."""
     by_regime = split(run.tables["raw_movement"].query("source == destination"), "regime")
     figure, each = panels(list(by_regime), "Stock", "Chance of staying", columns=2, height=2.6)
     raw: style.Look = look(1) | {"linestyle": ""}
@@ -227,6 +234,7 @@ def raw_against_corrected(run: RunOutputs) -> Figure:
 
 
 def biomass_sources(run: RunOutputs) -> Figure:
+    """One source's spawners against the other's."""
     figure, axes = style.canvas()
     by_stock = split(run.tables["biomass_sources"].dropna(), "stock")
     for index, rows in enumerate(by_stock.values()):
@@ -243,6 +251,7 @@ def biomass_sources(run: RunOutputs) -> Figure:
 
 
 def group_movement(run: RunOutputs) -> Figure:
+    """Straying by release group."""
     table = run.tables["group_movement"].query("source == destination and not predicted")
     labels = table[run.spec.dispersal.group_columns].agg(", ".join, axis=1)
     table = table.assign(

@@ -28,7 +28,7 @@ def _mark(number: int) -> style.Look:
     }
 
 
-def sightings(run: RunOutputs) -> dict[str, pd.DataFrame]:
+def observed_spawners(run: RunOutputs) -> dict[str, pd.DataFrame]:
     """By source, the fitted data as spawners: a survey's index is divided by its catchability."""
     dataset, found = run.dataset, {}
     if "assessment" in dataset.observed:
@@ -63,7 +63,7 @@ def trajectory(run: RunOutputs) -> Figure:
     """The report's main figure: the past over its data, and the outlook that continues from it."""
     by_stock, seen, rule = (
         split(run.tables["trajectory"], "stock"),
-        sightings(run),
+        observed_spawners(run),
         leading_rule(run),
     )
     capacity = run.tables["capacity"].set_index(["regime", "stock"])["median"]
@@ -125,6 +125,7 @@ def trajectory(run: RunOutputs) -> Figure:
 
 
 def risk_and_catch(run: RunOutputs) -> Figure:
+    """Risk against mean catch, for each rule and for steady rates."""
     steady, rules = (split(run.tables[name], "stock") for name in ("steady_rates", "rules"))
     figure, each = panels(
         list(rules), f"Mean catch ({run.spec.unit} a year)", "Chance of being below the limit"
@@ -144,6 +145,7 @@ def risk_and_catch(run: RunOutputs) -> Figure:
 
 
 def outlook(run: RunOutputs) -> Figure:
+    """Spawners in the coming years, under each rule."""
     table = run.tables["outlook"]
     rules = list(table["rule"].unique()[:MOST_RULES])
     limits = run.tables["limits"].query("level == 'limit'").set_index("stock")["median"]
@@ -178,7 +180,8 @@ def outlook(run: RunOutputs) -> Figure:
 
 
 def past_outlook(run: RunOutputs) -> Figure:
-    by_stock, seen = split(run.tables["past_outlook"], "stock"), sightings(run)
+    """An outlook from an earlier year, over what then happened."""
+    by_stock, seen = split(run.tables["past_outlook"], "stock"), observed_spawners(run)
     cutoffs, fitted = run.inputs["stocks"].set_index("stock")["cutoff"], run.tables["trajectory"]
     figure, each = panels(list(by_stock), "Year", f"Spawners ({run.spec.unit})")
     years = run.tables["past_outlook"]["year"]
@@ -201,6 +204,7 @@ def past_outlook(run: RunOutputs) -> Figure:
 
 
 def source_capacity(run: RunOutputs) -> Figure:
+    """Total capacity from each source of biomass."""
     figure, axes = style.canvas()
     table = run.tables["source_capacity"]
     totals = table[table["stock"] == run.dataset.whole]

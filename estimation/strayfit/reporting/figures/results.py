@@ -11,6 +11,7 @@ _LIMIT: style.Look = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 
 
 def capacity(run: RunOutputs) -> Figure:
+    """Capacity by stock and regime, beside the most spawners seen."""
     figure, axes = style.canvas()
     table, biomass = run.tables["capacity"], run.inputs["biomass"]
     if "trajectory" in run.tables:
@@ -53,6 +54,7 @@ def capacity(run: RunOutputs) -> Figure:
 
 
 def resilience(run: RunOutputs) -> Figure:
+    """Spawners over capacity, against the harvest rate."""
     by_stock = split(run.tables["resilience"], "stock")
     figure, each = panels(
         list(by_stock), "Harvest rate (share of prefishery biomass)", "Spawners / capacity"
@@ -71,6 +73,7 @@ def resilience(run: RunOutputs) -> Figure:
 
 
 def cutoffs(run: RunOutputs) -> Figure:
+    """Prefishery biomass against the harvest rate, with each Cutoff."""
     by_stock, limits = (
         split(run.tables["prefishery"], "stock"),
         run.inputs["stocks"].set_index("stock")["cutoff"].dropna(),
@@ -92,6 +95,7 @@ def cutoffs(run: RunOutputs) -> Figure:
 
 
 def side_by_side(run: RunOutputs, quantity: str) -> Figure:
+    """Total capacity or depletion under each hypothesis alone."""
     table = run.tables["by_hypothesis"]
     table = table[(table["stock"] == run.dataset.whole) & (table["quantity"] == quantity)]
     by_component = split(table, "component")
@@ -110,6 +114,7 @@ def side_by_side(run: RunOutputs, quantity: str) -> Figure:
 
 
 def contributions(run: RunOutputs) -> Figure:
+    """Each component's share of each band."""
     table = run.tables["contributions"]
     reference = f"spawners / capacity at {run.spec.projection.reference_harvest:.0%}"
     table = table.assign(
@@ -138,6 +143,7 @@ def contributions(run: RunOutputs) -> Figure:
 
 
 def retrospective(run: RunOutputs) -> Figure:
+    """Capacity as the last years are removed."""
     table = run.tables["retrospective"].sort_values("years_removed", kind="stable")
     by_stock = split(table, "stock")
     figure, each = panels(

@@ -49,6 +49,7 @@ def _worst(draws: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def chains(run: RunOutputs, number: str) -> Figure:
+    """Traces and ranks of a failed fit's worst parameters."""
     worst = _worst(list(failed_fits(run).values())[int(number) - 1])
     titles = [f"{name}: {kind}" for name in worst for kind in ("trace", "ranks")]
     figure, each = panels(titles, "Draw (left), and rank among all draws (right)", "", 2, 1.4)
@@ -66,6 +67,7 @@ def chains(run: RunOutputs, number: str) -> Figure:
 
 
 def prior_posterior(run: RunOutputs) -> Figure:
+    """Priors over posteriors, for the parameters that matter most."""
     table = run.tables["prior_posterior"]
     by_name = split(table.assign(name=table["parameter"].str.replace("_", " ")), "name")
     figure, each = panels(list(by_name), "Value, on the model's scale", "Density", height=1.3)
@@ -90,6 +92,7 @@ def prior_posterior(run: RunOutputs) -> Figure:
 
 
 def shifts(run: RunOutputs) -> Figure:
+    """The chance that each year began a shift."""
     table = run.tables["shifts"]
     titles = (
         table["component"]

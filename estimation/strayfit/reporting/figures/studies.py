@@ -11,6 +11,7 @@ _BINS = 10
 
 
 def ranks(study: StudyOutputs, model: str) -> Figure:
+    """The truths' ranks among the draws, which should be uniform."""
     table = study.tables["ranks"].dropna(subset="rank")
     by_quantity = split(table[table["case"] == model], "quantity")
     figure, each = panels(
@@ -30,6 +31,7 @@ def ranks(study: StudyOutputs, model: str) -> Figure:
 
 
 def coverage(study: StudyOutputs) -> Figure:
+    """How often the bands held the truth."""
     titles = {"capacity": "Capacity", "harvest_at_cutoff": "Harvest rate at Cutoff"}
     by_quantity = split(study.tables["coverage"].replace({"quantity": titles}), "quantity")
     figure, each = panels(list(by_quantity), "", "Share of bands that hold the truth", height=3.6)
@@ -47,6 +49,7 @@ def coverage(study: StudyOutputs) -> Figure:
 
 
 def design(study: StudyOutputs) -> Figure:
+    """What each tagging programme would achieve."""
     table = study.tables["design"]
     titles = {
         "Tags recovered": "recoveries",
@@ -85,6 +88,7 @@ def design(study: StudyOutputs) -> Figure:
 
 
 def changes(study: StudyOutputs, quantity: str) -> Figure:
+    """One quantity's bands in two runs."""
     table = study.tables["changes"]
     table = table[table["quantity"] == quantity].dropna(subset=["before", "after"])
     by_regime = split(table, "regime")

@@ -41,10 +41,12 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def colour(index: int) -> str:
+    """The colour of a series, by its position."""
     return COLOURS[index % len(COLOURS)]
 
 
 def look(index: int) -> Look:
+    """The colour and marker of a series, by its position."""
     return {"color": colour(index), "marker": MARKERS[index % len(MARKERS)]}
 
 
@@ -54,7 +56,7 @@ def short(name: object, most: int = 28) -> str:
     return text if len(text) <= most else f"{text[:half]}…{text[-half:]}"
 
 
-def distinct(names: Sequence[Any], most: int) -> list[str]:
+def distinct(names: Sequence[object], most: int) -> list[str]:
     """Short labels. Those that would be the same show the part in which they differ."""
     texts = [str(name) for name in names]
     labels = [short(text, most) for text in texts]
@@ -69,13 +71,15 @@ def distinct(names: Sequence[Any], most: int) -> list[str]:
 
 
 def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
+    """A figure with one panel."""
     figure = Figure((WIDTH, height), layout="constrained")
     return figure, figure.subplots()
 
 
 def panels(
-    names: Sequence[Any], x: str, y: str, columns: int = 3, height: float = 2.0
+    names: Sequence[object], x: str, y: str, columns: int = 3, height: float = 2.0
 ) -> tuple[Figure, Iterator[tuple[Any, Axes]]]:
+    """A figure with a titled panel for each name."""
     columns = 5 if len(names) > 15 else 2 if len(names) == 4 else min(columns, len(names))
     rows = math.ceil(len(names) / columns)
     figure = Figure(
@@ -95,7 +99,7 @@ def panels(
 
 
 def legend(
-    figure: Figure, names: Sequence[Any], extra: dict[str, Look] | None = None, columns: int = 5
+    figure: Figure, names: Sequence[object], extra: dict[str, Look] | None = None, columns: int = 5
 ) -> None:
     """Entries in the colours of their positions, then any with their own line properties."""
     entries = {
@@ -159,7 +163,8 @@ def dodged(
     return places
 
 
-def name_ticks(axes: Axes, names: Sequence[Any]) -> None:
+def name_ticks(axes: Axes, names: Sequence[object]) -> None:
+    """Label the x axis with names, as many as fit."""
     crowded = sum(len(str(name)) + 2 for name in names) > 95 * axes.get_position().width
     # Where even upright names would overlap, only some are written.
     step = 1 + int(len(names) / (_NAMES_ACROSS * axes.get_position().width))
@@ -187,6 +192,7 @@ def log_axis(axes: Axes, rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def split(rows: pd.DataFrame, by: str) -> dict[Any, pd.DataFrame]:
+    """The rows for each value of a column, in their order."""
     return dict(iter(rows.groupby(by, sort=False)))
 
 
@@ -216,6 +222,7 @@ def drawn(draw: Callable[[], Figure], simulated: bool) -> Figure:
 
 
 def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
+    """The figure as PNG and SVG."""
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
         figure, image, drawing = drawn(draw, simulated), io.BytesIO(), io.BytesIO()

@@ -9,7 +9,7 @@ from strayfit.spec.management import Outlook
 
 
 @dataclass(frozen=True)
-class Luck:
+class Normals:
     """Standard normals as (year, draw, stock), with a last column that the stocks share."""
 
     recruits: np.ndarray
@@ -20,7 +20,7 @@ class Luck:
     catch: np.ndarray
 
     @classmethod
-    def draw(cls, years: int, draws: int, stocks: int, seed: int) -> "Luck":
+    def draw(cls, years: int, draws: int, stocks: int, seed: int) -> "Normals":
         """Year comes first, so a longer outlook starts with the same years as a shorter one."""
         normals = np.random.default_rng(seed).standard_normal((years, 6, draws, stocks + 1))
         return cls(*normals.swapaxes(0, 1))
@@ -37,6 +37,7 @@ def persisting(
 
 
 def steps(normals: np.ndarray, own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """Each stock's own normal and the shared one, at their SDs."""
     return own * normals[..., :-1] + shared * normals[..., -1:]
 
 
@@ -48,18 +49,18 @@ def drift(normals: np.ndarray, draws: Draws, name: str, variation: float) -> np.
     return np.cumsum(variation * steps(normals, own, shared), axis=0)
 
 
-def misjudgement(luck: Luck, settings: Outlook) -> np.ndarray:
+def assessment_error(random_years: Normals, settings: Outlook) -> np.ndarray:
     """What each year's estimate of biomass is multiplied by. It is right on average."""
     spread, memory = (
         settings.variation * settings.assessment_error,
         settings.assessment_autocorrelation,
     )
-    new = spread * np.sqrt(1 - memory**2) * luck.assessment[..., :-1]
-    new[0] = spread * luck.assessment[0, :, :-1]
+    new = spread * np.sqrt(1 - memory**2) * random_years.assessment[..., :-1]
+    new[0] = spread * random_years.assessment[0, :, :-1]
     return np.exp(persisting(new, memory, 0.0) - spread**2 / 2)
 
 
-def overrun(luck: Luck, settings: Outlook) -> np.ndarray:
+def implementation_error(random_years: Normals, settings: Outlook) -> np.ndarray:
     """What each year's quota is multiplied by when it is caught."""
     spread = settings.variation * settings.catch_error
-    return np.exp(spread * luck.catch[..., :-1] - spread**2 / 2)
+    return np.exp(spread * random_years.catch[..., :-1] - spread**2 / 2)

@@ -1,0 +1,127 @@
+"""Steepness, rebuilding, the cautious rate, and rates that are safe together."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import strayfit
+from strayfit import curves
+from strayfit.management.packing import under
+from strayfit.management.policy import Policy
+from strayfit.management.reference import follow
+from strayfit.management.tuning import tune
+from strayfit.models.steepness import log_excess
+from strayfit.projection import LifeCycle, Parameters, equilibria
+from strayfit.projection.rebuilding import years_to_rebuild
+from strayfit.projection.resilience import steepness
+
+
+def test_steepness_by_the_textbook_formulas():
+    h = np.array([0.3, 0.5, 0.75, 0.9])
+    for family, ratio in (
+        (curves.BEVERTON_HOLT, 4 * h / (1 - h)),
+        (curves.RICKER, (5 * h) ** 1.25),
+    ):
+        np.testing.assert_allclose(1 + np.exp(log_excess(h, family, 0.0)), ratio, rtol=1e-3)
+
+
+def lone(**changes):
+    """Adults keep half, and so capacity is twice the recruits."""
+    given = {"productivity": 6.0, "highest_recruits": 10.0, "net_survival": np.log(0.5 / 0.77)}
+    return Parameters(np.zeros((1, 1)), 0, 0, 0, **given | changes)
+
+
+def test_the_steepness_of_a_projected_stock():
+    p = lone(family=curves.BEVERTON_HOLT, shape=0.0)
+    capacity = equilibria(p, LifeCycle(1)).spawners[:, 0]
+    # The compensation ratio is 6 x 2, and h = ratio / (4 + ratio).
+    assert steepness(p, capacity).item() == pytest.approx(0.75, rel=1e-3)
+
+
+@pytest.mark.parametrize(("goal", "years"), [(0.5, 1), (0.6, 2), (0.9, 4)])
+def test_years_to_rebuild_by_hand(goal, years):
+    """From 3 of 20, with full recruitment: 11.5, 15.75, 17.9, 18.9."""
+    assert years_to_rebuild(lone(), LifeCycle(1), np.array([[20.0]]), 0.15, goal).item() == years
+
+
+def test_neighbours_speed_rebuilding(saved):
+    points = saved[0].tables["reference_points"].pivot_table("median", "stock", "measure")
+    assert (points["rebuilding_years"] <= points["rebuilding_years_no_dispersal"]).all()
+    assert points["rebuilding_years"].sum() < points["rebuilding_years_no_dispersal"].sum()
+
+
+def test_no_stock_is_pushed_under_by_its_neighbour():
+    def chance(rates):  # the second stock lives off the first
+        return np.array([1 - 0.5 * rates[0], 0.8 - 0.5 * rates[0] - rates[1]])
+
+    tuned = tune(chance, 2, 0.75)
+    assert tuned.rates == pytest.approx([0.1, 0], abs=0.004)
+    assert (tuned.chances >= 0.75).all()
+
+
+def test_the_cautious_rate_is_safe_in_four_draws_of_five(evaluate):
+    scenario = evaluate().scenario()
+    safe = scenario.tuned().rates
+    rates = scenario.cautious_rates(safe)
+
+    def draws_safe(rates):
+        path = follow(scenario.futures, [Policy(rate=rates, exact=True)] * 15)
+        return ((path.spawners > scenario.limit).sum(axis=0) >= 10).mean(axis=-1)
+
+    assert (rates <= safe).all()
+    assert (below := (rates > 0) & (rates < safe)).any()
+    assert (draws_safe(rates)[rates > 0] >= 0.8).all()
+    assert (draws_safe(rates + 0.01)[below] < 0.8).all()
+
+
+def test_a_depleted_stock_has_a_time_to_its_limit_and_a_rate_for_afterwards(evaluate):
+    evaluation = evaluate({"last_spawners": 1.0, "last_fish": 0.2}, years=4)
+    scenario = evaluation.scenario()
+    assert not scenario.tuned().rates.any()
+    assert (evaluation.years_to_limit(scenario, None) > 3).all()
+    assert scenario.rebuilt().tuned().rates.all()
+
+
+def test_catch_options_take_their_rates(saved):
+    options = saved[0].tables["catch_options"]
+    rates = options["catch"] / (options["catch"] + options["spawners"])
+    np.testing.assert_allclose(rates, options["harvest_rate"], atol=1e-5)
+    status = saved[0].tables["status"].query("measure == 'harvest_rate'")
+    seen = status.merge(saved[0].inputs["biomass"], on=["stock", "year"])
+    np.testing.assert_allclose(
+        seen["median"], seen["catch"] / (seen["catch"] + seen["spawners"]), 1e-4
+    )
+
+
+def test_each_stocks_own_lag_reaches_both_kernels(evaluate):
+    futures = evaluate().scenario().futures
+    life = replace(futures.life, lags=np.array([3, 1, 2, 3, 1]))
+    own, policy = replace(futures, life=life), Policy(rate=0.3, exact=True)
+    plain = follow(own, [policy] * 15).spawners
+    np.testing.assert_allclose(under(own, policy).spawners, plain, rtol=1e-4)
+    assert not np.allclose(plain[:, 1], under(futures, policy).spawners[:, 1], rtol=0.01)
+
+
+def test_a_users_steepness_is_the_prior():
+    from strayfit.inference import plan
+    from strayfit.inference.posterior import bare
+    from strayfit.projection.draws import life_cycle, parameters_of
+
+    dataset = (
+        strayfit.check("example")
+        .dataset.without("dispersal_rates", "strays")
+        .with_spec(
+            life_history={"steepness": {"mean": 0.5, "sd": 0.02}},
+            recruitment={
+                "hypotheses": [{"name": f, "family": f} for f in ("beverton_holt", "ricker")]
+            },
+            survival={"hypotheses": ["constant"]},
+        )
+    )
+    for candidate in plan.population_candidates(dataset, plan.mean_movement(dataset, {})):
+        values = candidate.model.prior_draws(200, np.random.default_rng(0))
+        parts = candidate.model.describe(values).values()
+        p = parameters_of({k: v for part in parts for k, v in bare(part).items()}, dataset, 0)
+        found = steepness(p, equilibria(p, life_cycle(dataset)).spawners[:, 0])
+        assert np.median(found) == pytest.approx(0.5, abs=0.02)
