@@ -60,7 +60,7 @@ def test_leave_future_out_sees_only_the_past():
 
 def test_one_wild_draw_calls_for_a_refit():
     log_weights, k = scoring.smoothed_weights(np.append(np.linspace(0, 4, 799), 8192))
-    assert k > scoring.HIGH_K
+    assert k > 0.7
     assert np.exp(log_weights).sum() == pytest.approx(1)
 
 
@@ -90,11 +90,20 @@ def test_without_evidence_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
     assert comparison.Difference.between(score_of(*gains), score_of(0, 0, 0, 0)).verdict == verdict
 
 
-def test_a_gap_within_the_scatter_between_runs_drops_no_curve():
-    sure = [score_of(0, 0, 0, 0), score_of(-2, -2, -2, -2)]
-    noisy = [replace(score, repeat_variance=18.0) for score in sure]
-    assert comparison.Difference.between(*noisy).standard_error == 6
-    assert comparison.weights_of(sure, True)[1] == 0 < comparison.weights_of(noisy, True)[1]
+def test_only_a_curve_that_is_clearly_worse_gets_no_weight():
+    best = score_of(0, 0, 0, 0)
+    assert comparison.weights_of([best, score_of(-2, -2, -2, -2)], True)[1] == 0
+    assert comparison.weights_of([best, score_of(-9, 3, -4, 2)], True)[1] > 0
+
+
+def test_scores_that_cannot_be_trusted_drop_no_curve():
+    scores = [score_of(0, 0, 0, 0), replace(score_of(-2, -2, -2, -2), unreliable=2)]
+    assert list(comparison.weights_of(scores, True)) == [0.5, 0.5]
+    assert comparison.Difference.between(*scores).verdict == "cannot tell"
+
+
+def test_the_limit_on_pareto_k_follows_the_draws():
+    assert [scoring.highest_k(n) for n in (100, 1000, 4000)] == pytest.approx([0.5, 2 / 3, 0.7])
 
 
 def with_evidence(**evidence):

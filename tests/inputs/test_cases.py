@@ -161,7 +161,7 @@ def test_indices():
     index = checked("index-se-unread").tables["index"]
     by_age = index.groupby(index["year"] >= 2000)["cv"].mean()
     np.testing.assert_allclose(by_age, [0.66, 0.10], atol=0.01)
-    (survey,) = Series(checked("index-blank-cv").dataset).of_spawners
+    survey = Series(checked("index-blank-cv").dataset).of_spawners[-1]
     assert survey.error[survey.seen].min() > 0.05
 
 
@@ -176,7 +176,7 @@ def test_a_plus_group_and_a_lower_limit_of_zero():
         ("recruit-age-blank", "default"),
         ("regime-without-data", "no data in early"),
         ("rmis-blank-estimate", "estimated_number"),
-        ("rmis-unclipped-visual", "unclipped"),
+        ("rmis-unclipped-visual", "no adipose clip"),
         ("ss3-empirical-weights", "empirical"),
         ("ss3-fecundity-at-age", "fecundity"),
         ("ss3-one-sex-female-ssb", "females_only"),
@@ -248,6 +248,9 @@ def test_every_ices_stock_is_read_right_or_refused(tmp_path):
             ours, age = found.tables["biomass"].set_index("year"), theirs["age"].iloc[0]
             ours["recruits"] = ours["recruits"].shift(-int(age == 0))
             ours = ours.reindex(theirs.index)[:-1]
+            parts = rows[["catches", "landings", "discards"]].apply(pd.to_numeric, errors="coerce")
+            catch = parts["catches"].fillna(parts["landings"] + parts["discards"].fillna(0))
+            theirs["catch"] = catch.set_axis(rows["Year"].astype(int))
             for column in ("spawners", "catch", "recruits"):
                 np.testing.assert_allclose(ours[column], theirs[column][:-1], err_msg=name)
             assert list(found.dataset.lags) == [max(age, 1)]

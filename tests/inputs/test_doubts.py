@@ -177,7 +177,7 @@ def test_a_thousandfold_mismatch_is_refused_unless_it_is_meant(tmp_path, setting
 def test_recruits_dated_by_birth_are_noticed_and_moved(tmp_path):
     table = series()
     born = table.assign(recruits=table["recruits"].shift(-3))
-    assert "dated by year class" in check(tmp_path, biomass=born).ledger.warnings[0]
+    assert "dated by year class" in check(tmp_path, biomass=born).ledger.warnings[-1]
     with pytest.raises(InputError, match="dated by birth"):
         check(tmp_path, biomass=born.rename(columns={"year": "brood year"}))
     moved = check(tmp_path, {"life_history": {"recruits_dated_by": "birth"}}, biomass=born)

@@ -173,7 +173,7 @@ def test_a_posterior_that_reaches_outside_itself_is_refused(colleagues, trick):
             file["projection"]["extra"] = h5py.ExternalLink(str(other), "/")
         else:
             file["tables"].copy("priors", "..\\..\\marker")
-    with pytest.raises(InputError, match=r"outside|name"):
+    with pytest.raises(InputError, match="cannot be opened"):
         strayfit.load(colleagues)
 
 

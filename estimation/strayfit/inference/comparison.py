@@ -22,6 +22,7 @@ class Difference:
     standard_error: float
     evidence: float = np.nan
     evidence_error: float = np.nan
+    trusted: bool = True
 
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
@@ -29,13 +30,14 @@ class Difference:
         variance = len(pointwise) * pointwise.var()
         error = float(np.hypot(one.evidence_error, other.evidence_error))
         evidence = one.evidence - other.evidence if error <= _MOST_EVIDENCE_ERROR else np.nan
-        return cls(float(pointwise.sum()), float(np.sqrt(variance)), evidence, error)
+        trusted = one.trusted and other.trusted
+        return cls(float(pointwise.sum()), float(np.sqrt(variance)), evidence, error, trusted)
 
     @property
     def verdict(self) -> str:
         """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
         gain, least = self.evidence, CLEAR + self.evidence_error
-        if np.isnan(gain):
+        if np.isnan(gain) and self.trusted:
             gain, least = (
                 self.elpd,
                 max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error),
@@ -66,11 +68,14 @@ def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
     not clearly worse than the best.
 
     Curves that fit latent recruits about equally well can extrapolate very differently, and plain
-    stacking would choose between them on the Monte Carlo error of their scores.
+    stacking would choose between them on the Monte Carlo error of their scores. Scores that cannot
+    be trusted leave the weights equal.
     """
     elpd = np.array([score.elpd for score in scores])
     if not cautious:
         return stacking_weights(elpd)
+    if not all(score.trusted for score in scores):
+        return np.full(len(scores), 1 / len(scores))
     best, weights = (
         scores[int(best_of({str(k): s for k, s in enumerate(scores)}))],
         np.zeros(len(scores)),

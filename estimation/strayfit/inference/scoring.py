@@ -13,6 +13,8 @@ _UNITS_A_REFIT = 10
 Refit = Callable[[np.ndarray, Arrays | None], Sample]
 Refits = Callable[[list[np.ndarray]], Iterable[Sample]]
 
+_SOME_UNITS = 0.2
+
 
 @dataclass(frozen=True)
 class Score:
@@ -30,6 +32,11 @@ class Score:
     refit_max_rhat: float = np.nan
     evidence: float = np.nan
     evidence_error: float = np.nan
+
+    @property
+    def trusted(self) -> bool:
+        """Whether few enough units are unreliable for the sum to rank hypotheses."""
+        return self.unreliable <= _SOME_UNITS * len(self.elpd)
 
 
 def highest_k(draws: int) -> float:

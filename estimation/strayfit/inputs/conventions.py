@@ -74,7 +74,7 @@ def with_lags(
         ledger.warn(
             f"{file}: recruits are of age {ages[stock]:g}, and recruit_lag is {lags[stock]:g}."
         )
-    lags, changes = lags.astype(int), {}
+    lags, changes = lags.astype(int), dict[str, object]()
     if lags.nunique() == 1 and lags.iloc[0] != life.recruit_lag:
         changes["recruit_lag"] = int(lags.iloc[0])
     told = "recruits_dated_by" in life.model_fields_set

@@ -153,8 +153,13 @@ def movement_table(run: RunOutputs) -> Table | None:
     if run.spec.tags.returns == "once":
         caption = f"The chance that a fish returns to its own stock. {_BANDS}"
     table = _by_regime(run, "movement", caption, {"Chance of staying": staying}, "source")
-    guessed = staying[staying["predicted"]].groupby("source")["regime"].agg(", ".join)
-    if len(guessed):
+    predicted = staying[staying["predicted"]]
+    guessed = predicted.groupby("source")["regime"].agg(", ".join)
+    if len(guessed) and "Regime" in table.rows:
+        cells = set(zip(predicted["source"], predicted["regime"], strict=True))
+        own = zip(table.rows["Stock"], table.rows["Regime"], strict=True)
+        table.rows["Predicted: no tags"] = ["yes" if cell in cells else "" for cell in own]
+    elif len(guessed):
         marks = guessed if len(run.dataset.regimes) > 1 else guessed.map(lambda _: "yes")
         table.rows["Predicted: no tags"] = table.rows["Stock"].map(marks).fillna("")
     return table

@@ -21,7 +21,10 @@ _CAUSES = {
     "Some stocks and years are in both|The rate table's spawners": "movement",
     "The predictive scores|The fits? of .* failed": "hypotheses",
 }
-_FINDINGS = {"By release group|Each tagging|Depending on the stock": "movement", "Under '": "curves"}
+_FINDINGS = {
+    "By release group|Each tagging|Depending on the stock": "movement",
+    "Under '": "curves",
+}
 _SECTIONS = {"risk": "outlook", "questions": "hypotheses"}
 _SENSITIVE = "Prior sensitivity of capacity"
 

@@ -23,7 +23,7 @@ from strayfit.support.records import Record, band, listing, median_error
 _SWITCHES = {"linear", "family", "rounding"}
 _BY_STOCK = [("stock",), ("source",)]
 _LABELS = ["stock", "regime", "destination", "programme", "survey", "group", "stratum"]
-_REFIT_RHAT, _SOME_YEARS = 1.1, 0.2
+_REFIT_RHAT = 1.1
 
 
 def coordinates(dataset: Dataset) -> dict[str, list[str]]:
@@ -168,15 +168,19 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         )
         record.say("warnings", text, "fail", _remedy(rows[failed], spec))
     compared = rows.groupby("component")["hypothesis"].transform("size") > 1
-    # A few years barely move a series' weights, which are drawn towards equal.
-    allowed = [_SOME_YEARS * len(fit.model.units) * bool(fit.model.components) for fit in every]
-    unsound = (rows["high_pareto_k"] > allowed) | (rows["refit_max_rhat"] > _REFIT_RHAT)
+    # A series' weights allow for unreliable scores themselves.
+    of_series = np.array([bool(fit.model.components) for fit in every])
+    untrusted = np.array([bool(fit.score and not fit.score.trusted) for fit in every])
+    if (compared & of_series & untrusted).any():
+        record.say(
+            "hypotheses",
+            "Many years have a high Pareto k, so the scores cannot rank the models of the series,"
+            ' and each has an equal weight. To rank them, set comparison = "leave_future_out".',
+        )
+    unsound = (rows["high_pareto_k"].gt(0) & ~of_series) | (rows["refit_max_rhat"] > _REFIT_RHAT)
     if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
-        advice = (
-            "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits or, for"
-            ' a yearly series, set comparison = "leave_future_out".'
-        )
+        advice = "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits."
         record.say("warnings", text, "warning", advice)
     return record
 
