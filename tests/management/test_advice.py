@@ -46,7 +46,8 @@ def test_years_to_rebuild_by_hand(goal, years):
 
 
 def test_neighbours_speed_rebuilding(saved):
-    points = saved[0].tables["reference_points"].pivot_table("median", "stock", "measure")
+    points = saved[0].tables["reference_points"].query("stock != 'Total'")
+    points = points.pivot_table("median", "stock", "measure")
     assert (points["rebuilding_years"] <= points["rebuilding_years_no_dispersal"]).all()
     assert points["rebuilding_years"].sum() < points["rebuilding_years_no_dispersal"].sum()
 

@@ -55,7 +55,12 @@ def test_the_kernel_takes_a_users_own_curve(evaluate, monkeypatch):
 @pytest.mark.parametrize("productivity", ["current", "cool"])
 def test_with_no_variation_it_is_the_deterministic_projector(evaluate, productivity, exact):
     # Productive enough for every draw to settle within the century.
-    evaluation = evaluate({"productivity": 2.0}, variation=0, years=100, productivity=productivity)
+    evaluation = evaluate(
+        {"productivity": 2.0, "current_recruit_change": 0.1},
+        variation=0,
+        years=100,
+        productivity=productivity,
+    )
     p = evaluation.fitted.parameters(evaluation.productivities[productivity])
     state, path = (
         project(p, evaluation.dataset, [0.15]),

@@ -37,7 +37,7 @@ def test_it_is_fitted_compared_reported_and_stored(spec, tmp_path):
     )
     assert len(run.tables["hypotheses"].query("component == 'harvest'")) == 2
     assert "Normal(mu=0, sigma=3)" in set(run.tables["priors"]["distribution"])
-    assert "The typical harvest rate" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The typical harvest rate" in (tmp_path / "appendix.html").read_text(encoding="utf-8")
     assert "log_rate" in strayfit.load(tmp_path).model("harvest", "common").named_vars
 
 

@@ -109,13 +109,13 @@ def test_residuals_are_multivariate_normal_given_the_year_before():
     )
     rng = np.random.default_rng(0)
     values = {p.name: p.prior.frozen().rvs((1, *p.shape), rng) for p in process.parameters}
-    own, shared, rho = (part[0] for part in process.shocks.scales(values, np))
+    own, shared, rho = (part[0] for part in process.shocks.scales(values, np))  # variances
     residual = rng.normal(size=(1, 3, 3))
     ours = process.log_density(residual, None, values, process.data, np)[0]
     for year in (1, 2):
         seen = observed[year]
         normal = stats.multivariate_normal(
-            rho * residual[0, year - 1, seen], np.diag(own[seen] ** 2) + shared**2
+            rho * residual[0, year - 1, seen], np.diag(own[seen]) + shared
         )
         assert ours[year] == pytest.approx(normal.logpdf(residual[0, year, seen]))
 

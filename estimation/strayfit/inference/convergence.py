@@ -17,6 +17,8 @@ _SCOUTING = {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
 _WARM_TUNE = 300
+# So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
+_HOPELESS = 10
 # A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
 _STUCK_SDS = 5
 
@@ -73,7 +75,12 @@ def sample_enough(
         restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
         last = draw(settings, seed, starts, "restarted")
     runs: list[Sample] = []
+    diverged = 0
     for attempt in range(1, most_runs(settings)):
+        if diverged and last.divergences >= max(diverged, _HOPELESS):
+            joined = _thinned(runs := [*runs, last])
+            break
+        diverged = last.divergences
         if not last.divergences:
             runs.append(last)
             if (joined := _thinned(runs)).diagnostics.passes(limits) or len(

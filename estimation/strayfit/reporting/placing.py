@@ -7,6 +7,10 @@ import pandas as pd
 from strayfit.summaries.outputs import FINDINGS, RunOutputs
 from strayfit.support.records import listing
 
+_BEYOND_THE_DATA = (
+    "Extrapolation|No source gives the absolute|The spawners have no|Capacity is sensitive"
+    "|In the .* of draws (?:grow|collapse|had not|cycle)"
+)
 # Each cause for a warning, most pressing first, by how its sentences start; and the topic that it
 # qualifies. Stored runs have only the text to go by. Any other is about the inputs, and leads.
 _CAUSES = {
@@ -15,8 +19,7 @@ _CAUSES = {
     "The paper's mass balance|The mass balance of": "capacity",
     "No capacity is given": "capacity",
     "These checks failed": "trust",
-    "In the .* of draws (?:grow|collapse|had not|cycle)": "capacity",
-    "Extrapolation|No source gives the absolute|The spawners have no|Capacity is sens": "capacity",
+    _BEYOND_THE_DATA: "capacity",
     "There are no data on|No fish was released|Dispersal in .* is predicted|Confound": "movement",
     "Some stocks and years are in both|The rate table's spawners": "movement",
     "The predictive scores|The fits? of .* failed": "hypotheses",
