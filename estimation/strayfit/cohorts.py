@@ -48,7 +48,7 @@ def first_searched(releases: pd.DataFrame, dataset: Dataset) -> np.ndarray:
 def last_searched(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags) -> np.ndarray:
     """The last such period. The last year is searched only up to its last recovery."""
     assert settings.max_years_at_large and settings.last_year
-    steps, latest = settings.steps, periods(recoveries, settings).max()
+    steps, latest = settings.steps, periods(recoveries, settings).max(initial=0)
     last = latest if latest // steps == settings.last_year else (settings.last_year + 1) * steps - 1
     longest = settings.max_years_at_large * steps
     if settings.days_at_large and steps > 1:
@@ -145,7 +145,9 @@ class Cohorts:
         assert settings.max_years_at_large
         longest = settings.max_years_at_large
         if settings.steps > 1:
-            longest = max((table["last"] - table["period"]).max(), at_large.max())
+            longest = max(
+                (table["last"] - table["period"]).max(), np.max(np.asarray(at_large), initial=0)
+            )
         lags, first = np.arange(longest + 1), settings.first_lag
         counts = np.zeros((len(table), len(lags), len(dataset.stocks), len(strata)))
         cells = (cohort, at_large, dataset.stock_index(recoveries["stock"]), stratum)

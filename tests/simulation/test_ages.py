@@ -63,6 +63,7 @@ def test_verdicts_by_hand_count_a_failed_replicate_as_a_miss():
             "species": "x",
             "history": "rising",
             "error_sd": 0,
+            **dict.fromkeys(["steepness", "curve", "recruit_noise"], 0),
         }
         band = {"truth": 100, "q05": median - 20, "q50": median, "q95": median + 20}
         rows += [
@@ -72,6 +73,8 @@ def test_verdicts_by_hand_count_a_failed_replicate_as_a_miss():
             for stock in ("A", "Total")
         ]
         risk = own | {"stated": 0.2, "happened": happened, "harvest_rate": 0.1, "objective": 0.75}
+        risk |= {"cautious_above": happened, "above_unfished": [0.9, 0.9, 0.5][number]}
+        risk |= {"cautious_catch": 1 + number, "true_catch": 4}
         rows += [risk | {"kind": kind} for kind in ("chance", "safe rate")]
     record = Record()
     add_age_study(record, pd.DataFrame(rows).assign(case="ages"))
@@ -83,4 +86,6 @@ def test_verdicts_by_hand_count_a_failed_replicate_as_a_miss():
         0,
     ]
     assert found["replicates_safe"] == pytest.approx(2 / 3)
+    cautious = found[["cautious_safe", "cautious_catch_share", "failing_unfished"]]
+    assert cautious.tolist() == [0.5, 0.5, 1]
     assert {statement.verdict for statement in record.statements} == {"fail"}

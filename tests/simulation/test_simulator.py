@@ -1,5 +1,6 @@
 import io
 import runpy
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,10 @@ import pytest
 
 import strayfit
 from strayfit import InputError
+from strayfit.projection import equilibria
+from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation import fish, schools
+from strayfit.simulation.world import World
 from strayfit.support.paths import DATA
 
 
@@ -18,12 +22,19 @@ def test_the_bundled_simulated_tables_are_what_their_generator_writes():
         )
 
 
-def test_the_examples_truth_is_the_papers():
-    truth = pd.read_csv(DATA / "simulated" / "truth.csv").query(
-        "quantity == 'capacity' and stock != 'Total'"
-    )
-    expected = [106.7, 91.4, 129.6, 77.5, 157.2, 59.6, 95.3, 53.0, 36.9, 39.3]
-    assert list(truth["value"]) == pytest.approx(expected, abs=0.1)
+def test_a_world_with_the_papers_values_has_its_capacities():
+    world = World.model_validate(tomllib.loads((DATA / "simulated" / "world.toml").read_text()))
+    warm = {
+        "net_survival": [-0.022, 0.128, -0.074, -0.264, -0.069],
+        "family": [*["hockey_stick"] * 4, "ricker"],
+        "productivity": [0.7, 1.45, 0.63, 0.52, 2.57],
+        "highest_recruits": [14.0, 29.0, 12.0, 9.0, 14.7727],
+        "shape": [0.0, 0.0, 0.0, 0.0, 1.0],
+    }
+    plain = {"delayed": 0, "catch_before": 1, "catch_after": 0, "young_vulnerability": 0}
+    p = parameters_of(world.changed(warm | plain).draws(), dataset := world.template(), 1)
+    found = equilibria(p, life_cycle(dataset)).spawners.ravel()
+    assert list(found) == pytest.approx([59.6, 95.3, 53.0, 36.9, 39.3], abs=0.1)
 
 
 def test_schools_inflate_the_variance_as_theory_says():
@@ -32,8 +43,10 @@ def test_schools_inflate_the_variance_as_theory_says():
     assert (np.mean(counts), np.var(counts)) == pytest.approx((30, 21 * 110 / 11), rel=0.06)
 
 
-def test_luck_has_a_mean_of_one_and_the_stated_correlations():
-    logs = np.log(fish.random_years(np.full((40_000, 2), 0.4), 0.3, 0.5, np.random.default_rng(0)))
+def test_an_error_has_a_mean_of_one_and_the_stated_correlations():
+    logs = np.log(
+        fish.lognormal_errors(np.full((40_000, 2), 0.4), 0.3, 0.5, np.random.default_rng(0))
+    )
     assert np.exp(logs).mean() == pytest.approx(1, abs=0.02)
     assert np.corrcoef(logs[1:, 0], logs[:-1, 0])[0, 1] == pytest.approx(0.5, abs=0.02)
     assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.09 / 0.25, abs=0.02)

@@ -35,8 +35,8 @@ def mass_balance(
 ) -> MassBalance:
     """`source_biomass` is spawners less spawn plus recruits. M is G less the net survival."""
     source_biomass = np.asarray(source_biomass, dtype=float)
-    exports = straying_rate * source_biomass
-    imports = np.einsum("...j,...jk->...k", exports, pattern)
+    exports = np.asarray(straying_rate) * source_biomass
+    imports = np.einsum("...j,...jk->...k", exports, np.asarray(pattern))
     initial = source_biomass - exports + imports
     return MassBalance(
         exports,

@@ -59,14 +59,15 @@ class Scenario:
         return tune(chance, len(self.limit), self.objective)
 
     def cautious_rates(self, safe: np.ndarray) -> np.ndarray:
-        """Safe in most draws, and not only on average. They are never above the `safe` rates."""
+        """Safe in most draws, and not only on average. They are never above the `safe` rates,
+        which spare the neighbours already."""
 
         def chance(rates: np.ndarray) -> np.ndarray:
             path = self.under(Policy(rate=np.minimum(rates, safe), exact=True))
             years = (path.spawners > self.limit.astype(np.float32)).mean(axis=0)
             return (years >= CAUTIOUS_YEARS).mean(axis=-1)
 
-        return np.minimum(tune(chance, len(self.limit), CAUTIOUS_DRAWS).rates, safe)
+        return np.minimum(tune(chance, len(self.limit), CAUTIOUS_DRAWS, sparing=False).rates, safe)
 
     def rebuilt(self) -> "Scenario":
         """With every stock starting at its upper reference."""

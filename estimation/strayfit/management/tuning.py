@@ -21,9 +21,9 @@ class Tuned:
     unfished: np.ndarray
 
 
-def tune(chance: Chance, stocks: int, objective: float) -> Tuned:
-    """Each stock's rate is the highest that is safe while the others are fished at theirs, and
-    no stock that meets the objective when nobody fishes is pushed under it.
+def tune(chance: Chance, stocks: int, objective: float, sparing: bool = True) -> Tuned:
+    """Each stock's rate is the highest that is safe while the others are fished at theirs. If
+    `sparing`, no stock that meets the objective when nobody fishes is pushed under it.
 
     All stocks are bisected at once. A neighbour's rate moves meanwhile and may leave the answer
     outside a bracket, so the search goes on in steps that shrink whenever they turn round.
@@ -45,7 +45,7 @@ def tune(chance: Chance, stocks: int, objective: float) -> Tuned:
     rates = _rounded_down(rates)
     while ((short := (chances := chance(rates)) < objective) & (rates > 0)).any():
         rates = np.maximum(rates - short * _TOLERANCE, 0).round(_DECIMALS)
-    if (short & (protected := unfished >= objective)).any():
+    if sparing and (short & (protected := unfished >= objective)).any():
         rates = _sparing(lambda tried: (chance(tried) >= objective)[protected].all(), rates)
         chances = chance(rates)
     return Tuned(rates, chances, unfished)

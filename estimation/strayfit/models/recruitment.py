@@ -73,7 +73,7 @@ class Recruitment(Model):
                 self.data[f"spawners_{side}"] = np.nan_to_num(ratio, nan=1.0)
         self.variant = (self.with_error, self.curve.variant)
 
-    def predict(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
+    def predict(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array | None]:
         """Median log recruits on the stock's scale, and their measurement variance (or None)."""
         curve = self.curve.at(values, data, xp)
         load = xp.exp(curve.log_productivity - curve.log_capacity + data["log_spawners"])

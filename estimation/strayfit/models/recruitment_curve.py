@@ -11,7 +11,7 @@ from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
 from strayfit.models.steepness import SteepnessPrior
 from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis
-from strayfit.support.arrays import Array, Backend
+from strayfit.support.arrays import Array, Backend, Number
 from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
@@ -154,16 +154,19 @@ class RecruitmentCurve:
             else:
                 own = load / curves.crowding(load, shape, xp)
             share = own if share is None else xp.where(_is(family, code, xp), own, share)
+        assert share is not None
         return share
 
-    def log_recruits(self, values: Arrays, design: np.ndarray, spawners: Array = 1.0) -> np.ndarray:
+    def log_recruits(
+        self, values: Arrays, design: np.ndarray, spawners: Number = 1.0
+    ) -> np.ndarray:
         """In the last regime's families, on the stocks' scales, as (draw, row of design, stock)."""
         data = self._data(design, self.families[-1:])
         curve = self.at(values, data, np)
         load = np.exp(curve.log_productivity - curve.log_capacity) * spawners
         return curve.log_capacity + np.log(self.relative(load, curve.shape, data["family"], np))
 
-    def since_shift(self, values: Arrays, regime: int) -> Array:
+    def since_shift(self, values: Arrays, regime: int) -> Number:
         """Log recruits after the last sought shift, less those of the regime as a whole."""
         if not self.hypothesis.finds_shifts:
             return 0.0

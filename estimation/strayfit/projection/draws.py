@@ -95,6 +95,6 @@ def project(
     settings = dataset.spec.projection
     relative = [settings.relative_harvest.get(stock, 1.0) for stock in dataset.stocks]
     cutoffs = np.nan_to_num(dataset.by_stock("cutoff")) * settings.close_below_cutoff
-    harvest = np.minimum(np.outer(rates, relative), 0.999)
+    harvest = np.minimum(np.outer(np.asarray(rates), np.array(relative)), 0.999)
     life = life_cycle(dataset)
     return equilibria(p, life, harvest, cutoffs=cutoffs, max_years=settings.max_years, cores=cores)

@@ -31,8 +31,9 @@ def carry_over(
     `recruits[k]` recruited k years before next year; there is one for each row of `life.entry`.
     """
     rates, ages = p.rates(life), range(1, len(life.entry))
-    late = sum(life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages)
-    young = dynamics.Young(0.0, 0.0, [late] if ages else [])
+    none = np.zeros(1)
+    late = sum((life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages), none)
+    young = dynamics.Young(none, none, [late] if ages else [])
     leaving = p.dispersal_rate(spawners)
     passage = dynamics.advance(rates, spawners, young, recruits[0], leaving, p.pattern)
     return passage.biomass, passage.exports, passage.imports

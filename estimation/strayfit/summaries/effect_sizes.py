@@ -1,5 +1,6 @@
 """The size of what sets one hypothesis apart from another, as a ratio that a reader can picture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -129,6 +130,8 @@ def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Draws) -
     ]
 
 
-def _between_extremes(logs: np.ndarray, names: list[str]) -> tuple[str, np.ndarray]:
+def _between_extremes(
+    logs: np.ndarray, names: Sequence[object] | np.ndarray
+) -> tuple[str, np.ndarray]:
     low, high = np.argsort(np.median(logs, axis=0))[[0, -1]]
     return f"for {names[high]} than for {names[low]}", logs[:, high] - logs[:, low]

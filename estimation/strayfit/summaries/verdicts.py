@@ -69,7 +69,7 @@ def verdict_of(posterior: Posterior, question: Question) -> Verdict | None:
 def with_data(dataset: Dataset, component: str) -> np.ndarray:
     """Whether each regime has any data on the component."""
     if component not in SERIES:
-        return tagged(dataset).any(axis=1)
+        return tagged(dataset).sum(axis=1) > 0
     years = dataset.fitted_years if len(dataset.fitted_years) else dataset.birth_years
     return np.isin(np.arange(len(dataset.regimes)), dataset.regime_index(years))
 

@@ -54,7 +54,8 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
 def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Path:
     """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`."""
     seed = derive_seed(now.dataset.spec.seed, "forecast")
-    random_years = Normals.draw(len(catches), *now.present.spawners.shape, seed)
+    draws, stocks = now.present.spawners.shape
+    random_years = Normals.draw(len(catches), draws, stocks, seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
     return follow(now.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
 

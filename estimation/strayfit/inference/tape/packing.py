@@ -92,5 +92,5 @@ def _rows(operation: int, first: int, operands: np.ndarray, constants: range) ->
     for start, end in zip(starts, [*starts[1:], size], strict=True):
         moving = strides[:, start] @ op.MOVING if end > start + 1 else 0
         flags = op.RUN + moving + fixed[:, start] @ op.FIXED
-        rows.append([operation, flags, first + start, first + end, *operands[:, start]])
+        rows.append([operation, int(flags), first + start, first + end, *operands[:, start]])
     return rows

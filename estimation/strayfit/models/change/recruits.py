@@ -45,7 +45,7 @@ class RecruitChange(Recruitment, Change):
                     * (surprises.values**2 / surprises.own + xp.log(surprises.own))
                     / 2
                 )
-            return -sum(surprises.misfit(data["observed"], xp))[..., None] / 2
+            return -sum(surprises.misfit(data["observed"], xp), np.zeros(()))[..., None] / 2
 
         entering = [density(now, before) for before, now in pairwise(each)]
         return switching.forward([density(now, now) for now in each], entering, data["hazard"], xp)

@@ -1,6 +1,6 @@
 """The population model's parts and parameters, and the history that a draw of them implies."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,16 @@ _EARLIER_YOUNG = 0.4  # the log SD of recruitment before the first year, about t
 # Errors that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
 _USUAL_NEWCOMERS = 0.35  # their share of the biomass, used only to place the states
+
+
+class Part(Protocol):
+    """A piece of the model with parameters and data of its own."""
+
+    @property
+    def parameters(self) -> list[Parameter]: ...
+
+    @property
+    def data(self) -> Arrays: ...
 
 
 class History(NamedTuple):
@@ -80,24 +90,17 @@ class Structure(Model):
         self._add_errors()
         self._add_sources()
         schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
-        parts = (
+        parts: tuple[Part, ...] = (
             self.survival,
             self.fishery,
             *self.sources,
             self.spawner_states,
             self.recruit_states,
         )
-        self.parameters = [
-            parameter
-            for part in (
-                self.curve,
-                self.recruit_drift,
-                self.recruit_noise,
-                self.survival_noise,
-                *parts,
-            )
-            for parameter in part.parameters
-        ]
+        errors = self.recruit_drift, self.recruit_noise, self.survival_noise
+        self.parameters = list(self.curve.parameters)
+        self.parameters += [parameter for error in errors for parameter in error.parameters]
+        self.parameters += [parameter for part in parts for parameter in part.parameters]
         self.parameters += self._own_parameters(schedule)
         self.data = {name: array for part in parts for name, array in part.data.items()}
         self.data |= schedule | self._yearly_data(movement)
@@ -186,7 +189,11 @@ class Structure(Model):
     @property
     def coordinates(self) -> Labels:
         series = [f"{source.record.name} {source.record.kind}" for source in self.sources]
-        labels = {"year": self.series.years, "series": series, "survey": self.dataset.surveys}
+        labels: Labels = {
+            "year": self.series.years,
+            "series": series,
+            "survey": self.dataset.surveys,
+        }
         return super().coordinates | labels
 
     def distribution(self, name: str) -> str:
