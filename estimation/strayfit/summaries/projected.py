@@ -25,7 +25,8 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
     """The tables, and each draw's capacity, outcome and reference points by regime."""
     dataset, record = posterior.dataset, Record()
     rates, by_regime = harvest_grid(dataset), []
-    prior = reference_points.prior_draws(posterior)
+    # A user's own draws come with no priors to set them against.
+    prior = reference_points.prior_draws(posterior) if posterior.stages else {}
     with progress.task("Projecting", len(posterior.regimes)) as advance:
         for regime in posterior.regimes:
             p = parameters_of(posterior.mixture, dataset, regime)
@@ -113,14 +114,18 @@ def _add_reference_points(
     """Returns what is stored of each draw."""
     dataset, stocks = posterior.dataset, posterior.dataset.stocks
     found = reference_points.measures(posterior, posterior.mixture, regime, state)
-    brief = dataset.with_spec(projection={"max_years": _PRIOR_YEARS})
-    unfitted = project(parameters_of(prior, dataset, regime), brief, harvest_grid(dataset))
-    before = reference_points.measures(posterior, prior, regime, unfitted)
+    before = {}
+    if prior:
+        brief = dataset.with_spec(projection={"max_years": _PRIOR_YEARS})
+        unfitted = project(parameters_of(prior, dataset, regime), brief, harvest_grid(dataset))
+        before = reference_points.measures(posterior, prior, regime, unfitted)
     for measure, values in found.items():
         rows = posterior.band(values, stock=[*stocks, TOTAL][: values.shape[1]])
         rows["not_reached"] = np.isinf(values).mean(axis=0)
         rows["set_by_prior"] = measure in reference_points.SET_BY_PRIOR
-        rows["learnt"] = reference_points.learnt(measure, values, before[measure])
+        rows["learnt"] = (
+            reference_points.learnt(measure, values, before[measure]) if prior else np.nan
+        )
         record.add("reference_points", rows.dropna(subset="median"), measure=measure)
     kept = {k: v[:, : len(stocks)] for k, v in found.items() if not k.startswith("rebuilding")}
     depletion = ratio(state.spawners, state.spawners[:, :1])
