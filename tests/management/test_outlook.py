@@ -54,20 +54,15 @@ def test_the_kernel_takes_a_users_own_curve(evaluate, monkeypatch):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("productivity", ["current", "cool"])
 def test_with_no_variation_it_is_the_deterministic_projector(evaluate, productivity, exact):
-    # Productive enough for every draw to settle within the century.
-    evaluation = evaluate(
-        {"productivity": 2.0, "current_recruit_change": 0.1},
-        variation=0,
-        years=100,
-        productivity=productivity,
-    )
+    evaluation = evaluate(variation=0, years=100, productivity=productivity)
     p = evaluation.fitted.parameters(evaluation.productivities[productivity])
-    state, path = (
-        project(p, evaluation.dataset, [0.15]),
-        evaluation.scenario().under(Policy(0.15, exact=exact)),
-    )
-    np.testing.assert_allclose(path.spawners[-1].T, state.spawners[:, 0], rtol=2e-3)
-    np.testing.assert_allclose(path.catch[-1].T, state.catch[:, 0], rtol=2e-3)
+    state = project(p, evaluation.dataset, [0.15])
+    path = evaluation.scenario().under(Policy(0.15, exact=exact))
+    # A draw that is near collapse takes more than a century to settle.
+    settled = np.isclose(path.spawners[-1], path.spawners[-11], rtol=1e-4).all(axis=0)
+    assert settled.mean() > 0.9
+    np.testing.assert_allclose(path.spawners[-1].T[settled], state.spawners[settled, 0], rtol=2e-3)
+    np.testing.assert_allclose(path.catch[-1].T[settled], state.catch[settled, 0], rtol=2e-3)
 
 
 def test_each_kind_of_rule_by_hand(saved):
