@@ -14,8 +14,10 @@ def reference_points(data: Path) -> pd.DataFrame:
     return pd.read_csv(data / "ices" / "long_series.csv", index_col="fishstock")
 
 
-def series(data: Path, stock: str, limits: bool = False) -> pd.DataFrame:
-    """The years that have a catch: all catches if they are as complete as the landings."""
+def series(data: Path, stock: str, limits: bool = False, latest: bool = False) -> pd.DataFrame:
+    """The years that have a catch: all catches if they are as complete as the landings.
+
+    With `latest`, the next year's spawners too, which are those that ICES judges."""
     rows = pd.read_csv(data / "ices" / "standard_graphs_2017.csv").query("fishstock == @stock")
     catches, landings = (pd.to_numeric(rows[c], errors="coerce") for c in ("catches", "landings"))
     table = pd.DataFrame(
@@ -31,7 +33,10 @@ def series(data: Path, stock: str, limits: bool = False) -> pd.DataFrame:
     if limits:
         for theirs, ours in _LIMITS.items():
             table[ours] = rows[theirs].where(rows[theirs] > 0)
-    return table.dropna(subset=["spawners", "catch"]).reset_index(drop=True)
+    table = table.dropna(subset=["spawners"])
+    fished = table["catch"].notna()
+    last = table["year"] == table["year"][fished].max() + 1
+    return table[fished | (last & latest)].reset_index(drop=True)
 
 
 def write_case(table: pd.DataFrame, folder: Path) -> Path:

@@ -25,7 +25,7 @@ class Advice:
     out: Path
 
     def __call__(self, key):
-        table = ices.series(self.data, key[0])
+        table = ices.series(self.data, key[0], latest=True)
         dataset = strayfit.check(ices.write_case(table, self.out / key[0]), progress=False).dataset
         fitter = study_fitter(dataset.spec, 1, draws=200, tune=150, lengthen=1, target_accept=0.85)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)

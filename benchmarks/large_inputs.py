@@ -68,7 +68,7 @@ def many_rows(bench):
             "year": 2000 + np.arange(1000) // 100,
         }
     )
-    for rows in (250_000, 1_000_000):
+    for rows in (100_000, 1_000_000):
         releases.assign(released=rows // 50, simulated=True).to_csv(
             bench.folder / "releases.csv", index=False
         )
@@ -95,12 +95,12 @@ def many_rows(bench):
         sampling.append(
             strayfit.run(spec, cache=False, progress=False).provenance["sampling_seconds"]
         )
-    (few, *_), (many, memory, *_) = found
+    (few, least, *_), (many, memory, *_) = found
     row(
-        "Reading 1,000,000 recoveries against 250,000",
-        "under 1 GB; at most about 4 times as long",
-        f"{memory:.2f} GB; {many / few:.1f} times ({many:.0f} s)",
-        memory < 1 and many / few < 4.4,
+        "Reading 1,000,000 recoveries against 100,000",
+        "under 1 GB; at most 12 times the time and memory",
+        f"{many / few:.1f} times ({many:.0f} s); {memory / least:.1f} times ({memory:.2f} GB)",
+        memory < 1 and max(many / few, memory / least) <= 12,
     )
     row(
         "Sampling them, with the same cohorts",

@@ -1,17 +1,27 @@
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import strayfit
 from strayfit.inference import cache, fitting, plan
+from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fitter
+from strayfit.inference.reweighting import reweighted
+from strayfit.inference.sampling import Sample
+from strayfit.projection.pairing import MeanMovement
 from strayfit.results.storage import write_posterior
+from strayfit.simulation.fish import observe
 from strayfit.support import progress
-from tests.support import BRIEF
+from strayfit.support.cluster import connect
+from tests.support import BRIEF, three_stocks
 
 
 @pytest.fixture
@@ -142,3 +152,54 @@ def test_a_long_fit_says_how_long_is_left(monkeypatch, capsys):
     with bars.task("Fitting", 1), bars.within("slow") as report:
         report(0.25)
     assert "slow: 25%, about 0 s left" in capsys.readouterr().err
+
+
+def test_importance_weights_move_the_draws_to_the_new_posterior_or_are_refused():
+    class Mean(SimpleNamespace):
+        def pointwise(self, values):
+            return stats.norm.logpdf(values["x"], self.data["borrowed"])[:, None]
+
+    draws = np.random.default_rng(0).normal(size=4000)
+    earlier, then = Sample({"x": draws}, 4, 0, 1.0, {"lp": -draws}), {"borrowed": 0.0}
+    near = reweighted(Mean(data={"borrowed": 0.5}), earlier, then, seed=1)
+    assert (near.values["x"].mean(), near.values["x"].std()) == pytest.approx((0.5, 1), abs=0.06)
+    np.testing.assert_array_equal(near.statistics["lp"], -near.values["x"])
+    # The weights' effective share is exp(-shift squared), and the tails lose more.
+    assert near.diagnostics.passes() and near.diagnostics.min_ess < 4000 * np.exp(-(0.5**2))
+    assert not reweighted(Mean(data={"borrowed": 2.0}), earlier, then, 1).diagnostics.passes()
+    assert reweighted(Mean(data={"borrowed": 6.0}), earlier, then, 1) is None
+
+
+def test_a_small_change_in_dispersal_reweights_the_population_and_a_large_one_does_not():
+    dataset = observe(three_stocks(), np.random.default_rng(1))
+    dataset = dataset.with_spec(sampler=BRIEF | {"draws": 400, "lengthen": 3})
+    pattern = np.tile((1 - np.eye(3)) / 2, (2, 1, 1))
+    mean = MeanMovement(np.full((2, 3), -2.0), np.zeros((2, 3)), pattern)
+
+    def fit(shift):
+        moved = replace(mean, intercept=mean.intercept + shift)
+        fitter = Fitter(dataset.spec, limits=QUICK)
+        return fitter(plan.population_candidates(dataset, moved)[0], scored=False)
+
+    first, near, far = fit(0), fit(0.02), fit(2)
+    assert [f.diagnostics.reweighted for f in (first, near, far)] == [False, True, False]
+    assert (
+        near.seconds == 0 and np.isin(near.values["adult_loss"], first.values["adult_loss"]).all()
+    )
+    assert fit(0.02).diagnostics == near.diagnostics
+
+
+def test_a_scheduler_with_no_workers_says_so_and_can_be_stopped(capsys):
+    from distributed import LocalCluster
+
+    dataset = strayfit.check("example").dataset
+    place = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=0, processes=False, **place) as cluster,
+        connect(cluster.scheduler_address) as client,
+    ):
+        assert "no workers" in capsys.readouterr().err
+        fitter = Fitter(dataset.spec, cached=False, client=client)
+        threading.Timer(1, fitter.interrupted.set).start()  # as Ctrl-C does
+        with pytest.raises(KeyboardInterrupt):
+            list(fitter.each(fitter, plan.movement_candidates(dataset)["dispersal"]))

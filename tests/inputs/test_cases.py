@@ -191,6 +191,7 @@ def test_what_must_be_said(case, words):
     ("case", "words"),
     [
         ("draws-past-memory", "GB"),
+        ("gfiscam-delay-difference", "delay.difference"),
         ("index-as-spawners", "kg/hour|Biomass Index"),
         ("million-tonnes", "Mt"),
         ("mistyped-year", "2909"),
@@ -202,6 +203,10 @@ def test_what_must_be_said(case, words):
 def test_what_must_be_refused(case, words):
     with pytest.raises(InputError, match=words):
         checked(case)
+
+
+def test_a_stated_age_of_recruits_raises_no_doubt_about_their_dates():
+    assert "year class" not in said(checked("year-class-false-warning"))
 
 
 def test_following_the_advice_gives_the_right_values():
@@ -231,6 +236,25 @@ def test_a_console_that_lacks_a_letter(monkeypatch):
     assert b"Stocks" in subprocess.check_output([sys.executable, "-m", "strayfit", "check", spec])
 
 
+def true_causes(rows):
+    """The words for each thing that is wrong with one of ICES's stocks, from its own columns."""
+    first = rows.iloc[0].fillna("")
+    number = rows.apply(pd.to_numeric, errors="coerce")
+    catch = number["catches"].fillna(number["landings"])
+    faults = {
+        "there are no spawners": number["SSB"].isna().all(),
+        "may not be the spawners' biomass": "SSB" not in first["stockSizeDescription"]
+        or first["stockSizeUnits"] not in ("tonnes", ""),
+        "is not above 0": (number[["SSB", "recruitment"]] == 0).any(axis=None),
+        "times spawners": (catch / number["SSB"]).median() > 20,
+        "only one limit": (
+            number["low_recruitment"].isna() != number["high_recruitment"].isna()
+        ).any(),
+        "support no model": catch.isna().all() and number["recruitment"].isna().all(),
+    }
+    return [words for words, found in faults.items() if found]
+
+
 @needs_real_data
 def test_every_ices_stock_is_read_right_or_refused(tmp_path):
     """The 58 long series must all be read, and agree with the benchmark's separate reading."""
@@ -242,6 +266,7 @@ def test_every_ices_stock_is_read_right_or_refused(tmp_path):
             found = strayfit.check({"unit": "t", "data": {"biomass": str(path)}}, progress=False)
         except InputError as error:
             assert name not in long, error
+            assert any(words in str(error) for words in true_causes(rows)), (name, error)
             continue
         if name in long:
             theirs = ices.series(REAL_DATA, name).set_index("year")

@@ -290,3 +290,9 @@ def test_strata_and_groups_typed_two_ways_are_one_but_signs_tell_them_apart(tmp_
         ["A", "weir", 2003, 1.0],
         ["B", "river", 2003, 0.5],
     ]
+
+
+@pytest.mark.parametrize("rows", ["", "Z,A,2001\n"])
+def test_recoveries_with_none_of_our_fish_are_refused(tmp_path, rows):
+    with pytest.raises(InputError, match=r"no recovery|code"):
+        check(tmp_path, releases=RELEASES, recoveries=f"code,stock,year\n{rows}")

@@ -15,6 +15,7 @@ from strayfit.models.steepness import log_excess
 from strayfit.projection import LifeCycle, Parameters, equilibria
 from strayfit.projection.rebuilding import years_to_rebuild
 from strayfit.projection.resilience import steepness
+from strayfit.trust.forecasts import under_catches
 
 
 def test_steepness_by_the_textbook_formulas():
@@ -61,7 +62,7 @@ def test_no_stock_is_pushed_under_by_its_neighbour():
     assert (tuned.chances >= 0.75).all()
 
 
-def test_the_cautious_rate_is_safe_in_four_draws_of_five(evaluate):
+def test_the_cautious_rate_is_safe_in_85_draws_of_100(evaluate):
     scenario = evaluate().scenario()
     safe = scenario.tuned().rates
     rates = scenario.cautious_rates(safe)
@@ -72,8 +73,8 @@ def test_the_cautious_rate_is_safe_in_four_draws_of_five(evaluate):
 
     assert (rates <= safe).all()
     assert (below := (rates > 0) & (rates < safe)).any()
-    assert (draws_safe(rates)[rates > 0] >= 0.8).all()
-    assert (draws_safe(rates + 0.01)[below] < 0.8).all()
+    assert (draws_safe(rates)[rates > 0] >= 0.85).all()
+    assert (draws_safe(rates + 0.01)[below] < 0.85).all()
 
 
 def test_a_depleted_stock_has_a_time_to_its_limit_and_a_rate_for_afterwards(evaluate):
@@ -126,3 +127,14 @@ def test_a_users_steepness_is_the_prior():
         p = parameters_of({k: v for part in parts for k, v in bare(part).items()}, dataset, 0)
         found = steepness(p, equilibria(p, life_cycle(dataset)).spawners[:, 0])
         assert np.median(found) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_forecast_keeps_only_the_draws_that_could_have_yielded_the_catch(evaluate):
+    now = evaluate().fitted
+    catches = np.tile(0.3 * np.median(now.present.spawners, axis=0), (5, 1))
+    forecast = under_catches(now, catches)
+    assert 0.05 < forecast.possible.mean() < 1
+    assert forecast.catch.shape[-1] == forecast.possible.sum()
+    assert (forecast.catch == catches[..., None]).all()
+    assert under_catches(now, 0 * catches).possible.all()
+    assert (under_catches(now, 1000 * catches).catch < 1000 * catches[..., None]).all()

@@ -172,3 +172,10 @@ def test_a_lag_takes_the_covariate_of_earlier_years():
 def test_a_hypothesis_that_makes_no_sense_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         strayfit.load_spec("example").changed(**changes)
+
+
+def test_a_very_clear_shift_does_not_overflow():
+    before = np.where(np.arange(60) < 20, 0.0, -50.0)[:, None]
+    found = switching.forward([before, -50 - before], [-50 - before], switching.hazards(60, 1), np)
+    assert found.density.sum() == pytest.approx(-np.log(60 - 2 * switching.EDGE + 1))
+    assert found.shift_chances()[20, 0, 0] == pytest.approx(1)

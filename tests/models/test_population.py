@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import strayfit
 from strayfit import InputError
@@ -19,6 +19,8 @@ from strayfit.models.pooling import contrasts
 from strayfit.models.population import process
 from strayfit.models.population.forward import filtered, simulated
 from strayfit.models.population.life import schedule_from_ages
+from strayfit.models.population.observation import is_jagged
+from strayfit.models.population.series import Record
 from strayfit.models.shocks import Drift, Scales
 from strayfit.projection import Parameters, equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
@@ -103,7 +105,7 @@ def test_a_year_of_an_assessment_by_hand(dataset):
 def test_the_filter_integrates_out_the_states_as_quadrature_does(dataset):
     biomass, model = lone_stock(dataset, assessment_error=prior("Normal", -2, 1))
     values = plausible(model) | {"delayed": np.zeros(1)}
-    values |= dict.fromkeys(["spawners_error_level", "recruits_error_level"], np.log([0.2]))
+    values["spawners_error_level"] = np.log([0.2])
     fit = {name: draws.ravel() for name, draws in described(model, values).items()}
     steps, seen = np.linspace(-1, 1, 121), biomass.iloc[1]
     near = stats.norm.pdf(steps, 0, np.hypot(0.2, 0.05)) * (steps[1] - steps[0])
@@ -332,3 +334,16 @@ def test_a_path_starts_at_rest_when_it_starts_at_capacity(dataset):
     capacity = equilibria(p, life).spawners[:, 0]
     path = [year.spawners for year in islice(trajectory(p, life, 0.0, capacity), 10)]
     np.testing.assert_allclose(path, [capacity] * 10, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("error", "jagged"), [(0.0, False), (0.15, True)])
+def test_an_error_is_found_in_spawners_that_strong_year_classes_drive(error, jagged):
+    rng, ones = np.random.default_rng(0), np.ones(3)
+    recruits = rng.lognormal(0, 0.8, (60, 3))
+    spawners = signal.lfilter([0.3, 0.5, 0.3], [1, -0.4], recruits, axis=0)
+    spawners *= rng.lognormal(0, error, spawners.shape)
+    records = (
+        Record("assessment", kind, values[10:], np.nan * values[10:], ones, absolute=True)
+        for kind, values in (("spawners", spawners), ("recruits", recruits))
+    )
+    assert is_jagged(*records) == jagged

@@ -1,17 +1,20 @@
 import shutil
 import tempfile
 from contextlib import suppress
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 import h5py
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import strayfit
 from strayfit import InputError
+from strayfit.reporting.figures.style import Rendered
 from strayfit.support import files
-from tests.support import ROOT, spec_of
+from tests.support import ROOT, spec_of, three_stocks
 
 
 def write(folder, contents):
@@ -23,7 +26,7 @@ def write(folder, contents):
 
 def visible(folder):
     paths = (path for path in folder.rglob("*") if path.is_file() and ".strayfit" not in path.parts)
-    return {path.relative_to(folder).as_posix(): path.read_text() for path in paths}
+    return {path.relative_to(folder).as_posix(): path.read_text("latin-1") for path in paths}
 
 
 OLD = {"report.html": "old", "tables/a.csv": "old", "tables/gone.csv": "old"}
@@ -104,28 +107,26 @@ def test_changes_go_with_the_run_that_they_describe(tmp_path, fabricate):
     assert not (out / "changes").exists()
 
 
-NAMES = st.sampled_from([*OLD | NEW, "notes.txt", "tables/mine.csv", "kept/1/report.html"])
-
-
-@settings(max_examples=150)
-@given(st.sets(NAMES), st.sets(NAMES), st.integers(0, 14), st.booleans())
-def test_no_byte_of_a_users_is_lost(before, after, killed_at, ran_before):
-    """Their files and edits come before a write that may be killed, and between it and the next."""
+def no_byte_is_lost(first, again, data):
+    """A user's files and edits come before a write that may be killed, and before the next."""
     with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:
-        folder, theirs = Path(name), {}
+        first(model := Path(name) / "model")
+        folder, theirs = Path(name) / "out", set()
+        names = st.sampled_from(sorted({*visible(model), *NEW, "notes.txt", "kept/1/report.html"}))
 
-        def edit(names, when):
-            for each in names:
+        def edit(when):
+            for each in data.draw(st.sets(names)):
                 if (path := folder / each).exists():  # their own edit may replace an earlier one
-                    theirs.pop(path.read_text(), None)
+                    theirs.discard(path.read_text("latin-1"))
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_text(text := f"{when} {each}")
-                theirs[text] = each
+                theirs.add(text)
 
-        if ran_before:
-            write(folder, OLD)
-        edit(before, "before")
-        rename, calls = Path.replace, iter(range(100))
+        if data.draw(st.sampled_from([True, False])):
+            shutil.copytree(model, folder)
+        edit("before")
+        rename, calls = Path.replace, count()
+        killed_at = data.draw(st.integers(0, 2 * len(visible(model)) + 8))
 
         def dying(source, target):
             if next(calls) == killed_at:
@@ -135,12 +136,44 @@ def test_no_byte_of_a_users_is_lost(before, after, killed_at, ran_before):
 
         patch.setattr(Path, "replace", dying)
         with suppress(InputError, KeyboardInterrupt):
-            write(folder, NEW)
+            again(folder)
         patch.undo()
-        edit(after, "after")
+        edit("after")
         with suppress(InputError):
-            write(folder, NEW)
-        assert set(theirs) <= set(visible(folder).values())
+            again(folder)
+        assert theirs <= set(visible(folder).values() if folder.exists() else ())
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_no_byte_of_a_users_is_lost(data):
+    no_byte_is_lost(partial(write, contents=OLD), partial(write, contents=NEW), data)
+
+
+@pytest.fixture(scope="module")
+def commands(tmp_path_factory, fabricate):
+    """Each way of writing a folder. `outlook` saves a run, and the other commands save studies."""
+    folder = tmp_path_factory.mktemp("commands")
+    spec = spec_of(folder, dispersal_rates="stock,year,rate\nA,1990,0.1\nB,1990,0.2\n")
+    spec["dispersal"] = {"hypotheses": ["constant"]}
+    run = fabricate(spec, folder / "run")
+    return {
+        "init": strayfit.init,
+        "check": strayfit.check(spec).save,
+        "simulate": strayfit.simulate(three_stocks()).save,
+        "run": run.save,
+        "report": partial(strayfit.report, folder / "run"),
+        "diff": strayfit.diff(run, run).save,
+    }
+
+
+@pytest.mark.parametrize("command", ["init", "check", "simulate", "run", "report", "diff"])
+@settings(max_examples=4, phases=[Phase.generate])
+@given(data=st.data())
+def test_nor_is_one_lost_by_any_command(commands, command, data):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("strayfit.reporting.page.render", lambda *_: Rendered(b"png", b"svg"))
+        no_byte_is_lost(commands[command], commands[command], data)
 
 
 @pytest.fixture

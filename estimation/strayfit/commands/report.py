@@ -15,7 +15,7 @@ def report(run: str | Path, out: str | Path | None = None) -> Run:
     loaded, file = load(run), posterior_file(run)
     folder = Path(out) if out else Path(run) if Path(run).is_dir() else Path(run).parent
     resident = posterior_file(folder) if out is None else file
-    if resident.is_file() and digest_of(resident) != digest_of(file):
+    if resident != file and resident.is_file() and digest_of(resident) != digest_of(file):
         remedy = "Give --out, a folder for this one's report."
         raise InputError("this folder holds a different run.", remedy, file=folder)
     write_run(loaded, folder, stored=file)

@@ -40,12 +40,13 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def key_of(model: Model, *settings: object) -> str:
-    """A digest of all that decides a fit."""
+def key_of(model: Model, *settings: object, without: tuple[str, ...] = ()) -> str:
+    """A digest of all that decides a fit, `without` these entries of its data."""
     described = (code_digest(), type(model).__qualname__, model.parameters, model.variant, settings)
     digest = hashlib.sha256(repr(described).encode())
     for name, array in sorted(model.data.items()):
-        digest.update(f"{name}{array.shape}{array.dtype}".encode() + array.tobytes())
+        if name not in without:
+            digest.update(f"{name}{array.shape}{array.dtype}".encode() + array.tobytes())
     return digest.hexdigest()
 
 

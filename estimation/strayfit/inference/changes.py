@@ -19,6 +19,9 @@ SERIES = ("recruitment", "survival")
 _BANDWIDTH, _BATCHES = 0.35, 4
 # Further from zero than this, the draws cannot show the density there. It is over 1,000 to 1.
 MOST_EVIDENCE = 10.0
+# A change must beat drift and any change in fishing, so 5 to 1 gives few false alarms. It was
+# chosen on simulations, and docs/validation.md has its error rates on others.
+_ENOUGH = np.log(5)
 
 
 def explanations(spec: Spec, component: str) -> list[SeriesHypothesis]:
@@ -81,7 +84,8 @@ def evidence_of(fit: Fit, names: list[str]) -> Difference:
         )
     except np.linalg.LinAlgError:  # the chains did not move
         return Difference(np.nan, np.nan)
-    return Difference(np.nan, np.nan, whole, float(np.std(parts, ddof=1) / _BATCHES**0.5))
+    error = float(np.std(parts, ddof=1) / _BATCHES**0.5)
+    return Difference(np.nan, np.nan, whole, error, enough=_ENOUGH)
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,14 @@ _ERROR_TRIALS, _PRIOR_UNITS = 30, 3
 
 @dataclass(frozen=True)
 class Difference:
-    """One hypothesis's scores less another's, on the same units."""
+    """One hypothesis's scores less another's, on the same units. A yes takes `enough` evidence."""
 
     elpd: float
     standard_error: float
     evidence: float = np.nan
     evidence_error: float = np.nan
     trusted: bool = True
+    enough: float = CLEAR
 
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
@@ -36,13 +37,12 @@ class Difference:
     @property
     def verdict(self) -> str:
         """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
-        gain, least = self.evidence, CLEAR + self.evidence_error
+        gain, error = self.evidence, self.evidence_error
+        for_yes, for_no = self.enough + error, CLEAR + error
         if np.isnan(gain) and self.trusted:
-            gain, least = (
-                self.elpd,
-                max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error),
-            )
-        return "yes" if gain >= least else "no" if gain <= -least else "cannot tell"
+            gain = self.elpd
+            for_yes = for_no = max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
+        return "yes" if gain >= for_yes else "no" if gain <= -for_no else "cannot tell"
 
 
 def best_of(scores: dict[str, Score]) -> str:

@@ -74,35 +74,32 @@ def sample_enough(
     if (stuck := stuck_chains(last)).any():
         restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
         last = draw(settings, seed, starts, "restarted")
-    runs: list[Sample] = []
-    diverged = 0
+    runs, diverged = [last], 0
     for attempt in range(1, most_runs(settings)):
-        if diverged and last.divergences >= max(diverged, _HOPELESS):
-            joined = _thinned(runs := [*runs, last])
-            break
-        diverged = last.divergences
-        if not last.divergences:
-            runs.append(last)
-            if (joined := _thinned(runs)).diagnostics.passes(limits) or len(
-                runs
-            ) == settings.lengthen:
+        joined = _thinned(runs)
+        if last.divergences:
+            if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
-            why = f"more draws, for {joined.diagnostics.failures(limits)}"
+            runs, smaller_steps, settings = runs[:-1], True, _more_careful(settings)
+            why = f"smaller steps, for {last.diagnostics.failures(limits)}"
+        elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
+            break
         else:
-            why, smaller_steps = f"smaller steps, for {last.diagnostics.failures(limits)}", True
-            accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
-            settings = settings.model_copy(
-                update={"target_accept": max(accept, settings.target_accept)}
-            )
+            why = f"more draws, for {joined.diagnostics.failures(limits)}"
         # The chains are where they should be already, so need less warming up.
         warm = settings.model_copy(update={"tune": min(settings.tune, _WARM_TUNE)})
-        last = draw(warm, derive_seed(seed, attempt), last.values, why)
+        diverged, last = last.divergences, draw(warm, derive_seed(seed, attempt), last.values, why)
+        runs = [*runs, last]
     else:
-        joined = _thinned(runs := [*runs, last])
-    found = replace(
+        joined = _thinned(runs)
+    return joined, replace(
         joined.diagnostics, thinning=len(runs), smaller_steps=smaller_steps, restarted=restarted
     )
-    return joined, found
+
+
+def _more_careful(settings: Sampler) -> Sampler:
+    accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
+    return settings.model_copy(update={"target_accept": max(accept, settings.target_accept)})
 
 
 def most_runs(settings: Sampler) -> int:

@@ -18,6 +18,7 @@ class Diagnostics:
     With `thinning` above 1, the chains ran that many times as long, and were thinned as much.
     With `smaller_steps`, they diverged at first and were run again. `restarted` counts chains
     that were stuck far below the others' density, and were started again beside them.
+    `reweighted` draws are an earlier fit's, resampled by importance weights.
     """
 
     max_rhat: float
@@ -26,6 +27,7 @@ class Diagnostics:
     thinning: int = 1
     smaller_steps: bool = False
     restarted: int = 0
+    reweighted: bool = False
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences

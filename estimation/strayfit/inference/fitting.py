@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from strayfit.inference import cache
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.diagnostics import FULL, Diagnostics
 from strayfit.inference.evidence import log_evidence
+from strayfit.inference.reweighting import reweighted
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
 from strayfit.models.base import Arrays, Described, Model
@@ -70,6 +71,13 @@ class Fit(Candidate):
         return replace(self, names={**self.names, "check": name})
 
 
+class LikeFit(NamedTuple):
+    """The draws of the same model, and the other `borrowed` data that it was fitted with."""
+
+    drawn: Sample
+    borrowed: Arrays
+
+
 @dataclass(frozen=True)
 class Fitter:
     """Fits candidates under one spec. Studies switch the cache off and take one core each.
@@ -111,18 +119,29 @@ class Fitter:
 
     def __call__(self, candidate: Candidate, scored: bool = True, alone: bool = False) -> Fit:
         """A hypothesis that is `alone` is scored only as far as that takes no more sampling."""
-        model = candidate.model
+        model, settings = candidate.model, self.spec.sampler
         seed = derive_seed(self.spec.seed, model.name, candidate.label)
         if not self.cached:
             return self._fit(candidate, seed, scored, alone)
-        key = cache.key_of(model, seed, self.spec.sampler, scored and (self.method(model), alone))
+        key = cache.key_of(model, seed, settings, scored and (self.method(model), alone))
         if stored := cache.fetch(key):
             return _unpack(candidate, stored)
-        fit = self._fit(candidate, seed, scored, alone)
+        # Fits that differ only in their borrowed data share an entry, which names the last sampled.
+        kin = cache.key_of(model, seed, settings, without=model.borrowed)
+        fit = self._fit(candidate, seed, scored, alone, _last_sampled(candidate, kin, settings))
         cache.store(key, _pack(fit))
+        if model.borrowed and not fit.diagnostics.reweighted:
+            cache.store(kin, {"key": key} | {name: model.data[name] for name in model.borrowed})
         return fit
 
-    def _fit(self, candidate: Candidate, seed: int, scored: bool, alone: bool) -> Fit:
+    def _fit(
+        self,
+        candidate: Candidate,
+        seed: int,
+        scored: bool,
+        alone: bool,
+        like: LikeFit | None = None,
+    ) -> Fit:
         model, settings, seconds = candidate.model, self.spec.sampler, []
 
         def draw(
@@ -146,8 +165,12 @@ class Fitter:
             short = settings.model_copy(update=_REFIT)
             return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
 
-        starts = self._earlier_draws(candidate)
-        full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
+        full = like and reweighted(model, like.drawn, like.borrowed, seed)
+        if full and full.diagnostics.passes(self.limits):
+            diagnostics = replace(full.diagnostics, reweighted=True)
+        else:
+            starts = like.drawn.values if like else self._earlier_draws(candidate)
+            full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
         score, predictive = None, None
         method, first = self.method(model)
         if scored and method == "leave_future_out" and not alone:
@@ -192,6 +215,14 @@ class Fitter:
             else np.full((count, *p.shape), p.prior.frozen().median())
             for p in candidate.model.parameters
         }
+
+
+def _last_sampled(candidate: Candidate, kin: str, settings: Sampler) -> LikeFit | None:
+    if not (entry := cache.fetch(kin)) or not (stored := cache.fetch(str(entry.pop("key")))):
+        return None
+    fit = _unpack(candidate, stored)
+    drawn = Sample(fit.values, settings.chains, fit.diagnostics.divergences, 0.0, fit.statistics)
+    return LikeFit(drawn, entry)
 
 
 def _pack(fit: Fit) -> Arrays:

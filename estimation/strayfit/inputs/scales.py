@@ -107,7 +107,9 @@ def _within_series(dataset: Dataset) -> Iterator[Mismatch]:
     for stock, rows, ratios in _beside_spawners(dataset, "catch"):
         if ratios.median() > _CATCH[1]:
             problem = f"catch is typically over {_CATCH[1]} times spawners in {stock}."
-            yield _at(rows, "catch", problem)
+            found = _at(rows, "catch", problem)
+            relative = "Spawners that are only relative belong in an `index` table."
+            yield replace(found, remedy=f"{found.remedy} {relative}")
         elif len(vast := rows[ratios > 3 * _CATCH[1]]):
             years = spans(vast["year"])
             problem = f"{stock}'s catch in {years} is over {3 * _CATCH[1]} times its spawners."

@@ -117,6 +117,8 @@ def _within_stocks(
     if releases.empty:
         remedy = f"Check their places and dates. {ledger.notices[-1] if ledger.notices else ''}"
         raise InputError("no release is left.", remedy, file=dataset.spec.data.releases[0].path)
+    recoveries = _of_kept_releases(recoveries, releases, ledger)
+    _require_some(recoveries, dataset, ledger)
     recoveries = _plausible(recoveries, releases, ledger)
     excess = releases["code"].map(recoveries.groupby("code")["count"].sum()) > releases["released"]
     reason = "more recovered than released under this code"
@@ -298,7 +300,6 @@ def _of_kept_releases(
 
 
 def _plausible(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    recoveries = _of_kept_releases(recoveries, releases, ledger)
     release = releases.set_index("code")
     start, end = recoveries["code"].map(release["date"]), recoveries["date"]
     recoveries = recoveries.assign(

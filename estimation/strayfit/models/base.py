@@ -101,6 +101,8 @@ class Model(ABC):
     whitened = False
     # Those of recruitment and survival that it fits as a yearly series.
     components: tuple[str, ...] = ()
+    # The entries of `data` that are the mean of an earlier stage's draws.
+    borrowed: tuple[str, ...] = ()
 
     @abstractmethod
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Any:

@@ -23,7 +23,6 @@ from strayfit.models.base import (
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.spec.hypotheses import DispersalHypothesis
-from strayfit.spec.priors import Priors
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 
@@ -48,7 +47,7 @@ class DispersalCurve:
         self.climate = Climate(dataset, hypothesis)
         self.dense, self.linear = hypothesis.density != "none", hypothesis.form == "linear"
         # Rivers differ far more than marine stocks. A user's own prior holds for either.
-        usual = priors.dispersal_spread == Priors().dispersal_spread
+        usual = priors.is_default("dispersal_spread")
         homing = usual and dataset.spec.tags.returns == "once"
         self.intercept, self.slope = (
             Pooled(

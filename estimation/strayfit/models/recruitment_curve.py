@@ -49,6 +49,8 @@ class RecruitmentCurve:
         self.families = _family_codes(dataset, hypothesis)
         self.steepness = SteepnessPrior(dataset, rounding) if by_steepness else None
         slope = None if by_steepness else priors.recruitment_productivity
+        # A prior on d puts Ware's peak near the spawners seen, however depleted the stock was.
+        self._by_shape = by_steepness and priors.is_default("recruitment_dome")
         self.productivity, self.capacity, self.dome = (
             Pooled(
                 name,
@@ -64,7 +66,11 @@ class RecruitmentCurve:
             for name, role, level in (
                 ("productivity", "productivity", slope),
                 ("capacity", "capacity", priors.recruitment_capacity),
-                ("dome", "capacity", priors.recruitment_dome),
+                (
+                    "dome",
+                    "capacity",
+                    priors.ware_shape if self._by_shape else priors.recruitment_dome,
+                ),
             )
         )
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]
@@ -78,11 +84,12 @@ class RecruitmentCurve:
                 *spread_parameters("shape_stock", priors.recruitment_spread, stocks),
             ]
         self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
-        self.variant = [
+        custom = [
             (code, curves.fingerprint(name))
             for code, name in self._used.items()
             if name in curves.custom_curves
         ]
+        self.variant = (self._by_shape, custom)
 
     def data(self, years: np.ndarray) -> Arrays:
         """For year classes born in these years, which may be given as (row, stock)."""
@@ -120,10 +127,10 @@ class RecruitmentCurve:
         family = data["family"]
         shape = 1.0 * _is(family, curves.RICKER, xp)
         if "dome_level" in values:
-            # Ware's d is sampled through a softplus. On a log scale, or through the shape, the
-            # likelihood has a cliff beside its plateau and the sampler diverges.
-            d = xp.log1p(xp.exp(self.dome.at(values, data["design"])))
-            ware = d * xp.exp(1 + capacity - productivity)
+            # On a log scale the likelihood has a cliff beside a plateau, and the sampler diverges.
+            ware = xp.log1p(xp.exp(self.dome.at(values, data["design"])))
+            if not self._by_shape:
+                ware = ware * xp.exp(1 + capacity - productivity)
             shape = xp.where(_is(family, curves.WARE, xp), ware, shape)
         if "shape_level" in values:
             own = xp.exp(

@@ -19,11 +19,14 @@ from strayfit.support.records import listing
 WORKBOOK = "tables.xlsx"
 
 
-def _write_tables(tables: dict[str, pd.DataFrame], folder: Path, simulated: bool) -> None:
+def _labelled(tables: dict[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
+    return {k: table.assign(simulated=True) if simulated else table for k, table in tables.items()}
+
+
+def _write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     for name, table in tables.items():
-        labelled = table.assign(simulated=True) if simulated else table
-        (folder / f"{name}.csv").write_text(csv_text(labelled), encoding="utf-8")
+        (folder / f"{name}.csv").write_text(csv_text(table), encoding="utf-8")
 
 
 def _summary(run: RunOutputs) -> dict[str, object]:
@@ -55,19 +58,18 @@ def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path
         if simulated
         else ""
     )
-    fault = None
+    whole, fault = _labelled(run.tables, bool(simulated)), None
     with replacing(folder, "run") as stage:
         if stored:
             shutil.copyfile(stored, stage / POSTERIOR)
         else:
             write_posterior(run, stage / POSTERIOR)
-        _write_tables(run.tables, stage / "tables", bool(simulated))
+        _write_tables(whole, stage / "tables")
         summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
         try:
             tables = [i for i in items_of(write_pages(run, stage, banner)) if isinstance(i, Table)]
             about = {table.name: table.caption for table in tables}
-            whole = {k: t.assign(simulated=True) if simulated else t for k, t in run.tables.items()}
             write_workbook(stage / WORKBOOK, run.spec.title, banner, whole, about)
         except OSError:
             raise  # a full disk leaves the folder as it was
@@ -83,6 +85,6 @@ def write_study(study: StudyOutputs, folder: Path) -> Path:
     """Write a study's tables and page, and return the page's path."""
     banner = "SIMULATED DATA lie behind these results." if study.simulated else ""
     with replacing(folder, study.kind) as stage:
-        _write_tables(study.tables, stage, study.simulated)
+        _write_tables(_labelled(study.tables, study.simulated), stage)
         write_page(stage / f"{study.kind}.html", study.title, "", banner, study_sections(study))
     return folder / f"{study.kind}.html"

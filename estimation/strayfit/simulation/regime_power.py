@@ -140,6 +140,7 @@ class RegimeVerdict:
             "verdict_on_other": other.answer,
             "productivity_changed": evidence.unattributed,
             "evidence": evidence.own.evidence,
+            "evidence_on_other": other.own.evidence,
         }
         (logs,) = fit.model.changes(fit.values).values()
         low, high = np.quantile(np.exp(logs), [0.05, 0.95])

@@ -132,9 +132,10 @@ class Priors(Section):
     tag_clumping: Prior = _default("SD of its log, for fish that return once", "HalfNormal", 1)
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
-    recruitment_capacity: Prior = _default("Log highest recruitment", "Normal", 0, 0.75)
+    recruitment_capacity: Prior = _default("Log highest recruitment", "Normal", 0.5, 0.75)
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
+    ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)
     recruitment_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
     recruitment_spread: Prior = _default("SD of any of these between stocks", "HalfNormal", 0.3)
     recruitment_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -0.7, 0.5)
@@ -148,7 +149,7 @@ class Priors(Section):
     survival_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -1.5, 1)
     survival_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.15)
     survival_drift: Prior = _default("SD of a year's drift in log adult loss", "HalfNormal", 0.075)
-    harvest_change: Prior = _default("Change in log adult loss with harvest rate", "Normal", 0, 1)
+    harvest_change: Prior = _default("Change in log loss with harvest rate", "Normal", 0, 0.3)
     adult_loss: Prior = _default("Log of the adults' yearly loss rate", "Normal", -1, 0.75)
     mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.25)
     mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.2)
@@ -182,6 +183,10 @@ class Priors(Section):
     @property
     def of_add_ons(self) -> dict[str, Prior]:
         return dict(self.__pydantic_extra__ or {})
+
+    def is_default(self, name: str) -> bool:
+        """Whether the user left this prior alone. To set some of them is to choose a model."""
+        return bool(getattr(self, name) == type(self).model_fields[name].default)
 
     @model_validator(mode="after")
     def _within_range(self) -> Self:

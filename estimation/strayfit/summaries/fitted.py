@@ -134,25 +134,7 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     rows["used"] = rows.index < len(used)
     record.add("diagnostics", rows)
     names = rows["component"] + " (" + rows["hypothesis"] + ")"
-    if (longer := rows["thinning"] > 1).any():
-        text = (
-            f"The chains of {listing(names[longer], 4)} first missed the R-hat or ESS limit, so"
-            f" they were run up to {rows['thinning'].max()} times as long and thinned."
-        )
-        record.say("inputs", text)
-    if (again := rows["smaller_steps"]).any():
-        text = (
-            f"The chains of {listing(names[again], 4)} first diverged, so they were run again with"
-            " smaller steps."
-        )
-        record.say("inputs", text)
-    if (stuck := rows["restarted"] > 0).any():
-        text = (
-            f"In {listing(names[stuck], 4)}, {rows['restarted'].sum()} of the chains stuck far"
-            " below"
-            " the others' density, and were started again beside them."
-        )
-        record.say("inputs", text)
+    _say_remedies(record, rows, names)
     every, failed = used + for_checks, ~rows["converged"]
     faults = names + " had " + [fit.diagnostics.failures(limits) for fit in every]
     if (aside := failed & ~rows["used"]).any():
@@ -183,6 +165,33 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         advice = "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits."
         record.say("warnings", text, "warning", advice)
     return record
+
+
+def _say_remedies(record: Record, rows: pd.DataFrame, names: pd.Series) -> None:
+    """How any fits' draws came about, if not by one plain run."""
+    for applies, text in (
+        (
+            rows["thinning"] > 1,
+            "The chains of {} first missed the R-hat or ESS limit, so they were run up to"
+            f" {rows['thinning'].max()} times as long and thinned.",
+        ),
+        (
+            rows["smaller_steps"],
+            "The chains of {} first diverged, so they were run again with smaller steps.",
+        ),
+        (
+            rows["restarted"] > 0,
+            f"In {{}}, {rows['restarted'].sum()} of the chains stuck far below the others' density,"
+            " and were started again beside them.",
+        ),
+        (
+            rows["reweighted"],
+            "The draws of {} are those of an earlier run with other tags, resampled by importance"
+            " weights and checked again. With --no-cache they are sampled afresh.",
+        ),
+    ):
+        if applies.any():
+            record.say("inputs", text.format(listing(names[applies], 4)))
 
 
 def _remedy(failed: pd.DataFrame, spec: Spec) -> str:

@@ -91,9 +91,11 @@ def _by_change(verdict: Verdict, tests: dict[str, Fit], gains: dict[str, Differe
     weights = np.array([each.own.evidence for each in found.values()])
     best = list(found)[int(np.nan_to_num(weights, nan=-np.inf).argmax())]
     gain = replace(
-        gains[best],
+        found[best].own,
         evidence=float(np.logaddexp.reduce(weights) - np.log(len(weights))),
-        evidence_error=found[best].own.evidence_error,
+        elpd=gains[best].elpd,
+        standard_error=gains[best].standard_error,
+        trusted=gains[best].trusted,
     )
     evidence, fit = replace(found[best], own=gain), tests[best]
     assert isinstance(fit.model, Change)

@@ -1,5 +1,7 @@
 """Forecasts from fits to earlier years, with the catches that were then taken."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from strayfit.management.deviations import Normals
 from strayfit.management.futures import Fitted
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
+from strayfit.models.base import subset
 from strayfit.models.population.series import Series
 from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
@@ -19,6 +22,15 @@ from strayfit.support.seeds import derive_seed
 from strayfit.trust import SECTION
 
 HORIZON, _RECENT_YEARS = 3, 10
+# With fewer draws that could have yielded the catches, the forecast has failed, and keeps them all.
+_LEAST_POSSIBLE = 0.05
+
+
+@dataclass(frozen=True)
+class Forecast(Path):
+    """`possible` says which of the fit's draws it holds."""
+
+    possible: np.ndarray
 
 
 def peel(dataset: Dataset, last: int) -> Dataset:
@@ -40,7 +52,7 @@ def peel(dataset: Dataset, last: int) -> Dataset:
     return dataset.with_tables(**tables)
 
 
-def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
+def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Forecast:
     """The years after the fit, at its current productivity. Where the catch is unknown, the stock
     is fished at its mean rate over the fit's last years."""
     dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
@@ -51,18 +63,24 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Path:
     return under_catches(now, whole.grid("catch", now.years[-1] + 1 + np.arange(years)), usual)
 
 
-def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Path:
-    """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`."""
+def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Forecast:
+    """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`.
+
+    They were taken, which rules out the draws in which a stock was too small to yield them.
+    """
     seed = derive_seed(now.dataset.spec.seed, "forecast")
     draws, stocks = now.present.spawners.shape
     random_years = Normals.draw(len(catches), draws, stocks, seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
-    return follow(now.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
+    path = follow(now.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
+    possible = ~(path.catch < catches[..., None]).any(axis=(0, 1))
+    possible |= possible.mean() < _LEAST_POSSIBLE
+    return Forecast(path.spawners[..., possible], path.catch[..., possible], possible)
 
 
-def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame:
+def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataFrame:
     """What each source that the fit knew was expected to report, beside what it did."""
-    dataset, draws, parts = fitted.dataset, fitted.mixture, []
+    dataset, draws, parts = fitted.dataset, subset(fitted.mixture, path.possible), []
     last = int(dataset.fitted_years[-1])
     years = last + 1 + np.arange(len(path.spawners))
     rng = np.random.default_rng(derive_seed(dataset.spec.seed, "forecast error"))
@@ -84,6 +102,7 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Path) -> pd.DataFrame
             observed=observed.ravel(),
             years_ahead=rows["year"] - last,
             source=record.name,
+            share_of_draws=path.possible.mean(),
         )
         parts.append(rows.dropna(subset=["median", "observed"]))
     return pd.concat(parts, ignore_index=True)
@@ -126,7 +145,8 @@ def past_outlook(
     text = (
         f"Fitted to {last} and given the catches of {years[0]}-{years[-1]}, the outlook's 90% bands"
         f" hold {skill(seen)['covered']:.0%} of the {len(seen)} later observations; {under:.0%} lie"
-        " below them."
+        f" below them. They rest on the {path.possible.mean():.0%} of draws that could have yielded"
+        " those catches."
     )
     each = [
         f"{percent(below[:, j].mean())} for {stock} (it was in {fell[:, j].sum()} of {len(years)})"

@@ -16,7 +16,7 @@ _DRAWS = 1000
 _NOTABLE = 0.25
 
 
-def headline(posterior: Posterior, draws: Draws) -> dict[str, np.ndarray]:
+def _outcomes(posterior: Posterior, draws: Draws) -> dict[str, np.ndarray]:
     """Capacity, and the state at the reference harvest, as (draw, regime, stock and total)."""
     dataset = posterior.dataset
     rates = [0, dataset.spec.projection.reference_harvest]
@@ -41,7 +41,7 @@ def _cells(posterior: Posterior) -> dict[str, list[str]]:
 
 def headline_table(posterior: Posterior, draws: Draws | None = None) -> pd.DataFrame:
     """Capacity, and depletion at the reference harvest, from these draws."""
-    found = headline(
+    found = _outcomes(
         posterior, posterior.draws(posterior.picks(_DRAWS)) if draws is None else draws
     )
     risk = found["below_cutoff"].mean(axis=0).ravel()
@@ -136,7 +136,7 @@ def contributions(posterior: Posterior) -> Record:
     again = bare(posterior.gather({s: (picks[s][0], others[s][1]) for s in picks}))
 
     def outputs(draws: Draws) -> np.ndarray:
-        found = headline(posterior, posterior.paired(draws, picks))
+        found = _outcomes(posterior, posterior.paired(draws, picks))
         return np.stack([found["capacity"], found["depletion"]], axis=1).reshape(_DRAWS, -1)
 
     reference = outputs(base)

@@ -4,6 +4,7 @@ A series passes through its periods in order. Each year it stays in one or moves
 Arrays are (..., year, series), with one series unless each stock has its own dates.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ class Forward(NamedTuple):
 
 def forward(staying: list[Array], entering: list[Array], hazard: Array, xp: Backend) -> Forward:
     """From the log densities of staying in each period, and of entering each but the first."""
-    level, one, none = sum(staying) / len(staying), np.ones(1), np.zeros(1)
+    # Each year is measured against its likeliest period, or a clear shift's weight would overflow.
+    level, one, none = reduce(xp.maximum, staying), np.ones(1), np.zeros(1)
     within: list[Array] = []
     arrived: list[Array] = []
     for period, density in enumerate(staying):

@@ -12,7 +12,7 @@ from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.population.series import Series
 from strayfit.models.shocks import Drift
 from strayfit.spec.hypotheses import SurvivalHypothesis
-from strayfit.spec.priors import Prior, Priors
+from strayfit.spec.priors import Prior
 from strayfit.support.arrays import Array, Backend
 
 SCHEDULE = ("delayed", "distant", "pace")
@@ -32,7 +32,7 @@ class Survival:
         self.climate, stocks = Climate(dataset, hypothesis), len(dataset.stocks)
         self._shed = -np.log1p(-dataset.spec.life_history.spawn_loss)
         mortality = dataset.natural_mortality
-        if priors.survival_level != Priors().survival_level:
+        if not priors.is_default("survival_level"):
             levels, mortality = [Parameter("survival_level", priors.survival_level)], None
         elif mortality is None:
             levels = [Parameter("adult_loss", priors.adult_loss)]

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from strayfit.models.base import Arrays, Parameter
 from strayfit.models.pooling import spread, spread_parameters
@@ -15,24 +16,39 @@ from strayfit.support.arrays import Array, Backend, Number
 # and limits that are narrower cannot matter.
 LEAST_ERROR = 0.05
 _BEYOND_CHANCE = 2.0  # standard errors
+_YEAR_CLASSES, _YEARS_A_CLASS = 4, 8
 
 
-def is_jagged(record: Record) -> bool:
+def is_jagged(spawners: Record, recruits: Record) -> bool:
     """Whether a series with no limits shows observation error: a rise is then followed by a fall.
 
-    The covariance of successive changes in the log is minus that error's variance. To take such
+    The covariance of successive changes in the log is minus that error's variance. What recent
+    recruits explain is taken out first, since a year class's passage would hide it. To take such
     a series as given would understate survival and overstate steepness, with narrow bands.
     """
-    if record.kind == "index":
+    if spawners.kind == "index":
         return False
-    changes = np.diff(np.log(np.where(np.isnan(record.error), record.values, np.nan)), axis=0)
-    changes = np.ma.masked_invalid(changes)
-    changes = changes - changes.mean(axis=0)
+    logs = np.log(np.where(np.isnan(spawners.error), spawners.values, np.nan))
+    changes = np.ma.masked_invalid(
+        np.column_stack(list(map(_unexplained_changes, logs.T, np.log(recruits.values).T)))
+    )
     products = changes[1:] * changes[:-1]
     if not products.count():
         return False
     by_chance = (changes**2).mean() / np.sqrt(products.count())
     return bool(-products.mean() > max(LEAST_ERROR**2, _BEYOND_CHANCE * by_chance))
+
+
+def _unexplained_changes(log_spawners: Array, log_recruits: Array) -> Array:
+    """One stock's yearly changes, less their regression on the last few years' recruits."""
+    changes = np.diff(log_spawners, prepend=np.nan)
+    known = np.isfinite(changes)
+    anomalies = pd.Series(log_recruits) - pd.Series(log_recruits).mean()
+    classes = range(min(_YEAR_CLASSES, known.sum() // _YEARS_A_CLASS))
+    design = np.column_stack(
+        [np.ones(len(known)), *(anomalies.shift(k).fillna(0) for k in classes)]
+    )
+    return changes - design @ np.linalg.lstsq(design[known], changes[known])[0]
 
 
 class Observation(NamedTuple):
@@ -57,8 +73,8 @@ class Source:
     """One record's error and catchability (13, 14).
 
     An assessment's limits are its whole error. Where it has none, or they are too narrow to
-    matter, its values are `given`, unless `fits_error` asks for an error to be fitted. A survey's
-    cv is only its sampling error, so a fitted one is always added.
+    matter, its values are `given`, unless `fits_error` asks for an error to be fitted, which its
+    spawners and recruits share. A survey's cv is only its sampling error, so a fitted one is added.
     """
 
     def __init__(
@@ -76,10 +92,10 @@ class Source:
             f"{name}_variance": np.maximum(stated, least) ** 2,
             f"{name}_fitted": fitted.astype(float),
         }
-        self.parameters = []
-        if fitted.any():
-            prior = priors.index_error if surveyed else priors.assessment_error
-            self.parameters.append(Parameter(f"{name}_error_level", prior))
+        # Nothing could tell an error of the recruits' own from their yearly variation.
+        self._level = f"{name if surveyed else 'spawners'}_error_level"
+        prior = priors.index_error if surveyed else priors.assessment_error
+        self.parameters = [Parameter(self._level, prior)] if fitted.any() else []
         if surveyed:
             self.parameters += spread_parameters(f"{name}_error_stock", priors.noise_spread, stocks)
         if not record.absolute:
@@ -88,7 +104,7 @@ class Source:
             )
 
     def fitted_error(self, values: Arrays, xp: Backend) -> Array:
-        level = values[f"{self.name}_error_level"][..., None]
+        level = values[self._level][..., None]
         if self.record.kind != "index":
             return xp.exp(level + np.zeros(len(self.scale)))
         return xp.exp(level + spread(values, f"{self.name}_error_stock", len(self.scale)))
@@ -96,7 +112,7 @@ class Source:
     def observation(self, values: Arrays, data: Arrays, logs: Array, xp: Backend) -> Observation:
         """From the `logs` that it reports."""
         variance = data[f"{self.name}_variance"]
-        if f"{self.name}_error_level" in values:
+        if self._level in values:
             fitted = self.fitted_error(values, xp)[..., None, :] ** 2
             variance = variance + data[f"{self.name}_fitted"] * fitted
         return Observation(logs - self.bias(values), variance, data[f"{self.name}_noisy"])

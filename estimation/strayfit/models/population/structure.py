@@ -20,7 +20,6 @@ from strayfit.models.recursion import lagged
 from strayfit.models.shocks import Scales, Shocks
 from strayfit.projection.pairing import MeanMovement
 from strayfit.spec.hypotheses import RecruitmentHypothesis, SurvivalHypothesis
-from strayfit.spec.priors import Priors
 from strayfit.support.arrays import Array, Backend
 
 OBSERVED = "log_sightings"
@@ -62,6 +61,7 @@ class Structure(Model):
     posterior mean. One unit is one year of all stocks."""
 
     name, starts_at_priors, components = "population", True, ("recruitment", "survival")
+    borrowed = ("leaving_intercept", "leaving_slope", "pattern")
 
     def __init__(
         self,
@@ -80,7 +80,7 @@ class Structure(Model):
         self.observed = {OBSERVED: ("year", "series", "stock")}
         self.counted, lag = bool(series.recruits.seen.any()), int(dataset.lags.max())
 
-        by_steepness = priors.recruitment_productivity == Priors().recruitment_productivity
+        by_steepness = priors.is_default("recruitment_productivity")
         self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING, by_steepness)
         self.recruit_drift = drift_of(
             "recruit", series, self.curve.climate, priors.recruitment_drift, one_drift, lag
@@ -102,6 +102,7 @@ class Structure(Model):
         self.parameters += [parameter for error in errors for parameter in error.parameters]
         self.parameters += [parameter for part in parts for parameter in part.parameters]
         self.parameters += self._own_parameters(schedule)
+        self.parameters = list({p.name: p for p in self.parameters}.values())  # sources share one
         self.data = {name: array for part in parts for name, array in part.data.items()}
         self.data |= schedule | self._yearly_data(movement)
         self.observe(np.stack([source.logs for source in self.sources], axis=1))
@@ -126,8 +127,8 @@ class Structure(Model):
         """An assessment's error is fitted beside a survey, if its spawners are jagged, or if the
         user gives it a prior."""
         series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
-        fitted = len(series.of_spawners) > 1 or priors.assessment_error != Priors().assessment_error
-        fitted = fitted or is_jagged(series.of_spawners[0])
+        fitted = len(series.of_spawners) > 1 or not priors.is_default("assessment_error")
+        fitted = fitted or is_jagged(series.of_spawners[0], series.recruits)
         self.of_spawners = [
             Source(
                 f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted
