@@ -148,6 +148,18 @@ def test_no_change_is_added_only_where_a_shift_has_nothing_to_answer_to():
     assert [h.name for h in explanations(asked, "survival")] == ["sought", "no change"]
 
 
+def test_only_a_change_that_is_asked_about_or_dated_is_tested():
+    hypotheses = ["constant", "regime", "regime_by_stock", SOUGHT]
+    asked = {"text": "?", "component": "survival"}
+    questions = [
+        asked | {"yes": ["regime"], "no": ["constant"]},
+        asked | {"yes": ["regime_by_stock"], "no": ["regime"]},
+    ]
+    dataset = fallen().with_spec(survival={"hypotheses": hypotheses}, questions=questions)
+    found = change_candidates(dataset, "survival", plan.mean_movement(dataset, {}))
+    assert [candidate.label for candidate in found] == ["regime", "sought"]
+
+
 def test_a_lag_takes_the_covariate_of_earlier_years():
     years = np.arange(1959, 2009)
     dataset = fallen().with_tables(

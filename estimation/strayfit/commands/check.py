@@ -33,6 +33,7 @@ class Checked:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The cleaned tables, under their spec keys."""
         return self.dataset.tables
 
     @property
@@ -59,6 +60,7 @@ class Checked:
 
     @property
     def notices(self) -> list[str]:
+        """What was assumed, converted or set aside in reading."""
         return self.ledger.notices
 
     def model(

@@ -40,18 +40,26 @@ def explanations(spec: Spec, component: str) -> list[SeriesHypothesis]:
     return own
 
 
+def _to_test(spec: Spec, component: str) -> list[SeriesHypothesis]:
+    """The effects of climate that must be dated, or that a question sets against none."""
+    every = explanations(spec, component)
+    steady = {h.name for h in every if not h.uses_climate}
+    own = [q for q in spec.questions if q.component == component and steady.issuperset(q.no)]
+    asked = {name for q in own for name in q.yes} if spec.questions else {h.name for h in every}
+    return [
+        h for h in every if steady and h.regime != "none" and (h.finds_shifts or h.name in asked)
+    ]
+
+
 def change_candidates(
     dataset: Dataset, component: str, movement: MeanMovement | None
 ) -> list[Candidate]:
-    """One for each effect of climate that has a hypothesis without one to answer to.
-
-    Without `movement`, only the recruits can be modelled.
-    """
-    every, found = explanations(dataset.spec, component), []
-    for h in every if not all(h.uses_climate for h in every) else []:
-        if h.regime != "none" and movement:
+    """The tests of change. Without `movement`, only the recruits can be modelled."""
+    found = []
+    for h in _to_test(dataset.spec, component):
+        if movement:
             found.append(Candidate(PopulationChange(dataset, h, movement), {component: h.name}))
-        elif h.regime != "none" and isinstance(h, RecruitmentHypothesis):
+        elif isinstance(h, RecruitmentHypothesis):
             found.append(Candidate(RecruitChange(dataset, h), {component: h.name}))
     return found
 

@@ -30,6 +30,7 @@ class Equilibria:
 
     @property
     def catch(self) -> np.ndarray:
+        """The yearly catch at each equilibrium."""
         with np.errstate(invalid="ignore"):
             return np.where(np.isinf(self.prefishery), np.inf, self.prefishery - self.spawners)
 

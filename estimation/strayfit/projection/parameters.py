@@ -25,6 +25,7 @@ class LifeCycle:
     lags: np.ndarray | None = None
 
     def lags_of(self, stocks: int) -> np.ndarray:
+        """Each stock's years from spawning to recruitment."""
         return np.broadcast_to(self.recruit_lag if self.lags is None else self.lags, stocks)
 
     def arriving(self, born: list[np.ndarray]) -> np.ndarray:
@@ -33,6 +34,7 @@ class LifeCycle:
 
     @property
     def kept(self) -> float:
+        """The share of its mass that a spawner does not shed."""
         return 1 - self.spawn_loss
 
 
@@ -91,6 +93,7 @@ class Parameters:
         return self.ceiling.shape
 
     def rates(self, life: LifeCycle) -> dynamics.Rates:
+        """What a year does to the fish."""
         return dynamics.Rates(
             np.exp(self.net_survival),
             np.exp(self.net_survival + self.young_offset),
@@ -110,11 +113,13 @@ class Parameters:
         )
 
     def dispersal_rate(self, spawners: np.ndarray) -> np.ndarray:
+        """The share of adults that leave, at these spawners."""
         return curves.dispersal_rate(
             self.intercept + self.slope * spawners, self.ceiling, self.linear
         )
 
     def recruits(self, spawners: np.ndarray) -> np.ndarray:
+        """The mean recruits that these spawners produce."""
         highest = self.highest_recruits
         smooth = curves.recruits(
             spawners, self.productivity, highest, self.shape, self.family, self.rounding
@@ -130,6 +135,7 @@ class Parameters:
         return 2 * self.highest_recruits * np.maximum(self.recruit_yield, 1 / self.productivity)
 
     def closed(self) -> "Parameters":
+        """The same stocks with no dispersal."""
         return replace(self, ceiling=0.0, linear=False)
 
     def as_lone_stocks(self) -> "Parameters":

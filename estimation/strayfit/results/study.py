@@ -6,6 +6,8 @@ from strayfit.summaries.outputs import StudyOutputs
 
 
 class Study(StudyOutputs):
+    """The result of `validate`, `design`, `diff`, `reproduce` or `project`."""
+
     def save(self, folder: str | Path) -> Path:
         """Write the page, its tables and its figures, and return the page's path."""
         from strayfit.results.folders import write_study

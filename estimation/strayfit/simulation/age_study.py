@@ -44,7 +44,7 @@ CASES = {
     "ages, varied, index": Case("the same, seen by a survey", surveyed=True, varied=True),
 }
 # Four curves are fitted and mixed, as by default, so each can be short.
-_SAMPLER = {"draws": 250, "tune": 200, "max_refits": 0, "lengthen": 8, "target_accept": 0.9}
+_SAMPLER = {"draws": 300, "tune": 150, "max_refits": 0, "lengthen": 4, "target_accept": 0.9}
 _TRUE_FUTURES, _RATES, _YEARS_AHEAD = 40, (0.05, 0.15, 0.3, 0.45), (5, 10, 15)
 
 

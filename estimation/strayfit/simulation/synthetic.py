@@ -18,11 +18,14 @@ from strayfit.support.files import replacing
 
 @dataclass(frozen=True)
 class Simulation:
+    """The result of `strayfit.simulate`."""
+
     world: World
     dataset: Dataset
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The simulated tables, under their spec keys."""
         return {
             key: table.dropna(axis="columns", how="all") if len(table) else table
             for key, table in self.dataset.tables.items()

@@ -96,6 +96,8 @@ class Programme(Section):
 
 
 class World(Section):
+    """Fixed parameters, and a plan of fishing and tagging, to simulate from."""
+
     title: str = "Simulated stocks"
     unit: Unit = "kt"
     stocks: list[str] = Field(min_length=2)
@@ -184,6 +186,7 @@ class World(Section):
         return Dataset(Spec.model_validate(settings), tables)
 
     def changed(self, truth: dict[str, Any] | None = None, **changes: Any) -> "World":
+        """A copy with these true values and settings replaced."""
         settings = self.model_dump()
         return World.model_validate(
             {**settings, **changes, "truth": settings["truth"] | (truth or {})}

@@ -317,6 +317,7 @@ class Spec(Section):
 
     @property
     def label(self) -> str:
+        """What to call the spec in a message."""
         return self._file.name if self._file else "the spec"
 
     def changed(self, **changes: Any) -> Self:

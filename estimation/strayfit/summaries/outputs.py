@@ -28,10 +28,12 @@ class RunOutputs:
 
     @property
     def spec(self) -> Spec:
+        """The settings, with those that were worked out from the data."""
         return self.dataset.spec
 
     @property
     def inputs(self) -> dict[str, pd.DataFrame]:
+        """The cleaned tables that were fitted."""
         return self.dataset.tables
 
     @property
@@ -41,15 +43,18 @@ class RunOutputs:
         return bool(diagnostics.loc[diagnostics["used"], "converged"].all())
 
     def statements(self, *sections: str) -> pd.DataFrame:
+        """What was said in these sections, with any verdict and advice."""
         said = self.tables["statements"]
         return pd.concat([said[said["section"] == section] for section in sections])
 
     @property
     def findings(self) -> list[str]:
+        """The results, in sentences."""
         return list(self.statements(*FINDINGS)["text"])
 
     @property
     def warnings(self) -> list[str]:
+        """What should change how the results are used."""
         return list(self.statements("warnings")["text"])
 
     def __repr__(self) -> str:
@@ -68,14 +73,17 @@ class StudyOutputs:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
         return self.record.tables
 
     @property
     def statements(self) -> pd.DataFrame:
+        """What was said, with any verdict and advice."""
         return statement_table(self.record)
 
     @property
     def passed(self) -> bool:
+        """Whether no check failed."""
         return all(statement.verdict != "fail" for statement in self.record.statements)
 
     def __repr__(self) -> str:

@@ -65,7 +65,7 @@ class PopulationChange(Population, Change):
         """Which every period must share."""
         data = self._in_period(data, np.zeros(self.climate.size))
         c = self.conditions(values, data, xp)
-        return self.history(values, data, c, self.spawners(values, data, c, xp), xp)
+        return self.placed(values, data, c, xp)
 
     def switched(
         self, values: Arrays, data: Arrays, xp: Backend, shared: History | None = None

@@ -23,7 +23,7 @@ class Population(Structure):
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         c = self.conditions(values, data, xp)
-        history = self.history(values, data, c, self.spawners(values, data, c, xp), xp)
+        history = self.placed(values, data, c, xp)
         of_process = self.of_process(data, history, history, xp).sum(axis=-1)
         return of_process + self.of_data(values, data, history, xp)
 

@@ -14,11 +14,11 @@ import pandas as pd
 from strayfit.models.base import STANDARD, Arrays, Parameter
 from strayfit.models.population.observation import Observation
 from strayfit.models.population.process import Expected
-from strayfit.models.recursion import accumulate
+from strayfit.models.recursion import accumulate, lagged
 from strayfit.support.arrays import Array, Backend, Number
 
-# The stand-in for the dynamics that places the spawners: a series that keeps this share of its
-# departure from a moving mean of so many years.
+# With no recruits to go by, spawners are placed as a series that keeps this share of its departure
+# from a moving mean of so many years.
 _PERSISTENCE, _SMOOTHED_YEARS = 0.7, 2
 _SHARP = 1e4  # the precision that stands for a value that is given
 
@@ -67,31 +67,37 @@ class RecruitStates(Coordinates):
         return self.states(values, data, seen.log, mean + sd * self.normals(values, data), sd, xp)
 
 
+class StandIn(NamedTuple):
+    """Dynamics that are linear in the log spawners' departures from a `level`:
+
+    departure[t] = persistence x departure[t - 1] + drive[t] + an error of this `variance`
+    """
+
+    level: Array
+    variance: Array
+    persistence: Number = _PERSISTENCE
+    drive: Array | None = None
+
+
 class SpawnerStates(Coordinates):
-    """Placed as a Kalman smoother would place an autoregressive series, in its steady state."""
+    """Placed as a Kalman smoother would place them under a stand-in, in its steady state."""
 
     def at(
-        self,
-        values: Arrays,
-        data: Arrays,
-        seen: list[Observation],
-        level: Array,
-        variance: Array,
-        xp: Backend,
+        self, values: Arrays, data: Arrays, seen: list[Observation], like: StandIn, xp: Backend
     ) -> States:
-        """`level` is a moving mean of the log spawners, and `variance` about that of a year's
-        process error in them."""
-        if not self.parameters:
-            return States(seen[0].log)
+        level, variance, persistence, drive = like
         given = (1 - data["spawners_latent"]) * _SHARP
         precision = sum(each.precision for each in seen) + given
         pull = sum(each.precision * (each.log - level) for each in seen)
         pull = pull + given * (seen[0].log - level)
-        # The Cholesky factor of a long tridiagonal precision has rows of (-carried, 1) / sd.
-        middle = (1 + _PERSISTENCE**2 + precision * variance) / (2 * _PERSISTENCE)
-        carried = 1 / (middle + xp.sqrt(middle**2 - 1))
-        spread = carried * variance / _PERSISTENCE
         backwards = (..., slice(None, None, -1), slice(None))
+        if drive is not None:
+            next_year = lagged((persistence * drive / variance)[backwards], 1, np.zeros(1), xp)
+            pull = pull + drive / variance - next_year[backwards]
+        # The Cholesky factor of a long tridiagonal precision has rows of (-carried, 1) / sd.
+        middle = (1 + persistence**2 + precision * variance) / (2 * persistence)
+        carried = 1 / (middle + xp.sqrt(middle**2 - 1))
+        spread = carried * variance / persistence
         smoothed = accumulate(carried[backwards], (spread * pull)[backwards], xp)[backwards]
         sd = xp.sqrt(spread)
         steps = smoothed + data["spawners_latent"] * sd * self.normals(values, data)

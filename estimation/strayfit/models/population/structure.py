@@ -14,7 +14,13 @@ from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedu
 from strayfit.models.population.observation import LEAST_ERROR, Observation, Source, is_jagged
 from strayfit.models.population.process import Conditions, Expected, Fished, Movement
 from strayfit.models.population.series import Series
-from strayfit.models.population.states import RecruitStates, SpawnerStates, States, moving_mean
+from strayfit.models.population.states import (
+    RecruitStates,
+    SpawnerStates,
+    StandIn,
+    States,
+    moving_mean,
+)
 from strayfit.models.recruitment_curve import PER_RECRUIT, ROUNDING, RecruitmentCurve
 from strayfit.models.recursion import lagged
 from strayfit.models.shocks import Scales, Shocks
@@ -266,17 +272,32 @@ class Structure(Model):
             for k, source in enumerate(self.sources)
         ]
 
-    def spawners(self, values: Arrays, data: Arrays, c: Conditions, xp: Backend) -> States:
+    def placed(self, values: Arrays, data: Arrays, c: Conditions, xp: Backend) -> History:
+        """The history that the data and the sampled states give."""
         seen = self.observations(values, data, xp)[: len(self.of_spawners)]
+        if not self.spawner_states.parameters:
+            return self.history(values, data, c, States(seen[0].log), xp)
         level = data["moving_mean"] - sum(
             data[f"{source.name}_share"] * source.bias(values) for source in self.of_spawners
         )
         variance = c.survival_error.own_variance + c.survival_error.shared_variance
-        if not self.counted:
+        counts = None
+        if self.counted:
+            # Recruits then say more of a year's spawners than any sighting, by way of the dynamics.
+            about = self.history(values, data, c, States(level), xp)
+            slope, counts = about.fished.slope, about.recruits
+            survivors = 1 - about.passage.newcomers / about.passage.biomass
+            persistence = (
+                1 + survivors
+            ) / 2  # the young share in about half of what befalls adults
+            drive = (data["is_first"] - 1) * about.biomass_errors(xp) / slope
+            like = StandIn(level, variance / slope**2, persistence, drive)
+        else:
             recruits = c.recruit_error.own_variance + c.recruit_error.shared_variance
             variance = _USUAL_NEWCOMERS**2 * recruits + (1 - _USUAL_NEWCOMERS) ** 2 * variance
-        variance = variance * (1 + data["mean_fishing"]) ** 2
-        return self.spawner_states.at(values, data, seen, level, variance, xp)
+            like = StandIn(level, variance * (1 + data["mean_fishing"]) ** 2)
+        states = self.spawner_states.at(values, data, seen, like, xp)
+        return self.history(values, data, c, states, xp, counts)
 
     def first_young(
         self, values: Arrays, data: Arrays, c: Conditions, spawners: Array, xp: Backend
@@ -323,4 +344,4 @@ class Structure(Model):
     def fitted(self, values: Arrays) -> tuple[Conditions, History]:
         """Of posterior draws."""
         c = self.conditions(values, self.data, np)
-        return c, self.history(values, self.data, c, self.spawners(values, self.data, c, np), np)
+        return c, self.placed(values, self.data, c, np)

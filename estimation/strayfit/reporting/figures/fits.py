@@ -285,4 +285,6 @@ def recoveries_by(run: RunOutputs) -> Figure:
         axes.plot(np.arange(len(rows)), rows["observed"], "x", color="black")
         style.name_ticks(axes, list(rows["label"]))
         axes.set_xlabel("years" if by.startswith("time") else "step" if by == "season" else "")
+    observed = {"marker": "x", "linestyle": "", "color": "black"}
+    style.legend(figure, ["expected, with its band"], {"observed": observed})
     return figure
