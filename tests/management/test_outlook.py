@@ -138,7 +138,7 @@ def test_tuning_finds_rates_that_depend_on_one_another():
 
 
 def test_the_safe_rate_is_the_highest_that_meets_the_objective(evaluate):
-    scenario = evaluate().scenario()
+    scenario = evaluate(limit=0.2).scenario()  # so that all these made-up stocks can be fished
     rates = scenario.tuned().rates
     assert rates.min() > 0.02
     for extra, safe in ((0, True), (0.01, False)):
