@@ -1,6 +1,9 @@
 """Real fits to small simulated cases, against the truths that they were simulated from."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import strayfit
@@ -29,13 +32,22 @@ def staying(run):
 def test_staying(case, truth):
     run = fitted(case)
     np.testing.assert_allclose(staying(run)["median"], truth, atol=0.025)
-    assert not any(text.startswith("Tag recoveries by") for text in run.warnings)
+    assert not any(text.startswith("Tag recoveries") for text in run.warnings)
 
 
 def test_whole_years_on_weeks_at_large_earn_a_warning():
     run = fitted("weeks-at-large-as-a-year", tags={"steps_per_year": 1})
     assert staying(run)["lower"].min() > 0.8
     assert any("out for one year were out for about" in text for text in run.warnings)
+
+
+def test_a_year_that_was_not_searched_as_stated_is_a_misfit():
+    found = pd.read_csv(CASES / "unknown-area-is-a-stock" / "recoveries.csv")
+    cells = found[["stock", "year"]].query("stock != 'Unknown'").drop_duplicates()
+    sampling = cells.assign(harvest_rate=0.2, scanned=1.0)
+    data = {"recoveries": found.query("year != 2003"), "sampling": sampling}
+    said = " ".join(fitted("unknown-area-is-a-stock", data=data).warnings)
+    assert re.search(r"0 were found in \w+ 2003, against \d+. Most likely search effort", said)
 
 
 def test_an_area_without_releases_is_predicted_and_warned_of():

@@ -51,6 +51,7 @@ class RecruitmentCurve:
         slope = None if by_steepness else priors.recruitment_productivity
         # A prior on d puts Ware's peak near the spawners seen, however depleted the stock was.
         self._by_shape = by_steepness and priors.is_default("recruitment_dome")
+        dome = priors.ware_shape if self._by_shape else priors.recruitment_dome
         self.productivity, self.capacity, self.dome = (
             Pooled(
                 name,
@@ -66,11 +67,7 @@ class RecruitmentCurve:
             for name, role, level in (
                 ("productivity", "productivity", slope),
                 ("capacity", "capacity", priors.recruitment_capacity),
-                (
-                    "dome",
-                    "capacity",
-                    priors.ware_shape if self._by_shape else priors.recruitment_dome,
-                ),
+                ("dome", "capacity", dome),
             )
         )
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]

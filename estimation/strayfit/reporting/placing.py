@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import pandas as pd
 
 from strayfit.summaries.outputs import FINDINGS, RunOutputs
-from strayfit.support.records import listing
 
 _BEYOND_THE_DATA = (
     "Extrapolation|No source gives the absolute|The spawners have no|Capacity is sensitive"
     "|In the .* of draws (?:grow|collapse|had not|cycle)"
 )
+_FAILED = "A check failed: "
 # Each cause for a warning, most pressing first, by how its sentences start; and the topic that it
 # qualifies. Stored runs have only the text to go by. Any other is about the inputs, and leads.
 _CAUSES = {
     "This is a quick run": "predictive",
-    "Tag recoveries by": "predictive",
+    "Tag recoveries": "predictive",
     "The paper's mass balance|The mass balance of": "capacity",
     "No capacity is given": "capacity",
-    "These checks failed": "trust",
+    _FAILED: "trust",
     _BEYOND_THE_DATA: "capacity",
     "There are no data on|No fish was released|Dispersal in .* is predicted|Confound": "movement",
     "Some stocks and years are in both|The rate table's spawners": "movement",
@@ -78,14 +78,7 @@ def _failed_checks(run: RunOutputs) -> pd.DataFrame:
     failed = checks[checks["verdict"] == "fail"].assign(verdict="warning")
     sensitive = failed["text"].str.startswith(_SENSITIVE)
     priors = failed[sensitive].assign(text="Capacity is sensitive to the priors.")
-    failed = failed[~sensitive]
-    names = failed["text"].str.extract(r"^([^:.]*?)(?::| of )", expand=False).str.lower()
-    names = names.mask(failed["section"] == "predictive", "fit to the data")
-    names = names.mask(
-        failed["text"].str.startswith("Fitted to"), "the outlook from an earlier year"
-    )
-    text = f"These checks failed: {listing(names.fillna('another').unique())}."
-    return pd.concat([failed.head(1).assign(text=text, advice="Read them first."), priors])
+    return pd.concat([failed.assign(text=_FAILED + failed["text"])[~sensitive], priors])
 
 
 def placed(run: RunOutputs) -> Placed:

@@ -14,12 +14,17 @@ from strayfit.support.seeds import derive_seed
 _DRAWS = 300
 # A misfit must be beyond chance, and large enough to matter: this share of the fish misplaced.
 _CHANCE, _MISPLACED = 0.01, 0.02
+_LEAST_VARIANCE = 0.1  # of a count's root, for cells where hardly a fish is expected
 
 
 class Margin(NamedTuple):
-    """A label for each (cohort, step at large, stock), and what a misfit of their sums suggests."""
+    """A label for each (cohort, step at large, stock), and what a misfit of their sums suggests.
+
+    `where` puts a label in a sentence.
+    """
 
     labels: np.ndarray
+    where: str
     cause: str
     remedy: str
 
@@ -34,21 +39,25 @@ def _margins(model: TagRecoveries) -> dict[str, Margin]:
     margins = {
         "time at large": Margin(
             out,
+            "after {} year(s)",
             "fish are slow to mix, die of tagging, or are too small for the gear at first",
             clock,
         ),
         "time at large, away": Margin(
             np.where(home != stocks, out, np.nan),
+            "in other stocks after {} year(s)",
             "the time at large is not what is fitted, or fish return home",
             clock,
         ),
         "route": Margin(
             home + " to " + stocks,
+            "to have gone from {}",
             "strays do not follow distance, or the stocks are searched unequally",
             'Try the distance hypothesis "pull", or give harvest rates in `sampling`.',
         ),
         "stock and year": Margin(
             stocks + " " + cohorts.seasons.astype(str).astype(object)[..., None],
+            "in {}",
             "search effort changed in a way that `sampling` does not give",
             "Give each stock and year's harvest_rate and scanned, with 0 where nobody looked.",
         ),
@@ -56,6 +65,7 @@ def _margins(model: TagRecoveries) -> dict[str, Margin]:
     if cohorts.steps > 1:
         margins["season"] = Margin(
             cohorts.periods[..., None] % cohorts.steps + 1,
+            "in step {} of the year",
             "the fishery's season is not the one given",
             "Correct the months in `sampling`, or leave them out so that it is fitted.",
         )
@@ -100,18 +110,20 @@ def _judge(
     observed: np.ndarray,
     draws: np.ndarray,
 ) -> None:
-    expected, spread = draws.mean(axis=0), np.sqrt(draws.var(axis=0) + 1)
+    expected, roots = draws.mean(axis=0), np.sqrt(draws)
     rows = band(draws, label=labels).assign(observed=observed, expected=expected)
     record.add("recoveries_by", rows, by=by)
-    ours, theirs = ((((each - expected) / spread) ** 2).sum(axis=-1) for each in (observed, draws))
+    # On the counts' own scale, a fitted overdispersion would hide even a year with no recoveries.
+    centre, spread = roots.mean(axis=0), np.sqrt(roots.var(axis=0) + _LEAST_VARIANCE)
+    ours, theirs = (((each - centre) / spread) ** 2 for each in (np.sqrt(observed), roots))
     misplaced = np.abs(observed - expected).sum() / 2 / max(observed.sum(), 1)
-    if np.mean(theirs >= ours) >= _CHANCE or misplaced < _MISPLACED:
+    if np.mean(theirs.sum(axis=1) >= ours.sum()) >= _CHANCE or misplaced < _MISPLACED:
         record.say("predictive", f"Tag recoveries by {by} are as the fit expects.", "pass")
         return
-    worst = rows.iloc[int(np.abs((observed - expected) / spread).argmax())]
+    worst = rows.iloc[int(ours.argmax())]
     text = (
-        f"Tag recoveries by {by} are not as the fit expects ({worst['label']}:"
-        f" {worst['observed']:,.0f} against {worst['expected']:,.0f}), so the bands on movement may"
-        f" be wrong. Most likely {margin.cause}."
+        "Tag recoveries are not as the fit expects, so the bands on movement may be wrong:"
+        f" {worst['observed']:,.0f} were found {margin.where.format(worst['label'])}, against"
+        f" {worst['expected']:,.0f}. Most likely {margin.cause}."
     )
     record.say("warnings", text, "warning", margin.remedy)

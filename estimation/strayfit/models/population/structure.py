@@ -287,9 +287,7 @@ class Structure(Model):
             about = self.history(values, data, c, States(level), xp)
             slope, counts = about.fished.slope, about.recruits
             survivors = 1 - about.passage.newcomers / about.passage.biomass
-            persistence = (
-                1 + survivors
-            ) / 2  # the young share in about half of what befalls adults
+            persistence = (1 + survivors) / 2  # a year's fishing thins the young too
             drive = (data["is_first"] - 1) * about.biomass_errors(xp) / slope
             like = StandIn(level, variance / slope**2, persistence, drive)
         else:

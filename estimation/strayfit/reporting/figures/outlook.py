@@ -100,7 +100,7 @@ def trajectory(run: RunOutputs) -> Figure:
                     where = axes.get_xaxis_transform()
                     axes.text(
                         sum(span) / 2,
-                        1,
+                        1 - 0.08 * (number % 2),  # staggered, since short regimes' names would meet
                         style.short(regime, 10),
                         transform=where,
                         size=7,
