@@ -161,7 +161,10 @@ def test_the_first_screen_is_short_and_no_statement_is_lost(everything):
     prose = re.sub(r"(?s)<(style|script|table).*?</\1>|<[^>]*>", " ", report)
     assert 200 < len(prose.split()) <= 1500
     for text in run.tables["statements"]["text"]:
-        assert str(escape(text.removeprefix("Extrapolation: i")[1:])) in page
+        # Merged warnings give the label that they share once, and start each with a capital.
+        label, _, finding = text.partition(": ")
+        assert str(escape(label[1:])) in page
+        assert str(escape(finding[1:])) in page
     assert not re.search(r"\b(inf|nan)%|infinite kt", re.sub(r"base64,\S+", "", page))
 
 
