@@ -19,9 +19,9 @@ SERIES = ("recruitment", "survival")
 _BANDWIDTH, _BATCHES = 0.35, 4
 # Further from zero than this, the draws cannot show the density there. It is over 1,000 to 1.
 MOST_EVIDENCE = 10.0
-# A change must beat drift and any change in fishing, so 5 to 1 gives few false alarms. It was
+# A change must beat drift and any change in fishing, so 3 to 1 gives few false alarms. It was
 # chosen on simulations, and docs/validation.md has its error rates on others.
-_ENOUGH = np.log(5)
+_ENOUGH = np.log(3)
 
 
 def explanations(spec: Spec, component: str) -> list[SeriesHypothesis]:

@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from strayfit.models.base import Arrays, Model, Parameter, quantities_of
+from strayfit.models.base import Arrays, Labels, Model, Parameter, quantities_of
 from strayfit.models.transforms import pymc_options
 from strayfit.support.errors import InputError, suggest
 
@@ -27,26 +27,26 @@ def pymc_model(model: Model, priors: dict[str, Any] | None = None) -> pm.Model:
         name: pytensor.shared(array, DATA_PREFIX + name, shape=array.shape)
         for name, array in {**model.data, "weight": np.ones(len(model.units))}.items()
     }
+    labels = model.coordinates
     with pm.Model(check_bounds=False) as graph:
         values: Arrays = {}
         for p in model.parameters:
-            dims = _named(graph, model, p.dimensions, p.shape)
+            dims = _named(graph, labels, p.dimensions, p.shape)
             values[p.name] = _variable(graph, p, dims, priors.get(p.name), values)
         first = 0
         for name, own in model.observed.items():
             shape = model.data[name].shape
             weight, first = data["weight"][first : first + shape[0]], first + shape[0]
-            _observe(model, name, _named(graph, model, own, shape), values, data, weight)
+            _observe(model, name, _named(graph, labels, own, shape), values, data, weight)
         if not model.observed:
             pm.Potential("likelihood", data["weight"] * model.log_likelihood(values, data, pt))
     return graph
 
 
 def _named(
-    graph: pm.Model, model: Model, dims: tuple[str, ...], shape: tuple[int, ...]
+    graph: pm.Model, labels: Labels, dims: tuple[str, ...], shape: tuple[int, ...]
 ) -> tuple[str, ...]:
     """Register an array's dimensions. Those without labels are numbered."""
-    labels = model.coordinates
     for dim, size in zip(dims, shape, strict=True):
         if dim not in graph.coords:
             graph.add_coord(dim, list(labels.get(dim, range(size))))
@@ -138,7 +138,8 @@ def add_quantities(graph: pm.Model, model: Model) -> None:
     wanted = {name: found for name, found in example.items() if name not in graph.named_vars}
     shapes = {name: found.draws.shape[1:] for name, found in wanted.items()}
     values = {parameter.name: graph[parameter.name] for parameter in model.parameters}
+    labels = model.coordinates
     outputs = _Describe(model, shapes).make_node(_joined(values)).outputs
     for (name, found), output in zip(wanted.items(), outputs, strict=True):
-        dims = _named(graph, model, found.dims, shapes[name])
+        dims = _named(graph, labels, found.dims, shapes[name])
         pm.Deterministic(name, output, model=graph, dims=dims)

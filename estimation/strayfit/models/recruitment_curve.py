@@ -52,6 +52,7 @@ class RecruitmentCurve:
         # A prior on d puts Ware's peak near the spawners seen, however depleted the stock was.
         self._by_shape = by_steepness and priors.is_default("recruitment_dome")
         dome = priors.ware_shape if self._by_shape else priors.recruitment_dome
+        on_capacity = hypothesis.acts_on != "productivity"
         self.productivity, self.capacity, self.dome = (
             Pooled(
                 name,
@@ -60,14 +61,14 @@ class RecruitmentCurve:
                 priors.recruitment_regime,
                 stocks,
                 self.climate.size,
-                hypothesis.regime if hypothesis.acts_on in (role, "both") else "none",
+                hypothesis.regime if shifts else "none",
                 by_stock=level is not None,
                 covariate=bool(hypothesis.covariate),
             )
-            for name, role, level in (
-                ("productivity", "productivity", slope),
-                ("capacity", "capacity", priors.recruitment_capacity),
-                ("dome", "capacity", dome),
+            for name, level, shifts in (
+                ("productivity", slope, hypothesis.acts_on != "capacity"),
+                ("capacity", priors.recruitment_capacity, on_capacity),
+                ("dome", dome, on_capacity and not self._by_shape),  # d scales with capacity
             )
         )
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]

@@ -27,9 +27,14 @@ class Scales(NamedTuple):
     autocorrelation: Array
 
     @property
+    def yearly_variance(self) -> Array:
+        """Of a year's new error."""
+        return self.own_variance + self.shared_variance
+
+    @property
     def variance(self) -> Array:
         """Of the stationary series."""
-        return (self.own_variance + self.shared_variance) / (1 - self.autocorrelation**2)
+        return self.yearly_variance / (1 - self.autocorrelation**2)
 
     def times(self, factor: Number) -> "Scales":
         """With both variances multiplied."""

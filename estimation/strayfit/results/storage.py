@@ -1,6 +1,5 @@
 """posterior.nc, the one file that holds all of a run, and its migrations."""
 
-import io
 import json
 import re
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from strayfit.dataset import Dataset
+from strayfit.results import netcdf
 from strayfit.spec import Spec
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError
@@ -52,6 +52,9 @@ def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
         values = [float(value) if isinstance(value, str) else value for value in column["values"]]
         return pd.Series(values, dtype=column["type"])
 
+    for name in map(str, group.data_vars):
+        if not re.fullmatch(r"\w+", name, re.ASCII):  # it becomes a file's name
+            raise netcdf.OutsideReference(f"{name!r} is no name for a table")
     return {
         str(name): pd.DataFrame(
             {c["name"]: decoded(c) for c in json.loads(array.to_numpy().tobytes())}
@@ -71,13 +74,7 @@ def write_posterior(run: RunOutputs, path: Path) -> None:
         "spec": run.spec.model_dump_json(),
         "provenance": json.dumps(run.provenance, allow_nan=False),
     }
-    packed = {
-        f"/{g}": {name: {"zlib": True} for name in tree[g].data_vars} for g in ("inputs", "tables")
-    }
-    # Through memory, since HDF5 crashes the process if the disk fills under it.
-    content = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf", encoding=packed)
-    path.write_bytes(content.getbuffer())
+    path.write_bytes(netcdf.to_bytes(tree))
 
 
 def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
@@ -97,31 +94,6 @@ def posterior_file(path: str | Path) -> Path:
     return file
 
 
-def _refuse_outside_references(file: Path) -> None:
-    """A colleague's file may point HDF5 at any other, or name a table so that it is written
-    elsewhere."""
-    import h5py
-
-    def fault(group: h5py.Group, seen: set[h5py.Group]) -> str | None:
-        for name in group:
-            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-                return f"'{name}' is a link"
-            if group.name in ("/inputs", "/tables") and not re.fullmatch(r"\w+", name, re.ASCII):
-                return f"{name!r} is no name for a table"
-            if isinstance(item := group[name], h5py.Dataset) and (item.external or item.is_virtual):
-                return f"'{name}' is stored in another file"
-            if isinstance(item, h5py.Group):
-                found = f"'{name}' holds itself" if item in seen else fault(item, seen | {item})
-                if found:
-                    return found
-        return None
-
-    with h5py.File(file) as opened:
-        if found := fault(opened, set()):
-            remedy = "strayfit writes no such file, so ask for the run again."
-            raise InputError(f"this run cannot be opened: {found}.", remedy, file=file)
-
-
 def read_posterior(path: str | Path) -> RunOutputs:
     """Open a saved run, given its folder or its posterior.nc."""
     file = posterior_file(path)
@@ -129,9 +101,7 @@ def read_posterior(path: str | Path) -> RunOutputs:
     if not file.is_file():
         raise InputError("no such file.", remedy, file=file)
     try:
-        _refuse_outside_references(file)
-        with xr.open_datatree(file, engine="h5netcdf") as opened:
-            tree = opened.load()
+        tree = netcdf.read_tree(file)
         version = int(tree.attrs["format_version"])
         if version <= FORMAT_VERSION:
             spec = Spec.model_validate(_migrated(json.loads(tree.attrs["spec"]), version))
@@ -147,6 +117,9 @@ def read_posterior(path: str | Path) -> RunOutputs:
             )
     except InputError:
         raise
+    except netcdf.OutsideReference as error:
+        remedy = "strayfit writes no such file, so ask for the run again."
+        raise InputError(f"this run cannot be opened: {error}.", remedy, file=file) from None
     except (OSError, KeyError, ValueError, TypeError) as error:
         problem = f"this is not a whole strayfit run ({type(error).__name__})."
         raise InputError(problem, remedy, file=file) from error

@@ -62,7 +62,7 @@ class Change(Model):
 
     def effects_of(self, component: str) -> list[str]:
         """The parameters that are zero if this component did not change."""
-        own = ("survival",) if component == "survival" else ("productivity", "capacity")
+        own = ("survival",) if component == "survival" else ("productivity", "capacity", "dome")
         return [p.name for p in self.parameters if p.name in {f"{name}_shift" for name in own}]
 
     def dates(self, values: Arrays) -> pd.DataFrame:

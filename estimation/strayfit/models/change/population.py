@@ -12,18 +12,19 @@ from strayfit.models.change.fishery import harvest_steps
 from strayfit.models.population import Population
 from strayfit.models.population.structure import History
 from strayfit.projection.pairing import MeanMovement
-from strayfit.spec.hypotheses import RecruitmentHypothesis, SeriesHypothesis
+from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis, SeriesHypothesis
 from strayfit.support.arrays import Array, Backend
 
 _TIMING = ("covariate", "lag", "gaps", "shift_year", "shifts", "shift_dates")
 
 
 class PopulationChange(Population, Change):
-    """The population model, with three things free that could pass for the hypothesis's effect.
+    """The population model, with four things free that could pass for the hypothesis's effect.
 
-    The other process changes at the same times. Both drift through all the years. And the adults'
+    The other process changes at the same times. Both drift through all the years. The adults'
     loss steps wherever the harvest rate did, since a model without ages misses part of what
-    fishing does to a stock's growth.
+    fishing does to a stock's growth. And the curve may take any shape, since a cut in fishing
+    moves a stock along it, and the wrong one would seem to have shifted.
     """
 
     def __init__(
@@ -40,6 +41,9 @@ class PopulationChange(Population, Change):
             else section.projected[0].without_climate("free", True).model_copy(update=timing)
             for section in (dataset.spec.recruitment, dataset.spec.survival)
         )
+        assert isinstance(recruitment, RecruitmentHypothesis)
+        if recruitment.families <= set(FAMILIES) and not recruitment.changes_family:
+            recruitment = recruitment.model_copy(update={"family": "ware", "family_by_stock": {}})
         super().__init__(dataset, recruitment, survival, movement, one_drift=True)  # type: ignore[arg-type]
         years, self.harvest_steps = self.series.years, harvest_steps(self.series)
         if self.harvest_steps:

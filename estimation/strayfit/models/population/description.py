@@ -97,9 +97,9 @@ def _last_year(model: Structure, c: Conditions, history: History, spawners: Arra
     of_recruits, of_survival = history.recruit_errors()[:, -1], history.biomass_errors(np)[:, -1]
     if not model.counted:  # each part of the one error is expected in proportion to its variance
         new = (history.passage.newcomers / history.passage.biomass)[:, -1]
-        each = of_survival / np.add(*history.expected_biomass.error[:2])[:, -1]
-        of_recruits = each * new * np.add(*c.recruit_error[:2])[:, -1]
-        of_survival = each * (1 - new) * np.add(*c.survival_error[:2])[:, -1]
+        each = of_survival / history.expected_biomass.error.yearly_variance[:, -1]
+        of_recruits = each * new * c.recruit_error.yearly_variance[:, -1]
+        of_survival = each * (1 - new) * c.survival_error.yearly_variance[:, -1]
     return {
         "year_classes": Quantity((), np.full(draws, model.counted)),
         "error_spares_recruits": Quantity((), np.zeros(draws, bool)),

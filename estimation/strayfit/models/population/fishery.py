@@ -31,7 +31,10 @@ class Harvest(NamedTuple):
 
 
 class Fishery:
-    """log catch = level[regime, stock] + following x log biomass + AR(1) Student-t noise.
+    """Log catch, less `following` x log biomass, is an autoregression with Student-t noise.
+
+    Its intercept is by regime and stock. Unlike a mean, that is well determined even where
+    fishing only ever rises, and for the same reason a stock's first catch is taken as given.
 
     Catches are larger in good years. Taken as fixed in advance, they would seem to cost the stock
     little, and the fit would shrink their cost or inflate the stock to match.
@@ -59,6 +62,7 @@ class Fishery:
             )
             self.data |= {
                 "fished": fished.astype(float),
+                "fished_again": (fished & (fished.cumsum(axis=0) > 1)).astype(float),
                 "last_fished": np.maximum.accumulate(fished * np.arange(len(fished))[:, None]),
                 "catch_anomaly": np.nan_to_num(logs - usual_log.to_numpy()),
                 "usual_biomass": np.nan_to_num(usual_size.to_numpy()),
@@ -92,10 +96,9 @@ class Fishery:
         self, values: Arrays, data: Arrays, log_biomass: Array, rows: slice = slice(None)
     ) -> Array:
         """Of log catch, in these rows of the years (15)."""
-        level = data["catch_regime"][rows] @ values["catch_level_z"]
         relative = log_biomass - data["usual_biomass"][rows]
         following = values["catch_following"][..., None, None] * relative
-        return data["fished"][rows] * (data["catch_anomaly"][rows] - level - following)
+        return data["fished"][rows] * (data["catch_anomaly"][rows] - following)
 
     def log_density(
         self,
@@ -108,9 +111,11 @@ class Fishery:
     ) -> Array:
         """Of each year's residuals, given those of the last year `before` it that had a catch."""
         scatter = _LEAST_SCATTER + data["catch_regime"][rows] @ values["catch_scatter"][..., None]
-        surprise = (now - values["catch_autocorrelation"][..., None, None] * before) / scatter
+        level = data["catch_regime"][rows] @ values["catch_level_z"]
+        expected = level + values["catch_autocorrelation"][..., None, None] * before
+        surprise = (now - expected) / scatter
         terms = -(_TAIL + 1) / 2 * xp.log(1 + surprise**2 / _TAIL) + (_T_CONSTANT - xp.log(scatter))
-        return (data["fished"][rows] * terms).sum(axis=-1)
+        return (data["fished_again"][rows] * terms).sum(axis=-1)
 
     def log_likelihood(
         self, values: Arrays, data: Arrays, log_biomass: Array, xp: Backend

@@ -13,7 +13,6 @@ from strayfit.models.population import process
 from strayfit.models.population.observation import Observation
 from strayfit.models.population.process import FIRST_YEAR_SD, Conditions, Expected
 from strayfit.models.population.structure import Structure
-from strayfit.models.shocks import Scales
 from strayfit.support.arrays import Array
 
 FISHED_OUT = 1e-6
@@ -145,15 +144,11 @@ class _Proposal(NamedTuple):
         return cls(logs, sum(each.log_density(logs, np) for each in seen) - proposed.sum(axis=-1))
 
 
-def _total(error: Scales) -> Array:
-    return error.own_variance + error.shared_variance
-
-
 def _spawners_forecast(c: Conditions, forecast: Expected, near: Array) -> tuple[Array, Array]:
     """The mean and variance of log spawners, with log biomass taken as linear in them `near`."""
     fished = process.fished(c, np.exp(near), np)
     mean = near + (forecast.log - np.log(fished.biomass)) / fished.slope
-    return mean, _total(forecast.error) / fished.slope**2
+    return mean, forecast.error.yearly_variance / fished.slope**2
 
 
 def filtered(
@@ -192,7 +187,7 @@ def filtered(
             forecast, counts = _forecast(born, state.recruit_error, year == 0), model.sources[-1]
             recruits = _Proposal.of(
                 forecast.log,
-                _total(forecast.error),
+                forecast.error.yearly_variance,
                 seen[-1:],
                 counts.given[row],
                 rng.normal(size=shape),

@@ -9,17 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from strayfit.models.base import STANDARD, Arrays, Parameter
 from strayfit.models.population.observation import Observation
-from strayfit.models.population.process import Expected
+from strayfit.models.population.process import FIRST_YEAR_SD, Expected
+from strayfit.models.population.stand_in import StandIn
 from strayfit.models.recursion import accumulate, lagged
 from strayfit.support.arrays import Array, Backend, Number
 
-# With no recruits to go by, spawners are placed as a series that keeps this share of its departure
-# from a moving mean of so many years.
-_PERSISTENCE, _SMOOTHED_YEARS = 0.7, 2
 _SHARP = 1e4  # the precision that stands for a value that is given
 
 
@@ -67,48 +64,45 @@ class RecruitStates(Coordinates):
         return self.states(values, data, seen.log, mean + sd * self.normals(values, data), sd, xp)
 
 
-class StandIn(NamedTuple):
-    """Dynamics that are linear in the log spawners' departures from a `level`:
-
-    departure[t] = persistence x departure[t - 1] + drive[t] + an error of this `variance`
-    """
-
-    level: Array
-    variance: Array
-    persistence: Number = _PERSISTENCE
-    drive: Array | None = None
-
-
 class SpawnerStates(Coordinates):
-    """Placed as a Kalman smoother would place them under a stand-in, in its steady state."""
+    """Placed as a Kalman smoother would place them under a stand-in: information about each year
+    is gathered backwards, and then each is drawn given the one before."""
 
     def at(
         self, values: Arrays, data: Arrays, seen: list[Observation], like: StandIn, xp: Backend
     ) -> States:
-        level, variance, persistence, drive = like
-        given = (1 - data["spawners_latent"]) * _SHARP
+        first, latent = data["is_first"], data["spawners_latent"]
+        level, persistence = like.level, (1 - first) * like.persistence
+        variance = first * FIRST_YEAR_SD**2 + (1 - first) * like.variance
+        drive = first * (data["log_first_spawners"] - level) + (1 - first) * like.drive
+        given = (1 - latent) * _SHARP
         precision = sum(each.precision for each in seen) + given
         pull = sum(each.precision * (each.log - level) for each in seen)
         pull = pull + given * (seen[0].log - level)
-        backwards = (..., slice(None, None, -1), slice(None))
-        if drive is not None:
-            next_year = lagged((persistence * drive / variance)[backwards], 1, np.zeros(1), xp)
-            pull = pull + drive / variance - next_year[backwards]
-        # The Cholesky factor of a long tridiagonal precision has rows of (-carried, 1) / sd.
-        middle = (1 + persistence**2 + precision * variance) / (2 * persistence)
-        carried = 1 / (middle + xp.sqrt(middle**2 - 1))
-        spread = carried * variance / persistence
-        smoothed = accumulate(carried[backwards], (spread * pull)[backwards], xp)[backwards]
-        sd = xp.sqrt(spread)
-        steps = smoothed + data["spawners_latent"] * sd * self.normals(values, data)
+
+        information = _information(precision, variance, persistence, xp)
+        trust = 1 / (1 + variance * information)  # in the dynamics, against the sightings
+        carried, sd = trust * persistence, xp.sqrt(trust * variance)
+        pull = _gathered(pull, carried, -carried * information * drive, xp)
+        steps = trust * (drive + variance * pull) + latent * sd * self.normals(values, data)
         return self.states(
             values, data, seen[0].log, level + accumulate(carried, steps, xp), sd, xp
         )
 
 
-def moving_mean(logs: Array) -> Array:
-    """Of (year, stock), with any gaps bridged."""
-    filled = pd.DataFrame(logs).interpolate(limit_direction="both").to_numpy()
-    years = np.arange(len(filled))
-    kernel = np.exp(-np.abs(years[:, None] - years) / _SMOOTHED_YEARS)
-    return kernel @ filled / kernel.sum(axis=1, keepdims=True)
+def _information(precision: Array, variance: Array, persistence: Array, xp: Backend) -> Array:
+    """The precision that a year's sightings and all later ones give it.
+
+    Its recursion is not linear, so this is one Newton step from each year's steady state.
+    """
+    middle = (precision * variance + persistence**2 - 1) / 2
+    steady = middle + xp.sqrt(middle**2 + precision * variance + 1e-9)  # times the variance
+    kept = (persistence / (1 + steady)) ** 2
+    return _gathered(precision, kept, kept * steady**2 / variance, xp)
+
+
+def _gathered(own: Array, kept: Array, added: Array, xp: Backend) -> Array:
+    """x[t] = own[t] + kept[t + 1] x[t + 1] + added[t + 1], from the last year back."""
+    backwards = (..., slice(None, None, -1), slice(None))
+    kept, added = (lagged(each[backwards], 1, np.zeros(1), xp) for each in (kept, added))
+    return accumulate(kept, own[backwards] + added, xp)[backwards]

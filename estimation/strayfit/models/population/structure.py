@@ -1,5 +1,6 @@
 """The population model's parts and parameters, and the history that a draw of them implies."""
 
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from strayfit import dynamics
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_STOCK, STANDARD, Arrays, Labels, Model, Parameter
-from strayfit.models.population import process
+from strayfit.models.population import process, stand_in
 from strayfit.models.population.fishery import Fishery
 from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedule_from_ages
 from strayfit.models.population.observation import LEAST_ERROR, Observation, Source, is_jagged
@@ -17,9 +18,7 @@ from strayfit.models.population.series import Series
 from strayfit.models.population.states import (
     RecruitStates,
     SpawnerStates,
-    StandIn,
     States,
-    moving_mean,
 )
 from strayfit.models.recruitment_curve import PER_RECRUIT, ROUNDING, RecruitmentCurve
 from strayfit.models.recursion import lagged
@@ -32,7 +31,6 @@ OBSERVED = "log_sightings"
 _EARLIER_YOUNG = 0.4  # the log SD of recruitment before the first year, about the curve
 # Errors that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
-_USUAL_NEWCOMERS = 0.35  # their share of the biomass, used only to place the states
 
 
 class Part(Protocol):
@@ -184,10 +182,11 @@ class Structure(Model):
         seen = np.stack([source.record.seen for source in self.of_spawners], axis=1)
         count = seen.sum(axis=1)
         mean = logs[:, : len(self.of_spawners)].sum(axis=1) / np.where(count, count, np.nan)
-        self.data |= {OBSERVED: logs, "moving_mean": moving_mean(mean)}
+        smooth = partial(stand_in.moving_mean, counted=self.counted)
+        self.data |= {OBSERVED: logs, "moving_mean": smooth(mean)}
         for k, source in enumerate(self.of_spawners):
             share = seen[:, k] / np.where(count, count, np.nan)
-            self.data[f"{source.name}_share"] = moving_mean(share) if seen[:, k].any() else 0 * mean
+            self.data[f"{source.name}_share"] = smooth(share) if seen[:, k].any() else 0 * mean
 
     @property
     def cells(self) -> int:
@@ -280,20 +279,14 @@ class Structure(Model):
         level = data["moving_mean"] - sum(
             data[f"{source.name}_share"] * source.bias(values) for source in self.of_spawners
         )
-        variance = c.survival_error.own_variance + c.survival_error.shared_variance
-        counts = None
         if self.counted:
             # Recruits then say more of a year's spawners than any sighting, by way of the dynamics.
-            about = self.history(values, data, c, States(level), xp)
-            slope, counts = about.fished.slope, about.recruits
-            survivors = 1 - about.passage.newcomers / about.passage.biomass
-            persistence = (1 + survivors) / 2  # a year's fishing thins the young too
-            drive = (data["is_first"] - 1) * about.biomass_errors(xp) / slope
-            like = StandIn(level, variance / slope**2, persistence, drive)
+            near = self.history(values, data, c, States(level), xp)
+            like = stand_in.tangent(c, level, near.fished, near.passage, near.expected_biomass, xp)
+            counts = near.recruits
         else:
-            recruits = c.recruit_error.own_variance + c.recruit_error.shared_variance
-            variance = _USUAL_NEWCOMERS**2 * recruits + (1 - _USUAL_NEWCOMERS) ** 2 * variance
-            like = StandIn(level, variance * (1 + data["mean_fishing"]) ** 2)
+            kept = c.rates.kept * xp.exp(self.survival.typical(values, data, xp))
+            like, counts = stand_in.reverting(c, level, kept, data["mean_fishing"]), None
         states = self.spawner_states.at(values, data, seen, like, xp)
         return self.history(values, data, c, states, xp, counts)
 
