@@ -131,3 +131,14 @@ def test_diagnostics_can_fail():
     assert diagnose({"x": draws}, 4, 0).passes()
     assert not diagnose({"x": draws}, 4, 1).passes()
     assert not diagnose({"x": draws, "y": draws + (np.arange(4000) < 1000)}, 4, 0).passes()
+
+
+def test_a_curves_weight_does_not_jump_as_it_becomes_clearly_worse():
+    def weight(deficit):
+        behind = score_of(*[-deficit / 40] * 40)
+        return comparison.weights_of([score_of(*[0] * 40), behind], True)[1]
+
+    weights = np.array([weight(deficit) for deficit in np.arange(0, 7, 0.1)])
+    assert weights[[0, -1]] == pytest.approx([0.5, 0], abs=1e-4)
+    assert (np.diff(weights) <= 1e-6).all()
+    assert np.diff(weights).min() > -0.03

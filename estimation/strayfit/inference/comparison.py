@@ -35,14 +35,18 @@ class Difference:
         return cls(float(pointwise.sum()), float(np.sqrt(variance)), evidence, error, trusted)
 
     @property
+    def clearness(self) -> float:
+        """The gain over that which a verdict needs, or NaN if nothing measures it."""
+        if not np.isnan(self.evidence):
+            needed = self.enough if self.evidence > 0 else CLEAR
+            return self.evidence / (needed + self.evidence_error)
+        needed = max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
+        return self.elpd / needed if self.trusted else np.nan
+
+    @property
     def verdict(self) -> str:
         """'yes' if the first is clearly the better, 'no' if the other is, or 'cannot tell'."""
-        gain, error = self.evidence, self.evidence_error
-        for_yes, for_no = self.enough + error, CLEAR + error
-        if np.isnan(gain) and self.trusted:
-            gain = self.elpd
-            for_yes = for_no = max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
-        return "yes" if gain >= for_yes else "no" if gain <= -for_no else "cannot tell"
+        return "yes" if self.clearness >= 1 else "no" if self.clearness <= -1 else "cannot tell"
 
 
 def best_of(scores: dict[str, Score]) -> str:
@@ -76,31 +80,29 @@ def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
         return stacking_weights(elpd)
     if not all(score.trusted for score in scores):
         return np.full(len(scores), 1 / len(scores))
-    best, weights = (
-        scores[int(best_of({str(k): s for k, s in enumerate(scores)}))],
-        np.zeros(len(scores)),
-    )
-    kept = np.array([Difference.between(best, score).verdict != "yes" for score in scores])
-    # Each is given a few units that it alone predicts, which is a Dirichlet prior on the weights.
-    alone = np.where(np.eye(kept.sum()), 0, -np.inf)
-    weights[kept] = stacking_weights(np.hstack([elpd[kept], *[alone] * _PRIOR_UNITS]))
-    return weights
+    best = max(scores, key=lambda score: score.elpd.sum())
+    behind = np.array([Difference.between(best, score).clearness for score in scores])
+    # The pull fades, since a sudden end to it would let the seed decide a curve's whole weight.
+    return stacking_weights(elpd, _PRIOR_UNITS * np.clip(1.5 - behind, 0, 1))
 
 
-def stacking_weights(elpd: np.ndarray) -> np.ndarray:
+def stacking_weights(elpd: np.ndarray, prior_units: np.ndarray | float = 0.0) -> np.ndarray:
     """The mixture of hypotheses (rows) that best predicts the units (Yao et al. 2018).
 
+    Each is also given `prior_units` that it alone predicts, which is a Dirichlet prior.
     ArviZ's `compare` takes only its own LOO results, which leave-future-out scores are not.
     """
     from scipy.optimize import minimize
 
-    count = len(elpd)
-    density = np.exp(elpd - elpd.max(axis=0))
+    count, units = elpd.shape
+    density = np.hstack([np.exp(elpd - elpd.max(axis=0)), np.eye(count)])
+    shares = np.concatenate([np.ones(units), prior_units + np.zeros(count)])
+    shares /= shares.sum()
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         # The penalty on their sum makes the best free weights add up to one.
         mixed = weights @ density + 1e-300
-        return weights.sum() - np.log(mixed).mean(), 1 - (density / mixed).mean(axis=1)
+        return weights.sum() - np.log(mixed) @ shares, 1 - (density / mixed) @ shares
 
     options = {"ftol": 1e-14, "gtol": 1e-9}
     bounds = [(1e-12, None)] * count

@@ -127,10 +127,11 @@ class Fitter:
         if stored := cache.fetch(key):
             return _unpack(candidate, stored)
         # Fits that differ only in their borrowed data share an entry, which names the last sampled.
-        kin = cache.key_of(model, seed, settings, without=model.borrowed)
-        fit = self._fit(candidate, seed, scored, alone, _last_sampled(candidate, kin, settings))
+        kin = model.borrowed and cache.key_of(model, seed, settings, without=model.borrowed)
+        like = _last_sampled(candidate, kin, settings) if kin else None
+        fit = self._fit(candidate, seed, scored, alone, like)
         cache.store(key, _pack(fit))
-        if model.borrowed and not fit.diagnostics.reweighted:
+        if kin and not fit.diagnostics.reweighted:
             cache.store(kin, {"key": key} | {name: model.data[name] for name in model.borrowed})
         return fit
 

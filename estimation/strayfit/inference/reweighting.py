@@ -11,6 +11,7 @@ import numpy as np
 from strayfit.inference.sampling import Sample
 from strayfit.inference.scoring import highest_k, smoothed_weights
 from strayfit.models.base import Arrays, Model, subset
+from strayfit.support.resampling import systematic_picks
 
 
 def reweighted(model: Model, earlier: Sample, borrowed: Arrays, seed: int) -> Sample | None:
@@ -25,14 +26,8 @@ def reweighted(model: Model, earlier: Sample, borrowed: Arrays, seed: int) -> Sa
     log_weights, k = smoothed_weights(now - then)
     if k > highest_k(len(log_weights)):
         return None
-    picks = systematic_picks(np.exp(log_weights).reshape(earlier.chains, -1), seed)
+    by_chain = log_weights.reshape(earlier.chains, -1)
+    picks = systematic_picks(by_chain, np.random.default_rng(seed))
+    picks = (picks + by_chain.shape[1] * np.arange(earlier.chains)[:, None]).ravel()
     values, statistics = subset(earlier.values, picks), subset(earlier.statistics, picks)
     return Sample(values, earlier.chains, earlier.divergences, 0.0, statistics)
-
-
-def systematic_picks(weights: np.ndarray, seed: int) -> np.ndarray:
-    """For weights as (chain, draw): as many draws from each chain, numbered chain after chain."""
-    chains, draws = weights.shape
-    ends = weights.cumsum(axis=1) / weights.sum(axis=1, keepdims=True) + np.arange(chains)[:, None]
-    points = (np.arange(chains * draws) + np.random.default_rng(seed).random()) / draws
-    return np.searchsorted(ends.ravel(), points)

@@ -1,12 +1,16 @@
 """Priors as printable data: a distribution's name and its arguments, as PyMC spells them."""
 
 import math
-from typing import Any, Self
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from strayfit.spec.base import Section
 from strayfit.support.errors import suggest
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 _REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 _DISTRIBUTIONS = {
@@ -59,25 +63,29 @@ class Prior(Section):
             raise ValueError("lower must be below upper.")
         return self
 
-    def frozen(self) -> Any:
+    def frozen(self) -> "rv_frozen":
         """The same distribution in SciPy, for densities and draws without PyMC."""
-        from scipy import stats
-
-        a = self.arguments
-        return {
-            "Normal": lambda: stats.norm(a["mu"], a["sigma"]),
-            "StudentT": lambda: stats.t(a["nu"], a["mu"], a["sigma"]),
-            "HalfNormal": lambda: stats.halfnorm(scale=a["sigma"]),
-            "LogNormal": lambda: stats.lognorm(a["sigma"], scale=math.exp(a["mu"])),
-            "Gamma": lambda: stats.gamma(a["alpha"], scale=1 / a["beta"]),
-            "Exponential": lambda: stats.expon(scale=1 / a["lam"]),
-            "Beta": lambda: stats.beta(a["alpha"], a["beta"]),
-            "Uniform": lambda: stats.uniform(a["lower"], a["upper"] - a["lower"]),
-        }[self.distribution]()
+        return _frozen(self.distribution, **self.arguments)
 
     def __str__(self) -> str:
         arguments = ", ".join(f"{name}={value:g}" for name, value in self.arguments.items())
         return f"{self.distribution}({arguments})"
+
+
+@lru_cache(maxsize=1000)  # SciPy is slow to make one
+def _frozen(distribution: str, **a: float) -> "rv_frozen":
+    from scipy import stats
+
+    return {
+        "Normal": lambda: stats.norm(a["mu"], a["sigma"]),
+        "StudentT": lambda: stats.t(a["nu"], a["mu"], a["sigma"]),
+        "HalfNormal": lambda: stats.halfnorm(scale=a["sigma"]),
+        "LogNormal": lambda: stats.lognorm(a["sigma"], scale=math.exp(a["mu"])),
+        "Gamma": lambda: stats.gamma(a["alpha"], scale=1 / a["beta"]),
+        "Exponential": lambda: stats.expon(scale=1 / a["lam"]),
+        "Beta": lambda: stats.beta(a["alpha"], a["beta"]),
+        "Uniform": lambda: stats.uniform(a["lower"], a["upper"] - a["lower"]),
+    }[distribution]()
 
 
 def prior(distribution: str, *values: float) -> Prior:

@@ -14,9 +14,11 @@ from strayfit.models.population.observation import Observation
 from strayfit.models.population.process import FIRST_YEAR_SD, Conditions, Expected
 from strayfit.models.population.structure import Structure
 from strayfit.support.arrays import Array
+from strayfit.support.resampling import systematic_picks
 
 FISHED_OUT = 1e-6
 DRAWS, PARTICLES = 400, 24
+_NO_WEIGHT = -1e6
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
@@ -151,6 +153,7 @@ def _spawners_forecast(c: Conditions, forecast: Expected, near: Array) -> tuple[
     return mean, forecast.error.yearly_variance / fished.slope**2
 
 
+@np.errstate(all="ignore")  # a stray particle may overflow, and then has no weight
 def filtered(
     model: Structure, values: Arrays, draws: int = DRAWS, particles: int = PARTICLES
 ) -> Array:
@@ -214,18 +217,11 @@ def filtered(
             weight += model.fishery.log_density(values, data, now, catch_error, np, row)
             catch_error = np.where(data["fished"][row], now, catch_error)
         weight += spawners.weight + recruits.weight
+        weight = np.where(np.isfinite(weight), weight, _NO_WEIGHT)
         densities.append(np.logaddexp.reduce(weight, axis=1) - np.log(particles))
-        chosen = _resampled(weight, rng)
+        chosen = systematic_picks(weight, rng)
         state = _following(
             c, state, np.exp(spawners.logs), passage, recruits.logs - born.log, expected
         )
         state, catch_error = state.taken(chosen), _taken(catch_error, chosen)
     return np.column_stack(densities)
-
-
-def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
-    """Systematically, for each draw."""
-    draws, particles = log_weights.shape
-    cumulative = np.cumsum(np.exp(log_weights - log_weights.max(axis=1, keepdims=True)), axis=1)
-    marks = cumulative[:, -1:] * (np.arange(particles) + rng.uniform(size=(draws, 1))) / particles
-    return (marks[:, :, None] > cumulative[:, None, :-1]).sum(axis=-1)
