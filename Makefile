@@ -9,7 +9,7 @@ report: $(VENV)/.product
 	$(BIN)/strayfit run example --out out/example
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 browser-test: $(VENV)/.tools
 	$(BIN)/pytest -m browser

@@ -84,5 +84,12 @@ def fabricated_sample(model, settings, seed, *_):
     return Sample(values, settings.chains, 0, 0.0, statistics)
 
 
+def skip_sampling(patch):
+    """Made-up draws need no close look at their convergence, nor many from the prior."""
+    patch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
+    patch.setattr("strayfit.inference.diagnostics._EXAMINED", 3)
+    patch.setattr("strayfit.summaries.reference_points._PRIOR_DRAWS", 40)
+
+
 def salmon(seed, **options):
     return simulate_runs(np.random.default_rng(seed), **options)

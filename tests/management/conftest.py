@@ -9,7 +9,7 @@ def saved(fabricate, tmp_path_factory):
     folder = tmp_path_factory.mktemp("outlook")
     few = {
         "recruitment": {"families": ["hockey_stick", "ware"]},
-        "projection": {"harvest_step": 0.25},
+        "projection": {"harvest_step": 0.25, "max_years": 2000},
     }
     return fabricate("example", folder, life_history={"availability": [0.3, 0.8]}, **few), folder
 

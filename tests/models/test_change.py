@@ -191,3 +191,12 @@ def test_a_very_clear_shift_does_not_overflow():
     found = switching.forward([before, -50 - before], [-50 - before], switching.hazards(60, 1), np)
     assert found.density.sum() == pytest.approx(-np.log(60 - 2 * switching.EDGE + 1))
     assert found.shift_chances()[20, 0, 0] == pytest.approx(1)
+
+
+def test_the_curve_is_free_unless_its_family_is_what_changed():
+    """A hockey stick that is the wrong curve seems to shift when fishing is cut."""
+    reversal = {"name": "x", "regime": "common", "family": {"early": "ricker", "late": "ware"}}
+    of_survival = tested(fallen(), "survival", SOUGHT).model
+    assert of_survival.curve.hypothesis.families == {"ware"}
+    assert "dome_shift" not in {parameter.name for parameter in of_survival.parameters}
+    assert tested(fallen(), "recruitment", reversal).model.curve.hypothesis.changes_family

@@ -347,3 +347,20 @@ def test_an_error_is_found_in_spawners_that_strong_year_classes_drive(error, jag
         for kind, values in (("spawners", spawners), ("recruits", recruits))
     )
     assert is_jagged(*records) == jagged
+
+
+def test_the_catch_by_hand(dataset):
+    biomass = dataset.tables["biomass"].query("stock == 'North' and year < 1967")
+    biomass = biomass.assign(catch=[0, 4.0, 9, 0, 5, 7])
+    lone = replace(dataset, tables={"stocks": dataset.tables["stocks"][:1], "biomass": biomass})
+    model = population(lone.with_spec(regimes={"all": (1961, 1966)}))
+    values = {"catch_following": 0.7, "catch_autocorrelation": 0.4}
+    values |= {"catch_scatter": [0.1], "catch_level_z": [[0.25]]}
+    values = {name: np.array(value) for name, value in values.items()}
+    sizes, fished = np.log([1.0, 1.5, 2, 0.7, 1.2, 0.9]), biomass["catch"].to_numpy() > 0
+    found = model.fishery.log_likelihood(values, model.data, sizes[:, None], np)
+
+    catch, usual = np.log([4.0, 9, 5, 7]), model.data["usual_biomass"][0]
+    residuals = catch - catch.mean() - 0.7 * (sizes[fished] - usual)
+    later = stats.t(4, 0.25 + 0.4 * residuals[:-1], 0.2 + 0.1).logpdf(residuals[1:])
+    assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import strayfit
+from strayfit.reporting.figures.style import render
 from strayfit.support.records import grid
 
 HOSTILE = '=1+1<img src=x onerror="window.hacked=1">$x^$'
@@ -24,7 +25,6 @@ def everything(tmp_path_factory, fabricate):
     ).to_csv(folder / "index.csv", index=False)
     run = fabricate(
         spec,
-        folder / "out",
         title="</title><script>window.hacked=1</script>",
         data={
             "occupancy": "sites.csv",
@@ -44,6 +44,10 @@ def everything(tmp_path_factory, fabricate):
         },
         rules=[{"name": HOSTILE, "rate": 0.2, "cutoff": True, "tune": True}],
         dispersal={"hypotheses": ["constant", "density+regime"]},
+        recruitment={"hypotheses": ["hockey_stick", "ware"]},
         projection={"harvest_step": 0.1},
     )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("strayfit.reporting.page.render", render)
+        run.save(folder / "out")
     return run, folder / "out", HOSTILE

@@ -63,7 +63,7 @@ def test_a_simulation_from_a_run_is_valid_input_and_carries_its_truth(three, tmp
 
 
 def test_a_simulation_from_tags_older_than_the_biomass_is_valid_input(fabricate, tmp_path):
-    run = fabricate("example")
+    run = fabricate("example", recruitment={"hypotheses": ["ricker"]})
     strayfit.simulate(run, tmp_path)
     assert len(strayfit.check(tmp_path).dataset.rates) == len(run.dataset.rates)
 

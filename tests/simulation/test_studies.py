@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 
 import strayfit
+from strayfit.reporting.figures.style import render
 from strayfit.simulation import age_study, calibration, coverage, replicates
 from strayfit.simulation.fish import observe
 from strayfit.simulation.replicates import Workers, account, run_replicates
 from strayfit.support.records import Record
-from tests.support import fabricated_sample, three_stocks
+from tests.support import skip_sampling, three_stocks
 
 
 def overconfident_case(design, number, rng):
@@ -74,7 +75,10 @@ def test_bad_replicates_are_no_pass(unconverged, errors, verdict):
 
 def test_validate_runs_every_model_and_case(tmp_path, monkeypatch):
     # The draws are made up: this is a test that each case runs, and of what is written.
-    monkeypatch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
+    skip_sampling(monkeypatch)
+    monkeypatch.setattr("strayfit.reporting.page.render", render)
+    monkeypatch.setattr(age_study, "_TRUE_FUTURES", 4)
+    monkeypatch.setitem(age_study._SAMPLER, "lengthen", 1)
     monkeypatch.setitem(replicates.SAMPLER, "draws", 50)
     monkeypatch.setitem(age_study._SAMPLER, "draws", 50)
     monkeypatch.setitem(replicates.SAMPLER, "lengthen", 1)
@@ -103,7 +107,7 @@ def test_design_prefers_the_cheapest_programme_that_is_enough(three, tmp_path):
         "programmes": programmes,
         "target": {"measure": "dispersal_narrowing", "at_least": 0.25},
     }
-    study = strayfit.design(three[2], proposals, tmp_path, replicates=4, progress=False)
+    study = strayfit.design(three[2], proposals, tmp_path, replicates=4, workers=1, progress=False)
     table = study.tables["design"].set_index("programme")
     assert list(table["cost"]) == [60, 60_000, 240_000]
     assert not table["errors"].any()

@@ -95,7 +95,9 @@ def test_checks_fail_and_advise_when_a_prior_is_absurd():
 
 def test_a_regime_without_tags_is_marked_as_predicted(fabricate):
     run = fabricate(
-        "example", regimes={"cool": (1945, 1976), "warm": (1977, 1995), "late": (1996, 2005)}
+        "example",
+        regimes={"cool": (1945, 1976), "warm": (1977, 1995), "late": (1996, 2005)},
+        recruitment={"hypotheses": ["ricker"]},
     )
     predicted = run.tables["movement"].groupby("regime")["predicted"].all()
     pd.testing.assert_series_equal(

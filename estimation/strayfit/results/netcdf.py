@@ -34,16 +34,18 @@ def to_bytes(tree: xr.DataTree) -> memoryview:
 
 def _write_group(group: h5py.Group, arrays: xr.Dataset) -> None:
     group.attrs.update(arrays.attrs)
+    labels = {name for name, own in arrays.variables.items() if own.dims == (name,)}
     scales = {}
     for dim, size in arrays.sizes.items():
-        if dim in arrays.coords:
+        if dim in labels:
             scales[dim] = _write_array(group, str(dim), arrays.variables[dim])
             scales[dim].make_scale(dim)
         else:
             scales[dim] = group.create_dataset(dim, (size,), "f4")
             scales[dim].make_scale(f"{_UNLABELLED}{size:10}")
-    for name in arrays.data_vars:
-        variable = arrays.variables[name]
+    for name, variable in arrays.variables.items():
+        if name in labels:
+            continue
         stored = _write_array(group, _NAMESAKE * (name in scales) + str(name), variable)
         for axis, dim in enumerate(variable.dims):
             h5py.h5ds.attach_scale(stored.id, scales[dim].id, axis)

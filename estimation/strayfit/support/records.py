@@ -29,7 +29,8 @@ class Record:
 
     def add(self, name: str, rows: pd.DataFrame, **labels: object) -> None:
         """Append rows to a table, behind columns that label them."""
-        rows = rows.assign(**labels)[[*labels, *rows.columns.difference(list(labels), sort=False)]]
+        if labels:
+            rows = rows.assign(**labels)[list(dict.fromkeys([*labels, *rows.columns]))]
         parts = [self.tables[name], rows] if name in self.tables else [rows]
         self.tables[name] = pd.concat(parts, ignore_index=True)
 
@@ -49,8 +50,14 @@ def grid(**coordinates: Any) -> pd.DataFrame:
     """Every combination of labels, the last varying fastest."""
     if not coordinates:
         return pd.DataFrame(index=[0])
-    index = pd.MultiIndex.from_product(list(coordinates.values()), names=list(coordinates))
-    return index.to_frame(index=False)
+    labels = [pd.Index(each) for each in coordinates.values()]
+    places = np.indices([len(each) for each in labels])
+    return pd.DataFrame(
+        {
+            name: each.take(own.ravel())
+            for name, each, own in zip(coordinates, labels, places, strict=True)
+        }
+    )
 
 
 def quantiles(draws: np.ndarray, probabilities: Any) -> np.ndarray:
