@@ -116,6 +116,7 @@ def main():
     parser.add_argument("data", type=Path, help="the folder that holds ices/ and dfo/")
     parser.add_argument("parts", nargs="*", default=["stocks", "specs"])
     parser.add_argument("--jabba", type=Path, help="an R script that times JABBA on a series")
+    parser.add_argument("--question", type=Path, help="a spec that seeks a shift's date")
     parser.add_argument("--sides", nargs="+", default=["release", "ours"])
     parser.add_argument("--limits", action="store_true", help="give the series' limits too")
     parser.add_argument("--out", type=Path, default=Path("out/population"))
@@ -140,12 +141,15 @@ def main():
                 arguments = bench, side, name, folder / name, *source
                 found[side, name] = once(f"{side} {name}", command, *arguments)
             found[side, "refit"] = once(f"{side} refit", refit, bench, side)
+        if options.question:
+            arguments = bench, side, options.question.resolve(), folder / "question"
+            found[side, "question"] = once(f"{side} question", command, *arguments)
     if "ours" in found:
         parts = found["ours"], found.get("release", {}), peer
         stock_rows(*(pd.DataFrame(part).T for part in parts))
-    for name in (*SPECS, "refit"):
+    for name in (*SPECS, "refit", "question"):
         if (ours := found.get(("ours", name))) and (theirs := found.get(("release", name))):
-            most = 1 / 5 if name == "refit" else 1 / 3
+            most = 1 / 3 if name in SPECS else 1 / 5
             work = f"{name} ({ours['gigabytes']:.1f} GB, exit {ours['exit_code']})"
             share_row(work, most, ours["cpu_seconds"], theirs["cpu_seconds"])
 

@@ -12,6 +12,7 @@ from strayfit.spec import Spec
 from strayfit.support.records import grid
 
 TOTAL = "Total"
+ONLY_REGIME = "single"  # where the spec names none
 KILOTONNES = {"kt": 1.0, "t": 1e-3, "tonnes": 1e-3, "kg": 1e-6}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from strayfit.dataset import Dataset
+from strayfit.dataset import ONLY_REGIME, Dataset
 from strayfit.inputs import cleaning, conventions, effort, positions, searching
 from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.formats.download import dfo_file
@@ -80,7 +80,7 @@ def load_dataset(
     spec = conventions.with_stated_life(spec, ledger)
     names = names or _stocks_from_tables(parts, spec, ledger)
     names.leave_out(spec.tags.outside, spec.label)
-    spec = spec if spec.regimes else spec.changed(regimes={"single": _year_span(parts)})
+    spec = spec if spec.regimes else spec.changed(regimes={ONLY_REGIME: _year_span(parts)})
     tables = {"stocks": names.table, **_searches(parts, spec, from_rmis, names, ledger)}
     tables |= _seasons(parts, names, spec, ledger)
     for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):

@@ -113,7 +113,7 @@ def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
             show.plot(
                 "by_hypothesis",
                 results.side_by_side,
-                "Total capacity under each hypothesis alone.",
+                "The capacity of the whole, under each hypothesis alone.",
                 "capacity",
             ),
             show.plot(
@@ -154,7 +154,7 @@ def _trust(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "prior_posterior",
                 sampling.prior_posterior,
                 "Prior against posterior"
-                + ", for the parameters that total capacity follows most closely"
+                + ", for the parameters that capacity follows most closely"
                 * ("capacity" in run.tables)
                 + ". Where the two agree, the data said little.",
             ),

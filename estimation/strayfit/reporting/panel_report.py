@@ -73,7 +73,8 @@ def _capacity(run: RunOutputs, said: Placed) -> Section:
 def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
     balanced = run.spec.population.model == "mass_balance"
     past = "The assessment's spawners" if balanced else "Fitted spawners over the data"
-    caption = f"{past}, and the outlook, with 90% bands. Shading alternates with the regimes."
+    caption = f"{past}, and the outlook, with 90% bands."
+    caption += " Shading alternates with the regimes." * (len(run.dataset.regimes) > 1)
     return Section(
         "Status and advice",
         items=[

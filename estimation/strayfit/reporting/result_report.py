@@ -53,7 +53,8 @@ def _capacity(run: RunOutputs, show: Contents, said: Placed) -> Section:
             Notes(said.beside("capacity")),
             show.bands(
                 "capacity",
-                f"Capacity ({unit}). The total is summed draw by draw.",
+                f"Capacity ({unit})."
+                + " The total is summed draw by draw." * (len(run.dataset.stocks) > 1),
                 "stock",
                 "regime",
                 folded="paper" in run.tables,

@@ -161,6 +161,6 @@ def contributions(posterior: Posterior) -> Record:
     ]
     record.say(
         "findings",
-        f"The largest part of the uncertainty in total capacity comes from {listing(parts)}.",
+        f"The largest part of the uncertainty in capacity comes from {listing(parts)}.",
     )
     return record

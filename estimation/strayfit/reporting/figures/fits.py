@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
@@ -101,6 +102,7 @@ def distance(run: RunOutputs) -> Figure:
         *(run.dataset.regime_index(strays[end]) for end in ("first_year", "last_year"))
     )
     strays = strays.assign(share=strays["count"] / periods, regime=regime)
+    highest = np.nanmax([run.tables["stray_pattern"]["upper"].max(), *strays["share"]])
     for source, axes in each:
         for name, rows in split(by_source[source], "regime").items():
             index = regimes.index(name)
@@ -108,7 +110,7 @@ def distance(run: RunOutputs) -> Figure:
             seen = strays[(strays["source"] == source) & (strays["regime"] == index)]
             km = seen["destination"].map(rows.set_index("destination")["km"])
             axes.plot(km, seen["share"], **_POINTS, **look(index))
-        axes.set_ylim(-0.03, 1.03)
+        axes.set_ylim(-0.03 * highest, 1.05 * highest)
     legend(figure, regimes)
     return figure
 
@@ -122,7 +124,8 @@ def movement(run: RunOutputs) -> Figure:
     for regime, axes in each:
         rows = by_regime[regime]
         chances = rows["median"].to_numpy().reshape(len(stocks), -1)
-        image = axes.imshow(chances, cmap="cividis_r", vmin=0, vmax=1, aspect="auto")
+        # Strays are spread thin, so small chances need most of the colours.
+        image = axes.imshow(chances, cmap="cividis_r", norm=PowerNorm(0.4, 0, 1), aspect="auto")
         for (row, column), chance in np.ndenumerate(chances) if len(stocks) <= 14 else []:
             axes.text(
                 column,
@@ -131,7 +134,7 @@ def movement(run: RunOutputs) -> Figure:
                 ha="center",
                 va="center",
                 size=8,
-                color="white" if chance > 0.5 else "black",
+                color="white" if chance > 0.2 else "black",
             )
         predicted = rows["predicted"].to_numpy()[:: len(stocks)]
         style.name_ticks(axes, stocks)
@@ -140,7 +143,9 @@ def movement(run: RunOutputs) -> Figure:
             range(len(stocks)),
             [s + "*" * bool(p) for s, p in zip(style.distinct(stocks, 18), predicted, strict=True)],
         )
-    figure.colorbar(image, ax=figure.axes, label="Median chance", shrink=0.8)
+    figure.colorbar(
+        image, ax=figure.axes, label="Median chance", shrink=0.8, ticks=[0, 0.01, 0.1, 0.3, 0.6, 1]
+    )
     return figure
 
 

@@ -99,8 +99,8 @@ def side_by_side(run: RunOutputs, quantity: str) -> Figure:
     table = run.tables["by_hypothesis"]
     table = table[(table["stock"] == run.dataset.whole) & (table["quantity"] == quantity)]
     by_component = split(table, "component")
-    reference = f"Total spawners / capacity at {run.spec.projection.reference_harvest:.0%} harvest"
-    label = f"Total capacity ({run.spec.unit}; log scale)" if quantity == "capacity" else reference
+    reference = f"Spawners / capacity at {run.spec.projection.reference_harvest:.0%} harvest"
+    label = f"Capacity ({run.spec.unit}; log scale)" if quantity == "capacity" else reference
     figure, each = panels(list(by_component), "Hypothesis", label, height=3.2)
     for component, axes in each:
         limits = (
@@ -117,9 +117,9 @@ def contributions(run: RunOutputs) -> Figure:
     """Each component's share of each band."""
     table = run.tables["contributions"]
     reference = f"spawners / capacity at {run.spec.projection.reference_harvest:.0%}"
-    table = table.assign(
-        panel=table["regime"] + ": " + table["quantity"].replace("depletion", reference)
-    )
+    titles = table["quantity"].replace("depletion", reference)
+    several = len(run.dataset.regimes) > 1
+    table = table.assign(panel=table["regime"] + ": " + titles if several else titles)
     by_panel, components = split(table, "panel"), list(table["component"].unique())
     figure, each = panels(list(by_panel), "", "Share of the band's variance", columns=2, height=1.9)
     for name, axes in each:

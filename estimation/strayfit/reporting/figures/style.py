@@ -16,6 +16,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from strayfit.dataset import ONLY_REGIME
 from strayfit.support.records import number
 
 # Okabe and Ito's colour-blind-safe set; markers and dashes repeat the distinction for print.
@@ -58,7 +59,7 @@ def short(name: object, most: int = 28) -> str:
 
 def distinct(names: Sequence[object], most: int) -> list[str]:
     """Short labels. Those that would be the same show the part in which they differ."""
-    texts = [str(name) for name in names]
+    texts = ["all years" if name == ONLY_REGIME else str(name) for name in names]
     labels = [short(text, most) for text in texts]
     for label in {label for label in labels if labels.count(label) > 1}:
         alike = [i for i, own in enumerate(labels) if own == label]
@@ -82,9 +83,8 @@ def panels(
     """A figure with a titled panel for each name."""
     columns = 5 if len(names) > 15 else 2 if len(names) == 4 else min(columns, len(names))
     rows = math.ceil(len(names) / columns)
-    figure = Figure(
-        (WIDTH, 0.9 + rows * (height if len(names) <= 15 else 1.3)), layout="constrained"
-    )
+    height = 1.3 if len(names) > 15 else max(height, 3.0) if len(names) == 1 else height
+    figure = Figure((WIDTH, 0.9 + rows * height), layout="constrained")
     if x:
         figure.supxlabel(x)
     figure.supylabel(y)
