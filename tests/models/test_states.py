@@ -9,24 +9,47 @@ from strayfit.models.population.states import SpawnerStates
 YEARS = 12
 
 
-def test_states_are_placed_as_the_stand_ins_exact_posterior():
-    rng = np.random.default_rng(0)
-    level, drive, logs = rng.normal(0, 0.3, (3, YEARS, 1))
-    variance, persistence = rng.uniform(0.01, 0.06, (YEARS, 1)), rng.uniform(0.5, 0.9, (YEARS, 1))
-    seen = Observation(logs, rng.uniform(0.02, 0.09, (YEARS, 1)), np.ones((YEARS, 1)))
-    seen.noisy[5] = 0  # a year with no survey
-    states = SpawnerStates("spawners", np.zeros((YEARS, 1), bool))
+def placed(seen, like):
+    """The states' mean, their slopes on the standard normals, and the log Jacobian claimed."""
+    states = SpawnerStates("spawners", np.zeros(seen.log.shape, bool), counted=True)
     data = states.data | {"is_first": np.eye(YEARS, 1), "log_first_spawners": np.array([0.2])}
-    normals = {"spawners_z": np.vstack([np.zeros(YEARS), np.eye(YEARS)])}
-    placed = states.at(normals, data, [seen], StandIn(level, variance, persistence, drive), np)
-    mean, factor = placed.logs[0, :, 0], (placed.logs[1:] - placed.logs[0])[..., 0].T
+    normals = np.vstack([np.zeros(seen.log.size), np.eye(seen.log.size)])
+    logs, correction = states.at({"spawners_z": normals}, data, [seen], like, np)
+    logs = logs.reshape(len(logs), -1)
+    return logs[0], (logs[1:] - logs[0]).T, correction[0].sum()
 
-    # The same linear model by dense algebra.
-    variance[0], drive[0] = FIRST_YEAR_SD**2, 0.2 - level[0]
-    steps = np.eye(YEARS) - np.diag(persistence[1:, 0], -1)
-    covariance = np.linalg.inv(steps.T @ (steps / variance) + np.diag(seen.precision[:, 0]))
-    pull = steps.T @ (drive / variance) + seen.precision * (logs - level)
-    np.testing.assert_allclose(mean, (level + covariance @ pull)[:, 0], atol=0.01)
+
+def random_case(stocks, unlike):
+    """If the stocks are `unlike`, each has its own variances and persistence, and errors last."""
+    rng, shape = np.random.default_rng(0), (YEARS, stocks)
+    level, drive, logs = rng.normal(0, 0.3, (3, *shape))
+    variance, persistence, error = (
+        rng.uniform(*ends, (YEARS, stocks if unlike else 1)) + np.zeros(shape)
+        for ends in ((0.01, 0.06), (0.5, 0.9), (0.02, 0.09))
+    )
+    seen = Observation(logs, error, np.ones(shape))
+    seen.noisy[5] = 0  # a year with no survey
+    return seen, StandIn(level, variance, 0.05, persistence, drive, memory=0.6 * unlike)
+
+
+@pytest.mark.parametrize("stocks", [1, 3])
+def test_states_are_placed_as_dense_algebra_would_place_them(stocks):
+    seen, like = random_case(stocks, unlike=False)
+    mean, factor, _ = placed(seen, like)
+
+    later = np.diag(np.arange(YEARS) > 0)
+    own = np.where(later.any(axis=1)[:, None], like.own_variance, FIRST_YEAR_SD**2)
+    errors = np.diag(own.ravel()) + np.kron(later, np.full((stocks, stocks), 0.05))
+    steps = np.eye(YEARS * stocks) - np.diag(like.persistence[1:].ravel(), -stocks)
+    drive = np.vstack([0.2 - like.level[0], like.drive[1:]]).ravel()
+    precision = seen.precision.ravel()
+    covariance = np.linalg.inv(steps.T @ np.linalg.solve(errors, steps) + np.diag(precision))
+    pull = steps.T @ np.linalg.solve(errors, drive) + precision * (seen.log - like.level).ravel()
+    np.testing.assert_allclose(mean, like.level.ravel() + covariance @ pull, atol=0.01)
     np.testing.assert_allclose(factor @ factor.T, covariance, atol=0.05 * covariance.max())
-    log_jacobian = np.linalg.slogdet(factor * np.sqrt(2 * np.pi))[1]
-    assert placed.correction[0].sum() == pytest.approx(log_jacobian)
+
+
+@pytest.mark.parametrize("stocks", [1, 3])
+def test_the_jacobian_is_exact_however_unlike_the_stocks(stocks):
+    _, factor, claimed = placed(*random_case(stocks, unlike=True))
+    assert claimed == pytest.approx(np.linalg.slogdet(factor * np.sqrt(2 * np.pi))[1])

@@ -21,13 +21,17 @@ _SMOOTHED_YEARS, _SMOOTHED_WITH_RECRUITS = 2.0, 0.5
 class StandIn(NamedTuple):
     """Of the log spawners' departures from a `level`:
 
-    departure[t] = persistence x departure[t - 1] + drive[t] + an error of this `variance`
+    departure[t] = persistence x departure[t - 1] + drive[t] + an own and a shared error
+
+    Each error keeps the share `memory` of the last.
     """
 
     level: Array
-    variance: Array
+    own_variance: Array
+    shared_variance: Number
     persistence: Number
     drive: Number
+    memory: Number
 
 
 def tangent(
@@ -47,9 +51,11 @@ def tangent(
     new = passage.newcomers / passage.biomass
     return StandIn(
         level,
-        variance=expected.error.yearly_variance / fished.slope**2,
+        own_variance=expected.error.own_variance / fished.slope**2,
+        shared_variance=expected.error.shared_variance / fished.slope**2,
         persistence=((1 - new) * of_adults + new * of_young) / fished.slope,
         drive=(expected.log - xp.log(fished.biomass)) / fished.slope,
+        memory=expected.error.autocorrelation,
     )
 
 
@@ -59,7 +65,14 @@ def reverting(c: Conditions, level: Array, kept: Array, fishing: Array) -> Stand
     old = kept / (1 + fishing)
     variance = (1 - old) ** 2 * c.recruit_error.yearly_variance
     variance = variance + old**2 * c.survival_error.yearly_variance
-    return StandIn(level, variance * (1 + fishing) ** 2, _USUAL_PERSISTENCE, 0.0)
+    return StandIn(
+        level,
+        variance * (1 + fishing) ** 2,
+        0.0,
+        _USUAL_PERSISTENCE,
+        0.0,
+        c.survival_error.autocorrelation,
+    )
 
 
 def moving_mean(logs: Array, counted: bool) -> Array:

@@ -65,29 +65,84 @@ class RecruitStates(Coordinates):
 
 
 class SpawnerStates(Coordinates):
-    """Placed as a Kalman smoother would place them under a stand-in: information about each year
-    is gathered backwards, and then each is drawn given the one before."""
+    """Placed as a Kalman smoother would place them under a stand-in."""
+
+    def __init__(self, name: str, given: Array, counted: bool) -> None:
+        """Unless recruits were `counted`, their error swamps what the stocks share."""
+        super().__init__(name, given)
+        self.together = counted and given.shape[1] > 1 and not given.any()
 
     def at(
         self, values: Arrays, data: Arrays, seen: list[Observation], like: StandIn, xp: Backend
     ) -> States:
         first, latent = data["is_first"], data["spawners_latent"]
-        level, persistence = like.level, (1 - first) * like.persistence
-        variance = first * FIRST_YEAR_SD**2 + (1 - first) * like.variance
-        drive = first * (data["log_first_spawners"] - level) + (1 - first) * like.drive
+        level, shared = like.level, (1 - first) * like.shared_variance
         given = (1 - latent) * _SHARP
-        precision = sum(each.precision for each in seen) + given
         pull = sum(each.precision * (each.log - level) for each in seen)
-        pull = pull + given * (seen[0].log - level)
-
-        information = _information(precision, variance, persistence, xp)
-        trust = 1 / (1 + variance * information)  # in the dynamics, against the sightings
-        carried, sd = trust * persistence, xp.sqrt(trust * variance)
-        pull = _gathered(pull, carried, -carried * information * drive, xp)
-        steps = trust * (drive + variance * pull) + latent * sd * self.normals(values, data)
-        return self.states(
-            values, data, seen[0].log, level + accumulate(carried, steps, xp), sd, xp
+        alone = _Linear(
+            precision=sum(each.precision for each in seen) + given,
+            pull=pull + given * (seen[0].log - level),
+            variance=first * FIRST_YEAR_SD**2 + (1 - first) * like.own_variance,
+            persistence=(1 - first) * like.persistence,
+            drive=first * (data["log_first_spawners"] - level) + (1 - first) * like.drive,
+            memory=like.memory,
+            normals=latent * self.normals(values, data),
         )
+        if not self.together:
+            departure, sd = alone._replace(variance=alone.variance + shared).smoothed(xp)
+            return self.states(values, data, seen[0].log, level + departure, sd, xp)
+        # Only the stocks' mean feels the shared error, so that is placed again as one series.
+        departure, sd = alone.smoothed(xp)
+        sharpness = _over_stocks(1 / sd**2)
+        weights = 1 / (sd**2 * sharpness)
+        mean, mean_sd = alone.mean(weights, shared, xp).smoothed(xp)
+        departure = departure + (mean - _over_stocks(weights * departure))
+        states = self.states(values, data, seen[0].log, level + departure, sd, xp)
+        stretch = xp.log(mean_sd * xp.sqrt(sharpness)).sum(axis=-1)
+        return states._replace(correction=states.correction + stretch)
+
+
+class _Linear(NamedTuple):
+    """Series under a stand-in. Their sightings have a `precision`, and `pull` is that times what
+    was seen."""
+
+    precision: Array
+    pull: Array
+    variance: Array
+    persistence: Array
+    drive: Array
+    memory: Number
+    normals: Array
+
+    def smoothed(self, xp: Backend) -> tuple[Array, Array]:
+        """The series that the normals stand for, and each year's SD given the one before.
+
+        Information about each year is gathered backwards, and then each is placed in turn.
+        """
+        information = _information(self.precision, self.variance, self.persistence, xp)
+        trust = 1 / (1 + self.variance * information)  # in the dynamics, against the sightings
+        carried, sd = trust * self.persistence, xp.sqrt(trust * self.variance)
+        pull = _gathered(self.pull, carried, -carried * information * self.drive, xp)
+        # Errors last as the model's do where the dynamics rule, and not where the sightings do.
+        errors = accumulate(trust * self.memory, self.normals, xp)
+        steps = trust * (self.drive + self.variance * pull) + sd * errors
+        return accumulate(carried, steps, xp), sd
+
+    def mean(self, weights: Array, shared_variance: Array, xp: Backend) -> "_Linear":
+        """Over the stocks."""
+        return _Linear(
+            _over_stocks(self.precision),
+            _over_stocks(self.pull),
+            _over_stocks(weights * (weights * self.variance + shared_variance)),
+            _over_stocks(weights * self.persistence),
+            _over_stocks(weights * self.drive),
+            self.memory,
+            _over_stocks(xp.sqrt(weights) * self.normals),
+        )
+
+
+def _over_stocks(array: Array) -> Array:
+    return array.sum(axis=-1, keepdims=True)
 
 
 def _information(precision: Array, variance: Array, persistence: Array, xp: Backend) -> Array:

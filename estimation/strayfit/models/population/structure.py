@@ -111,6 +111,7 @@ class Structure(Model):
         self.data |= schedule | self._yearly_data(movement)
         self.observe(np.stack([source.logs for source in self.sources], axis=1))
         self.variant = (self.curve.variant, self.life, tuple(dataset.lags), self.survival.variant)
+        self.variant += (self.spawner_states.together,)
 
     def _add_errors(self) -> None:
         spec, priors, stocks = self.dataset.spec, self.dataset.spec.priors, len(self.dataset.stocks)
@@ -141,7 +142,7 @@ class Structure(Model):
         ]
         counts = Source("recruits", series.recruits, sizes.recruits, priors, fitted)
         self.sources = [*self.of_spawners, counts] if self.counted else self.of_spawners
-        self.spawner_states = SpawnerStates("spawners", self.of_spawners[0].given)
+        self.spawner_states = SpawnerStates("spawners", self.of_spawners[0].given, self.counted)
         self.recruit_states = RecruitStates("recruits", counts.given | (not self.counted))
 
     def _own_parameters(self, schedule: Arrays) -> list[Parameter]:
