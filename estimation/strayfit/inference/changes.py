@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from strayfit.dataset import Dataset
-from strayfit.inference.comparison import Difference
+from strayfit.inference.comparison import CLEAR, Difference
 from strayfit.inference.fitting import Candidate, Fit
 from strayfit.models.change.base import Change
 from strayfit.models.change.population import PopulationChange
@@ -78,7 +78,7 @@ def log_density_at_zero(draws: Array) -> float:
     return float(highest - np.log(np.sqrt(2 * np.pi) * np.diag(factor)).sum())
 
 
-def evidence_of(fit: Fit, names: list[str]) -> Difference:
+def evidence_of(fit: Fit, names: list[str], enough: float = _ENOUGH) -> Difference:
     """The log Bayes factor against these parameters' all being zero: the prior's density there
     over the posterior's (Savage and Dickey)."""
     draws = np.hstack([fit.values[name] for name in names])
@@ -93,7 +93,7 @@ def evidence_of(fit: Fit, names: list[str]) -> Difference:
     except np.linalg.LinAlgError:  # the chains did not move
         return Difference(np.nan, np.nan)
     error = float(np.std(parts, ddof=1) / _BATCHES**0.5)
-    return Difference(np.nan, np.nan, whole, error, enough=_ENOUGH)
+    return Difference(np.nan, np.nan, whole, error, enough=enough)
 
 
 @dataclass(frozen=True)
@@ -111,11 +111,14 @@ class ChangeEvidence:
         assert isinstance(model, Change)
         ours = model.hypothesis.component
         own, other = model.effects_of(ours), model.effects_of(SERIES[1 - SERIES.index(ours)])
+        separable = not isinstance(model, PopulationChange) or model.counted
+        # With no recruits to go by, part of the recovery from a cut in fishing looks like theirs.
+        enough = _ENOUGH if separable else CLEAR
         return cls(
-            evidence_of(fit, own),
-            evidence_of(fit, other) if other else None,
-            evidence_of(fit, own + other),
-            not isinstance(model, PopulationChange) or model.counted,
+            evidence_of(fit, own, enough),
+            evidence_of(fit, other, enough) if other else None,
+            evidence_of(fit, own + other, enough),
+            separable,
         )
 
     @property
