@@ -6,6 +6,8 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
+
 from strayfit.simulation.regime_power import CASES, RegimeVerdict
 from strayfit.simulation.replicates import Workers, run_replicates, tally
 from strayfit.support.progress import Progress
@@ -14,14 +16,21 @@ from strayfit.support.progress import Progress
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--dated", type=int, default=40, help="how many also seek the date")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--out", type=Path, default=Path("out/regime-verdicts"))
     parser.add_argument("cases", nargs="*", default=CASES)
     options = parser.parse_args()
-    keys = [(case, number) for number in range(options.replicates) for case in options.cases]
-    task = RegimeVerdict(options.seed)
-    rows = run_replicates(task, keys, task, options.out, Workers(options.workers), Progress())
+    parts, workers = [], Workers(options.workers)
+    for dating in (False, True):
+        numbers = [n for n in range(options.replicates) if (n < options.dated) == dating]
+        task, keys = (
+            RegimeVerdict(options.seed, dating),
+            [(c, n) for n in numbers for c in options.cases],
+        )
+        parts.append(run_replicates(task, keys, task, options.out, workers, Progress()))
+    rows = pd.concat(parts, ignore_index=True)
     rows.to_csv(options.out / f"seed-{options.seed}.csv", index=False)
     print(tally(rows).to_string(index=False), end="\n\n")
     print(rates(rows).round(2).to_string())

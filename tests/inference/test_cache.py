@@ -161,12 +161,14 @@ def test_importance_weights_move_the_draws_to_the_new_posterior_or_are_refused()
 
     draws = np.random.default_rng(0).normal(size=4000)
     earlier, then = Sample({"x": draws}, 4, 0, 1.0, {"lp": -draws}), {"borrowed": 0.0}
-    near = reweighted(Mean(data={"borrowed": 0.5}), earlier, then, seed=1)
+    near, checks = reweighted(Mean(data={"borrowed": 0.5}), earlier, then, seed=1)
     assert (near.values["x"].mean(), near.values["x"].std()) == pytest.approx((0.5, 1), abs=0.06)
     np.testing.assert_array_equal(near.statistics["lp"], -near.values["x"])
     # The weights' effective share is exp(-shift squared), and the tails lose more.
-    assert near.diagnostics.passes() and near.diagnostics.min_ess < 4000 * np.exp(-(0.5**2))
-    assert not reweighted(Mean(data={"borrowed": 2.0}), earlier, then, 1).diagnostics.passes()
+    assert checks.passes() and checks.min_ess < 4000 * np.exp(-(0.5**2))
+    assert not reweighted(Mean(data={"borrowed": 2.0}), earlier, then, 1)[1].passes()
+    apart = replace(earlier, values={"x": draws + np.repeat([0, 0, 0, 0.5], 1000)})
+    assert reweighted(Mean(data={"borrowed": 0.1}), apart, then, 1)[1].max_rhat > 1.01
     assert reweighted(Mean(data={"borrowed": 6.0}), earlier, then, 1) is None
 
 

@@ -166,9 +166,9 @@ class Fitter:
             short = settings.model_copy(update=_REFIT)
             return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
 
-        full = like and reweighted(model, like.drawn, like.borrowed, seed)
-        if full and full.diagnostics.passes(self.limits):
-            diagnostics = replace(full.diagnostics, reweighted=True)
+        carried = like and reweighted(model, like.drawn, like.borrowed, seed)
+        if carried and carried[1].passes(self.limits):
+            full, diagnostics = carried
         else:
             starts = like.drawn.values if like else self._earlier_draws(candidate)
             full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
