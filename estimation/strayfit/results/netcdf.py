@@ -1,7 +1,7 @@
 """A tree of labelled arrays as a netCDF-4 file, which is HDF5 with a scale for each dimension.
 
 xarray's own engines take seconds over a run's hundreds of small arrays, and follow a file's links
-to others. Both they and R read what this writes.
+to others. They read what this writes, as does netCDF's own library.
 """
 
 import io
