@@ -73,6 +73,31 @@ def test_the_population_in_pymc_and_arviz(saved):
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_pymc_has_the_populations_density_and_its_gradient(saved):
+    import pymc as pm
+    import pytensor
+
+    run = strayfit.load(saved / "out/example")
+    ours, graph = fitted_model(run, "survival", None), run.model("survival")
+    point = {p.name: np.full(p.shape, p.prior.frozen().ppf(0.45)) for p in ours.parameters}
+    seen, inputs = ours.data["log_sightings"], [graph[name] for name in point]
+    weight = np.linspace(0.2, 2, len(seen))
+
+    def by_numpy(observed, step=0.0):
+        moved = point | {"adult_loss": point["adult_loss"] + step}
+        draw = {name: value[None] for name, value in moved.items()}
+        return ours.log_likelihood(draw, ours.data | {"log_sightings": observed}, np)[0]
+
+    for observed in (seen, 0.9 * seen):
+        by_year = pm.logp(graph["log_sightings"], observed, warn_rvs=False)
+        slope = pytensor.grad((weight * by_year).sum(), graph["adult_loss"])
+        found = pytensor.function(inputs, [by_year, slope], mode="FAST_COMPILE")(*point.values())
+        np.testing.assert_allclose(found[0], by_numpy(observed), rtol=1e-6)
+        difference = by_numpy(observed, 1e-5) - by_numpy(observed, -1e-5)
+        assert found[1] == pytest.approx(weight @ difference / 2e-5, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_the_runs_own_draws_project_to_its_own_capacity(saved):
     run = strayfit.load(saved / "out/example")
     fit = Fitter(run.spec)(

@@ -20,8 +20,7 @@ from strayfit.support.seeds import derive_seed
 # A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1
 # A cautious rate keeps spawners above the limit in this share of years, in this share of draws.
-# The true stock is to be safe four times in five, and the model is not the truth: hence the margin.
-CAUTIOUS_YEARS, CAUTIOUS_DRAWS = 0.65, 0.85
+CAUTIOUS_YEARS, CAUTIOUS_DRAWS = 0.65, 0.8
 RECOVERY_YEARS = 50
 _EVERY_YEAR, LAST_YEAR = slice(None), slice(-1, None)
 

@@ -1,33 +1,40 @@
 """A model as PyMC has it. This is the graph that is taped and sampled, and that users are given."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, Variable
 
 from strayfit.models.base import Arrays, Labels, Model, Parameter, quantities_of
 from strayfit.models.transforms import pymc_options
 from strayfit.support.errors import InputError, suggest
 
 DATA_PREFIX = "data:"
+# From the parameters end to end, and the observed data: each unit's log density.
+Density = Callable[[Variable, Variable], Variable]
 
 
-def pymc_model(model: Model, priors: dict[str, Any] | None = None) -> pm.Model:
-    """`priors` replaces parameters' priors with PyMC distributions made by `.dist()`.
-
-    The data are shared variables, among them a `weight` for each unit that leaves it out at 0.
-    """
-    priors, names = priors or {}, [parameter.name for parameter in model.parameters]
-    for name in sorted(set(priors) - set(names)):
-        raise InputError(f"'{name}' is not a parameter of this model.", suggest(name, names))
-    data = {
+def shared_data(model: Model) -> Arrays:
+    """The data as shared variables, with a `weight` for each unit that leaves it out at 0."""
+    return {
         name: pytensor.shared(array, DATA_PREFIX + name, shape=array.shape)
         for name, array in {**model.data, "weight": np.ones(len(model.units))}.items()
     }
-    labels = model.coordinates
+
+
+def pymc_model(
+    model: Model, priors: dict[str, Any] | None = None, density: Density | None = None
+) -> pm.Model:
+    """`priors` replaces parameters' priors with PyMC distributions made by `.dist()`, and
+    `density` stands for the likelihood's own graph."""
+    priors, names = priors or {}, [parameter.name for parameter in model.parameters]
+    for name in sorted(set(priors) - set(names)):
+        raise InputError(f"'{name}' is not a parameter of this model.", suggest(name, names))
+    data, labels = shared_data(model), model.coordinates
     with pm.Model(check_bounds=False) as graph:
         values: Arrays = {}
         for p in model.parameters:
@@ -37,7 +44,8 @@ def pymc_model(model: Model, priors: dict[str, Any] | None = None) -> pm.Model:
         for name, own in model.observed.items():
             shape = model.data[name].shape
             weight, first = data["weight"][first : first + shape[0]], first + shape[0]
-            _observe(model, name, _named(graph, labels, own, shape), values, data, weight)
+            dims = _named(graph, labels, own, shape)
+            _observe(model, name, dims, values, data, weight, density)
         if not model.observed:
             pm.Potential("likelihood", data["weight"] * model.log_likelihood(values, data, pt))
     return graph
@@ -85,12 +93,20 @@ def _joined(values: Arrays) -> Any:
 
 
 def _observe(
-    model: Model, name: str, dims: tuple[str, ...], values: Arrays, data: Arrays, weight: Any
+    model: Model,
+    name: str,
+    dims: tuple[str, ...],
+    values: Arrays,
+    data: Arrays,
+    weight: Variable,
+    density: Density | None,
 ) -> None:
     """A variable whose rows are units. A unit's cells are one draw, so have one log density."""
     shape = model.data[name].shape
 
     def logp(observed: Any, flat: Any, _: Any) -> Any:
+        if density:
+            return weight * density(flat.ravel(), observed)
         parts = _split(model, flat.ravel())
         static = {p.name: pt.specify_shape(parts[p.name], p.shape) for p in model.parameters}
         given = data | {name: pt.specify_shape(observed, shape)}

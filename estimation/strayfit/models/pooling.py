@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strayfit.models.base import BY_CELL, STANDARD, Arrays, Centring, Parameter, Quantity
+from strayfit.models.base import BY_CELL, BY_STOCK, STANDARD, Arrays, Centring, Parameter, Quantity
 from strayfit.spec.priors import Prior
 from strayfit.support.arrays import Array
 
@@ -65,6 +65,7 @@ class Pooled:
     """value[row, stock] = level + stock effect + design[row] @ (shift + stock's own shift).
 
     Stock effects sum to zero, so the level is their mean. With no prior for it, it is 0.
+    Stocks that are `unrelated` each have a level of their own, and share only the shifts.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Pooled:
     by_stock: bool = True
     covariate: bool = False
     events: float = 0.0
+    unrelated: bool = False
 
     @property
     def _shifts(self) -> np.ndarray:
@@ -91,7 +93,9 @@ class Pooled:
     def parameters(self) -> list[Parameter]:
         name = self.name
         parameters = [Parameter(f"{name}_level", self.level)] if self.level else []
-        if self.by_stock:
+        if self.level and self.unrelated:
+            parameters = [Parameter(f"{name}_level", self.level, (self.stocks,), BY_STOCK)]
+        elif self.by_stock:
             parameters += spread_parameters(f"{name}_stock", self.spread, self.stocks, self.events)
         count, dim = len(self._shifts), f"{name}_{'covariate' if self.covariate else 'change'}"
         if self.regime != "none":
@@ -105,7 +109,9 @@ class Pooled:
     def at(self, values: Arrays, design: Array) -> Array:
         """The quantity as (..., row of the design, stock)."""
         base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
-        if self.by_stock:
+        if self.unrelated:
+            base = base[..., 0]
+        elif self.by_stock:
             base = base + spread(values, f"{self.name}_stock", self.stocks)
         shift = np.zeros((len(self._shifts), self.stocks))
         if self.regime != "none":

@@ -64,6 +64,9 @@ class RecruitmentCurve:
                 hypothesis.regime if shifts else "none",
                 by_stock=level is not None,
                 covariate=bool(hypothesis.covariate),
+                # The unit is each stock's mean recruits. To pool the highest in that unit would
+                # reward flat curves, under which it is 1 in all of them.
+                unrelated=name == "capacity",
             )
             for name, level, shifts in (
                 ("productivity", slope, hypothesis.acts_on != "capacity"),

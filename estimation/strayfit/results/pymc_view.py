@@ -9,6 +9,7 @@ from strayfit.inference import plan
 from strayfit.inference.backends import import_nutpie
 from strayfit.inference.fitting import Candidate
 from strayfit.models.base import Model
+from strayfit.models.population import Population
 from strayfit.projection.draws import Draws
 from strayfit.summaries.draws import mixture_draws, stored_fits
 from strayfit.summaries.outputs import RunOutputs
@@ -67,8 +68,11 @@ def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Mod
 def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
     """The PyMC model, with the reported quantities as deterministics."""
     import_nutpie()  # which imports ArviZ without its notice
+    from strayfit.inference.tape.taped_likelihood import TapedLikelihood
     from strayfit.models.graph import add_quantities, pymc_model
 
-    graph = pymc_model(model, priors)
+    # PyTensor would take far longer to compile the population's gradient than to sample it.
+    density = TapedLikelihood(model).by_unit if isinstance(model, Population) else None
+    graph = pymc_model(model, priors, density)
     add_quantities(graph, model)
     return graph

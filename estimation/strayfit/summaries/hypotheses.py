@@ -40,7 +40,7 @@ def _compared(
         )
     record.add("hypotheses", table := pd.DataFrame(rows), component=component)
     if len(table) > 1:
-        noisy = table["evidence_diff"].isna().all() and not any(s.trusted for s in scores.values())
+        noisy = table["evidence_diff"].isna().all() and not all(s.trusted for s in scores.values())
         unranked = f"For {component}, the scores are too noisy to rank the hypotheses."
         record.say("hypotheses", unranked if noisy else _ranking(component, best, table))
     return record

@@ -48,8 +48,10 @@ class Population(Structure):
         correction for the coordinates of any that are latent."""
         density = self.fishery.log_likelihood(values, data, xp.log(history.fished.biomass), xp)
         for source, seen in zip(self.sources, self.observations(values, data, xp), strict=True):
-            states = history.spawners if source in self.of_spawners else history.recruits
-            density = density + seen.log_density(states.logs, xp)
+            of_spawners = source in self.of_spawners
+            if (self.spawner_states if of_spawners else self.recruit_states).parameters:
+                states = history.spawners if of_spawners else history.recruits
+                density = density + seen.log_density(states.logs, xp)
         return density + history.spawners.correction + history.recruits.correction  # type: ignore[return-value]
 
     def predictive(self, values: Arrays) -> Array:

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from strayfit import dynamics
 from strayfit.curves import logistic
 from strayfit.models.population.fishery import Harvest
@@ -160,6 +162,9 @@ def log_density(now: Array, before: Number, error: Scales, first: Number, xp: Ba
     error = error.times(1 + first * (1 / (1 - error.autocorrelation**2) - 1))
     weight, loading = 1 / error.own_variance + 0 * new, xp.sqrt(error.shared_variance)
     alone = xp.log(error.own_variance * (2 * math.pi)) + weight * new**2
+    # A lone stock shares nothing, and PyTensor's rewrites would go round in circles on that zero.
+    if (new if xp is np else new.type).shape[-1] == 1:
+        return -alone / 2
     # The covariance is diagonal plus rank one, so Sherman and Morrison's formula inverts it.
     inflation = 1 + (weight * error.shared_variance).sum(axis=-1, keepdims=True)
     together = (weight * loading * new).sum(axis=-1, keepdims=True) ** 2 / inflation

@@ -59,7 +59,7 @@ def short(name: object, most: int = 28) -> str:
 
 def distinct(names: Sequence[object], most: int) -> list[str]:
     """Short labels. Those that would be the same show the part in which they differ."""
-    texts = ["all years" if name == ONLY_REGIME else str(name) for name in names]
+    texts = ["all years"] if list(names) == [ONLY_REGIME] else list(map(str, names))
     labels = [short(text, most) for text in texts]
     for label in {label for label in labels if labels.count(label) > 1}:
         alike = [i for i, own in enumerate(labels) if own == label]
