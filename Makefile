@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Idle BLAS threads would spin, and PyTensor would keep a stack for each node of a graph.
+QUIET = OPENBLAS_NUM_THREADS=1 PYTENSOR_FLAGS=traceback__limit=0
 
 .PHONY: report test browser-test pymc-test lowest lint bench data
 
@@ -9,7 +11,7 @@ report: $(VENV)/.product
 	$(BIN)/strayfit run example --out out/example
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(QUIET) $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 browser-test: $(VENV)/.tools
 	$(BIN)/pytest -m browser

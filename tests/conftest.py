@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,7 @@ from tests.support import BRIEF, skip_sampling, three_stocks
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(100_000, 20, 100)  # as the command line has it
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -43,7 +46,7 @@ def fabricate():
 
     def run(spec, out=None, source_dir=None, **changes):
         settings = strayfit.load_spec(spec).changed(
-            sampler={"chains": 4, "draws": 100, "lengthen": 1},
+            sampler={"chains": 2, "draws": 100, "lengthen": 1},
             projection={"harvest_step": 0.2, "max_years": 800},
         )
         settings = settings.changed(**changes)

@@ -108,7 +108,7 @@ def test_density_and_gradient_are_pymcs(model):
     weight = (rng.uniform(size=len(model.units)) < 0.8).astype(float)
     tape = backends.record(model, weight)
     pymc = pymc_model(model)
-    # PyTensor takes many minutes over a scan's gradient, so that is checked by differences.
+    # PyTensor is slow over the population's gradient, so that is checked by differences.
     density = sum(term.sum() for term in pymc.logp(sum=False))
     inputs = pytensor.graph.traversal.graph_inputs([density])
     next(each for each in inputs if each.name == "data:weight").set_value(weight)

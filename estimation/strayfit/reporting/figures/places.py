@@ -55,23 +55,25 @@ def flow_map(run: RunOutputs) -> Figure:
     if len(stocks) * (len(stocks) - 1) > _MOST_ARROWS:
         note += f" The {_MOST_ARROWS} largest are drawn."
     by_regime, few = split(table, "regime"), len(stocks) < 15
-    half_height = max(np.ptp(points[:, 1]) / 2 + 0.1, 0.25)
-    height = min(half_height * (6.5 if len(by_regime) > 1 else 12), 5)
-    figure, each = panels(list(by_regime), note, "", columns=2, height=height)
+    # Many stocks need the page's whole width for each regime.
+    columns, half_width = (min(len(by_regime), 2), 0.68) if few else (1, 0.53)
+    half_height = max(np.ptp(points[:, 1]) / 2 + 0.1, 0.25 if few else 0.13)
+    height = min(half_height * (6.5 if columns > 1 else 12 if few else 16), 5)
+    figure, each = panels(list(by_regime), note, "", columns, height)
     for regime, axes in each:
         for row in by_regime[regime].nlargest(_MOST_ARROWS, "median").itertuples():
-            width = (8 if few else 3) * row.median / widest
+            width, tip = (8 if few else 1.5) * row.median / widest, 4 if few else 1
             axes.add_patch(
                 FancyArrowPatch(
                     places[row.source],
                     places[row.destination],
                     arrowstyle=ArrowStyle(
                         "simple",
-                        head_length=6 + width,
-                        head_width=4 + 1.6 * width,
+                        head_length=2 + tip + width,
+                        head_width=tip + 1.6 * width,
                         tail_width=width,
                     ),
-                    connectionstyle="arc3,rad=0.3",
+                    connectionstyle=f"arc3,rad={0.3 if few else 0.6}",
                     shrinkA=5 if few else 2,
                     shrinkB=6 if few else 2,
                     color=style.colour(0),
@@ -80,20 +82,21 @@ def flow_map(run: RunOutputs) -> Figure:
                 )
             )
         axes.plot(*points.T, "o", color="black", markersize=5 if few else 2)
+        gap = 7 if few else 14
         box = {"boxstyle": "square,pad=0.1", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
         for label, point in zip(style.distinct(stocks, 18), points, strict=True):
             axes.annotate(
                 label,
                 point,
-                (0, 7 if point[1] >= 0 else -7),
+                (0, gap if point[1] >= 0 else -gap),
                 textcoords="offset points",
                 ha="center",
                 va="bottom" if point[1] >= 0 else "top",
                 rotation=0 if few else 90,
                 bbox=box,
-                size=8 if few else 5,
+                size=8 if few else 6.5,
             )
-        axes.set(xlim=(-0.68, 0.68), ylim=(-half_height, half_height), aspect="equal")
+        axes.set(xlim=(-half_width, half_width), ylim=(-half_height, half_height), aspect="equal")
         axes.set_title(axes.get_title() * (len(by_regime) > 1))
         axes.set_axis_off()
     return figure

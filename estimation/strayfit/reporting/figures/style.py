@@ -81,7 +81,7 @@ def panels(
     names: Sequence[object], x: str, y: str, columns: int = 3, height: float = 2.0
 ) -> tuple[Figure, Iterator[tuple[Any, Axes]]]:
     """A figure with a titled panel for each name."""
-    columns = 5 if len(names) > 15 else 2 if len(names) == 4 else min(columns, len(names))
+    columns = 5 if len(names) > 15 else min(columns, 2 if len(names) == 4 else len(names))
     rows = math.ceil(len(names) / columns)
     height = 1.3 if len(names) > 15 else max(height, 3.0) if len(names) == 1 else height
     figure = Figure((WIDTH, 0.9 + rows * height), layout="constrained")
