@@ -20,6 +20,7 @@ from strayfit.models.climate import Climate
 from strayfit.models.population.series import Series
 from strayfit.simulation.fish import observe
 from strayfit.simulation.regime_power import RegimeVerdict
+from strayfit.summaries.effect_sizes import Effect
 from tests.support import BRIEF, three_stocks
 
 SOUGHT = {"name": "sought", "shift_year": "unknown"}
@@ -200,3 +201,12 @@ def test_the_curve_is_free_unless_its_family_is_what_changed():
     assert of_survival.curve.hypothesis.families == {"ware"}
     assert "dome_shift" not in {parameter.name for parameter in of_survival.parameters}
     assert tested(fallen(), "recruitment", reversal).model.curve.hypothesis.changes_family
+
+
+def test_a_bound_names_the_contrast_that_it_is_for():
+    logs = np.log(np.linspace(0.6, 1.4, 401))
+    effect = Effect("Recruitment", "in late than in early", logs)
+    assert (
+        effect.sentence.endswith("was 1.00 times as high in late as in early (0.64 to 1.36)")
+    )
+    assert effect.ruled_out.endswith("a ratio under 0.62 or over 1.38 in late against early.")

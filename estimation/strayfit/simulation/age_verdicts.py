@@ -41,12 +41,12 @@ def _safe_row(rates: pd.DataFrame) -> dict[str, float]:
     # A true stock that misses this even unfished says nothing of the advice.
     fishable = rates[rates["above_unfished"] >= CAUTIOUS_YEARS]
     cautious = fishable.groupby("replicate")["cautious_above"].mean() >= CAUTIOUS_YEARS
-    catches = rates.groupby("replicate")[["cautious_catch", "true_catch"]].sum()
-    catches = catches[catches["true_catch"] > 0]
+    # Totals, since a replicate whose safe catch is nearly nothing would swamp a mean of ratios.
+    safe_catch = rates["true_catch"].sum() or float("nan")
     return {
         "cautious_safe": cautious.mean(),
         "cautious_stocks_safe": (fishable["cautious_above"] >= CAUTIOUS_YEARS).mean(),
-        "cautious_catch_share": (catches["cautious_catch"] / catches["true_catch"]).mean(),
+        "cautious_catch_share": rates["cautious_catch"].sum() / safe_catch,
         "failing_unfished": rates["replicate"].nunique() - len(cautious),
         "mean_safe_rate": rates["harvest_rate"].mean(),
         "years_above_limit": rates["happened"].mean(),

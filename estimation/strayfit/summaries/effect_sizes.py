@@ -1,5 +1,6 @@
 """The size of what sets one hypothesis apart from another, as a ratio that a reader can picture."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,9 +39,8 @@ class Effect:
     @property
     def sentence(self) -> str:
         median, lower, upper = map(_rounded, self.ratio)
-        times = "higher" if self.ratio["median"] >= 1 else "as high"
-        case = self.case if times == "higher" else self.case.replace(" than ", " as ", 1)
-        return f"{self.subject} was {median} times {times} {case} ({lower} to {upper})"
+        case = self.case.replace(" than ", " as ", 1)
+        return f"{self.subject} was {median} times as high {case} ({lower} to {upper})"
 
     @property
     def ruled_out(self) -> str:
@@ -49,7 +49,8 @@ class Effect:
         ends = [f"under {_rounded(low)}"] * bool(low < 1) + [f"over {_rounded(high)}"] * bool(
             high > 1
         )
-        return f"The data rule out a ratio {' or '.join(ends)}."
+        case = re.sub(r" than( in| for)? ", " against ", self.case, count=1)
+        return f"The data rule out a ratio {' or '.join(ends)} {case}."
 
     @property
     def more_data(self) -> float | None:
