@@ -206,7 +206,5 @@ def test_the_curve_is_free_unless_its_family_is_what_changed():
 def test_a_bound_names_the_contrast_that_it_is_for():
     logs = np.log(np.linspace(0.6, 1.4, 401))
     effect = Effect("Recruitment", "in late than in early", logs)
-    assert (
-        effect.sentence.endswith("was 1.00 times as high in late as in early (0.64 to 1.36)")
-    )
+    assert effect.sentence.endswith("was 1.00 times as high in late as in early (0.64 to 1.36)")
     assert effect.ruled_out.endswith("a ratio under 0.62 or over 1.38 in late against early.")
