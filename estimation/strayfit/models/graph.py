@@ -98,7 +98,7 @@ def _observe(
     dims: tuple[str, ...],
     values: Arrays,
     data: Arrays,
-    weight: Variable,
+    weight: pt.TensorVariable,
     density: Density | None,
 ) -> None:
     """A variable whose rows are units. A unit's cells are one draw, so have one log density."""

@@ -44,7 +44,9 @@ class TapedLikelihood(Op):
     def make_node(self, *inputs: Variable) -> Apply:
         return Apply(self, inputs, [pt.tensor(shape=self._shapes[-1]), inputs[0].type()])
 
-    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array]]) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]
+    ) -> None:
         parameters, weights, observed = inputs
         if not np.array_equal(observed, self._observed):
             self._record(observed)
