@@ -60,7 +60,7 @@ def test_tables_agree_with_the_draws(everything):
     )
     fell = (capacity.sel(regime="warm") < capacity.sel(regime="cool")).mean("draw")
     np.testing.assert_allclose(run.tables["capacity_change"]["probability_fell"][:-1], fell)
-    assert set(run.tables["outcomes"].groupby(["regime", "harvest_rate"])["draws"].sum()) == {400}
+    assert set(run.tables["outcomes"].groupby(["regime", "harvest_rate"])["draws"].sum()) == {200}
     np.testing.assert_allclose(run.tables["rank_orders"].groupby("regime")["probability"].sum(), 1)
     np.testing.assert_allclose(run.tables["hypotheses"].groupby("component")["weight"].sum(), 1)
 

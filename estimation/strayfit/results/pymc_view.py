@@ -1,5 +1,6 @@
 """Finds a run's or a dataset's model of one hypothesis, and gives it as PyMC has it."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -68,11 +69,15 @@ def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Mod
 def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
     """The PyMC model, with the reported quantities as deterministics."""
     import_nutpie()  # which imports ArviZ without its notice
+    from strayfit.inference.tape.builder import UnsupportedGraph
     from strayfit.inference.tape.taped_likelihood import TapedLikelihood
     from strayfit.models.graph import add_quantities, pymc_model
 
     # PyTensor would take far longer to compile the population's gradient than to sample it.
-    density = TapedLikelihood(model).by_unit if isinstance(model, Population) else None
+    density = None
+    if isinstance(model, Population):
+        with suppress(UnsupportedGraph):  # a user's own curve may leave no choice
+            density = TapedLikelihood(model).by_unit
     graph = pymc_model(model, priors, density)
     add_quantities(graph, model)
     return graph

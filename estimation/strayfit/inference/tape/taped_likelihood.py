@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import grad_undefined
+from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op, Variable
 
 from strayfit.inference.tape.evaluator import evaluate
@@ -58,6 +58,10 @@ class TapedLikelihood(Op):
     def L_op(
         self, inputs: Sequence[Variable], outputs: Sequence[Variable], slopes: Sequence[Variable]
     ) -> list[Variable]:
+        if not isinstance(slopes[1].type, DisconnectedType):
+            raise NotImplementedError("The tape has no second derivatives.")
         parameters, weights, observed = inputs
         gradient = self.make_node(parameters, slopes[0], observed).outputs[1]
         return [gradient, grad_undefined(self, 1, weights), grad_undefined(self, 2, observed)]
+
+    pullback = L_op  # its name from PyTensor 3
