@@ -62,7 +62,7 @@ def test_no_stock_is_pushed_under_by_its_neighbour():
     assert (tuned.chances >= 0.75).all()
 
 
-def test_the_cautious_rate_is_safe_in_85_draws_of_100(evaluate):
+def test_the_cautious_rate_is_safe_in_80_draws_of_100(evaluate):
     scenario = evaluate().scenario()
     safe = scenario.tuned().rates
     rates = scenario.cautious_rates(safe)

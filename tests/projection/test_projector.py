@@ -3,7 +3,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from strayfit import curves
@@ -106,7 +106,6 @@ def test_dispersal_conserves_biomass(seed):
     np.testing.assert_allclose(connected.prefishery.sum(axis=1), closed.prefishery.sum(axis=1))
 
 
-@settings(max_examples=15)  # each is 3,000 years of a batch of systems
 @given(seeds)
 def test_the_kernel_finds_what_a_long_plain_run_finds(seed):
     p, life = random_system(seed)

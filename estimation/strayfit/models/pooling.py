@@ -108,11 +108,12 @@ class Pooled:
 
     def at(self, values: Arrays, design: Array) -> Array:
         """The quantity as (..., row of the design, stock)."""
-        base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
         if self.unrelated:
-            base = base[..., 0]
-        elif self.by_stock:
-            base = base + spread(values, f"{self.name}_stock", self.stocks)
+            base = values[f"{self.name}_level"]
+        else:
+            base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
+            if self.by_stock:
+                base = base + spread(values, f"{self.name}_stock", self.stocks)
         shift = np.zeros((len(self._shifts), self.stocks))
         if self.regime != "none":
             shift = values[f"{self.name}_shift"][..., None] + shift
