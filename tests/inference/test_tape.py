@@ -294,3 +294,39 @@ def test_whitened_draws_are_the_posteriors_own(starts):
     total, difference = (drawn.values["pair"] @ [1, sign] for sign in (1, -1))
     assert (total.mean(), total.std()) == pytest.approx((1, 0.001), abs=1e-4)
     assert (difference.mean(), difference.std()) == pytest.approx((0, np.sqrt(2)), abs=0.12)
+
+
+class TwoErrors(Mean):
+    """Two log SDs, of whose variances the data fix only the sum, and a ridge beside them."""
+
+    components = ("recruitment", "survival")
+
+    def __init__(self):
+        super().__init__()
+        self.parameters = [
+            Parameter("pair", STANDARD, (2,)),
+            Parameter("seen", prior("Normal", -1, 1), trades_with="lived"),
+            Parameter("lived", prior("Normal", -0.5, 0.7)),
+        ]
+
+    def log_likelihood(self, values, data, xp):
+        variance = xp.exp(2 * values["seen"]) + xp.exp(2 * values["lived"])
+        misfit = (xp.log(variance) / 0.1) ** 2 + (values["pair"].sum(axis=-1) / 0.02) ** 2
+        return -misfit[..., None] / 6 + 0 * data["observed"]
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_a_pilots_axes_and_a_sheared_corner_leave_the_posterior_as_it_is(warm):
+    model = TwoErrors()
+    starts = sampling.sample(model, Sampler(draws=100), 2).values if warm else None
+    drawn = sampling.sample(model, Sampler(), 1, starts=starts)
+    seen, lived = np.meshgrid(*2 * [np.linspace(-6, 1, 700)])
+    density = np.exp(-((np.logaddexp(2 * seen, 2 * lived) / 0.1) ** 2) / 2)
+    density *= np.exp(-((seen + 1) ** 2) / 2 - ((lived + 0.5) / 0.7) ** 2 / 2)
+    for name, own in (("seen", seen), ("lived", lived)):
+        assert drawn.values[name].mean() == pytest.approx(np.average(own, None, density), abs=0.06)
+    total, difference = (drawn.values["pair"] @ [1, sign] for sign in (1, -1))
+    assert (total.std(), difference.std()) == pytest.approx((0.02, np.sqrt(2)), rel=0.08)
+    # On the model's own axes, the ridge alone would take a hundred steps a draw.
+    assert drawn.statistics["n_steps"].mean() < 30
+    assert drawn.diagnostics.passes()

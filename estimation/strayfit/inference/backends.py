@@ -8,20 +8,23 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from strayfit.inference.cache import key_of
 from strayfit.models.base import Model
-from strayfit.models.coordinates import constrain, log_prior_density
+from strayfit.models.coordinates import constrain, log_prior_density, trading_pairs
 from strayfit.support.compiled import with_sound_cache
 
 if TYPE_CHECKING:
     from strayfit.inference.whitening import Whitening
 
 Start = Callable[[int], np.ndarray]
+MassMatrix = Literal["diag", "draw_diag", "low_rank"]
 _CLIMBS = 3
+# Beyond this the axes cost more at each step than they save.
+_MOST_WHITENED = 600
 _recorders: dict[str, Any] = {}
 _compiled: dict[str, Any] = {}
 _graph_lock = threading.Lock()
@@ -35,9 +38,13 @@ class Prepared:
     tape: np.ndarray | None
     frame: "Whitening | None" = None
 
-    def points(self, drawn: np.ndarray) -> np.ndarray:
-        """In the model's own coordinates."""
-        return self.frame.points(drawn) if self.frame else drawn
+    def along(self, frame: "Whitening", start: Start) -> "Prepared":
+        """The same tape on other axes. `start` gives points on those."""
+        from strayfit.inference.tape.evaluator import with_axes
+
+        assert self.tape is not None
+        tape = with_axes(self.tape, frame.centres[0], frame.axes)
+        return Prepared(_for_nutpie(tape, start), tape, frame)
 
     @property
     def draws_made(self) -> int:
@@ -55,14 +62,13 @@ def import_nutpie() -> Any:
     return nutpie
 
 
-def mass_matrix(model: Model) -> dict[str, Any]:
+def mass_matrix(kind: MassMatrix) -> dict[str, str | bool]:
     """nutpie's settings for it."""
-    named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
-    if len(model.components) > 1:
-        # Scaled by the draws alone, the population's paths run longer, as its few slow directions
-        # need. A low-rank matrix would cost it more than it saves.
-        return {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
-    return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
+    if "adaptation" in inspect.signature(import_nutpie().sample).parameters:  # later versions
+        return {"adaptation": kind}
+    if kind == "low_rank":
+        return {"low_rank_modified_mass_matrix": True}
+    return {"use_grad_based_mass_matrix": kind == "diag"}
 
 
 def _graph_key(model: Model) -> str:
@@ -90,7 +96,9 @@ def record(model: Model, weight: np.ndarray) -> np.ndarray:
             with config.change_flags(traceback__limit=0):  # a stack a node is most of the cost
                 _recorders[key] = Recorder(pymc_model(model))
         shapes = [parameter.shape for parameter in model.parameters]
-        return _recorders[key].record(_shared_data(model, weight), shapes)
+        return _recorders[key].record(
+            _shared_data(model, weight), shapes, trading_pairs(model.parameters)
+        )
 
 
 def prepare(
@@ -114,15 +122,13 @@ def prepare(
 
 
 def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prepared:
-    from strayfit.inference.tape.evaluator import with_axes
-    from strayfit.inference.whitening import MOST_PARAMETERS, whitening
+    from strayfit.inference.whitening import at_mode
 
-    wanted = model.whitened and tape[0] <= MOST_PARAMETERS
-    if not (frame := whitening(tape, start, 1 if warm else _CLIMBS) if wanted else None):
-        return Prepared(_for_nutpie(tape, start), tape)
-    tape = with_axes(tape, frame.modes[0], frame.axes)
-    first = (lambda seed: frame.whitened(start(seed))) if warm else frame.start
-    return Prepared(_for_nutpie(tape, first), tape, frame)
+    plain = Prepared(_for_nutpie(tape, start), tape)
+    wanted = model.whitened and tape[0] <= _MOST_WHITENED
+    if not (frame := at_mode(tape, start, 1 if warm else _CLIMBS) if wanted else None):
+        return plain
+    return plain.along(frame, (lambda seed: frame.whitened(start(seed))) if warm else frame.start)
 
 
 def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:

@@ -51,8 +51,9 @@ class Centring(NamedTuple):
 class Parameter:
     """`yearly` marks the many standard normals behind latent states, which are not stored.
 
-    The last two change only the coordinate that is sampled, not the prior or the posterior.
+    The last three change only the coordinate that is sampled, not the prior or the posterior.
     `plus_log_of` adds the log of an earlier parameter, which straightens a ridge between the two.
+    A log SD that `trades_with` another is one whose variance the data fix only in their sum.
     """
 
     name: str
@@ -62,6 +63,7 @@ class Parameter:
     yearly: bool = False
     plus_log_of: str | None = None
     centring: Centring | None = None
+    trades_with: str | None = None
 
     @property
     def size(self) -> int:

@@ -12,9 +12,30 @@ def _stretch(parameter: Parameter, values: Arrays) -> np.ndarray:
     return np.hypot(values[parameter.centring.spread], parameter.centring.error)[:, None]
 
 
+def trading_pairs(parameters: list[Parameter]) -> list[list[int]]:
+    """The coordinates of each two log SDs that trade with one another."""
+    ends = np.cumsum([parameter.size for parameter in parameters])
+    place = {p.name: int(end) - 1 for p, end in zip(parameters, ends, strict=True)}
+    return [[place[p.name], place[p.trades_with]] for p in parameters if p.trades_with]
+
+
+def _sheared(parameters: list[Parameter], points: np.ndarray, sign: int) -> np.ndarray:
+    """Two log SDs whose variances have a known sum lie along an L, whose corner stalls a sampler.
+
+    With half the log cosh of their difference added to both, their mean is the log of that sum's
+    root, so the L is straight. Their difference stays as it was, and so does every volume.
+    """
+    points = points.copy()
+    for pair in trading_pairs(parameters):
+        apart = np.diff(points[:, pair])
+        points[:, pair] += sign * (np.logaddexp(apart, -apart) - np.log(2)) / 2
+    return points
+
+
 def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
     """The parameters at points given as (draw, coordinate)."""
     values: Arrays = {}
+    points = _sheared(parameters, points, -1)
     ends = np.cumsum([parameter.size for parameter in parameters])
     for p, free in zip(parameters, np.split(points, ends[:-1], axis=1), strict=True):
         value = to_value(p.prior, free)
@@ -36,7 +57,7 @@ def unconstrain(parameters: list[Parameter], values: Arrays) -> np.ndarray:
         if p.centring:
             value = value * _stretch(p, values)
         columns.append(to_free(p.prior, value))
-    return np.hstack(columns)
+    return _sheared(parameters, np.hstack(columns), 1)
 
 
 def log_prior_density(parameters: list[Parameter], points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Walks a PyMC model's log density graph and records it on a tape."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -54,10 +54,16 @@ class Recorder:
         inputs = {variable for node in self._nodes for variable in _inputs(node)}
         self._shared = [variable for variable in inputs if hasattr(variable, "get_value")]
 
-    def record(self, data: dict[str, np.ndarray], shapes: list[tuple[int, ...]]) -> np.ndarray:
+    def record(
+        self,
+        data: dict[str, np.ndarray],
+        shapes: list[tuple[int, ...]],
+        trading: Sequence[list[int]] = (),
+    ) -> np.ndarray:
         """A packed tape over the model's unconstrained parameters, which have these shapes.
 
-        `data` replaces the values of shared variables, by name.
+        `data` replaces the values of shared variables, by name. `trading` has the pairs that
+        `models.coordinates` shears.
         """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
@@ -65,11 +71,22 @@ class Recorder:
             shared: data[shared.name] if shared.name in data else shared.get_value()
             for shared in self._shared
         }
-        slots = np.split(np.arange(ends[-1]), ends[:-1])
+        point = np.arange(ends[-1])
+        for pair in trading:
+            point[pair] = _unsheared(tape, point[pair])
+        slots = np.split(point, ends[:-1])
         for variable, own, shape in zip(self._values, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
         _walk(tape, self._nodes, known)
         return pack(tape, int(known[self._density].slots))
+
+
+def _unsheared(tape: TapeBuilder, pair: np.ndarray) -> np.ndarray:
+    """Both less half the log cosh of their difference."""
+    apart = tape.apply(op.SUBTRACT, pair, pair[::-1])
+    twice_cosh, half = tape.sum(tape.apply(op.EXP, apart), 0), tape.constant(0.5)
+    log_cosh = tape.apply(op.LOG, tape.apply(op.MULTIPLY, twice_cosh, half))
+    return tape.apply(op.SUBTRACT, pair, tape.apply(op.MULTIPLY, log_cosh, half))
 
 
 def _is_check(node: Any) -> bool:

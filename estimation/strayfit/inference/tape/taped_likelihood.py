@@ -13,6 +13,7 @@ from strayfit.inference.tape.recording import Recorder
 from strayfit.models.base import Model
 from strayfit.models.graph import DATA_PREFIX, shared_data
 from strayfit.support.arrays import Array
+from strayfit.support.compiled import with_sound_cache
 
 
 class TapedLikelihood(Op):
@@ -36,6 +37,8 @@ class TapedLikelihood(Op):
             pm.Potential("likelihood", weight * model.log_likelihood(values, data, pt))
         self._observed = np.array(observed)
         self._tape = Recorder(graph).record({DATA_PREFIX + self._name: observed}, self._shapes)
+        point = np.ones(int(self._tape[0]))
+        with_sound_cache(evaluate, lambda: evaluate(self._tape, point, np.empty_like(point)))
 
     def by_unit(self, parameters: Variable, observed: Variable) -> Variable:
         """Each unit's log density."""

@@ -95,7 +95,9 @@ class Source:
         # Nothing could tell an error of the recruits' own from their yearly variation.
         self._level = f"{name if surveyed else 'spawners'}_error_level"
         prior = priors.index_error if surveyed else priors.assessment_error
-        self.parameters = [Parameter(self._level, prior)] if fitted.any() else []
+        # One series can hardly tell this error from the process's.
+        other = None if surveyed or stocks > 1 else "survival_noise_level"
+        self.parameters = [Parameter(self._level, prior, trades_with=other)] if fitted.any() else []
         if surveyed:
             self.parameters += spread_parameters(f"{name}_error_stock", priors.noise_spread, stocks)
         if not record.absolute:
