@@ -76,6 +76,21 @@ def test_the_evidence_for_a_normal_effect_is_the_exact_bayes_factor(mean):
     assert found.evidence == pytest.approx(exact, abs=0.25)
 
 
+def test_chains_that_all_show_a_change_give_a_yes_however_much_more_some_show_it():
+    rng = np.random.default_rng(0)
+    model = SimpleNamespace(parameters=[Parameter("shift", STANDARD, (1,))])
+
+    def found(*means):
+        draws = np.concatenate([rng.normal(mean, 0.3, (1000, 1)) for mean in means])
+        return evidence_of(SimpleNamespace(model=model, values={"shift": draws}), ["shift"])
+
+    # All of the density at zero is the first chain's, so its error is as large as itself.
+    uneven = found(0.9, 1.8, 1.8, 1.8)
+    assert uneven.evidence_error == pytest.approx(np.log(2), abs=0.01)
+    assert uneven.verdict == "yes"
+    assert found(0.0, 1.8, 1.8, 1.8).verdict == "cannot tell"
+
+
 def test_a_cut_in_fishing_is_found_where_it_came():
     (step,) = harvest_steps(Series(fallen()))
     assert (step.year, step.before, step.after) == pytest.approx((1986, 0.35, 0.15), abs=0.05)

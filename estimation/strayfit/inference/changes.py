@@ -92,7 +92,10 @@ def evidence_of(fit: Fit, names: list[str], enough: float = _ENOUGH) -> Differen
         )
     except np.linalg.LinAlgError:  # the chains did not move
         return Difference(np.nan, np.nan)
-    error = float(np.std(parts, ddof=1) / _BATCHES**0.5)
+    # It is the density that the batches estimate. One that strays nowhere near zero has a vast log
+    # Bayes factor, and yet hardly differs from the others in that.
+    densities = np.exp(-np.array(parts))
+    error = float(np.log1p(densities.std(ddof=1) / _BATCHES**0.5 / densities.mean()))
     return Difference(np.nan, np.nan, whole, error, enough=enough)
 
 
