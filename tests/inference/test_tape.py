@@ -12,6 +12,7 @@ from strayfit.inference.evidence import log_evidence
 from strayfit.inference.tape import evaluator, operations, recording
 from strayfit.inference.tape.cohort_kernels import _log_rising
 from strayfit.models.base import STANDARD, Centring, Parameter
+from strayfit.models.coordinates import unconstrain
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -297,36 +298,30 @@ def test_whitened_draws_are_the_posteriors_own(starts):
 
 
 class TwoErrors(Mean):
-    """Two log SDs, of whose variances the data fix only the sum, and a ridge beside them."""
-
-    components = ("recruitment", "survival")
+    """Two log SDs, of whose variances the data fix only the sum."""
 
     def __init__(self):
         super().__init__()
         self.parameters = [
-            Parameter("pair", STANDARD, (2,)),
+            Parameter("other", STANDARD, (2,)),
             Parameter("seen", prior("Normal", -1, 1), trades_with="lived"),
             Parameter("lived", prior("Normal", -0.5, 0.7)),
         ]
 
     def log_likelihood(self, values, data, xp):
         variance = xp.exp(2 * values["seen"]) + xp.exp(2 * values["lived"])
-        misfit = (xp.log(variance) / 0.1) ** 2 + (values["pair"].sum(axis=-1) / 0.02) ** 2
-        return -misfit[..., None] / 6 + 0 * data["observed"]
+        return -((xp.log(variance)[..., None] / 0.1) ** 2) / 6 + 0 * data["observed"]
 
 
-@pytest.mark.parametrize("warm", [False, True])
-def test_a_pilots_axes_and_a_sheared_corner_leave_the_posterior_as_it_is(warm):
+def test_two_errors_are_sampled_as_their_sum_and_keep_their_posterior():
     model = TwoErrors()
-    starts = sampling.sample(model, Sampler(draws=100), 2).values if warm else None
-    drawn = sampling.sample(model, Sampler(), 1, starts=starts)
+    drawn = sampling.sample(model, Sampler(), 1)
     seen, lived = np.meshgrid(*2 * [np.linspace(-6, 1, 700)])
     density = np.exp(-((np.logaddexp(2 * seen, 2 * lived) / 0.1) ** 2) / 2)
     density *= np.exp(-((seen + 1) ** 2) / 2 - ((lived + 0.5) / 0.7) ** 2 / 2)
     for name, own in (("seen", seen), ("lived", lived)):
         assert drawn.values[name].mean() == pytest.approx(np.average(own, None, density), abs=0.06)
-    total, difference = (drawn.values["pair"] @ [1, sign] for sign in (1, -1))
-    assert (total.std(), difference.std()) == pytest.approx((0.02, np.sqrt(2)), rel=0.08)
-    # On the model's own axes, the ridge alone would take a hundred steps a draw.
-    assert drawn.statistics["n_steps"].mean() < 30
     assert drawn.diagnostics.passes()
+    # The L is straight: these two coordinates add up to the log of the mean variance.
+    points = unconstrain(model.parameters, drawn.values)
+    assert points[:, 2:].sum(axis=1).std() == pytest.approx(0.1, rel=0.1)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,10 +21,7 @@ if TYPE_CHECKING:
     from strayfit.inference.whitening import Whitening
 
 Start = Callable[[int], np.ndarray]
-MassMatrix = Literal["diag", "draw_diag", "low_rank"]
 _CLIMBS = 3
-# Beyond this the axes cost more at each step than they save.
-_MOST_WHITENED = 600
 _recorders: dict[str, Any] = {}
 _compiled: dict[str, Any] = {}
 _graph_lock = threading.Lock()
@@ -38,13 +35,9 @@ class Prepared:
     tape: np.ndarray | None
     frame: "Whitening | None" = None
 
-    def along(self, frame: "Whitening", start: Start) -> "Prepared":
-        """The same tape on other axes. `start` gives points on those."""
-        from strayfit.inference.tape.evaluator import with_axes
-
-        assert self.tape is not None
-        tape = with_axes(self.tape, frame.centres[0], frame.axes)
-        return Prepared(_for_nutpie(tape, start), tape, frame)
+    def points(self, drawn: np.ndarray) -> np.ndarray:
+        """In the model's own coordinates."""
+        return self.frame.points(drawn) if self.frame else drawn
 
     @property
     def draws_made(self) -> int:
@@ -62,13 +55,14 @@ def import_nutpie() -> Any:
     return nutpie
 
 
-def mass_matrix(kind: MassMatrix) -> dict[str, str | bool]:
+def mass_matrix(model: Model) -> dict[str, Any]:
     """nutpie's settings for it."""
-    if "adaptation" in inspect.signature(import_nutpie().sample).parameters:  # later versions
-        return {"adaptation": kind}
-    if kind == "low_rank":
-        return {"low_rank_modified_mass_matrix": True}
-    return {"use_grad_based_mass_matrix": kind == "diag"}
+    named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
+    if len(model.components) > 1:
+        # Scaled by the draws alone, the population's paths run longer, as its few slow directions
+        # need. A low-rank matrix would cost it more than it saves.
+        return {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
+    return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
 
 
 def _graph_key(model: Model) -> str:
@@ -122,13 +116,15 @@ def prepare(
 
 
 def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prepared:
-    from strayfit.inference.whitening import at_mode
+    from strayfit.inference.tape.evaluator import with_axes
+    from strayfit.inference.whitening import MOST_PARAMETERS, whitening
 
-    plain = Prepared(_for_nutpie(tape, start), tape)
-    wanted = model.whitened and tape[0] <= _MOST_WHITENED
-    if not (frame := at_mode(tape, start, 1 if warm else _CLIMBS) if wanted else None):
-        return plain
-    return plain.along(frame, (lambda seed: frame.whitened(start(seed))) if warm else frame.start)
+    wanted = model.whitened and tape[0] <= MOST_PARAMETERS
+    if not (frame := whitening(tape, start, 1 if warm else _CLIMBS) if wanted else None):
+        return Prepared(_for_nutpie(tape, start), tape)
+    tape = with_axes(tape, frame.modes[0], frame.axes)
+    first = (lambda seed: frame.whitened(start(seed))) if warm else frame.start
+    return Prepared(_for_nutpie(tape, first), tape, frame)
 
 
 def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from strayfit.inference.diagnostics import Diagnostics
-from strayfit.inference.sampling import Sample, more_careful
+from strayfit.inference.sampling import Sample
 from strayfit.models.base import Arrays, Model, subset
 from strayfit.spec import Sampler
 from strayfit.support.seeds import derive_seed
@@ -14,6 +14,8 @@ from strayfit.support.seeds import derive_seed
 # From settings, a seed, draws to start from, and what to call the run while it lasts.
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 _SCOUTING = {"tune": 60, "draws": 50}
+# How many times nearer to 1 the target acceptance rate goes.
+_CAUTION, _MOST_CAREFUL = 4, 0.998
 _WARM_TUNE = 300
 # So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
 _HOPELESS = 10
@@ -64,6 +66,8 @@ def sample_enough(
 ) -> tuple[Sample, Diagnostics]:
     """The draws, and their diagnostics with the remedies that were used."""
     restarted, smaller_steps = 0, False
+    if model.needs_small_steps:
+        settings = _more_careful(settings)
     if model.name == "tags" and not starts:  # these can be long, so look for trouble first
         scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")
         if (stuck := stuck_chains(scouts)).any():
@@ -78,7 +82,7 @@ def sample_enough(
         if last.divergences:
             if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
-            runs, smaller_steps, settings = runs[:-1], True, more_careful(settings)
+            runs, smaller_steps, settings = runs[:-1], True, _more_careful(settings)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"
         elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
             break
@@ -93,6 +97,11 @@ def sample_enough(
     return joined, replace(
         joined.diagnostics, thinning=len(runs), smaller_steps=smaller_steps, restarted=restarted
     )
+
+
+def _more_careful(settings: Sampler) -> Sampler:
+    accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
+    return settings.model_copy(update={"target_accept": max(accept, settings.target_accept)})
 
 
 def most_runs(settings: Sampler) -> int:
