@@ -17,7 +17,7 @@ from strayfit.reporting.appendix import appendix_sections
 from strayfit.reporting.figures.places import positions
 from strayfit.reporting.figures.style import distinct
 from strayfit.reporting.first_screen import capacity_table, status_table
-from strayfit.reporting.page import items_of
+from strayfit.reporting.page import Section, items_of, write_page
 from strayfit.reporting.panel_report import panel_sections
 from strayfit.reporting.terminal import first_screen
 from strayfit.support.records import interval, percent
@@ -280,3 +280,10 @@ def test_one_stock_has_no_total(fabricate, tmp_path):
     fabricate(CASES / "lower-limit-zero" / "spec.toml", tmp_path)
     assert "<td>Total" not in pages(tmp_path)
     assert "could not be drawn" not in pages(tmp_path)
+
+
+def test_a_command_in_advice_is_set_as_code_and_stays_text(tmp_path):
+    said = pd.DataFrame({"verdict": ["warning"], "text": "Stale.", "advice": "Run `a <b>` again."})
+    write_page(tmp_path / "page.html", "", "", "", [Section("Checks", statements=said)])
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<em>Run <code>a &lt;b&gt;</code> again.</em>" in page

@@ -205,7 +205,8 @@ def recoveries(run: RunOutputs) -> Figure:
         )
         return figure
     by_stock, years = split(table, "stock"), sorted(table["year"].unique())
-    figure, each = panels(list(by_stock), "Years at large", "Tags recovered, by release stock")
+    released = [stock for stock in run.dataset.stocks if stock in by_stock]
+    figure, each = panels(released, "Years at large", "Tags recovered, by release stock")
     few = len(years) <= len(style.COLOURS)
     for stock, axes in each:
         for (year, _), rows in by_stock[stock].groupby(["year", "programme"]):
