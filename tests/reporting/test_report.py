@@ -15,7 +15,7 @@ import strayfit
 from strayfit import InputError
 from strayfit.reporting.appendix import appendix_sections
 from strayfit.reporting.figures.places import positions
-from strayfit.reporting.figures.style import distinct
+from strayfit.reporting.figures.style import canvas, distinct, drawn
 from strayfit.reporting.first_screen import capacity_table, status_table
 from strayfit.reporting.page import Section, items_of, write_page
 from strayfit.reporting.panel_report import panel_sections
@@ -287,3 +287,11 @@ def test_a_command_in_advice_is_set_as_code_and_stays_text(tmp_path):
     write_page(tmp_path / "page.html", "", "", "", [Section("Checks", statements=said)])
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<em>Run <code>a &lt;b&gt;</code> again.</em>" in page
+
+
+def test_millions_are_written_out_on_an_axis_and_years_are_not():
+    figure, axes = canvas()
+    axes.plot([1990, 2010], [0, 2.4e6])
+    drawn(lambda: figure, simulated=False)
+    assert "2,000,000" in [label.get_text() for label in axes.get_yticklabels()]
+    assert "2000.0" in [f"{float(label.get_text())}" for label in axes.get_xticklabels()]

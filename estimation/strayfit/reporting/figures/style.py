@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -207,10 +208,21 @@ class Rendered(NamedTuple):
     svg: bytes
 
 
+def _write_out_thousands(axis: Axis, most_ticks: int) -> None:
+    """A reader may miss matplotlib's "1e6" in the corner. Years stay as they are."""
+    highest = np.abs(axis.get_view_interval()).max()
+    if isinstance(axis.get_major_locator(), MaxNLocator) and 1e4 <= highest < 1e10:
+        axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter("{x:,.0f}")
+
+
 def drawn(draw: Callable[[], Figure], simulated: bool) -> Figure:
     """The figure in the report's style, marked if its data are simulated."""
     with rc_context(_SETTINGS):
         figure = draw()
+        for axes in figure.axes:
+            _write_out_thousands(axes.xaxis, 3)
+            _write_out_thousands(axes.yaxis, 5)
         if simulated:
             place: Look = {"ha": "right", "va": "bottom", "size": 8, "weight": "bold"}
             figure.text(0.995, 0.005, "SIMULATED DATA", color="#B00020", **place)
