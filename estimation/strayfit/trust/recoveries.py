@@ -58,7 +58,7 @@ def _margins(model: TagRecoveries) -> dict[str, Margin]:
         "stock and year": Margin(
             stocks + " " + cohorts.seasons.astype(str).astype(object)[..., None],
             "in {}",
-            "search effort changed in a way that `sampling` does not give",
+            "search effort changed in a way that the sampling table does not give",
             "Give each stock and year's harvest_rate and scanned, with 0 where nobody looked.",
         ),
     }
