@@ -101,8 +101,6 @@ class Model(ABC):
     starts_at_priors = False
     # Whether data may be so many that it pays to find the mode and its curvature first.
     whitened = False
-    # Whether the usual steps nearly always diverge, so that a run with them would be wasted.
-    needs_small_steps = False
     # Those of recruitment and survival that it fits as a yearly series.
     components: tuple[str, ...] = ()
     # The entries of `data` that are the mean of an earlier stage's draws.

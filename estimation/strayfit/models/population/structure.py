@@ -112,8 +112,6 @@ class Structure(Model):
         self.observe(np.stack([source.logs for source in self.sources], axis=1))
         self.variant = (self.curve.variant, self.life, tuple(dataset.lags), self.survival.variant)
         self.variant += (self.spawner_states.together,)
-        # One series leaves room for a process error near zero, which pins its latent states.
-        self.needs_small_steps = any(parameter.trades_with for parameter in self.parameters)
 
     def _add_errors(self) -> None:
         spec, priors, stocks = self.dataset.spec, self.dataset.spec.priors, len(self.dataset.stocks)
