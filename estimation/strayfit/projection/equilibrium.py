@@ -1,18 +1,19 @@
 """Long-run biomass for every draw and harvest rate, on all cores."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strayfit import curves, dynamics
+from strayfit import dynamics
 from strayfit.projection.parameters import LifeCycle, Parameters
 from strayfit.support.compiled import with_sound_cache
 from strayfit.support.cores import available_cores
 
 OUTCOMES = ("stable", "cycling", "collapsed", "unbounded", "unresolved")
-_DRAWS_PER_TASK = 100
+# A task ends with most lanes idle, so it should be long; a custom curve's tables limit it.
+_CELLS_A_TASK, _FEWEST_DRAWS = 10_000, 500
 
 
 @dataclass(frozen=True)
@@ -53,35 +54,27 @@ def equilibria(
     `harvest` is a list of rates, or (rate, stock). A stock below its entry in `cutoffs` is not
     fished that year. Carrying capacity is the spawners at rate 0.
     """
-    draws, stocks = p.size
+    stocks, limits = p.size[1], (max_years, cores or available_cores())
     harvest = np.asarray(harvest, dtype=float)
     harvest = np.broadcast_to(harvest.reshape(len(harvest), -1), (len(harvest), stocks))
     if not np.all((harvest >= 0) & (harvest < 1)):
         raise ValueError("harvest rates must be at least 0 and below 1")
     extra = int(harvest[0].any())
     harvest = np.vstack([np.zeros((extra, stocks)), harvest])
-    own = np.vstack(
-        [
-            np.broadcast_to(cutoffs, stocks),
-            life.lags_of(stocks),
-            np.broadcast_to(life.entry, (len(life.entry), stocks)),
-        ]
-    )
+    cutoffs = np.broadcast_to(cutoffs, stocks).astype(float)
     if stocks > 1 and not (p.ceiling.any() or p.linear.any()):
-        own = np.tile(own.T[:, :, None], (draws, 1, 1))
-        results, outcome = _run(
-            p.as_lone_stocks(), life, own, harvest.T[..., None], max_years, cores
-        )
-        results = results.reshape(draws, stocks, -1, 3).transpose(0, 2, 3, 1)
-        outcome = outcome.reshape(draws, stocks, -1)
+        lone = p.as_lone_stocks()
+        each = [
+            _run(lone[j::stocks], life.of_stock(j, stocks), harvest[:, [j]], cutoffs[[j]], *limits)
+            for j in range(stocks)
+        ]
+        results = np.concatenate([own for own, _ in each], axis=-1)
+        outcome = np.array([own for _, own in each])
         # The whole has collapsed only if every stock has.
         collapsed = outcome == OUTCOMES.index("collapsed")
-        outcome = np.where(collapsed & ~collapsed.all(axis=1, keepdims=True), 0, outcome).max(
-            axis=1
-        )
+        outcome = np.where(collapsed & ~collapsed.all(axis=0), 0, outcome).max(axis=0)
     else:
-        own = np.broadcast_to(own, (draws, *own.shape))
-        results, outcome = _run(p, life, own, harvest[None], max_years, cores)
+        results, outcome = _run(p, life, harvest, cutoffs, *limits)
     prefishery, spawners, exports = np.moveaxis(results[:, extra:], 2, 0)
     return Equilibria(prefishery, spawners, exports, outcome[:, extra:])
 
@@ -89,72 +82,46 @@ def equilibria(
 def _run(
     p: Parameters,
     life: LifeCycle,
-    own: np.ndarray,
     harvest: np.ndarray,
+    cutoffs: np.ndarray,
     max_years: int,
-    cores: int | None,
+    cores: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`own` has each draw's cutoffs, lags and entry shares. Draws take turns through `harvest`."""
-    from strayfit.projection import kernel
+    from strayfit.projection import kernel, year
 
     draws, stocks = p.size
-    results = np.empty((draws, harvest.shape[1], 3, stocks))
-    outcomes = np.empty((draws, harvest.shape[1]), dtype=np.int8)
-    settings = (life.recruit_lag, float(life.kept), bool(life.recruits_disperse))
-    step = _DRAWS_PER_TASK * len(harvest)
+    results = np.empty((draws, len(harvest), 3, stocks))
+    outcomes = np.empty((draws, len(harvest)), dtype=np.int8)
 
-    def solve(start: int) -> None:
-        part = slice(start, start + step)
+    def solve(part: slice) -> None:
         some = p[part]
-        kernel.project(
-            pack(some, own[part]),
-            _starts(some, replace(life, entry=own[part, 2:].transpose(1, 0, 2))),
-            np.array(some.pattern, order="C"),
-            tabulate(some),
-            settings,
-            np.array(harvest, order="C"),
-            max_years,
-            results[part],
-            outcomes[part],
+        rates = some.rates(life)
+        common, (parameters,) = year.laid_out([some], life, np.float64)
+        task = kernel.Task(
+            parameters=_stacked(parameters),
+            rates=_stacked([np.ones(some.size), rates.growth, rates.young_growth]),
+            starts=_stacked(_starts(some, life)),
+            patterns=np.array(some.pattern, order="C"),
+            harvest=np.array(harvest, order="C"),
+            cutoffs=cutoffs,
+            max_years=max_years,
         )
+        kernel.project(task, common, results[part], outcomes[part])
 
-    with ThreadPoolExecutor(cores or available_cores()) as pool:
-        with_sound_cache(kernel.project, lambda: list(pool.map(solve, range(0, draws, step))))
+    step = max(min(-(-draws // cores), _CELLS_A_TASK // stocks), _FEWEST_DRAWS)
+    parts = [slice(start, start + step) for start in range(0, draws, step)]
+    with ThreadPoolExecutor(cores) as pool:
+        with_sound_cache(kernel.project, lambda: list(pool.map(solve, parts)))
     return results, outcomes
 
 
-def pack(p: Parameters, own: np.ndarray) -> np.ndarray:
-    """The kernel's rows, in its order."""
-    growth = np.exp(p.net_survival)
-    threshold = np.where(np.isinf(p.threshold), p.highest_recruits / p.productivity, p.threshold)
-    rows = [p.ceiling, p.intercept, p.slope, p.linear, p.productivity, p.highest_recruits, p.shape]
-    rows += [p.family, threshold, growth, p.starting_spawners, own[:, 0]]
-    rows += [growth * np.exp(p.young_offset), p.recruit_yield, p.delayed, p.distant, p.pace]
-    rows += [
-        p.catch_before,
-        p.catch_after,
-        p.young_vulnerability,
-        p.rounding,
-        *own[:, 1:].transpose(1, 0, 2),
-    ]
-    return np.ascontiguousarray(np.stack(rows, axis=1))
+def _stacked(rows: list[np.ndarray]) -> np.ndarray:
+    return np.array(np.moveaxis(np.array(rows, float), 0, -1), order="C")
 
 
-def _starts(p: Parameters, life: LifeCycle) -> np.ndarray:
+def _starts(p: Parameters, life: LifeCycle) -> list[np.ndarray]:
     """The kernel's state for stocks that have long been at their starting spawners."""
-    recruits = p.recruits(p.starting_spawners)
-    young = dynamics.steady_young(p.rates(life), recruits)
-    rows = [p.starting_spawners, *[recruits] * life.recruit_lag, young.near, young.far]
-    return np.ascontiguousarray(np.stack([*rows, *young.waiting], axis=1))
-
-
-def tabulate(p: Parameters) -> np.ndarray:
-    """Custom curves are Python, which the kernel cannot call, so it interpolates them."""
-    from strayfit.projection import kernel
-
-    if (p.family <= curves.BEVERTON_HOLT).all():
-        return np.zeros((1, 1, 1))
-    loads = np.exp(np.linspace(kernel.TABLE_LOW, kernel.TABLE_HIGH, kernel.TABLE_SIZE))
-    with np.errstate(over="ignore"):
-        relative = curves.recruits(loads, 1.0, 1.0, p.shape[..., None], p.family[..., None])
-    return np.ascontiguousarray(np.log(np.maximum(relative, 1e-300)))
+    spawners = p.starting_spawners
+    recruits = p.recruits(spawners)
+    near, far, waiting = dynamics.steady_young(p.rates(life), recruits)
+    return [spawners, near, far, *[recruits] * life.recruit_lag, *waiting, np.zeros(p.size)]

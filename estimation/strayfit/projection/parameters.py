@@ -28,6 +28,11 @@ class LifeCycle:
         """Each stock's years from spawning to recruitment."""
         return np.broadcast_to(self.recruit_lag if self.lags is None else self.lags, stocks)
 
+    def of_stock(self, stock: int, stocks: int) -> "LifeCycle":
+        """That of one stock among so many, on its own."""
+        entry = np.broadcast_to(self.entry, (len(self.entry), stocks))[:, [stock]]
+        return replace(self, entry=entry, lags=self.lags_of(stocks)[[stock]])
+
     def arriving(self, born: list[np.ndarray]) -> np.ndarray:
         """Next year's recruits, from the last years' year classes, newest first."""
         return dynamics.at_lags(born, self.lags_of(born[0].shape[-1]))
