@@ -10,9 +10,10 @@ from strayfit.inference.changes import change_candidates
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
 from strayfit.inference.tape import evaluator, operations, recording
+from strayfit.inference.tape.builder import TapeBuilder
 from strayfit.inference.tape.cohort_kernels import _log_rising
 from strayfit.models.base import STANDARD, Centring, Parameter
-from strayfit.models.coordinates import unconstrain
+from strayfit.models.coordinates import bent, constrain, unconstrain
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -119,10 +120,12 @@ def test_density_and_gradient_are_pymcs(model):
     points = rng.uniform(-1.5, 1.5, (3, int(tape[0])))
     for point in points[:1] / 3 if looped else points:
         parts = np.split(point, np.cumsum([p.size for p in model.parameters])[:-1])
-        expected, *slopes = theirs(
-            *(part.reshape(p.shape) for part, p in zip(parts, model.parameters, strict=True))
-        )
-        gradient = np.empty_like(point)
+        sampled = {
+            p.name: own.reshape(p.shape) for own, p in zip(parts, model.parameters, strict=True)
+        }
+        free, log_jacobian = bent(model.parameters, sampled, np)
+        expected, *slopes = theirs(*free.values())
+        expected, gradient = expected + log_jacobian, np.empty_like(point)
         assert evaluator.evaluate(tape, point, gradient) == pytest.approx(expected, rel=1e-9)
         if slopes:
             slopes = np.concatenate([np.ravel(s) for s in slopes])
@@ -325,3 +328,39 @@ def test_two_errors_are_sampled_as_their_sum_and_keep_their_posterior():
     # The L is straight: these two coordinates add up to the log of the mean variance.
     points = unconstrain(model.parameters, drawn.values)
     assert points[:, 2:].sum(axis=1).std() == pytest.approx(0.1, rel=0.1)
+
+
+class TwoShares(Mean):
+    """The data fix the odds of one share times the other."""
+
+    def __init__(self):
+        super().__init__()
+        self.parameters = [
+            Parameter("late", prior("Beta", 1, 2), odds_times="pace"),
+            Parameter("pace", prior("Uniform", 0.05, 0.9)),
+        ]
+
+    def log_likelihood(self, values, data, xp):
+        product = values["late"] / (1 - values["late"]) * values["pace"]
+        return -((xp.log(product / 0.7)[..., None] / 0.02) ** 2) / 6 + 0 * data["observed"]
+
+
+def test_a_share_is_sampled_by_its_odds_times_another_and_keeps_its_posterior():
+    model = TwoShares()
+    drawn = sampling.sample(model, Sampler(), 1)
+    late, pace = np.meshgrid(np.linspace(0.001, 0.999, 2000), np.linspace(0.05, 0.9, 500))
+    density = (1 - late) * np.exp(-((np.log(late / (1 - late) * pace / 0.7) / 0.02) ** 2) / 2)
+    for name, own in (("late", late), ("pace", pace)):
+        assert drawn.values[name].mean() == pytest.approx(np.average(own, None, density), abs=0.015)
+    points = unconstrain(model.parameters, drawn.values)
+    assert abs(np.corrcoef(points.T)[0, 1]) < 0.1  # the ridge is gone
+    np.testing.assert_allclose(constrain(model.parameters, points)["late"], drawn.values["late"])
+
+
+def test_a_step_that_is_written_twice_is_taped_once():
+    tape, slots = TapeBuilder(3), np.arange(3)
+    first, again = (
+        tape.apply(operations.ADD, own, tape.constant(2.5)) for own in (slots[:2], slots)
+    )
+    assert list(first) == [3, 4]
+    assert list(again) == [3, 4, 5]

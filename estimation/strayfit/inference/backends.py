@@ -14,7 +14,7 @@ import numpy as np
 
 from strayfit.inference.cache import key_of
 from strayfit.models.base import Model
-from strayfit.models.coordinates import constrain, log_prior_density, trading_pairs
+from strayfit.models.coordinates import constrain, log_prior_density
 from strayfit.support.compiled import with_sound_cache
 
 if TYPE_CHECKING:
@@ -88,11 +88,9 @@ def record(model: Model, weight: np.ndarray) -> np.ndarray:
     with _graph_lock:
         if (key := _graph_key(model)) not in _recorders:
             with config.change_flags(traceback__limit=0):  # a stack a node is most of the cost
-                _recorders[key] = Recorder(pymc_model(model))
+                _recorders[key] = Recorder(pymc_model(model), model.parameters)
         shapes = [parameter.shape for parameter in model.parameters]
-        return _recorders[key].record(
-            _shared_data(model, weight), shapes, trading_pairs(model.parameters)
-        )
+        return _recorders[key].record(_shared_data(model, weight), shapes)
 
 
 def prepare(

@@ -8,7 +8,6 @@ import numpy as np
 from strayfit.inference.diagnostics import Diagnostics
 from strayfit.inference.sampling import Sample
 from strayfit.models.base import Arrays, Model, subset
-from strayfit.models.coordinates import trading_pairs
 from strayfit.spec import Sampler
 from strayfit.support.seeds import derive_seed
 
@@ -68,7 +67,7 @@ def sample_enough(
     """The draws, and their diagnostics with the remedies that were used."""
     restarted, smaller_steps = 0, False
     # Of two errors that trade, either may be near zero, where the usual steps diverge.
-    if trading_pairs(model.parameters):
+    if any(parameter.trades_with for parameter in model.parameters):
         settings = _more_careful(settings)
     if model.name == "tags" and not starts:  # these can be long, so look for trouble first
         scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")

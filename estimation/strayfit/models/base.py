@@ -51,9 +51,10 @@ class Centring(NamedTuple):
 class Parameter:
     """`yearly` marks the many standard normals behind latent states, which are not stored.
 
-    The last three change only the coordinate that is sampled, not the prior or the posterior.
+    The last four change only the coordinate that is sampled, not the prior or the posterior.
     `plus_log_of` adds the log of an earlier parameter, which straightens a ridge between the two.
     A log SD that `trades_with` another is one whose variance the data fix only in their sum.
+    A share is sampled with its `odds_times` another parameter, where the data fix that product.
     """
 
     name: str
@@ -64,6 +65,7 @@ class Parameter:
     plus_log_of: str | None = None
     centring: Centring | None = None
     trades_with: str | None = None
+    odds_times: str | None = None
 
     @property
     def size(self) -> int:

@@ -1,44 +1,63 @@
-"""Between a model's parameters and the unbounded points in which it is sampled."""
+"""Between a model's parameters and the unbounded points in which it is sampled.
+
+Each parameter has a free coordinate of its own (`transforms`). Where the data leave a bent ridge
+between two of those, the sampler's coordinates straighten it.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from strayfit.models.base import Arrays, Parameter
-from strayfit.models.transforms import log_slope, to_free, to_value
+from strayfit.models.transforms import log_slope, to_free, to_value, with_odds_times
+from strayfit.support.arrays import Array, Backend, Number
 
 
-def _stretch(parameter: Parameter, values: Arrays) -> np.ndarray:
+def _stretch(parameter: Parameter, values: Arrays) -> Array:
     """What a partly centred parameter is multiplied by, as (draw, 1)."""
     assert parameter.centring
-    return np.hypot(values[parameter.centring.spread], parameter.centring.error)[:, None]
+    return np.hypot(values[parameter.centring.spread], parameter.centring.error).reshape(-1, 1)
 
 
-def trading_pairs(parameters: list[Parameter]) -> list[list[int]]:
-    """The coordinates of each two log SDs that trade with one another."""
-    ends = np.cumsum([parameter.size for parameter in parameters])
-    place = {p.name: int(end) - 1 for p, end in zip(parameters, ends, strict=True)}
-    return [[place[p.name], place[p.trades_with]] for p in parameters if p.trades_with]
+def bent(
+    parameters: Sequence[Parameter], given: Arrays, xp: Backend, sign: int = 1
+) -> tuple[Arrays, Number]:
+    """From the sampler's coordinates to the free ones, or back if `sign` is -1, with the log
+    Jacobian.
 
-
-def _sheared(parameters: list[Parameter], points: np.ndarray, sign: int) -> np.ndarray:
-    """Two log SDs whose variances have a known sum lie along an L, whose corner stalls a sampler.
-
+    Two log SDs whose variances have a known sum lie along an L, whose corner stalls a sampler.
     With half the log cosh of their difference added to both, their mean is the log of that sum's
     root, so the L is straight. Their difference stays as it was, and so does every volume.
     """
-    points = points.copy()
-    for pair in trading_pairs(parameters):
-        apart = np.diff(points[:, pair])
-        points[:, pair] += sign * (np.logaddexp(apart, -apart) - np.log(2)) / 2
-    return points
+    found, priors = dict(given), {p.name: p.prior for p in parameters}
+    log_jacobian: Number = 0.0
+    for p in parameters:
+        if p.trades_with:
+            apart = given[p.name] - given[p.trades_with]
+            shear = xp.log((xp.exp(apart) + xp.exp(-apart)) / 2) / 2
+            for name in (p.name, p.trades_with):
+                found[name] = given[name] - sign * shear
+        if p.odds_times:
+            factor = to_value(priors[p.odds_times], given[p.odds_times], xp)
+            factor = 1 / factor if sign > 0 else factor
+            found[p.name], slope = with_odds_times(given[p.name], factor, xp)
+            log_jacobian = log_jacobian + slope
+    return found, log_jacobian
 
 
-def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
+def _free(parameters: list[Parameter], points: Array) -> tuple[Arrays, Number]:
+    """Each as (draw, coordinate), and the log Jacobian."""
+    ends = np.cumsum([parameter.size for parameter in parameters])
+    parts = np.split(points, ends[:-1], axis=1)
+    return bent(parameters, {p.name: part for p, part in zip(parameters, parts, strict=True)}, np)
+
+
+def constrain(parameters: list[Parameter], points: Array) -> Arrays:
     """The parameters at points given as (draw, coordinate)."""
     values: Arrays = {}
-    points = _sheared(parameters, points, -1)
-    ends = np.cumsum([parameter.size for parameter in parameters])
-    for p, free in zip(parameters, np.split(points, ends[:-1], axis=1), strict=True):
-        value = to_value(p.prior, free)
+    free, _ = _free(parameters, points)
+    for p in parameters:
+        value = to_value(p.prior, free[p.name])
         if p.plus_log_of:
             value = value - np.log(values[p.plus_log_of])[:, None]
         if p.centring:
@@ -47,24 +66,27 @@ def constrain(parameters: list[Parameter], points: np.ndarray) -> Arrays:
     return values
 
 
-def unconstrain(parameters: list[Parameter], values: Arrays) -> np.ndarray:
+def unconstrain(parameters: list[Parameter], values: Arrays) -> Array:
     """Parameters' values as points in the sampler's coordinates."""
-    columns = []
+    free = {}
     for p in parameters:
         value = values[p.name].reshape(-1, p.size)
         if p.plus_log_of:
             value = value + np.log(values[p.plus_log_of])[:, None]
         if p.centring:
             value = value * _stretch(p, values)
-        columns.append(to_free(p.prior, value))
-    return _sheared(parameters, np.hstack(columns), 1)
+        free[p.name] = to_free(p.prior, value)
+    straight, _ = bent(parameters, free, np, sign=-1)
+    return np.hstack(list(straight.values()))
 
 
-def log_prior_density(parameters: list[Parameter], points: np.ndarray) -> np.ndarray:
+def log_prior_density(parameters: list[Parameter], points: Array) -> Array:
     """Of each point, by SciPy and with the Jacobians."""
-    values, total = constrain(parameters, points), np.zeros(len(points))
+    values, (free, total) = constrain(parameters, points), _free(parameters, points)
     for p in parameters:
         value = values[p.name].reshape(-1, p.size)
-        terms = p.prior.frozen().logpdf(value) + log_slope(p.prior, value)
-        total += (terms - np.log(_stretch(p, values)) if p.centring else terms).sum(axis=1)
-    return total
+        terms = p.prior.frozen().logpdf(value) + log_slope(p.prior, free[p.name])
+        if p.centring:
+            terms = terms - np.log(_stretch(p, values))
+        total = total + terms.sum(axis=1, keepdims=True)
+    return np.ravel(total)

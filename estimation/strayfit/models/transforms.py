@@ -39,34 +39,43 @@ def knee(prior: Prior) -> float | None:
     return prior.arguments["sigma"] / 4 if prior.distribution == "HalfNormal" else None
 
 
-def to_value(prior: Prior, free: np.ndarray) -> np.ndarray:
+def to_value(prior: Prior, free: Array, xp: Backend = np) -> Array:
     """From the sampler's unbounded coordinate to the prior's support."""
     low, high = prior.support
     if scale := knee(prior):
-        return scale * np.logaddexp(free, 0)
+        return scale * _softplus(free, xp)
     if np.isfinite(high):
-        return low + (high - low) * _share(free, np)
-    return np.exp(free) if np.isfinite(low) else free
+        return low + (high - low) * _share(free, xp)
+    return xp.exp(free) if np.isfinite(low) else free
 
 
-def to_free(prior: Prior, value: np.ndarray) -> np.ndarray:
+def to_free(prior: Prior, value: Array, xp: Backend = np) -> Array:
     """From the prior's support to the sampler's unbounded coordinate."""
     low, high = prior.support
     if scale := knee(prior):
-        return value / scale + np.log(-np.expm1(-value / scale))
+        return value / scale + xp.log(-xp.expm1(-value / scale))
     if np.isfinite(high):
-        return _from_share((value - low) / (high - low), np)
-    return np.log(value) if np.isfinite(low) else value
+        return _from_share((value - low) / (high - low), xp)
+    return xp.log(value) if np.isfinite(low) else value
 
 
-def log_slope(prior: Prior, value: np.ndarray) -> np.ndarray:
+def log_slope(prior: Prior, free: Array, xp: Backend = np) -> Array:
     """The log Jacobian of `to_value`."""
     low, high = prior.support
     if scale := knee(prior):
-        return np.log(-scale * np.expm1(-value / scale))
+        return np.log(scale) - _softplus(-free, xp)
     if np.isfinite(high):
-        return np.log(high - low) + _log_share_slope(to_free(prior, value), np)
-    return np.log(value) if np.isfinite(low) else 0 * value
+        return np.log(high - low) + _log_share_slope(free, xp)
+    return free if np.isfinite(low) else 0 * free
+
+
+def with_odds_times(free: Array, factor: Array, xp: Backend = np) -> tuple[Array, Array]:
+    """The coordinate of a share whose odds are multiplied, and that change's log Jacobian."""
+    share, rest = _share(free, xp), _share(-free, xp)
+    whole = share * factor + rest
+    moved = _from_share(share * factor / whole, xp)
+    slopes = _log_share_slope(free, xp) - _log_share_slope(moved, xp)
+    return moved, slopes + xp.log(factor / whole**2)
 
 
 def pymc_options(prior: Prior) -> dict[str, object]:
@@ -74,32 +83,16 @@ def pymc_options(prior: Prior) -> dict[str, object]:
     import pytensor.tensor as pt
     from pymc.logprob.transforms import Transform
 
-    (low, high), scale = prior.support, knee(prior) or 0.0
-
-    class Softplus(Transform):
-        name, ndim_supp = "softplus", 0
+    class Ours(Transform):
+        name, ndim_supp = "softplus" if knee(prior) else "share", 0
 
         def forward(self, value: Array, *_: object) -> Array:
-            return value / scale + pt.log(-pt.expm1(-value / scale))
+            return to_free(prior, value, pt)
 
         def backward(self, value: Array, *_: object) -> Array:
-            return scale * pt.softplus(value)
+            return to_value(prior, value, pt)
 
         def log_jac_det(self, value: Array, *_: object) -> Array:
-            return pt.log(scale) - pt.softplus(-value)
+            return log_slope(prior, value, pt)
 
-    class Share(Transform):
-        name, ndim_supp = "share", 0
-
-        def forward(self, value: Array, *_: object) -> Array:
-            return _from_share((value - low) / (high - low), pt)
-
-        def backward(self, value: Array, *_: object) -> Array:
-            return low + (high - low) * _share(value, pt)
-
-        def log_jac_det(self, value: Array, *_: object) -> Array:
-            return np.log(high - low) + _log_share_slope(value, pt)
-
-    if scale:
-        return {"default_transform": Softplus()}
-    return {"default_transform": Share()} if np.isfinite(high) else {}
+    return {"default_transform": Ours()} if knee(prior) or np.isfinite(prior.support[1]) else {}

@@ -1,5 +1,6 @@
 """Collects scalar steps, an array of them at a time."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -61,16 +62,19 @@ class TapeBuilder:
     def __init__(self, parameters: int) -> None:
         self.parameters = self._slots = parameters
         self._constants = np.array([0.0, 1.0])
+        self._places = {0.0: 0, 1.0: 1}
+        self._known: defaultdict[int, dict[int, int]] = defaultdict(dict)
         self._blocks: list[tuple[int, int, np.ndarray, np.ndarray]] = []
         self.bodies: dict[int, Body] = {}
 
     def constant(self, numbers: Any) -> np.ndarray:
-        numbers = np.asarray(numbers, dtype=float)
-        distinct, index = np.unique(numbers.ravel(), return_inverse=True)
-        slots = -1 - len(self._constants) - np.arange(len(distinct))
-        slots[distinct == 0], slots[distinct == 1] = ZERO, ONE
-        self._constants = np.concatenate([self._constants, distinct])
-        return slots[index].reshape(numbers.shape)
+        """Equal numbers share a slot, so that a step which is repeated can be recognised."""
+        numbers, places = np.asarray(numbers, dtype=float), self._places
+        each = numbers.ravel().tolist()
+        if new := [number for number in dict.fromkeys(each) if number not in places]:
+            places.update(zip(new, range(len(places), len(places) + len(new)), strict=True))
+            self._constants = np.concatenate([self._constants, new])
+        return -1 - np.array([places[number] for number in each], int).reshape(numbers.shape)
 
     def numbers(self, slots: np.ndarray) -> np.ndarray:
         return self._constants[-1 - slots]
@@ -94,14 +98,20 @@ class TapeBuilder:
                 result[fixed] = self.constant(_ON_CONSTANTS[operation](*numbers))
             pending &= ~fixed
         if pending.any():
-            a, b = a[pending], b[pending]
-            _, first, index = np.unique((a << 32) + b, return_index=True, return_inverse=True)
-            # Keep the order of first use: sorted steps would update one slot many times running.
-            order = np.argsort(first)
-            result[pending] = self._slots + np.argsort(order)[index]
-            self._blocks.append((operation, self._slots, a[first[order]], b[first[order]]))
-            self._slots += len(first)
+            result[pending] = self._steps(operation, a[pending], b[pending])
         return result.reshape(left.shape).transpose(np.argsort(axes))
+
+    def _steps(self, operation: int, a: np.ndarray, b: np.ndarray) -> list[int]:
+        """The slots of these steps, recording in order of first use those that are new."""
+        known, first = self._known[operation], self._slots
+        pairs = ((a << 32) + b).tolist()
+        new = {pair: i for i, pair in enumerate(pairs) if pair not in known}
+        if new:
+            self._slots += len(new)
+            known.update(zip(new, range(first, self._slots), strict=True))
+            places = list(new.values())
+            self._blocks.append((operation, first, a[places], b[places]))
+        return [known[pair] for pair in pairs]
 
     def call(self, body: Body, inputs: np.ndarray) -> np.ndarray:
         """Record one call of a compiled function, as a block that is kept or dropped whole."""

@@ -10,6 +10,8 @@ from strayfit.inference.tape import cohort_calls
 from strayfit.inference.tape import operations as op
 from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder, UnsupportedGraph
 from strayfit.inference.tape.packing import pack
+from strayfit.models.base import Parameter
+from strayfit.models.coordinates import bent
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -45,25 +47,26 @@ class Slots:
 class Recorder:
     """One model's graph, which can be recorded again and again with different data."""
 
-    def __init__(self, model: "pm.Model") -> None:
+    def __init__(self, model: "pm.Model", parameters: Sequence[Parameter] = ()) -> None:
+        """With the model's `parameters`, the tape takes the sampler's coordinates."""
+        import pytensor.tensor as pt
         from pytensor.graph.traversal import io_toposort
 
-        self._values = model.value_vars
-        self._density = model.logp()
+        self._free = model.value_vars
+        self._sampled = [variable.type() for variable in self._free]
+        named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
+        free, log_jacobian = bent(parameters, named, pt)
+        self._bent = list(free.values()) or self._sampled
+        self._bending = io_toposort([], self._bent)
+        self._density = model.logp() + log_jacobian
         self._nodes = _without_checks(io_toposort([], [self._density]), self._density)
         inputs = {variable for node in self._nodes for variable in _inputs(node)}
         self._shared = [variable for variable in inputs if hasattr(variable, "get_value")]
 
-    def record(
-        self,
-        data: dict[str, np.ndarray],
-        shapes: list[tuple[int, ...]],
-        trading: Sequence[list[int]] = (),
-    ) -> np.ndarray:
+    def record(self, data: dict[str, np.ndarray], shapes: list[tuple[int, ...]]) -> np.ndarray:
         """A packed tape over the model's unconstrained parameters, which have these shapes.
 
-        `data` replaces the values of shared variables, by name. `trading` has the pairs that
-        `models.coordinates` shears.
+        `data` replaces the values of shared variables, by name.
         """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
@@ -71,22 +74,13 @@ class Recorder:
             shared: data[shared.name] if shared.name in data else shared.get_value()
             for shared in self._shared
         }
-        point = np.arange(ends[-1])
-        for pair in trading:
-            point[pair] = _unsheared(tape, point[pair])
-        slots = np.split(point, ends[:-1])
-        for variable, own, shape in zip(self._values, slots, shapes, strict=True):
+        slots = np.split(np.arange(ends[-1]), ends[:-1])
+        for variable, own, shape in zip(self._sampled, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
+        _walk(tape, self._bending, known)
+        known |= {free: known[own] for free, own in zip(self._free, self._bent, strict=True)}
         _walk(tape, self._nodes, known)
         return pack(tape, int(known[self._density].slots))
-
-
-def _unsheared(tape: TapeBuilder, pair: np.ndarray) -> np.ndarray:
-    """Both less half the log cosh of their difference."""
-    apart = tape.apply(op.SUBTRACT, pair, pair[::-1])
-    twice_cosh, half = tape.sum(tape.apply(op.EXP, apart), 0), tape.constant(0.5)
-    log_cosh = tape.apply(op.LOG, tape.apply(op.MULTIPLY, twice_cosh, half))
-    return tape.apply(op.SUBTRACT, pair, tape.apply(op.MULTIPLY, log_cosh, half))
 
 
 def _is_check(node: Any) -> bool:
@@ -194,6 +188,7 @@ def _elementwise(tape: TapeBuilder, name: str, a: np.ndarray, *rest: np.ndarray)
         "Second": lambda b: np.broadcast_arrays(a, b)[1],
         "Neg": lambda: negative(a),
         "Abs": lambda: apply(op.MAXIMUM, a, negative(a)),
+        "Expm1": lambda: apply(op.SUBTRACT, apply(op.EXP, a), ONE),
         "Sqr": lambda: apply(op.MULTIPLY, a, a),
         "Pow": power,
         "Reciprocal": lambda: apply(op.DIVIDE, ONE, a),

@@ -148,7 +148,14 @@ class Structure(Model):
     def _own_parameters(self, schedule: Arrays) -> list[Parameter]:
         priors, regimes = self.dataset.spec.priors, len(self.dataset.regimes)
         stocks = (len(self.dataset.stocks),)
-        own = [Parameter(n, getattr(priors, f"young_{n}")) for n in SCHEDULE if n not in schedule]
+        own = []
+        if not schedule:
+            # The data fix what a year class adds in its second year over what it adds in its first.
+            own = [
+                Parameter("delayed", priors.young_delayed, odds_times="pace"),
+                Parameter("distant", priors.young_distant),
+                Parameter("pace", priors.young_pace),
+            ]
         own.append(Parameter("earlier_young_z", STANDARD, stocks, BY_STOCK))
         if self.counted:
             own.append(Parameter("spawners_per_recruit", priors.recruit_yield, stocks, BY_STOCK))
