@@ -3,7 +3,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,9 @@ from scipy import stats
 
 import strayfit
 from strayfit.inference import cache, fitting, plan
-from strayfit.inference.diagnostics import QUICK
+from strayfit.inference.diagnostics import QUICK, min_ess
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.reweighting import reweighted
-from strayfit.inference.sampling import Sample
+from strayfit.inference.reweighting import resampled
 from strayfit.projection.pairing import MeanMovement
 from strayfit.results.storage import write_posterior
 from strayfit.simulation.fish import observe
@@ -155,21 +153,18 @@ def test_a_long_fit_says_how_long_is_left(monkeypatch, capsys):
 
 
 def test_importance_weights_move_the_draws_to_the_new_posterior_or_are_refused():
-    class Mean(SimpleNamespace):
-        def pointwise(self, values):
-            return stats.norm.logpdf(values["x"], self.data["borrowed"])[:, None]
-
     draws = np.random.default_rng(0).normal(size=4000)
-    earlier, then = Sample({"x": draws}, 4, 0, 1.0, {"lp": -draws}), {"borrowed": 0.0}
-    near, checks = reweighted(Mean(data={"borrowed": 0.5}), earlier, then, seed=1)
-    assert (near.values["x"].mean(), near.values["x"].std()) == pytest.approx((0.5, 1), abs=0.06)
-    np.testing.assert_array_equal(near.statistics["lp"], -near.values["x"])
+
+    def moved(mean):
+        return resampled(stats.norm.logpdf(draws, mean) - stats.norm.logpdf(draws), 4, seed=1)
+
+    near = moved(0.5)
+    assert (draws[near].mean(), draws[near].std()) == pytest.approx((0.5, 1), abs=0.06)
+    assert list(near // 1000) == list(np.repeat(range(4), 1000))  # each stays in its chain
     # The weights' effective share is exp(-shift squared), and the tails lose more.
-    assert checks.passes() and checks.min_ess < 4000 * np.exp(-(0.5**2))
-    assert not reweighted(Mean(data={"borrowed": 2.0}), earlier, then, 1)[1].passes()
-    apart = replace(earlier, values={"x": draws + np.repeat([0, 0, 0, 0.5], 1000)})
-    assert reweighted(Mean(data={"borrowed": 0.1}), apart, then, 1)[1].max_rhat > 1.01
-    assert reweighted(Mean(data={"borrowed": 6.0}), earlier, then, 1) is None
+    assert 400 < min_ess({"x": draws[near]}, 4) < 4000 * np.exp(-(0.5**2))
+    assert min_ess({"x": draws[moved(2.0)]}, 4) < 400
+    assert moved(6.0) is None
 
 
 def test_a_small_change_in_dispersal_reweights_the_population_and_a_large_one_does_not():
@@ -188,6 +183,8 @@ def test_a_small_change_in_dispersal_reweights_the_population_and_a_large_one_do
     assert (
         near.seconds == 0 and np.isin(near.values["adult_loss"], first.values["adult_loss"]).all()
     )
+    assert near.diagnostics.max_rhat == first.diagnostics.max_rhat
+    np.testing.assert_allclose(near.log_likelihood, near.model.predictive(near.values))
     assert fit(0.02).diagnostics == near.diagnostics
 
 

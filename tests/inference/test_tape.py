@@ -215,7 +215,8 @@ def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
 
 def test_the_evidence_of_a_conjugate_model():
     model = Mean()
-    found, error = log_evidence(model, sampling.sample(model, Sampler(), 1).values, 1)
+    values = sampling.sample(model, Sampler(), 1).values
+    found, error = log_evidence(model, values, model.pointwise(values).sum(axis=1), 1)
     # Its likelihood leaves out the normal's constant.
     exact = stats.multivariate_normal(np.zeros(3), np.eye(3) + 4).logpdf([1, 2, 6])
     assert found == pytest.approx(exact + 1.5 * np.log(2 * np.pi), abs=0.02)
@@ -262,17 +263,18 @@ class TwoWells(Mean):
         return xp.maximum(-200 * (mean - 0.5) ** 2, -200 * (mean + 0.5) ** 2 - 10)
 
 
-@pytest.mark.parametrize("name", ["tags", "other"])
-def test_a_stuck_chain_is_restarted_and_not_run_for_longer(name):
+@pytest.mark.parametrize("long", [True, False])
+def test_a_stuck_chain_is_restarted_and_not_run_for_longer(long, monkeypatch):
     model, runs = TwoWells(), []
-    model.name = name
+    model.name = "tags"
+    monkeypatch.setattr(TwoWells, "cells", 10**6 if long else 3)
 
     def draw(settings, seed, starts, why):
         runs.append(why)
         return sampling.sample(model, settings, seed, starts=starts)
 
     drawn, diagnostics = sample_enough(model, Sampler(chains=8), 1, draw, (1.01, 400))
-    assert runs == (["scouting", ""] if name == "tags" else ["", "restarted"])
+    assert runs == (["scouting", ""] if long else ["", "restarted"])
     assert diagnostics.passes()
     assert diagnostics.restarted > 0
     assert drawn.values["mean"].min() > 0

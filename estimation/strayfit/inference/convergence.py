@@ -13,7 +13,8 @@ from strayfit.support.seeds import derive_seed
 
 # From settings, a seed, draws to start from, and what to call the run while it lasts.
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
-_SCOUTING = {"tune": 60, "draws": 50}
+# A tag model of so many cells takes long enough that it pays to look for stuck chains first.
+_LONG_FIT, _SCOUTING = 2000, {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
 _WARM_TUNE = 300
@@ -69,7 +70,7 @@ def sample_enough(
     # Of two errors that trade, either may be near zero, where the usual steps diverge.
     if any(parameter.trades_with for parameter in model.parameters):
         settings = _more_careful(settings)
-    if model.name == "tags" and not starts:  # these can be long, so look for trouble first
+    if model.name == "tags" and model.cells > _LONG_FIT and not starts:
         scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")
         if (stuck := stuck_chains(scouts)).any():
             restarted, starts = int(stuck.sum()), _from_sound_chains(scouts, stuck)

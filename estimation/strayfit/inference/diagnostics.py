@@ -69,17 +69,30 @@ def _by_chain(values: Arrays, chains: int) -> np.ndarray:
     return draws[np.argsort(unevenness)[-_EXAMINED:]]
 
 
-def max_rhat(values: Arrays, chains: int) -> float:
-    """The worst R-hat of any parameter."""
+def _worst_rhat(draws: np.ndarray) -> float:
     from arviz_stats.base import array_stats
 
-    return float(np.max(array_stats.rhat(_by_chain(values, chains))))
+    return float(np.max(array_stats.rhat(draws)))
+
+
+def _worst_ess(draws: np.ndarray) -> float:
+    from arviz_stats.base import array_stats
+
+    tails = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    return float(np.min([array_stats.ess(draws), tails]))
+
+
+def max_rhat(values: Arrays, chains: int) -> float:
+    """The worst R-hat of any parameter."""
+    return _worst_rhat(_by_chain(values, chains))
+
+
+def min_ess(values: Arrays, chains: int) -> float:
+    """The worst effective size of any parameter."""
+    return _worst_ess(_by_chain(values, chains))
 
 
 def diagnose(values: Arrays, chains: int, divergences: int) -> Diagnostics:
     """The worst R-hat and effective size, for draws that run chain after chain."""
-    from arviz_stats.base import array_stats
-
     draws = _by_chain(values, chains)
-    sizes = [array_stats.ess(draws), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))]
-    return Diagnostics(max_rhat(values, chains), float(np.min(sizes)), divergences)
+    return Diagnostics(_worst_rhat(draws), _worst_ess(draws), divergences)

@@ -3,20 +3,21 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from strayfit.inference import cache
 from strayfit.inference.convergence import sample_enough
-from strayfit.inference.diagnostics import FULL, Diagnostics
+from strayfit.inference.diagnostics import FULL, Diagnostics, min_ess
 from strayfit.inference.evidence import log_evidence
-from strayfit.inference.reweighting import reweighted
+from strayfit.inference.reweighting import resampled
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
-from strayfit.models.base import Arrays, Described, Model
+from strayfit.models.base import Arrays, Described, Model, subset
 from strayfit.spec import Sampler, Spec
 from strayfit.support.cluster import on_cluster
 from strayfit.support.cores import available_cores
@@ -67,15 +68,13 @@ class Fit(Candidate):
         known = self.log_predictive
         return self.model.predictive(self.values) if known is None else known
 
+    @property
+    def pointwise(self) -> np.ndarray:
+        """As (draw, unit), given each draw's own latent states."""
+        return self.model.pointwise(self.values) if self.model.has_states else self.log_likelihood
+
     def for_check(self, name: str) -> "Fit":
         return replace(self, names={**self.names, "check": name})
-
-
-class LikeFit(NamedTuple):
-    """The draws of the same model, and the other `borrowed` data that it was fitted with."""
-
-    drawn: Sample
-    borrowed: Arrays
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,7 @@ class Fitter:
             return _unpack(candidate, stored)
         # Fits that differ only in their borrowed data share an entry, which names the last sampled.
         kin = model.borrowed and cache.key_of(model, seed, settings, without=model.borrowed)
-        like = _last_sampled(candidate, kin, settings) if kin else None
+        like = _last_sampled(candidate, kin) if kin else None
         fit = self._fit(candidate, seed, scored, alone, like)
         cache.store(key, _pack(fit))
         if kin and not fit.diagnostics.reweighted:
@@ -141,7 +140,7 @@ class Fitter:
         seed: int,
         scored: bool,
         alone: bool,
-        like: LikeFit | None = None,
+        like: Fit | None = None,
     ) -> Fit:
         model, settings, seconds = candidate.model, self.spec.sampler, []
 
@@ -166,12 +165,19 @@ class Fitter:
             short = settings.model_copy(update=_REFIT)
             return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
 
-        carried = like and reweighted(model, like.drawn, like.borrowed, seed)
-        if carried and carried[1].passes(self.limits):
-            full, diagnostics = carried
-        else:
-            starts = like.drawn.values if like else self._earlier_draws(candidate)
-            full, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
+        fit = like and self._reweighted(candidate, like, seed)
+        if fit is None:
+            starts = like.values if like else self._earlier_draws(candidate)
+            drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
+            fit = Fit(
+                model,
+                candidate.names,
+                values=drawn.values,
+                diagnostics=diagnostics,
+                score=None,
+                seconds=0.0,
+                statistics=drawn.statistics,
+            )
         score, predictive = None, None
         method, first = self.method(model)
         if scored and method == "leave_future_out" and not alone:
@@ -179,20 +185,35 @@ class Fitter:
         elif scored:
             # A series' weights are drawn towards equal, so refits would only nudge them.
             most = 0 if alone or model.components else settings.max_refits
-            predictive, again = model.predictive(full.values), partial(refit, starts=full.values)
+            predictive, again = fit.log_likelihood, partial(refit, starts=fit.values)
             score = leave_one_out(model, predictive, partial(self.each, again), most)
         if score and not (alone or model.components):
-            evidence, error = log_evidence(model, full.values, seed)
+            evidence, error = log_evidence(model, fit.values, fit.pointwise.sum(axis=1), seed)
             score = replace(score, evidence=evidence, evidence_error=error)
+        return replace(fit, score=score, seconds=sum(seconds), log_predictive=predictive)
+
+    def _reweighted(self, candidate: Candidate, like: Fit, seed: int) -> Fit | None:
+        """From a fit of the same model to other borrowed data, if its draws will serve."""
+        model, chains = candidate.model, self.spec.sampler.chains
+        now = model.pointwise(like.values)
+        if (picks := resampled((now - like.pointwise).sum(axis=1), chains, seed)) is None:
+            return None
+        values, before = subset(like.values, picks), like.diagnostics
+        # R-hat asks whether the chains had converged, so it is that of the chains that were run.
+        diagnostics = Diagnostics(
+            before.max_rhat, min_ess(values, chains), before.divergences, reweighted=True
+        )
+        if not diagnostics.passes(self.limits):
+            return None
         return Fit(
             model,
             candidate.names,
-            values=full.values,
+            values=values,
             diagnostics=diagnostics,
-            score=score,
-            seconds=sum(seconds),
-            statistics=full.statistics,
-            log_predictive=predictive,
+            score=None,
+            seconds=0.0,
+            statistics=subset(like.statistics, picks),
+            log_predictive=None if model.has_states else now[picks],
         )
 
     def _watch(self, report: Callable[[float], None], share: float) -> None:
@@ -218,12 +239,13 @@ class Fitter:
         }
 
 
-def _last_sampled(candidate: Candidate, kin: str, settings: Sampler) -> LikeFit | None:
-    if not (entry := cache.fetch(kin)) or not (stored := cache.fetch(str(entry.pop("key")))):
+def _last_sampled(candidate: Candidate, kin: str) -> Fit | None:
+    """With the borrowed data that it was sampled with."""
+    if not (borrowed := cache.fetch(kin)) or not (stored := cache.fetch(str(borrowed.pop("key")))):
         return None
-    fit = _unpack(candidate, stored)
-    drawn = Sample(fit.values, settings.chains, fit.diagnostics.divergences, 0.0, fit.statistics)
-    return LikeFit(drawn, entry)
+    model = copy(candidate.model)
+    model.data = model.data | borrowed
+    return _unpack(replace(candidate, model=model), stored)
 
 
 def _pack(fit: Fit) -> Arrays:

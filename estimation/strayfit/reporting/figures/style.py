@@ -241,6 +241,9 @@ def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
         # The layout is most of the cost, so it is worked out once and serves both formats.
         figure.set_dpi(150)
         FigureCanvasAgg(figure)
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if not axis.get_label_text():  # or each drawing measures the ticks to place it
+                axis.set_label_coords(0.5, 0.5)
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
