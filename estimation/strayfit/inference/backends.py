@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Start = Callable[[int], np.ndarray]
 _CLIMBS = 3
+# The population's longest paths, as powers of two. Until the scales are learnt, all are that long.
+_DEEPEST, _DEEPEST_WITH_STATES = 7, 9
 _recorders: dict[str, Any] = {}
 _compiled: dict[str, Any] = {}
 _graph_lock = threading.Lock()
@@ -55,14 +57,15 @@ def import_nutpie() -> Any:
     return nutpie
 
 
-def mass_matrix(model: Model) -> dict[str, Any]:
-    """nutpie's settings for it."""
+def adaptation(model: Model) -> dict[str, Any]:
+    """nutpie's settings for its mass matrix and its paths."""
     named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
-    if len(model.components) > 1:
-        # Scaled by the draws alone, the population's paths run longer, as its few slow directions
-        # need. A low-rank matrix would cost it more than it saves.
-        return {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
-    return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
+    if len(model.components) < 2:
+        return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}
+    # Scaled by the draws alone, the population's paths run longer, as its few slow directions
+    # need. A low-rank matrix would cost it more than it saves.
+    diagonal = {"adaptation": "draw_diag"} if named else {"use_grad_based_mass_matrix": False}
+    return diagonal | {"maxdepth": _DEEPEST_WITH_STATES if model.has_states else _DEEPEST}
 
 
 def _graph_key(model: Model) -> str:

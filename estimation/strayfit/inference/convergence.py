@@ -17,7 +17,6 @@ Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 _LONG_FIT, _SCOUTING = 2000, {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
-_WARM_TUNE = 300
 # So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
 _HOPELESS = 10
 # A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
@@ -90,9 +89,8 @@ def sample_enough(
             break
         else:
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
-        # The chains are where they should be already, so need less warming up.
-        warm = settings.model_copy(update={"tune": min(settings.tune, _WARM_TUNE)})
-        diverged, last = last.divergences, draw(warm, derive_seed(seed, attempt), last.values, why)
+        diverged = last.divergences
+        last = draw(settings, derive_seed(seed, attempt), last.values, why)
         runs = [*runs, last]
     else:
         joined = _thinned(runs)

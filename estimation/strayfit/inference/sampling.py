@@ -78,7 +78,7 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
-        **backends.mass_matrix(model),
+        **backends.adaptation(model),
     )
     trace, iterations = None, settings.chains * (settings.tune + settings.draws)
     try:

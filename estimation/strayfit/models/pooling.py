@@ -1,6 +1,6 @@
 """A quantity that is partially pooled across stocks and may shift with climate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,12 +26,22 @@ def standard_deviations(
 ) -> list[Parameter]:
     """An SD and the standard normals that it scales. `events` is about how many counted fish
     inform them all, and where that is many they are sampled centred."""
-    shape, centring = tuple(sizes.values()), None
-    if (each := events / np.prod(shape)) >= _FEWEST_EVENTS:
-        # A power of two, so that data sets of about one size share a graph.
-        centring = Centring(f"{name}_sd", float(2 ** np.round(np.log2(2 / np.sqrt(each)))))
-    normals = Parameter(f"{name}_z", STANDARD, shape, tuple(sizes), centring=centring)
-    return [Parameter(f"{name}_sd", prior), normals]
+    shape = tuple(sizes.values())
+    both = [Parameter(f"{name}_sd", prior), Parameter(f"{name}_z", STANDARD, shape, tuple(sizes))]
+    if (each := events / np.prod(shape)) < _FEWEST_EVENTS:
+        return both
+    # A power of two, so that data sets of about one size share a graph.
+    return centred(both, float(2 ** np.round(np.log2(2 / np.sqrt(each)))))
+
+
+def centred(parameters: list[Parameter], error: float) -> list[Parameter]:
+    """With their deviations sampled centred wherever the SD is above this standard error."""
+    return [
+        replace(p, centring=Centring(p.name.removesuffix("_z") + "_sd", error))
+        if p.prior is STANDARD
+        else p
+        for p in parameters
+    ]
 
 
 def deviations(values: Arrays, name: str) -> Array:

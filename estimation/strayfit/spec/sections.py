@@ -218,7 +218,7 @@ class Tags(Section):
 class Sampler(Section):
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1000, ge=50, le=100_000)
-    tune: int = Field(350, ge=50, le=100_000)
+    tune: int = Field(200, ge=50, le=100_000)
     target_accept: float = Field(0.95, gt=0, lt=1)
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
@@ -341,7 +341,7 @@ class Spec(Section):
             quick=True,
             sampler={
                 "draws": min(self.sampler.draws, 400),
-                "tune": min(self.sampler.tune, 300),
+                "tune": min(self.sampler.tune, 200),
                 "max_refits": 0,
                 "lengthen": 1,
             },

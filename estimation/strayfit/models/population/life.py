@@ -8,7 +8,7 @@ from strayfit import dynamics
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
-from strayfit.models.pooling import Pooled, regime_contrast
+from strayfit.models.pooling import Pooled, centred, regime_contrast
 from strayfit.models.population.series import Series
 from strayfit.models.shocks import Drift
 from strayfit.spec.hypotheses import SurvivalHypothesis
@@ -18,6 +18,9 @@ from strayfit.support.arrays import Array, Backend
 SCHEDULE = ("delayed", "distant", "pace")
 # Priors on differences in G - M are taken at this yearly loss, and in proportion at any other.
 USUAL_LOSS = 0.4
+# About how well a series fixes a stock's G - M. Where stocks differ by more, a sampler would
+# diverge on effects that were not centred.
+_EFFECT_ERROR = 0.125
 _SOFTNESS, _AGES_COMPARED, _GRID = 0.05, 40, 21
 
 
@@ -53,7 +56,8 @@ class Survival:
             covariate=bool(hypothesis.covariate),
         )
         self.drift = drift_of("survival", series, self.climate, priors.survival_drift, one_drift)
-        self.parameters = [*levels, *self.effects.parameters, *self.drift.parameters]
+        effects = centred(self.effects.parameters, _EFFECT_ERROR)
+        self.parameters = [*levels, *effects, *self.drift.parameters]
         self.variant = self._shed
         self.data = {
             "survival_design": self.climate.design(series.climate_years),
