@@ -72,14 +72,14 @@ def forecast(run, table):
 
     later, draws = table[-ices.HELD_OUT :], run.draws["mixture"]
     fitted = Fitted(run.dataset, {k: a.to_numpy() for k, a in draws.data_vars.items()}, [0])
-    path = under_catches(fitted, later[["catch"]].to_numpy())
-    lower, median, upper = np.quantile(path.spawners[:, 0], [0.05, 0.5, 0.95], axis=-1)
     seen, last = later["spawners"].to_numpy(), table["spawners"].iloc[-ices.HELD_OUT - 1]
-    return {
-        "error": np.abs(np.log(median / seen)).mean(),
-        "error_last_value": np.abs(np.log(last / seen)).mean(),
-        "inside_90": np.mean((lower <= seen) & (seen <= upper)),
-    }
+    found = {"error_last_value": np.abs(np.log(last / seen)).mean()}
+    for suffix, weighted in (("", True), ("_unweighted", False)):
+        path = under_catches(fitted, later[["catch"]].to_numpy(), weighted=weighted)
+        lower, median, upper = np.quantile(path.spawners[:, 0], [0.05, 0.5, 0.95], axis=-1)
+        found[f"error{suffix}"] = np.abs(np.log(median / seen)).mean()
+        found[f"inside_90{suffix}"] = np.mean((lower <= seen) & (seen <= upper))
+    return found
 
 
 def jabba(script, table, folder):
@@ -97,6 +97,9 @@ def stock_rows(ours, release, peer):
     scaled, inside = error / ours["error_last_value"].mean(), ours["inside_90"].mean()
     row("Forecast error over naive", "0.85", f"{scaled:.2f}", scaled <= 0.85)
     row("90% bands hold", "80-97%", f"{inside:.0%}", 0.8 <= inside <= 0.97)
+    scaled = ours["error_unweighted"].mean() / ours["error_last_value"].mean()
+    inside = ours["inside_90_unweighted"].mean()
+    row("Both, with futures not weighted by the catch", "", f"{scaled:.2f}, {inside:.0%}", None)
     if len(release):
         share_row("One stock, median", 1 / 4, cpu.median(), release["cpu_seconds"].median())
     if len(peer):

@@ -15,7 +15,7 @@ from strayfit.models.steepness import log_excess
 from strayfit.projection import LifeCycle, Parameters, equilibria
 from strayfit.projection.rebuilding import years_to_rebuild
 from strayfit.projection.resilience import steepness
-from strayfit.trust.forecasts import under_catches
+from strayfit.trust.forecasts import catch_log_likelihood, under_catches
 
 
 def test_steepness_by_the_textbook_formulas():
@@ -143,9 +143,39 @@ def test_one_stocks_highest_recruitment_says_nothing_of_anothers():
 def test_a_forecast_keeps_only_the_draws_that_could_have_yielded_the_catch(evaluate):
     now = evaluate().fitted
     catches = np.tile(0.3 * np.median(now.present.spawners, axis=0), (5, 1))
-    forecast = under_catches(now, catches)
-    assert 0.05 < forecast.possible.mean() < 1
-    assert forecast.catch.shape[-1] == forecast.possible.sum()
+    forecast = under_catches(now, catches, weighted=False)
+    assert 0.05 < forecast.possible < 1
     assert (forecast.catch == catches[..., None]).all()
-    assert under_catches(now, 0 * catches).possible.all()
+    assert (forecast.draws == forecast.draws[0]).all()
+    assert (forecast.effective == forecast.catch.shape[-1]).all()
+    assert under_catches(now, 0 * catches).possible == 1
     assert (under_catches(now, 1000 * catches).catch < 1000 * catches[..., None]).all()
+
+
+def test_the_likelihood_of_later_catches_by_hand(evaluate):
+    now = evaluate({"catch_before": 1.0, "last_spawners": 30.0}).fitted
+    biomass = now.dataset.tables["biomass"]
+    # Catch / biomass alternates between 1/8 and 1/4, and is 1/4 in the last year.
+    odd = (biomass["year"] - now.years[-1]) % 2
+    past = biomass.assign(spawners=30.0, catch=np.where(odd, 30 / 7, 10.0))
+    past.loc[past["stock"] == now.dataset.stocks[4], "catch"] = 0.0
+    now = replace(now, dataset=now.dataset.with_tables(biomass=past))
+    catches = np.array([[10, 10, 0, np.nan, 10], [10, 20, 10, 10, 20]])
+    spawners = np.array([[30, 10, 30, 30, 30], [30, 20, 90, 90, 90]])[..., None]
+    found = catch_log_likelihood(now, spawners + np.zeros(len(now.present.spawners)), catches)
+    # Only the second stock takes a step that counts: it doubles its rate, and then keeps it.
+    assert found[:, 0] == pytest.approx([0, -2.5 * np.log1p(0.741**2 / 4), 0, 0, 0])
+
+
+def test_a_rising_catch_is_a_sign_of_a_larger_stock_unless_catches_were_fixed(evaluate):
+    now = evaluate().fitted
+    last = now.dataset.grid("catch", now.years[-1:])
+    catches = last * np.array([1.15, 0.6, 1, 1, 1]) ** np.arange(1, 4)[:, None]
+
+    def middle(fitted, **options):
+        return np.median(under_catches(fitted, catches, **options).spawners[-1], axis=-1)
+
+    moved = middle(now) / middle(now, weighted=False)
+    assert moved[0] > moved[1] and moved[1] < 0.9
+    fixed = replace(now, dataset=now.dataset.with_spec(population={"catch_follows_stock": False}))
+    np.testing.assert_array_equal(middle(fixed), middle(now, weighted=False))

@@ -1,6 +1,6 @@
 """Forecasts from fits to earlier years, with the catches that were then taken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,19 +18,31 @@ from strayfit.models.population.series import Series
 from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, listing, percent
+from strayfit.support.resampling import systematic_picks
 from strayfit.support.seeds import derive_seed
 from strayfit.trust import SECTION
 
 HORIZON, _RECENT_YEARS = 3, 10
 # With fewer draws that could have yielded the catches, the forecast has failed, and keeps them all.
 _LEAST_POSSIBLE = 0.05
+# Weights leave few paths that count, so each draw is given this many futures.
+_FUTURES = 5
+# A harvest rate's yearly steps are Student-t, whose median size is this share of its scale.
+_TAIL, _MEDIAN_STEP = 4, 0.741
+_FEWEST_STEPS, _LEAST_SCALE = 5, 0.05
 
 
 @dataclass(frozen=True)
 class Forecast(Path):
-    """`possible` says which of the fit's draws it holds."""
+    """`draws` is (stock, path), and says which of the fit's each path rests on.
 
-    possible: np.ndarray
+    `possible` is the share of futures that could have yielded the catches. `effective` is by
+    stock: how many independent futures its paths are worth.
+    """
+
+    draws: np.ndarray
+    possible: float
+    effective: np.ndarray
 
 
 def peel(dataset: Dataset, last: int) -> Dataset:
@@ -52,7 +64,7 @@ def peel(dataset: Dataset, last: int) -> Dataset:
     return dataset.with_tables(**tables)
 
 
-def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Forecast:
+def with_catches(fitted: Posterior, whole: Dataset, years: int, weighted: bool = True) -> Forecast:
     """The years after the fit, at its current productivity. Where the catch is unknown, the stock
     is fished at its mean rate over the fit's last years."""
     dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
@@ -60,27 +72,60 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int) -> Forecast:
     past = dataset.grid("catch", fitted.spawners.index)
     rates = pd.DataFrame(past / (past + fitted.spawners.to_numpy()))
     usual = np.nan_to_num([own.dropna().tail(_RECENT_YEARS).mean() for _, own in rates.items()])
-    return under_catches(now, whole.grid("catch", now.years[-1] + 1 + np.arange(years)), usual)
+    catches = whole.grid("catch", now.years[-1] + 1 + np.arange(years))
+    return under_catches(now, catches, usual, weighted)
 
 
-def under_catches(now: Fitted, catches: Array, otherwise: Number = 0.0) -> Forecast:
+def under_catches(
+    now: Fitted, catches: Array, otherwise: Number = 0.0, weighted: bool = True
+) -> Forecast:
     """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`.
 
-    They were taken, which rules out the draws in which a stock was too small to yield them.
+    They were taken, which rules out the futures in which a stock was too small to yield them.
+    Catches also follow the stock, so its futures are `weighted` by how well they fit its catches.
     """
-    seed = derive_seed(now.dataset.spec.seed, "forecast")
-    draws, stocks = now.present.spawners.shape
-    random_years = Normals.draw(len(catches), draws, stocks, seed)
+    seed, count = derive_seed(now.dataset.spec.seed, "forecast"), len(now.present.spawners)
+    draws = np.tile(np.arange(count), _FUTURES)
+    many = replace(now, draws=subset(now.draws, draws))
+    random_years = Normals.draw(len(catches), *many.present.spawners.shape, seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
-    path = follow(now.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
+    path = follow(many.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
     possible = ~(path.catch < catches[..., None]).any(axis=(0, 1))
     possible |= possible.mean() < _LEAST_POSSIBLE
-    return Forecast(path.spawners[..., possible], path.catch[..., possible], possible)
+    log_weights = np.zeros((catches.shape[1], possible.sum()))
+    if weighted and now.dataset.spec.population.catch_follows_stock:
+        log_weights = catch_log_likelihood(many, path.spawners, catches)[:, possible]
+    picks = np.flatnonzero(possible)[systematic_picks(log_weights, np.random.default_rng(seed))]
+    spawners, catch = (np.take_along_axis(a, picks[None], -1) for a in (path.spawners, path.catch))
+    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+    effective = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
+    return Forecast(spawners, catch, draws[picks], float(possible.mean()), effective)
+
+
+def catch_log_likelihood(now: Fitted, spawners: Array, catches: Array) -> Array:
+    """As (stock, draw), up to a constant, for future spawners as (year, stock, draw).
+
+    Log catch / biomass is a random walk, with steps of the size that the fitted years had. A step
+    to or from a year with no known catch says nothing, nor do any of a stock seldom fished.
+    """
+    series, cost = Series(now.dataset), now.parameters(None).catch_before.T
+
+    def steps(catch: Array, left: Array, cost: Array) -> Array:
+        catch = np.where(catch > 0, catch, np.nan)
+        return np.diff(np.log(catch / (left + cost * catch)), axis=0)
+
+    past = pd.DataFrame(np.abs(steps(series.catch, series.rough, np.median(cost, axis=1))))
+    scale = (past.median() / _MEDIAN_STEP).clip(lower=_LEAST_SCALE)
+    scale = scale.where(past.count() >= _FEWEST_STEPS).to_numpy()
+    since_last = np.vstack([series.catch[-1], catches])[..., None]
+    later = steps(since_last, np.vstack([now.present.spawners.T[None], spawners]), cost)
+    return -(_TAIL + 1) / 2 * np.nansum(np.log1p((later / scale[:, None]) ** 2 / _TAIL), axis=0)
 
 
 def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataFrame:
     """What each source that the fit knew was expected to report, beside what it did."""
-    dataset, draws, parts = fitted.dataset, subset(fitted.mixture, path.possible), []
+    dataset, draws, parts = fitted.dataset, fitted.mixture, []
+    stocks = np.arange(len(dataset.stocks))
     last = int(dataset.fitted_years[-1])
     years = last + 1 + np.arange(len(path.spawners))
     rng = np.random.default_rng(derive_seed(dataset.spec.seed, "forecast error"))
@@ -88,10 +133,15 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataF
         given = np.nan_to_num(pd.DataFrame(record.error).ffill().to_numpy()[-1])
         if record.kind == "index":
             survey = dataset.surveys.index(record.name)
-            scale, error = draws["catchability"][:, survey], draws["index_error"][:, survey]
+            scale, error = (
+                draws[name][path.draws.T, survey, stocks]
+                for name in ("catchability", "index_error")
+            )
             observed = whole.survey_grid(record.name, "index", years)
         else:
-            scale, error = np.ones(1), np.where(given > 0, 0, draws.get("spawners_error", 0.0))
+            scale, error = np.ones(1), np.zeros(1)
+            if "spawners_error" in draws:
+                error = np.where(given > 0, 0, draws["spawners_error"][path.draws.T, stocks])
             observed = whole.grid("spawners", years)
         spawners = path.spawners.transpose(2, 0, 1)
         noise = np.hypot(error, given).reshape(-1, 1, len(given)) * rng.normal(size=spawners.shape)
@@ -102,7 +152,8 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataF
             observed=observed.ravel(),
             years_ahead=rows["year"] - last,
             source=record.name,
-            share_of_draws=path.possible.mean(),
+            share_of_draws=path.possible,
+            effective_futures=np.tile(path.effective, len(years)),
         )
         parts.append(rows.dropna(subset=["median", "observed"]))
     return pd.concat(parts, ignore_index=True)
@@ -130,7 +181,8 @@ def past_outlook(
     # It stops where a catch becomes unknown, if that leaves any years.
     known = np.cumprod(np.isfinite(whole.grid("catch", later)).all(axis=1)).sum()
     years = later[: known or None]
-    path, cutoff = with_catches(fitted, whole, len(years)), whole.by_stock("cutoff")
+    # An outlook of that year could not have learnt from the catches.
+    path, cutoff = with_catches(fitted, whole, len(years), weighted=False), whole.by_stock("cutoff")
     rows = band(path.spawners.T, stock=whole.stocks, year=years)
     hindsight = posterior.spawners.loc[years].to_numpy()
     below = (path.spawners + path.catch < cutoff[:, None]).mean(axis=-1)
@@ -145,7 +197,7 @@ def past_outlook(
     text = (
         f"Fitted to {last} and given the catches of {years[0]}-{years[-1]}, the outlook's 90% bands"
         f" hold {skill(seen)['covered']:.0%} of the {len(seen)} later observations; {under:.0%} lie"
-        f" below them. They rest on the {path.possible.mean():.0%} of draws that could have yielded"
+        f" below them. They rest on the {path.possible:.0%} of draws that could have yielded"
         " those catches."
     )
     each = [
