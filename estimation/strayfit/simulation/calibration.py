@@ -28,12 +28,14 @@ from strayfit.projection.draws import Draws
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme
+from strayfit.spec.priors import prior
 from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
 
 RANKS = 100
 FAMILY_LEVEL = 0.01
 _LIGHT_CATCH = 0.03
+_ASSESSMENT_ERROR = prior("Normal", -2, 0.5)
 # From a design, a replicate's number and a generator: the model of new data, and the truth.
 Case = Callable[[Dataset, int, np.random.Generator], tuple[Model, Arrays]]
 
@@ -158,6 +160,20 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     return model, values
 
 
+def states_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
+    """The population with latent states: under an assessment with a fitted error, or an index."""
+    if number // len(design.spec.recruitment.hypotheses) % 2:
+        biomass = design.tables["biomass"]
+        index = biomass[["stock", "year"]].assign(
+            index=biomass["spawners"], cv=0.2, survey="survey"
+        )
+        observed = {"observe": ["index"], "catchability": {"survey": 1.0}}
+        design = design.with_tables(index=index).with_spec(population=observed)
+    else:
+        design = design.with_spec(priors={"assessment_error": _ASSESSMENT_ERROR})
+    return population_case(design, number, rng)
+
+
 CASES: dict[str, Case] = {
     "dispersal": dispersal_case,
     "distance": distance_case,
@@ -165,6 +181,7 @@ CASES: dict[str, Case] = {
     "recruitment": recruitment_case,
     "survival": survival_case,
     "population": population_case,
+    "latent states": states_case,
     **{add_on.name: add_on.calibration_case for add_on in ADD_ONS},
 }
 
