@@ -109,11 +109,16 @@ def prepare(
             with_sound_cache(evaluate, partial(_verify, model, weight, tape))
             return with_sound_cache(evaluate, partial(_from_tape, model, tape, start, warm))
         except UnsupportedGraph as error:
-            message = f"The {model.name} model is compiled by PyTensor, which is slower: {error}"
-            warnings.warn(message, stacklevel=3)
+            warn_of_pytensor(model, error)
     # A tape may have failed because a shared graph was not this model's, so then none is shared.
     key = key_of(model) if backend == "tape" else _graph_key(model)
     return Prepared(_by_pytensor(model, weight, key), None)
+
+
+def warn_of_pytensor(model: Model, why: Exception) -> None:
+    """Say that the model cannot be taped."""
+    message = f"The {model.name} model is compiled by PyTensor, which is slower: {why}"
+    warnings.warn(message, stacklevel=4)
 
 
 def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prepared:

@@ -67,7 +67,7 @@ def fetch(key: str) -> Arrays | None:
 def store(key: str, arrays: Arrays) -> None:
     """Write, then rename, so that another run sees all of an entry or none."""
     folder, content = cache_folder("fits"), io.BytesIO()
-    np.savez(content, **arrays)
+    np.savez(content, **arrays)  # type: ignore[arg-type]
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         part, digest = unused_name(folder), hashlib.sha256(key.encode() + content.getvalue())

@@ -131,7 +131,8 @@ class Fitter:
         fit = self._fit(candidate, seed, scored, alone, like)
         cache.store(key, _pack(fit))
         if kin and not fit.diagnostics.reweighted:
-            cache.store(kin, {"key": key} | {name: model.data[name] for name in model.borrowed})
+            borrowed = {name: model.data[name] for name in model.borrowed}
+            cache.store(kin, borrowed | {"key": np.array(key)})
         return fit
 
     def _fit(

@@ -16,7 +16,7 @@ from strayfit.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
 from strayfit.support.arrays import Array, Backend
 
-Arrays = dict[str, Any]
+Arrays = dict[str, Array]
 Labels = dict[str, Sequence[str] | Sequence[int] | np.ndarray]
 
 

@@ -11,6 +11,7 @@ from pytensor.graph import Apply, Op, Variable
 
 from strayfit.models.base import Arrays, Labels, Model, Parameter, quantities_of
 from strayfit.models.transforms import pymc_options
+from strayfit.support.arrays import Array
 from strayfit.support.errors import InputError, suggest
 
 DATA_PREFIX = "data:"
@@ -98,7 +99,7 @@ def _observe(
     dims: tuple[str, ...],
     values: Arrays,
     data: Arrays,
-    weight: pt.TensorVariable,
+    weight: Array,
     density: Density | None,
 ) -> None:
     """A variable whose rows are units. A unit's cells are one draw, so have one log density."""

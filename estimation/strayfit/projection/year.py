@@ -14,14 +14,10 @@ from strayfit.curves import BEVERTON_HOLT, HOCKEY_STICK
 from strayfit.projection.lanes import HALF, LANES, ONE, TWO, ZERO, exp, inlined, rows
 from strayfit.projection.parameters import LifeCycle, Parameters
 
-_PARAMETERS = (
-    *("ceiling", "intercept", "slope", "linear", "productivity", "highest_recruits", "shape"),
-    *("family", "rounding", "threshold", "recruit_yield", "delayed", "distant", "pace"),
-    *("catch_before", "catch_after", "young_vulnerability"),
-)
-CEILING, INTERCEPT, SLOPE, LINEAR, PRODUCTIVITY, HIGHEST, SHAPE = rows(7)
-FAMILY, ROUNDING, THRESHOLD, YIELD, DELAYED, DISTANT, PACE = rows(7, after=SHAPE)
-BEFORE, AFTER, VULNERABLE, TABLE = rows(4, after=PACE)
+# The parameters' rows, as `_rows_of` gives them.
+CEILING, INTERCEPT, SLOPE, LINEAR = rows(4)
+HIGHEST, LOADING, FAMILY, SHAPE, THRESHOLD, SOFTNESS, ROOT = rows(7, after=LINEAR)
+YIELD, DELAYED, DISTANT, PACE, BEFORE, AFTER, VULNERABLE, TABLE = rows(8, after=ROOT)
 STRENGTH, GROWTH, YOUNG_GROWTH = rows(3)
 # Fishing sets the first four. From BIOMASS on, the state is all that a year leaves to the next:
 # its last rows are the unborn, newest first, and then those that wait, with an empty row after.
@@ -31,7 +27,7 @@ BIOMASS, NEAR, FAR, UNBORN = rows(4, after=_JOINING)
 
 # A custom curve is tabulated as log relative recruitment over this range of log loads.
 _TABLE_LOW, _TABLE_HIGH, _TABLE_SIZE = -14.0, 10.0, 1024
-_SOFTNESS, _MOST_LOAD = np.array([curves.CLIP_SOFTNESS**2, 1e6], np.float32)
+_CLIP, _MOST_LOAD = np.array([curves.CLIP_SOFTNESS**2, 1e6], np.float32)
 _PER_E, _STICK = np.array([1 / math.e, HOCKEY_STICK], np.float32)
 
 
@@ -69,9 +65,18 @@ def laid_out(
         any_special=custom or any(np.isfinite(p.threshold).any() for p in each),
     )
     numbers = np.arange(len(each) * draws).reshape(-1, draws, 1) + np.zeros(stocks)
-    return common, [
-        [*(getattr(p, name) for name in _PARAMETERS), table]
-        for p, table in zip(each, numbers, strict=True)
+    return common, [[*_rows_of(p), own] for p, own in zip(each, numbers, strict=True)]
+
+
+def _rows_of(p: Parameters) -> list[np.ndarray]:
+    """Roots and quotients are slow, so those that no year changes are worked out here."""
+    loading, softness = p.productivity / p.highest_recruits, p.rounding**2
+    return [
+        *(p.ceiling, p.intercept, p.slope, p.linear),
+        *(p.highest_recruits, loading, p.family, p.shape, p.threshold),
+        *(softness, np.sqrt(1 + softness)),
+        *(p.recruit_yield, p.delayed, p.distant, p.pace),
+        *(p.catch_before, p.catch_after, p.young_vulnerability),
     ]
 
 
@@ -99,21 +104,23 @@ def spawn(s: np.ndarray, p: np.ndarray, stock: int, common: Common) -> None:
         for i in range(LANES):
             younger[LANES + i] = younger[i]
     for i in range(LANES):
-        load = min(p[PRODUCTIVITY + i] * s[SPAWNERS + i] / p[HIGHEST + i], _MOST_LOAD)
-        soft, shape, over = p[ROUNDING + i] * p[ROUNDING + i], p[SHAPE + i], load - ONE
-        first, second = math.sqrt(ONE + soft), math.sqrt(over * over + soft)
-        corner = soft / (second + over) if over > ZERO else second - over
-        crowding = exp(shape * load * _PER_E) + (ONE - shape) * load
-        stick = p[FAMILY + i] == _STICK
-        above, below = (first + ONE + corner, TWO * (first + second)) if stick else (ONE, crowding)
+        load = min(p[LOADING + i] * s[SPAWNERS + i], _MOST_LOAD)
+        soft, shape, over = p[SOFTNESS + i], p[SHAPE + i], load - ONE
+        above, below = ONE, exp(shape * load * _PER_E) + (ONE - shape) * load
+        if p[FAMILY + i] == _STICK:
+            # `curves.hockey_stick` as one quotient, which keeps its digits at both ends.
+            first, second = p[ROOT + i], math.sqrt(over * over + soft)
+            above, below = first + ONE + second - over, TWO * (first + second)
+            if over > ZERO:
+                above, below = (first + ONE) * (second + over) + soft, below * (second + over)
         s[UNBORN + i] = p[HIGHEST + i] * load * above / below
     for i in range(LANES if common.any_special else 0):
-        linear = p[PRODUCTIVITY + i] * s[SPAWNERS + i]
+        load = p[LOADING + i] * s[SPAWNERS + i]
         if p[THRESHOLD + i] < math.inf:
-            s[UNBORN + i] = linear if s[SPAWNERS + i] < p[THRESHOLD + i] else p[HIGHEST + i]
+            s[UNBORN + i] = p[HIGHEST + i] * (load if s[SPAWNERS + i] < p[THRESHOLD + i] else ONE)
         elif p[FAMILY + i] > BEVERTON_HOLT:
             table = common.tables[int(p[TABLE + i]), stock]
-            s[UNBORN + i] = p[HIGHEST + i] * _interpolated(table, linear / p[HIGHEST + i])
+            s[UNBORN + i] = p[HIGHEST + i] * _interpolated(table, load)
 
 
 @inlined
@@ -144,7 +151,7 @@ def _dispersal_rate(s: np.ndarray, p: np.ndarray, any_linear: bool) -> None:
     for i in range(LANES if any_linear else 0):
         x = p[INTERCEPT + i] + p[SLOPE + i] * s[SPAWNERS + i]
         # A difference of two roots, as a quotient, which loses no digits where x is large.
-        roots = math.sqrt(x * x + _SOFTNESS) + math.sqrt((x - ONE) * (x - ONE) + _SOFTNESS)
+        roots = math.sqrt(x * x + _CLIP) + math.sqrt((x - ONE) * (x - ONE) + _CLIP)
         s[_LEAVING + i] = HALF + (x - HALF) / roots if p[LINEAR + i] > ZERO else s[_LEAVING + i]
 
 

@@ -102,8 +102,9 @@ def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
             show.table(
                 "hypotheses",
                 "Evidence is the log marginal likelihood, and elpd the score on data that were left"
-                " out; their differences are from the best. Weights set the mixture that is"
-                " projected, and are not probabilities.",
+                " out; their differences are from the best. Where elpd is not reliable, its"
+                " differences may be all noise. Weights set the mixture that is projected, and are"
+                " not probabilities.",
                 lambda rows: plain_headers(
                     rows.drop(columns=["weight_mcse", "evidence_mcse", "units"], errors="ignore")
                     .round(2)

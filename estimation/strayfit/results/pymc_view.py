@@ -1,13 +1,12 @@
 """Finds a run's or a dataset's model of one hypothesis, and gives it as PyMC has it."""
 
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
-from strayfit.inference.backends import import_nutpie
+from strayfit.inference.backends import import_nutpie, warn_of_pytensor
 from strayfit.inference.fitting import Candidate
 from strayfit.models.base import Model
 from strayfit.models.population import Population
@@ -76,8 +75,10 @@ def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
     # PyTensor would take far longer to compile the population's gradient than to sample it.
     density = None
     if isinstance(model, Population):
-        with suppress(UnsupportedGraph):  # a user's own curve may leave no choice
+        try:
             density = TapedLikelihood(model).by_unit
+        except UnsupportedGraph as error:  # a user's own curve may leave no choice
+            warn_of_pytensor(model, error)
     graph = pymc_model(model, priors, density)
     add_quantities(graph, model)
     return graph

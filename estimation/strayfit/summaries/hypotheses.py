@@ -17,6 +17,8 @@ def _compared(
     component: str, scores: dict[str, Score], stage: Stage, projected: list[str], fitter: Fitter
 ) -> Record:
     record, best, rows = Record(), best_of(scores), []
+    # As with the weights, one score that cannot be trusted spoils the comparison of all.
+    reliable = all(score.trusted for score in scores.values())
     for name, score in scores.items():
         behind = Difference.between(scores[best], score)
         own = [fit.names[component] == name for fit in stage.fits]
@@ -36,11 +38,12 @@ def _compared(
                 "evidence_diff": behind.evidence,
                 "evidence_mcse": score.evidence_error,
                 "projected": name in projected,
+                "elpd_reliable": reliable,
             }
         )
     record.add("hypotheses", table := pd.DataFrame(rows), component=component)
     if len(table) > 1:
-        noisy = table["evidence_diff"].isna().all() and not all(s.trusted for s in scores.values())
+        noisy = table["evidence_diff"].isna().all() and not reliable
         unranked = f"For {component}, the scores are too noisy to rank the hypotheses."
         record.say("hypotheses", unranked if noisy else _ranking(component, best, table))
     return record

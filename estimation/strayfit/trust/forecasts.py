@@ -87,7 +87,7 @@ def under_catches(
     seed, count = derive_seed(now.dataset.spec.seed, "forecast"), len(now.present.spawners)
     draws = np.tile(np.arange(count), _FUTURES)
     many = replace(now, draws=subset(now.draws, draws))
-    random_years = Normals.draw(len(catches), *many.present.spawners.shape, seed)
+    random_years = Normals.draw(len(catches), len(draws), catches.shape[1], seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
     path = follow(many.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
     possible = ~(path.catch < catches[..., None]).any(axis=(0, 1))

@@ -46,14 +46,7 @@ def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     """The slots hold chances, `seen`, the fish that start each step, those that arrive, and the
     fish alive. All are by stock and then cohort, so the inner loops run across cohorts."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at = (
-        plan[0],
-        plan[1],
-        plan[2],
-        plan[3],
-        plan[4],
-        plan[5],
-    )
+    stocks, cohorts, steps, cells, found_at, escaped_at = plan[:6]
     chances = values[first:]
     seen = chances[cells:]
     starting = seen[cohorts:]
@@ -64,14 +57,7 @@ def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     for c in range(cohorts):
         seen[c], alive[plan[6 + STEP_WORDS * steps + c] * cohorts + c] = 0.0, 1.0
     for step in range(steps):
-        at = 6 + STEP_WORDS * step
-        move, search, low, count, offset = (
-            plan[at],
-            plan[at + 1],
-            plan[at + 2],
-            plan[at + 3],
-            plan[at + 4],
-        )
+        move, search, low, count, offset = plan[6 + STEP_WORDS * step :][:STEP_WORDS]
         for j in range(stocks):
             start, now = starting[offset + j * count :], alive[j * cohorts + low :]
             for c in _span(count):
@@ -100,28 +86,14 @@ def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
 
 def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at = (
-        plan[0],
-        plan[1],
-        plan[2],
-        plan[3],
-        plan[4],
-        plan[5],
-    )
+    stocks, cohorts, steps, cells, found_at, escaped_at = plan[:6]
     starting = values[np.int64(first) + cells + cohorts :]
     arriving = starting[cells:]
     by_chance = slopes[first:]
     by_seen = by_chance[cells:]
     by_alive = by_seen[cohorts + 2 * cells :]
     for step in range(steps - 1, -1, -1):
-        at = 6 + STEP_WORDS * step
-        move, search, low, count, offset = (
-            plan[at],
-            plan[at + 1],
-            plan[at + 2],
-            plan[at + 3],
-            plan[at + 4],
-        )
+        move, search, low, count, offset = plan[6 + STEP_WORDS * step :][:STEP_WORDS]
         for k in range(stocks):
             found, escaped = (
                 inputs[found_at + search * stocks + k],

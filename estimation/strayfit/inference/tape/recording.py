@@ -56,7 +56,7 @@ class Recorder:
         self._sampled = [variable.type() for variable in self._free]
         named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
         free, log_jacobian = bent(parameters, named, pt)
-        self._bent = list(free.values()) or self._sampled
+        self._bent: list[Any] = list(free.values()) or self._sampled
         self._bending = io_toposort([], self._bent)
         self._density = model.logp() + log_jacobian
         self._nodes = _without_checks(io_toposort([], [self._density]), self._density)

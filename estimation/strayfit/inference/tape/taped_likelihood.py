@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op, Variable
 
+from strayfit.inference.tape.builder import UnsupportedGraph
 from strayfit.inference.tape.evaluator import evaluate
 from strayfit.inference.tape.recording import Recorder
 from strayfit.models.base import Model
@@ -28,6 +29,24 @@ class TapedLikelihood(Op):
         self._model = model
         self._shapes = [*(p.shape for p in model.parameters), (len(model.units),)]
         self._record(model.data[self._name])
+        self._verify()
+
+    def _verify(self) -> None:
+        """Hold each unit's density to NumPy's, at the priors' medians."""
+        model = self._model
+        values = {
+            p.name: np.full((1, *p.shape), p.prior.frozen().median()) for p in model.parameters
+        }
+        parameters = np.concatenate([value.ravel() for value in values.values()])
+        found, _ = self._evaluated(parameters, np.ones(len(model.units)))
+        if not np.allclose(found, model.pointwise(values)[0], 1e-6, 1e-5):
+            raise UnsupportedGraph("its tape and NumPy give different densities")
+
+    def _evaluated(self, parameters: Array, weights: Array) -> tuple[Array, Array]:
+        point = np.concatenate([parameters, weights])
+        slopes = np.empty_like(point)
+        with_sound_cache(evaluate, lambda: evaluate(self._tape, point, slopes))
+        return slopes[len(parameters) :], slopes[: len(parameters)]
 
     def _record(self, observed: Array) -> None:
         model, data = self._model, shared_data(self._model)
@@ -37,8 +56,6 @@ class TapedLikelihood(Op):
             pm.Potential("likelihood", weight * model.log_likelihood(values, data, pt))
         self._observed = np.array(observed)
         self._tape = Recorder(graph).record({DATA_PREFIX + self._name: observed}, self._shapes)
-        point = np.ones(int(self._tape[0]))
-        with_sound_cache(evaluate, lambda: evaluate(self._tape, point, np.empty_like(point)))
 
     def by_unit(self, parameters: Variable, observed: Variable) -> Variable:
         """Each unit's log density."""
@@ -53,10 +70,7 @@ class TapedLikelihood(Op):
         parameters, weights, observed = inputs
         if not np.array_equal(observed, self._observed):
             self._record(observed)
-        point = np.concatenate([parameters, weights])
-        slopes = np.empty_like(point)
-        evaluate(self._tape, point, slopes)
-        outputs[0][0], outputs[1][0] = slopes[len(parameters) :], slopes[: len(parameters)]
+        outputs[0][0], outputs[1][0] = self._evaluated(parameters, weights)
 
     def L_op(
         self, inputs: Sequence[Variable], outputs: Sequence[Variable], slopes: Sequence[Variable]

@@ -9,7 +9,7 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD
 
 ASSESSMENT = "assessment"
-# With no absolute sight of a stock, its size is guessed from a harvest rate of a fifth.
+# With no absolute observation of a stock, its size is guessed from a harvest rate of a fifth.
 _SPAWNERS_PER_CATCH = 4.0
 _FIRST_YEARS = 3
 
@@ -50,7 +50,7 @@ class Series:
         self.regime = dataset.regime_index(self.climate_years)
         self.catch = dataset.grid("catch", self.years)
         self.recruits = self._assessed("recruits")
-        self.of_spawners = self._sightings()
+        self.of_spawners = self._records_of_spawners()
 
     def _assessed(self, column: str) -> Record:
         dataset, ones = self.dataset, np.ones(len(self.dataset.stocks))
@@ -64,7 +64,7 @@ class Series:
             values = values * np.nan
         return Record(ASSESSMENT, column, values, error, ones, absolute=True)
 
-    def _sightings(self) -> list[Record]:
+    def _records_of_spawners(self) -> list[Record]:
         """Every source of spawners, the absolute ones first."""
         dataset, known = self.dataset, self.dataset.spec.population.catchability
         records = [self._assessed("spawners")]

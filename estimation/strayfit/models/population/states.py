@@ -103,8 +103,8 @@ class SpawnerStates(Coordinates):
 
 
 class _Linear(NamedTuple):
-    """Series under a stand-in. Their sightings have a `precision`, and `pull` is that times what
-    was seen."""
+    """Series under a stand-in. Their observations have a `precision`, and `pull` is that times
+    what was observed."""
 
     precision: Array
     pull: Array
@@ -120,10 +120,10 @@ class _Linear(NamedTuple):
         Information about each year is gathered backwards, and then each is placed in turn.
         """
         information = _information(self.precision, self.variance, self.persistence, xp)
-        trust = 1 / (1 + self.variance * information)  # in the dynamics, against the sightings
+        trust = 1 / (1 + self.variance * information)  # in the dynamics, against the data
         carried, sd = trust * self.persistence, xp.sqrt(trust * self.variance)
         pull = _gathered(self.pull, carried, -carried * information * self.drive, xp)
-        # Errors last as the model's do where the dynamics rule, and not where the sightings do.
+        # Errors last as the model's do where the dynamics rule, and not where the data do.
         errors = accumulate(trust * self.memory, self.normals, xp)
         steps = trust * (self.drive + self.variance * pull) + sd * errors
         return accumulate(carried, steps, xp), sd
@@ -146,7 +146,7 @@ def _over_stocks(array: Array) -> Array:
 
 
 def _information(precision: Array, variance: Array, persistence: Array, xp: Backend) -> Array:
-    """The precision that a year's sightings and all later ones give it.
+    """The precision that a year's observations and all later ones give it.
 
     Its recursion is not linear, so this is one Newton step from each year's steady state.
     """

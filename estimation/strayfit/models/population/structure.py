@@ -227,9 +227,9 @@ class Structure(Model):
         """
         growth = xp.exp(self.survival.typical(values, data, xp))
         rates, fishing = self._rates(values, data, growth, np.ones(1)), data["mean_fishing"]
-        costs = self.fishery.usual(values, data)
-        adults, young = dynamics.spared(fishing, *costs.values(), xp)  # type: ignore[call-arg]
-        needed = 1 + costs["catch_before"] * fishing - rates.kept * growth * adults
+        before, after, vulnerability = self.fishery.usual(values, data).values()
+        adults, young = dynamics.spared(fishing, before, after, vulnerability, xp)
+        needed = 1 + before * fishing - rates.kept * growth * adults
         worth = needed / dynamics.steady_entry(rates, young)
         if self.counted:
             worth = worth * xp.exp(data["counted"] * values["spawners_per_recruit"][..., None, :])
@@ -288,7 +288,7 @@ class Structure(Model):
             data[f"{source.name}_share"] * source.bias(values) for source in self.of_spawners
         )
         if self.counted:
-            # Recruits then say more of a year's spawners than any sighting, by way of the dynamics.
+            # Recruits then say more of a year's spawners than their record, by way of the dynamics.
             near = self.history(values, data, c, States(level), xp)
             like = stand_in.tangent(c, level, near.fished, near.passage, near.expected_biomass, xp)
             counts = near.recruits
@@ -307,7 +307,8 @@ class Structure(Model):
         recruits = xp.exp(
             first.log_highest + _EARLIER_YOUNG * values["earlier_young_z"][..., None, :]
         )
-        _, left = dynamics.spared(data["first_fishing"], *first.harvest[2:], xp)  # type: ignore[call-arg]
+        *_, before, after, vulnerability = first.harvest
+        _, left = dynamics.spared(data["first_fishing"], before, after, vulnerability, xp)
         return dynamics.steady_young(first.rates, share * recruits, left)
 
     def history(
