@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from strayfit.inference.diagnostics import diagnose
 from strayfit.inference.posterior import Stage
 from strayfit.inference.sampling import Sample
 from strayfit.inference.scoring import Score
+from strayfit.summaries.hypotheses import add_on_comparison
 
 OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 0.3])
 
@@ -100,6 +102,18 @@ def test_scores_that_cannot_be_trusted_drop_no_curve():
     scores = [score_of(0, 0, 0, 0), replace(score_of(-2, -2, -2, -2), unreliable=2)]
     assert list(comparison.weights_of(scores, True)) == [0.5, 0.5]
     assert comparison.Difference.between(*scores).verdict == "cannot tell"
+
+
+@pytest.mark.parametrize(("high_k", "reliable"), [(0, True), (2, False)])
+def test_the_table_says_whether_the_scores_can_rank_the_hypotheses(high_k, reliable):
+    scores = {"a": score_of(0, 0, 0, 0), "b": replace(score_of(-9, -9, -8, -9), unreliable=high_k)}
+    fits = [
+        SimpleNamespace(label=k, names={"x": k}, score=v, model=None) for k, v in scores.items()
+    ]
+    fitter = SimpleNamespace(method=lambda model: ("leave_one_out", 0))
+    record = add_on_comparison("x", Stage(fits, np.array([0.5, 0.5])), fitter)
+    assert list(record.tables["hypotheses"]["elpd_reliable"]) == [reliable] * 2
+    assert ("too noisy" in record.statements[0].text) != reliable
 
 
 def test_the_limit_on_pareto_k_follows_the_draws():

@@ -127,6 +127,21 @@ def test_the_kernel_finds_what_a_long_plain_run_finds(seed):
     assert (np.abs(state.spawners - plain) <= 1e-3 * plain + 1e-6 * scale)[compared].all()
 
 
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_draw_fares_alike_whichever_lane_takes_it_and_after_whatever_draw(closed, monkeypatch):
+    monkeypatch.setattr(
+        curves, "custom_curves", {"power": lambda load, shape, xp: load ** (shape / 2)}
+    )
+    p, life = random_system(3, draws=150)  # more than two blocks of lanes
+    p = replace(p, family=np.where(np.arange(150)[:, None] % 7, p.family, 4))
+    p = p.closed() if closed else p
+    together = equilibria(p, life, RATES)
+    for draw in (0, 63, 64, 70, 140, 149):
+        alone = equilibria(p[[draw]], life, RATES)
+        np.testing.assert_array_equal(alone.outcome[0], together.outcome[draw])
+        np.testing.assert_allclose(alone.spawners[0], together.spawners[draw], rtol=1e-9)
+
+
 @given(seeds)
 def test_stock_order_changes_nothing(seed):
     p, life = random_system(seed)

@@ -12,6 +12,7 @@ import xarray as xr
 import strayfit
 from strayfit import InputError
 from strayfit.inference.fitting import Candidate, Fitter
+from strayfit.inference.tape import operations, recording
 from strayfit.models.base import quantities_of
 from strayfit.results.pymc_view import fitted_model
 from strayfit.results.storage import write_posterior
@@ -95,6 +96,12 @@ def test_pymc_has_the_populations_density_and_its_gradient(saved):
         np.testing.assert_allclose(found[0], by_numpy(observed), rtol=1e-6)
         difference = by_numpy(observed, 1e-5) - by_numpy(observed, -1e-5)
         assert found[1] == pytest.approx(weight @ difference / 2e-5, rel=1e-4)
+
+
+def test_pymc_is_not_given_a_tape_that_disagrees_with_numpy(saved, monkeypatch):
+    monkeypatch.setitem(recording._DIRECT, "Log", operations.LOG1P)
+    with pytest.warns(UserWarning, match="compiled by PyTensor.*different densities"):
+        strayfit.load(saved / "out/example").model("survival")
 
 
 @pytest.mark.filterwarnings("ignore")

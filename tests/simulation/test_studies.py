@@ -43,6 +43,18 @@ def test_calibration_passes_a_right_likelihood_and_fails_a_broken_one():
     }
 
 
+def test_the_latent_case_has_states_under_an_assessment_and_then_under_an_index():
+    design = observe(three_stocks(), np.random.default_rng(1)).with_spec(
+        recruitment={"hypotheses": ["ricker"]}
+    )
+    models = [calibration.states_case(design, n, np.random.default_rng(n))[0] for n in (0, 1)]
+    assert [[source.record.kind for source in model.sources] for model in models] == [
+        ["spawners", "recruits"],
+        ["index"],
+    ]
+    assert all(model.spawner_states.parameters for model in models)
+
+
 def test_a_failed_replicate_counts_as_a_miss():
     held = {
         "quantity": "capacity",
