@@ -66,9 +66,9 @@ def sample_enough(
 ) -> tuple[Sample, Diagnostics]:
     """The draws, and their diagnostics with the remedies that were used."""
     restarted, smaller_steps = 0, False
-    # Of two errors that trade, either may be near zero, where the usual steps diverge.
+    # Of two errors that trade, either may be near zero, where all but small steps diverge.
     if any(parameter.trades_with for parameter in model.parameters):
-        settings = _more_careful(settings)
+        settings = _more_careful(_more_careful(settings))
     if model.name == "tags" and model.cells > _LONG_FIT and not starts:
         scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")
         if (stuck := stuck_chains(scouts)).any():
