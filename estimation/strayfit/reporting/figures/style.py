@@ -37,6 +37,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "text.parse_math": False,  # users' names are text, dollar signs included
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # slow, and of no use at this resolution
     "svg.fonttype": "none",  # text stays text, which Word can edit
     "svg.hashsalt": "strayfit",
 }
