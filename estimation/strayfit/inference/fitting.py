@@ -52,8 +52,8 @@ class Fit(Candidate):
 
     values: Arrays
     diagnostics: Diagnostics
-    score: Score | None
-    seconds: float
+    score: Score | None = None
+    seconds: float = 0.0
     reused: bool = False
     statistics: Arrays = field(default_factory=dict)
     log_predictive: np.ndarray | None = None
@@ -170,15 +170,8 @@ class Fitter:
         if fit is None:
             starts = like.values if like else self._earlier_draws(candidate)
             drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
-            fit = Fit(
-                model,
-                candidate.names,
-                values=drawn.values,
-                diagnostics=diagnostics,
-                score=None,
-                seconds=0.0,
-                statistics=drawn.statistics,
-            )
+            values, statistics = drawn.values, drawn.statistics
+            fit = Fit(model, candidate.names, values, diagnostics, statistics=statistics)
         score, predictive = None, None
         method, first = self.method(model)
         if scored and method == "leave_future_out" and not alone:
@@ -211,8 +204,6 @@ class Fitter:
             candidate.names,
             values=values,
             diagnostics=diagnostics,
-            score=None,
-            seconds=0.0,
             statistics=subset(like.statistics, picks),
             log_predictive=None if model.has_states else now[picks],
         )
@@ -273,7 +264,6 @@ def _unpack(candidate: Candidate, stored: Arrays) -> Fit:
         under("value:"),
         rebuilt(Diagnostics),
         rebuilt(Score) if "elpd" in stored else None,
-        seconds=0.0,
         reused=True,
         statistics=under("statistic:"),
         log_predictive=stored.get("log_predictive"),

@@ -72,10 +72,8 @@ def _fish(s: np.ndarray, harvest: np.ndarray, cutoff: float) -> None:
 def _note(s: np.ndarray, notes: np.ndarray) -> None:
     for i in range(LANES):
         s[BIOMASS + i] = biomass = min(s[BIOMASS + i], _CAP * notes[outcomes.SCALE + i])
-        notes[LOW + i], notes[HIGH + i] = (
-            min(notes[LOW + i], biomass),
-            max(notes[HIGH + i], biomass),
-        )
+        notes[LOW + i] = min(notes[LOW + i], biomass)
+        notes[HIGH + i] = max(notes[HIGH + i], biomass)
         notes[MEANS + i] += notes[WEIGHT + i] * s[PREFISHERY + i]
         notes[MEANS + LANES + i] += notes[WEIGHT + i] * s[SPAWNERS + i]
         notes[MEANS + 2 * LANES + i] += notes[WEIGHT + i] * s[EXPORTS + i]
@@ -187,7 +185,7 @@ def project(task: Task, common: Common, results: np.ndarray, ends: np.ndarray) -
         np.zeros((stocks, _YOUNG_LEFT + LANES)),
         np.zeros((stocks, EARLIER + living * LANES)),
     )
-    # A lane with no draw left stays busy with an unfished one, and is not looked at.
+    # A lane with no draw left runs an old one at no fishing, and is not looked at.
     searches, wanted = np.zeros(LANES, SEARCH), np.arange(LANES) < draws
     for lane in range(LANES):
         _take_draw(task, searches[lane], block, lane, lane % draws)

@@ -167,11 +167,8 @@ def _concluded(outcome: int, s: np.ndarray, notes: np.ndarray, result: np.ndarra
     if outcome == STABLE:
         outcome = COLLAPSED
         for j in range(len(s)):
-            result[0, j], result[1, j], result[2, j] = (
-                s[j, PREFISHERY],
-                s[j, SPAWNERS],
-                s[j, EXPORTS],
-            )
+            result[0, j], result[1, j] = s[j, PREFISHERY], s[j, SPAWNERS]
+            result[2, j] = s[j, EXPORTS]
             if result[0, j] >= _EXTINCT * notes[j, START]:
                 outcome = STABLE
     for j in range(len(s)):
