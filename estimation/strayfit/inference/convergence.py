@@ -17,6 +17,9 @@ Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 _LONG_FIT, _SCOUTING = 2000, {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
+# Beyond this rate the steps can hardly shrink, so a chain that did not diverge is not run again:
+# one that replaced it would be no better.
+_CAREFUL = 0.99
 # So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
 _HOPELESS = 10
 # A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
@@ -37,6 +40,16 @@ def stuck_chains(drawn: Sample) -> np.ndarray:
 
 def _from_sound_chains(drawn: Sample, stuck: np.ndarray) -> Arrays:
     return subset(drawn.values, np.repeat(~stuck, len(drawn.statistics["lp"]) // drawn.chains))
+
+
+def _replacing(drawn: Sample, chains: np.ndarray, others: Sample) -> Sample:
+    """With `others` in place of the `chains` that are marked."""
+    kept = np.repeat(~chains, len(drawn.statistics["diverging"]) // drawn.chains)
+    values, statistics = (
+        {name: np.concatenate([draws[kept], new[name]]) for name, draws in old.items()}
+        for old, new in ((drawn.values, others.values), (drawn.statistics, others.statistics))
+    )
+    return Sample(values, drawn.chains, others.divergences, others.seconds, statistics)
 
 
 def _thinned(runs: list[Sample]) -> Sample:
@@ -79,18 +92,20 @@ def sample_enough(
         last = draw(settings, seed, starts, "restarted")
     runs, diverged = [last], 0
     for attempt in range(1, most_runs(settings)):
-        joined = _thinned(runs)
+        joined, again = _thinned(runs), np.ones(settings.chains, bool)
         if last.divergences:
             if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
+            if settings.target_accept > _CAREFUL:
+                again = last.statistics["diverging"].reshape(settings.chains, -1).any(axis=1)
             runs, smaller_steps, settings = runs[:-1], True, _more_careful(settings)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"
         elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
             break
         else:
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
-        diverged = last.divergences
-        last = draw(settings, derive_seed(seed, attempt), last.values, why)
+        diverged, some = last.divergences, settings.model_copy(update={"chains": int(again.sum())})
+        last = _replacing(last, again, draw(some, derive_seed(seed, attempt), last.values, why))
         runs = [*runs, last]
     else:
         joined = _thinned(runs)
