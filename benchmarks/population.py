@@ -154,6 +154,8 @@ def main():
         if (ours := found.get(("ours", name))) and (theirs := found.get(("release", name))):
             most = 1 / 3 if name in SPECS else 1 / 5
             work = f"{name} ({ours['gigabytes']:.1f} GB, exit {ours['exit_code']})"
+            if theirs["seconds"] >= _LONGEST:
+                work += ", beside a release that was stopped unfinished"
             share_row(work, most, ours["cpu_seconds"], theirs["cpu_seconds"])
 
 
