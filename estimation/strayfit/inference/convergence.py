@@ -97,7 +97,7 @@ def sample_enough(
             if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
             if settings.target_accept > _CAREFUL:
-                again = last.statistics["diverging"].reshape(settings.chains, -1).any(axis=1)
+                again = last.statistics["diverging"].reshape(settings.chains, -1).sum(axis=1) > 0
             runs, smaller_steps, settings = runs[:-1], True, _more_careful(settings)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"
         elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
