@@ -39,7 +39,8 @@ def test_an_unconverged_fit_still_writes_and_exits_3(
 ):
     def sample(*arguments, **options):
         drawn = fabricated_sample(*arguments, **options)
-        return type(drawn)(drawn.values, drawn.chains, divergences, 0.0)
+        drawn.statistics["diverging"][:divergences] = True
+        return type(drawn)(drawn.values, drawn.chains, divergences, 0.0, drawn.statistics)
 
     monkeypatch.setattr("strayfit.inference.fitting.sample", sample)
     (tmp_path / "rates.csv").write_text("stock,year,rate\nA,1990,0.1\nB,1990,0.2\n")
