@@ -35,7 +35,10 @@ class Rows:
     def __call__(self, name, measure, *arguments):
         if not (path := self.folder / f"{name}.json").exists():
             path.write_text(json.dumps(measure(*arguments)))
-        return json.loads(path.read_text())
+        measured = json.loads(path.read_text())
+        if measured.get("seconds", 0) >= _LONGEST:
+            print(f"{name} was stopped unfinished, so its cost is a lower bound.")
+        return measured
 
 
 def command(bench, side, spec, out, *flags, fresh=True):
@@ -154,8 +157,6 @@ def main():
         if (ours := found.get(("ours", name))) and (theirs := found.get(("release", name))):
             most = 1 / 3 if name in SPECS else 1 / 5
             work = f"{name} ({ours['gigabytes']:.1f} GB, exit {ours['exit_code']})"
-            if theirs["seconds"] >= _LONGEST:
-                work += ", beside a release that was stopped unfinished"
             share_row(work, most, ours["cpu_seconds"], theirs["cpu_seconds"])
 
 
