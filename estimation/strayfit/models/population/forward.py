@@ -84,7 +84,7 @@ def _following(
 
 def simulated(model: Structure, values: Arrays, rng: np.random.Generator) -> tuple[Array, Array]:
     """Log spawners and recruits as (draw, year, stock), under the real catch. They owe nothing
-    to the observations but their scale."""
+    to the observations but their scale, and the first years' level, about which they start."""
     with np.errstate(all="ignore"):  # a stock drawn from the priors may be fished out
         every = model.conditions(values, model.data, np)
         deviation = FIRST_YEAR_SD * rng.normal(size=values["earlier_young_z"][:, None].shape)
