@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 
 _DAYS_A_MONTH = 365.25 / 12
 

@@ -10,7 +10,7 @@ from strayfit.inputs.formats import rmis
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.tables.table import read_table
 from strayfit.spec import Source, Spec
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 from strayfit.support.paths import DATA
 from tests.support import REAL_DATA, needs_real_data, spec_of
 

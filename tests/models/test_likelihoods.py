@@ -11,9 +11,9 @@ from strayfit.models.climate import Climate
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.residuals import Residuals
 from strayfit.simulation.fish import mean_recruits
-from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.spec.movement import DispersalHypothesis
 from strayfit.spec.priors import Priors
-from strayfit.spec.sections import Series
+from strayfit.spec.series import Series
 from tests.support import spec_of
 
 

@@ -8,7 +8,7 @@ from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 from strayfit.support.errors import spans
 from strayfit.support.records import grid, listing
 

@@ -7,7 +7,7 @@ from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.schema import folded
 from strayfit.inputs.tables import unread
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import listing
 

@@ -7,7 +7,7 @@ from strayfit.cohorts import month_of_season
 from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import Ledger, refuse
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 
 _DATED = 0.95  # the share of recovered fish that must have a month
 # Cohorts x steps at large x stocks squared, beyond which months would make the fit slow.

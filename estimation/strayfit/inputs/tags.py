@@ -14,7 +14,7 @@ from strayfit.inputs.groups import with_groups
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.tag_times import days, seasoned
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, spans
 
 COHORT = ["stock", "year", "programme"]

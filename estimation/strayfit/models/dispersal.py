@@ -22,7 +22,7 @@ from strayfit.models.base import (
 )
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
-from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.spec.movement import DispersalHypothesis
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 

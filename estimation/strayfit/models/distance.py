@@ -29,7 +29,7 @@ from strayfit.models.pooling import (
     spread_parameters,
     standard_deviations,
 )
-from strayfit.spec.hypotheses import DistanceHypothesis
+from strayfit.spec.movement import DistanceHypothesis
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 

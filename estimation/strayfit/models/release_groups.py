@@ -6,7 +6,7 @@ from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Parameter, Quantity
 from strayfit.models.pooling import deviations, standard_deviations
-from strayfit.spec.hypotheses import DispersalHypothesis
+from strayfit.spec.movement import DispersalHypothesis
 from strayfit.support.arrays import Array
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from strayfit.models.base import Arrays
 from strayfit.models.shocks import Shocks
 from strayfit.spec.priors import Prior, Priors
-from strayfit.spec.sections import Series
+from strayfit.spec.series import Series
 from strayfit.support.arrays import Array, Backend
 
 

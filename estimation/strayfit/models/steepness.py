@@ -11,8 +11,8 @@ from strayfit import curves
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_STOCK, Arrays, Parameter
 from strayfit.models.pooling import spread, spread_parameters
+from strayfit.spec.life_history import Steepness
 from strayfit.spec.priors import prior
-from strayfit.spec.sections import Steepness
 from strayfit.support.arrays import Array, Backend
 
 # Heavy tails let a stock that has borne very hard fishing say so. A domed curve then has a

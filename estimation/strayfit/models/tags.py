@@ -24,7 +24,7 @@ from strayfit.models.release_groups import GroupEffects
 from strayfit.models.single_return import SingleReturn
 from strayfit.models.steps import as_yearly, step_matrix
 from strayfit.models.tag_search import YearlyFisheries
-from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
+from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError, spans
 

@@ -24,7 +24,7 @@ from strayfit.simulation.replicates import (
     study_fitter,
 )
 from strayfit.simulation.world import Programme, Spread, mixture_of, world_of
-from strayfit.spec.hypotheses import DispersalHypothesis, DistanceHypothesis
+from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.spec.sections import Rate
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError

@@ -11,7 +11,7 @@ from strayfit.projection.draws import Draws
 from strayfit.spec import Spec
 from strayfit.spec.base import Fraction, Section, Unit, Year, Years
 from strayfit.spec.hypotheses import FAMILIES
-from strayfit.spec.sections import LifeHistory
+from strayfit.spec.life_history import LifeHistory
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError
 from strayfit.support.paths import DATA

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from strayfit.spec.base import Section, Year
 from strayfit.support.errors import suggest
@@ -65,39 +65,22 @@ class Hypothesis(Section):
         return expanded
 
 
-class DispersalHypothesis(Hypothesis):
-    presets: ClassVar = {
-        "constant": {},
-        "density": {"density": "spawners"},
-        "regime": {"regime": "common"},
-        "density+regime": {"density": "spawners", "regime": "common"},
-    }
-
-    density: Literal["none", "spawners", "relative"] = "none"
-    form: Literal["logistic", "linear"] = "logistic"
-    curve: Literal["by_stock", "common"] = "by_stock"
-    acts_on: Literal["intercept", "slope", "both"] = "intercept"
-    # These two replace the section's settings for this hypothesis.
-    by: list[str] | None = None
-    by_pattern: bool | None = None
-
-    @model_validator(mode="after")
-    def _slope_exists(self) -> Self:
-        if self.acts_on != "intercept" and self.density == "none":
-            raise ValueError('there is no slope to act on. Add density = "spawners".')
-        return self
+def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    names = [hypothesis.name for hypothesis in hypotheses]
+    if not names:
+        raise ValueError("list at least one hypothesis.")
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise ValueError(f"two hypotheses are named '{repeated.pop()}'. Rename one.")
+    if not any(getattr(hypothesis, "projected", True) for hypothesis in hypotheses):
+        raise ValueError("at least one hypothesis must be projected.")
+    return hypotheses
 
 
-class DistanceHypothesis(Hypothesis):
-    presets: ClassVar = {
-        "common": {},
-        "regime": {"regime": "by_stock"},
-        "pull": {"pull": True},
-        "biomass": {"biomass": True},
-    }
+def listed(*names: str) -> Any:
+    return Field(list(names), validate_default=True)
 
-    pull: bool = False
-    biomass: bool = False
+
+Distinct = AfterValidator(_distinct)
 
 
 class SeriesHypothesis(Hypothesis):

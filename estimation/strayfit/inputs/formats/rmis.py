@@ -9,7 +9,7 @@ from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger
 from strayfit.inputs.tag_records import of_one_species
 from strayfit.spec import Spec
-from strayfit.spec.sections import Tags
+from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, spans
 
 _READ_TAG = 1
