@@ -40,8 +40,8 @@ class StrayPattern:
     """P[source, destination] = exp(-B D) / its sum over the other stocks (eq. 2b, normalised).
 
     log B is pooled by source. A destination's log weight may also have its own `pull`, and follow
-    its log spawners. With no distances, each route's log weight is free, and pooled towards that
-    destination's pull on all sources.
+    its log spawners. Without `decay`, B is 0, and strays go anywhere alike. With no distances,
+    each route's log weight is free, and pooled towards that destination's pull on all sources.
     """
 
     def __init__(self, dataset: Dataset, hypothesis: DistanceHypothesis, strays: float = 0) -> None:
@@ -69,7 +69,7 @@ class StrayPattern:
             covariate=bool(hypothesis.covariate),
             events=strays / 4,  # a decay is a slope, and takes more fish than a level
         )
-        self.parameters = self.decay.parameters
+        self.parameters = self.decay.parameters if hypothesis.decay else []
         if hypothesis.pull:
             self.parameters += spread_parameters("pull", priors.distance_pull, stocks, strays)
         if hypothesis.biomass:
@@ -90,6 +90,12 @@ class StrayPattern:
     def _free(self, values: Arrays) -> Array:
         return values["pull"][..., None, :] + deviations(values, "route")
 
+    def _decay(self, values: Arrays, design: Array, xp: Backend) -> Array:
+        """B times the mean distance, as (..., row of the design, source)."""
+        if not self.hypothesis.decay:
+            return 0 * design @ np.zeros((self.climate.size, len(self.dataset.stocks)))
+        return xp.exp(self.decay.at(values, design))
+
     def _attraction(self, values: Arrays, sizes: Array) -> Array:
         """As (..., row, destination)."""
         found = 0 * sizes
@@ -105,7 +111,7 @@ class StrayPattern:
         """As (..., row of the design or 1, source, destination)."""
         if self.km is None:
             return self._free(values)[..., None, :, :]
-        decay = xp.exp(self.decay.at(values, design))[..., None]
+        decay = self._decay(values, design, xp)[..., None]
         return self._attraction(values, sizes)[..., None, :] - decay * data["distance"]
 
     def rows(
@@ -114,7 +120,7 @@ class StrayPattern:
         """Shares as (..., row, destination) for each row's own one-hot source."""
         if self.km is None:
             return destination_shares(source @ self._free(values), source, xp)
-        decay = xp.exp((self.decay.at(values, design) * source).sum(axis=-1, keepdims=True))
+        decay = (self._decay(values, design, xp) * source).sum(axis=-1, keepdims=True)
         log_weights = self._attraction(values, sizes) - decay * (source @ data["distance"])
         return destination_shares(log_weights, source, xp)
 
@@ -136,15 +142,20 @@ class StrayPattern:
         if self.km is None:
             shares = destination_shares(self._free(values), self.data["at_home"])
             return {"share": Quantity(("source", "destination"), shares)}
-        log_decay = self.decay.at(values, self.climate.by_regime)
-        decay = np.exp(log_decay) / self.mean_km
+        count = len(next(iter(values.values())))
+        shape = (count, len(self.dataset.regimes), len(self.dataset.stocks))
+        decay = np.broadcast_to(self._decay(values, self.climate.by_regime, np), shape)
+        decay = decay / self.mean_km
+        with np.errstate(divide="ignore"):
+            log_decay = np.log(decay)
+            halving = np.log(2) / decay
         away = [np.delete(row, source) for source, row in enumerate(self.km)]
         sums = [np.exp(-decay[..., j, None] * km).sum(axis=-1) for j, km in enumerate(away)]
         described: Described = {
             "decay": Quantity(_BY_SOURCE, decay),
-            "halving_distance": Quantity(_BY_SOURCE, np.log(2) / decay),
+            "halving_distance": Quantity(_BY_SOURCE, halving),
             "paper_A": Quantity(_BY_SOURCE, 1 / np.maximum(np.stack(sums, axis=-1), 1e-300)),
-            "paper_B": Quantity(("regime",), np.exp(log_decay.mean(axis=-1)) / self.mean_km),
+            "paper_B": Quantity(("regime",), np.exp(log_decay.mean(axis=-1))),
             **self._describe_attraction(values, len(decay)),
         }
         if self.decay.regime != "none":

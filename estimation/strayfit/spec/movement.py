@@ -38,13 +38,21 @@ class DispersalHypothesis(Hypothesis):
 class DistanceHypothesis(Hypothesis):
     presets: ClassVar = {
         "common": {},
+        "none": {"decay": False},
         "regime": {"regime": "by_stock"},
         "pull": {"pull": True},
         "biomass": {"biomass": True},
     }
 
+    decay: bool = True
     pull: bool = False
     biomass: bool = False
+
+    @model_validator(mode="after")
+    def _decay_exists(self) -> Self:
+        if self.uses_climate and not self.decay:
+            raise ValueError("climate acts on the fall with distance. Remove decay = false.")
+        return self
 
 
 class Dispersal(Section):
