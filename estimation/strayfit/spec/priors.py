@@ -136,6 +136,7 @@ class Priors(Section):
     tag_programme: Prior = _default("A programme's shift in either logit", "Normal", 0, 1)
     tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
     tag_stratum: Prior = _default("Log odds between a stock's sampling strata", "Normal", 0, 2)
+    tag_scanned: Prior = _default("Fraction scanned, where no agency gives it", "Beta", 1.5, 3)
     tag_overdispersion: Prior = _default("Variance of counts / mean - 1", "LogNormal", 0, 1.5)
     tag_clumping: Prior = _default("SD of its log, for fish that return once", "HalfNormal", 1)
 
