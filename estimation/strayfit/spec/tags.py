@@ -19,6 +19,8 @@ class Tags(Section):
     identical_rows: Literal["keep", "drop"] = "keep"
     condition_on_recoveries: bool = False
     species: int | str | None = None
+    run: int | str | list[int | str] | None = None
+    home: Literal["hatchery", "release"] | None = None
     steps_per_year: Literal[1, 2, 4, 12] | None = None
     mixing_days: int = Field(0, ge=0, le=3650)
     outside: list[str] = []
