@@ -14,7 +14,6 @@ import strayfit
 from benchmarks import ices
 from strayfit.inference.stages import fit_posterior
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
 from strayfit.support.progress import Progress
 
@@ -29,11 +28,13 @@ class Advice:
         dataset = strayfit.check(ices.write_case(table, self.out / key[0]), progress=False).dataset
         fitter = study_fitter(dataset.spec, 1, draws=200, tune=150, lengthen=1, target_accept=0.85)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
-        fitted = Fitted(posterior.dataset, posterior.mixture, posterior.regimes)
+        fitted = posterior.population
         evaluation = Evaluation(fitted, 1)
         safe = (scenario := evaluation.scenario()).tuned()
-        still = {k: 0 * v for k, v in fitted.draws.items() if k.endswith("_drift")}
-        steady = Evaluation(replace(fitted, draws=fitted.draws | still), 1).scenario().tuned()
+        still = {k: 0 * v for k, v in posterior.mixture.items() if k.endswith("_drift")}
+        steady = (
+            Evaluation(posterior.population_of(posterior.mixture | still), 1).scenario().tuned()
+        )
         row = {
             "spawners": table["spawners"].iloc[-1],
             "most_spawners": table["spawners"].max(),

@@ -70,11 +70,11 @@ def stock(bench, side, table):
 
 def forecast(run, table):
     """Of the years held out, under the catch that was taken."""
-    from strayfit.management.futures import Fitted
+    from strayfit.plans.choice import fitted_population
     from strayfit.trust.forecasts import under_catches
 
     later, draws = table[-ices.HELD_OUT :], run.draws["mixture"]
-    fitted = Fitted(run.dataset, {k: a.to_numpy() for k, a in draws.data_vars.items()}, [0])
+    fitted = fitted_population(run.dataset, {k: a.to_numpy() for k, a in draws.data_vars.items()})
     seen, last = later["spawners"].to_numpy(), table["spawners"].iloc[-ices.HELD_OUT - 1]
     found = {"error_last_value": np.abs(np.log(last / seen)).mean()}
     for suffix, weighted in (("", True), ("_unweighted", False)):

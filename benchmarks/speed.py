@@ -16,9 +16,10 @@ from strayfit.inference.cache import versions
 from strayfit.inputs.formats.download import already_downloaded
 from strayfit.management import reference
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
+from strayfit.management.futures import futures_of
 from strayfit.management.packing import under
 from strayfit.management.policy import Policy
+from strayfit.plans.choice import fitted_population
 from strayfit.projection import equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
@@ -82,10 +83,10 @@ def closed_loop(folder):
     """Saves the seconds that the kernel and NumPy take. Both are given the same random years."""
     run = strayfit.load(folder)
     dataset = run.dataset.with_spec(outlook={"years": 50})
-    fitted = Fitted(dataset, mixture_of(run), list(range(len(dataset.regimes))))
+    fitted = fitted_population(dataset, mixture_of(run))
     evaluation = Evaluation(fitted)
     policies = [Policy(rate, ramp_low=5.0, ramp_high=20.0) for rate in np.linspace(0.02, 0.4, 20)]
-    under(fitted.futures(evaluation.random_years, [None]), policies[0])  # compiles
+    under(futures_of(fitted, evaluation.random_years, [None]), policies[0])  # compiles
     futures = evaluation.scenario().futures
     ours = timed(lambda: [under(futures, policy).spawners.shape for policy in policies])
     theirs = timed(lambda: [reference.follow(futures, [p] * 50).spawners.shape for p in policies])

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.support.arrays import Backend
@@ -51,6 +52,12 @@ def beyond_nearest(km: np.ndarray) -> np.ndarray:
     """Distances less each source's shortest, so that no decay makes all its weights vanish."""
     at_home = np.eye(len(km), dtype=bool)
     return np.where(at_home, 0, km - np.where(at_home, km.max(), km).min(axis=1, keepdims=True))
+
+
+def distance_pattern(km: np.ndarray, decay: ArrayLike, pull: ArrayLike = 0.0) -> np.ndarray:
+    """Shares of strays, exp(pull - decay x km) normalised, for a decay that is by (..., source)."""
+    log_weights = pull - np.asarray(decay)[..., None] * beyond_nearest(km)
+    return destination_shares(log_weights, np.eye(len(km)))
 
 
 def hockey_stick(load: Any, rounding: Any, xp: Backend = np) -> Any:

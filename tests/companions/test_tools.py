@@ -12,6 +12,7 @@ from strayfit.companions.levins import Levins
 from strayfit.companions.salmon import simulate_streams
 from strayfit.models.occupancy import Occupancy
 from strayfit.projection import LifeCycle, Parameters, equilibria
+from strayfit.projection.draws import parameters_of
 from strayfit.simulation.fish import observe
 from tests.support import BRIEF, REAL_DATA, needs_real_data, spec_of, three_stocks
 
@@ -92,13 +93,14 @@ def test_a_sink_lives_on_its_source():
 def test_the_driven_run_retraces_a_history_with_constant_survival():
     world = three_stocks({"survival_noise": 0.0})
     dataset = observe(world, np.random.default_rng(1))
-    history = historical.drive(dataset, world.draws())
+    by_regime = {r: parameters_of(world.draws(), dataset, r) for r in range(len(dataset.regimes))}
+    history = historical.drive(dataset, by_regime)
     np.testing.assert_allclose(history.spawners[0], dataset.grid("spawners", history.years))
     biomass = dataset.tables["biomass"]
     growing = dataset.with_tables(
         biomass=biomass.assign(growth=0.4 + 0.2 * (biomass["year"] == 1962))
     )
-    assert (historical.drive(growing, world.draws()).spawners[0, 2] > history.spawners[0, 2]).all()
+    assert (historical.drive(growing, by_regime).spawners[0, 2] > history.spawners[0, 2]).all()
 
 
 def test_waves_by_the_stated_rule():

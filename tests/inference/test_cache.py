@@ -2,24 +2,18 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import strayfit
 from strayfit.inference import cache, fitting, plan
-from strayfit.inference.diagnostics import QUICK, min_ess
 from strayfit.inference.fitting import Fitter
-from strayfit.inference.reweighting import resampled
-from strayfit.projection.pairing import MeanMovement
 from strayfit.results.storage import write_posterior
-from strayfit.simulation.fish import observe
 from strayfit.support import progress
 from strayfit.support.cluster import connect
-from tests.support import BRIEF, three_stocks
+from tests.support import BRIEF
 
 
 @pytest.fixture
@@ -150,42 +144,6 @@ def test_a_long_fit_says_how_long_is_left(monkeypatch, capsys):
     with bars.task("Fitting", 1), bars.within("slow") as report:
         report(0.25)
     assert "slow: 25%, about 0 s left" in capsys.readouterr().err
-
-
-def test_importance_weights_move_the_draws_to_the_new_posterior_or_are_refused():
-    draws = np.random.default_rng(0).normal(size=4000)
-
-    def moved(mean):
-        return resampled(stats.norm.logpdf(draws, mean) - stats.norm.logpdf(draws), 4, seed=1)
-
-    near = moved(0.5)
-    assert (draws[near].mean(), draws[near].std()) == pytest.approx((0.5, 1), abs=0.06)
-    assert list(near // 1000) == list(np.repeat(range(4), 1000))  # each stays in its chain
-    # The weights' effective share is exp(-shift squared), and the tails lose more.
-    assert 400 < min_ess({"x": draws[near]}, 4) < 4000 * np.exp(-(0.5**2))
-    assert min_ess({"x": draws[moved(2.0)]}, 4) < 400
-    assert moved(6.0) is None
-
-
-def test_a_small_change_in_dispersal_reweights_the_population_and_a_large_one_does_not():
-    dataset = observe(three_stocks(), np.random.default_rng(1))
-    dataset = dataset.with_spec(sampler=BRIEF | {"draws": 400, "lengthen": 3})
-    pattern = np.tile((1 - np.eye(3)) / 2, (2, 1, 1))
-    mean = MeanMovement(np.full((2, 3), -2.0), np.zeros((2, 3)), pattern)
-
-    def fit(shift):
-        moved = replace(mean, intercept=mean.intercept + shift)
-        fitter = Fitter(dataset.spec, limits=QUICK)
-        return fitter(plan.population_candidates(dataset, moved)[0], scored=False)
-
-    first, near, far = fit(0), fit(0.02), fit(2)
-    assert [f.diagnostics.reweighted for f in (first, near, far)] == [False, True, False]
-    assert (
-        near.seconds == 0 and np.isin(near.values["adult_loss"], first.values["adult_loss"]).all()
-    )
-    assert near.diagnostics.max_rhat == first.diagnostics.max_rhat
-    np.testing.assert_allclose(near.log_likelihood, near.model.predictive(near.values))
-    assert fit(0.02).diagnostics == near.diagnostics
 
 
 def test_a_scheduler_with_no_workers_says_so_and_can_be_stopped(capsys):

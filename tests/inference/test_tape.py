@@ -17,6 +17,8 @@ from strayfit.models.coordinates import bent, constrain, unconstrain
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
+from strayfit.movement import Movement
+from strayfit.plans.state_space import StateSpace
 from strayfit.simulation.tagged_fish import Programme
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
@@ -67,7 +69,7 @@ def models():
     tags = {"ceiling": np.ones(1), "linear": np.zeros(1, bool), "decay": np.full((1, 2, 5), 0.004)}
     tags |= {"intercept": np.full((1, 2, 5), -2.0), "slope": np.full((1, 2, 5), 0.01)}
     counted, uncounted = (
-        plan.population_candidates(each, plan.mean_movement(each, tags))[0].model
+        StateSpace(each, Movement.of(tags, each)).candidates()["population"][0].model
         for each in (varied.with_tables(biomass=late), surveyed)
     )
     sought = {"name": "x", "shift_year": "unknown"}
@@ -82,9 +84,9 @@ def models():
     return {
         "groups and strata": plan.movement_candidates(salmon(0, codes=3)[0])["tags"][0].model,
         "tags in steps": plan.movement_candidates(stepped)["tags"][0].model,
-        "survival's shifts": change_candidates(dated, "survival", plan.mean_movement(dated, tags))[
-            0
-        ].model,
+        "survival's shifts": plan.series_change_candidates(
+            StateSpace(dated, Movement.of(tags, dated)), "survival"
+        )[0].model,
         "each stock's shift": change_candidates(dated, "recruitment", None)[0].model,
         "joint tags": plan.movement_candidates(dataset)["tags"][3].model,
         "linear, other priors": stages["tags"][0].model,

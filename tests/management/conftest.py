@@ -1,7 +1,7 @@
 import pytest
 
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
+from strayfit.plans.choice import fitted_population
 
 
 @pytest.fixture(scope="session")
@@ -23,6 +23,6 @@ def evaluate(saved):
         mixture = {name: array.to_numpy() for name, array in run.draws["mixture"].data_vars.items()}
         changed = {name: 0 * mixture[name] + value for name, value in (draws or {}).items()}
         dataset = run.dataset.with_spec(outlook=settings, life_history=life or {})
-        return Evaluation(Fitted(dataset, mixture | changed, [0, 1]))
+        return Evaluation(fitted_population(dataset, mixture | changed))
 
     return evaluation

@@ -12,6 +12,7 @@ from strayfit.management.policy import Policy
 from strayfit.management.reference import follow
 from strayfit.management.tuning import tune
 from strayfit.models.steepness import log_excess
+from strayfit.plans.state_space import StateSpace
 from strayfit.projection import LifeCycle, Parameters, equilibria
 from strayfit.projection.rebuilding import years_to_rebuild
 from strayfit.projection.resilience import steepness
@@ -106,7 +107,6 @@ def test_each_stocks_own_lag_reaches_both_kernels(evaluate):
 
 
 def test_a_users_steepness_is_the_prior():
-    from strayfit.inference import plan
     from strayfit.inference.posterior import bare
     from strayfit.projection.draws import life_cycle, parameters_of
 
@@ -121,7 +121,7 @@ def test_a_users_steepness_is_the_prior():
             survival={"hypotheses": ["constant"]},
         )
     )
-    for candidate in plan.population_candidates(dataset, plan.mean_movement(dataset, {})):
+    for candidate in StateSpace(dataset).candidates()["population"]:
         values = candidate.model.prior_draws(200, np.random.default_rng(0))
         parts = candidate.model.describe(values).values()
         p = parameters_of({k: v for part in parts for k, v in bare(part).items()}, dataset, 0)
@@ -131,10 +131,9 @@ def test_a_users_steepness_is_the_prior():
 
 def test_one_stocks_highest_recruitment_says_nothing_of_anothers():
     """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
-    from strayfit.inference import plan
 
     dataset = strayfit.check("example").dataset.without("dispersal_rates", "strays")
-    model = plan.population_candidates(dataset, plan.mean_movement(dataset, {}))[0].model
+    model = StateSpace(dataset).candidates()["population"][0].model
     values = model.prior_draws(4000, np.random.default_rng(0))
     logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
     np.testing.assert_allclose(np.cov(logs.T), 0.75**2 * np.eye(5), atol=0.05)

@@ -43,7 +43,7 @@ def test_the_kernel_is_the_plain_loop(evaluate, draws, disperse):
 
 def test_the_kernel_takes_a_users_own_curve(evaluate, monkeypatch):
     monkeypatch.setattr(curves, "custom_curves", {"root": lambda load, shape, xp: load**shape})
-    shape = np.random.default_rng(0).uniform(0.3, 0.7, evaluate().fitted.draws["shape"].shape)
+    shape = np.random.default_rng(0).uniform(0.3, 0.7, (len(evaluate().fitted), 2, 5))
     switching = evaluate({"family": 4, "shape": shape}, switch_to="cool", switch_year=2003)
     futures = switching.scenario().futures
     np.testing.assert_allclose(

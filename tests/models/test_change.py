@@ -10,7 +10,6 @@ from scipy import special, stats
 
 import strayfit
 from strayfit import InputError
-from strayfit.inference import plan
 from strayfit.inference.changes import ChangeEvidence, change_candidates, evidence_of, explanations
 from strayfit.inference.fitting import Fitter
 from strayfit.models.base import STANDARD, Parameter
@@ -35,7 +34,7 @@ def fallen(harvest=None, **truth):
 
 def tested(dataset, component, hypothesis):
     dataset = dataset.with_spec(**{component: {"hypotheses": [hypothesis, "no change"]}})
-    return change_candidates(dataset, component, plan.mean_movement(dataset, {}))[0]
+    return change_candidates(dataset, component, None, followed=True)[0]
 
 
 tested.__test__ = False
@@ -172,7 +171,7 @@ def test_only_a_change_that_is_asked_about_or_dated_is_tested():
         asked | {"yes": ["regime_by_stock"], "no": ["regime"]},
     ]
     dataset = fallen().with_spec(survival={"hypotheses": hypotheses}, questions=questions)
-    found = change_candidates(dataset, "survival", plan.mean_movement(dataset, {}))
+    found = change_candidates(dataset, "survival", None, followed=True)
     assert [candidate.label for candidate in found] == ["regime", "sought"]
 
 

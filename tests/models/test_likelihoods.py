@@ -10,6 +10,7 @@ from strayfit.inference import plan
 from strayfit.models.climate import Climate
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.residuals import Residuals
+from strayfit.plans.curves import Curves
 from strayfit.simulation.fish import mean_recruits
 from strayfit.spec.movement import DispersalHypothesis
 from strayfit.spec.priors import Priors
@@ -170,7 +171,7 @@ def test_a_fixed_threshold_is_kept(example):
 )
 def test_a_regime_effect_acts_where_it_is_declared(example, hypothesis, varies):
     dataset = example.with_spec(recruitment={"hypotheses": [{"name": "x", **hypothesis}]})
-    _, truth = one_draw(plan.recruitment_candidates(dataset)[0].model)
+    _, truth = one_draw(Curves(dataset).candidates()["recruitment"][0].model)
     changes = [
         np.log(truth[name][1] / truth[name][0]) for name in ("productivity", "highest_recruits")
     ]

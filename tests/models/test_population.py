@@ -10,7 +10,6 @@ from scipy import signal, stats
 
 import strayfit
 from strayfit import InputError
-from strayfit.inference import plan
 from strayfit.inference.fitting import Fitter
 from strayfit.inference.posterior import bare
 from strayfit.inference.stages import fit_posterior
@@ -22,9 +21,11 @@ from strayfit.models.population.life import schedule_from_ages
 from strayfit.models.population.observation import is_jagged
 from strayfit.models.population.series import Record
 from strayfit.models.shocks import Drift, Scales
+from strayfit.movement import Movement
+from strayfit.plans.choice import fitted_population
+from strayfit.plans.state_space import StateSpace
 from strayfit.projection import Parameters, equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
-from strayfit.projection.pairing import arrived, with_movement
 from strayfit.simulation import age_histories
 from strayfit.simulation.ages import SPECIES, Sea
 from strayfit.simulation.fish import observe
@@ -33,7 +34,11 @@ from tests.support import BRIEF, fabricated_sample, three_stocks
 
 
 def population(dataset, movement=None):
-    return plan.population_candidates(dataset, plan.mean_movement(dataset, movement or {}))[0].model
+    return (
+        StateSpace(dataset, Movement.of(movement or {}, dataset))
+        .candidates()["population"][0]
+        .model
+    )
 
 
 def plausible(model, draws=1, seed=1):
@@ -263,15 +268,20 @@ def test_pairing_keeps_each_stocks_biomass_under_any_dispersal(three):
     draws = {k: a.to_numpy() for k, a in three[2].draws["mixture"].data_vars.items()}
     dataset = three[2].dataset
 
-    def survivors(each):
-        return 0.77 * np.exp(each["net_survival"]) * arrived(each, dataset)
+    linked = fitted_population(dataset, draws)
+    closed = linked.with_movement(None)
 
-    closed = with_movement(draws, dataset, None)
-    uncapped = np.isclose(closed["extra_yield"], draws["extra_yield"])
+    def survivors(fitted):
+        adults = fitted.pairing.arrived(fitted.movement)[:, 1]
+        return 0.77 * np.exp(fitted.by_regime["late"].net_survival) * adults
+
+    before, after = linked.by_regime["late"], closed.by_regime["late"]
+    uncapped = np.isclose(after.recruit_yield, before.recruit_yield)
     assert uncapped.mean() > 0.9
-    np.testing.assert_allclose(survivors(closed)[uncapped], survivors(draws)[uncapped])
-    assert np.abs(closed["net_survival"] - draws["net_survival"]).mean() > 0.02
-    assert (0.77 * np.exp(closed["net_survival"]) < 1).all()
+    np.testing.assert_allclose(survivors(closed)[uncapped], survivors(linked)[uncapped])
+    assert np.abs(after.net_survival - before.net_survival).mean() > 0.02
+    assert (0.77 * np.exp(after.net_survival) < 1).all()
+    assert not after.ceiling.any()
 
 
 def test_the_band_holds_a_hard_fished_age_structured_stocks_capacity():

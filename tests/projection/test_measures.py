@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from strayfit.movement import Movement
+from strayfit.plans.mass_balance.balance import Balance
 from strayfit.projection import LifeCycle, Parameters, equilibria, resilience
-from strayfit.projection.balance import Balance
 from strayfit.simulation.fish import live, observe, reference_points
 from strayfit.support.records import band
 from tests.support import three_stocks
@@ -52,7 +53,7 @@ def test_the_balance_recovers_the_simulators_survival(life):
         {"survival_noise": 0.0, "net_survival": [-0.1, -0.3, 0.05]}, life_history=life
     )
     balance = Balance(observe(world, np.random.default_rng(1)))
-    found = balance.net_survival(balance.initial(world.draws()))[0]
+    found = balance.net_survival(balance.initial(Movement.of(world.draws(), balance.dataset)))[0]
     # Fish that wait two years or more are grown at the closed stock's rate, which is approximate.
     tolerance = 0.01 if isinstance(life["availability"], dict) else 1e-9
     np.testing.assert_allclose(found, world.draws()["net_survival"][0], atol=tolerance)

@@ -11,9 +11,9 @@ import xarray as xr
 
 import strayfit
 from strayfit import InputError
-from strayfit.inference.fitting import Candidate, Fitter
+from strayfit.inference.fitting import Fitter
 from strayfit.inference.tape import operations, recording
-from strayfit.models.base import quantities_of
+from strayfit.models.base import Candidate, quantities_of
 from strayfit.results.pymc_view import fitted_model
 from strayfit.results.storage import write_posterior
 from tests.support import BRIEF, ROOT

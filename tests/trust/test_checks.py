@@ -15,8 +15,9 @@ def test_mohns_rho_by_hand():
 
 
 def test_forecast_skill_by_hand():
-    forecast, last_year, observed = np.array([[2, 8], [1, 16], [4, 4]])
-    assert retrospective.scaled_error(forecast, last_year, observed) == pytest.approx(0.5)
+    rows = pd.DataFrame({"median": [2, 8], "last_year": [1, 16], "observed": [4, 4]})
+    found = forecasts.skill(rows.assign(lower=[1, 5], upper=[5, 9]))
+    assert list(found[["scaled_error", "covered"]]) == pytest.approx([0.5, 0.5])
 
 
 def test_a_peel_knows_nothing_of_later_years():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from strayfit.management.checks import check_management
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
+from strayfit.plans.choice import fitted_population
 from strayfit.results.run import Run, load
 from strayfit.spec import parse_toml, validated
 from strayfit.spec.base import Section
@@ -17,7 +17,6 @@ from strayfit.summaries import advice, outlook_findings
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.outlook import TABLES, outlook_tables
 from strayfit.summaries.outputs import with_blank_text
-from strayfit.summaries.population import assessed_trajectory
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder
 
@@ -51,10 +50,8 @@ def outlook(
     validated(_Changes, given, label)
     dataset = saved.dataset.with_spec(**given)
     dataset.spec._file = Path(str(label))  # so that an error names where the settings came from
-    regimes = list(saved.tables["capacity"]["regime"].unique())
-    draws = mixture_draws(saved.draws)
-    fitted = Fitted(dataset, draws, [dataset.regimes.index(name) for name in regimes])
-    check_management(dataset, regimes, int(fitted.years[-1]))
+    fitted = fitted_population(dataset, mixture_draws(saved.draws))
+    check_management(dataset, list(fitted.by_regime), fitted.final_state.year)
     if out is not None:
         check_run_folder(Path(out))
 
@@ -65,8 +62,6 @@ def outlook(
     ]
     tables = {name: table for name, table in saved.tables.items() if name not in TABLES}
     tables |= {name: with_blank_text(table) for name, table in record.tables.items()}
-    if "trajectory" not in tables:  # format 1
-        tables["trajectory"] = assessed_trajectory(dataset)
     tables["statements"] = pd.concat(statements, ignore_index=True)
     result = replace(saved, dataset=dataset, tables=tables)
     if out is not None:

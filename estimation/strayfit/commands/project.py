@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
 from strayfit.results.run import Run, load
 from strayfit.results.study import Study
 from strayfit.summaries import findings, projected
@@ -25,9 +24,7 @@ def project(run: str | Path | Run, draws: Any, out: str | Path | None = None) ->
         raise InputError("this run projects nothing.", remedy)
     posterior, record = joined(saved, draws)
     record.include(projected.summarise(posterior, SILENT)[0])
-    record.include(
-        outlook_tables(Evaluation(Fitted(saved.dataset, posterior.mixture, posterior.regimes)))
-    )
+    record.include(outlook_tables(Evaluation(posterior.population)))
     record.include(findings.findings(saved.dataset, record.tables))
     title = f"Your own draws, projected: {saved.spec.title}"
     study = Study("projection", title, record, bool(saved.dataset.simulated))

@@ -8,9 +8,9 @@ import pandas as pd
 
 from strayfit.dataset import KILOTONNES, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import Draws, life_cycle, parameters_of, pattern_of
-from strayfit.projection.reference import carry_over
+from strayfit.plans.mass_balance.balance import Balance, carry_over
+from strayfit.projection.draws import life_cycle
+from strayfit.projection.parameters import Parameters
 from strayfit.summaries import paper_values
 from strayfit.support.errors import InputError, spans
 from strayfit.support.records import Record, band, interval, listing
@@ -46,11 +46,11 @@ def driven_years(dataset: Dataset) -> np.ndarray:
     return longest
 
 
-def drive(dataset: Dataset, draws: Draws) -> History:
+def drive(dataset: Dataset, by_regime: dict[int, Parameters]) -> History:
     """Start from the first observed biomass, and run on with the observed catch and recruits."""
-    years, life = driven_years(dataset), life_cycle(dataset)
+    life = life_cycle(dataset)
+    years = driven_years(dataset)
     regimes = dataset.regime_index(years)
-    by_regime = {regime: parameters_of(draws, dataset, regime) for regime in set(regimes)}
     # M is constant within a regime, so a year's unusual growth passes straight into G - M.
     unusual = np.zeros((len(years), len(dataset.stocks)))
     if dataset.has("biomass", "growth"):
@@ -91,10 +91,11 @@ def find_waves(years: np.ndarray, net_export: np.ndarray) -> list[np.ndarray]:
 
 def historical_dispersal(posterior: Posterior) -> Record:
     """Net dispersal in past years, and its waves along the coast."""
-    dataset, record, balance = posterior.dataset, Record(), posterior.balance
-    assert balance is not None
-    draws, stocks = posterior.draws(posterior.picks(_DRAWS)), dataset.stocks
-    history = drive(dataset, draws)
+    dataset, record = posterior.dataset, Record()
+    balance, stocks = Balance(dataset), dataset.stocks
+    fitted = posterior.population_of(posterior.draws(posterior.picks(_DRAWS)))
+    assert fitted.movement is not None
+    history = drive(dataset, dict(zip(posterior.regimes, fitted.by_regime.values(), strict=True)))
     years, net = history.years, history.imports - history.exports
     for quantity, values in (
         ("export", history.exports),
@@ -105,12 +106,12 @@ def historical_dispersal(posterior: Posterior) -> Record:
         record.add("historical_flows", band(values, year=years, stock=stocks), quantity=quantity)
 
     regimes = dataset.regime_index(years)
-    patterns = {regime: pattern_of(draws, dataset, regime) for regime in np.unique(regimes)}
+    patterns = {regime: fitted.movement.pattern[:, regime] for regime in np.unique(regimes)}
     for regime, pattern in patterns.items():
         flows = history.exports[:, regimes == regime].mean(axis=1)[..., None] * pattern
         rows = band(flows, source=stocks, destination=stocks).query("source != destination")
         record.add("historical_exchange", rows, regime=dataset.regimes[regime])
-    observed = [flow[:, np.isin(balance.years, years)] for flow in balance.flows(draws)]
+    observed = [flow[:, np.isin(balance.years, years)] for flow in balance.flows(fitted.movement)]
     for basis, (exports, imports) in (
         ("driven run", (history.exports, history.imports)),
         ("observed spawners", observed),

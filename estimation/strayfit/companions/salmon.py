@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from strayfit.projection.parameters import distance_pattern
+from strayfit.curves import distance_pattern
 from strayfit.support.records import Record, band, grid
 
 SCENARIOS = {

@@ -8,10 +8,12 @@ from strayfit.companions import historical, sources, straying
 from strayfit.dataset import Dataset
 from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.plan import add_on_candidates, can_balance
+from strayfit.inference.plan import add_on_candidates
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_population, fit_stage
 from strayfit.models.add_on import AddOn
+from strayfit.plans.choice import plan_of
+from strayfit.plans.mass_balance import MassBalance
 from strayfit.summaries.hypotheses import add_on_comparison
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
@@ -26,17 +28,22 @@ def check_companions(dataset: Dataset, stages: set[str]) -> None:
     """Check that the tables support what is switched on."""
     settings = dataset.spec.companions
     moves = bool(stages & {"tags", "dispersal"})
-    connected = moves and can_balance(dataset)
+    connected = moves and MassBalance.suits(dataset)
     whole = "biomass with catch and recruits, and dispersal rates or tags"
     for name, wanted, possible, needs in (
         ("historical", _wants_history(dataset), connected, whole),
         (
             "sources_and_sinks",
             settings.sources_and_sinks,
-            moves and bool(stages & {"survival", "population"}),
+            moves and bool(plan_of(dataset).regimes),
             whole,
         ),
-        ("straying", settings.straying, connected or "tags" in stages, f"releases, or {whole}"),
+        (
+            "straying",
+            settings.straying,
+            connected or dataset.has("releases"),
+            f"releases, or {whole}",
+        ),
         ("production", settings.production, dataset.has("biomass", "catch"), "spawners and catch"),
     ):
         if wanted and not possible:
@@ -48,10 +55,10 @@ def check_companions(dataset: Dataset, stages: set[str]) -> None:
 
 def _on_the_mass_balance(posterior: Posterior, fitter: Fitter, progress: Progress) -> Posterior:
     """The paper's driven run takes the assessment's series as they are, with survival to match."""
-    if posterior.balance:
+    if isinstance(posterior.plan, MassBalance):
         return posterior
     best = posterior.stages["population"].best
-    dataset = posterior.dataset.with_spec(population={"model": "mass_balance"})
+    dataset = posterior.dataset.with_spec(population={"model": MassBalance.kind})
     weights = {component: {name: 1.0} for component, name in best.names.items()}
     return fit_population(replace(posterior.tags_alone, dataset=dataset), fitter, progress, weights)
 
@@ -72,7 +79,7 @@ def companion_sections(
             record.say(historical.SECTION, text, "fail", "Raise sampler.draws.")
     if settings.straying and dataset.has("releases"):
         record.include(straying.fidelity_tables(dataset))
-    if settings.straying and posterior.regimes and can_balance(dataset):
+    if settings.straying and posterior.regimes and MassBalance.suits(dataset):
         record.include(straying.balance_tables(posterior))
     if settings.sources_and_sinks:
         with progress.task("Finding sources and sinks", 1) as advance:

@@ -9,7 +9,7 @@ from strayfit import dynamics
 from strayfit.companions.salmon import scenario_tables
 from strayfit.inference.posterior import Posterior
 from strayfit.projection import LifeCycle, Parameters, equilibria, trajectory
-from strayfit.projection.draws import harvest_grid, life_cycle, parameters_of, project
+from strayfit.projection.draws import harvest_grid, life_cycle, project
 from strayfit.projection.resilience import ratio
 from strayfit.support.records import Record, band, grid, interval, listing, number, percent
 
@@ -58,10 +58,9 @@ def sources_and_sinks(posterior: Posterior) -> Record:
     dataset = posterior.dataset
     settings, stocks, life = dataset.spec.companions, dataset.stocks, life_cycle(dataset)
     record, rates = scenario_tables(settings.streams, dataset.spec.seed), harvest_grid(dataset)
-    draws = posterior.draws(posterior.picks(_DRAWS))
+    fitted = posterior.population_of(posterior.draws(posterior.picks(_DRAWS)))
     relative = [dataset.spec.projection.relative_harvest.get(stock, 1.0) for stock in stocks]
-    for regime in posterior.regimes:
-        p, name = parameters_of(draws, dataset, regime), dataset.regimes[regime]
+    for name, p in fitted.by_regime.items():
         exports = np.minimum(project(p, dataset, rates).exports, 1e300)
         rows = grid(harvest_rate=rates, stock=stocks).assign(
             net_exporter=(exports > exports @ p.pattern).mean(axis=0).ravel(),

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import pattern_of
+from strayfit.movement import pattern_of
+from strayfit.plans.mass_balance.balance import Balance
 from strayfit.support.records import Record, band, grid, interval
 
 SECTION = "straying"
@@ -87,7 +87,7 @@ def balance_tables(posterior: Posterior) -> Record:
     balance = Balance(dataset.with_spec(life_history={"recruits_disperse": True}))
     years = balance.totals(np.ones_like(balance.closed))
     source, final = balance.totals(balance.closed) / years, balance.totals(balance.final) / years
-    rate = balance.totals(balance.flows(draws)[0]) / years / source
+    rate = balance.totals(balance.flows(posterior.movement)[0]) / years / source
     growth = dataset.regime_means("growth") if dataset.has("biomass", "growth") else np.nan * years
     for regime in posterior.regimes:
         name = dataset.regimes[regime]

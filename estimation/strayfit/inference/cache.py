@@ -28,25 +28,19 @@ def versions() -> dict[str, str]:
 
 @cache
 def code_digest() -> str:
-    """A version number misses edits in a checkout, so the source itself is part of each key."""
+    """A version number misses edits in a checkout, so the whole source is part of each key."""
     digest = hashlib.sha256(repr(versions()).encode())
-    for folder in ("models", "inference"):
-        for path in [
-            PACKAGE / "curves.py",
-            PACKAGE / "dynamics.py",
-            *sorted((PACKAGE / folder).rglob("*.py")),
-        ]:
-            digest.update(path.read_bytes())
+    for path in sorted(PACKAGE.rglob("*.py")):
+        digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-def key_of(model: Model, *settings: object, without: tuple[str, ...] = ()) -> str:
-    """A digest of all that decides a fit, `without` these entries of its data."""
+def key_of(model: Model, *settings: object) -> str:
+    """A digest of all that decides a fit."""
     described = (code_digest(), type(model).__qualname__, model.parameters, model.variant, settings)
     digest = hashlib.sha256(repr(described).encode())
     for name, array in sorted(model.data.items()):
-        if name not in without:
-            digest.update(f"{name}{array.shape}{array.dtype}".encode() + array.tobytes())
+        digest.update(f"{name}{array.shape}{array.dtype}".encode() + array.tobytes())
     return digest.hexdigest()
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.inference.comparison import CLEAR, Difference
-from strayfit.inference.fitting import Candidate, Fit
+from strayfit.inference.fitting import Fit
+from strayfit.models.base import Candidate
 from strayfit.models.change.base import Change
 from strayfit.models.change.population import PopulationChange
 from strayfit.models.change.recruits import RecruitChange
-from strayfit.projection.pairing import MeanMovement
+from strayfit.movement import Movement
 from strayfit.spec import Spec
 from strayfit.spec.hypotheses import DRIFT, NO_CHANGE, RecruitmentHypothesis, SeriesHypothesis
 from strayfit.support.arrays import Array
@@ -52,12 +53,12 @@ def _to_test(spec: Spec, component: str) -> list[SeriesHypothesis]:
 
 
 def change_candidates(
-    dataset: Dataset, component: str, movement: MeanMovement | None
+    dataset: Dataset, component: str, movement: Movement | None, followed: bool
 ) -> list[Candidate]:
-    """The tests of change. Without `movement`, only the recruits can be modelled."""
+    """The tests of change. Unless the stocks can be `followed`, only recruits are modelled."""
     found = []
     for h in _to_test(dataset.spec, component):
-        if movement:
+        if followed:
             found.append(Candidate(PopulationChange(dataset, h, movement), {component: h.name}))
         elif isinstance(h, RecruitmentHypothesis):
             found.append(Candidate(RecruitChange(dataset, h), {component: h.name}))

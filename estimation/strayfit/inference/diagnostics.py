@@ -18,7 +18,6 @@ class Diagnostics:
     With `thinning` above 1, the chains ran that many times as long, and were thinned as much.
     With `smaller_steps`, they diverged at first and were run again. `restarted` counts chains
     that were stuck far below the others' density, and were started again beside them.
-    `reweighted` draws are an earlier fit's, resampled by importance weights.
     """
 
     max_rhat: float
@@ -27,7 +26,6 @@ class Diagnostics:
     thinning: int = 1
     smaller_steps: bool = False
     restarted: int = 0
-    reweighted: bool = False
 
     def passes(self, limits: tuple[float, float] = FULL) -> bool:
         return self.max_rhat <= limits[0] and self.min_ess >= limits[1] and not self.divergences
@@ -85,11 +83,6 @@ def _worst_ess(draws: np.ndarray) -> float:
 def max_rhat(values: Arrays, chains: int) -> float:
     """The worst R-hat of any parameter."""
     return _worst_rhat(_by_chain(values, chains))
-
-
-def min_ess(values: Arrays, chains: int) -> float:
-    """The worst effective size of any parameter."""
-    return _worst_ess(_by_chain(values, chains))
 
 
 def diagnose(values: Arrays, chains: int, divergences: int) -> Diagnostics:

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,12 +11,11 @@ import numpy as np
 
 from strayfit.inference import cache
 from strayfit.inference.convergence import sample_enough
-from strayfit.inference.diagnostics import FULL, Diagnostics, min_ess
+from strayfit.inference.diagnostics import FULL, Diagnostics
 from strayfit.inference.evidence import log_evidence
-from strayfit.inference.reweighting import resampled
 from strayfit.inference.sampling import Sample, sample
 from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
-from strayfit.models.base import Arrays, Described, Model, subset
+from strayfit.models.base import Arrays, Candidate, Described, Model
 from strayfit.spec import Sampler, Spec
 from strayfit.support.cluster import on_cluster
 from strayfit.support.cores import available_cores
@@ -32,18 +30,6 @@ Result = TypeVar("Result")
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
 MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A model, and the name of its hypothesis for each component that it covers."""
-
-    model: Model
-    names: dict[str, str]
-
-    @property
-    def label(self) -> str:
-        return " / ".join(self.names.values())
 
 
 @dataclass(frozen=True)
@@ -125,24 +111,11 @@ class Fitter:
         key = cache.key_of(model, seed, settings, scored and (self.method(model), alone))
         if stored := cache.fetch(key):
             return _unpack(candidate, stored)
-        # Fits that differ only in their borrowed data share an entry, which names the last sampled.
-        kin = model.borrowed and cache.key_of(model, seed, settings, without=model.borrowed)
-        like = _last_sampled(candidate, kin) if kin else None
-        fit = self._fit(candidate, seed, scored, alone, like)
+        fit = self._fit(candidate, seed, scored, alone)
         cache.store(key, _pack(fit))
-        if kin and not fit.diagnostics.reweighted:
-            borrowed = {name: model.data[name] for name in model.borrowed}
-            cache.store(kin, borrowed | {"key": np.array(key)})
         return fit
 
-    def _fit(
-        self,
-        candidate: Candidate,
-        seed: int,
-        scored: bool,
-        alone: bool,
-        like: Fit | None = None,
-    ) -> Fit:
+    def _fit(self, candidate: Candidate, seed: int, scored: bool, alone: bool) -> Fit:
         model, settings, seconds = candidate.model, self.spec.sampler, []
 
         def draw(
@@ -166,12 +139,9 @@ class Fitter:
             short = settings.model_copy(update=_REFIT)
             return draw(short, derive_seed(seed, kept.tolist()), starts, "refit", kept)
 
-        fit = like and self._reweighted(candidate, like, seed)
-        if fit is None:
-            starts = like.values if like else self._earlier_draws(candidate)
-            drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
-            values, statistics = drawn.values, drawn.statistics
-            fit = Fit(model, candidate.names, values, diagnostics, statistics=statistics)
+        starts = self._earlier_draws(candidate)
+        drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
+        fit = Fit(model, candidate.names, drawn.values, diagnostics, statistics=drawn.statistics)
         score, predictive = None, None
         method, first = self.method(model)
         if scored and method == "leave_future_out" and not alone:
@@ -185,28 +155,6 @@ class Fitter:
             evidence, error = log_evidence(model, fit.values, fit.pointwise.sum(axis=1), seed)
             score = replace(score, evidence=evidence, evidence_error=error)
         return replace(fit, score=score, seconds=sum(seconds), log_predictive=predictive)
-
-    def _reweighted(self, candidate: Candidate, like: Fit, seed: int) -> Fit | None:
-        """From a fit of the same model to other borrowed data, if its draws will serve."""
-        model, chains = candidate.model, self.spec.sampler.chains
-        now = model.pointwise(like.values)
-        if (picks := resampled((now - like.pointwise).sum(axis=1), chains, seed)) is None:
-            return None
-        values, before = subset(like.values, picks), like.diagnostics
-        # R-hat asks whether the chains had converged, so it is that of the chains that were run.
-        diagnostics = Diagnostics(
-            before.max_rhat, min_ess(values, chains), before.divergences, reweighted=True
-        )
-        if not diagnostics.passes(self.limits):
-            return None
-        return Fit(
-            model,
-            candidate.names,
-            values=values,
-            diagnostics=diagnostics,
-            statistics=subset(like.statistics, picks),
-            log_predictive=None if model.has_states else now[picks],
-        )
 
     def _watch(self, report: Callable[[float], None], share: float) -> None:
         self._stop_if_interrupted()
@@ -229,15 +177,6 @@ class Fitter:
             else np.full((count, *p.shape), p.prior.frozen().median())
             for p in candidate.model.parameters
         }
-
-
-def _last_sampled(candidate: Candidate, kin: str) -> Fit | None:
-    """With the borrowed data that it was sampled with."""
-    if not (borrowed := cache.fetch(kin)) or not (stored := cache.fetch(str(borrowed.pop("key")))):
-        return None
-    model = copy(candidate.model)
-    model.data = model.data | borrowed
-    return _unpack(replace(candidate, model=model), stored)
 
 
 def _pack(fit: Fit) -> Arrays:

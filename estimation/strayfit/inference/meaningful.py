@@ -3,9 +3,11 @@
 from typing import Any
 
 from strayfit.dataset import Dataset
-from strayfit.inference.plan import COMPONENTS, has_states
+from strayfit.inference.plan import COMPONENTS
 from strayfit.inputs.ledger import Ledger
 from strayfit.models.registry import ADD_ONS
+from strayfit.plans.choice import plan_of
+from strayfit.plans.state_space import StateSpace
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError, suggest
 
@@ -44,6 +46,7 @@ def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
 
 def _check_population(dataset: Dataset, ledger: Ledger) -> None:
     settings, label = dataset.spec.population, dataset.spec.label
+    has_states = plan_of(dataset).kind == StateSpace.kind
     for name in sorted(set(settings.catchability) - set(dataset.surveys)):
         problem = f"population.catchability: '{name}' is not a survey in the `index` table."
         raise InputError(problem, suggest(name, dataset.surveys), file=label)
@@ -54,7 +57,7 @@ def _check_population(dataset: Dataset, ledger: Ledger) -> None:
         ledger.notice(
             "No catch is known in consecutive years, so survival and capacity are not fitted."
         )
-    if dataset.has("index") and not has_states(dataset):
+    if dataset.has("index") and not has_states:
         if not dataset.has("biomass", "spawners"):
             remedy = 'Give a catch, 0 where there was no fishing, and keep model = "state_space".'
             raise InputError("an `index` alone needs the state-space model.", remedy, file=label)
@@ -64,7 +67,7 @@ def _check_population(dataset: Dataset, ledger: Ledger) -> None:
             "Both the assessment and the index are taken as data. If the one was fitted to the"
             " other they count twice: choose one with population.observe."
         )
-    if has_states(dataset) and not len(dataset.fitted_years):
+    if has_states and not len(dataset.fitted_years):
         remedy = "Correct [regimes]."
         raise InputError("no regime has a year with spawners or an index.", remedy, file=label)
 

@@ -12,9 +12,10 @@ from strayfit.inference.comparison import weight_errors
 from strayfit.inference.fitting import Fit
 from strayfit.inference.scoring import Score
 from strayfit.models.base import Described, Quantity
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import Draws
-from strayfit.projection.pairing import MeanMovement, rebalanced
+from strayfit.movement import Movement
+from strayfit.plans.base import Plan
+from strayfit.projection.fitted import FittedPopulation
+from strayfit.support.arrays import Draws
 from strayfit.support.records import band, median_error, quantiles
 from strayfit.support.seeds import derive_seed
 
@@ -75,15 +76,13 @@ Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class Posterior:
-    """Survival is fitted at the mean dispersal: `movement` in the state-space model, and under
-    the mass `balance` the initial biomass `fitted_on`. By component and hypothesis, `changes`
-    has the tests of change, and `unprojected` the fits that are only compared."""
+    """`plan` is how the yearly series were fitted, once they have been. By component and
+    hypothesis, `changes` has the tests of change, and `unprojected` the fits that are only
+    compared."""
 
     dataset: Dataset
     stages: dict[str, Stage]
-    balance: Balance | None = None
-    fitted_on: np.ndarray | None = None
-    movement: MeanMovement | None = None
+    plan: Plan | None = None
     changes: Aside = field(default_factory=dict)
     unprojected: Aside = field(default_factory=dict)
 
@@ -114,14 +113,16 @@ class Posterior:
 
     @property
     def leading(self) -> "Posterior":
-        """With one state-space fit, for checks that must refit it many times.
+        """With one fit of each model of the series, for checks that must refit many times.
 
         It is the spec's first with half the best's weight. Among those, the seed picks the best.
         """
-        if (stage := self.stages.get("population")) is None:
-            return self
-        weights = np.eye(len(stage.fits))[np.argmax(stage.weights >= stage.weights.max() / 2)]
-        return replace(self, stages={**self.stages, "population": Stage(stage.fits, weights)})
+        stages = dict(self.stages)
+        for name, stage in self.stages.items():
+            if stage.best.model.components:
+                first = np.argmax(stage.weights >= stage.weights.max() / 2)
+                stages[name] = Stage(stage.fits, np.eye(len(stage.fits))[first])
+        return replace(self, stages=stages)
 
     @property
     def tags_alone(self) -> "Posterior":
@@ -159,14 +160,8 @@ class Posterior:
 
     @cached_property
     def regimes(self) -> list[int]:
-        """The regimes that can be projected: those with both recruits and survivors."""
-        if self.movement:
-            fitted = self.dataset.regime_index(self.dataset.fitted_years)
-            return sorted(set(fitted[fitted >= 0].tolist()))
-        if self.balance is None or "recruitment" not in self.stages:
-            return []
-        born = self.dataset.regime_index(self.dataset.birth_years)
-        return sorted(map(int, set(born) & set(self.balance.regime)))
+        """The regimes that can be projected."""
+        return self.plan.regimes if self.plan else []
 
     def stage_of(self, component: str) -> str | None:
         return next((name for name, s in self.stages.items() if component in s.fits[0].names), None)
@@ -200,16 +195,13 @@ class Posterior:
 
     def paired(self, draws: Draws, picks: Picks) -> Draws:
         """Move each draw's net survival so that it balances the series under its own dispersal."""
-        if self.movement:
-            return rebalanced(draws, self.dataset, self.movement.arrived(draws))
-        if self.balance is None or self.fitted_on is None or "survival" not in picks:
+        if self.plan is None:
             return draws
-        hypotheses = {h.name: h for h in self.dataset.spec.survival.hypotheses}
-        own = [hypotheses[fit.label] for fit in self.stages["survival"].fits]
-        free = np.array([h.regime == "by_stock" and not h.covariate for h in own])
-        by_regime = free[picks["survival"][0], None, None]
-        shift = self.balance.rebalancing(self.fitted_on, self.balance.initial(draws), by_regime)
-        return draws | {"net_survival": draws["net_survival"] + shift}
+        hypotheses = {
+            name: np.array([fit.label for fit in self.stages[name].fits])[which]
+            for name, (which, _) in picks.items()
+        }
+        return self.plan.paired(draws, hypotheses)
 
     def draws(self, picks: Picks) -> Draws:
         return self.paired(bare(self.gather(picks)), picks)
@@ -220,11 +212,27 @@ class Posterior:
         return self.draws(self.picks())
 
     @cached_property
+    def movement(self) -> Movement | None:
+        """The mixture's dispersal, or None if the stocks are closed."""
+        return Movement.of(self.mixture, self.dataset)
+
+    def population_of(self, draws: Draws) -> FittedPopulation:
+        """From paired draws, where there are `regimes` to project."""
+        assert self.plan is not None
+        return self.plan.fitted(draws)
+
+    @cached_property
+    def population(self) -> FittedPopulation:
+        """The mixture, in the projector's terms."""
+        return self.population_of(self.mixture)
+
+    @cached_property
     def paths(self) -> Draws:
         """The mixture's spawners and recruits as (draw, year, stock), if they were fitted."""
-        if "population" not in self.stages:
-            return {}
-        return bare(self.stages["population"].gather(*self.picks()["population"], paths=True))
+        found: Described = {}
+        for name, picked in self.picks().items():
+            found |= self.stages[name].gather(*picked, paths=True)
+        return bare(found)
 
     @cached_property
     def spawners(self) -> pd.DataFrame:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
-from strayfit.inference.changes import SERIES, change_candidates, explanations
+from strayfit.inference.changes import SERIES, explanations
 from strayfit.inference.comparison import weights_of
-from strayfit.inference.fitting import Candidate, Fit, Fitter
+from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Aside, Posterior, Stage, Weights
+from strayfit.models.base import Candidate
 from strayfit.models.change.base import Change
-from strayfit.projection.balance import Balance
+from strayfit.plans.choice import plan_of
 from strayfit.support.progress import SILENT, Progress
 
 
@@ -63,12 +64,12 @@ class _Steps:
     def changes(self, tags: Posterior) -> Aside:
         """With the weights settled already, only the hypotheses that must be dated are fitted."""
         dataset, found = tags.dataset, {}
-        if not (plan.has_states(dataset) or dataset.has("biomass", "recruits")):
+        series = plan_of(dataset, tags.movement)
+        if not (series.regimes or dataset.has("biomass", "recruits")):
             return {}
-        movement = plan.series_movement(dataset, tags.mixture)
         for component in SERIES:
             undated = [h.name for h in getattr(dataset.spec, component).projected if h.finds_shifts]
-            candidates = change_candidates(dataset, component, movement)
+            candidates = plan.series_change_candidates(series, component)
             if candidates := [c for c in candidates if not self.weights or c.label in undated]:
                 every = {candidate.label: 1.0 for candidate in candidates}
                 stage = fit_stage(
@@ -90,7 +91,7 @@ class _Steps:
             beside = next(iter(fitted.values())).names
             candidates = [
                 candidate
-                for candidate in _candidates(replace(posterior, dataset=aside), stage)
+                for candidate in plan_of(aside, posterior.tags_alone.movement).candidates()[stage]
                 if candidate.names | {component: ""} == beside | {component: ""}
             ]
             with self.progress.task(f"Comparing {component}", 1) as advance:
@@ -98,16 +99,6 @@ class _Steps:
                 found[component] = {fit.names[component]: fit for fit in fits}
                 advance()
         return found
-
-
-def _candidates(posterior: Posterior, stage: str) -> list[Candidate]:
-    if posterior.movement:
-        return plan.population_candidates(posterior.dataset, posterior.movement)
-    if stage == "recruitment":
-        return plan.recruitment_candidates(posterior.dataset)
-    if posterior.fitted_on is None:
-        return []
-    return plan.survival_candidates(Balance(posterior.dataset), posterior.fitted_on)
 
 
 def _dated(dataset: Dataset, changes: Aside) -> Dataset:
@@ -148,15 +139,7 @@ def fit_population(
     steps = _Steps(fitter, progress, weights, compare_single)
     changes = steps.changes(tags)
     dataset = _dated(tags.dataset, changes)
-    found, names = Posterior(dataset, tags.stages, changes=changes), list(SERIES)
-    if plan.has_states(dataset):
-        found = replace(found, movement=plan.mean_movement(dataset, tags.mixture))
-        names = ["population"]
-    elif plan.can_balance(dataset):
-        balance = Balance(dataset)
-        found = replace(
-            found, balance=balance, fitted_on=balance.initial(tags.mixture).mean(axis=0)
-        )
-    stages = {name: steps.fit(name, own) for name in names if (own := _candidates(found, name))}
-    found = replace(found, stages=tags.stages | stages)
+    series = plan_of(dataset, tags.movement)
+    stages = {name: steps.fit(name, own) for name, own in series.candidates().items()}
+    found = Posterior(dataset, tags.stages | stages, series, changes=changes)
     return replace(found, unprojected=steps.unprojected(found))

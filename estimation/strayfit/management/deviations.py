@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strayfit.projection.draws import Draws
+from strayfit.projection.fitted import ProcessError
 from strayfit.spec.management import Outlook
 
 
@@ -41,12 +41,21 @@ def steps(normals: np.ndarray, own: np.ndarray, shared: np.ndarray) -> np.ndarra
     return own * normals[..., :-1] + shared * normals[..., -1:]
 
 
-def drift(normals: np.ndarray, draws: Draws, name: str, variation: float) -> np.ndarray:
-    """A random walk from zero. The mass balance has none."""
-    if f"{name}_drift" not in draws:
-        return np.zeros_like(normals[..., :-1])
-    own, shared = (draws[f"{name}_{kind}"][:, None] for kind in ("drift", "shared_drift"))
-    return np.cumsum(variation * steps(normals, own, shared), axis=0)
+def shocks(
+    normals: np.ndarray, error: ProcessError, regimes: list[int], variation: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The errors, carrying on from the last fitted one, and their long-run variance, for years in
+    these regimes."""
+    own = variation * error.own_sd[:, regimes].swapaxes(0, 1)
+    shared = variation * error.shared_sd[:, regimes].swapaxes(0, 1)
+    last = min(variation, 1) * error.last
+    series = persisting(steps(normals, own, shared), error.autocorrelation, last)
+    return series, (own**2 + shared**2) / (1 - error.autocorrelation**2)
+
+
+def drift(normals: np.ndarray, error: ProcessError, variation: float) -> np.ndarray:
+    """A random walk from zero."""
+    return np.cumsum(variation * steps(normals, error.own_drift_sd, error.shared_drift_sd), axis=0)
 
 
 def assessment_error(random_years: Normals, settings: Outlook) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.management.deviations import Normals
-from strayfit.management.futures import Fitted, Futures, Present
+from strayfit.management.futures import Futures, Present, futures_of
 from strayfit.management.policy import Policy, per_stock
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Tuned, tune
 from strayfit.projection.draws import project
-from strayfit.projection.pairing import with_movement
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.rebuilding import held_at
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, ByStock, Outlook
 from strayfit.support.seeds import derive_seed
@@ -90,12 +90,11 @@ class Scenario:
 
 
 class Evaluation:
-    def __init__(self, fitted: Fitted, cores: int | None = None) -> None:
+    def __init__(self, fitted: FittedPopulation, cores: int | None = None) -> None:
         self.fitted, self.dataset, self._cores = fitted, fitted.dataset, cores
         self.settings: Outlook = fitted.dataset.spec.outlook
-        names = self.dataset.regimes
-        self.productivities: dict[str, int | None] = {present_name(self.dataset): None}
-        self.productivities |= {names[regime]: regime for regime in fitted.regimes}
+        self.productivities: dict[str, str | None] = {present_name(self.dataset): None}
+        self.productivities |= {name: name for name in fitted.by_regime}
         self._capacities: dict[str, np.ndarray] = {}
 
     @property
@@ -104,14 +103,14 @@ class Evaluation:
 
     @cached_property
     def random_years(self) -> Normals:
-        draws, stocks = self.fitted.present.spawners.shape
+        draws, stocks = self.fitted.final_state.adults.shape
         seed = derive_seed(self.dataset.spec.seed, "outlook")
         return Normals.draw(self.settings.years, draws, stocks, seed)
 
     @cached_property
-    def closed(self) -> Fitted:
+    def closed(self) -> FittedPopulation:
         """With no dispersal, and survival rebalanced to match."""
-        return replace(self.fitted, draws=with_movement(self.fitted.draws, self.dataset, None))
+        return self.fitted.with_movement(None)
 
     def named(self, productivity: str) -> str:
         """A setting left at `current` means the present even where a regime has that name."""
@@ -126,8 +125,9 @@ class Evaluation:
             else:
                 assert period == ALL_YEARS
                 regime = self.dataset.regime_index(self.fitted.years)
-                lengths = [np.sum(regime == r) for r in self.fitted.regimes]
-                each = [self.capacity(self.dataset.regimes[r]) for r in self.fitted.regimes]
+                names = list(self.fitted.by_regime)
+                lengths = [np.sum(regime == self.dataset.regimes.index(name)) for name in names]
+                each = [self.capacity(name) for name in names]
                 found = np.average(each, axis=0, weights=lengths)
             self._capacities[period] = found
         return self._capacities[period]
@@ -142,10 +142,10 @@ class Evaluation:
         first = productivity or self.named(settings.productivity)
         regimes = [self.productivities[first]] * settings.years
         if productivity is None and settings.switch_to and settings.switch_year:
-            before = settings.switch_year - self.fitted.present.year - 1
+            before = settings.switch_year - self.fitted.final_state.year - 1
             later = self.productivities[self.named(settings.switch_to)]
             regimes[before:] = [later] * (settings.years - before)
-        futures = (self.closed if closed else self.fitted).futures(self.random_years, regimes)
+        futures = futures_of(self.closed if closed else self.fitted, self.random_years, regimes)
         limit, upper = self.levels(self.limit_period(first))
         return Scenario(futures, limit, upper, settings.objective, self._cores)
 
@@ -169,7 +169,7 @@ class Evaluation:
 
     def levels(self, period: str) -> tuple[np.ndarray, np.ndarray]:
         """The limit and the upper reference as (stock, draw), on this period's capacity."""
-        least = _LEAST_CAPACITY * np.median(self.fitted.present.spawners, axis=0)
+        least = _LEAST_CAPACITY * np.median(self.fitted.final_state.spawners[0], axis=0)
         capacity, settings = np.maximum(self.capacity(period), least), self.settings
 
         def level(share: float, given: ByStock | None) -> np.ndarray:

@@ -5,13 +5,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from strayfit import dynamics
-from strayfit.dataset import Dataset
 from strayfit.management import deviations
 from strayfit.management.deviations import Normals
-from strayfit.projection.draws import Draws, current_parameters, life_cycle, parameters_of
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import LifeCycle, Parameters
 
 
@@ -74,118 +72,60 @@ class Futures:
         return {}
 
 
-def years_behind(dataset: Dataset, regimes: list[int], has_states: bool) -> np.ndarray:
-    """The years that a fit rests on. An outlook starts after the last."""
-    if has_states:
-        return dataset.fitted_years
-    known = np.isfinite(dataset.grid("spawners", dataset.years)).any(axis=1)
-    return dataset.years[known & np.isin(dataset.regime_index(dataset.years), regimes)]
+def present_of(fitted: FittedPopulation) -> Present:
+    """The final state, with the year classes that its spawners will produce."""
+    year, spawners, adults, young = fitted.final_state
+    catch = np.nan_to_num(fitted.dataset.grid("catch", [year]))
+    unborn = [fitted.current.recruits(parents) for parents in spawners]
+    return Present(year, spawners[0], spawners[0] + catch, adults, young, unborn)
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """Paired draws, and the regimes that they can be projected in. Regime None is the present."""
+def futures_of(
+    fitted: FittedPopulation, random_years: Normals, regimes: list[str | None]
+) -> Futures:
+    """`regimes` gives the productivity of each coming year, where None is the current one."""
+    distinct = list(dict.fromkeys(regimes))
+    errors = fitted.errors
+    return Futures(
+        life=fitted.life,
+        present=present_of(fitted),
+        parameters=[fitted.parameters(regime) for regime in distinct],
+        phase=np.array([distinct.index(regime) for regime in regimes]),
+        years=_years(fitted, random_years, regimes),
+        exposure=Exposure(
+            fresh=float(errors.counted and errors.spare_recruits),
+            newcomers=float(not errors.counted),
+        ),
+    )
 
-    dataset: Dataset
-    draws: Draws
-    regimes: list[int]
 
-    def parameters(self, regime: int | None) -> Parameters:
-        if regime is None:
-            return current_parameters(self.draws, self.dataset, self.regimes[-1])
-        return parameters_of(self.draws, self.dataset, regime)
+def _years(fitted: FittedPopulation, random_years: Normals, regimes: list[str | None]) -> Years:
+    settings, errors = fitted.dataset.spec.outlook, fitted.errors
+    rows = [fitted.dataset.regimes.index(regime or fitted.last_regime) for regime in regimes]
+    survival_shock, survival_variance = deviations.shocks(
+        random_years.survival, errors.survival, rows, settings.variation
+    )
+    recruit_shock, recruit_variance = deviations.shocks(
+        random_years.recruits, errors.recruits, rows, settings.variation
+    )
+    recruit_drift = deviations.drift(
+        random_years.recruit_drift, errors.recruits, settings.variation
+    )
+    loss_drift = deviations.drift(random_years.survival_drift, errors.survival, settings.variation)
 
-    @cached_property
-    def years(self) -> np.ndarray:
-        return years_behind(self.dataset, self.regimes, "last_spawners" in self.draws)
-
-    @cached_property
-    def present(self) -> Present:
-        p, life, year = self.parameters(None), life_cycle(self.dataset), int(self.years[-1])
-        if "last_spawners" in self.draws:
-            parents = list(self.draws["last_spawners"].swapaxes(0, 1))
-            adults, near, far, *waiting = self.draws["last_fish"].swapaxes(0, 1)
-            young = dynamics.Young(near, far, waiting)
-        else:  # the mass balance takes the series as they are
-            years = np.arange(min(self.years[0], year - life.recruit_lag), year + 1)
-            spawners, recruits = (
-                pd.DataFrame(self.dataset.grid(column, years)).ffill().bfill().to_numpy()
-                for column in ("spawners", "recruits")
-            )
-            parents = [np.broadcast_to(row, p.size) for row in spawners[::-1][: life.recruit_lag]]
-            adults, young = (
-                parents[0],
-                dynamics.steady_young(p.rates(life), recruits[-1] + 0 * parents[0]),
-            )
-        catch = np.nan_to_num(self.dataset.grid("catch", [year]))
-        unborn = [p.recruits(each) for each in parents]
-        return Present(year, parents[0], parents[0] + catch, adults, young, unborn)
-
-    def futures(self, random_years: Normals, regimes: list[int | None]) -> Futures:
-        """`regimes` gives the productivity of each coming year."""
-        distinct = list(dict.fromkeys(regimes))
-        parameters = [self.parameters(regime) for regime in distinct]
-        phase = np.array([distinct.index(regime) for regime in regimes])
-        counted = bool(self.draws.get("year_classes", [True])[0])
-        years = self._years(
-            random_years, regimes, [parameters[number] for number in phase], counted
-        )
-        # The mass balance, and fits of format 2, have no error on fish that have just recruited.
-        spared = counted and self.draws.get("error_spares_recruits", [True])[0]
-        exposure = Exposure(fresh=float(spared), newcomers=float(not counted))
-        return Futures(life_cycle(self.dataset), self.present, parameters, phase, years, exposure)
-
-    def _years(
-        self,
-        random_years: Normals,
-        regimes: list[int | None],
-        yearly: list[Parameters],
-        counted: bool,
-    ) -> Years:
-        draws, settings = self.draws, self.dataset.spec.outlook
-        net, offset = (
-            np.array([getattr(p, k) for p in yearly]) for k in ("net_survival", "young_offset")
-        )
-        rows = [self.regimes[-1] if regime is None else regime for regime in regimes]
-        own = draws["survival_noise"][:, rows].swapaxes(0, 1)
-        shared = draws["survival_year_effect"][:, rows].T[..., None]
-        if "last_spawners" not in draws:  # the mass balance has these on the scale of exp(G - M)
-            own, shared = own / np.exp(net), shared / np.exp(net)
-        survival, survival_variance = self._shocks(random_years.survival, "survival", own, shared)
-        recruits, variance = self._shocks(
-            random_years.recruits,
-            "recruit",
-            draws["recruit_noise"],
-            draws["recruit_year_effect"][:, None],
-        )
-        recruit_drift, loss_drift = (
-            deviations.drift(normals, draws, name, settings.variation)
-            for normals, name in (
-                (random_years.recruit_drift, "recruit"),
-                (random_years.survival_drift, "survival"),
-            )
-        )
-        shed, none = -np.log(life_cycle(self.dataset).kept), np.zeros_like(recruits)
-        return Years(
-            strength=np.exp(recruit_drift + (recruits - variance / 2 if counted else 0)),
-            growth=np.exp(shed - (shed - net) * np.exp(loss_drift)),
-            young_growth=np.exp(shed - (shed - net - offset) * np.exp(loss_drift)),
-            survival_shock=survival,
-            survival_variance=survival_variance + none,
-            newcomer_shock=none if counted else recruits,
-            newcomer_variance=none if counted else variance + none,
-            assessment_error=deviations.assessment_error(random_years, settings),
-            implementation_error=deviations.implementation_error(random_years, settings),
-        )
-
-    def _shocks(
-        self, normals: np.ndarray, name: str, own: np.ndarray, shared: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The series, carrying on from the last fitted shock, and its stationary variance."""
-        variation = self.dataset.spec.outlook.variation
-        memory = self.draws[f"{name}_autocorrelation"][:, None]
-        last = min(variation, 1) * self.draws.get(f"last_{name}_shock", np.zeros(1))
-        series = deviations.persisting(
-            variation * deviations.steps(normals, own, shared), memory, last
-        )
-        return series, variation**2 * (own**2 + shared**2) / (1 - memory**2)
+    net_survival = np.array([fitted.parameters(regime).net_survival for regime in regimes])
+    young_offset = np.array([fitted.parameters(regime).young_offset for regime in regimes])
+    shed = -np.log(fitted.life.kept)
+    none = np.zeros_like(recruit_shock)
+    year_class = recruit_shock - recruit_variance / 2 if errors.counted else none
+    return Years(
+        strength=np.exp(recruit_drift + year_class),
+        growth=np.exp(shed - (shed - net_survival) * np.exp(loss_drift)),
+        young_growth=np.exp(shed - (shed - net_survival - young_offset) * np.exp(loss_drift)),
+        survival_shock=survival_shock,
+        survival_variance=survival_variance,
+        newcomer_shock=none if errors.counted else recruit_shock,
+        newcomer_variance=none if errors.counted else recruit_variance,
+        assessment_error=deviations.assessment_error(random_years, settings),
+        implementation_error=deviations.implementation_error(random_years, settings),
+    )

@@ -105,8 +105,6 @@ class Model(ABC):
     whitened = False
     # Those of recruitment and survival that it fits as a yearly series.
     components: tuple[str, ...] = ()
-    # The entries of `data` that are the mean of an earlier stage's draws.
-    borrowed: tuple[str, ...] = ()
 
     @abstractmethod
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Any:
@@ -176,6 +174,18 @@ class Model(ABC):
             if p.prior is not STANDARD
         ]
         return np.sum(terms, axis=0)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model, and the name of its hypothesis for each component that it covers."""
+
+    model: Model
+    names: dict[str, str]
+
+    @property
+    def label(self) -> str:
+        return " / ".join(self.names.values())
 
 
 def quantities_of(by_component: dict[str, Described]) -> Described:

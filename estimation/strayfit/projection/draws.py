@@ -1,18 +1,15 @@
 """From named posterior draws to the projector's inputs, for one regime."""
 
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strayfit.curves import dispersal_rate
 from strayfit.dataset import Dataset
+from strayfit.movement import Movement, pattern_of
 from strayfit.projection.equilibrium import Equilibria, equilibria
-from strayfit.projection.parameters import LifeCycle, Parameters, distance_pattern
-
-# By the names of the models' `describe`; most are (draw, regime, stock).
-Draws = dict[str, np.ndarray]
+from strayfit.projection.parameters import LifeCycle, Parameters
+from strayfit.support.arrays import Draws
 
 
 def life_cycle(dataset: Dataset) -> LifeCycle:
@@ -27,58 +24,29 @@ def life_cycle(dataset: Dataset) -> LifeCycle:
     )
 
 
-def rate_at(draws: Draws, regime: int, spawners: np.ndarray) -> np.ndarray:
-    """Dispersal rates as (draw, row, stock) for spawners as (row, stock); none without tags."""
-    if "ceiling" not in draws:
-        return np.zeros((1, *spawners.shape))
-    predictor = draws["intercept"][:, regime, None] + draws["slope"][:, regime, None] * spawners
-    return dispersal_rate(
-        predictor, draws["ceiling"][:, None, None], draws["linear"][:, None, None]
+def under_movement(p: Parameters, movement: Movement | None, regime: int) -> Parameters:
+    """With a regime's dispersal in place of its own, and nothing else changed."""
+    if movement is None:
+        return p.closed()
+    return replace(
+        p,
+        ceiling=movement.ceiling[:, None],
+        linear=movement.linear[:, None],
+        intercept=movement.intercept[:, regime],
+        slope=movement.slope[:, regime],
+        pattern=movement.pattern[:, regime],
     )
-
-
-def pattern_of(draws: Draws, dataset: Dataset, regime: int) -> np.ndarray:
-    """Where strays go in a regime, as (draw, source, destination)."""
-    if "yearly_share" in draws:  # of tags that were followed in shorter steps
-        return draws["yearly_share"][:, regime]
-    if "decay" in draws:
-        assert dataset.distances is not None
-        pull = draws["attraction"][:, regime, None] if "attraction" in draws else 0.0
-        return distance_pattern(dataset.distances, draws["decay"][:, regime], pull)
-    return draws.get("share", np.zeros((1, len(dataset.stocks), len(dataset.stocks))))
 
 
 def parameters_of(draws: Draws, dataset: Dataset, regime: int) -> Parameters:
-    """What the projector needs of the draws, for one regime."""
-    given: dict[str, Any] = {"ceiling": 0.0, "intercept": 0.0, "slope": 0.0}
+    """One regime's, from the draws that bear their names. The rest keep their defaults."""
+    given = dict.fromkeys(("ceiling", "intercept", "slope"), np.zeros(1))
     for name in (field.name for field in fields(Parameters) if field.name in draws):
         values = draws[name]
         given[name] = values[:, regime] if values.ndim == 3 else values.reshape(len(values), -1)
-    if "extra_yield" in draws:
+    if "extra_yield" in draws:  # from pairing
         given["recruit_yield"] = given["recruit_yield"] * draws["extra_yield"][:, regime]
     return Parameters(pattern_of(draws, dataset, regime), **given)
-
-
-def current_parameters(draws: Draws, dataset: Dataset, last_regime: int) -> Parameters:
-    """Those of the last regime, moved to where survival and recruitment had drifted by its end."""
-    p = parameters_of(draws, dataset, last_regime)
-    if "current_recruit_change" not in draws:
-        return p
-    recruit_factor, shed = (
-        np.exp(draws["current_recruit_change"]),
-        -np.log(life_cycle(dataset).kept),
-    )
-    # In proportion to the loss, which therefore stays above zero after pairing too.
-    change = draws["current_survival_change"]
-    fitted_loss = shed - p.net_survival - p.young_offset
-    paired_change = change * (shed - p.net_survival) / fitted_loss
-    return replace(
-        p,
-        productivity=p.productivity * recruit_factor,
-        highest_recruits=p.highest_recruits * recruit_factor,
-        net_survival=p.net_survival + paired_change,
-        young_offset=p.young_offset + change - paired_change,
-    )
 
 
 def harvest_grid(dataset: Dataset) -> np.ndarray:

@@ -1,88 +1,66 @@
-"""Joining draws of dispersal to a population that was fitted at the mean dispersal."""
+"""Joining a population that was fitted under one dispersal to draws of another."""
 
-from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from strayfit.curves import dispersal_rate, logistic
-from strayfit.dataset import Dataset
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import Draws, pattern_of, rate_at
+from strayfit.movement import Movement
+from strayfit.support.arrays import Array
 
-_NEVER = -50.0  # a logit at which nobody leaves
 # Pairing leaves adults at least this share of their loss, and recruits make up any shortfall.
 _LEAST_LOSS, _LEAST_NEWCOMERS = 0.2, 0.1
 
 
-@dataclass(frozen=True)
-class MeanMovement:
-    """The mean of the tags' draws, by regime: logistic(intercept + slope x spawners) leave."""
+class Rebalancing(NamedTuple):
+    """As (draw, regime, stock): what is added to the adults' G - M and to the young's offset from
+    it, and what multiplies the yield of a recruit."""
 
-    intercept: np.ndarray
-    slope: np.ndarray
-    pattern: np.ndarray
-
-    @classmethod
-    def of(cls, draws: Draws, dataset: Dataset, spawners: np.ndarray) -> "MeanMovement":
-        """The curve follows the mean rate over the range of `spawners`, given as (year, stock)."""
-        regimes, stocks = range(len(dataset.regimes)), len(dataset.stocks)
-        if "ceiling" not in draws:
-            none = np.zeros((len(regimes), stocks))
-            return cls(none + _NEVER, none, np.zeros((len(regimes), stocks, stocks)))
-        sizes = np.quantile(spawners, np.linspace(0.05, 0.95, 10), axis=0)
-        rates = np.array([rate_at(draws, r, sizes).mean(axis=0) for r in regimes]).clip(1e-9, 0.999)
-        logits, centred = np.log(rates / (1 - rates)), sizes - sizes.mean(axis=0)
-        spread = (centred**2).sum(axis=0) + (1e-3 * sizes.mean(axis=0)) ** 2
-        slope = (logits * centred).sum(axis=1) / spread
-        pattern = np.array([pattern_of(draws, dataset, r).mean(axis=0) for r in regimes])
-        return cls(logits.mean(axis=1) - slope * sizes.mean(axis=0), slope, pattern)
-
-    def arrived(self, draws: Draws) -> np.ndarray:
-        """Where each regime's mean adults are after moving, as (draw, regime, stock)."""
-        adults = draws["mean_adults"]
-        exports = logistic(self.intercept + self.slope * draws["mean_spawners"]) * adults
-        return adults - exports + np.einsum("drj,rjk->drk", exports, self.pattern)
+    net_survival: Array
+    young_offset: Array
+    recruit_yield: Array
 
 
-def arrived(draws: Draws, dataset: Dataset) -> np.ndarray:
-    """The same under each draw's own dispersal, or under none if it has none."""
-    adults = draws["mean_adults"]
-    if "ceiling" not in draws:
-        return adults
-    predictor = draws["intercept"] + draws["slope"] * draws["mean_spawners"]
-    ceiling, linear = (draws[name][:, None, None] for name in ("ceiling", "linear"))
-    exports = dispersal_rate(predictor, ceiling, linear) * adults
-    imports = [
-        (exports[:, regime, None] @ pattern_of(draws, dataset, regime))[:, 0]
-        for regime in range(adults.shape[1])
-    ]
-    return adults - exports + np.stack(imports, axis=1)
+class Pairing(Protocol):
+    """Keeps each stock at the biomass that it was fitted with, when its dispersal changes."""
+
+    def rebalancing(
+        self,
+        regimes: list[int],
+        net_survival: Array,
+        before: Movement | None,
+        after: Movement | None,
+    ) -> Rebalancing:
+        """For the G - M that these regimes have under the dispersal `before`."""
 
 
-def rebalanced(draws: Draws, dataset: Dataset, fitted_on: np.ndarray) -> Draws:
-    """Move the adults' survival so that each stock gets as many survivors as it was fitted with.
+class MeanStocks(NamedTuple):
+    """Pairing at each regime's mean fitted biomass, which is (draw, regime, stock).
 
-    `fitted_on` is where the adults arrived under the dispersal that the survival belongs to.
+    `adults` are those that fishing left, and `kept` is the share of a spawner that is not shed.
     """
-    kept, now = 1 - dataset.spec.life_history.spawn_loss, arrived(draws, dataset)
-    loss = -np.log(kept) - draws["net_survival"]
-    shift = np.minimum(np.log(fitted_on / now), (1 - _LEAST_LOSS) * loss)
-    survivors = np.exp(-loss) * fitted_on
-    shortfall = survivors - np.exp(shift - loss) * now
-    newcomers = np.maximum(draws["mean_biomass"] - survivors, _LEAST_NEWCOMERS * survivors)
-    return draws | {
-        "net_survival": draws["net_survival"] + shift,
-        "young_offset": draws["young_offset"] - shift,
-        "extra_yield": draws["extra_yield"] * (1 + shortfall / newcomers),
-    }
 
+    spawners: Array
+    adults: Array
+    biomass: Array
+    kept: float
 
-def with_movement(draws: Draws, dataset: Dataset, movement: Draws | None) -> Draws:
-    """Paired draws under other draws of dispersal and distance, or closed if there are none."""
-    closed = {name: array for name, array in draws.items() if name not in {"ceiling", "linear"}}
-    changed = closed if movement is None else draws | movement
-    if "mean_adults" in draws:
-        return rebalanced(changed, dataset, arrived(draws, dataset))
-    balance = Balance(dataset)
-    shift = balance.rebalancing(balance.initial(draws), balance.initial(changed), True)
-    return changed | {"net_survival": draws["net_survival"] + np.nan_to_num(shift)}
+    def arrived(self, movement: Movement | None) -> Array:
+        """Where the adults are after moving."""
+        return movement.arrived(self.adults, self.spawners) if movement else self.adults
+
+    def rebalancing(
+        self,
+        regimes: list[int],
+        net_survival: Array,
+        before: Movement | None,
+        after: Movement | None,
+    ) -> Rebalancing:
+        """Moves the adults' survival so that each stock gets as many survivors as it did."""
+        arrived_before = self.arrived(before)[:, regimes]
+        arrived_after = self.arrived(after)[:, regimes]
+        loss = -np.log(self.kept) - net_survival
+        shift = np.minimum(np.log(arrived_before / arrived_after), (1 - _LEAST_LOSS) * loss)
+        survivors = np.exp(-loss) * arrived_before
+        shortfall = survivors - np.exp(shift - loss) * arrived_after
+        newcomers = np.maximum(self.biomass[:, regimes] - survivors, _LEAST_NEWCOMERS * survivors)
+        return Rebalancing(shift, -shift, 1 + shortfall / newcomers)

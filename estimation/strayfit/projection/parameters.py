@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from strayfit import curves, dynamics
 
@@ -147,9 +146,3 @@ class Parameters:
         """Closed stocks as separate draws of one stock, so that each has its own outcome."""
         lone = {f.name: getattr(self, f.name).reshape(-1, 1) for f in fields(self)[1:]}
         return Parameters(np.zeros((1, 1)), **lone)
-
-
-def distance_pattern(km: np.ndarray, decay: ArrayLike, pull: ArrayLike = 0.0) -> np.ndarray:
-    """Shares of strays, exp(pull - decay x km) normalised, for a decay that is by (..., source)."""
-    log_weights = pull - np.asarray(decay)[..., None] * curves.beyond_nearest(km)
-    return curves.destination_shares(log_weights, np.eye(len(km)))

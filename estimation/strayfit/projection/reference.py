@@ -23,22 +23,6 @@ class Year:
     imports: np.ndarray
 
 
-def carry_over(
-    p: Parameters, life: LifeCycle, spawners: np.ndarray, recruits: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Under the paper's mass balance: next year's prefishery biomass, exports and imports.
-
-    `recruits[k]` recruited k years before next year; there is one for each row of `life.entry`.
-    """
-    rates, ages = p.rates(life), range(1, len(life.entry))
-    none = np.zeros(1)
-    late = sum((life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages), none)
-    young = dynamics.Young(none, none, [late] if ages else [])
-    leaving = p.dispersal_rate(spawners)
-    passage = dynamics.advance(rates, spawners, young, recruits[0], leaving, p.pattern)
-    return passage.biomass, passage.exports, passage.imports
-
-
 def trajectory(
     p: Parameters,
     life: LifeCycle,

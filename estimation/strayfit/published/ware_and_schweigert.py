@@ -10,8 +10,8 @@ from scipy.optimize import curve_fit
 from strayfit import curves
 from strayfit.companions.historical import correlation
 from strayfit.dataset import Dataset
+from strayfit.plans.mass_balance.balance import carry_over
 from strayfit.projection import LifeCycle, equilibria
-from strayfit.projection.reference import carry_over
 from strayfit.published.printed import Printed, by_stock
 from strayfit.summaries import paper_values
 from strayfit.summaries.paper_values import STOCKS

@@ -64,22 +64,22 @@ def _since_last_run(run: RunOutputs, show: Contents) -> Section:
 
 
 def _capacity(run: RunOutputs, said: Placed) -> Section:
-    changes = said.starting("The chance that total capacity|Capacity cannot|The sources|No source")
+    changes = said.of_kind("capacity_change")
     return Section(
         "Capacity and resilience", items=[first_screen.capacity_table(run), Notes(_linked(changes))]
     )
 
 
 def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
-    balanced = run.spec.population.model == "mass_balance"
-    past = "The assessment's spawners" if balanced else "Fitted spawners over the data"
+    fitted = "fitted_recruits" in run.tables
+    past = "Fitted spawners over the data" if fitted else "The assessment's spawners"
     caption = f"{past}, and the outlook, with 90% bands."
     caption += " Shading alternates with the regimes." * (len(run.dataset.regimes) > 1)
     return Section(
         "Status and advice",
         items=[
             first_screen.status_table(run),
-            Notes(_linked(said.starting("Each stock's limit|Not yet clear"))),
+            Notes(_linked(said.of_kind("limit"))),
             show.plot("trajectory", outlook.trajectory, caption),
         ],
     )
@@ -120,7 +120,7 @@ def _next_year(run: RunOutputs, show: Contents) -> Section:
 
 def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     leads = "capacity" not in run.tables
-    notes = pd.concat([said.tags_fitted, said.starting("By release group|Each tagging")])
+    notes = pd.concat([said.tags_fitted, said.of_kind("movement_detail")])
     return Section(
         "Movement",
         items=[
@@ -135,7 +135,7 @@ def _curves(show: Contents, said: Placed) -> Section:
     caption = "Mean recruitment against spawners, with its 90% band."
     return Section(
         "Recruitment",
-        statements=_linked(said.starting("Under '")),
+        statements=_linked(said.of_kind("curves")),
         items=[show.plot("recruitment_curve", fits.recruitment, caption)],
     )
 

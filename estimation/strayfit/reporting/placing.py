@@ -5,31 +5,27 @@ from dataclasses import dataclass
 import pandas as pd
 
 from strayfit.summaries.outputs import FINDINGS, RunOutputs
+from strayfit.support.records import Kind
 
-_BEYOND_THE_DATA = (
-    "Extrapolation|No source gives the absolute|The spawners have no|Capacity is sensitive"
-    "|In the .* of draws (?:grow|collapse|had not|cycle)"
-)
-_FAILED = "A check failed: "
-# Each cause for a warning, most pressing first, by how its sentences start; and the topic that it
-# qualifies. Stored runs have only the text to go by. Any other is about the inputs, and leads.
-_CAUSES = {
-    "This is a quick run": "predictive",
-    "Tag recoveries": "predictive",
-    "The paper's mass balance|The mass balance of": "capacity",
-    "No capacity is given": "capacity",
-    _FAILED: "trust",
-    _BEYOND_THE_DATA: "capacity",
-    "There are no data on|No fish was released|Dispersal in .* is predicted|Confound": "movement",
-    "Some stocks and years are in both|The rate table's spawners": "movement",
-    "The predictive scores|The fits? of .* failed": "hypotheses",
+# Each kind of warning, most pressing first, and the topic that it qualifies. Any other is about
+# the inputs, and leads.
+_WARNINGS: dict[Kind, str] = {
+    "quick": "predictive",
+    "tag_misfit": "predictive",
+    "mass_balance": "capacity",
+    "no_capacity": "capacity",
+    "failed_check": "trust",
+    "beyond_the_data": "capacity",
+    "movement_unknown": "movement",
+    "tags_conflict": "movement",
+    "scores": "hypotheses",
 }
-_FINDINGS = {
-    "By release group|Each tagging|Depending on the stock": "movement",
-    "Under '": "curves",
+_FINDINGS: dict[Kind, str] = {
+    "movement": "movement",
+    "movement_detail": "movement",
+    "curves": "curves",
 }
 _SECTIONS = {"risk": "outlook", "questions": "hypotheses"}
-_SENSITIVE = "Prior sensitivity of capacity"
 
 
 @dataclass(frozen=True)
@@ -45,15 +41,15 @@ class Placed:
         said = pd.concat([self.findings, self.warnings])
         return pd.concat([said[said["topic"] == topic], *more])
 
-    def starting(self, pattern: str) -> pd.DataFrame:
-        return self.findings[self.findings["text"].str.match(pattern)]
+    def of_kind(self, kind: Kind) -> pd.DataFrame:
+        return self.findings[self.findings["kind"] == kind]
 
 
-def _with_topics(said: pd.DataFrame, topics: dict[str, str]) -> pd.DataFrame:
+def _with_topics(said: pd.DataFrame, topics: dict[Kind, str]) -> pd.DataFrame:
     said = said.reset_index(drop=True)
     said = said.assign(cause=said.index - len(said))
-    for cause, (pattern, topic) in reversed(list(enumerate(topics.items()))):
-        said.loc[said["text"].str.match(pattern), ["cause", "topic"]] = cause, topic
+    for cause, (kind, topic) in enumerate(topics.items()):
+        said.loc[said["kind"] == kind, ["cause", "topic"]] = cause, topic
     return said
 
 
@@ -76,9 +72,12 @@ def _merged(warnings: pd.DataFrame) -> pd.DataFrame:
 def _failed_checks(run: RunOutputs) -> pd.DataFrame:
     checks = run.statements("predictive", "trust")
     failed = checks[checks["verdict"] == "fail"].assign(verdict="warning")
-    sensitive = failed["text"].str.startswith(_SENSITIVE)
-    priors = failed[sensitive].assign(text="Capacity is sensitive to the priors.")
-    return pd.concat([failed.assign(text=_FAILED + failed["text"])[~sensitive], priors])
+    sensitive = failed["kind"] == "prior_sensitivity"
+    priors = failed[sensitive].assign(
+        text="Capacity is sensitive to the priors.", kind="beyond_the_data"
+    )
+    others = failed.assign(text="A check failed: " + failed["text"], kind="failed_check")
+    return pd.concat([others[~sensitive], priors])
 
 
 def placed(run: RunOutputs) -> Placed:
@@ -90,9 +89,7 @@ def placed(run: RunOutputs) -> Placed:
     topics = findings["section"].map(_SECTIONS).fillna("capacity")
     return Placed(
         failures=warnings[grave].assign(topic="inputs"),
-        warnings=_merged(_with_topics(lesser, _CAUSES)),
+        warnings=_merged(_with_topics(lesser, _WARNINGS)),
         findings=_with_topics(findings.assign(topic=topics), _FINDINGS),
-        tags_fitted=inputs[inputs["text"].str.contains("tagged fish recovered")].assign(
-            topic="inputs"
-        ),
+        tags_fitted=inputs[inputs["kind"] == "tags_fitted"].assign(topic="inputs"),
     )

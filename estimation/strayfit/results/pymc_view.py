@@ -7,10 +7,9 @@ import pandas as pd
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.backends import import_nutpie, warn_of_pytensor
-from strayfit.inference.fitting import Candidate
-from strayfit.models.base import Model
+from strayfit.models.base import Candidate, Model
 from strayfit.models.population import Population
-from strayfit.projection.draws import Draws
+from strayfit.movement import Movement
 from strayfit.summaries.draws import mixture_draws, stored_fits
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError, suggest
@@ -42,21 +41,21 @@ def choose(
     )
 
 
-def _candidates(dataset: Dataset, movement: Draws) -> list[Candidate]:
+def _candidates(dataset: Dataset, movement: Movement | None) -> list[Candidate]:
     stages = plan.all_candidates(dataset, movement, changes=False) | plan.add_on_candidates(dataset)
     return [candidate for found in stages.values() for candidate in found]
 
 
 def unfitted_model(dataset: Dataset, component: str, hypothesis: str | None) -> Model:
     """One model of a dataset, before anything is fitted."""
-    candidates = _candidates(dataset, {})
+    candidates = _candidates(dataset, None)
     names = choose([candidate.names for candidate in candidates], component, hypothesis, None)
     return next(candidate.model for candidate in candidates if candidate.names == names)
 
 
 def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Model:
     """The population's is built on the run's own mean dispersal, as it was when fitted."""
-    candidates = _candidates(run.dataset, mixture_draws(run.draws))
+    candidates = _candidates(run.dataset, Movement.of(mixture_draws(run.draws), run.dataset))
     stored = [names for names, _ in stored_fits(run.draws)]
     every = [candidate.names for candidate in candidates]
     # Where it can be, this is the same fit that `to_arviz` gives.

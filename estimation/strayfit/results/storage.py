@@ -1,4 +1,4 @@
-"""posterior.nc, the one file that holds all of a run, and its migrations."""
+"""posterior.nc, the one file that holds all of a run."""
 
 import json
 import re
@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from strayfit.dataset import Dataset
-from strayfit.results import netcdf
+from strayfit.results import migrations, netcdf
 from strayfit.spec import Spec
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError
 from strayfit.support.files import last_whole
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 POSTERIOR = "posterior.nc"
 # JSON has no infinity, so these are text, as in the CSV files.
 _INFINITIES = {np.inf: "Inf", -np.inf: "-Inf"}
@@ -48,7 +48,6 @@ def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
     def decoded(column: dict[str, Any]) -> pd.Series:
         if column["type"] == "str":
             return pd.Series([value or "" for value in column["values"]], dtype=str)
-        # Format 1 has a bare Infinity, which Python alone reads.
         values = [float(value) if isinstance(value, str) else value for value in column["values"]]
         return pd.Series(values, dtype=column["type"])
 
@@ -77,12 +76,6 @@ def write_posterior(run: RunOutputs, path: Path) -> None:
     path.write_bytes(netcdf.to_bytes(tree))
 
 
-def _migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
-    """Format 1 had only the mass balance, and so no setting for it. Format 2 lacks only settings
-    that have defaults, and draws whose absence `Fitted.futures` allows for."""
-    return settings | {"population": {"model": "mass_balance"}} if version == 1 else settings
-
-
 def posterior_file(path: str | Path) -> Path:
     """The posterior.nc of a run's folder, or the file itself."""
     if not Path(path).is_dir():
@@ -104,17 +97,15 @@ def read_posterior(path: str | Path) -> RunOutputs:
         tree = netcdf.read_tree(file)
         version = int(tree.attrs["format_version"])
         if version <= FORMAT_VERSION:
-            spec = Spec.model_validate(_migrated(json.loads(tree.attrs["spec"]), version))
+            spec = Spec.model_validate(
+                migrations.settings_of(json.loads(tree.attrs["spec"]), version)
+            )
             tables = _decode(tree.children["tables"])
             dataset = Dataset(spec, _decode(tree.children["inputs"]), tables.get("shifts"))
             draws = tree.drop_nodes(["inputs", "tables"])
             draws.attrs = {}
-            return RunOutputs(
-                dataset,
-                tables,
-                draws,
-                json.loads(tree.attrs["provenance"]),
-            )
+            provenance = json.loads(tree.attrs["provenance"])
+            return migrations.run_of(RunOutputs(dataset, tables, draws, provenance), version)
     except InputError:
         raise
     except netcdf.OutsideReference as error:

@@ -10,7 +10,6 @@ from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.ledger import Ledger
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
 from strayfit.management.policy import Policy
 from strayfit.management.tuning import tune
 from strayfit.projection.resilience import with_total
@@ -70,7 +69,7 @@ class AgeStudy:
         dataset = supported(dataset, Ledger())
         fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
-        evaluation = Evaluation(Fitted(posterior.dataset, posterior.mixture, posterior.regimes), 1)
+        evaluation = Evaluation(posterior.population, 1)
         rows = _capacity_rows(posterior, evaluation, history)
         rows += _risk_rows(evaluation, history, setting.weather, rng)
         return [fit_status(posterior.fits) | asdict(setting) | row for row in rows]

@@ -12,23 +12,21 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.inference.fitting import Candidate
-from strayfit.inference.plan import mean_movement
 from strayfit.inference.posterior import bare
-from strayfit.models.base import STANDARD, Arrays, Model, subset
+from strayfit.models.base import STANDARD, Arrays, Candidate, Model, subset
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.population import Population
 from strayfit.models.population.forward import FISHED_OUT, simulated
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.registry import ADD_ONS
-from strayfit.models.survival import NetSurvival
 from strayfit.models.tags import TagRecoveries
-from strayfit.projection.draws import Draws
+from strayfit.plans.mass_balance.survival import NetSurvival
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme
 from strayfit.spec.priors import prior
+from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
 
@@ -146,7 +144,7 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     design = design.with_tables(biomass=biomass.assign(catch=light))
     design = design.with_spec(population={"catch_follows_stock": False})
     hypotheses = _turn(design, "recruitment", number), _turn(design, "survival", number)
-    model = Population(design, *hypotheses, mean_movement(design, {}))
+    model = Population(design, *hypotheses, None)
     while True:
         values = model.prior_draws(1, rng)
         spawners, recruits = simulated(model, values, rng)

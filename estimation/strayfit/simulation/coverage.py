@@ -10,11 +10,11 @@ from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.meaningful import supported
 from strayfit.inference.stages import fit_posterior
 from strayfit.inputs.ledger import Ledger
-from strayfit.projection.draws import Draws
 from strayfit.simulation.fish import observe, reference_points
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme, World, world_of
 from strayfit.spec import Spec
+from strayfit.support.arrays import Draws
 from strayfit.support.records import quantiles
 from strayfit.support.seeds import derive_seed
 

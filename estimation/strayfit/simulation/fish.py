@@ -11,17 +11,12 @@ import pandas as pd
 
 from strayfit import curves
 from strayfit.dataset import Dataset
-from strayfit.projection.draws import (
-    Draws,
-    harvest_grid,
-    parameters_of,
-    pattern_of,
-    project,
-    rate_at,
-)
+from strayfit.movement import pattern_of, rate_at
+from strayfit.projection.draws import harvest_grid, parameters_of, project
 from strayfit.projection.resilience import first_crossing, with_total
 from strayfit.simulation.schools import Seasons, follow_cohort, scatter
 from strayfit.simulation.world import Programme, World
+from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
 
 _RUN_IN = 15

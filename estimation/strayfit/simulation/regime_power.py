@@ -129,7 +129,7 @@ class RegimeVerdict:
         fitter = study_fitter(dataset.spec, seed, **_SAMPLER)
         dataset = replace(dataset, spec=fitter.spec)
         # The true movement is one part in ten, and the same in every year, so is left out.
-        (candidate,) = change_candidates(dataset, component, plan.mean_movement(dataset, {}))
+        (candidate,) = change_candidates(dataset, component, None, followed=True)
         fit = fitter(candidate, scored=False)
         assert isinstance(fit.model, Change)
         evidence = ChangeEvidence.of(fit)

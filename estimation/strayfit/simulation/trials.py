@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from strayfit.dataset import Dataset
-from strayfit.inference.fitting import Candidate
 from strayfit.inference.posterior import bare
-from strayfit.models.base import subset
+from strayfit.models.base import Candidate, subset
 from strayfit.models.pooling import spread
 from strayfit.models.tags import TagRecoveries
-from strayfit.projection.draws import Draws, parameters_of, project, rate_at
-from strayfit.projection.pairing import with_movement
+from strayfit.movement import Movement
+from strayfit.plans.choice import fitted_population, plan_of
+from strayfit.projection.draws import project
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import (
     SAMPLER,
@@ -27,6 +28,7 @@ from strayfit.simulation.world import Programme, Spread, mixture_of, world_of
 from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.spec.sections import Rate
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 from strayfit.support.records import quantiles
 from strayfit.support.seeds import derive_seed
@@ -51,6 +53,7 @@ class Trial:
 
     dataset: Dataset
     draws: Draws
+    fitted: FittedPopulation
     hypotheses: tuple[DispersalHypothesis, DistanceHypothesis]
     proposals: dict[str, Proposal]
     before: dict[str, np.ndarray]
@@ -73,7 +76,7 @@ class Trial:
             )
         )
         movement = bare(joint.described["dispersal"]) | bare(joint.described["distance"])
-        after = band_widths(self.dataset, with_movement(self.draws, self.dataset, movement))
+        after = band_widths(self.fitted.with_movement(Movement.of(movement, self.dataset)))
         slopes = alone.described["dispersal"]["slope"].draws[:, -1].mean(axis=-1)
         low, high = quantiles(slopes, [_LEVEL / 2, 1 - _LEVEL / 2])
         return [
@@ -101,11 +104,13 @@ def _stocks_differ(effects: np.ndarray) -> bool:
     )
 
 
-def band_widths(dataset: Dataset, draws: Draws) -> dict[str, np.ndarray]:
+def band_widths(fitted: FittedPopulation) -> dict[str, np.ndarray]:
     """Each stock's 90% band in the last regime: on its dispersal rate, and on log capacity."""
-    last = len(dataset.regimes) - 1
-    rates = rate_at(draws, last, np.nan_to_num(dataset.mean_spawners[last:]))[:, 0]
-    capacity = project(parameters_of(draws, dataset, last), dataset, cores=1).spawners[:, 0]
+    dataset = fitted.dataset
+    last = dataset.regimes.index(fitted.last_regime)
+    assert fitted.movement is not None
+    rates = fitted.movement.leaving(last, np.nan_to_num(dataset.mean_spawners[[last]]))[:, 0]
+    capacity = project(fitted.by_regime[fitted.last_regime], dataset, cores=1).spawners[:, 0]
     found = {"dispersal": rates, "capacity": np.log(np.clip(capacity, 1e-300, 1e300))}
     return {
         name: np.diff(quantiles(values, [0.05, 0.95]), axis=0)[0] for name, values in found.items()
@@ -193,5 +198,6 @@ def trial_of(run: RunOutputs, proposals: dict[str, Proposal], seed: int) -> Tria
         movement |= {
             str(k): a.to_numpy().reshape(-1, *a.shape[2:])[index] for k, a in own.data_vars.items()
         }
-    draws = with_movement(subset(mixture, index), run.dataset, movement)
-    return Trial(run.dataset, draws, hypotheses, proposals, band_widths(run.dataset, draws), seed)
+    draws = plan_of(run.dataset).with_movement(subset(mixture, index), movement)
+    fitted = fitted_population(run.dataset, draws)
+    return Trial(run.dataset, draws, fitted, hypotheses, proposals, band_widths(fitted), seed)

@@ -7,12 +7,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from strayfit.dataset import Dataset
-from strayfit.projection.draws import Draws
 from strayfit.spec import Spec
 from strayfit.spec.base import Fraction, Section, Unit, Year, Years
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.spec.life_history import LifeHistory
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 from strayfit.support.paths import DATA
 from strayfit.support.records import grid

@@ -49,7 +49,7 @@ def beside_advice(evaluation: Evaluation) -> Record:
         )
     table = theirs.merge(pd.DataFrame(found), on=settings).drop(columns=settings[1:])
     record.add("published_advice", table)
-    standing = np.median(evaluation.fitted.present.spawners, axis=0)
+    standing = np.median(evaluation.fitted.final_state.spawners[0], axis=0)
     for (source, stock), rows in table.groupby(["source", "stock"], sort=False):
         j = stocks.index(stock)
         means = rows.mean(numeric_only=True)
@@ -61,7 +61,7 @@ def beside_advice(evaluation: Evaluation) -> Record:
             f" {number(np.median(ours.limit[j]))} {dataset.spec.unit}, ours is"
             f" {means['above_their_limit']:.0%}, and with no dispersal too it is"
             f" {means['above_their_limit_if_closed']:.0%}. We start from {number(standing[j])}"
-            f" {dataset.spec.unit} in {evaluation.fitted.present.year}.",
+            f" {dataset.spec.unit} in {evaluation.fitted.final_state.year}.",
         )
     record.say(
         SECTION,

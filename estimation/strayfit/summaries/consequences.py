@@ -6,7 +6,6 @@ import pandas as pd
 from strayfit.dataset import TOTAL
 from strayfit.inference.posterior import Posterior
 from strayfit.management.evaluation import Evaluation, present_name
-from strayfit.management.futures import Fitted
 from strayfit.projection.resilience import with_total
 from strayfit.support.records import Record, band, number, rounded_down
 
@@ -16,7 +15,7 @@ _DRAWS = 1000
 def _under(posterior: Posterior, component: str, hypothesis: str) -> pd.DataFrame:
     """At current productivity, with the other components at their mixtures."""
     alone, dataset = posterior.only(component, hypothesis), posterior.dataset
-    evaluation = Evaluation(Fitted(dataset, alone.draws(alone.picks(_DRAWS)), alone.regimes))
+    evaluation = Evaluation(alone.population_of(alone.draws(alone.picks(_DRAWS))))
     now = present_name(dataset)
     rows = band(with_total(evaluation.capacity(now)), stock=[*dataset.stocks, TOTAL])
     rates = evaluation.scenario(now).tuned().rates

@@ -4,7 +4,6 @@ import numpy as np
 
 from strayfit import curves
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.draws import rate_at
 from strayfit.support.records import Record, band
 
 _POINTS = 40
@@ -22,9 +21,9 @@ def curve_tables(posterior: Posterior) -> Record:
     born = posterior.regimes if posterior.paths else dataset.regime_index(dataset.birth_years)
     for regime, name in enumerate(dataset.regimes):
         fitted = {}
-        if "ceiling" in draws:
-            fitted["dispersal_curve"] = rate_at(draws, regime, spawners)
-        if "productivity" in draws and regime in born:
+        if posterior.movement:
+            fitted["dispersal_curve"] = posterior.movement.leaving(regime, spawners)
+        if posterior.stage_of("recruitment") and regime in born:
             productivity, highest, shape, family = (
                 draws[k][:, regime, None]
                 for k in ("productivity", "highest_recruits", "shape", "family")
@@ -39,15 +38,14 @@ def curve_tables(posterior: Posterior) -> Record:
 
 
 def survival_table(posterior: Posterior) -> Record:
-    """G - M, beside the plain arithmetic under the mass balance, and M where growth is supplied."""
-    dataset, balance, record = posterior.dataset, posterior.balance, Record()
+    """G - M, beside any that plain arithmetic gives, and M where growth is supplied."""
+    dataset, record = posterior.dataset, Record()
+    assert posterior.plan is not None
     net, cells = (
         posterior.mixture["net_survival"],
         {"regime": dataset.regimes, "stock": dataset.stocks},
     )
-    rows = band(net, **cells).assign(arithmetic=np.nan)
-    if balance is not None and posterior.fitted_on is not None:
-        rows["arithmetic"] = balance.net_survival(posterior.fitted_on).ravel()
+    rows = band(net, **cells).assign(arithmetic=posterior.plan.survival_by_arithmetic().ravel())
     record.add("survival", rows, quantity="net_survival")
     if dataset.has("biomass", "growth"):
         mortality = band(dataset.regime_means("growth") - net, **cells)

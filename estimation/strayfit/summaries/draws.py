@@ -9,10 +9,10 @@ from strayfit.curves import family_names
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
-from strayfit.projection.draws import Draws
 from strayfit.projection.equilibrium import OUTCOMES
 from strayfit.summaries.fit_record import fit_tree
 from strayfit.summaries.fitted import Reported, coordinates
+from strayfit.support.arrays import Draws
 
 _CODES = {"family": family_names, "outcome": lambda: OUTCOMES}
 

@@ -11,8 +11,9 @@ import pandas as pd
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.models.change.base import Change
-from strayfit.projection.draws import Draws, rate_at
+from strayfit.movement import rate_at
 from strayfit.summaries.movement import tagged
+from strayfit.support.arrays import Draws
 from strayfit.support.records import band
 
 # An effect this many SDs from none would be found four times in five.

@@ -6,9 +6,8 @@ import pandas as pd
 from strayfit.cohorts import Cohorts, effort_unknown
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.models.population.series import Series
 from strayfit.summaries.movement import confounded_programmes, tagged, tagging_years
-from strayfit.support.records import SURE, Record, interval, listing, percent
+from strayfit.support.records import SURE, Kind, Record, Statement, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
@@ -18,21 +17,25 @@ _SCALE_MISMATCH, _BEYOND = 1.5, 1.05
 def findings(dataset: Dataset, tables: Tables) -> Record:
     """The results in words."""
     record = Record()
-    for section, name, describe in (
-        ("findings", "capacity", _capacity),
-        ("findings", "capacity_change", _change),
-        ("findings", "current", _current),
-        ("resilience", "risk", _risk),
-        ("findings", "recruitment_curve", _curves),
-        ("findings", "movement", _movement),
-        ("findings", "group_movement", _groups),
+    for name, describe in (
+        ("capacity", _capacity),
+        ("capacity_change", _change),
+        ("current", _current),
+        ("risk", _risk),
+        ("recruitment_curve", _curves),
+        ("movement", _movement),
+        ("group_movement", _groups),
     ):
-        for text in describe(dataset, tables) if name in tables else []:
-            record.say(section, text)
+        if name in tables:
+            record.statements += describe(dataset, tables)
     return record
 
 
-def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
+def _finding(kind: Kind, text: str, section: str = "findings") -> Statement:
+    return Statement(section, "finding", text, kind=kind)
+
+
+def _capacity(dataset: Dataset, tables: Tables) -> list[Statement]:
     totals = tables["capacity"].query("stock == @TOTAL")
     endless = np.isinf(totals["median"])
     parts = [
@@ -43,17 +46,19 @@ def _capacity(dataset: Dataset, tables: Tables) -> list[str]:
     sentences = []
     if parts:
         who = "the stocks together" if len(dataset.stocks) > 1 else "the stock"
-        sentences.append(f"Unfished, {who} would carry spawners of {listing(parts)}.")
+        text = f"Unfished, {who} would carry spawners of {listing(parts)}."
+        sentences.append(_finding("capacity", text))
     if endless.any():
-        sentences.append(
+        text = (
             f"Capacity cannot be estimated in the {listing(totals.loc[endless, 'regime'])}"
-            " regime, because adults more than replace themselves under the mass balance. Check the"
+            " regime, because adults more than replace themselves. Check the"
             " scale of recruits."
         )
+        sentences.append(_finding("capacity_change", text))
     return sentences
 
 
-def _curves(dataset: Dataset, tables: Tables) -> list[str]:
+def _curves(dataset: Dataset, tables: Tables) -> list[Statement]:
     """What is found where there is no capacity to give."""
     if "capacity" in tables:
         return []
@@ -73,13 +78,14 @@ def _curves(dataset: Dataset, tables: Tables) -> list[str]:
         + dataset.during(a["regime"])
         for a, b in zip(slope, top, strict=True)
     ]
-    return [
+    text = (
         f"Under '{best}', recruits per spawner when scarce, and the highest mean recruitment, are"
         f" {listing(each, 4)}."
-    ]
+    )
+    return [_finding("curves", text)]
 
 
-def _change(dataset: Dataset, tables: Tables) -> list[str]:
+def _change(dataset: Dataset, tables: Tables) -> list[Statement]:
     sentences = []
     for (before, after), rows in tables["capacity_change"].groupby(
         ["from_regime", "regime"], sort=False
@@ -94,22 +100,23 @@ def _change(dataset: Dataset, tables: Tables) -> list[str]:
         sentences.append(text)
     if sentences:
         sentences[-1] += " That supposes that the regimes may differ."
-    return sentences
+    return [_finding("capacity_change", text) for text in sentences]
 
 
-def _current(dataset: Dataset, tables: Tables) -> list[str]:
+def _current(dataset: Dataset, tables: Tables) -> list[Statement]:
     totals, unit = (
         tables["current"].query("stock == @TOTAL").set_index("quantity"),
         dataset.spec.unit,
     )
-    return [
+    text = (
         f"In {totals['year'].iloc[0]} there were spawners of"
         f" {interval(totals.loc['spawners'], unit)},"
         f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}."
-    ]
+    )
+    return [_finding("capacity", text)]
 
 
-def _risk(dataset: Dataset, tables: Tables) -> list[str]:
+def _risk(dataset: Dataset, tables: Tables) -> list[Statement]:
     settings, regime = dataset.spec.projection, tables["risk"]["regime"].iloc[-1]
     risk = tables["risk"]
     risk = risk[
@@ -146,14 +153,14 @@ def _risk(dataset: Dataset, tables: Tables) -> list[str]:
             f"regime (chance {percent(weakest['probability'])}), by a rate that the prior largely"
             " decides."
         )
-    return sentences
+    return [_finding("capacity", text, "resilience") for text in sentences]
 
 
 def _span(shares: pd.Series) -> str:
     return f"{percent(shares.min())} to {percent(shares.max())}"
 
 
-def _movement(dataset: Dataset, tables: Tables) -> list[str]:
+def _movement(dataset: Dataset, tables: Tables) -> list[Statement]:
     staying = tables["movement"].query("source == destination and not predicted")
     parts = [
         _span(rows["median"]) + dataset.during(regime)
@@ -164,75 +171,70 @@ def _movement(dataset: Dataset, tables: Tables) -> list[str]:
         if dataset.spec.tags.returns == "once"
         else "stay in their stock each year"
     )
-    sentences = [f"Depending on the stock, the share of fish that {period} is {listing(parts)}."]
+    text = f"Depending on the stock, the share of fish that {period} is {listing(parts)}."
+    sentences = [_finding("movement", text)]
     if programmes := confounded_programmes(dataset):
-        sentences.append(
+        text = (
             f"Each tagging programme ({listing(name or 'unnamed' for name in programmes)}) lies"
             " within one regime, so a difference between regimes may be one of tag or of fishery."
         )
+        sentences.append(_finding("movement_detail", text))
     return sentences
 
 
-def _groups(dataset: Dataset, tables: Tables) -> list[str]:
+def _groups(dataset: Dataset, tables: Tables) -> list[Statement]:
     staying = tables["group_movement"].query("source == destination and not predicted")
     parts = [
         f"{_span(1 - rows['median'])} for {', '.join(labels)}"
         for labels, rows in staying.groupby(dataset.spec.dispersal.group_columns, sort=False)
     ]
-    return [f"By release group and stock, the share that strays is {listing(parts, 6)}."]
+    text = f"By release group and stock, the share that strays is {listing(parts, 6)}."
+    return [_finding("movement_detail", text)]
 
 
 def warnings(posterior: Posterior, tables: Tables) -> Record:
     """What should change how the results are used."""
     dataset, record = posterior.dataset, Record()
 
-    def warn(text: str, advice: str = "") -> None:
-        record.say("warnings", text, "warning", advice)
-
     if dataset.spec.quick:
-        warn(
+        record.warn(
+            "quick",
             "This is a quick run, with few draws, no refits and loose checks.",
             "Run without --quick before using it.",
         )
     if "capacity" in tables:
         if text := " ".join(_extrapolation(posterior, tables)):
-            warn(
+            record.warn(
+                "beyond_the_data",
                 f"Extrapolation: {text}",
                 "Compare the hypotheses side by side before relying on it.",
             )
-        for text in _unbalanced(tables):
-            warn(text, "Try survival by stock and regime, or other dispersal hypotheses.")
         for text in _odd_outcomes(dataset, tables):
-            warn(text)
-        if posterior.movement and len(
-            adrift := np.array(dataset.stocks)[~Series(dataset).anchored]
-        ):
-            warn(
-                f"No source gives the absolute size of {listing(adrift)}, so capacity there rests"
-                " on how the index answers to catch, and on the prior for catchability.",
-                "Set population.catchability for a survey whose scale is known.",
-            )
-        if dataset.spec.population.model == "mass_balance":
-            warn(
-                "The paper's mass balance takes young fish's growth for survival, and so overstates"
-                " capacity where fishing was heavy.",
-                "Use it only for comparison: remove population.model.",
-            )
-        if "ceiling" not in posterior.mixture:
+            record.warn("beyond_the_data", text)
+        if posterior.plan:
+            record.include(posterior.plan.cautions(posterior.mixture))
+        if not posterior.movement:
             if len(dataset.stocks) > 1:
-                warn("There are no data on dispersal rates, so no fish move in the projections.")
+                record.warn(
+                    "movement_unknown",
+                    "There are no data on dispersal rates, so no fish move in the projections.",
+                )
         elif len(dataset.stocks) > 2 and not (dataset.has("strays") or dataset.has("releases")):
-            warn("There are no data on where strays go, so that comes from the prior alone.")
+            record.warn(
+                "movement_unknown",
+                "There are no data on where strays go, so that comes from the prior alone.",
+            )
     if dataset.has("biomass") and (
         idle := [r for i, r in enumerate(dataset.regimes) if i not in posterior.regimes]
     ):
         wanted = "data in those years" if dataset.fished_yearly else "catch in consecutive years"
-        if dataset.fished_yearly and not (posterior.movement or dataset.has("biomass", "recruits")):
-            wanted = "recruits, which the mass balance needs"
-        warn(f"No capacity is given for {listing(idle)}, for want of {wanted}.")
-    if "ceiling" in posterior.mixture:
-        for text, advice in _tag_warnings(dataset):
-            warn(text, advice)
+        if dataset.fished_yearly and not (posterior.regimes or dataset.has("biomass", "recruits")):
+            wanted = "recruits, which this model needs"
+        record.warn(
+            "no_capacity", f"No capacity is given for {listing(idle)}, for want of {wanted}."
+        )
+    if posterior.movement:
+        record.include(_tag_warnings(dataset))
     return record
 
 
@@ -261,18 +263,6 @@ def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
     return sentences
 
 
-def _unbalanced(tables: Tables) -> list[str]:
-    """Where pooling or a hypothesis has pulled survival away from what the series itself needs."""
-    rows = tables["survival"].query("quantity == 'net_survival'")
-    sides = {"high": rows["arithmetic"] < rows["lower"], "low": rows["arithmetic"] > rows["upper"]}
-    return [
-        f"The mass balance of {listing(own['stock'])} in the {regime} regime lies outside the band "
-        f"of the fitted survival, so capacity there is probably too {side}."
-        for side, off in sides.items()
-        for regime, own in rows[off].groupby("regime", sort=False)
-    ]
-
-
 def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
     outcomes = tables["outcomes"]
     odd = outcomes[(outcomes["outcome"] != "stable") & (outcomes["share"] >= _NOTABLE_SHARE)]
@@ -294,16 +284,15 @@ def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:
     ]
 
 
-def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
-    found, seen = [], tagged(dataset)
+def _tag_warnings(dataset: Dataset) -> Record:
+    record, seen = Record(), tagged(dataset)
     if untagged := [name for name, row in zip(dataset.regimes, seen, strict=True) if not row.any()]:
         text = (
             f"Dispersal in {listing(untagged)} is predicted, not estimated: no fish were tagged"
             " then."
         )
-        found.append(
-            (text, "Its band rests on the prior for regime effects and on the hypothesis weights.")
-        )
+        advice = "Its band rests on the prior for regime effects and on the hypothesis weights."
+        record.warn("movement_unknown", text, advice)
 
     if dataset.has("releases") and (unknown := effort_unknown(dataset, Cohorts.of(dataset))).any():
         text = (
@@ -312,12 +301,13 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
             " fish arriving cannot be told from little fishing, and movement into it rests on the"
             " prior."
         )
-        found.append((text, "Give each stock's harvest_rate in `sampling`."))
+        record.warn("movement_unknown", text, "Give each stock's harvest_rate in `sampling`.")
 
     tables = tagging_years(dataset)
     if len(tables) > 1 and len(tables[0].merge(tables[1], on=["stock", "year"])):
         text = "Some stocks and years are in both `dispersal_rates` and `releases`."
-        found.append((text, "If they are the same fish they count twice: exclude those rates."))
+        advice = "If they are the same fish they count twice: exclude those rates."
+        record.warn("tags_conflict", text, advice)
 
     assessed = dataset.with_spec(dispersal={"spawners_from": "biomass"}).all_rates["spawners"]
     ratios = (dataset.all_rates["spawners"] / assessed).dropna()
@@ -326,7 +316,6 @@ def _tag_warnings(dataset: Dataset) -> list[tuple[str, str]]:
             f"The rate table's spawners are typically {ratios.median():.2g} times the biomass"
             " table's."
         )
-        found.append(
-            (text, 'Set dispersal.spawners_from = "biomass" to fit on the projected scale.')
-        )
-    return found
+        advice = 'Set dispersal.spawners_from = "biomass" to fit on the projected scale.'
+        record.warn("tags_conflict", text, advice)
+    return record

@@ -163,7 +163,7 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
     if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
         advice = "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits."
-        record.say("warnings", text, "warning", advice)
+        record.warn("scores", text, advice)
     return record
 
 
@@ -183,11 +183,6 @@ def _say_remedies(record: Record, rows: pd.DataFrame, names: pd.Series) -> None:
             rows["restarted"] > 0,
             f"In {{}}, {rows['restarted'].sum()} of the chains stuck far below the others' density,"
             " and were started again beside them.",
-        ),
-        (
-            rows["reweighted"],
-            "The draws of {} are those of an earlier run with other tags, resampled by importance"
-            " weights and checked again. With --no-cache they are sampled afresh.",
         ),
     ):
         if applies.any():

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from strayfit.inference import plan
 from strayfit.inference.diagnostics import FULL, diagnose
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import Draws
-from strayfit.projection.pairing import rebalanced, with_movement
+from strayfit.movement import Movement
+from strayfit.plans.choice import plan_of
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 from strayfit.support.records import Record, listing, median_error
 
@@ -33,17 +32,12 @@ class GivenDraws(Posterior):
     """A posterior that has draws and no fits."""
 
     given: Draws = field(default_factory=dict)
-    projectable: list[int] = field(default_factory=list)
     medians: pd.DataFrame = field(default_factory=pd.DataFrame)
     effective_size: float = 1.0
 
     @property
     def mixture(self) -> Draws:  # type: ignore[override]
         return self.given
-
-    @property
-    def regimes(self) -> list[int]:  # type: ignore[override]
-        return self.projectable
 
     @property
     def spawners(self) -> pd.DataFrame:  # type: ignore[override]
@@ -99,20 +93,14 @@ def joined(run: RunOutputs, draws: Any) -> tuple[GivenDraws, Record]:
     count, available = len(mixture["net_survival"]), len(next(iter(taken.values())))
     order = np.random.default_rng(dataset.spec.seed).permutation(max(count, available))[:count]
     taken = {name: array[order % available] for name, array in taken.items()}
-    if "mean_adults" in taken:
-        fitted_on = plan.mean_movement(dataset, mixture).arrived(taken)
-        new = rebalanced(mixture | taken, dataset, fitted_on)
-    elif "net_survival" in taken:
-        balance = Balance(dataset)
-        initial = balance.initial(mixture)
-        shift = np.nan_to_num(balance.rebalancing(initial.mean(axis=0), initial, True))
-        new = mixture | taken | {"net_survival": taken["net_survival"] + shift}
+    series = plan_of(dataset, Movement.of(mixture, dataset))
+    if "net_survival" in taken:
+        new = series.paired(mixture | taken, {"survival": np.full(count, "")})
     else:
-        new = with_movement(mixture, dataset, taken)
-    regimes = [dataset.regimes.index(name) for name in run.tables["capacity"]["regime"].unique()]
+        new = series.with_movement(mixture, taken)
     medians = pd.DataFrame(dataset.spawners(dataset.years), dataset.years, dataset.stocks)
     if "trajectory" in run.tables:
         medians = run.tables["trajectory"].pivot(index="year", columns="stock", values="median")
     size = min(checked.min_ess, run.tables["diagnostics"]["min_ess"].min())
-    settings = {"projectable": regimes, "medians": medians[dataset.stocks], "effective_size": size}
-    return GivenDraws(dataset, {}, given=new, **settings), record
+    settings = {"medians": medians[dataset.stocks], "effective_size": size}
+    return GivenDraws(dataset, {}, series, given=new, **settings), record

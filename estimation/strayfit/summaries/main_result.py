@@ -2,7 +2,6 @@
 
 from strayfit.inference.posterior import Posterior
 from strayfit.management.evaluation import Evaluation
-from strayfit.management.futures import Fitted
 from strayfit.models.base import Described
 from strayfit.summaries import (
     curves,
@@ -38,8 +37,7 @@ def main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Descr
             record.include(summarise(posterior))
     if posterior.regimes:
         with progress.task("Testing harvest rules", 1) as advance:
-            present = Fitted(posterior.dataset, posterior.mixture, posterior.regimes)
-            record.include(outlook_tables(Evaluation(present)))
+            record.include(outlook_tables(Evaluation(posterior.population)))
             advance()
     record.include(findings.warnings(posterior, record.tables))
     return record, projection

@@ -6,7 +6,8 @@ import pandas as pd
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.draws import Draws, pattern_of, rate_at
+from strayfit.movement import pattern_of, rate_at
+from strayfit.support.arrays import Draws
 from strayfit.support.records import Record, band
 
 
@@ -55,11 +56,11 @@ def movement_tables(posterior: Posterior) -> Record:
     stocks = dataset.stocks
     pairs = {"source": stocks, "destination": stocks}
     for regime, name in enumerate(dataset.regimes):
-        if "ceiling" in draws and ("decay" in draws or "share" in draws):
+        if posterior.movement and posterior.stage_of("distance"):
             rows = posterior.band(movement_matrices(draws, dataset, regime), **pairs)
             rows["predicted"] = np.repeat(~tagged(dataset)[regime], len(stocks))
             record.add("movement", rows, regime=name)
-        if "decay" in draws or "share" in draws:
+        if posterior.stage_of("distance"):
             rows = band(pattern_of(draws, dataset, regime), **pairs)
             if dataset.distances is not None:
                 rows["km"] = dataset.distances.ravel()

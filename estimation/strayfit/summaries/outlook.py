@@ -75,7 +75,7 @@ def outlook_tables(evaluation: Evaluation) -> Record:
         record.add("safe_harvest", _safe_rows(evaluation, main, None), productivity=name)
     safe = advised(record.tables["safe_harvest"], evaluation.settings)
     record.add("catch_options", _catch_options(evaluation, main, safe))
-    if "ceiling" in evaluation.fitted.draws:
+    if evaluation.fitted.movement:
         record.add("neighbour_costs", _neighbour_costs(evaluation, main))
     record.include(beside_advice(evaluation))
     record.include(outlook_statements(evaluation, main, record.tables))
@@ -141,7 +141,7 @@ def _safe_rows(
     rows["common_rate"] = scenario.common_rate(fishable) * fishable
     own = replace(scenario, limit=evaluation.levels(first)[0])
     rows["rate_on_own_capacity"] = own.tuned().rates
-    if "ceiling" in evaluation.fitted.draws:
+    if evaluation.fitted.movement:
         rows["rate_if_closed"] = evaluation.scenario(productivity, closed=True).tuned().rates
     return rows
 

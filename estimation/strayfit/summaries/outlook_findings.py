@@ -58,7 +58,7 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
         setting += f", switching to {settings.switch_to} in {settings.switch_year}"
     record.say(LEADING, _cautious_sentence(safe))
     if text := _rebuilding_sentence(safe):
-        record.say(LEADING, text)
+        record.say(LEADING, text, kind="limit")
 
     by_rule = list(tables["rules"].groupby("rule", sort=False))
     for number, (rule, rows) in enumerate(by_rule):
@@ -76,7 +76,9 @@ def outlook_statements(evaluation: Evaluation, scenario: Scenario, tables: Table
         else:
             record.say(SECTION, common)
     record.say(LEADING, text)
-    record.say(LEADING, f"Each stock's limit is {limit_phrase(evaluation)}. {_ON_AVERAGE}")
+    record.say(
+        LEADING, f"Each stock's limit is {limit_phrase(evaluation)}. {_ON_AVERAGE}", kind="limit"
+    )
 
     period = safe["limit_period"].iloc[0]
     moved = safe[(safe["rate_on_own_capacity"] - safe["harvest_rate"]).abs() >= _NOTABLE_RATE]

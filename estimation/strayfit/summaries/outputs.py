@@ -95,7 +95,7 @@ class StudyOutputs:
 
 def statement_table(record: Record) -> pd.DataFrame:
     """The record's statements as rows."""
-    columns = ["section", "verdict", "text", "advice"]
+    columns = ["section", "verdict", "text", "advice", "kind"]
     return pd.DataFrame(map(asdict, record.statements), columns=columns)
 
 

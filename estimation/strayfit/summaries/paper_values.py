@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from strayfit import curves
-from strayfit.projection.parameters import Parameters, distance_pattern
+from strayfit.curves import distance_pattern
+from strayfit.projection.parameters import Parameters
 from strayfit.support.paths import DATA
 
 STOCKS = ["WCVI", "GS", "CC", "QCI", "PRD"]

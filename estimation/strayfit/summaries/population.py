@@ -4,13 +4,13 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.projection.draws import current_parameters, project
+from strayfit.projection.draws import project
 from strayfit.projection.resilience import ratio, with_total
 from strayfit.support.records import Record, band, grid
 
 
 def assessed_trajectory(dataset: Dataset) -> pd.DataFrame:
-    """The mass balance fits no spawners, so its trajectory is the assessment's own."""
+    """Where no spawners are fitted, the trajectory is the assessment's own."""
     years = dataset.years[dataset.regime_index(dataset.years) >= 0]
     median, lower, upper = (
         dataset.grid(f"spawners{end}", years).T.ravel() for end in ("", "_low", "_high")
@@ -35,13 +35,13 @@ def trajectory_table(posterior: Posterior) -> Record:
 
 def current_table(posterior: Posterior) -> Record:
     """Capacity and survival at the last year's level of drift, and the last year's spawners."""
-    dataset, draws, record = posterior.dataset, posterior.mixture, Record()
+    dataset, record = posterior.dataset, Record()
     if not posterior.paths:
         return record
-    last, names = posterior.regimes[-1], [*dataset.stocks, TOTAL]
-    p = current_parameters(draws, dataset, last)
+    names = [*dataset.stocks, TOTAL]
+    p = posterior.population.current
     capacity = with_total(project(p, dataset).spawners[:, 0])
-    spawners = with_total(draws["last_spawners"][:, 0])
+    spawners = with_total(posterior.population.final_state.spawners[0])
     for quantity, values in (
         ("capacity", capacity),
         ("spawners", spawners),

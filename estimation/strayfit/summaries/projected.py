@@ -9,11 +9,13 @@ from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.projection import resilience
-from strayfit.projection.draws import Draws, harvest_grid, parameters_of, project
+from strayfit.projection.draws import harvest_grid, project
 from strayfit.projection.equilibrium import OUTCOMES, Equilibria
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import Parameters
 from strayfit.projection.resilience import ratio, with_total
 from strayfit.summaries import reference_points
+from strayfit.support.arrays import Draws
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, grid
 
@@ -26,15 +28,14 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
     dataset, record = posterior.dataset, Record()
     rates, by_regime = harvest_grid(dataset), []
     # A user's own draws come with no priors to set them against.
-    prior = reference_points.prior_draws(posterior) if posterior.stages else {}
+    prior = reference_points.prior_population(posterior) if posterior.stages else None
     with progress.task("Projecting", len(posterior.regimes)) as advance:
-        for regime in posterior.regimes:
-            p = parameters_of(posterior.mixture, dataset, regime)
+        for regime, p in posterior.population.by_regime.items():
             state = project(p, dataset, rates)
             own = _regime_tables(posterior, p, state)
             kept = _add_reference_points(own, posterior, prior, regime, state)
             for name, rows in own.tables.items():
-                record.add(name, rows, regime=dataset.regimes[regime])
+                record.add(name, rows, regime=regime)
             by_regime.append(kept)
             advance()
     draws: Described = {
@@ -109,15 +110,19 @@ def _regime_tables(posterior: Posterior, p: Parameters, state: Equilibria) -> Re
 
 
 def _add_reference_points(
-    record: Record, posterior: Posterior, prior: Draws, regime: int, state: Equilibria
+    record: Record,
+    posterior: Posterior,
+    prior: FittedPopulation | None,
+    regime: str,
+    state: Equilibria,
 ) -> Draws:
     """Returns what is stored of each draw."""
     dataset, stocks = posterior.dataset, posterior.dataset.stocks
-    found = reference_points.measures(posterior, posterior.mixture, regime, state)
+    found = reference_points.measures(posterior, posterior.population, regime, state)
     before = {}
     if prior:
         brief = dataset.with_spec(projection={"max_years": _PRIOR_YEARS})
-        unfitted = project(parameters_of(prior, dataset, regime), brief, harvest_grid(dataset))
+        unfitted = project(prior.by_regime[regime], brief, harvest_grid(dataset))
         before = reference_points.measures(posterior, prior, regime, unfitted)
     for measure, values in found.items():
         rows = posterior.band(values, stock=[*stocks, TOTAL][: values.shape[1]])

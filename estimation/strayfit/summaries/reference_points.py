@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.projection import resilience
-from strayfit.projection.draws import Draws, harvest_grid, life_cycle, parameters_of, project
+from strayfit.projection.draws import harvest_grid, life_cycle, project
 from strayfit.projection.equilibrium import Equilibria
-from strayfit.projection.pairing import with_movement
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.rebuilding import HORIZON, years_to_rebuild
 from strayfit.projection.resilience import first_crossing, ratio, with_total
-from strayfit.support.arrays import Array
+from strayfit.support.arrays import Array, Draws
 from strayfit.support.seeds import derive_seed
 
 # These rest on recruitment at fewer spawners than a fished stock usually shows.
@@ -31,10 +30,12 @@ def remaining(posterior: Posterior, spawners: Array) -> Array:
     return ratio(spawners, np.minimum(spawners[:, :1], highest))
 
 
-def measures(posterior: Posterior, draws: Draws, regime: int, state: Equilibria) -> Draws:
+def measures(
+    posterior: Posterior, fitted: FittedPopulation, regime: str, state: Equilibria
+) -> Draws:
     """As (draw, stock), with the total after the stocks where it has one."""
     dataset, rates = posterior.dataset, harvest_grid(posterior.dataset)
-    settings, p = dataset.spec.projection, parameters_of(draws, dataset, regime)
+    settings, p = dataset.spec.projection, fitted.by_regime[regime]
     spawners, cutoff = with_total(state.spawners), dataset.by_stock("cutoff")
     msy, msy_rate = resilience.sustainable_yield(rates, with_total(state.catch))
     at_cutoff = first_crossing(rates, state.prefishery, cutoff)
@@ -47,24 +48,25 @@ def measures(posterior: Posterior, draws: Draws, regime: int, state: Equilibria)
         "harvest_at_msy": msy_rate,
         "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),
         "steepness": resilience.steepness(p, state.spawners[:, 0]),
-        **_rebuilding(dataset, draws, regime, state.spawners[:, 0]),
+        **_rebuilding(fitted, regime, state.spawners[:, 0]),
     }
 
 
-def _rebuilding(dataset: Dataset, draws: Draws, regime: int, capacity: Array) -> Draws:
+def _rebuilding(fitted: FittedPopulation, regime: str, capacity: Array) -> Draws:
     """The mixture's draws are in random order, so its first ones are a fair sample."""
+    dataset = fitted.dataset
     count = np.clip(_REBUILDING_CELLS // len(dataset.stocks) ** 2, _FEWEST_DRAWS, _MOST_DRAWS)
-    some, spec = {name: array[:count] for name, array in draws.items()}, dataset.spec
+    some, spec = fitted[:count], dataset.spec
     shares = (spec.outlook.limit or spec.projection.low_fraction) / 2, spec.outlook.upper
-    p, life = parameters_of(some, dataset, regime), life_cycle(dataset)
+    p, life = some.by_regime[regime], life_cycle(dataset)
     linked = alone = years_to_rebuild(p, life, capacity[:count], *shares)
-    if "ceiling" in draws:
-        p = parameters_of(with_movement(some, dataset, None), dataset, regime)
+    if fitted.movement:
+        p = some.with_movement(None).by_regime[regime]
         alone = years_to_rebuild(p, life, project(p, dataset).spawners[:, 0], *shares)
     return {"rebuilding_years": linked, "rebuilding_years_no_dispersal": alone}
 
 
-def prior_draws(posterior: Posterior) -> Draws:
+def prior_population(posterior: Posterior) -> FittedPopulation:
     """From the priors of the models of the series, in their mixture, with the fitted dispersal."""
     rng, stages = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "learnt")), {}
     for name, stage in posterior.stages.items():
@@ -79,9 +81,11 @@ def prior_draws(posterior: Posterior) -> Draws:
     with np.errstate(all="ignore"):  # the priors reach absurd parameters
         picks = unfitted.picks(_PRIOR_DRAWS)
         draws = unfitted.paired(bare(unfitted.gather(picks)), picks)
-    return {
-        k: np.nan_to_num(v, posinf=1e30) if v.dtype.kind == "f" else v for k, v in draws.items()
-    }
+        finite = {
+            name: np.nan_to_num(values, posinf=1e30) if values.dtype.kind == "f" else values
+            for name, values in draws.items()
+        }
+        return unfitted.population_of(finite)
 
 
 def learnt(name: str, posterior: Array, prior: Array) -> Array:

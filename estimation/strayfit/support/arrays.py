@@ -11,3 +11,5 @@ Array: TypeAlias = np.ndarray
 Number: TypeAlias = Array | float
 # `numpy` or `pytensor.tensor`, which the equations call `xp`.
 Backend: TypeAlias = ModuleType
+# Posterior draws by the names that the models' `describe` gives; most are (draw, regime, stock).
+Draws: TypeAlias = dict[str, np.ndarray]

@@ -8,6 +8,29 @@ import numpy as np
 import pandas as pd
 
 Verdict = Literal["finding", "warning", "pass", "fail"]
+# What a statement is about. The report places it by this, and never by its words.
+Kind = Literal[
+    "",
+    # Findings
+    "capacity",
+    "capacity_change",
+    "curves",
+    "limit",
+    "movement",
+    "movement_detail",
+    "tags_fitted",
+    # Warnings and checks
+    "beyond_the_data",
+    "failed_check",
+    "mass_balance",
+    "movement_unknown",
+    "no_capacity",
+    "prior_sensitivity",
+    "quick",
+    "scores",
+    "tag_misfit",
+    "tags_conflict",
+]
 BAND = ["median", "lower", "upper"]
 SURE = 0.95
 
@@ -20,6 +43,7 @@ class Statement:
     verdict: Verdict
     text: str
     advice: str = ""
+    kind: Kind = ""
 
 
 @dataclass
@@ -34,11 +58,24 @@ class Record:
         parts = [self.tables[name], rows] if name in self.tables else [rows]
         self.tables[name] = pd.concat(parts, ignore_index=True)
 
-    def say(self, section: str, text: str, verdict: Verdict = "finding", advice: str = "") -> None:
-        self.statements.append(Statement(section, verdict, text, advice))
+    def say(
+        self,
+        section: str,
+        text: str,
+        verdict: Verdict = "finding",
+        advice: str = "",
+        kind: Kind = "",
+    ) -> None:
+        self.statements.append(Statement(section, verdict, text, advice, kind))
 
-    def check(self, section: str, passed: bool | np.bool_, text: str, advice: str) -> None:
-        self.say(section, text, "pass" if passed else "fail", "" if passed else advice)
+    def warn(self, kind: Kind, text: str, advice: str = "") -> None:
+        """Say something that should change how the results are used."""
+        self.say("warnings", text, "warning", advice, kind)
+
+    def check(
+        self, section: str, passed: bool | np.bool_, text: str, advice: str, kind: Kind = ""
+    ) -> None:
+        self.say(section, text, "pass" if passed else "fail", "" if passed else advice, kind)
 
     def include(self, other: "Record") -> None:
         for name, rows in other.tables.items():

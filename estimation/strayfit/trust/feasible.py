@@ -1,13 +1,10 @@
 """Refuses, before any sampling, an outlook or a check that the tables cannot support."""
 
-import numpy as np
-
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
-from strayfit.inference.fitting import Candidate
 from strayfit.management.checks import check_management
-from strayfit.management.futures import years_behind
-from strayfit.projection.balance import Balance
+from strayfit.models.base import Candidate
+from strayfit.plans.choice import plan_of
 from strayfit.spec.management import Outlook
 from strayfit.support.errors import InputError
 from strayfit.support.memory import available_bytes
@@ -19,27 +16,19 @@ from strayfit.trust.tag_data import other_scale
 
 def check_outlook(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
     """Refuse, before sampling, an outlook that the data cannot support."""
-    spec = dataset.spec
-    if "population" in stages:
-        years = dataset.fitted_years
-    elif "survival" in stages:
-        years = Balance(dataset).years
-        years = years[
-            np.isin(dataset.regime_index(years), dataset.regime_index(dataset.birth_years))
-        ]
+    spec, series = dataset.spec, plan_of(dataset)
+    if series.regimes:
+        regimes = [dataset.regimes[regime] for regime in series.regimes]
+        check_management(dataset, regimes, int(series.years[-1]))
     elif spec.rules or spec.outlook != Outlook():
         remedy = "Give catch with spawners or an index, or remove [[rules]] and [outlook]."
         raise InputError("these tables support no outlook.", remedy, file=spec.label)
-    else:
-        return
-    regimes = [r for r in np.unique(dataset.regime_index(years)) if r >= 0]
-    last = int(years_behind(dataset, regimes, "population" in stages)[-1])
-    check_management(dataset, [dataset.regimes[r] for r in regimes], last)
 
 
 def check_checks(dataset: Dataset, stages: set[str]) -> None:
     """Refuse, before sampling, a check that the data cannot support."""
     checks, label = dataset.spec.checks, dataset.spec.label
+    series = plan_of(dataset)
     if checks.biomass_scale:
         if not (dataset.has("dispersal_rates", "spawners") and dataset.has_spawners):
             remedy = "Give `spawners` in both `dispersal_rates` and `biomass`, or switch it off."
@@ -51,25 +40,19 @@ def check_checks(dataset: Dataset, stages: set[str]) -> None:
         for own in source_datasets(dataset).values():
             plan.all_candidates(own)
     if last_year := checks.outlook_from:
-        years = dataset.fitted_years
-        if "population" not in stages or last_year not in years[:-1]:
-            problem = "checks.outlook_from needs the state-space model, and a year before its last."
+        if last_year not in series.years[:-1]:
+            problem = "checks.outlook_from needs a fitted population, and a year before its last."
             raise InputError(problem, "Correct it, or remove it.", file=label)
         plan.all_candidates(peel(dataset, last_year))
     if checks.retrospective or checks.hindcast:
         remedy = "Lower checks.retrospective and checks.hindcast."
-        if not stages & {"survival", "population"}:
+        if not series.regimes:
             raise InputError(
                 "peeling years needs spawners, catch and recruits.", remedy, file=label
             )
         last, shortest = list(peels(dataset).items())[-1]
-        whole, left = (
-            each.regime_index(each.fitted_years if "population" in stages else each.birth_years)
-            for each in (dataset, shortest)
-        )
-        if ((checks.retrospective or "survival" in stages) and whole.max() not in left) or set(
-            plan.all_candidates(shortest)
-        ) != stages:
+        lost_regime = plan_of(shortest).regimes[-1:] != series.regimes[-1:]
+        if (checks.retrospective and lost_regime) or set(plan.all_candidates(shortest)) != stages:
             raise InputError(
                 f"too little is left to fit with data up to {last}.", remedy, file=label
             )
@@ -81,7 +64,8 @@ def check_memory(dataset: Dataset, stages: dict[str, list[Candidate]]) -> None:
     sizes = [sum(p.size for p in c.model.parameters) for own in stages.values() for c in own]
     cells = len(dataset.stocks) * len(dataset.fitted_years)
     # Every fit's draws are kept, the largest's several times over while it is sampled.
-    numbers = sum(sizes) + 3 * max(sizes) + 2 * cells * len(stages.get("population", []))
+    with_paths = sum(len(c.model.components) > 1 for own in stages.values() for c in own)
+    numbers = sum(sizes) + 3 * max(sizes) + 2 * cells * with_paths
     needed, available = 8 * sampler.chains * sampler.draws * numbers, available_bytes()
     if needed > available:
         problem = (

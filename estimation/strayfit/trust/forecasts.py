@@ -10,11 +10,11 @@ from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
 from strayfit.management.deviations import Normals
-from strayfit.management.futures import Fitted
+from strayfit.management.futures import futures_of
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
-from strayfit.models.base import subset
 from strayfit.models.population.series import Series
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, listing, percent
@@ -68,7 +68,7 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int, weighted: bool =
     """The years after the fit, at its current productivity. Where the catch is unknown, the stock
     is fished at its mean rate over the fit's last years."""
     dataset = fitted.dataset.with_spec(outlook={"variation": 1.0})
-    now = Fitted(dataset, fitted.mixture, fitted.regimes)
+    now = replace(fitted.population, dataset=dataset)
     past = dataset.grid("catch", fitted.spawners.index)
     rates = pd.DataFrame(past / (past + fitted.spawners.to_numpy()))
     usual = np.nan_to_num([own.dropna().tail(_RECENT_YEARS).mean() for _, own in rates.items()])
@@ -77,19 +77,19 @@ def with_catches(fitted: Posterior, whole: Dataset, years: int, weighted: bool =
 
 
 def under_catches(
-    now: Fitted, catches: Array, otherwise: Number = 0.0, weighted: bool = True
+    now: FittedPopulation, catches: Array, otherwise: Number = 0.0, weighted: bool = True
 ) -> Forecast:
     """For catches as (year, stock). Where one is NaN, the harvest rate is `otherwise`.
 
     They were taken, which rules out the futures in which a stock was too small to yield them.
     Catches also follow the stock, so its futures are `weighted` by how well they fit its catches.
     """
-    seed, count = derive_seed(now.dataset.spec.seed, "forecast"), len(now.present.spawners)
+    seed, count = derive_seed(now.dataset.spec.seed, "forecast"), len(now)
     draws = np.tile(np.arange(count), _FUTURES)
-    many = replace(now, draws=subset(now.draws, draws))
+    many = now[draws]
     random_years = Normals.draw(len(catches), len(draws), catches.shape[1], seed)
     policies = [Policy(otherwise, np.nan_to_num(catch), exact=np.isnan(catch)) for catch in catches]
-    path = follow(many.futures(random_years, [None] * len(catches)), policies, sees_quota=False)
+    path = follow(futures_of(many, random_years, [None] * len(catches)), policies, sees_quota=False)
     possible = ~(path.catch < catches[..., None]).any(axis=(0, 1))
     possible |= possible.mean() < _LEAST_POSSIBLE
     log_weights = np.zeros((catches.shape[1], possible.sum()))
@@ -102,13 +102,13 @@ def under_catches(
     return Forecast(spawners, catch, draws[picks], float(possible.mean()), effective)
 
 
-def catch_log_likelihood(now: Fitted, spawners: Array, catches: Array) -> Array:
+def catch_log_likelihood(now: FittedPopulation, spawners: Array, catches: Array) -> Array:
     """As (stock, draw), up to a constant, for future spawners as (year, stock, draw).
 
     Log catch / biomass is a random walk, with steps of the size that the fitted years had. A step
     to or from a year with no known catch says nothing, nor do any of a stock seldom fished.
     """
-    series, cost = Series(now.dataset), now.parameters(None).catch_before.T
+    series, cost = Series(now.dataset), now.current.catch_before.T
 
     def steps(catch: Array, left: Array, cost: Array) -> Array:
         catch = np.where(catch > 0, catch, np.nan)
@@ -118,7 +118,7 @@ def catch_log_likelihood(now: Fitted, spawners: Array, catches: Array) -> Array:
     scale = (past.median() / _MEDIAN_STEP).clip(lower=_LEAST_SCALE)
     scale = scale.where(past.count() >= _FEWEST_STEPS).to_numpy()
     since_last = np.vstack([series.catch[-1], catches])[..., None]
-    later = steps(since_last, np.vstack([now.present.spawners.T[None], spawners]), cost)
+    later = steps(since_last, np.vstack([now.final_state.spawners[0].T[None], spawners]), cost)
     return -(_TAIL + 1) / 2 * np.nansum(np.log1p((later / scale[:, None]) ** 2 / _TAIL), axis=0)
 
 

@@ -74,7 +74,8 @@ def _margins(model: TagRecoveries) -> dict[str, Margin]:
 
 def recoveries_by_margin(posterior: Posterior) -> Record:
     """A table and a verdict for each way of summing the recoveries."""
-    record, stage = Record(), posterior.stages.get("tags")
+    record = Record()
+    stage = posterior.stages["tags"] if posterior.dataset.has("releases") else None
     if stage is None or not isinstance(model := stage.best.model, TagRecoveries) or model.once:
         return record
     rng = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "margins"))
@@ -126,4 +127,4 @@ def _judge(
         f" {worst['observed']:,.0f} were found {margin.where.format(worst['label'])}, against"
         f" {worst['expected']:,.0f}. Most likely {margin.cause}."
     )
-    record.say("warnings", text, "warning", margin.remedy)
+    record.warn("tag_misfit", text, margin.remedy)

@@ -5,15 +5,11 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.inference.plan import has_states
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
-from strayfit.projection.balance import Balance
-from strayfit.projection.draws import life_cycle, parameters_of
-from strayfit.projection.parameters import Parameters
-from strayfit.projection.reference import carry_over
+from strayfit.plans.choice import plan_of
 from strayfit.support.progress import Progress
-from strayfit.support.records import Record, band, listing
+from strayfit.support.records import Record, listing
 from strayfit.trust import SECTION
 from strayfit.trust.forecasts import HORIZON, forecast_rows, peel, skill, with_catches
 from strayfit.trust.structure import headline_table
@@ -27,45 +23,19 @@ def mohns_rho(peeled: np.ndarray, full: np.ndarray) -> np.ndarray:
     return np.mean((peeled - full) / full, axis=0)
 
 
-def scaled_error(forecast: np.ndarray, last_year: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Mean absolute log error over that of last year's value; below 1 is skill."""
-    errors = [
-        np.nanmean(np.abs(np.log(guess / observed)), axis=0) for guess in (forecast, last_year)
-    ]
-    return errors[0] / errors[1]
-
-
 def peels(dataset: Dataset) -> dict[int, Dataset]:
     """By their last year, newest first."""
     count = max(dataset.spec.checks.retrospective, dataset.spec.checks.hindcast)
     if not count:
         return {}
-    newest = int(dataset.fitted_years[-2] if has_states(dataset) else Balance(dataset).years.max())
+    newest = int(plan_of(dataset).years[-2])
     return {last: peel(dataset, last) for last in range(newest, newest - count, -1)}
-
-
-def _forecast(posterior: Posterior, last: int) -> np.ndarray:
-    """Prefishery biomass in the year after `last`, as (draw, stock)."""
-    dataset, life = posterior.dataset, life_cycle(posterior.dataset)
-
-    def parameters(year: int) -> Parameters:
-        return parameters_of(
-            posterior.mixture, dataset, max(0, int(dataset.regime_index([year])[0]))
-        )
-
-    born = last + 1 - posterior.dataset.lags.max()
-    recruits = [parameters(born).recruits(dataset.grid("spawners", [born]))]
-    recruits += [dataset.grid("recruits", [last + 1 - age]) for age in range(1, len(life.entry))]
-    p = parameters(last)
-    return carry_over(p, life, np.broadcast_to(dataset.grid("spawners", [last]), p.size), recruits)[
-        0
-    ]
 
 
 def refit_peels(
     posterior: Posterior, fitter: Fitter, progress: Progress
 ) -> tuple[Record, list[Fit]]:
-    """Each peel keeps the run's hypothesis weights; of state-space fits, only the leading one."""
+    """Each peel keeps the tags' weights, and only the leading fit of the series."""
     posterior = posterior.leading
     dataset, checks, record, fits = posterior.dataset, posterior.dataset.spec.checks, Record(), []
     regime, peeled = dataset.regimes[posterior.regimes[-1]], peels(dataset)
@@ -82,22 +52,14 @@ def refit_peels(
             fits += [fit.for_check(f"to {last}") for fit in fitted.fits]
             if removed <= checks.retrospective:
                 record.add("retrospective", capacity(fitted), years_removed=removed)
-            if removed <= checks.hindcast and fitted.movement:
+            if removed <= checks.hindcast:
                 path = with_catches(fitted, dataset, min(HORIZON, removed))
                 record.add("hindcast", forecast_rows(fitted, dataset, path))
-            elif removed <= checks.hindcast:
-                earlier, observed = dataset.prefishery([last, last + 1])
-                rows = band(_forecast(fitted, last), stock=dataset.stocks)
-                record.add(
-                    "hindcast", rows.assign(last_year=earlier, observed=observed), year=last + 1
-                )
             advance()
     if checks.retrospective:
         _judge_bias(record, capacity(posterior), regime)
-    if checks.hindcast and posterior.movement:
+    if checks.hindcast:
         _judge_forecasts(record)
-    elif checks.hindcast:
-        _judge_skill(record, dataset.stocks)
     return record, fits
 
 
@@ -135,24 +97,4 @@ def _judge_forecasts(record: Record) -> None:
         f"Hindcast: the error of forecasts over that of repeating the last value is"
         f" {listing(parts)}, and their 90% bands hold {covered:.0%} of the data.",
         "Use the outlook for its spread, and not for next season's biomass.",
-    )
-
-
-def _judge_skill(record: Record, stocks: list[str]) -> None:
-    columns = [
-        record.tables["hindcast"][name].to_numpy() for name in ("median", "last_year", "observed")
-    ]
-    columns = [np.where(np.isfinite(sum(columns)), column, np.nan) for column in columns]
-    by_stock = scaled_error(*(column.reshape(-1, len(stocks)) for column in columns))
-    overall = float(scaled_error(*columns))
-    record.add(
-        "hindcast_skill",
-        pd.DataFrame({"stock": [*stocks, "All"], "scaled_error": [*by_stock, overall]}),
-    )
-    record.check(
-        SECTION,
-        overall < 1,
-        f"Hindcast: one-year forecasts of prefishery biomass err {overall:.2f} times as much as "
-        "simply repeating last year's.",
-        "Use the projector for long-run levels, not for next season's biomass.",
     )

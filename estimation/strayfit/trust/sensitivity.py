@@ -135,4 +135,4 @@ def _add_result(
         f"Rerun with other defensible {listing(flagged['component'].unique())} priors, and compare "
         "the runs with `strayfit diff`."
     )
-    record.check(SECTION, flagged.empty, text, advice)
+    record.check(SECTION, flagged.empty, text, advice, "prior_sensitivity")

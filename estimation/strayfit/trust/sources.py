@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import KILOTONNES, TOTAL, Dataset
-from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_posterior
-from strayfit.projection.draws import parameters_of, project
+from strayfit.plans.choice import plan_of
+from strayfit.plans.state_space import StateSpace
+from strayfit.projection.draws import project
 from strayfit.projection.resilience import ratio, with_total
 from strayfit.summaries import paper_values
 from strayfit.support.errors import InputError
@@ -31,7 +32,7 @@ def source_datasets(dataset: Dataset) -> dict[str, Dataset]:
         found[names.name if names else "assessment"] = assessed
     if names and dataset.has("iscam_biomass"):
         found[names.iscam_name] = assessed.with_tables(biomass=dataset.tables["iscam_biomass"])
-    if len(found) < 2 or not plan.has_states(dataset):
+    if len(found) < 2 or plan_of(dataset).kind != StateSpace.kind:
         remedy = "Give both an `index` and an assessment's spawners, or switch it off."
         problem = "checks.sources needs two sources of spawners, and the state-space model."
         raise InputError(problem, remedy, file=dataset.spec.label)
@@ -59,10 +60,8 @@ def compare_sources(
         for (source, own), fitted in zip(sources.items(), each, strict=True):
             fits += [f.for_check(source) for f in fitted.fits if fitted is not posterior]
             capacity = {
-                dataset.regimes[r]: with_total(
-                    project(parameters_of(fitted.mixture, own, r), own).spawners[:, 0]
-                )
-                for r in fitted.regimes
+                regime: with_total(project(p, own).spawners[:, 0])
+                for regime, p in fitted.population.by_regime.items()
             }
             for regime, draws in capacity.items():
                 rows = band(draws, stock=names).assign(published=False, hypothesis=hypothesis)
@@ -78,7 +77,7 @@ def compare_sources(
         changes = record.tables["source_change"].query("stock == @TOTAL")
         for _, rows in changes.groupby(["from_regime", "regime"], sort=False):
             if len(rows) > 1:
-                record.say("sources_of_biomass", agreement(rows) + alone)
+                record.say("sources_of_biomass", agreement(rows) + alone, kind="capacity_change")
     return record, fits
 
 

@@ -6,8 +6,10 @@ import pandas as pd
 from strayfit.dataset import TOTAL
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior, bare
-from strayfit.projection.draws import Draws, parameters_of, project
+from strayfit.projection.draws import project
+from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.resilience import ratio, with_total
+from strayfit.support.arrays import Draws
 from strayfit.support.records import Record, band, grid, listing, number
 from strayfit.trust import SECTION
 
@@ -16,11 +18,11 @@ _DRAWS = 1000
 _NOTABLE = 0.25
 
 
-def _outcomes(posterior: Posterior, draws: Draws) -> dict[str, np.ndarray]:
+def _outcomes(fitted: FittedPopulation) -> dict[str, np.ndarray]:
     """Capacity, and the state at the reference harvest, as (draw, regime, stock and total)."""
-    dataset = posterior.dataset
+    dataset = fitted.dataset
     rates = [0, dataset.spec.projection.reference_harvest]
-    states = [project(parameters_of(draws, dataset, r), dataset, rates) for r in posterior.regimes]
+    states = [project(p, dataset, rates) for p in fitted.by_regime.values()]
     spawners = np.stack([with_total(state.spawners) for state in states], axis=1)
     prefishery = np.stack([with_total(state.prefishery[:, 1]) for state in states], axis=1)
     cutoff = np.append(dataset.by_stock("cutoff"), np.nan)
@@ -39,11 +41,13 @@ def _cells(posterior: Posterior) -> dict[str, list[str]]:
     }
 
 
-def headline_table(posterior: Posterior, draws: Draws | None = None) -> pd.DataFrame:
+def _some_draws(posterior: Posterior) -> FittedPopulation:
+    return posterior.population_of(posterior.draws(posterior.picks(_DRAWS)))
+
+
+def headline_table(posterior: Posterior, fitted: FittedPopulation | None = None) -> pd.DataFrame:
     """Capacity, and depletion at the reference harvest, from these draws."""
-    found = _outcomes(
-        posterior, posterior.draws(posterior.picks(_DRAWS)) if draws is None else draws
-    )
+    found = _outcomes(fitted or _some_draws(posterior))
     risk = found["below_cutoff"].mean(axis=0).ravel()
     capacity, depletion = (
         band(found[q], **_cells(posterior)).assign(quantity=q) for q in ("capacity", "depletion")
@@ -81,12 +85,10 @@ def side_by_side(posterior: Posterior) -> Record:
 
 def closed_stocks(posterior: Posterior) -> Record:
     """The same draws with no dispersal, and net survival rebalanced for that."""
-    record, picks = Record(), posterior.picks(_DRAWS)
-    unpaired = bare(posterior.gather(picks))
-    closed = {name: draws for name, draws in unpaired.items() if name not in {"ceiling", "linear"}}
+    record, fitted = Record(), _some_draws(posterior)
     tables = {
-        "connected": headline_table(posterior),
-        "closed": headline_table(posterior, posterior.paired(closed, picks)),
+        "connected": headline_table(posterior, fitted),
+        "closed": headline_table(posterior, fitted.with_movement(None)),
     }
     for name, rows in tables.items():
         record.add("closed_stocks", rows, structure=name)
@@ -119,7 +121,7 @@ def _separable(posterior: Posterior) -> dict[str, list[str]]:
         for component in COMPONENTS
         if (fits := posterior.by_hypothesis(component))
     }
-    if "population" in posterior.stages:
+    if posterior.stage_of("survival") == "population":
         states = posterior.stages["population"].fits[0].described["states"]
         found["population"] = [*found.pop("recruitment"), *found.pop("survival"), *states]
     return found
@@ -136,7 +138,7 @@ def contributions(posterior: Posterior) -> Record:
     again = bare(posterior.gather({s: (picks[s][0], others[s][1]) for s in picks}))
 
     def outputs(draws: Draws) -> np.ndarray:
-        found = _outcomes(posterior, posterior.paired(draws, picks))
+        found = _outcomes(posterior.population_of(posterior.paired(draws, picks)))
         return np.stack([found["capacity"], found["depletion"]], axis=1).reshape(_DRAWS, -1)
 
     reference = outputs(base)

@@ -34,7 +34,7 @@ def run_checks(
         (structure.contributions, projects),
         (
             structure.closed_stocks,
-            projects and checks.closed_stocks and "ceiling" in posterior.mixture,
+            projects and checks.closed_stocks and posterior.movement,
         ),
     ]
     wanted = [test for test, on in cheap if on and posterior.stages]

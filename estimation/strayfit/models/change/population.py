@@ -11,7 +11,7 @@ from strayfit.models.change.base import Change
 from strayfit.models.change.fishery import harvest_steps
 from strayfit.models.population import Population
 from strayfit.models.population.structure import History
-from strayfit.projection.pairing import MeanMovement
+from strayfit.movement import Movement
 from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis, SeriesHypothesis
 from strayfit.support.arrays import Array, Backend
 
@@ -28,7 +28,7 @@ class PopulationChange(Population, Change):
     """
 
     def __init__(
-        self, dataset: Dataset, hypothesis: SeriesHypothesis, movement: MeanMovement
+        self, dataset: Dataset, hypothesis: SeriesHypothesis, movement: Movement | None
     ) -> None:
         self._own_dates = hypothesis.shift_dates == "by_stock"
         if self._own_dates:  # the stocks must then be independent

@@ -13,7 +13,7 @@ from strayfit.models.population import process, stand_in
 from strayfit.models.population.fishery import Fishery
 from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedule_from_ages
 from strayfit.models.population.observation import LEAST_ERROR, Observation, Source, is_jagged
-from strayfit.models.population.process import Conditions, Expected, Fished, Movement
+from strayfit.models.population.process import Conditions, Expected, Fished
 from strayfit.models.population.series import Series
 from strayfit.models.population.states import (
     RecruitStates,
@@ -23,7 +23,7 @@ from strayfit.models.population.states import (
 from strayfit.models.recruitment_curve import PER_RECRUIT, ROUNDING, RecruitmentCurve
 from strayfit.models.recursion import lagged
 from strayfit.models.shocks import Scales, Shocks
-from strayfit.projection.pairing import MeanMovement
+from strayfit.movement import Movement
 from strayfit.spec.hypotheses import RecruitmentHypothesis, SurvivalHypothesis
 from strayfit.support.arrays import Array, Backend
 
@@ -65,14 +65,13 @@ class Structure(Model):
     posterior mean. One unit is one year of all stocks."""
 
     name, starts_at_priors, components = "population", True, ("recruitment", "survival")
-    borrowed = ("leaving_intercept", "leaving_slope", "pattern")
 
     def __init__(
         self,
         dataset: Dataset,
         recruitment: RecruitmentHypothesis,
         survival: SurvivalHypothesis,
-        movement: MeanMovement,
+        movement: Movement | None,
         one_drift: bool = False,
     ) -> None:
         """With `one_drift`, it runs through all the years, and not about each regime's mean."""
@@ -163,21 +162,25 @@ class Structure(Model):
             own.append(Parameter("noise_regime", priors.noise_regime, (regimes,), ("regime",)))
         return own
 
-    def _yearly_data(self, movement: MeanMovement) -> Arrays:
+    def _yearly_data(self, movement: Movement | None) -> Arrays:
         """Each year's row holds what brought it about: the year before, and its recruits' birth."""
         series, scale, regimes = self.series, self.sizes.spawners, len(self.dataset.regimes)
         rows = np.arange(len(series.years))
         previous, born = np.maximum(rows - 1, 0), np.maximum(rows[:, None] - self.dataset.lags, 0)
         regime = series.regime[previous]
+        intercept, slope = np.full((regimes, len(scale)), -50.0), np.zeros((regimes, len(scale)))
+        pattern = np.zeros((regimes, len(scale), len(scale)))
+        if movement:
+            intercept, slope, pattern = (each[0] for each in movement[2:])
         return {
             **self.curve.data(series.climate_years[born]),
             **{name: self.data[name][previous] for name in ("survival_design", "survival_basis")},
             "recruit_basis": self.recruit_drift.basis[born.min(axis=1)],
             "noise_design": np.eye(regimes)[regime] - 1 / regimes,
-            "moves": movement.pattern.any(axis=-1).astype(float)[regime],
-            "leaving_intercept": movement.intercept[regime],
-            "leaving_slope": movement.slope[regime] * scale,
-            "pattern": (movement.pattern * scale[:, None] / scale)[regime],
+            "moves": pattern.any(axis=-1).astype(float)[regime],
+            "leaving_intercept": intercept[regime],
+            "leaving_slope": slope[regime] * scale,
+            "pattern": (pattern * scale[:, None] / scale)[regime],
             "entry": self.dataset.entry,
             "counted": series.recruits.seen.any(axis=0).astype(float),
             "log_first_spawners": np.log(self.sizes.first / scale),
@@ -253,7 +256,7 @@ class Structure(Model):
 
         return Conditions(
             rates=self._rates(values, data, growth, values["worth"]),
-            movement=Movement(
+            movement=process.Movement(
                 data["moves"], data["leaving_intercept"], data["leaving_slope"], data["pattern"]
             ),
             harvest=self.fishery.harvest(values, data, xp),

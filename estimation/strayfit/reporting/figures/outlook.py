@@ -33,7 +33,7 @@ def observed_spawners(run: RunOutputs) -> dict[str, pd.DataFrame]:
     dataset, found = run.dataset, {}
     if "assessment" in dataset.observed:
         found["assessed spawners"] = run.inputs["biomass"]
-    if "index" in dataset.observed and "catchability" in run.draws["mixture"]:
+    if "index" in dataset.observed and "fitted_recruits" in run.tables:
         catchability = run.draws["mixture"]["catchability"].to_numpy()
         for survey, rows in split(run.inputs["index"], "survey").items():
             by_stock = np.median(catchability[:, dataset.surveys.index(survey)], axis=0)

@@ -1,11 +1,12 @@
 """The yearly mass balance of the observed series (Ware and Schweigert 2002, Appendix 1)."""
 
-from typing import Any
-
 import numpy as np
 
+from strayfit import dynamics
 from strayfit.dataset import Dataset
-from strayfit.projection.draws import Draws, life_cycle, pattern_of, rate_at
+from strayfit.movement import Movement
+from strayfit.projection.draws import life_cycle
+from strayfit.projection.parameters import LifeCycle, Parameters
 
 
 class Balance:
@@ -46,7 +47,7 @@ class Balance:
         sums = member @ np.where(self.known, yearly, 0)
         return np.where(member @ self.known > 0, sums, np.nan)
 
-    def flows(self, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    def flows(self, movement: Movement | None) -> tuple[np.ndarray, np.ndarray]:
         """Exports and imports at the observed biomass, as (draw, year, stock).
 
         A stock with a gap in its series exports that year as it would at its mean biomass.
@@ -54,16 +55,18 @@ class Balance:
         spawners, mobile = (
             np.where(np.isnan(a), np.nanmean(a, axis=0), a) for a in (self.spawners, self._mobile)
         )
-        exports, imports = [], []
+        if movement is None:
+            return np.zeros((1, *mobile.shape)), np.zeros((1, *mobile.shape))
+        exports, imports = np.empty((2, len(movement.ceiling), *mobile.shape))
         for regime in np.unique(self.regime):
             rows = self.regime == regime
-            exports.append(rate_at(draws, regime, spawners[rows]) * mobile[rows])
-            imports.append(exports[-1] @ pattern_of(draws, self.dataset, regime))
-        return np.concatenate(exports, axis=1), np.concatenate(imports, axis=1)
+            exports[:, rows] = movement.leaving(regime, spawners[rows]) * mobile[rows]
+            imports[:, rows] = exports[:, rows] @ movement.pattern[:, regime]
+        return exports, imports
 
-    def initial(self, draws: Draws) -> np.ndarray:
+    def initial(self, movement: Movement | None) -> np.ndarray:
         """The biomass that starts the growing season after dispersal, as (draw, year, stock)."""
-        exports, imports = self.flows(draws)
+        exports, imports = self.flows(movement)
         return self.closed - exports + imports
 
     def net_survival(self, initial: np.ndarray) -> np.ndarray:
@@ -71,9 +74,27 @@ class Balance:
         with np.errstate(invalid="ignore"):
             return np.log(self.totals(self.final) / self.totals(initial))
 
-    def rebalancing(self, fitted_on: np.ndarray, initial: np.ndarray, by_regime: Any) -> np.ndarray:
+    def rebalancing(
+        self, fitted_on: np.ndarray, initial: np.ndarray, by_regime: np.ndarray | bool
+    ) -> np.ndarray:
         """What to add to a G - M fitted on one initial biomass so that it balances another."""
         before, after = self.totals(fitted_on), self.totals(initial)
         pooled = np.log(np.nansum(before, axis=-2) / np.nansum(after, axis=-2))[..., None, :]
         own = np.log(before / after)
         return np.where(np.isfinite(own) & by_regime, own, pooled)
+
+
+def carry_over(
+    p: Parameters, life: LifeCycle, spawners: np.ndarray, recruits: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Next year's prefishery biomass, exports and imports.
+
+    `recruits[k]` recruited k years before next year; there is one for each row of `life.entry`.
+    """
+    rates, ages = p.rates(life), range(1, len(life.entry))
+    none = np.zeros(1)
+    late = sum((life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages), none)
+    young = dynamics.Young(none, none, [late] if ages else [])
+    leaving = p.dispersal_rate(spawners)
+    passage = dynamics.advance(rates, spawners, young, recruits[0], leaving, p.pattern)
+    return passage.biomass, passage.exports, passage.imports
