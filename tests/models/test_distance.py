@@ -7,7 +7,7 @@ from scipy import stats
 import strayfit
 from strayfit.inference import backends, plan
 from strayfit.inference.posterior import bare
-from strayfit.projection.draws import pattern_of
+from strayfit.movement import pattern_of
 
 
 @pytest.mark.parametrize(("spec", "stage"), [("example", "distance"), ("coded-wire", "tags")])

@@ -9,8 +9,8 @@ import strayfit
 from strayfit import InputError
 from strayfit.cohorts import Cohorts
 from strayfit.inference import plan
+from strayfit.movement import pattern_of
 from strayfit.projection import distance_pattern
-from strayfit.projection.draws import pattern_of
 from strayfit.simulation.salmon_runs import GroupRecovery
 from tests.support import BRIEF, spec_of
 

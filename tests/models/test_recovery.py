@@ -9,11 +9,11 @@ import pytest
 import strayfit
 from benchmarks.real_tags import specs
 from strayfit import curves
-from strayfit.inference import plan
 from strayfit.inference.fitting import Fitter
 from strayfit.inference.sampling import sample
 from strayfit.inference.stages import fit_posterior
-from strayfit.models.survival import NetSurvival
+from strayfit.plans.curves import Curves
+from strayfit.plans.mass_balance.survival import NetSurvival
 from strayfit.simulation.fish import observe
 from strayfit.spec import Sampler
 from strayfit.trust.structure import headline_table
@@ -84,11 +84,11 @@ def test_each_draws_survival_balances_under_its_own_dispersal():
         population={"model": "mass_balance"},
     )
     posterior = fit_posterior(dataset, Fitter(dataset.spec), compare_single=False)
-    balance, paired = posterior.balance, posterior.mixture["net_survival"]
+    balance, paired = posterior.plan.balance, posterior.mixture["net_survival"]
     unpaired = posterior.gather(posterior.picks())["net_survival"][1]
-    own = balance.net_survival(balance.initial(posterior.mixture))
+    own = balance.net_survival(balance.initial(posterior.movement))
     np.testing.assert_allclose(
-        paired - own, unpaired - balance.net_survival(posterior.fitted_on), atol=1e-9
+        paired - own, unpaired - balance.net_survival(posterior.plan.fitted_on), atol=1e-9
     )
     assert own.std(axis=0).min() > 0.003
 
@@ -110,7 +110,7 @@ def test_a_users_own_curve_fits_and_projects_like_the_built_in_one(monkeypatch):
     ricker, mine = (
         headline_table(posterior.only("recruitment", name))["median"] for name in ("ricker", "mine")
     )
-    assert [c.label for c in plan.recruitment_candidates(dataset)] == ["ricker", "mine"]
+    assert [c.label for c in Curves(dataset).candidates()["recruitment"]] == ["ricker", "mine"]
     np.testing.assert_allclose(mine, ricker, rtol=0.04)
 
 
@@ -135,7 +135,7 @@ def test_a_covariate_and_the_year_of_a_shift_are_found():
     dataset = dataset.with_tables(covariates=warmth).with_spec(
         sampler=BRIEF, recruitment={"hypotheses": hypotheses, "comparison": "leave_year_out"}
     )
-    fits = {c.label: Fitter(dataset.spec)(c) for c in plan.recruitment_candidates(dataset)}
+    fits = {c.label: Fitter(dataset.spec)(c) for c in Curves(dataset).candidates()["recruitment"]}
     elpd = {name: fit.score.elpd.sum() for name, fit in fits.items()}
     assert elpd["shift 1986"] > max(elpd["shift 1978"], elpd["shift 1994"]) + 4
     # The covariate moves by two standard deviations, and recruitment falls to a third.

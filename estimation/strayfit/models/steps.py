@@ -9,8 +9,8 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Described, Quantity
-from strayfit.projection.draws import Draws, pattern_of, rate_at
-from strayfit.support.arrays import Array, Backend
+from strayfit.movement import pattern_of, rate_at
+from strayfit.support.arrays import Array, Backend, Draws
 
 _NUDGE = 1.25  # the change in spawners over which the yearly curve's slope is matched
 
