@@ -108,7 +108,9 @@ def _event(*names: str) -> list[Column]:
     def own(*words: str) -> str:
         return " ".join(f"{n}_{w} {w}_{n}" for w in words for n in names)
 
-    places = own("stock", "region", "area", "section", "site", "location", "zone")
+    # Fish belong to their stock wherever they were let go.
+    home = "stock" * ("release" in names)
+    places = f"{own('stock', 'region', 'area', 'section', 'zone')} {home} {own('site', 'location')}"
     return [
         Column("code", "text", _CODES),
         Column("second_code", "text", "tag2 code2 tag_b second_tag tag_id_2 tag_no_2 tag_number_2"),
@@ -124,6 +126,24 @@ def _event(*names: str) -> list[Column]:
         Column("species", "text", "species_code espece"),
     ]
 
+
+def _all(kind: Kind, names: str) -> list[Column]:
+    return [Column(name, kind) for name in names.split()]
+
+
+def _rmis_dates(*names: str) -> list[Column]:
+    """RMIS's API gives each date as three columns."""
+    parts = " ".join(f"{name}_{part}" for name in names for part in ("year", "month", "day"))
+    return [*_all("date", " ".join(names)), *_all("count", parts)]
+
+
+# What RMIS says of a sample, in its Catch/Sample record and in each of its recoveries.
+_RMIS_SAMPLE = [
+    _key("reporting_agency", "text"),
+    Column("fishery", "count", required=True),
+    Column("sample_type", "count"),
+    *_all("text", "species detection_method adclip_selective_fishery sampled_run sampled_mark"),
+]
 
 TABLES: dict[str, list[Column]] = {
     "stocks": [
@@ -196,6 +216,7 @@ TABLES: dict[str, list[Column]] = {
     "releases": [
         *_event("release", "released", "rel", "tagging", "tagged"),
         Column("released", "count", "n_released number_released tags_released tagged count n"),
+        Column("untagged", "count", "n_untagged number_untagged"),
         _PROGRAMME,
     ],
     "recoveries": [
@@ -233,35 +254,49 @@ TABLES: dict[str, list[Column]] = {
         Column("index", "number", "spawn_index abundance"),
     ],
     "gear_catch": [_YEAR, _key("gear", "text"), _key("value", "catch")],
+    "escapement": [
+        _key("stock", "text", f"{_PLACES} river"),
+        _key("year", "year", f"run_year return_year {_YEARS}"),
+        Column("spawners", "number", "escapement total_escapement total", required=True),
+    ],
     "rmis_releases": [
         _key("tag_code_or_release_id", "text"),
-        Column("first_release_date", "date", required=True),
-        Column("last_release_date", "date"),
+        *_rmis_dates("first_release_date", "last_release_date", "submission_date"),
         Column("cwt_1st_mark_count", "count", required=True),
-        Column("cwt_2nd_mark_count", "count"),
-        *(Column(name, "text") for name in ("cwt_1st_mark", "cwt_2nd_mark", "study_integrity")),
-        Column("species", "text"),
+        *_all("count", "cwt_2nd_mark_count non_cwt_1st_mark_count non_cwt_2nd_mark_count"),
+        *_all("text", "cwt_1st_mark cwt_2nd_mark study_integrity tag_reused release_stage"),
+        *_all("text", "species run brood_year rearing_type"),
         Column("hatchery_location_code", "text", required=True),
-        Column("hatchery_location_name", "text"),
-        Column("release_location_code", "text"),
-        Column("release_location_name", "text"),
+        *_all("text", "hatchery_location_name release_location_code release_location_name"),
+        *_all("text", "stock_location_code stock_location_name"),
     ],
     "rmis_recoveries": [
         Column("tag_code", "text", required=True),
         _key("tag_status", "count"),
         _key("run_year", "year"),
-        _key("reporting_agency", "text"),
         _key("recovery_id", "text"),
-        Column("recovery_date", "date"),
-        Column("fishery", "count", required=True),
-        Column("sample_type", "count"),
-        Column("species", "text"),
-        Column("detection_method", "text"),
-        Column("length", "text"),
-        Column("sex", "text"),
+        *_rmis_dates("recovery_date", "submission_date"),
+        *_all("text", "length sex"),
+        *_RMIS_SAMPLE,
+        *_all("text", "catch_sample_id recorded_mark recovery_location_name"),
+        Column("estimation_level", "count"),
         Column("recovery_location_code", "text", required=True),
-        Column("recovery_location_name", "text"),
         Column("estimated_number", "number", "number_cwt_estimated"),
+    ],
+    "catch_sample": [
+        _key("catch_sample_id", "text"),
+        _key("catch_year", "year"),
+        *_rmis_dates("submission_date"),
+        *_RMIS_SAMPLE,
+        _key("catch_location_code", "text"),
+        Column("catch_location_name", "text"),
+        Column("number_caught", "number", required=True),
+        Column("number_sampled", "number", required=True),
+        Column("number_estimated", "number", "number_cwt_estimated"),
+        *_all("number", "number_recovered_decoded number_recovered_no_cwts"),
+        *_all("number", "number_recovered_lost_cwts number_recovered_unreadable"),
+        *_all("number", "number_recovered_unresolved number_recovered_not_processed"),
+        Column("number_recovered_pseudotags", "number"),
     ],
 }
 

@@ -111,6 +111,8 @@ class Data(Section):
     releases: Sources = []
     recoveries: Sources = []
     sampling: Sources = []
+    catch_sample: Sources = []
+    escapement: Sources = []
     sites: Sources = []
     locations: Sources = []
     covariates: Sources = []

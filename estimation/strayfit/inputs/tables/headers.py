@@ -13,6 +13,7 @@ from strayfit.support.errors import InputError, suggest
 _RARE = {"stratum", "expanded", "without_expansion", "second_code", "quarter", "day", "fleet"}
 _RARE |= {"release_stock", "release_year", "south", "north", "west", "east", "recruit_lag"}
 _RARE |= {"recruit_age", "spawners_are", "landings", "discards", "se", "log_se", "month", "species"}
+_RARE |= {"untagged"}
 
 
 @dataclass(frozen=True)
