@@ -50,7 +50,7 @@ class Checked:
             if notice in self.ledger.warnings:
                 record.say("warnings", notice, "warning")
             else:
-                record.say("inputs", notice)
+                record.say("inputs", notice, kind=self.ledger.kinds.get(notice, ""))
         return record
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strayfit.support.errors import InputError, spans
+from strayfit.support.records import Kind
 
 # Every record carries its origin under these names until cleaning ends.
 FILE, ROW = "_file", "_row"
@@ -33,6 +34,8 @@ class Ledger:
     notices: list[str] = field(default_factory=list)
     # Notices that also stand among a report's warnings.
     warnings: list[str] = field(default_factory=list)
+    # What a notice is about, where the report gives it a place of its own.
+    kinds: dict[str, Kind] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
     # By table and file, the distinct cells of each column that was not read.
     unread: dict[tuple[str, str], dict[str, list[str]]] = field(default_factory=dict)
@@ -42,7 +45,8 @@ class Ledger:
     _read: dict[tuple[str, str], int] = field(default_factory=dict)
     _listed: list[tuple[str, str, str, str, int, str]] = field(default_factory=list)
 
-    def notice(self, text: str) -> None:
+    def notice(self, text: str, kind: Kind = "") -> None:
+        self.kinds[text] = kind
         if text not in self.notices:
             self.notices.append(text)
 
