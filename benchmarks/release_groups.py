@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from benchmarks.salmon_runs import GroupRecovery
 from strayfit.simulation.replicates import Workers, run_replicates, tally
-from strayfit.simulation.salmon_runs import GroupRecovery
 from strayfit.support.progress import Progress
 
 

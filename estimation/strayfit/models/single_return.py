@@ -1,16 +1,16 @@
 """How tagged fish are found on their one return."""
 
-from typing import Any
-
 import numpy as np
 
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
-from strayfit.models.base import Arrays, Described, Parameter, Quantity, merged
+from strayfit.models.base import Arrays, Described, Labels, Parameter, Quantity, merged
 from strayfit.models.distance import random_shares
 from strayfit.models.fates import dirichlet_multinomial, fused
 from strayfit.models.pooling import contrasts, deviations, standard_deviations
+from strayfit.models.returns import Returns
 from strayfit.support.arrays import Array, Backend
+from strayfit.support.errors import InputError
 
 _TINY = 1e-12
 
@@ -19,85 +19,126 @@ class SingleReturn:
     """Fish make one move, settle in one of the stock's sampling strata, and are recovered in
     proportion to the fraction of it that was scanned.
 
-    The log odds between strata have a level for each stock, a shift for strays, and a part for
-    each route, since a stray seldom enters a hatchery as readily as its own fish do.
+    A fish from source i is found in stratum s of stock j with a chance in proportion to
+
+        M[i, j] w[i, s] f[s]
+
+    where M is the movement, f the fraction scanned, and w the share of i's fish in j that settle in
+    s. The log of w has a level for each stratum, a shift for strays, and a part for each source,
+    since a stray seldom enters a hatchery as readily as its own fish do. An f that no agency gives
+    is a parameter.
 
     A code's recoveries are Dirichlet-multinomial between stocks, and again between each stock's
     strata. Overdispersion is pooled by source and group in the first, and by route in the second.
     With one for all, the lone stray of a steady group would count as a clump of an erratic one's.
     """
 
+    dims = ("cohort", "stratum")
+
     def __init__(self, dataset: Dataset, cohorts: Cohorts) -> None:
-        priors, stocks, strata = dataset.spec.priors, len(dataset.stocks), len(cohorts.strata)
-        self.counts, self.dims = cohorts.by_stratum.sum(axis=1), ("cohort", "stock", "stratum")
+        returns = Returns.of(dataset, cohorts)
+        if not returns.counts.any():
+            problem = "no tag was found in a year when its own stock was searched."
+            remedy = "Add the recoveries of the rivers where the fish were released."
+            raise InputError(problem, remedy, file=dataset.spec.label)
+        self._strata = strata = returns.strata
+        self._stocks = stocks = len(dataset.stocks)
+        self.counts = returns.counts
+        self.by_stock = returns.counts @ strata.membership
+        self.possible = returns.scanned @ strata.membership > 0
         self.years, year = np.unique(cohorts.table["year"], return_inverse=True)
-        self.coordinates: dict[str, Any] = {"stratum": cohorts.strata}
-        self._stratified = strata > 1
-        scanned = cohorts.scanned_by_stratum(dataset)
-        returns = cohorts.expanded(dataset).sum(axis=(2, 3), keepdims=True)
-        group, home = cohorts.table["group"].to_numpy(), dataset.stock_index(cohorts.table["stock"])
-        self.data = {
+        self.coordinates: Labels = {"stratum": strata.names}
+        # The stocks that have several strata.
+        self._split = np.flatnonzero(np.bincount(strata.stock) > 1)
+
+        group = cohorts.table["group"].to_numpy()
+        home = dataset.stock_index(cohorts.table["stock"])
+        self.data: Arrays = {
             "moves": group * len(self.years) + year,
             "home": home,
             "group_at_home": group * stocks + home,
-            "scanned": (scanned * returns).sum(axis=1) / returns.sum(axis=1),
-            "has_stratum": scanned.any(axis=(0, 1)) + _TINY,
+            "scanned": returns.scanned + _TINY,
+            **{f"strata_of_{j}": np.flatnonzero(strata.stock == j) for j in range(stocks)},
         }
-        kinds, codes = {"group": len(cohorts.groups), "stock": stocks}, len(home)
-        self.parameters = standard_deviations("clumping", priors.tag_clumping, kinds, codes)
-        if self._stratified:
-            free, routes = strata - 1, {"source": stocks, "destination": stocks}
-            self.parameters += [
-                Parameter("stratum_level", priors.tag_stratum, (stocks, free), ("stock", "split")),
-                Parameter("stratum_strays", priors.tag_stratum, (free,), ("split",)),
-                *standard_deviations(
-                    "stratum_route",
-                    priors.group_spread,
-                    routes | {"split": free},
-                    self.counts.sum() / 100,  # few routes have many fish
-                ),
-                Parameter("stratum_overdispersion", priors.tag_overdispersion),
-                *standard_deviations("stratum_clumping", priors.tag_clumping, routes, codes),
-            ]
+        priors = dataset.spec.priors
+        kinds = {"group": len(cohorts.groups), "stock": stocks}
+        self.parameters = standard_deviations("clumping", priors.tag_clumping, kinds, len(home))
+        if len(self._split):
+            self._add_strata(dataset)
+        if strata.unknown.any():
+            self.data["unexpanded"] = np.eye(len(strata.stock))[strata.unknown]
+            shape = (int(strata.unknown.sum()),)
+            self.parameters.append(Parameter("scanned", priors.tag_scanned, shape, ("unexpanded",)))
 
-    def _shares(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        """Between strata, as (..., source, destination, stratum)."""
-        straying = (1 - data["at_home"])[..., None] * values["stratum_strays"][..., None, None, :]
-        odds = values["stratum_level"][..., None, :, :] + straying
+    def _add_strata(self, dataset: Dataset) -> None:
+        """A stock of K strata has K - 1 contrasts between them."""
+        from scipy.linalg import block_diag
+
+        priors, strata = dataset.spec.priors, self._strata
+        sizes = np.bincount(strata.stock)
+        stock_of_contrast = np.repeat(np.arange(self._stocks), sizes - 1)
+        self.data |= {
+            "contrasts": block_diag(*map(contrasts, sizes)),
+            "is_stray": 1.0 * (np.arange(self._stocks)[:, None] != stock_of_contrast),
+            "same_stock": strata.membership @ strata.membership.T,
+            "log_size": strata.log_size,
+        }
+        free = len(stock_of_contrast)
+        shifts = {"source": self._stocks, "split": free}
+        routes = {"source": self._stocks, "split_stock": len(self._split)}
+        fish = self.counts.sum() / 100  # few routes have many
+        self.parameters += [
+            Parameter("stratum_level", priors.tag_stratum, (free,), ("split",)),
+            Parameter("stratum_strays", priors.tag_stratum, (free,), ("split",)),
+            *standard_deviations("stratum_route", priors.group_spread, shifts, fish),
+            Parameter("stratum_overdispersion", priors.tag_overdispersion),
+            *standard_deviations("stratum_clumping", priors.tag_clumping, routes, len(self.counts)),
+        ]
+
+    def _settling(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
+        """The shares w as (..., source, stratum), and the factor for an unknown f, as
+        (..., 1, stratum). The data fix only their product, so that is what the levels are of."""
+        log_factor = np.zeros((1, len(self._strata.stock)))
+        if self._strata.unknown.any():
+            log_factor = xp.log(values["scanned"])[..., None, :] @ data["unexpanded"]
+        if not len(self._split):
+            return np.ones((self._stocks, self._stocks)), xp.exp(log_factor)
+        straying = data["is_stray"] * values["stratum_strays"][..., None, :]
+        odds = values["stratum_level"][..., None, :] + straying
         odds = odds + deviations(values, "stratum_route")
-        weights = xp.exp(odds @ contrasts(self.counts.shape[-1])) * data["has_stratum"]
-        return weights / weights.sum(axis=-1, keepdims=True)
+        weights = xp.exp(odds @ data["contrasts"] + data["log_size"] - log_factor)
+        return weights / (weights @ data["same_stock"]), xp.exp(log_factor)
 
-    def _steps(
+    def _splits(
         self, movement: Array, values: Arrays, data: Arrays, xp: Backend
-    ) -> list[list[Array]]:
-        """Chances, their sums and overdispersions: between stocks for each cohort, and then
-        between strata for each cohort and stock."""
-        found, home = data["scanned"], data["home"]
-        if self._stratified:
-            found = found * self._shares(values, data, xp)[..., home, :, :]
-        noticed = found.sum(axis=-1) + _TINY
-        row = data["moves"] * self.counts.shape[1] + home
-        chances = merged(movement, -3)[..., row, :] * noticed
+    ) -> tuple[list[Array], dict[int, list[Array]]]:
+        """Each cohort's chances, their sum and its overdispersion: between stocks, and then
+        between the strata of each stock that has several."""
+        home = data["home"]
+        shares, factor = self._settling(values, data, xp)
+        found = (factor * shares)[..., home, :] * data["scanned"]
+        within = [found[..., data[f"strata_of_{j}"]] for j in range(self._stocks)]
+        noticed = [own.sum(axis=-1) for own in within]
+        chances = merged(movement, -3)[..., data["moves"] * self._stocks + home, :]
+        chances = chances * xp.stack(noticed, axis=-1)
         by_group = merged(_overdispersion(values, "", xp), -2)
-        steps = [[chances, chances.sum(axis=-1), by_group[..., data["group_at_home"]]]]
-        if self._stratified:
-            by_route = _overdispersion(values, "stratum_", xp)[..., home, :]
-            steps.append([merged(found, -3), merged(noticed, -2), merged(by_route, -2)])
-        return steps
+        between = [chances, chances.sum(axis=-1), by_group[..., data["group_at_home"]]]
+        return between, {
+            j: [within[j], noticed[j], _overdispersion(values, "stratum_", xp)[..., k][..., home]]
+            for k, j in enumerate(self._split.tolist())
+        }
 
     def log_density(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        def given_totals(step: list[Array], counts: Array) -> Array:
-            totals = counts.sum(axis=-1)
-            return fused(dirichlet_multinomial, xp, *step, counts, totals, 0 * totals)[0]
+        """Of each cohort's recoveries, given their number."""
 
-        steps = self._steps(movement, values, data, xp)
-        density = given_totals(steps[0], data["tags"].sum(axis=-1))
-        if not self._stratified:
-            return density
-        within = given_totals(steps[1], merged(data["tags"], -3))
-        leading = [within.shape[axis] for axis in range(within.ndim - 1)]
-        return density + within.reshape((*leading, -1, self.counts.shape[1])).sum(axis=-1)
+        def given_totals(split: list[Array], counts: Array) -> Array:
+            totals = counts.sum(axis=-1)
+            return fused(dirichlet_multinomial, xp, *split, counts, totals, 0 * totals)[0]
+
+        between, within = self._splits(movement, values, data, xp)
+        counts = [data["tags"][:, data[f"strata_of_{j}"]] for j in range(self._stocks)]
+        density = given_totals(between, xp.stack([own.sum(axis=-1) for own in counts], axis=-1))
+        return sum((given_totals(split, counts[j]) for j, split in within.items()), density)
 
     def drawn(
         self,
@@ -107,19 +148,31 @@ class SingleReturn:
         rng: np.random.Generator,
         summed: bool,
     ) -> np.ndarray:
-        """Recoveries as (draw, cohort, cell); if `summed`, over strata."""
-        counts = data["total"].astype(int)
-        steps = self._steps(movement, values, data, np)
-        for chances, seen, overdispersion in steps[:1] if summed else steps:
-            shares = random_shares(chances * (counts / seen / overdispersion)[..., None], rng)
-            counts = merged(rng.multinomial(counts, shares), -2)
-        return counts.reshape(len(counts), len(self.counts), -1)
+        """Recoveries as (draw, cohort, stratum); if `summed`, as (draw, cohort, stock)."""
+
+        def divided(totals: np.ndarray, split: list[Array]) -> np.ndarray:
+            chances, seen, overdispersion = split
+            shares = random_shares(chances * (totals / seen / overdispersion)[..., None], rng)
+            return rng.multinomial(totals, shares)
+
+        between, within = self._splits(movement, values, data, np)
+        by_stock = divided(self.counts.sum(axis=-1).astype(int), between)
+        if summed:
+            return by_stock
+        counts = by_stock[..., self._strata.stock]
+        for j, split in within.items():
+            counts[..., data[f"strata_of_{j}"]] = divided(by_stock[..., j], split)
+        return counts
 
     def describe(self, values: Arrays) -> Described:
-        if not self._stratified:
-            return {}
-        shares = self._shares(values, self.data | {"at_home": np.eye(self.counts.shape[1])}, np)
-        return {"stratum_share": Quantity(("source", "destination", "stratum"), shares)}
+        """Where a source's fish settle within each stock, and any fraction that was fitted."""
+        shares, factor = self._settling(values, self.data, np)
+        described = {}
+        if len(self._split):
+            described["stratum_share"] = Quantity(("source", "stratum"), shares)
+        if (unknown := self._strata.unknown).any():
+            described["scanned"] = Quantity(("stratum",), np.where(unknown, factor[:, 0], np.nan))
+        return described
 
 
 def _overdispersion(values: Arrays, prefix: str, xp: Backend) -> Array:

@@ -1,0 +1,166 @@
+"""Where tagged fish were found on their one return, and how hard each place was searched."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from strayfit.cohorts import Cohorts
+from strayfit.dataset import Dataset
+
+_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Every stock's sampling strata, stock after stock. A stock that names none is one stratum.
+
+    `scanned` and `visual` are (year, stratum). The first is the fraction scanned, which is 1 in
+    the searched years of a stratum where it is `unknown`. The second is the share of the search
+    that could find only clipped fish. `log_size` is 0 unless all of a stock's strata were counted.
+    """
+
+    places: pd.MultiIndex
+    stock: np.ndarray
+    years: np.ndarray
+    scanned: np.ndarray
+    visual: np.ndarray
+    unknown: np.ndarray
+    log_size: np.ndarray
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "Strata":
+        """For each year from the first recovery to the last."""
+        found = dataset.tables["recoveries"]["year"]
+        years = np.arange(found.min(), found.max() + 1)
+        columns = ["stock", "stratum", "year", "scanned", "visual", "fish"]
+        table = dataset.tables.get("strata", pd.DataFrame()).reindex(columns=columns)
+        whole = pd.DataFrame({"stock": dataset.stocks, "stratum": ""})
+        whole = whole[~whole["stock"].isin(table["stock"])]
+        listed = sorted(
+            {*zip(table["stock"], table["stratum"], strict=True), *map(tuple, whole.to_numpy())}
+        )
+        places = pd.MultiIndex.from_tuples(sorted(listed, key=lambda p: dataset.stocks.index(p[0])))
+        stock = dataset.stock_index(places.get_level_values(0))
+
+        table = table[table["year"].isin(years)]
+        place = places.get_indexer(pd.MultiIndex.from_frame(table[["stock", "stratum"]]))
+        cells = (table["year"].to_numpy(int) - years[0], place)
+        scanned = dataset.scanned(years)[:, stock] * np.isin(
+            places.get_level_values(0), whole["stock"]
+        )
+        scanned[cells] = table["scanned"]
+        visual = np.zeros_like(scanned)
+        visual[cells] = table["visual"].fillna(0)
+        sizes = table["fish"].groupby(place).mean().reindex(range(len(places))).astype(float)
+        log_size = np.log1p(sizes).where(sizes.notna().groupby(stock).transform("all"), 0)
+        unknown = np.isnan(scanned).any(axis=0)
+        return cls(
+            places,
+            stock,
+            years,
+            np.nan_to_num(scanned, nan=1),
+            visual,
+            unknown,
+            log_size.to_numpy(),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """Such as "Elm: fishery 54"."""
+        return [f"{stock}: {stratum}" if stratum else stock for stock, stratum in self.places]
+
+    @property
+    def membership(self) -> np.ndarray:
+        """As (stratum, stock), with a 1 for each stratum's own."""
+        return np.eye(self.stock.max() + 1)[self.stock]
+
+    def chances(self, year: np.ndarray, clipped: np.ndarray) -> np.ndarray:
+        """That a tagged fish in each stratum is found, as (row, stratum), for rows with these
+        indices of `years` and these shares of clipped fish."""
+        return self.scanned[year] * (1 - self.visual[year] * (1 - clipped[:, None]))
+
+
+def recovered_fish(dataset: Dataset, strata: Strata) -> pd.DataFrame:
+    """The recoveries, with indices of their `source`, `place` and `season`; their release's share
+    `clipped`; and the tagged fish that they stand for, by the stratum's fraction (`usual`) and by
+    their own samples' (`expanded`)."""
+    releases = dataset.tables["releases"].set_index("code")
+    rows = dataset.tables["recoveries"].query("count > 0")
+    named = rows.assign(stratum=rows["stratum"] if dataset.has("strata") else "")
+    place = strata.places.get_indexer(pd.MultiIndex.from_frame(named[["stock", "stratum"]]))
+    season = rows["year"].to_numpy(int) - strata.years[0]
+    clipped = rows["code"].map(releases.reindex(columns=["clipped"])["clipped"]).fillna(1)
+    usual = rows["count"] / strata.scanned[season, place]
+    expanded = rows["expanded"].where(rows["expanded"] > 0, usual) if "expanded" in rows else usual
+    findable = 1 - strata.visual[season, place] * (1 - clipped)
+    return rows.assign(
+        source=dataset.stock_index(rows["code"].map(releases["stock"])),
+        place=place,
+        season=season,
+        clipped=clipped,
+        usual=usual / findable,
+        expanded=expanded / findable,
+    )
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Each tag code's fish that were found, the chance of finding one, and the fish that they
+    stand for. All are (code, stratum), over all the years in which the code's home was searched.
+
+    In other years no fish that came home could be found, so the strays say nothing of their rate.
+    """
+
+    strata: Strata
+    counts: np.ndarray
+    scanned: np.ndarray
+    expanded: np.ndarray
+
+    @classmethod
+    def of(cls, dataset: Dataset, cohorts: Cohorts) -> "Returns":
+        """With a row for each of the cohorts, which are tag codes."""
+        strata = Strata.of(dataset)
+        rows = recovered_fish(dataset, strata)
+        rows["cohort"] = pd.Index(cohorts.table["code"]).get_indexer(rows["code"])
+        chances = strata.chances(rows["season"].to_numpy(), rows["clipped"].to_numpy())
+        at_home = strata.stock == rows[["source"]].to_numpy()
+        used = (chances * at_home).any(axis=1) & (rows["cohort"] >= 0)
+        rows, chances = rows[used], chances[used]
+
+        def summed(column: str) -> np.ndarray:
+            sums = np.zeros((len(cohorts.table), len(strata.stock)))
+            np.add.at(sums, (rows["cohort"], rows["place"]), rows[column])
+            return sums
+
+        kind = cohorts.table.groupby(["stock", "group"]).ngroup().to_numpy()
+        alike = np.eye(kind.max() + 1)[kind]
+        counts, expanded = summed("count"), summed("expanded")
+        # A source's fish may keep to the weeks or the sizes that were scanned more, or less.
+        relative = (alike.T @ summed("usual") + 1e-9) / (alike.T @ expanded + 1e-9)
+        cohort = rows["cohort"].to_numpy()
+        chances = chances * relative[kind[cohort]]
+        scanned = _over_years(chances, rows["count"].to_numpy(), cohort, counts, alike)
+        return cls(strata, counts, scanned, expanded)
+
+
+def _over_years(
+    chances: np.ndarray, found: np.ndarray, code: np.ndarray, counts: np.ndarray, alike: np.ndarray
+) -> np.ndarray:
+    """Each code's chances of being found, with each year weighted by the fish that came back in it.
+
+    `chances` has a row for each recovery of `found` fish. Those stand for found / (p . chances)
+    fish, where p is how the codes that are `alike` divide among the strata. The two are solved for
+    in turn, so that a year's weight does not hang on where its own few fish happened to be found.
+    """
+    from scipy.sparse import csr_array
+
+    by_code = csr_array(
+        (np.ones(len(code)), (code, np.arange(len(code)))), (len(counts), len(code))
+    )
+    shares = np.ones((alike.shape[1], counts.shape[1]))
+    for _ in range(_ROUNDS):
+        fish = found / ((alike @ shares)[code] * chances).sum(axis=1)
+        effort = by_code @ (fish[:, None] * chances)
+        shares = alike.T @ counts / (alike.T @ effort + 1e-300)
+    return effort / (by_code @ fish + 1e-300)[:, None]
