@@ -8,6 +8,7 @@ import pandas as pd
 
 from strayfit.dataset import ONLY_REGIME, Dataset
 from strayfit.inputs import cleaning, conventions, effort, positions, searching
+from strayfit.inputs.escapement import escapement_tables
 from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.formats.download import dfo_file
 from strayfit.inputs.labels import respell
@@ -17,7 +18,6 @@ from strayfit.inputs.scales import check_scales
 from strayfit.inputs.schema import plain
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.tables.table import read_table
-from strayfit.inputs.tag_times import seasoned
 from strayfit.inputs.tags import clean_tags
 from strayfit.spec import Source, Spec
 from strayfit.support.errors import InputError, spans
@@ -47,7 +47,7 @@ def load_dataset(
     _refuse_copies(spec, ledger)
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
     _name_lone_stock(parts, spec, ledger)
-    _convert_rmis(parts, spec, ledger)
+    rmis.convert(parts, spec, ledger)
     stocks = _joined(parts["stocks"]) if "stocks" in parts else None
     for key in ("releases", "recoveries") if "releases" in parts else ():
         parts[key] = [positions.placed(key, part, stocks, ledger) for part in parts[key]]
@@ -81,7 +81,8 @@ def load_dataset(
     names = names or _stocks_from_tables(parts, spec, ledger)
     names.leave_out(spec.tags.outside, spec.label)
     spec = spec if spec.regimes else spec.changed(regimes={ONLY_REGIME: _year_span(parts)})
-    tables = {"stocks": names.table, **_searches(parts, spec, from_rmis, names, ledger)}
+    tables = {"stocks": names.table, **searching.searches(parts, spec, names, ledger)}
+    tables |= escapement_tables(parts, spec, names, ledger)
     tables |= _seasons(parts, names, spec, ledger)
     for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
@@ -182,65 +183,6 @@ def _name_lone_stock(parts: Parts, spec: Spec, ledger: Ledger) -> None:
             source = (spec.data.biomass or spec.data.index)[0]
             stem = "biomass" if source.text else Path(source.path).stem
             part.insert(0, "stock", next(iter(named), "Stock" if stem == "biomass" else stem))
-
-
-def _convert_rmis(parts: Parts, spec: Spec, ledger: Ledger) -> None:
-    """RMIS files as plain releases and recoveries. Downloads overlap, so they go together."""
-    if not any(map(rmis.is_rmis, parts.get("releases", []) + parts.get("recoveries", []))):
-        return
-    sites = rmis.Sites(
-        *(_joined(parts[key]) if key in parts else None for key in ("sites", "locations"))
-    )
-    listed = {
-        code
-        for part in parts["releases"]
-        for code in part.get("tag_code_or_release_id", part.get("code", []))
-    }
-    found, visual = [part for part in parts["recoveries"] if not rmis.is_rmis(part)], False
-    if theirs := [part for part in parts["recoveries"] if rmis.is_rmis(part)]:
-        found.append(rmis.recoveries(_joined(theirs), sites, spec.tags, ledger))
-        visual = bool(found[-1].pop("visual").any())
-    parts["releases"] = [
-        rmis.releases(p, sites, spec, visual, ledger) if rmis.is_rmis(p) else p
-        for p in parts["releases"]
-    ]
-    gone = listed - {code for part in parts["releases"] for code in part["code"]}
-    parts["recoveries"] = [
-        ledger.set_aside("recoveries", part, part["code"].isin(gone), "its release was set aside")
-        for part in found
-    ]
-
-
-def _searches(
-    parts: Parts, spec: Spec, from_rmis: bool, names: StockNames, ledger: Ledger
-) -> dict[str, pd.DataFrame]:
-    """The `strata` table, if there are any. Expansions stand in for a missing `sampling` table."""
-    if "recoveries" not in parts:
-        return {}
-    stratified = any("stratum" in part for part in parts.get("sampling", []))
-    expanded = "sampling" not in parts and any("expanded" in p for p in parts["recoveries"])
-    if spec.tags.returns != "once" and not from_rmis:
-        if stratified:
-            remedy = 'Give one row a stock and year, or set tags.returns = "once".'
-            problem = "sampling strata are only for fish that return once."
-            raise InputError(problem, remedy, file=spec.data.sampling[0].path)
-        if expanded:
-            ledger.warn(
-                'Expansions are not used. If these fish return once, set tags.returns = "once".'
-            )
-        return {}
-    if not (stratified or expanded):
-        return {}
-    recovered = seasoned(_joined(parts["recoveries"]), spec.tags.season_start_month)
-    recovered = recovered.dropna(subset="year")  # `clean_tags` lists them
-    if stratified:
-        given = _joined(parts.pop("sampling"))
-        return {"strata": searching.given_strata(given, recovered, names, ledger)}
-    if (scanned := searching.sampling(recovered, names, ledger)).empty:
-        return {}
-    parts["sampling"] = [scanned]
-    strata = searching.strata(recovered, names, ledger) if spec.tags.returns == "once" else []
-    return {"strata": strata} if len(strata) else {}
 
 
 def _seasons(

@@ -276,7 +276,6 @@ TABLES: dict[str, list[Column]] = {
         _key("run_year", "year"),
         _key("recovery_id", "text"),
         *_rmis_dates("recovery_date", "submission_date"),
-        *_all("text", "length sex"),
         *_RMIS_SAMPLE,
         *_all("text", "catch_sample_id recorded_mark recovery_location_name"),
         Column("estimation_level", "count"),
