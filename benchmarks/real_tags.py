@@ -43,6 +43,7 @@ def specs(data):
                 "recoveries": salmon / "recoveries_escapement.csv",
                 "sites": Path(__file__).with_name("central_valley_sites.csv"),
             },
+            "tags": {"home": "hatchery"},  # some of the Feather's fish were let go in the Mokelumne
         },
     }
 

@@ -85,17 +85,16 @@ def given_seasons(dataset: Dataset, when: np.ndarray) -> tuple[np.ndarray | None
 @dataclass(frozen=True)
 class Cohorts:
     """`table` has stock, year, programme, at_risk (NaN if unknown), recovered, and `group`, which
-    is a row of `groups`.
+    is a row of `groups`. A cohort of fish that return once is one `code`.
 
-    `by_stratum` is (cohort, step at large, stock, stratum), and `periods` is each of those steps.
+    `counts` is (cohort, step at large, stock), and `periods` is each of those steps.
     They start the step after release or, for fish that return once, in that year. A cohort is
     followed while it is `watched`, and its recoveries are fitted while it is `searched`.
     """
 
     table: pd.DataFrame
     groups: pd.DataFrame
-    strata: list[str]
-    by_stratum: np.ndarray
+    counts: np.ndarray
     periods: np.ndarray
     watched: np.ndarray
     searched: np.ndarray
@@ -105,10 +104,6 @@ class Cohorts:
     def seasons(self) -> np.ndarray:
         """The year of each of `periods`."""
         return self.periods // self.steps
-
-    @property
-    def counts(self) -> np.ndarray:
-        return self.by_stratum.sum(axis=-1)
 
     @property
     def group_names(self) -> list[str]:
@@ -137,10 +132,6 @@ class Cohorts:
         release = pd.Index(releases["code"]).get_indexer(recoveries["code"])
         cohort = summed.ngroup().to_numpy()[release]
         at_large = periods(recoveries, settings) - rows["period"].to_numpy()[release]
-        strata, stratum = [""], np.zeros(len(recoveries), int)
-        if dataset.has("strata"):
-            strata = sorted(set(dataset.tables["strata"]["stratum"]))
-            stratum = pd.Index(strata).get_indexer(recoveries["stratum"])
 
         assert settings.max_years_at_large
         longest = settings.max_years_at_large
@@ -149,40 +140,29 @@ class Cohorts:
                 (table["last"] - table["period"]).max(), np.max(np.asarray(at_large), initial=0)
             )
         lags, first = np.arange(longest + 1), settings.first_lag
-        counts = np.zeros((len(table), len(lags), len(dataset.stocks), len(strata)))
-        cells = (cohort, at_large, dataset.stock_index(recoveries["stock"]), stratum)
+        counts = np.zeros((len(table), len(lags), len(dataset.stocks)))
+        cells = (cohort, at_large, dataset.stock_index(recoveries["stock"]))
         np.add.at(counts, cells, recoveries["count"].to_numpy(float))
         when = table["period"].to_numpy()[:, None] + lags
         watched, early = when <= table[["last"]].to_numpy(), when < table[["first"]].to_numpy()
-        searched, by_lag = watched & ~early, counts.sum(axis=(2, 3))
+        searched, by_lag = watched & ~early, counts.sum(axis=2)
         table = table.assign(
             at_risk=(table["released"] - (by_lag * early).sum(axis=1)).where(table["known"]),
             recovered=(by_lag * searched).sum(axis=1),
-        )[["stock", "year", "programme", "group", "at_risk", "recovered"]]
+            code=table["batch"],
+        )[["stock", "year", "programme", "group", "code", "at_risk", "recovered"]]
         # With its total unknown, a cohort without recoveries says nothing.
         useful = (table["at_risk"].fillna(table["recovered"]) > 0).to_numpy() & searched.any(axis=1)
-        arrays = (counts * searched[..., None, None], when, watched, searched)
+        arrays = (counts * searched[..., None], when, watched, searched)
         counts, when, watched, searched = (array[useful, first:] for array in arrays)
         table = table[useful].reset_index(drop=True)
-        return cls(table, groups, strata, counts, when, watched, searched, settings.steps)
-
-    def scanned_by_stratum(self, dataset: Dataset) -> np.ndarray:
-        """The fraction scanned, in the shape of `by_stratum`."""
-        seasons, index = np.unique(self.seasons, return_inverse=True)
-        scanned = dataset.scanned(seasons)[..., None]
-        if dataset.has("strata"):
-            table = dataset.tables["strata"]
-            each = [
-                dataset.with_tables(strata=table[table["stratum"] == name]) for name in self.strata
-            ]
-            scanned = np.stack([own.grid("scanned", seasons, "strata") for own in each], axis=-1)
-            scanned[:, ~np.isin(dataset.stocks, table["stock"]), 0] = 1
-        by_lag = np.nan_to_num(scanned)[index.reshape(self.seasons.shape)]
-        return by_lag * self.searched[..., None, None]
+        return cls(table, groups, counts, when, watched, searched, settings.steps)
 
     def expanded(self, dataset: Dataset) -> np.ndarray:
         """Counts over the fraction scanned."""
-        return self.by_stratum / np.maximum(self.scanned_by_stratum(dataset), 1e-300)
+        seasons, index = np.unique(self.seasons, return_inverse=True)
+        scanned = dataset.scanned(seasons)[index.reshape(self.seasons.shape)]
+        return self.counts / np.maximum(scanned, 1e-300)
 
 
 def _groups(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:

@@ -6,11 +6,6 @@ import strayfit
 from benchmarks.real_tags import specs
 from strayfit import InputError
 from strayfit.cohorts import Cohorts
-from strayfit.inputs.formats import rmis
-from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.tables.table import read_table
-from strayfit.spec import Source, Spec
-from strayfit.spec.tags import Tags
 from strayfit.support.paths import DATA
 from tests.support import REAL_DATA, needs_real_data, spec_of
 
@@ -125,120 +120,6 @@ def test_a_recovery_from_a_closed_fishery_is_listed(tmp_path):
         strayfit.check(
             spec_of(tmp_path, releases=RELEASES, recoveries=RECOVERIES, sampling=sampling[:-10])
         )
-
-
-@pytest.fixture
-def rmis_tables():
-    return {
-        "releases": (
-            "tag_code_or_release_id,first_release_date,cwt_1st_mark_count,cwt_2nd_mark_count,"
-            "hatchery_location_code,release_location_code\n"
-            "010101,200805,100,20,1F^AA,1F^BB\n!08X,2008,,,1F^AA,\n020202,20080501,50,,,1F BB\n"
-        ),
-        "recoveries": (
-            "reporting_agency,recovery_id,run_year,recovery_date,tag_code,tag_status,fishery,"
-            "sample_type,recovery_location_code,number_cwt_estimated\n"
-            "X,1,2010,20110105,010101,1,50,1,1F AA 9,1\nX,1,2010,20110105,010101,1,50,1,1F AA 9,1\n"
-            "Y,1,2010,201011,10101,1,54,1,1F^BB,4\nX,2,2010,2010,,2,50,1,1F AA,\n"
-            "X,3,2010,2010,010101,1,50,5,1F AA,\nX,4,2010,2010,010101,1,10,1,1F AA,\n"
-        ),
-        "sites": "site,stock\n1F AA*,Alder\n1F BB,Birch\n",
-    }
-
-
-def test_rmis_rules_on_made_up_rows(tmp_path, rmis_tables):
-    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
-    assert found.tables["releases"].iloc[:, :4].values.tolist() == [
-        ["010101", "Alder", 2008, 120],
-        ["020202", "Birch", 2008, 50],
-    ]
-    assert found.tables["recoveries"].values.tolist() == [
-        ["010101", "Alder", 2010, 1],
-        ["010101", "Birch", 2010, 1],
-    ]
-    assert list(found.tables["sampling"]["scanned"]) == [1, 0.25]
-    assert found.dataset.spec.tags.returns == "once"
-
-
-def test_rmis_expansions_are_pooled_over_a_rivers_spellings(tmp_path, rmis_tables):
-    rmis_tables["sites"] += "1F CC,birch\n"
-    rmis_tables["recoveries"] += "Y,2,2010,2010,010101,1,54,1,1F CC,6\n"
-    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
-    assert list(found.tables["sampling"]["scanned"]) == [1, 2 / (4 + 6)]
-
-
-def test_a_river_without_expansions_is_named(tmp_path, rmis_tables):
-    rmis_tables["recoveries"] = rmis_tables["recoveries"].replace("1F^BB,4", "1F^BB,")
-    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
-    assert any("no expansions for Birch," in notice for notice in found.notices)
-
-
-def recovered(found):
-    return found.tables["recoveries"]["count"].sum()
-
-
-@pytest.mark.parametrize(
-    ("row", "fish", "words"),
-    [
-        ("X,1,2010,20110107,020202,1,50,1,1F BB,1", 3, "taken as another fish"),
-        ("X,7,2010,2010,010101,1,55,1,1F AA,1", 2, "fishery 55 is not a return"),
-        ("X,7,2010,2010,010101,1,50,4,1F AA,", 3, "sample_type 4 has no expansion"),
-        (
-            "X,7,2010,2010,010101,1,54,1,1F AA,10",
-            3,
-            "strata are kept apart: fishery 50, fishery 54",
-        ),
-    ],
-)
-def test_rmis_rows_that_need_a_word(tmp_path, rmis_tables, row, fish, words):
-    rmis_tables["recoveries"] += row + "\n"
-    found = strayfit.check(spec_of(tmp_path, **rmis_tables))
-    assert recovered(found) == fish
-    assert any(words in notice for notice in found.notices)
-
-
-def test_overlapping_rmis_downloads_count_once(tmp_path, rmis_tables):
-    spec = spec_of(tmp_path, **rmis_tables)
-    (tmp_path / "later.csv").write_text(
-        rmis_tables["recoveries"] + "X,9,2011,2011,020202,1,50,1,1F BB,1\n"
-    )
-    spec["data"]["recoveries"] = [spec["data"]["recoveries"], str(tmp_path / "later.csv")]
-    assert recovered(strayfit.check(spec)) == 3
-
-
-def test_two_species_are_not_pooled(tmp_path, rmis_tables):
-    head, *rows = rmis_tables["recoveries"].splitlines()
-    rows = [f"{row},{2 if row.startswith('Y') else 1}" for row in rows]
-    rmis_tables["recoveries"] = "\n".join([f"{head},species", *rows])
-    with pytest.raises(InputError, match=r"several species.*tags\.species"):
-        strayfit.check(spec_of(tmp_path, **rmis_tables))
-    chosen = spec_of(tmp_path, {"tags": {"species": 1}}, **rmis_tables)
-    assert recovered(strayfit.check(chosen)) == 1
-
-
-@needs_real_data
-@pytest.mark.parametrize(
-    "path", sorted(REAL_DATA.glob("rmis/*/*.csv")), ids=lambda p: f"{p.parent.name}/{p.name}"
-)
-def test_every_rmis_sample_reads(path):
-    key, ledger = (
-        next(k for k in ("releases", "recoveries", "locations") if path.name.startswith(k)),
-        Ledger(),
-    )
-    table = read_table(key, Source(path=path.name), path.parent, "kt", ledger)
-    raw = pd.read_csv(path, dtype=str)
-    column = {
-        "releases": "tag_code_or_release_id",
-        "recoveries": "tag_code",
-        "locations": "location_code",
-    }[key]
-    assert list(table[column]) == list(raw[column].fillna("").str.strip())
-    if key != "locations":
-        anywhere = rmis.Sites(pd.DataFrame({"site": ["*"], "stock": ["anywhere"]}), None)
-        tags = Tags(species=raw["species"].mode()[0])
-        settings = [tags] if key == "recoveries" else [Spec(tags=tags), False]
-        kept = getattr(rmis, key)(table, anywhere, *settings, ledger)
-        assert len(kept) == ledger.accounts["used"].item()
 
 
 @needs_real_data

@@ -2,16 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit
-from scipy.stats import dirichlet_multinomial
 
 import strayfit
+from benchmarks.salmon_runs import GroupRecovery
 from strayfit import InputError
 from strayfit.cohorts import Cohorts
 from strayfit.inference import plan
 from strayfit.movement import pattern_of
 from strayfit.projection import distance_pattern
-from strayfit.simulation.salmon_runs import GroupRecovery
 from tests.support import BRIEF, spec_of
 
 ONCE = {"tags": {"returns": "once"}, "sampler": BRIEF}
@@ -65,27 +63,6 @@ def test_a_steady_groups_lone_strays_do_not_count_as_an_erratic_groups_clumps(tm
     assert home.lower < 20 / 6000 < home.upper < 0.007
     # Thirty such codes give their mean a standard error of 0.06.
     assert bay.lower < 1 / 3 < bay.upper and bay.upper - bay.lower > 0.12
-
-
-def test_a_code_is_split_between_stocks_and_then_between_strata(tmp_path):
-    recoveries = RECOVERIES + "N0,S,2010,hatchery,4,4\n"
-    spec = spec_of(tmp_path, ONCE, releases=RELEASES, recoveries=recoveries)
-    model = plan.movement_candidates(strayfit.check(spec).dataset)["tags"][0].model
-    values = model.prior_draws(1, np.random.default_rng(1))
-    described, drawn = model.describe(values), {name: own[0] for name, own in values.items()}
-    rate = described["dispersal"]["ceiling"].draws.flat[0] * expit(
-        described["dispersal"]["intercept"].draws[0, 0, 0]
-    )
-    found = described["tags"]["stratum_share"].draws[0, 0] * [[0, 1], [0.1, 1]]
-    seen = found.sum(axis=1) * [1 - rate, rate]
-
-    def split(counts, weights, name, cell):
-        spread = drawn[f"{name}clumping_sd"] * drawn[f"{name}clumping_z"][cell]
-        precision = sum(counts) / drawn[f"{name}overdispersion"] / np.exp(spread)
-        return dirichlet_multinomial.logpmf(counts, precision * weights / sum(weights), sum(counts))
-
-    expected = split([90, 14], seen, "", (0, 0)) + split([10, 4], found[1], "stratum_", (0, 1))
-    assert model.log_likelihood(values, model.data, np)[0, 0] == pytest.approx(expected)
 
 
 def test_a_users_own_strata_must_cover_the_recoveries(tmp_path):

@@ -56,12 +56,14 @@ def clean_tags(
     tag_records.say_how_many(recovered, counts[~early].sum(), counts[early].sum(), ledger)
 
     summed = {"count": "sum"} | ({"simulated": "max"} if "simulated" in recoveries else {})
+    summed |= {"expanded": "sum"} if "expanded" in recoveries else {}
     times = ["year", "month"] if steps > 1 else ["year"]
     released = ["year", "month"] if steps > 1 or settings.mixing_days else ["year"]
     groups = dataset.spec.dispersal.group_columns
     kept = dict.fromkeys(
         ["code", "stock", *released, "released", "programme", *groups, "simulated"]
     )
+    kept |= dict.fromkeys(["clipped", "untagged", "unassociated"] * (settings.returns == "once"))
     cells = ["code", "stock", *times, *["stratum"] * dataset.has("strata")]
     recoveries = with_columns(recoveries, stratum="")
     releases, dataset = with_groups(releases, dataset, ledger)

@@ -182,14 +182,16 @@ class TagRecoveries(Model):
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """Recoveries by cohort and years at large; by cohort and stock where fish return once."""
         if isinstance(self.search, SingleReturn):
-            cohort, cell = np.nonzero(self.data["scanned"].any(axis=-1))
+            cohort, cell = np.nonzero(self.search.possible)
+            observed = self.search.by_stock
             detail = {"destination": np.array(self.dataset.stocks)[cell]}
         else:
             cohort, cell = np.nonzero(self.search.possible)
+            observed = self.search.counts.sum(axis=-1)
             steps = self.cohorts.steps
             detail = {"years_at_large": cell + 1 if steps == 1 else (cell + 1) / steps}
         observations = self.cohorts.table.iloc[cohort][["stock", "year", "programme"]].assign(
-            **detail, observed=self.search.counts.sum(axis=-1)[cohort, cell]
+            **detail, observed=observed[cohort, cell]
         )
         draws = self._drawn(values, rng, True)[:, cohort, cell]
         replicates = {"tags": Replicates(observations, draws)}

@@ -6,6 +6,7 @@ import pandas as pd
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
+from strayfit.models.returns import Returns
 from strayfit.movement import pattern_of, rate_at
 from strayfit.support.arrays import Draws
 from strayfit.support.records import Record, band
@@ -76,7 +77,7 @@ def _plain_shares(dataset: Dataset, cohorts: Cohorts) -> tuple[np.ndarray, np.nd
     """Recoveries after one move as (group, regime, source, destination): as counted, and over the
     fractions scanned and caught."""
     table, once = cohorts.table, dataset.spec.tags.returns == "once"
-    seen = np.stack([cohorts.counts, cohorts.expanded(dataset).sum(axis=-1)], axis=-1)
+    seen = np.stack([cohorts.counts, cohorts.expanded(dataset)], axis=-1)
     if not once:  # about a year at large
         lags = slice(cohorts.steps // 2, cohorts.steps // 2 + cohorts.steps)
         seen = seen[:, lags]
@@ -85,6 +86,9 @@ def _plain_shares(dataset: Dataset, cohorts: Cohorts) -> tuple[np.ndarray, np.nd
             rates = dataset.harvest_rates(years)[index.reshape(seen.shape[:2])]
             seen[..., 1] /= np.fmax(rates, 1e-300)
     seen = seen.sum(axis=1)
+    if once:
+        returns = Returns.of(dataset, cohorts)
+        seen[..., 1] = returns.expanded @ returns.strata.membership
     sums = np.zeros(
         (len(cohorts.groups), len(dataset.regimes), len(dataset.stocks), *seen.shape[1:])
     )
