@@ -192,7 +192,7 @@ def test_an_index_and_ages_are_read(tmp_path):
     [
         ({"index": INDEX.replace("0.2,x", "0.2,", 1)}, "row 2, column 'survey'.*Name it"),
         ({"index": INDEX.replace("0.2", "20", 1)}, "row 2, column 'cv'.*0.2 for 20%"),
-        ({"index": INDEX + "A,2000,99,0.2,x\n"}, "row 8.*a second, different row"),
+        ({"index": INDEX + "A,2000,14,0.2,x\n"}, "row 8.*a second, different row"),
         ({"ages": AGES.replace("0.4", "40")}, "row 2, column 'mortality'.*instantaneous"),
         ({"ages": AGES.rsplit("4,0.2", 1)[0]}, "too few mature ages"),
         ({"biomass": CATCH + "B,2000,1\n"}, "no spawners for B.*`index`"),

@@ -9,10 +9,13 @@ from strayfit.dataset import Dataset
 from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.tables import uncertainty
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError, spans
 
-MIN_MONTHS, MAX_CV, MAX_MORTALITY = 9, 3.0, 3.0
+MAX_CV, MAX_MORTALITY = 3.0, 3.0
+# A year needs this share of the months that its series has.
+_SHARE_OF_MONTHS = 0.75
 ONLY_SURVEY = "index"
 _STATES = {"occupied": 1.0, "empty": 0.0, "unsurveyed": np.nan}
 _ORIGIN = [FILE, ROW]
@@ -115,6 +118,7 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
 
     limits = [f"{name}_{side}" for name in ("spawners", "recruits") for side in ("low", "high")]
     for name in ("spawners", "recruits"):
+        frame = uncertainty.with_limits(frame, name, MAX_CV)
         if f"{name}_low" in frame or f"{name}_high" in frame:
             frame = with_columns(frame, **{f"{name}_low": np.nan, f"{name}_high": np.nan})
             low, high = frame[f"{name}_low"], frame[f"{name}_high"]
@@ -138,12 +142,14 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
 
 def index(frame: pd.DataFrame, names: StockNames, ledger: Ledger) -> pd.DataFrame:
     """The survey table, with its stocks resolved and repeats set aside."""
-    frame = names.resolve("index", with_columns(frame, cv=np.nan, survey=""))
+    frame = names.resolve("index", with_columns(frame, index=np.nan, cv=np.nan, survey=""))
+    frame = uncertainty.with_cv(uncertainty.joined_to_index(frame, ledger), "index")
     frame = ledger.set_aside("index", frame, frame["index"].isna(), "no value")
     unnamed, remedy = frame["survey"] == "", "Name it, since each has its own catchability."
     refuse(frame, unnamed & (not unnamed.all()), "survey", "this row names no survey.", remedy)
     frame = without_repeats("index", frame, ["survey", "stock", "year"], ledger)
     problem, remedy = "a cv of {cv:g} is not plausible.", "Give a fraction: 0.2 for 20%."
+    remedy += " A standard error must be in the index's unit."
     refuse(frame, frame["cv"] > MAX_CV, "cv", problem, remedy)
     frame = frame.assign(survey=frame["survey"].replace("", ONLY_SURVEY))
     own, any_stock = (
@@ -262,15 +268,18 @@ def covariates(frame: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         )
         suffix = months.map(lambda month: "" if np.isnan(month) else f"@{month:.0f}")
         frame = frame.assign(name=frame["name"] + suffix).drop(columns="month")
-    frame = without_repeats("covariates", frame, ["name", "year"], ledger)
+    daily = frame.columns.intersection(["day"])
+    frame = without_repeats("covariates", frame, ["name", "year", *daily], ledger)
     monthly = frame["name"].str.contains(r"@\d+$")
     series = frame["name"].str.replace(r"@\d+$", "", regex=True)
     usual = frame.groupby("name")["value"].transform("mean")
     level = usual.groupby([series, frame["name"]]).first().groupby(level=0).mean()
     value = frame["value"].where(~monthly, frame["value"] - usual + series.map(level))
-    frame = frame.assign(name=series, value=value)
-    sparse = monthly & (frame.groupby(["name", "year"])["value"].transform("size") < MIN_MONTHS)
-    reason = f"fewer than {MIN_MONTHS} months in {spans(frame.loc[sparse, 'year'])}"
+    frame = frame.assign(month=frame["name"], name=series, value=value)
+    months = frame.groupby(["name", "year"])["month"].transform("nunique")
+    needed = _SHARE_OF_MONTHS * frame.groupby("name")["month"].transform("nunique")
+    sparse = monthly & (months < needed)
+    reason = f"under three quarters of the months in {spans(frame.loc[sparse, 'year'])}"
     frame = ledger.set_aside("covariates", frame, sparse, reason)
     kept = {"value": "mean"} | ({"simulated": "max"} if "simulated" in frame else {})
     return frame.groupby(["name", "year"], as_index=False).agg(kept)

@@ -1,10 +1,13 @@
 """The account of every input row: used, or set aside and why."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from strayfit.inputs.advice import Doubt
+from strayfit.spec import Source
 from strayfit.support.errors import InputError, spans
 from strayfit.support.records import Kind
 
@@ -16,15 +19,17 @@ _ON_ANY_CLASH = (
     "If both are right, combine them or name them apart; otherwise correct the wrong one."
 )
 _ON_CLASHES = {
-    "biomass": "If they are parts, such as areas, gears or seasons, sum them. If they are different"
-    " stocks, name them apart. Otherwise correct the wrong one.",
+    "biomass": "If they are parts, such as areas or gears, sum them. If they are seasons, sum the"
+    " catch and recruits, and take the spawners of the spawning season or their mean. If they are"
+    " different stocks, name them apart. Otherwise correct the wrong one.",
     "releases": "Its recoveries cannot be told apart. Rename the code in one release and in that"
     " release's recoveries, or list the code under `leave_out` in both files.",
     "ages": "If they are different stocks', name each row's in a `stock` column. Otherwise correct"
     " the wrong one.",
     "covariates": "If they are months, add a `month` column; otherwise correct the wrong one.",
     "index": "If they are different surveys, name them in a `survey` column. If they are parts of"
-    " one, sum them. Otherwise correct the wrong one.",
+    ' one, sum them. If one file holds the other\'s errors, say which kind, as in value = "cv".'
+    " Otherwise correct the wrong one.",
 }
 LISTING = ["table", "file", "action", "reason", "records", "rows"]
 
@@ -39,6 +44,10 @@ class Ledger:
     checksums: dict[str, str] = field(default_factory=dict)
     # By table and file, the distinct cells of each column that was not read.
     unread: dict[tuple[str, str], dict[str, list[str]]] = field(default_factory=dict)
+    # Questions about columns, to be asked together once every file is read.
+    doubts: list[Doubt] = field(default_factory=list)
+    # The spec's files by table, from which advice is written.
+    sources: dict[str, list[Source]] = field(default_factory=dict)
     # By `life_history` setting, each value that a file implies, and that file.
     stated: dict[str, dict[Any, str]] = field(default_factory=dict)
     _columns: list[tuple[str, ...]] = field(default_factory=list)
@@ -54,6 +63,11 @@ class Ledger:
         if text not in self.notices:
             self.notices.append(text)
             self.warnings.append(text)
+
+    def dealt_with(self, file: str, titles: Iterable[str]) -> None:
+        """A format's own reader has accounted for these columns, so they raise no question."""
+        known = set(titles)
+        self.doubts = [d for d in self.doubts if d.file != file or d.title not in known]
 
     def state(self, setting: str, value: Any, file: str) -> None:
         self.stated.setdefault(setting, {}).setdefault(value, file)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from strayfit.dataset import ONLY_REGIME, Dataset
 from strayfit.inputs import cleaning, conventions, effort, positions, searching
+from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.escapement import escapement_tables
 from strayfit.inputs.formats import assessment, rmis, ss3
 from strayfit.inputs.formats.download import dfo_file
@@ -17,6 +18,7 @@ from strayfit.inputs.readback import years_of_data
 from strayfit.inputs.scales import check_scales
 from strayfit.inputs.schema import plain
 from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.tables import unread
 from strayfit.inputs.tables.table import read_table
 from strayfit.inputs.tags import clean_tags
 from strayfit.spec import Source, Spec
@@ -33,17 +35,10 @@ def load_dataset(
     spec: Spec, source_dir: Path | None = None, progress: Progress = SILENT
 ) -> tuple[Dataset, Ledger]:
     """Read, clean and cross-check every table that the spec names."""
-    ledger = Ledger()
+    ledger = Ledger(sources=dict(spec.data))
     _check_sources(spec)
-    kept = {"releases": spec.dispersal.group_columns}
-    parts = {
-        key: [
-            read_table(key, *_located(source.keeping(kept.get(key, [])), spec), spec.unit, ledger)
-            for source in sources
-        ]
-        for key, sources in spec.data
-        if sources
-    }
+    parts = _read(spec, ledger, progress)
+    unread.ask(parts, ledger)
     _refuse_copies(spec, ledger)
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
     _name_lone_stock(parts, spec, ledger)
@@ -116,6 +111,19 @@ def load_dataset(
     _note_years(dataset, ledger)
     tidy = {key: _tidy(table, names.stocks) for key, table in dataset.tables.items()}
     return Dataset(dataset.spec, tidy), ledger
+
+
+def _read(spec: Spec, ledger: Ledger, progress: Progress) -> Parts:
+    """Each file of each table, typed. A format's reader that takes up further columns does so
+    before `unread.ask`, and says so with `Ledger.dealt_with`."""
+    files = OpenFiles(ledger, progress)
+    kept = {"releases": spec.dispersal.group_columns}
+
+    def read(key: str, source: Source) -> pd.DataFrame:
+        located = _located(source.keeping(kept.get(key, [])), spec)
+        return read_table(key, *located, spec.unit, ledger, files)
+
+    return {key: [read(key, each) for each in sources] for key, sources in spec.data if sources}
 
 
 def _located(source: Source, spec: Spec) -> tuple[Source, Path]:

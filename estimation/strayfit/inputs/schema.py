@@ -8,11 +8,10 @@ from typing import Literal
 
 from strayfit.dataset import KILOTONNES
 
-Kind = Literal[
-    "text", "year", "date", "count", "number", "positive", "mass", "catch", "fraction", "flag"
-]
+Measure = Literal["count", "number", "positive", "mass", "catch", "distance", "fraction"]
+Kind = Literal["text", "year", "date", "flag"] | Measure
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "n.d.", "s.o.", ".", "-", "•"}
-MISSING |= {"\u2013", "\u2014", "• ."}
+MISSING |= {"\u2013", "\u2014", "• .", "--", "***", "****", "*****"}
 # Units that may end a header with no brackets, as in `catch_t` and RAM Legacy's `R-E03`.
 _SUFFIXES = {
     *KILOTONNES,
@@ -27,6 +26,9 @@ _SUFFIXES = {
     "000",
     "000s",
 }
+# The forms of a series's error: its spread, or its limits.
+SPREADS = ["cv", "se", "log_se", "variance", "log_variance"]
+ERRORS = [*SPREADS, "low", "high"]
 PART = " + "  # in the name of a column that is summed into another
 MONTHS = (
     ("january", "jan", "janvier", "janv"),
@@ -84,6 +86,11 @@ def split_header(header: str) -> tuple[str, str]:
     return (stem, unit) if stem and unit in _SUFFIXES else (name, "")
 
 
+def error_column(subject: str, form: str) -> str:
+    """Our name for one form of a column's error. An index table has only the index's."""
+    return form if subject == "index" else f"{subject}_{form}"
+
+
 def _key(name: str, kind: Kind, synonyms: str = "") -> Column:
     return Column(name, kind, synonyms, required=True, filled=True)
 
@@ -99,6 +106,11 @@ _PROGRAMME = Column("programme", "text", "program")
 _STRATUM = Column("stratum", "text", "sampling_stratum strate")
 _CODES = "tag_code cwt cwt_code tag tag_id tag_no tag_number tag1 tag_a cohort marque"
 _SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
+_DISTANCES = " ".join(
+    f"{word}{unit}"
+    for word in ("distance", "dist", "")
+    for unit in ("", "_km", "_nm", "_nmi", "_miles", "_nautical_miles", "_mi")
+)
 SIMULATED = Column("simulated", "flag")
 
 
@@ -172,6 +184,11 @@ TABLES: dict[str, list[Column]] = {
         Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement r"),
         Column("recruits_low", "mass", "recruits_lower low_recruitment"),
         Column("recruits_high", "mass", "recruits_upper high_recruitment"),
+        *(
+            Column(f"{name}_{form}", "positive")
+            for name in ("spawners", "recruits")
+            for form in SPREADS
+        ),
         Column("recruit_numbers", "positive"),
         Column("recruit_weight", "mass"),
         Column("growth", "number", "croissance"),
@@ -186,7 +203,9 @@ TABLES: dict[str, list[Column]] = {
         Column("cv", "positive"),
         Column("log_se", "positive", "se_log sd_log log_sd"),
         Column("se", "positive", "std_error standard_error stderr"),
-        Column("survey", "text", "method releve"),
+        *_all("positive", "variance log_variance"),
+        *_all("number", "low high"),
+        Column("survey", "text", "method releve survey_name survey_id"),
     ],
     "ages": [
         Column("stock", "text", _PLACES),
@@ -195,7 +214,7 @@ TABLES: dict[str, list[Column]] = {
         _key("maturity", "fraction", "mature mat maturite"),
         _key("mortality", "positive", "m natural_mortality mortalite"),
     ],
-    "distances": [_SOURCE, _DESTINATION, _key("km", "number", "distance distance_km")],
+    "distances": [_SOURCE, _DESTINATION, _key("km", "distance", _DISTANCES)],
     "dispersal_rates": [
         _key("stock", "text", f"source {_PLACES}"),
         _key("year", "year", f"release_year release_year_t {_YEARS}"),
@@ -245,7 +264,9 @@ TABLES: dict[str, list[Column]] = {
         _YEAR,
         _key("name", "text", "covariate variable"),
         Column("value", "number", "valeur", required=True),
-        Column("month", "text", "mois"),
+        Column("month", "text", "mois mon mo mm"),
+        Column("day", "count", "jour dd"),
+        Column("date", "date", "time year_month yyyymm", filled=True),
     ],
     "occupancy": [
         _key("site", "text", "section location"),

@@ -36,9 +36,14 @@ def _key(name: str) -> str:
     return "".join(_SIGN.findall(name.strip())) + plain(name) or name
 
 
+def _unnumbered(name: str) -> str:
+    """'WCVI' from the '1. WCVI' and 'WCVI _j' of printed tables."""
+    return re.sub(r"^\d+\.\s+|\s+_[jk]$", "", name)
+
+
 def _undecorated(name: str) -> str:
-    """'WCVI' from the '1. WCVI', 'WCVI _j' and 'WCVI (SA 23)' of printed tables."""
-    return re.sub(r"^\d+\.\s+|\s*\(.*\)$|\s+_[jk]$", "", name)
+    """'WCVI' from those, and from 'WCVI (SA 23)'."""
+    return re.sub(r"\s*\(.*\)$", "", _unnumbered(name))
 
 
 def is_unknown(name: str) -> bool:
@@ -109,15 +114,14 @@ class StockNames:
         named = named[
             ~named["stock"].map(is_unknown) & ~named["stock"].map(_key).isin(map(_key, outside))
         ]
-        names, brackets = (
-            named["stock"].map(_undecorated),
-            named["stock"].map(_bracketed).map(plain),
-        )
-        # Brackets are part of a name where they are all that tells two places apart.
-        stems = names.map(_key)
+        # A name keeps its brackets, unless another file gives the same stock with none.
+        names = named["stock"].map(_unnumbered)
+        stems, files = names.map(_undecorated).map(_key), named[FILE].astype(str)
+        brackets = names.map(_bracketed).map(plain)
+        spellings = brackets.groupby(stems).transform("nunique")
         apart = brackets.where(brackets != "").groupby(stems).transform("nunique") > 1
-        apart |= brackets.groupby([stems, named[FILE].astype(str)]).transform("nunique") > 1
-        names = names.mask(apart, named["stock"])
+        apart |= brackets.groupby([stems, files]).transform("nunique") > 1
+        names = names.where(apart | (spellings == 1), names.map(_undecorated))
         groups = _usual_synonyms()
         keys = names.map(lambda n: next((min(g) for g in groups if _key(n) in g), _key(n)))
         return cls(named.assign(stock=names)[~keys.duplicated()][["stock", FILE, ROW]], ledger)
@@ -165,17 +169,17 @@ class StockNames:
             return ""
         keys = [_key(f"section {section}")] if section else []
         if not section or section != name or not any("section " in k for k in self._stock_of):
-            keys += [_key(name), _key(_undecorated(name))]
+            keys += [_key(name), _key(_unnumbered(name)), _key(_undecorated(name))]
         elif section.isdigit():
             keys.append(str(int(section) // 10))  # a section's leading digits are its area
         for key in keys:
             if key in self._stock_of:
                 return self._stock_of[key]
-        for group in _usual_synonyms():
-            if keys[-1] in group and len(ours := {s for s in self.stocks if _key(s) in group}) == 1:
-                stock = ours.pop()
-                self._ledger.notice(f"'{name}' is read as another name for {stock}.")
-                return stock
+        same = next((group for group in _usual_synonyms() if keys[-1] in group), {keys[-1]})
+        ours = [stock for stock in self.stocks if _key(_undecorated(stock)) in same]
+        if len(ours) == 1 and not (_bracketed(name) and _bracketed(ours[0])):
+            self._ledger.notice(f"'{name}' is read as another name for {ours[0]}.")
+            return ours[0]
         return ""
 
     def resolve(

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from strayfit.support.errors import InputError, suggest
 
+MAX_DEPTH = 20
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Year = Annotated[int, Field(ge=1000, le=2999)]
 Settings = TypeVar("Settings", bound=BaseModel)
@@ -34,12 +35,36 @@ class Section(BaseModel):
         if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
             for key in given:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
         return given
+
+
+def too_deep(file: object) -> InputError:
+    """The error for settings that lie within too many others."""
+    problem = (
+        f"this is nested too deeply: the limit is {MAX_DEPTH} lists or tables, one in another."
+    )
+    return InputError(problem, "Look for brackets that are opened by mistake.", file=file)
+
+
+def refuse_deep(given: object, file: object) -> None:
+    """Checked a level at a time, since whatever recurses would fail on such settings."""
+    level = [given]
+    for _ in range(MAX_DEPTH + 1):
+        holders = {id(each): each for each in level if isinstance(each, dict | list | tuple)}
+        if not holders:
+            return
+        level = [
+            item
+            for holder in holders.values()
+            for item in (holder.values() if isinstance(holder, dict) else holder)
+        ]
+    raise too_deep(file)
 
 
 def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
     """The settings as this section, or an error that names the key."""
+    refuse_deep(given, file)
     try:
         return kind.model_validate(given)
     except ValidationError as error:

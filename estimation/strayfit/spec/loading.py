@@ -1,16 +1,20 @@
 """From a file, a bundled name or a dict to a validated spec."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from strayfit.spec.base import validated
+from strayfit.spec.base import MAX_DEPTH, refuse_deep, too_deep, validated
 from strayfit.spec.sections import Spec
 from strayfit.support.errors import InputError
 from strayfit.support.paths import MODEL_SPECS
+from strayfit.support.text import decoded
 
 SpecLike = str | Path | dict[str, Any] | Spec
 MAX_SPEC_BYTES = 1_000_000
+# A key such as a.b.c is tables one in another, and the parser's work grows with their square.
+_DOTTED = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_DEPTH}}}", re.MULTILINE)
 
 
 def bundled_specs() -> list[str]:
@@ -42,15 +46,22 @@ def parse_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > MAX_SPEC_BYTES:
             raise InputError("this is too large for a spec.", "Check the path.", file=path)
-        raw = path.read_bytes()
-        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return tomllib.loads(raw.decode(encoding))
+        found = decoded(path.read_bytes())
+        if found is None:
+            raise InputError("this is not text.", "Save it as UTF-8.", file=path)
+        if _DOTTED.search(found.text):
+            raise too_deep(path)
+        settings = tomllib.loads(found.text)
     except OSError as error:
         raise InputError(f"{error.strerror}.", "Check the path.", file=path) from None
-    except UnicodeDecodeError:
-        raise InputError("this is not UTF-8 text.", "Save it as UTF-8.", file=path) from None
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise too_deep(path) from None
+    except InputError:
+        raise
+    except ValueError as error:  # TOML's own, or Python's for a number of thousands of digits
         remedy = "Put text in quotes, and write paths with / rather than \\."
         if str(error).startswith(("Cannot declare", "Cannot overwrite")):
             remedy = "A section or key is there twice: merge the two."
         raise InputError(f"this is not valid TOML: {error}.", remedy, file=path) from None
+    refuse_deep(settings, path)
+    return settings

@@ -22,6 +22,17 @@ if TYPE_CHECKING:
 FileUnit = Literal["kt", "t", "tonnes", "kg", "Mt"]
 
 
+DistanceUnit = Literal["km", "nmi", "mi"]
+
+
+def _as_list(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
+Titles = Annotated[list[str], BeforeValidator(_as_list)]
+Cell = str | int | float
+
+
 class Source(Section):
     """One input file, and whatever cannot be told from the file itself."""
 
@@ -32,15 +43,19 @@ class Source(Section):
     date_order: Literal["dmy", "mdy"] | None = None
     missing: list[str | float] = []
     columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = {}
-    ignore: list[str] = []
+    ignore: Titles = []
+    only: dict[str, Cell | Annotated[list[Cell], Field(min_length=1)]] = {}
+    sum_over: Titles = []
+    mean_over: Titles = []
     constants: dict[str, str | int | float] = {}
-    unit: FileUnit | None = None
+    unit: FileUnit | DistanceUnit | None = None
     value: str | None = None
     header: list[str] = []
     leave_out: list[int | str] = []
     not_missing: list[str] = []
     season: Literal["first", "second", "month"] | None = None
     limits: float | None = Field(None, ge=0.5, lt=1)
+    errors: Literal["natural", "log"] | None = None
     zero_as: float | None = Field(None, gt=0)
     # A DataFrame's cells. A saved run keeps the cleaned table in their place.
     text: str | None = Field(None, repr=False)
@@ -60,6 +75,11 @@ class Source(Section):
     @property
     def summed(self) -> dict[str, list[str]]:
         return {k: v for k, v in self.columns.items() if isinstance(v, list)}
+
+    @property
+    def sorted_by(self) -> list[str]:
+        """The headers by which rows are chosen or combined."""
+        return [*self.only, *self.sum_over, *self.mean_over]
 
     @field_serializer("text", when_used="json")
     def _not_stored(self, _: str | None) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
+from functools import lru_cache
 
 from strayfit.inputs.cells.numbers import BadCell
 from strayfit.inputs.schema import MONTH_NUMBERS, plain
@@ -12,8 +13,14 @@ _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d.*$")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
+def without_time(cell: str) -> str:
+    """A date without its time of day."""
+    return _TIME.sub("", cell) if ":" in cell else cell
+
+
+@lru_cache(maxsize=50_000)
 def _parts(cell: str) -> list[str]:
-    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", _TIME.sub("", cell))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", without_time(cell))
     return re.findall(r"\d+|[a-z]+", plain(text))
 
 
@@ -32,9 +39,9 @@ def month_number(text: str) -> float:
     """NaN for none, and -1 for what is not a month."""
     if not text:
         return math.nan
-    return (
-        int(text) if text.isdigit() and 1 <= int(text) <= 12 else MONTH_NUMBERS.get(plain(text), -1)
-    )
+    if re.fullmatch(r"[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?", text):
+        return int(float(text)) if float(text) in range(1, 13) else -1
+    return MONTH_NUMBERS.get(plain(text), -1)
 
 
 def season_start(cell: str) -> int | None:
@@ -59,7 +66,7 @@ def parse_date(cell: str, order: str | None) -> float:
             raise ValueError
     except BadCell:
         raise
-    except (ValueError, KeyError):
+    except (ValueError, KeyError, OverflowError):
         raise BadCell(f"'{cell}' is not a date. Write 2001, 2001-03 or 2001-03-15.") from None
     return year * 10_000 + (month or 0) * 100 + (day or 0)
 

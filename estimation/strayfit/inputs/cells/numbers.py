@@ -3,8 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import islice
 
-from strayfit.inputs.cells.files import WORKBOOK
+import numpy as np
+
+from strayfit.inputs.cells.grid import WORKBOOK
 from strayfit.inputs.schema import Kind
 
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
@@ -14,8 +17,10 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?")
     for mark, group in (".,", ",.")
 }
-_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "vrai", "oui"], 1.0)
-_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "faux", "non"], 0.0)
+FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "vrai", "oui"], 1.0)
+FLAGS |= dict.fromkeys(["false", "f", "no", "n", "faux", "non"], 0.0)
+_ENOUGH_VOTES = 2_000
+_SIMPLE = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _IF_A_CODE = "Correct it or, if it is a code for unknown, list it under `missing`."
 
 
@@ -36,14 +41,24 @@ def _read(text: str, mark: str) -> float | None:
     return float(text)
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(columns: Iterable[Iterable[str]]) -> str | None:
     """The decimal mark that most of the telling cells use, if any cell tells."""
     votes = {".": 0, ",": 0}
-    for text in map(_bare, cells):
-        readable = [mark for mark in votes if _read(text, mark) is not None]
-        if len(readable) == 1:
-            votes[readable[0]] += 1
+    for cells in columns:
+        marked = map(_bare, (cell for cell in cells if "." in cell or "," in cell))
+        readable = ([mark for mark in votes if _read(text, mark) is not None] for text in marked)
+        for (mark,) in islice((each for each in readable if len(each) == 1), _ENOUGH_VOTES):
+            votes[mark] += 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def simple_numbers(texts: np.ndarray, mark: str | None) -> np.ndarray:
+    """A whole column's plain digits at once, with NaN for each cell that needs `parse_number`."""
+    matches = _SIMPLE.fullmatch if mark == "." else re.compile(r"-?\d+", re.ASCII).fullmatch
+    simple = np.fromiter(map(bool, map(matches, texts)), bool, len(texts))
+    values = np.full(len(texts), np.nan)
+    values[simple] = texts[simple].astype(float)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def parse_number(
@@ -53,10 +68,10 @@ def parse_number(
     if kind == "flag":
         if (number := _read(cell.replace(",", "."), ".")) in (0.0, 1.0):
             return number or 0.0
-        if cell.casefold() not in _FLAGS:
+        if cell.casefold() not in FLAGS:
             raise BadCell(f"'{cell}' is not true or false. Write true, false, 1 or 0.")
-        return _FLAGS[cell.casefold()]
-    text = _bare(cell)
+        return FLAGS[cell.casefold()]
+    text = _bare(cell.rstrip("*†") if kind == "year" else cell)  # a footnote's mark
     if mark is None and _EITHER_WAY.fullmatch(text):
         mark = _settle(cell, text, kind if factor == 1 else "number", delimiter)
     value = _read(text, mark or ".")

@@ -3,11 +3,13 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
 from xml.etree import ElementTree
 
+from strayfit.inputs.cells.grid import WORKBOOK, Grid
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, suggest
 
@@ -15,18 +17,17 @@ from strayfit.support.errors import InputError, suggest
 _SUSPECT = re.compile(
     rb'\bt="e"|(?:</(?:\w+:)?f>|<(?:\w+:)?f [^>]*/>)\s*(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></|</)'
 )
-# A merged block's first row and column and its last, counted from 0.
-Block = tuple[int, int, int, int]
+# A cell that holds something, with its column's letters and its row.
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
+# A sheet is unpacked as a full rectangle, however little of it is filled.
+MAX_EXTENT = 2_000_000
+MAX_TIMES_FILLED = 10
+MAX_OTHER_EXTENT = (
+    10_000_000  # for .xls, .xlsb and .ods, whose filled cells cannot be counted first
+)
 
 
-@dataclass(frozen=True)
-class Sheet:
-    name: str
-    rows: list[list[str]]
-    merged: list[Block]
-
-
-def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Sheet:
+def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Grid:
     """The cells of one sheet of a workbook."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -36,22 +37,54 @@ def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Sheet:
             problem = f"this unpacks to more than the limit of {most_bytes:,} bytes."
             raise InputError(problem, "Save the sheet as CSV.", file=source.path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        name = source.sheet or _only_sheet(
-            [name for name in book.sheet_names if book.get_sheet_by_name(name).height], source
-        )
+
+        def holds_data(name: str) -> bool:
+            xml = _sheet_xml(archive, name)
+            return bool(_FILLED.search(xml) or book.get_sheet_by_name(name).height)
+
+        name = source.sheet or _only_sheet(list(filter(holds_data, book.sheet_names)), source)
         if name not in book.sheet_names:
             problem = f"there is no sheet '{name}'."
             raise InputError(problem, suggest(name, book.sheet_names), file=source.path)
+        label = f"{source.path} [{name}]"
+        xml = _sheet_xml(archive, name)
+        _check_extent(xml, label)
         sheet = book.get_sheet_by_name(name)
-        rows = [[cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-        for row, column, text in _valueless(archive, name) if archive else []:
+        if not xml and sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_OTHER_EXTENT:
+            problem = f"this spans over {MAX_OTHER_EXTENT:,} cells, the limit for its format."
+            raise InputError(problem, "Save it as .xlsx or CSV.", file=label)
+        rows = [list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
+        for row, column, text in _valueless(xml):
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = text
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError) as error:
         problem = f"this workbook cannot be opened ({error})."
         raise InputError(problem, "Save it again as .xlsx or CSV.", file=source.path) from None
-    return Sheet(name, rows, [(*first, *last) for first, last in sheet.merged_cell_ranges or []])
+    merged = [(*first, *last) for first, last in sheet.merged_cell_ranges or []]
+    return replace(Grid.of_rows(label, WORKBOOK, rows), merged=merged)
+
+
+def _check_extent(xml: bytes, label: str) -> None:
+    """Refuse a sheet that a stray cell makes vast, before it is unpacked."""
+    if not (filled := _FILLED.findall(xml)):
+        return
+    lowest = max(filled, key=lambda cell: int(cell[1]))
+    rightmost = max(filled, key=lambda cell: (len(cell[0]), cell[0]))
+    extent = int(lowest[1]) * _column_number(rightmost[0].decode())
+    if extent > max(MAX_EXTENT, MAX_TIMES_FILLED * len(filled)):
+        far = " and ".join(dict.fromkeys(b"".join(cell).decode() for cell in (lowest, rightmost)))
+        raise InputError(
+            f"it reaches to {far}, and so spans {extent:,} cells of which {len(filled):,} are"
+            f" filled. The limit is {MAX_EXTENT:,}, or {MAX_TIMES_FILLED} times those filled.",
+            "Delete what lies outside the table, which may be only a space.",
+            file=label,
+        )
+
+
+def _column_number(letters: str) -> int:
+    """1 for A, and 27 for AA."""
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
 def _only_sheet(names: list[str], source: Source) -> str:
@@ -74,8 +107,10 @@ def cell_text(cell: object) -> str:
     return str(cell)
 
 
-def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
+def _sheet_xml(archive: zipfile.ZipFile | None, name: str) -> bytes:
     """Empty for anything but .xlsx."""
+    if archive is None:
+        return b""
     try:
         book, links = (
             ElementTree.fromstring(archive.read(f"xl/{part}"))
@@ -89,16 +124,15 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> bytes:
         return b""
 
 
-def _valueless(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, int, str]]:
+def _valueless(xml: bytes) -> Iterator[tuple[int, int, str]]:
     """Errors and formulas that were never worked out, both of which calamine gives as empty."""
-    if not _SUSPECT.search(xml := _sheet_xml(archive, name)):
+    if not _SUSPECT.search(xml):
         return
     row = -1
     for line in ElementTree.fromstring(xml).iterfind(".//{*}sheetData/{*}row"):
         row, column = int(line.get("r", row + 2)) - 1, -1
         for cell in line:
-            letters = re.sub(r"\d", "", cell.get("r", ""))[::-1]
-            named = sum((ord(letter) - 64) * 26**i for i, letter in enumerate(letters))
+            named = _column_number(re.sub(r"\d", "", cell.get("r", "")))
             column = named - 1 if named else column + 1
             value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
             if cell.get("t") == "e":

@@ -2,28 +2,46 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
-from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.cells.dates import day_month_order, has_short_year, parse_date, season_start
-from strayfit.inputs.cells.files import WORKBOOK
-from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number
+from strayfit.inputs.advice import Doubt, Options
+from strayfit.inputs.cells.dates import (
+    day_month_order,
+    has_short_year,
+    parse_date,
+    season_start,
+    without_time,
+)
+from strayfit.inputs.cells.grid import WORKBOOK
+from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number, simple_numbers
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.schema import MISSING, PART, Column, folded, plain, split_header
-from strayfit.inputs.tables import wide
+from strayfit.inputs.tables import uncertainty, wide
+from strayfit.inputs.tables.body import Among
+from strayfit.inputs.tables.fill import fill_codes
 from strayfit.inputs.tables.series import AGE
-from strayfit.inputs.tables.units import Converter, counts_fish, is_measure, unit_columns_of
-from strayfit.support.errors import InputError
+from strayfit.inputs.tables.units import (
+    Converter,
+    counts_fish,
+    is_measure,
+    multiplier,
+    unit_columns_of,
+)
+from strayfit.support.errors import InputError, spans
+from strayfit.support.records import listing
 
 _BROKEN = re.compile(
     r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!|VALEUR!|NOM\?|##+)$"
 )
 _LEVEL = re.compile(r"(\d\d(?:\.\d)?) ?%(?: ci)?")
-_USUAL_LEVEL, _ICES_LEVEL = 0.9, 0.95
+_AMOUNTS = {"mass", "catch", "distance"}
+_MAY_BE_FILLED = {*_AMOUNTS, "count", "number", "positive"}
+# The plain numbers that need no second look: those above the first and up to the second.
+_UNDOUBTED = {"year": (999, 2999), "count": (0, 1e11), "fraction": (0, 1), "flag": (0, 0)}
 
 
 class Typist:
@@ -32,6 +50,7 @@ class Typist:
     def __init__(
         self,
         key: str,
+        table: str,
         cells: pd.DataFrame,
         titles: dict[str, str],
         converter: Converter,
@@ -40,34 +59,38 @@ class Typist:
     ) -> None:
         self._key, self._cells, self._titles, self._converter = key, cells, titles, converter
         self._delimiter, self._ledger = delimiter, ledger
+        self._is_a_format = table != key
         self._source, self._label = converter.source, converter.label
 
     def table(self, columns: list[Column]) -> pd.DataFrame:
         numeric = [c.name for c in columns if c.kind not in {"text", "date", "flag"}]
         mark = self._source.decimal or decimal_mark(
-            text
-            for name in numeric
-            if name not in self._source.constants
-            for text in self._distinct(name)
+            self._distinct(name) for name in numeric if name not in self._source.constants
         )
         table = pd.DataFrame(index=pd.RangeIndex(len(self._cells)))
         for column in columns:
             constant = column.name in self._source.constants
             table[column.name] = self._typed(column, "." if constant else mark)
-        if "se" in table:  # which is in the index's unit
-            index = next(column for column in columns if column.name == "index")
-            table["se"] *= self._factors(index, self._titles["index"], "")
+        for column in columns:
+            if column.name in uncertainty.WITH_ERRORS.get(self._key, []):
+                self._errors_in_unit_of(column, table)
         if age := AGE.fullmatch(split_header(self._titles.get("recruits", ""))[1]):
             table["recruit_age"] = float(age[1])
-        for name in ("spawners", "recruits"):
-            self._mirror_limits(table, name)
-            self._to_usual_limits(table, name)
         return table
 
-    def _distinct(self, name: str) -> list[str]:
-        return list(self._cells[name].cat.categories)
+    def _errors_in_unit_of(self, subject: Column, table: pd.DataFrame) -> None:
+        for name, power in uncertainty.natural_errors(subject.name).items():
+            if name in table:
+                counted = self._recruit_count if subject.name == "recruits" else ""
+                title = self._titles.get(subject.name, subject.name)
+                if is_measure(split_header(own := self._titles.get(name, ""))[1]):
+                    title = own
+                table[name] *= self._factors(subject, title, counted) ** power
 
-    def _typed(self, column: Column, mark: str | None) -> Any:
+    def _distinct(self, name: str) -> np.ndarray:
+        return self._cells[name].cat.categories.to_numpy(object)
+
+    def _typed(self, column: Column, mark: str | None) -> np.ndarray | pd.Series:
         title = self._titles.get(column.name, column.name)
         said = (
             "the spec"
@@ -76,18 +99,16 @@ class Typist:
         )
         if column.kind in {"text", "date"}:
             self._ledger.read_as(self._key, self._label, column.name, said, "")
-            parse = _programme if column.name == "programme" else _text
-            return self._converted(
-                column,
-                title,
-                self._date_parser(self._distinct(column.name), title)
-                if column.kind == "date"
-                else parse,
-            )
+            if column.kind == "date":
+                return self._dates(column, title)
+            return self._texts(column, title)
         counted = self._recruit_count if column.name.startswith("recruits") else ""
         factors = self._factors(column, _LEVEL.sub("", title).replace("()", ""), counted)
         # Thousands of fish need not be whole, and a percentage may be over 1.
         early = float(factors[0]) if column.kind in {"count", "fraction"} and len(factors) else 1.0
+        simple = simple_numbers(self._distinct(column.name), mark)
+        if column.kind in _MAY_BE_FILLED and not self._is_a_format:
+            simple = self._without_fill_codes(column, title, simple, mark)
         if early == 0.01 and self._delimiter == WORKBOOK:
             self._refuse_formatted_percentages(column, title)
 
@@ -110,18 +131,56 @@ class Typist:
                     f"{self._label}: 0 in '{title}' is taken as {self._source.zero_as:g}."
                 )
                 return self._source.zero_as
+            if column.kind == "mass" and (self._source.sum_over or self._source.mean_over):
+                return parse_number(cell, "catch", mark, self._delimiter)  # a part may be 0
             if column.name == "released":
                 return self._whole_fish(cell, mark, early)
             return parse_number(cell, column.kind, mark, self._delimiter, early)
 
         changed = sorted(set(factors.tolist()) - {1.0})
         unit = counted or (self._converter.unit if column.kind in {"mass", "catch"} else "")
+        unit = "km" if column.kind == "distance" and changed else unit
         for factor in changed:
             into = f" to {unit}" if unit else ""
             self._ledger.notice(f"{self._label}: '{title}' converted{into} (x {factor:g}).")
         how = unit + "".join(f" (x {factor:g})" for factor in changed)
         self._ledger.read_as(self._key, self._label, column.name, said, how.strip())
-        return self._converted(column, title, number) * (factors / early)
+        low, high = _UNDOUBTED.get(column.kind, (-np.inf if column.kind == "number" else 0, np.inf))
+        settled = (simple > low) & (simple <= high) & (early == 1)
+        if column.kind in {"count", "year"}:
+            settled &= simple == np.round(simple)
+        values = self._converted(column, title, number, np.append(simple, np.nan), ~settled)
+        return values * (factors / early)
+
+    def _without_fill_codes(
+        self, column: Column, title: str, simple: np.ndarray, mark: str | None
+    ) -> np.ndarray:
+        """Cells that are surely codes become empty. Returns the plain numbers that are left."""
+        texts, numbers = self._distinct(column.name), simple.copy()
+        for at in np.flatnonzero(np.isnan(simple)):
+            with suppress(BadCell):
+                numbers[at] = parse_number(texts[at], "number", mark, self._delimiter)
+        found = fill_codes(self._cells, column, numbers, Among(self._source.not_missing))
+        if not found.possible.any():
+            return simple
+        cells = self._cells[column.name]
+        codes = list(cells[found.possible].astype(object).unique())
+        if (found.sure == found.possible).all() and self._key == "covariates":
+            reason = f"{listing(codes)} means missing (if not, list it under `not_missing`)"
+            rows = spans(cells.index[found.sure], most=6)
+            self._ledger.notice(f"{self._label}: {reason}, in rows {rows}.")
+        else:
+            why = f"{listing(codes)} (row {cells.index[found.possible][0]}) stands far outside"
+            why += " the other values, and may mean missing."
+            plainly = [_as_written(code) for code in codes]
+            self._ask(title, why, {"missing": plainly}, {"not_missing": codes})
+        kept = cells.mask(found.possible).cat.remove_unused_categories()
+        self._cells[column.name] = kept
+        return simple[cells.cat.categories.get_indexer(kept.cat.categories)]
+
+    def _ask(self, title: str, why: str, if_so: Options, if_not: Options) -> None:
+        doubt = Doubt(self._key, self._source, self._label, title, why, if_so, if_not)
+        self._ledger.doubts.append(doubt)
 
     def _whole_fish(self, cell: str, mark: str | None, factor: float) -> float:
         """Releases are often reduced for tag loss and for deaths at tagging."""
@@ -141,8 +200,13 @@ class Typist:
             or (column.name in self._source.constants and column.kind not in {"mass", "catch"})
         ):
             return np.ones(len(self._cells))
-        if wide.TITLE not in self._cells or column.name in self._titles:
-            return self._by_row(column, title)
+        times = self._multipliers if column.kind in _AMOUNTS else 1.0
+        if (
+            wide.TITLE not in self._cells
+            or column.name in self._titles
+            or "any_unit" in self._cells
+        ):
+            return self._by_row(column, title) * times
         titles = self._cells[wide.TITLE].astype(object)
         by_title = {
             each: self._converter.factor(
@@ -152,7 +216,20 @@ class Typist:
         }
         if column.kind in {"count", "fraction"} and len(set(by_title.values())) > 1:
             raise InputError("the columns are in different units.", "Use one.", file=self._label)
-        return titles.map(by_title).to_numpy(float)
+        return titles.map(by_title).to_numpy(float) * times
+
+    @cached_property
+    def _multipliers(self) -> np.ndarray | float:
+        if "multiplier" not in self._cells:
+            return 1.0
+
+        def factor(text: str) -> float:
+            if (found := multiplier(text)) is None:
+                raise BadCell(f"'{text}' is no multiplier. Write 1000, or thousands.")
+            return found
+
+        column = Column("multiplier", "number", filled=True)
+        return self._converted(column, self._titles["multiplier"], factor)
 
     def _by_row(self, column: Column, title: str) -> np.ndarray:
         """Each row's unit may stand in a column. A blank there is no default."""
@@ -167,7 +244,7 @@ class Typist:
         given = [
             n for n in unit_columns_of(name) if n in self._cells and self._cells[n].notna().any()
         ]
-        if not given or column.kind not in {"mass", "catch"}:
+        if not given or column.kind not in _AMOUNTS:
             return np.full(len(self._cells), self._converter.factor(column, title))
         units = self._cells[given].astype(object).bfill(axis=1).iloc[:, 0]
         filled = self._cells[column.name].notna()
@@ -177,6 +254,13 @@ class Typist:
             raise InputError(
                 problem, "Fill it in.", file=self._label, row=row, column=self._titles[given[0]]
             )
+        unknown = [unit for unit in used if not is_measure(unit)]
+        told = self._source.unit or is_measure(split_header(title)[1])
+        if unknown and name != "index" and not told:
+            own = self._titles[given[0]]
+            remedy = f'If this is no unit of {title}, set ignore = ["{own}"] for this file.'
+            remedy += " If it is, convert the values."
+            raise InputError(f"unknown unit '{unknown[0]}'.", remedy, file=self._label, column=own)
         factors = {unit: self._converter.factor(column, title, unit) for unit in used}
         usual = factors[used[0]] if used else self._converter.factor(column, title)
         return units.map(factors).astype(float).fillna(usual).to_numpy()
@@ -245,9 +329,38 @@ class Typist:
             )
         return partial(parse_date, order=self._source.date_order or day_month_order(texts))
 
-    def _converted(self, column: Column, title: str, parse: Callable[[str], Any]) -> Any:
-        texts = self._cells[column.name].cat.remove_unused_categories()
-        codes, values = texts.cat.codes.to_numpy(), []
+    def _dates(self, column: Column, title: str) -> np.ndarray:
+        cells = self._cells[column.name]
+        merged, days = pd.factorize(
+            np.array([*map(without_time, self._distinct(column.name))], object)
+        )
+        codes = np.append(merged, -1)[cells.cat.codes]
+        self._cells[column.name] = pd.Categorical.from_codes(codes, pd.Index(days, dtype=object))
+        return self._converted(column, title, self._date_parser(list(days), title))
+
+    def _texts(self, column: Column, title: str) -> pd.Series:
+        texts = self._distinct(column.name)
+        guarded = np.isin(texts.astype("U1"), list("#='"))
+        parse = _programme if column.name == "programme" else _text
+        doubted = guarded | (parse is _programme)
+        if column.filled:
+            doubted |= np.fromiter(map(MISSING.__contains__, map(str.casefold, texts)), bool)
+        values = self._converted(column, title, parse, np.append(texts, ""), doubted)
+        return pd.Series(values, dtype=object)
+
+    def _converted(
+        self,
+        column: Column,
+        title: str,
+        parse: Callable[[str], float | str],
+        values: np.ndarray | None = None,
+        doubted: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Each row's value. `values` may have that of each distinct text, and last that of an empty
+        cell; then only the `doubted` texts are parsed."""
+        texts, codes = self._distinct(column.name), self._cells[column.name].cat.codes.to_numpy()
+        values = np.full(len(texts) + 1, np.nan) if values is None else values
+        used = np.bincount(codes + np.int64(1), minlength=len(values))[1:] > 0
 
         def error(code: int, problem: str) -> InputError:
             at, name = int(np.argmax(codes == code)), title
@@ -257,18 +370,16 @@ class Typist:
                 problem, file=self._label, row=int(self._cells.index[at]), column=name
             )
 
-        for code, text in enumerate(texts.cat.categories):
+        for code in np.flatnonzero(used if doubted is None else used & doubted):
             try:
-                self._check_cell(text, column)
-                values.append(parse(text))
+                self._check_cell(texts[code], column)
+                values[code] = parse(texts[code])
             except BadCell as problem:
                 raise error(code, str(problem)) from None
         if column.filled and (codes < 0).any():
             remedy = "Fill it in; or, if the row is not data, list its number under `leave_out`."
             raise error(-1, f"this cell is empty. {remedy}")
-        if column.kind == "text":
-            return pd.Series(np.array([*values, ""], dtype=object)[codes], dtype=object)
-        return np.array([*values, np.nan])[codes]
+        return values[codes]
 
     def _check_cell(self, text: str, column: Column) -> None:
         if text.startswith("#UNCALCULATED!"):
@@ -283,36 +394,12 @@ class Typist:
             name = f' If it is a name, set not_missing = ["{text}"].' * (column.kind == "text")
             raise BadCell(f"'{text}' means missing, and this cell needs a value. Fill it in.{name}")
 
-    def _mirror_limits(self, table: pd.DataFrame, name: str) -> None:
-        low, high = f"{name}_low", f"{name}_high"
-        if {name, low, high} <= set(table) and (
-            lone := table[low].isna() & table[high].notna()
-        ).any():
-            table.loc[lone, low] = table[name] ** 2 / table[high]
-            reason = f"no lower limit of {name} above 0, so its error is taken from the upper"
-            self._ledger.list_rows(self._key, self._label, self._cells.index[lone], "kept", reason)
 
-    def _to_usual_limits(self, table: pd.DataFrame, name: str) -> None:
-        """Limits are held at 90%, so others are drawn in or out on the log scale."""
-        for side in (f"{name}_low", f"{name}_high"):
-            if side not in table or name not in table:
-                continue
-            title = self._titles.get(side, "")
-            level = (
-                _ICES_LEVEL
-                if re.match(r"(low|high)_?(ssb|stock|recruitment)", plain(title))
-                else _USUAL_LEVEL
-            )
-            if stated := _LEVEL.search(title.casefold()):
-                share = float(stated[1]) / 100
-                level = share if share in {0.8, 0.9, 0.95, 0.99} else abs(2 * share - 1)
-            if (level := self._source.limits or level) != _USUAL_LEVEL:
-                usual, theirs = (NormalDist().inv_cdf((1 + p) / 2) for p in (_USUAL_LEVEL, level))
-                table[side] = table[name] * (table[side] / table[name]) ** (usual / theirs)
-                self._ledger.notice(
-                    f"{self._label}: '{title}' is taken as a {level:.0%} limit and converted to"
-                    " 90%. If it is not, set `limits` for this file."
-                )
+def _as_written(code: str) -> str | float:
+    """A number, if the spec can give it as one."""
+    if re.fullmatch(r"-?\d+", code):
+        return int(code)
+    return float(code) if re.fullmatch(r"-?\d+\.\d+", code) else code
 
 
 def _text(cell: str) -> str:

@@ -4,8 +4,18 @@ import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from strayfit.inputs.cells.files import Rows
-from strayfit.inputs.schema import SIMULATED, TABLES, WIDE, columns_of, lacking, plain, split_header
+from strayfit.inputs.cells.grid import Rows
+from strayfit.inputs.schema import (
+    ERRORS,
+    SIMULATED,
+    SPREADS,
+    TABLES,
+    WIDE,
+    columns_of,
+    lacking,
+    plain,
+    split_header,
+)
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, suggest
 
@@ -14,6 +24,10 @@ _RARE = {"stratum", "expanded", "without_expansion", "second_code", "quarter", "
 _RARE |= {"release_stock", "release_year", "south", "north", "west", "east", "recruit_lag"}
 _RARE |= {"recruit_age", "spawners_are", "landings", "discards", "se", "log_se", "month", "species"}
 _RARE |= {"untagged"}
+
+_RARE |= {"low", "high", "date"}
+# Under `columns`, these name a column that qualifies the others.
+QUALIFIERS = {"unit", "multiplier"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,8 @@ class Header:
     missing: list[str]
     wide: bool
     height: int = 1
+    # Where a footer begins after it.
+    last_row: int | None = None
 
     @property
     def score(self) -> int:
@@ -39,6 +55,22 @@ class Header:
     def unread(self) -> list[str]:
         used = set(self.positions.values())
         return [cell for i, cell in enumerate(self.cells) if cell and i not in used]
+
+    def unread_positions(self, source: Source) -> list[int]:
+        """Those of the columns that are not read, and of which the spec says nothing."""
+        settled = set(map(plain, [*source.ignore, *source.sorted_by]))
+        used = set(self.positions.values())
+        titled = (i for i, cell in enumerate(self.cells) if cell and i not in used)
+        return [i for i in titled if plain(self.cells[i]) not in settled]
+
+
+def position_of(title: str, header: Header, label: str) -> int:
+    """Where the column is that the spec names."""
+    names = [plain(cell) for cell in header.cells]
+    if plain(title) not in names:
+        problem = f"there is no column '{title}'."
+        raise InputError(problem, suggest(title, header.cells), file=label, row=header.row)
+    return header.cells.index(title) if title in header.cells else names.index(plain(title))
 
 
 def best_header(table: str, head: Rows, source: Source) -> Header:
@@ -60,7 +92,7 @@ def _is_whole(header: Header) -> bool:
 
 def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
     """Which column each title of a header stands for."""
-    ignored = {plain(name) for name in source.ignore}
+    ignored = {plain(name) for name in [*source.ignore, *source.sum_over, *source.mean_over]}
     mapped = {
         plain(t) for titles in [source.headers.values(), *source.summed.values()] for t in titles
     }
@@ -82,9 +114,11 @@ def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
     if table in {"releases", "recoveries"}:
         positions = _of_one_event(table, cells, positions, source)
     missing = lacking(table, source.kept, {*positions, *source.constants})
-    return Header(
-        table, row, cells, positions, missing, _is_wide(table, cells, positions, source.constants)
-    )
+    named = [cell for cell in cells if plain(cell) not in ignored | set(map(plain, source.only))]
+    if table == "index" and {*positions} & {*ERRORS} and len(named) == len(positions):
+        missing = [name for name in missing if name != "index"]  # another file's errors
+    wide = _is_wide(table, cells if table in {"distances", "strays"} else named, positions, source)
+    return Header(table, row, cells, positions, missing, wide)
 
 
 def _of_one_event(
@@ -102,14 +136,15 @@ def _of_one_event(
     return {n: i for n, i in positions.items() if n not in unwanted or n in source.columns}
 
 
-def _is_wide(table: str, cells: list[str], positions: dict[str, int], constants: dict) -> bool:
+def _is_wide(table: str, cells: list[str], positions: dict[str, int], source: Source) -> bool:
     if table not in WIDE:
         return False
     down, across, _ = WIDE[table]
     if down == "year":
         others = sum(map(bool, cells)) - len(positions)
         # A file that is said to be one stock's cannot have a column for each.
-        several = others > 1 and across == "stock" and across in constants
+        several = others > 1 and across == "stock" and across in source.constants
+        several &= table != "index"  # whose columns are then its surveys
         return set(positions) - {"simulated"} == {"year"} and len(cells) > 1 and not several
     names = [cell for cell in cells[1:] if any(map(str.isalpha, cell))]
     return across not in positions and len(names) >= 2 and len(positions) <= 2
@@ -133,26 +168,26 @@ def check_header(header: Header, source: Source, label: str) -> None:
     """Refuse a header that would be read in a way that the user cannot have meant."""
     known = [column.name for column in columns_of(header.table, source.kept)]
     for name in [*source.columns, *source.constants, *filter(None, [source.value])]:
-        if name not in known and header.table != "covariates":
+        if (
+            name not in known
+            and not (name in source.columns and name in QUALIFIERS)
+            and header.table != "covariates"
+        ):
             problem = f"the spec names a column '{name}' that this table does not have."
             raise InputError(problem, suggest(name, known), file=label)
     for theirs in source.headers.values():
-        if plain(theirs) not in map(plain, header.cells):
-            problem = f"there is no column '{theirs}'."
-            raise InputError(problem, suggest(theirs, header.cells), file=label, row=header.row)
+        position_of(theirs, header, label)
     kinds = {column.name: column.kind for column in TABLES[header.table]}
     for name in source.summed:
-        if kinds.get(name) not in {"mass", "catch", "count"}:
+        if kinds.get(name) not in {"mass", "catch", "count"} and name != "survey":
             raise InputError(f"{name} cannot be a sum of columns.", "Name one.", file=label)
     if header.wide:
         return
     if header.missing:
         raise missing_columns(header, source, label)
     read = {split_header(header.cells[i])[0] for i in header.positions.values()}
-    absent = [name for name in known if name not in header.positions]
-    for cell in header.unread:
-        if plain(cell) in map(plain, source.ignore):
-            continue
+    absent = [n for n in known if n not in header.positions and not n.endswith(tuple(SPREADS))]
+    for cell in (header.cells[at] for at in header.unread_positions(source)):
         if split_header(cell)[0] in read and not source.columns:
             remedy = (
                 "If they are parts of one, name them apart and sum them, as in columns = { catch ="

@@ -1,12 +1,14 @@
 """How people lay a table out: merged cells, a second row of headings, notes and subtotals."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
-from strayfit.inputs.cells.files import HEAD_ROWS, Grid, Rows
-from strayfit.inputs.schema import TABLES, known_headers, plain, split_header
+import numpy as np
+
+from strayfit.inputs.cells.delimited import SPACES, is_number
+from strayfit.inputs.cells.grid import HEAD_ROWS, Cells, Grid, Rows
+from strayfit.inputs.schema import MISSING, TABLES, known_headers, plain, split_header
 from strayfit.inputs.tables.headers import Header, best_header, reading
 from strayfit.inputs.tables.series import with_plain_headers
 from strayfit.inputs.tables.units import is_measure
@@ -18,6 +20,7 @@ _SUM = re.compile(
     r"|(sub-? ?|sous-)?total\W.*|.*\W(sub-? ?)?total\W*",
     re.IGNORECASE,
 )
+_SUM_WORDS = ("tota", "sum", "somme", "average", "mean", "moyenne")
 _NOTE = re.compile(r"[#*†(]|.*[\s:]|(notes?|sources?)$", re.IGNORECASE)
 _NUMBER = re.compile(r"[\d\s.,+%-]*\d[\d\s.,%]*")
 _LABELS = {"stock", "source", "site", "code", "year", "date"}
@@ -46,6 +49,8 @@ def find_header(key: str, grid: Grid, source: Source) -> tuple[Grid, Header]:
 def _is_heading(cells: list[str], header: Header) -> bool:
     """Text and no numbers, in a table that must have some; and not a lone note or a heading."""
     filled = [cell for cell in cells if cell]
+    if header.wide and "year" not in header.positions:  # a matrix's rows begin with names
+        return False
     if not any(c.kind != "text" and (c.required or c.name == "year") for c in TABLES[header.table]):
         return header.table == "stocks" and bool(filled) and all(map(is_measure, filled))
     if any(re.search(r"\d", cell) and not is_measure(cell) for cell in filled):
@@ -91,18 +96,24 @@ def _pivoted(grid: Grid) -> Grid:
                     problem, "Give one assessment a stock.", file=grid.label, row=number
                 )
             first[key][place] = row[value]
-    return replace(grid, head=[row for row in rows if row][:HEAD_ROWS], rows=iter(rows))
+    head = [row for row in rows if row][:HEAD_ROWS]
+    return replace(Grid.of_rows(grid.label, grid.delimiter, rows), head=head)
 
 
-def unmerged(grid: Grid, header: Header) -> Iterator[list[str]]:
-    """Rows with each merged label repeated down its block. A merged number is refused."""
+def unmerged(grid: Grid, header: Header) -> Cells:
+    """The cells with each merged label repeated down its block. A merged number is refused."""
+    cells = grid.cells()
     blocks = [block for block in grid.merged if block[0] >= header.row]
     if not blocks:
-        return grid.rows
-    rows, kinds = list(grid.rows), {column.name: column.kind for column in TABLES[header.table]}
+        return cells
+    codes = cells.codes.copy(order="F")
+    kinds = {column.name: column.kind for column in TABLES[header.table]}
     names = {position: name for name, position in header.positions.items()}
     for top, left, bottom, right in blocks:
-        text = rows[top][left] if left < len(rows[top]) else ""
+        first, end = np.searchsorted(cells.numbers, [top + 1, bottom + 2])
+        if first == end or cells.numbers[first] != top + 1 or left >= len(header.cells):
+            continue
+        text = cells.texts[codes[first, left]] if left < cells.width else ""
         label = kinds.get(names.get(left, "")) in {"text", "year", "date"}
         if _NUMBER.fullmatch(text) and not label and (left in names or header.wide):
             problem = "this number is merged over several cells, and may be of each or of all."
@@ -110,36 +121,55 @@ def unmerged(grid: Grid, header: Header) -> Iterator[list[str]]:
             raise InputError(
                 problem, remedy, file=grid.label, row=top + 1, column=header.cells[left]
             )
-        for row in rows[top + 1 : bottom + 1] if label and left == right else []:
-            row[left] = text
-    return iter(rows)
+        if text and left == right and (label or left not in names):
+            codes[first:end, left] = codes[first, left]
+    return replace(cells, codes=codes)
 
 
-class Remarks:
-    """Tells notes and sums from the rows of one table."""
+def remarks(cells: Cells, header: Header, delimiter: str) -> tuple[np.ndarray, list[str]]:
+    """Which rows are sums, rules or notes; and the text of the notes."""
+    found = np.zeros(len(cells), bool)
+    for position in {0, *(at for name, at in header.positions.items() if name in _LABELS)}:
+        places, texts = cells.column(position)
+        joined = " ".join(texts).casefold()
+        if any(word in joined for word in _SUM_WORDS):
+            found |= np.array([len(t) < 200 and bool(_SUM.fullmatch(t)) for t in texts])[places]
+    filled = cells.codes > 0
+    first = cells.codes[np.arange(len(cells)), filled.argmax(axis=1)] if len(cells) else []
+    initials = cells.texts[first].astype("U1")
+    noted = _footer(cells, header, delimiter)
+    for at in np.flatnonzero(np.isin(initials, list("#-=_`")) | (filled.sum(axis=1) == 1)):
+        texts = list(filter(None, cells.row(at)))
+        found[at] |= not "".join(texts).strip("-=_` ")  # a rule, or a row of units that gives none
+        noted[at] |= _is_note(texts, header, delimiter)
+    return found | noted, [" ".join(filter(None, cells.row(at))) for at in np.flatnonzero(noted)]
 
-    def __init__(self, header: Header) -> None:
-        columns = TABLES[header.table]
-        self._labels = {0, *(i for name, i in header.positions.items() if name in _LABELS)}
-        # In a table that needs only one cell a row, a lone cell is data.
-        self._needs_several = header.wide or (
-            sum(c.required for c in columns) > 1 or any(c.name == "year" for c in columns)
-        )
-        self._is_sum: dict[str, bool] = {}
-        self.notes: list[str] = []
 
-    def __call__(self, cells: list[str]) -> bool:
-        for position in self._labels:
-            if (text := cells[position]) not in self._is_sum:
-                self._is_sum[text] = bool(_SUM.fullmatch(text.strip()))
-            if self._is_sum[text]:
-                return True
-        if not "".join(cells).strip("-=_` "):  # a rule, or a row of units that gives none
-            return True
-        if not cells[0].startswith("# ") and cells.count("") < len(cells) - 1:
-            return False
-        text = next(filter(None, chain(map(str.strip, cells), [""])), "")
-        lone = self._needs_several and bool(_NOTE.match(text)) and not _NUMBER.fullmatch(text)
-        if is_note := lone or text.startswith("# "):
-            self.notes.append(text)
-        return is_note
+def _is_note(texts: list[str], header: Header, delimiter: str) -> bool:
+    if texts[0].startswith("# ") or (delimiter == SPACES and texts[0].startswith("#")):
+        return True
+    columns = TABLES[header.table]
+    # In a table that needs only one cell a row, a lone cell is data.
+    several = sum(c.required for c in columns) > 1 or any(c.name == "year" for c in columns)
+    worded = bool(_NOTE.match(texts[0])) and not _NUMBER.fullmatch(texts[0])
+    return len(texts) == 1 and (header.wide or several) and worded
+
+
+def _footer(cells: Cells, header: Header, delimiter: str) -> np.ndarray:
+    """The rows of words under a series, however the separator has parted them."""
+    footer = cells.numbers > (header.last_row or np.inf)
+    if not any(column.name == "year" and column.filled for column in TABLES[header.table]):
+        return footer
+    year = header.positions.get("year", header.positions.get("date", 0))
+    for at in reversed(range(1, len(cells))):
+        row = [*cells.row(at), *[""] * year]
+        texts = [text for text in row if text.casefold() not in MISSING]
+        numbers = sum(map(is_number, texts))
+        if delimiter == SPACES:
+            is_prose = 2 * numbers < len(texts) and not row[year][:1].isdigit()
+        else:
+            is_prose = not numbers and len(texts) > 1 and not re.search(r"^\d", row[year])
+        if not (is_prose or footer[at] or (len(texts) == 1 and _NOTE.match(texts[0]))):
+            break
+        footer[at] |= is_prose
+    return footer

@@ -1,5 +1,5 @@
 """What assessments' tables say of their series beside the numbers: parts of a catch, limits that
-follow their column, the age of recruits, and a survey's standard errors."""
+follow their column, and the age of recruits."""
 
 import re
 from dataclasses import replace
@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.cells.files import Grid
+from strayfit.inputs.cells.grid import Grid, Rows
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import PART, TABLES, plain, split_header
-from strayfit.inputs.tables.headers import Header
-from strayfit.inputs.tables.units import is_measure, mass_unit
+from strayfit.inputs.tables.headers import Header, position_of
+from strayfit.inputs.tables.units import PLACEHOLDER, is_measure, mass_unit
 from strayfit.spec import Source
-from strayfit.support.errors import InputError, spans, suggest
+from strayfit.support.errors import InputError, spans
 from strayfit.support.records import listing
 
 AGE = re.compile(r"age[ _-]?(\d+)")
@@ -44,17 +44,24 @@ def with_plain_headers(grid: Grid) -> Grid:
     return replace(grid, head=[titles, *grid.head[1:]])
 
 
+def without_placeholders(header: Header, head: Rows, source: Source) -> Header:
+    """FLR gives every table an `area`, and writes "unique" where there is only one."""
+    at = header.positions.get("stock")
+    if at is None or "stock" in source.columns or header.table not in {"biomass", "index"}:
+        return header
+    if {row[at].strip() for row in head[header.row :] if len(row) > at} - {""} != {PLACEHOLDER}:
+        return header
+    return replace(header, positions={n: i for n, i in header.positions.items() if n != "stock"})
+
+
 def with_parts(header: Header, source: Source, label: str) -> Header:
     """Also read the columns that are to be summed with another: those that the spec lists, or a
     catch for each gear."""
     parts = {}
     for name, titles in source.summed.items():
         for title in titles[1:]:
-            found = [i for i, cell in enumerate(header.cells) if plain(cell) == plain(title)]
-            if not found:
-                problem = f"there is no column '{title}'."
-                raise InputError(problem, suggest(title, header.cells), file=label, row=header.row)
-            parts[f"{name}{PART}{found[0]}"] = found[0]
+            at = position_of(title, header, label)
+            parts[f"{name}{PART}{at}"] = at
     positions = dict(header.positions)
     if "catch" in source.columns:  # which then says what the whole catch is
         positions = {k: i for k, i in positions.items() if k not in {"landings", "discards"}}
@@ -77,6 +84,10 @@ def summed(table: pd.DataFrame, titles: dict[str, str], ledger: Ledger) -> pd.Da
     for name in dict.fromkeys(part.partition(PART)[0] for part in table if PART in part):
         parts = [part for part in table if part.partition(PART)[0] == name]
         file, known = table[FILE].iloc[0], table[parts].notna()
+        if name == "survey":
+            names = table[parts].agg(" ".join, axis="columns").str.strip().astype(object)
+            table = table.assign(survey=names).drop(columns=parts[1:])
+            continue
         ledger.notice(f"{file}: {name} is the sum of {listing(repr(titles[p]) for p in parts)}.")
         if (partial := known.any(axis=1) & ~known.all(axis=1)).any():
             ledger.warn(
@@ -132,22 +143,6 @@ def refuse_relative_sizes(
                 row=row,
                 column=titles.get("spawners_unit", titles.get("spawners_are")),
             )
-
-
-def with_cv(table: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """A standard error, of the index or of its log, as a cv."""
-    rows = table.reindex(columns=["index", "cv", "se", "log_se"])
-    if rows["se"].notna().any() and "se" not in source.columns and rows["cv"].isna().all():
-        either = rows["se"].max() < 1.5 and not 0.5 < rows["index"].median() < 2
-        remedy = 'Set columns = { se = "its header" }, or columns = { log_se = "its header" }.'
-        problem = "this may be the standard error of the index, or of its log."
-        refuse(table, rows["se"].notna() & either, "se", problem, remedy)
-    if "se" not in table and "log_se" not in table:
-        return table
-    cv = (
-        rows["cv"].fillna(np.sqrt(np.expm1(rows["log_se"] ** 2))).fillna(rows["se"] / rows["index"])
-    )
-    return table.assign(cv=cv).drop(columns=["se", "log_se"], errors="ignore")
 
 
 def refuse_stray_years(table: pd.DataFrame, gap: int) -> None:

@@ -1,20 +1,19 @@
 """The one reader: any supported file to a typed table that remembers its row numbers."""
 
-import hashlib
-import re
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.cells.files import Grid, open_grid, read_bytes
+from strayfit.inputs.advice import refusal
+from strayfit.inputs.cells.files import OpenFiles
+from strayfit.inputs.cells.grid import Cells, Grid, Rows
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger
 from strayfit.inputs.schema import MISSING, PART, SIMULATED, TABLES, columns_of, plain
-from strayfit.inputs.tables import layout, series, unread, wide
+from strayfit.inputs.tables import body, climate, layout, parts, series, uncertainty, unread, wide
 from strayfit.inputs.tables.columns import Typist
-from strayfit.inputs.tables.headers import Header, best_header, check_header
+from strayfit.inputs.tables.headers import Header, best_header, check_header, position_of
 from strayfit.inputs.tables.units import Converter, remarks_on, with_unit_columns
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
@@ -22,163 +21,162 @@ from strayfit.support.errors import InputError
 _SERIES_GAP, _ANY_GAP = 50, 100
 
 
-def read_table(key: str, source: Source, folder: Path, unit: str, ledger: Ledger) -> pd.DataFrame:
-    """Read one file as table `key`, with masses in `unit` and dates as YYYYMMDD numbers."""
-    if source.text is None:
-        raw = read_bytes(folder / source.path, source.path, ledger)
-    else:
-        ledger.checksums[source.path] = hashlib.sha256(raw := source.text.encode()).hexdigest()
-    grid, header = _opened(key, raw, source, ledger)
-    if key == "covariates" and header.missing == ["name"] and not header.wide:
-        named = {**source.constants, "name": source.value or Path(source.path).stem}
-        source = source.model_copy(update={"constants": named})
-        grid, header = _opened(key, raw, source, ledger)
+def read_table(
+    key: str,
+    source: Source,
+    folder: Path,
+    unit: str,
+    ledger: Ledger,
+    files: OpenFiles | None = None,
+) -> pd.DataFrame:
+    """Read one file as table `key`, with masses in `unit` and dates as YYYYMMDD numbers.
+
+    Doubts about its unread columns are left in the ledger, for `unread.ask`.
+    """
+    given = source
+    grid, header = _opened(key, source, folder, files or OpenFiles(ledger))
+    if key == "covariates":
+        header, source = climate.prepared(grid, header, source, ledger)
+    header = _completed(header, grid, source)
+    rows, notes = body.data_rows(key, grid, header, source, ledger)
+    if not len(rows) and key != "recoveries":
+        remedy = "Add some under the header."
+        raise InputError("there are no rows of data.", remedy, file=grid.label)
+
+    spread = wide.spread_of(rows, header, source, grid.label) if header.wide else None
+    cells = _texts(rows, spread.header if spread else header, source)
+    others = _unread(key, rows, spread.header if spread else header, cells, given, grid, ledger)
+    doubts = unread.doubts_of(others + unread.changing_units(key, header, cells, given, grid.label))
+    ledger.doubts += doubts
+    if header.table in {"releases", "recoveries"}:
+        cells[OTHER_CELLS] = _marks(others)
+    cells = wide.lengthen(rows, cells, spread, source, ledger) if spread else wide.by_year(cells)
+    ledger.count(key, grid.label, len(cells))
+    try:
+        table = _typed(key, cells, grid, header, notes, source, unit, ledger)
+    except InputError:
+        # Rows that are no data, such as a forecast's, are the likelier cause.
+        if causes := [doubt for doubt in doubts if not doubt.may_be]:
+            raise refusal(causes, ledger.sources) from None
+        raise
+    if source.sum_over or source.mean_over:
+        labels = _labels(rows, header, source, grid.label).loc[table[ROW]]
+        table = parts.combined(key, table, labels.set_index(table.index), source, ledger)
+    return table
+
+
+def _opened(key: str, source: Source, folder: Path, files: OpenFiles) -> tuple[Grid, Header]:
+    def score(head: Rows) -> int:
+        if source.header:
+            return 1000 * any(len(row) == len(source.header) for row in head)
+        return best_header(key, head, source).score
+
+    return layout.find_header(key, files.grid(source, folder, score), source)
+
+
+def _completed(header: Header, grid: Grid, source: Source) -> Header:
+    """The header with the columns that qualify those which it names, and checked."""
     places = [title for title in header.unread if plain(title) == "place"]
     if places and "expanded" in header.positions and "stratum" not in header.positions:
         # Beside expansions, and with the stock in another column, it is where fish were searched.
         header = replace(
             header, positions=header.positions | {"stratum": header.cells.index(places[0])}
         )
-    header = series.with_parts(wide.with_year_columns(header), source, grid.label)
-    header = with_unit_columns(header, source)
+    header = series.without_placeholders(header, grid.head, source)
+    header = wide.with_error_pairs(wide.with_year_columns(header))
+    header = series.with_parts(header, source, grid.label)
+    header = with_unit_columns(header, grid.head, source, grid.label)
+    header = uncertainty.with_error_columns(header, grid.head, source)
     check_header(header, source, grid.label)
-    remarks = layout.Remarks(header)
-    cells, others = _collect(key, grid, header, source, remarks, ledger)
+    return header
+
+
+def _texts(rows: Cells, header: Header, source: Source) -> pd.DataFrame:
+    """The columns that are read, indexed by row, as categories so that each text is parsed once."""
+    needed = {column.name for column in TABLES[header.table] if column.filled}
+    columns = {
+        name: body.as_text(rows, position, source, name in needed)
+        for name, position in header.positions.items()
+    }
+    return pd.DataFrame(columns, index=pd.Index(rows.numbers))
+
+
+def _unread(
+    key: str,
+    rows: Cells,
+    header: Header,
+    cells: pd.DataFrame,
+    source: Source,
+    grid: Grid,
+    ledger: Ledger,
+) -> list[unread.Unread]:
+    """The columns that are neither read nor ignored. A format's own table accounts for its own."""
+    ledger.unread[key, grid.label] = {}
+    if header.table != key:
+        return []
+    sorted_by = set(map(plain, source.sorted_by))
+    if unused := [title for title in header.unread if plain(title) not in sorted_by]:
+        ledger.notice(f"{grid.label}: columns not used: {', '.join(unused)}.")
+    found = []
+    for at in header.unread_positions(source):
+        texts = pd.Series(body.as_text(rows, at, source), cells.index)
+        found.append(column := unread.Unread(key, header, at, texts, cells, source, grid.label))
+        ledger.unread[key, grid.label][column.title] = column.distinct
+    return found
+
+
+def _marks(others: list[unread.Unread]) -> "pd.Series | int":
+    """A number that is the same where these columns are, and passes through a float unchanged."""
+    if not others:
+        return 0
+    frame = pd.DataFrame({column.position: column.cells for column in others})
+    return (pd.util.hash_pandas_object(frame, index=False) // 2**12).astype("int64")
+
+
+def _labels(rows: Cells, header: Header, source: Source, label: str) -> pd.DataFrame:
+    titles = [*source.sum_over, *source.mean_over]
+    labels = {title: rows.column(position_of(title, header, label))[0] for title in titles}
+    return pd.DataFrame(labels, index=rows.numbers)
+
+
+def _typed(
+    key: str,
+    cells: pd.DataFrame,
+    grid: Grid,
+    header: Header,
+    notes: list[str],
+    source: Source,
+    unit: str,
+    ledger: Ledger,
+) -> pd.DataFrame:
     titles = {name: header.cells[position] for name, position in header.positions.items()}
-    cells = wide.by_year(cells)
-    if header.wide:
-        cells = wide.lengthen(cells, header, source, grid.label, ledger)
-    elif header.unread and header.table == key:
-        ledger.notice(f"{grid.label}: columns not used: {', '.join(header.unread)}.")
-    if cells.empty and key != "recoveries":
-        raise InputError(
-            "there are no rows of data.", "Add some under the header.", file=grid.label
-        )
+    titles = {name: title for name, title in titles.items() if name != "count" or not header.wide}
+    if source.errors == "log":
+        cells, titles = uncertainty.as_logged(cells, titles)
     for name, value in source.constants.items():
         text = None if str(value).casefold() in MISSING and name != "stock" else str(value) or None
         cells[name] = pd.Series(text, index=cells.index, dtype="category")
-    ledger.count(key, grid.label, len(cells))
-    ledger.unread[key, grid.label] = others
-
     columns = [c for c in [*columns_of(header.table, source.kept), SIMULATED] if c.name in cells]
-    synonyms = {
-        c.name: c.headers for c in columns if c.kind in {"mass", "catch", "count", "fraction"}
-    }
-    said = remarks_on(
-        header, grid.head[: max(header.row - header.height, 0)], remarks.notes, synonyms
-    )
+    said = remarks_on(grid, header, notes, columns, source)
     kinds = {column.name: column for column in columns}
     columns += [replace(kinds[n.partition(PART)[0]], name=n) for n in titles if PART in n]
     series.refuse_relative_sizes(cells, titles, source, grid.label)
     converter = Converter(source, unit, grid.label, said)
-    table = Typist(key, cells, titles, converter, grid.delimiter, ledger).table(columns)
-    table[FILE] = pd.Series(grid.label, index=table.index, dtype="category")
+    table = Typist(key, header.table, cells, titles, converter, grid.delimiter, ledger).table(
+        columns
+    )
+    table[FILE] = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [grid.label])
     table[ROW] = cells.index.to_numpy()
     if OTHER_CELLS in cells:
         table[OTHER_CELLS] = cells[OTHER_CELLS].to_numpy()
     if "section" in plain(titles.get("stock", "")) and key in {"releases", "recoveries"}:
         table["section"] = table["stock"]
     table = series.summed(table.drop(columns="spawners_are", errors="ignore"), titles, ledger)
-    if "year" in table and key != "covariates":
+    if key == "covariates":
+        return climate.with_months(table)
+    if "year" in table:
         series.refuse_stray_years(table, _SERIES_GAP if key in {"biomass", "index"} else _ANY_GAP)
     if key == "biomass":
         table = series.whole_catch(table, ledger)
-    if key == "index":
-        table = series.with_cv(table, source)
-    if key != "releases":  # whose rows may be single fish, as only the recoveries can show
-        unread.refuse_doubtful(key, table, others, grid.label)
-    return table
-
-
-def _opened(key: str, raw: bytes, source: Source, ledger: Ledger) -> tuple[Grid, Header]:
-    def score(head: list[list[str]]) -> int:
-        if source.header:
-            return 1000 * any(len(row) == len(source.header) for row in head)
-        return best_header(key, head, source).score
-
-    return layout.find_header(key, open_grid(raw, source, score, ledger), source)
-
-
-def _missing_form(value: str | float) -> str:
-    return value.strip().casefold() if isinstance(value, str) else f"{value:.15g}"
-
-
-def _collect(
-    key: str, grid: Grid, header: Header, source: Source, remarks: layout.Remarks, ledger: Ledger
-) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """The needed cells as categories, indexed by row, so each distinct text is parsed once; and
-    the distinct cells of each column that is neither read nor ignored."""
-    width = max(i for i, cell in enumerate(header.cells) if cell) + 1
-    positions = list(range(width)) if header.wide else list(header.positions.values())
-    names = positions if header.wide else list(header.positions)
-    shift, unwanted = _row_name_shift(grid, header), set(source.leave_out)
-    seen: list[dict[str, int]] = [{} for _ in positions]
-    codes: list[list[int]] = [[] for _ in positions]
-    rows: list[int] = []
-    aside: dict[str, list[int]] = {
-        "a note, total or repeated header": [],
-        "listed under `leave_out`": [],
-    }
-    noted, left_out = aside.values()
-    repeats = grid.head[max(header.row - header.height, 0) : header.row]
-    columns = list(zip(positions, seen, codes, strict=True))
-    others = unread.Cells(header, source, wanted=not header.wide and header.table == key)
-    body = islice(layout.unmerged(grid, header), header.row, None)
-    for row, cells in enumerate(body, header.row + 1):
-        cells = cells[shift:] if shift else cells
-        if len(cells) > width and cells[width].lstrip().startswith("#"):  # a comment ends the row
-            cells = cells[:width]
-        if not "".join(cells).strip():
-            continue
-        repeated = cells in repeats
-        cells += [""] * (width - len(cells))
-        if unwanted and (row in unwanted or not unwanted.isdisjoint(map(str.strip, cells))):
-            left_out.append(row)
-        elif repeated or remarks(cells):
-            noted.append(row)
-        elif len(cells) > len(header.cells) and "".join(cells[len(header.cells) :]).strip():
-            problem = f"{len(cells)} cells under a header of {len(header.cells)}."
-            remedy = "Quote any value that holds the separator, or name the extra column."
-            raise InputError(problem, remedy, file=grid.label, row=row)
-        else:
-            rows.append(row)
-            others.add(cells)
-            for position, known, coded in columns:
-                coded.append(known.setdefault(cells[position], len(known)))
-    for reason, numbers in aside.items():
-        ledger.count(key, grid.label, len(numbers))
-        ledger.list_rows(key, grid.label, numbers, "set aside", reason)
-
-    frame = pd.DataFrame(index=pd.Index(rows, dtype="int64"))
-    declared = {_missing_form(value) for value in source.missing}
-    # Where a cell must be filled, `NA` is kept, to be taken as a name or refused as what it is.
-    needed = {column.name for column in TABLES[header.table] if column.filled}
-    for name, known, coded in zip(names, seen, codes, strict=True):
-        usual = (
-            {""}
-            if name in needed and not header.wide
-            else MISSING - {n.casefold() for n in source.not_missing}
-        )
-        texts = [None if _is_missing(text, usual, declared) else text.strip() for text in known]
-        merged, distinct = pd.factorize(np.array(texts, dtype=object))
-        frame[name] = pd.Categorical.from_codes(merged[np.array(coded, dtype=int)], distinct)
-    if header.table in {"releases", "recoveries"}:
-        frame[OTHER_CELLS] = others.marks
-    return frame, others.distinct
-
-
-def _is_missing(text: str, usual: set[str], declared: set[str]) -> bool:
-    text = text.strip().casefold()
-    if text in usual or text in declared:
-        return True
-    # -999, -999.0 and -999,0 are one code.
-    return bool(declared) and re.sub(r"\.0+$", "", text.replace(",", ".")) in declared
-
-
-def _row_name_shift(grid: Grid, header: Header) -> int:
-    """1 where R's write.table gave each row a number but the header no cell for it."""
-    body = [cells for cells in grid.head[header.row :] if cells]
-    longer = all(len(cells) == len(header.cells) + 1 and cells[-1][:1] != "#" for cells in body)
-    return int(
-        bool(body) and longer and [c[0] for c in body] == [str(i + 1) for i in range(len(body))]
-    )
+    ledger.doubts += uncertainty.scale_doubts(key, table, titles, source, grid.label)
+    return uncertainty.with_usual_limits(key, table, titles, source, ledger)

@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 from strayfit.dataset import KILOTONNES
+from strayfit.inputs.cells.grid import Grid, Rows
 from strayfit.inputs.schema import PART, TABLES, Column, plain, split_header
-from strayfit.inputs.tables.headers import Header
+from strayfit.inputs.tables.headers import Header, position_of
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
 
@@ -34,12 +36,31 @@ _FISH = r"(?:(?: of)? (?:fish|tags|individuals))?"
 _MULTIPLES = {1e3: _THOUSAND + _FISH, 1e6: _MILLION + _FISH, 1e9: r"(?:billions?|e09)" + _FISH}
 _PERCENT = r"%|pct|per ?cent(?:age)?|pour ?cent"
 _COUNTED = r"n|no\.?|numbers?|fish|tags|e00"
-_OTHER = r"yr|years?|km|g|tons?|proportion|fraction|yyyy"
+_DISTANCES = {
+    "km": r"km|kms|kilomet(?:re|er|\xe8re)s?",
+    "nmi": r"n\.? ?mi?\.?|nmiles?|naut(?:ical|\.)?[ _]miles?|sea miles?"
+    r"|milles? (?:marins?|nautiques?)",
+    "mi": r"statute[ _]miles?",
+    "miles": r"miles?|mi",
+    "m": r"m|met(?:re|er)s",
+}
+IN_KILOMETRES = {"km": 1.0, "nmi": 1.852, "mi": 1.609344, "m": 0.001}
+PLACEHOLDER = "unique"  # FLR's, in a dimension that it does not use
+_OTHER = r"yr|years?|g|tons?|proportion|fraction|yyyy|" + "|".join(_DISTANCES.values())
 _ANY = "|".join([*_MASSES.values(), *_MULTIPLES.values(), _PERCENT, _COUNTED, _OTHER])
 # In running text a unit is in brackets, ends a title after a comma, or follows "in" or "units:".
 _IN_TEXT = re.compile(
     rf"(?:[(\[,]\s*(?:in |en )?|\b(?:in|en|units?\s*[:=]|units? are)\s+)"
     rf"({_ANY})(?=\s*(?:[)\].,;]|$|and\b))",
+    re.IGNORECASE,
+)
+# Some words are a unit wherever they stand, unless in an amount (5 tonnes) or a rate (kg per tow).
+_UNMISTAKABLE = re.compile(
+    rf"(?<![\w/])(?<!\d )((?:(?:{_THOUSAND}|{_MILLION})(?: of)? ?)?"
+    r"(?:metric tons?|tonnes|pounds|lbs)"
+    rf"|kt|kilotonnes|kg|kilograms|{_DISTANCES['nmi']}"
+    rf"|{_DISTANCES['mi']}|miles|km|kilomet(?:re|er)s)"
+    r"(?![\w/]| per\b)",
     re.IGNORECASE,
 )
 _MASS_KINDS = {"mass", "catch"}
@@ -48,8 +69,10 @@ _UNIT_OF = {
     "spawners": "stocksize|ssb|spawn",
     "recruits": "recruit",
     "index": "index",
-    "any": "^unit[se]?$",
+    "any": "^(unit[se]?|uom|unitofmeasure(ment)?|dist(ance)?units?|(biomass|weight|mass)units?)$",
 }
+# Whole numbers that count no fish.
+_ORDINALS = {"age", "quarter", "day", "recruit_age", "recruit_lag"}
 
 
 def is_measure(text: str) -> bool:
@@ -65,6 +88,19 @@ def mass_unit(remark: str) -> str | None:
     """The unit of mass that the text names, if any."""
     found = _named(remark.removeprefix("in "), _MASSES)
     return str(found) if found else None
+
+
+def distance_unit(remark: str) -> str | None:
+    """The unit of distance that the text names, if any. Bare miles stay "miles"."""
+    found = _named(remark.removeprefix("in "), _DISTANCES)
+    return str(found) if found else None
+
+
+def multiplier(text: str) -> float | None:
+    """The factor in a column of them: a word, or a power of ten."""
+    if re.fullmatch(r"10*", digits := re.sub(r"[ ,]|\.0+$", "", text)):
+        return float(digits)
+    return 1.0 if re.fullmatch(r"(?i)units?|ones?", text) else multiple(text)
 
 
 def multiple(remark: str) -> float | None:
@@ -91,23 +127,31 @@ class Remark:
     text: str
     columns: set[str]
     certain: bool
+    # Whether it is only in the name of the file or sheet, and so yields to any other.
+    in_name: bool = False
 
 
-def with_unit_columns(header: Header, source: Source) -> Header:
+def with_unit_columns(header: Header, head: Rows, source: Source, label: str) -> Header:
     """Also read columns such as `unit`, or ICES's `StockSizeUnits`, which give each row's."""
-    found, ignored = dict[str, int](), set(map(plain, source.ignore))
-    if header.wide or not any(c.kind in _MASS_KINDS for c in TABLES[header.table]):
+    if not any(c.kind in {*_MASS_KINDS, "distance"} for c in TABLES[header.table]):
         return header
-    for position, title in enumerate(header.cells):
-        name = plain(title).replace("_", "")
-        if (
-            title in header.unread
-            and plain(title) not in ignored
-            and re.search("unit[se]?$|^unitof", name)
-        ):
+    found = {
+        ours: position_of(source.headers[name], header, label)
+        for name, ours in (("unit", "any_unit"), ("multiplier", "multiplier"))
+        if name in source.columns
+    }
+    for at in header.unread_positions(source):
+        name = plain(header.cells[at]).replace("_", "")
+        if re.search("unit[se]?$|^unitof|^uom$", name) and _values(at, header, head) != {
+            PLACEHOLDER
+        }:
             about = next((own for own, words in _UNIT_OF.items() if re.search(words, name)), None)
-            found |= {f"{about}_unit": position} if about and f"{about}_unit" not in found else {}
+            found |= {f"{about}_unit": at} if about and f"{about}_unit" not in found else {}
     return replace(header, positions=header.positions | found)
+
+
+def _values(at: int, header: Header, head: Rows) -> set[str]:
+    return {row[at].strip() for row in head[header.row :] if len(row) > at} - {""}
 
 
 def unit_columns_of(name: str) -> list[str]:
@@ -117,29 +161,53 @@ def unit_columns_of(name: str) -> list[str]:
     return [*dict.fromkeys(f"{each}_unit" for each in (about, also.get(about, about), "any"))]
 
 
+def _units_in(text: str) -> list[str]:
+    return _IN_TEXT.findall(text) or _UNMISTAKABLE.findall(text)
+
+
 def remarks_on(
-    header: Header, above: list[list[str]], notes: list[str], synonyms: dict[str, list[str]]
+    grid: Grid, header: Header, notes: list[str], columns: list[Column], source: Source
 ) -> list[Remark]:
     """One that stands over some columns, or names them, is about those; a title is about all."""
-    found = []
+    kinds = {*_MASS_KINDS, "count", "fraction", "distance"}
+    synonyms = {column.name: column.headers for column in columns if column.kind in kinds}
+    above = grid.head[: max(header.row - header.height, 0)]
+    found = _beside(grid, header, source)
     placed = [(i, row, cell) for row in above for i, cell in enumerate(row) if cell.strip()]
     first = min(i for i, cell in enumerate(header.cells) if cell)
     for place, row, text in [*placed, *((-1, [], note) for note in notes)]:
-        units = (
-            [text.strip("()[] ")] if place > first and is_measure(text) else _IN_TEXT.findall(text)
-        )
+        units = [text.strip("()[] ")] if place >= 0 and is_measure(text) else _units_in(text)
         words = f"_{plain(text)}_"
         named = {
             name
             for name, each in synonyms.items()
             if any(f"_{s}_" in words for s in each if len(s) > 2)
         }
-        if place > first:
+        over_some = place > first and not header.wide
+        if over_some:
             end = next((i for i in range(place + 1, len(row)) if row[i].strip()), len(header.cells))
             named = {name for name, i in header.positions.items() if place <= i < end}
         # Which column a note means, or which of two units is whose, is for the user to say.
-        certain = place > first or (place >= 0 and len(set(units)) == 1 and not named)
+        alone = header.wide or header.table == "distances" or not named
+        certain = over_some or (place >= 0 and len(set(units)) == 1 and alone)
         found += [Remark(u.casefold(), text.strip(), named, certain) for u in units]
+    return found
+
+
+def _beside(grid: Grid, header: Header, source: Source) -> list[Remark]:
+    """Units in a matrix's corner, in a column beside counts, and in a file's or a sheet's name."""
+    found = []
+    if header.wide and header.table == "distances":
+        units = _units_in(corner := header.cells[0].replace("_", " "))
+        found += [Remark(unit.casefold(), corner, set(), True) for unit in units]
+    for at in header.unread_positions(source):
+        if re.search(_UNIT_OF["any"], plain(header.cells[at]).replace("_", "")):
+            units = [*filter(is_measure, _values(at, header, grid.head))]
+            found += [Remark(unit.casefold(), unit, set(), len(units) == 1) for unit in units]
+    if header.table != "index":
+        name = f"{PurePath(source.path).stem} {grid.label.removeprefix(source.path)}"
+        units = _UNMISTAKABLE.findall(re.sub(r"[\W\d_]+", " ", name))
+        found += [Remark(unit.casefold(), name.strip(), set(), False, True) for unit in units]
     return found
 
 
@@ -157,19 +225,24 @@ class Converter:
         own = (
             "%" if is_percent(title) and column.kind not in _MASS_KINDS else split_header(title)[1]
         )
-        if in_row and not mass_unit(own):
+        if column.kind == "distance" and not own and title != column.name:
+            own = "".join(_units_in(title.replace("_", " ").casefold())[:1])
+        if in_row and not (mass_unit(own) or distance_unit(own)):
             return in_row.casefold()
-        if own or (column.kind in _MASS_KINDS and self.source.unit):
+        if own or (column.kind in {*_MASS_KINDS, "distance"} and self.source.unit):
             return own
         applies = [r for r in self.remarks if _could_apply(r.unit, column)]
+        applies = [remark for remark in applies if not remark.in_name] or applies
         for remark in applies:
             about = column.name in remark.columns or not remark.columns
             harmless = IN_KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES[self.unit]
+            harmless |= distance_unit(remark.unit) == "km"
             if about and remark.certain:
                 return remark.unit
             if not (remark.certain or harmless) and (about or column.kind in _MASS_KINDS):
                 remedy = f"Put each column's unit in its header, as in '{title} ({remark.unit})'."
-                remedy += " Or set `unit` for this file." * (column.kind in _MASS_KINDS)
+                if column.kind in {*_MASS_KINDS, "distance"}:
+                    remedy += " Or set `unit` for this file."
                 problem = f"the file says '{remark.text}', which may be about this column."
                 raise InputError(problem, remedy, file=self.label, column=title)
         return ""
@@ -181,21 +254,23 @@ class Converter:
         def refuse(problem: str, remedy: str) -> InputError:
             return InputError(problem, remedy, file=self.label, column=title)
 
-        if column.name == "km" and remark not in {"", "km", "kilometres", "kilometers"}:
-            raise refuse(f"distances are in '{remark}'.", "Give km.")
+        if column.kind == "distance":
+            return self._to_kilometres(remark, title)
         if column.name == "recruit_numbers" and remark:
             remedy = (
                 "Remove it, and scale the numbers so that numbers x weight is in the file's unit."
             )
             raise refuse(f"'{remark}' cannot be converted.", remedy)
         if column.kind not in _MASS_KINDS:
-            shares = column.kind == "fraction" or column.name == "cv"
+            shares = column.kind == "fraction" or column.name.endswith("cv")
             return (
                 0.01
                 if shares and is_percent(remark)
                 else (column.kind == "count" and multiple(remark)) or 1.0
             )
         stated, declared = mass_unit(remark), self.source.unit
+        if declared in IN_KILOMETRES:
+            raise refuse(f"the spec gives a mass in {declared}.", 'Set unit = "kt", "t" or "kg".')
         if remark == "mt" and re.search(r"\bMt\b", f"{title} {in_row}".replace("_", " ")):
             if not declared:
                 remedy = 'Set unit = "Mt" or unit = "t" for this file in the spec.'
@@ -222,10 +297,29 @@ class Converter:
             raise refuse(f"the header says {stated} and the spec says {declared}.", remedy)
         return IN_KILOTONNES[declared or stated or self.unit] / KILOTONNES[self.unit]
 
+    def _to_kilometres(self, remark: str, title: str) -> float:
+        stated, declared = distance_unit(remark), self.source.unit
+        remedy = 'Set unit = "nmi" (nautical miles), "mi" (statute miles) or "km" for this file.'
+        if declared and declared not in IN_KILOMETRES:
+            problem = f"the spec gives distances in {declared}."
+        elif not declared and remark and stated not in IN_KILOMETRES:
+            problem = f"distances are in '{remark}', which may be nautical or statute." * bool(
+                stated
+            )
+            problem = problem or f"unknown unit '{remark}'."
+        elif declared and stated in IN_KILOMETRES and stated != declared:
+            problem = f"the file says {stated} and the spec says {declared}."
+            remedy = "Remove `unit` for this file, or correct the file."
+        else:
+            return IN_KILOMETRES[declared or stated or "km"]
+        raise InputError(problem, remedy, file=self.label, column=title)
+
 
 def _could_apply(unit: str, column: Column) -> bool:
+    if column.kind == "distance":
+        return bool(distance_unit(unit))
     if column.kind in _MASS_KINDS:
         return bool(mass_unit(unit) or multiple(unit) or re.fullmatch("tons?|g", unit))
     if column.kind == "count":
-        return bool(multiple(unit)) and column.name != "age"
+        return bool(multiple(unit)) and column.name not in _ORDINALS
     return column.kind == "fraction" and is_percent(unit)

@@ -1,16 +1,20 @@
 """Wide tables, as papers print them, turned into one record per cell."""
 
 import re
-from dataclasses import replace
-from pathlib import PurePath
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from strayfit.inputs.cells.delimited import is_number
+from strayfit.inputs.cells.grid import Cells
 from strayfit.inputs.cells.numbers import BadCell, parse_number
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import MONTH_NUMBERS, WIDE, plain
+from strayfit.inputs.schema import ERRORS, WIDE, error_column, plain, split_header
+from strayfit.inputs.tables import climate, titles, uncertainty
+from strayfit.inputs.tables.body import as_text
 from strayfit.inputs.tables.headers import Header, missing_columns
+from strayfit.inputs.tables.units import is_measure
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
 
@@ -18,60 +22,139 @@ TITLE = "_title"
 _MARGINS = {"total", "sum", "average", "mean", "strays", "simulated", "x", "unnamed_0"}
 _YEAR_TITLE = re.compile(r"[xX]?((?:19|20)\d\d)(?:\.0)?")  # R puts an X before a number
 _STARRED = re.compile(r"\((.+?)\*\)|\((.+?)\)\*")
-_LIGHTSTATION_MISSING = r"999[.,]9+0?"
+_MOST_KINDS = 12
 
 
-def lengthen(
-    cells: pd.DataFrame, header: Header, source: Source, label: str, ledger: Ledger
-) -> pd.DataFrame:
-    """A wide table or a matrix, with one row for each cell."""
+@dataclass(frozen=True)
+class Spread:
+    """What each column of a wide table is. `header` has all but the cells of values as read."""
+
+    header: Header
+    label: str
+    # Our columns for the titles, and for the cells.
+    across: str
+    value: str
+    # By position: the title of each column of values; each error's subject and form.
+    titles: dict[int, str]
+    errors: dict[int, tuple[int, str]]
+
+
+def with_error_pairs(header: Header) -> Header:
+    """Surveys that are each followed by a bare `cv` make a wide table too."""
+    if header.table != "index" or header.missing != ["index"] or "stock" in header.positions:
+        return header
+    errors = uncertainty.wide_errors(dict(enumerate(header.cells)))
+    if len({subject for subject, _ in errors.values()}) < 2:
+        return header
+    positions = {name: at for name, at in header.positions.items() if name not in ERRORS}
+    return replace(header, positions=positions, wide="survey" not in positions)
+
+
+def spread_of(rows: Cells, header: Header, source: Source, label: str) -> Spread:
+    """Tell the columns of values from those that qualify them."""
     down, across, value = WIDE[header.table]
-    value = value if header.table == "covariates" else source.value or value
-    key = header.positions.get(down, _first_column_of_names(cells))
-    titles = {
-        position: title
-        for position, title in enumerate(header.cells)
-        if title
-        and position != key
-        and plain(title) not in _MARGINS | set(map(plain, source.ignore))
+    positions = dict(header.positions)
+    if down == "source":
+        named = (
+            at for at in range(rows.width) if rows.test(at, re.compile(r"[^\W\d]").search).any()
+        )
+        positions.setdefault(down, next(named, 0))
+        positions.pop("km", None)  # a corner that says what the cells are
+    header = replace(header, positions=positions)
+    texts = {
+        at: list(as_text(rows, at, source).categories) for at in header.unread_positions(source)
     }
-    if margins := [
-        title
-        for title in header.unread
-        if title not in titles.values() and title != header.cells[key]
-    ]:
-        ledger.notice(f"{label}: columns not used: {', '.join(margins)}.")
-    cells = cells.astype(object)
-    if header.table == "covariates":
-        for position in [position for position in titles if not _holds_numbers(cells[position])]:
-            ledger.notice(f"{label}: '{titles.pop(position)}' holds text, and is not used.")
-    if not titles or not all(_holds_numbers(cells[position]) for position in titles):
+    found = {
+        at: header.cells[at]
+        for at in texts
+        if plain(header.cells[at]) not in _MARGINS and not _is_aside(at, texts[at], header)
+    }
+    if not found or not all(_holds_numbers(texts[at]) for at in found):
         raise missing_columns(header, source, label)
+    errors = {}
+    if header.table == "covariates":
+        months = climate.month_columns(found)
+        across = "month" if months else across
+        found = {at: str(n) for at, n in months.items()} or climate.names(found, source, label)
+    else:
+        value = source.value or value
+        errors = uncertainty.wide_errors(found) if down == "year" else {}
+        found = {at: title for at, title in found.items() if at not in errors}
     if value is None:
         remedy = 'Say what its cells hold in the spec, such as value = "spawners".'
         raise InputError("this looks like a table with a column per stock.", remedy, file=label)
+    if value not in uncertainty.WITH_ERRORS.get(header.table, []):
+        errors = {}
+    if header.table == "index" and "stock" in source.constants and len(found) > 1:
+        across = "survey"
+    used = {*found, *errors}
+    cells = ["" if at in used else title for at, title in enumerate(header.cells)]
+    return Spread(replace(header, cells=cells), label, across, value, found, errors)
 
-    empty = cells[list(titles)].isna().all(axis="columns")
-    ledger.count(header.table, label, int(empty.sum()))
-    ledger.list_rows(header.table, label, cells.index[empty], "set aside", "no values")
-    long = pd.concat(
-        pd.DataFrame({down: cells[key], across: title, value: cells[position], TITLE: title})
-        for position, title in titles.items()
-    )
-    if "simulated" in header.positions:
-        long["simulated"] = np.tile(cells[header.positions["simulated"]], len(titles))
+
+def _is_aside(at: int, texts: list[str], header: Header) -> bool:
+    """Whether a column sorts, flags or remarks on the others, by its title and its cells."""
+    name = uncertainty.words_of(header.cells[at])
+    sorting = (titles.MARKS_BAD, titles.MARKS_GOOD, titles.QUALITY, titles.SEASON, titles.VERSION)
+    sorts = any(words.search(name) for words in sorting)
+    if not all(map(is_number, texts)) and (sorts or titles.REMARK.search(name)):
+        return not _holds_numbers(texts) or len(texts) <= _MOST_KINDS
+    if not _holds_numbers(texts):
+        return header.table == "covariates" or (header.table != "occupancy" and name == "era")
+    if header.table == "index" and titles.EFFORT.search(name):
+        names = {plain(title) for title in header.cells}
+        rest = titles.EFFORT.sub("", titles.EFFORT.sub("_", name)).strip("_")
+        return (not rest or rest in names) and "s" not in names  # N may be the north
+    coded = len(texts) <= _MOST_KINDS and all(text.isdigit() and len(text) < 3 for text in texts)
+    return sorts and coded and header.table in {"biomass", "second_biomass", "index", "covariates"}
+
+
+def lengthen(
+    rows: Cells, cells: pd.DataFrame, spread: Spread, source: Source, ledger: Ledger
+) -> pd.DataFrame:
+    """A wide table or a matrix, with one row for each cell. `cells` has what each row shares."""
+    table, label, value = spread.header.table, spread.label, spread.value
+    totals = cells.pop("count").astype(object) if "count" in cells else None
+
+    def column(at: int) -> np.ndarray:
+        return np.asarray(as_text(rows, at, source), dtype=object)
+
+    def records(at: int, title: str) -> pd.DataFrame:
+        own = {
+            spread.across: title if table == "covariates" else _name_in(title),
+            value: column(at),
+            TITLE: title,
+        }
+        for other, (subject, form) in spread.errors.items():
+            if subject == at:
+                own[error_column(value, form)] = column(other)
+        return cells.assign(**own)
+
+    long = pd.concat(records(at, title) for at, title in spread.titles.items())
     long = long[long[value].notna()].sort_index(kind="stable")
-
-    if header.table == "dispersal_rates":
+    empty = cells.index.difference(long.index)
+    ledger.count(table, label, len(empty))
+    ledger.list_rows(table, label, empty, "set aside", "no values")
+    if long.empty:
+        raise InputError("there are no rows of data.", "Add some under the header.", file=label)
+    for other, (subject, form) in spread.errors.items():
+        ledger.notice(f"{label}: column {other + 1} is the `{form}` of {spread.titles[subject]}.")
+    if table == "dispersal_rates":
         long["exclude"] = [str(bool(_STARRED.fullmatch(text))) for text in long[value]]
         long[value] = [
             text.strip("()*") if _STARRED.fullmatch(text) else text for text in long[value]
         ]
-    elif header.table == "strays" and "count" in header.positions:
-        long[value] = _counts(long[value], cells[header.positions["count"]], label, ledger)
-    elif header.table == "covariates" and all(plain(t) in MONTH_NUMBERS for t in titles.values()):
-        long = _monthly(long, source, label, ledger)
+    elif table == "strays" and totals is not None:
+        long[value] = _counts(long[value], totals, label, ledger)
+    elif spread.across == "month":
+        long["name"] = climate.series_name(source)
+        long[TITLE] = long["month"].map(lambda month: f"month {month}")
     return long.astype("category")
+
+
+def _name_in(title: str) -> str:
+    """A title without its unit."""
+    return re.sub(r"\s*[(\[].*$", "", title) if is_measure(split_header(title)[1]) else title
 
 
 def with_year_columns(header: Header) -> Header:
@@ -93,14 +176,8 @@ def by_year(cells: pd.DataFrame) -> pd.DataFrame:
     return long.astype({"year": "category", "count": "category"})
 
 
-def _first_column_of_names(cells: pd.DataFrame) -> int:
-    named = (i for i in cells if any(re.search(r"[^\W\d]", text) for text in cells[i].dropna()))
-    return next(named, 0)
-
-
-def _holds_numbers(cells: pd.Series) -> bool:
-    texts = cells.dropna()
-    return texts.empty or any(
+def _holds_numbers(texts: list[str]) -> bool:
+    return not texts or any(
         re.fullmatch(r"(?i)[^a-z]+(e[+-]?\d+)?|true|false|yes|no", t) for t in texts
     )
 
@@ -124,13 +201,3 @@ def _counts(shares: pd.Series, totals: pd.Series, label: str, ledger: Ledger) ->
             ledger.notice(f"{label}: percentages were turned into counts with the row totals.")
         counts += [str(round(value)) for value in values]
     return counts
-
-
-def _monthly(long: pd.DataFrame, source: Source, label: str, ledger: Ledger) -> pd.DataFrame:
-    """Name each month's series 'name@month', to be averaged by year later."""
-    name = source.value or PurePath(source.path).stem
-    long["name"] = [f"{name}@{MONTH_NUMBERS[plain(title)]}" for title in long["name"]]
-    gaps = np.array([bool(re.fullmatch(_LIGHTSTATION_MISSING, text)) for text in long["value"]])
-    ledger.count("covariates", label, int(gaps.sum()))
-    ledger.list_rows("covariates", label, long.index[gaps], "set aside", "999.99 means missing")
-    return long[~gaps]
