@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.salmon_runs import simulate_runs
 from strayfit.inference.sampling import Sample
 from strayfit.inputs.ledger import FILE, ROW, Ledger
 from strayfit.inputs.tables.table import read_table
 from strayfit.models.coordinates import constrain
-from strayfit.simulation.salmon_runs import simulate_runs
 from strayfit.simulation.world import World
 from strayfit.spec import Source
 

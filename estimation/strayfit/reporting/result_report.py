@@ -7,6 +7,7 @@ from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, outlook, places, results
 from strayfit.reporting.page import Notes, Plot, Section, Slider, Table, banded
 from strayfit.reporting.placing import Placed
+from strayfit.reporting.straying_report import straying_section
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import interval, number, percent
 
@@ -27,6 +28,7 @@ def result_sections(run: RunOutputs, show: Contents, said: Placed) -> list[Secti
     return [
         _capacity(run, show, said),
         _movement(run, show, said),
+        straying_section(run, show),
         _resilience(run, show),
         _curves(run, show, said),
     ]

@@ -17,6 +17,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.models.add_on import DefaultPrior
 from strayfit.models.base import Described, Quantity
 from strayfit.models.registry import ADD_ONS
+from strayfit.models.returns import Strata
 from strayfit.spec import Spec
 from strayfit.support.records import Record, band, listing, median_error
 
@@ -33,7 +34,9 @@ def coordinates(dataset: Dataset) -> dict[str, list[str]]:
     if dataset.has("releases"):
         cohorts = Cohorts.of(dataset)
         labels["programme"] = sorted(set(cohorts.table["programme"]))
-        labels |= {"group": cohorts.group_names, "stratum": cohorts.strata}
+        labels["group"] = cohorts.group_names
+    if dataset.has("strata"):
+        labels["stratum"] = Strata.of(dataset).names
     return labels
 
 

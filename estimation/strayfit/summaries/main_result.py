@@ -12,6 +12,7 @@ from strayfit.summaries import (
     projected,
 )
 from strayfit.summaries.outlook import outlook_tables
+from strayfit.summaries.straying_rates import straying_rates
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record
 
@@ -25,6 +26,7 @@ def main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Descr
         for summarise in (
             hypotheses.comparison_table,
             movement.movement_tables,
+            straying_rates,
             curves.curve_tables,
         ):
             record.include(summarise(posterior))
