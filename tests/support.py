@@ -8,6 +8,7 @@ import pytest
 from benchmarks.salmon_runs import simulate_runs
 from strayfit.inference.sampling import Sample
 from strayfit.inputs.ledger import FILE, ROW, Ledger
+from strayfit.inputs.tables import unread
 from strayfit.inputs.tables.table import read_table
 from strayfit.models.coordinates import constrain
 from strayfit.simulation.world import World
@@ -29,6 +30,7 @@ def read(folder, key, content, name="table.csv", **source):
         (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     ledger = Ledger()
     table = read_table(key, Source(path=name, **source), folder, "kt", ledger)
+    unread.ask({key: [table]}, ledger)
     return table.drop(columns=[FILE, ROW]), ledger
 
 
