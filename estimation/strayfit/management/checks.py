@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from strayfit.dataset import Dataset
-from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Rule, each_value
+from strayfit.spec.management import ALL_YEARS, CURRENT, MAX_SHARE, PROJECTED, Rule, each_value
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import listing, number
 
@@ -43,9 +43,14 @@ def check_management(dataset: Dataset, regimes: list[str], last_year: int) -> No
 
 def _check_rule(dataset: Dataset, rule: Rule) -> None:
     label, place = dataset.spec.label, f"rule '{rule.name}'"
+    if rule.levels is None and _may_be_shares(dataset, rule):
+        levels = listing(dict.fromkeys(f"{level:g}" for level in rule.given_levels))
+        problem = f"{place}: are its levels ({levels}) shares of capacity, or {dataset.spec.unit}?"
+        remedy = 'Add levels = "capacity" or levels = "biomass" to the rule.'
+        raise InputError(problem, remedy, file=label)
     for key in ("rate", "catch", "cutoff", "escapement", "ramp", "cap"):
         level = key in {"cutoff", "escapement", "ramp"}
-        scaled = key in {"catch", "cap"} or (level and rule.levels == "biomass")
+        scaled = key in {"catch", "cap"} or (level and rule.levels != "capacity")
         _check_amount(dataset, f"{place}, {key}", getattr(rule, key), level, scaled)
     taken = next(each for each in (rule.rate, rule.catch, rule.escapement) if each is not None)
     if isinstance(taken, dict) and (absent := [s for s in dataset.stocks if s not in taken]):
@@ -56,6 +61,13 @@ def _check_rule(dataset: Dataset, rule: Rule) -> None:
         lacking = listing(np.array(dataset.stocks)[np.isnan(cutoffs)])
         remedy = "Add it to the `stocks` table, or give the levels: cutoff = { A = 10 }."
         raise InputError(f"{place}: there is no Cutoff for {lacking}.", remedy, file=label)
+
+
+def _may_be_shares(dataset: Dataset, rule: Rule) -> bool:
+    """Levels as small as shares are plainly biomass only if every stock is as small."""
+    if not 0 < max(rule.given_levels, default=0) <= MAX_SHARE:
+        return False
+    return not dataset.has_spawners or np.nanmax(dataset.spawners(dataset.years)) > MAX_SHARE
 
 
 def _check_amount(

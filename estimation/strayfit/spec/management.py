@@ -8,6 +8,7 @@ from strayfit.spec.base import Section, Year
 
 CURRENT, ALL_YEARS, PROJECTED = "current", "all years", "projected"
 MAX_RATE = 0.9
+MAX_SHARE = 2
 Amount = Annotated[float, Field(ge=0, strict=True)]
 ByStock = Amount | dict[str, Amount]
 Ramp = tuple[Amount, Amount]
@@ -30,7 +31,8 @@ class Rule(Section):
     escapement: ByStock | None = None
     ramp: Ramp | dict[str, Ramp] | None = None
     cap: ByStock | None = None
-    levels: Literal["biomass", "capacity"] = "biomass"
+    # Unsaid, levels are biomass, and are asked about where they may be shares.
+    levels: Literal["biomass", "capacity"] | None = None
     tune: bool = False
 
     @field_validator("rate", "catch", "cutoff", "escapement", "cap", mode="before")
@@ -64,7 +66,7 @@ class Rule(Section):
                 )
         if self.tune and self.rate is None:
             raise ValueError(f"{rule} has no top rate to tune. Give a `rate`, or remove `tune`.")
-        if self.levels == "capacity" and max(self.given_levels, default=0) > 2:
+        if self.levels == "capacity" and max(self.given_levels, default=0) > MAX_SHARE:
             raise ValueError(
                 f'{rule} has a level over twice capacity. Give shares, or levels = "biomass".'
             )
