@@ -6,40 +6,41 @@
 import hashlib
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strayfit.spec.hypotheses import FAMILIES
-from strayfit.support.arrays import Backend
+from strayfit.support.arrays import Array, Backend, Number
 from strayfit.support.errors import InputError
 
-Curve = Callable[[Any, Any, Any], Any]
+Curve = Callable[[Array, Array, Backend], Array]
 
 CLIP_SOFTNESS = 0.02
-HOCKEY_STICK, RICKER, WARE, BEVERTON_HOLT = range(len(FAMILIES))
+_MOST_LOAD = 1e6
+HOCKEY_STICK, RICKER, WARE, BEVERTON_HOLT, BLEND = range(len(FAMILIES))
 
 custom_curves: dict[str, Curve] = {}
 
 
-def logistic(value: Any, xp: Backend = np) -> Any:
+def logistic(value: Array, xp: Backend = np) -> Array:
     """1 / (1 + exp(-value))."""
     return 1 / (1 + np.exp(-np.maximum(value, -700))) if xp is np else xp.sigmoid(value)
 
 
-def soft_clip(value: Any, xp: Backend = np) -> Any:
+def soft_clip(value: Array, xp: Backend = np) -> Array:
     """The value held within 0 and 1, with rounded corners so that it has a gradient."""
     softness = CLIP_SOFTNESS**2
     return (xp.sqrt(value**2 + softness) - xp.sqrt((value - 1) ** 2 + softness) + 1) / 2
 
 
-def dispersal_rate(predictor: Any, ceiling: Any, linear: Any) -> np.ndarray:
+def dispersal_rate(predictor: Array, ceiling: Number, linear: Number) -> Array:
     """DR = ceiling x logistic(predictor) (Ware and Schweigert, eq. 1), or the predictor itself."""
     return np.where(linear, soft_clip(predictor), ceiling * logistic(predictor))
 
 
-def destination_shares(log_weights: Any, at_home: Any, xp: Backend = np) -> Any:
+def destination_shares(log_weights: Array, at_home: Array, xp: Backend = np) -> Array:
     """Normalise weights over the last axis, giving none to the source itself.
 
     Some weight in each row must be of ordinary size: see `beyond_nearest`.
@@ -60,14 +61,14 @@ def distance_pattern(km: np.ndarray, decay: ArrayLike, pull: ArrayLike = 0.0) ->
     return destination_shares(log_weights, np.eye(len(km)))
 
 
-def hockey_stick(load: Any, rounding: Any, xp: Backend = np) -> Any:
+def hockey_stick(load: Array, rounding: Number, xp: Backend = np) -> Array:
     """min(load, 1), with its corner rounded as by Mesnil and Rochet (2010)."""
     # Their difference of roots, rearranged so that a small load keeps its digits.
     roots = xp.sqrt(1 + rounding**2) + xp.sqrt((load - 1) ** 2 + rounding**2)
     return load * (1 + (2 - load) / roots) / 2
 
 
-def crowding(load: Any, shape: Any, xp: Backend = np) -> Any:
+def crowding(load: Array, shape: Number, xp: Backend = np) -> Array:
     """The divisor in recruits = productivity x spawners / crowding.
 
     `load` is productivity x spawners / highest recruitment. This is Ware's (1980) curve with
@@ -77,23 +78,59 @@ def crowding(load: Any, shape: Any, xp: Backend = np) -> Any:
     return xp.exp(xp.minimum(shape * load / math.e, 300.0)) + (1 - shape) * load
 
 
+class Blend(NamedTuple):
+    """The weights of two of the three curves in a blend. Ricker's has the rest."""
+
+    beverton_holt: Number = 0.0
+    hockey_stick: Number = 0.0
+
+    @property
+    def ricker(self) -> Number:
+        return 1 - self.beverton_holt - self.hockey_stick
+
+
+def blended(load: Array, weights: Blend, rounding: Number, xp: Backend = np) -> Array:
+    """A weighted mean of Beverton and Holt's curve, Ricker's and the hockey stick."""
+    return (
+        weights.beverton_holt * (load / (1 + load))
+        + weights.ricker * (load * xp.exp(-load / math.e))
+        + weights.hockey_stick * hockey_stick(load, rounding, xp)
+    )
+
+
 def family_names() -> list[str]:
     """A family's position in this list is its code in arrays."""
     return [*FAMILIES, *custom_curves]
 
 
 def recruits(
-    spawners: Any, productivity: Any, highest: Any, shape: Any, family: Any, rounding: Any = 0.0
-) -> np.ndarray:
+    spawners: Number,
+    productivity: Number,
+    highest: Number,
+    shape: Number,
+    family: Array | int,
+    rounding: Number = 0.0,
+    weights: Blend | None = None,
+) -> Array:
     """Recruits for broadcastable arrays of spawners, parameters and family codes."""
-    load = productivity * spawners / highest
-    stick = np.minimum(load, 1.0)
-    if np.any(rounding):
-        stick = hockey_stick(np.minimum(load, 1e6), rounding)
-    relative = np.where(family == HOCKEY_STICK, stick, load / crowding(load, shape))
-    for code, curve in enumerate(custom_curves.values(), len(FAMILIES)):
-        if np.any(family == code):
-            relative = np.where(family == code, curve(load, shape, np), relative)
+    load = np.minimum(productivity * spawners / highest, _MOST_LOAD)
+    relative = np.zeros(np.broadcast_shapes(np.shape(load), np.shape(family)))
+    custom = dict(enumerate(custom_curves.values(), len(FAMILIES)))
+    for code in range(int(np.min(family)), int(np.max(family)) + 1):
+        if not np.any(own := family == code):
+            continue
+        if code == BLEND:
+            share = blended(load, weights or Blend(), rounding)
+        elif code == HOCKEY_STICK:
+            share = hockey_stick(load, rounding) if np.any(rounding) else np.minimum(load, 1.0)
+        elif code < BLEND:
+            share = load / crowding(load, shape)
+        elif code in custom:
+            share = custom[code](load, np.asarray(shape), np)
+        else:
+            remedy = "Call strayfit.register_curve first, as the program that fitted them did."
+            raise InputError("these draws are of a curve that is not registered.", remedy)
+        relative = np.where(own, share, relative)
     return highest * relative
 
 

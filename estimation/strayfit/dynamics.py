@@ -21,7 +21,7 @@ class Rates:
     the share of a spawner that is not shed. A tonne of recruits is worth `recruit_yield` tonnes,
     of which `entry[k]` becomes available k years later. Of that, the share `delayed` has still to
     be gained by maturing and growing, in two pre-recruit stages: `distant` of it starts in the
-    far one, and `pace` is the yearly transition rate.
+    second, and `pace` is the yearly transition rate.
     """
 
     growth: Array
@@ -35,15 +35,23 @@ class Rates:
     pace: Number = 1.0
 
 
-class Young(NamedTuple):
-    """Spawning biomass still to come from recruits. `waiting[k]` is available in k + 1 years."""
+class Immature(NamedTuple):
+    """Spawning biomass still to come from recruits. `stage_1` is one transition from maturity and
+    `stage_2` is two, and `unavailable[n]` becomes available in n + 1 years."""
 
-    near: Array
-    far: Array
-    waiting: list[Array]
+    stage_1: Array
+    stage_2: Array
+    unavailable: list[Array]
 
-    def times(self, factor: Number) -> "Young":
-        return Young(self.near * factor, self.far * factor, [w * factor for w in self.waiting])
+    def times(self, factor: Number) -> "Immature":
+        """With every stage multiplied, as by its survival."""
+        unavailable = [each * factor for each in self.unavailable]
+        return Immature(self.stage_1 * factor, self.stage_2 * factor, unavailable)
+
+    @property
+    def due(self) -> Number:
+        """What becomes available next year."""
+        return self.unavailable[0] if self.unavailable else 0.0
 
 
 class Passage(NamedTuple):
@@ -53,22 +61,29 @@ class Passage(NamedTuple):
     biomass: Array
     newcomers: Array
     fresh: Array
-    young: Young
+    young: Immature
     exports: Array
     imports: Array
 
 
-def spared(
-    fishing: Number, before: Number, after: Number, vulnerability: Number, xp: Backend = np
+def fishing_survival(
+    catch_per_spawner: Number,
+    pre_spawning: Number,
+    post_spawning: Number,
+    juvenile_selectivity: Number,
+    xp: Backend = np,
 ) -> tuple[Array, Array]:
     """The shares of spawners, and of the young, that a year's fishing leaves (3).
 
-    `fishing` is catch / spawners. A tonne of catch took `before` tonnes from this year's spawners,
-    and takes about `after` more once they are counted. The young meet `vulnerability` times the
+    A tonne of catch took `pre_spawning` tonnes from this year's spawners, and takes about
+    `post_spawning` more once they are counted. The young meet `juvenile_selectivity` times the
     adults' fishing mortality.
     """
-    late = after * fishing
-    return xp.exp(-late), xp.exp(-vulnerability * (late + xp.log(1 + before * fishing)))
+    late_mortality = post_spawning * catch_per_spawner
+    early_mortality = xp.log(1 + pre_spawning * catch_per_spawner)
+    return xp.exp(-late_mortality), xp.exp(
+        -juvenile_selectivity * (late_mortality + early_mortality)
+    )
 
 
 def at_lags(earlier: Sequence[Array], lags: Array) -> Array:
@@ -81,66 +96,73 @@ def at_lags(earlier: Sequence[Array], lags: Array) -> Array:
     )
 
 
-def mature(rates: Rates, young: Young, recruits: Array) -> Young:
+def mature(rates: Rates, young: Immature, recruits: Array) -> Immature:
     """The young a year on, with that year's recruits, before fishing (4, 5)."""
-    worth, waited = rates.recruit_yield * recruits, young.waiting[0] if young.waiting else 0.0
-    held = rates.delayed * (rates.entry[0] * worth + waited * rates.young_growth)
+    worth = rates.recruit_yield * recruits
+    not_yet_mature = rates.delayed * (rates.entry[0] * worth + young.due * rates.young_growth)
     carried = rates.kept * rates.young_growth
-    staying, moving = carried * (1 - rates.pace), carried * rates.pace
-    older: list[Number] = [*(w * rates.young_growth for w in young.waiting[1:]), 0.0]
-    return Young(
-        near=staying * young.near + moving * young.far + (1 - rates.distant) * held,
-        far=staying * young.far + rates.distant * held,
-        waiting=[older[k] + rates.entry[k + 1] * worth for k in range(len(young.waiting))],
+    staying = carried * (1 - rates.pace)
+    moving_on = carried * rates.pace
+    older: list[Number] = [*(each * rates.young_growth for each in young.unavailable[1:]), 0.0]
+    return Immature(
+        stage_1=staying * young.stage_1
+        + moving_on * young.stage_2
+        + (1 - rates.distant) * not_yet_mature,
+        stage_2=staying * young.stage_2 + rates.distant * not_yet_mature,
+        unavailable=[older[n] + rates.entry[n + 1] * worth for n in range(len(young.unavailable))],
     )
 
 
+def _maturing(rates: Rates, young: Immature, recruits: Number) -> tuple[Array, Array]:
+    """The two parts of (6): this year's recruits, and older fish before the year's growth."""
+    ready = 1 - rates.delayed
+    fresh = ready * rates.entry[0] * rates.recruit_yield * recruits
+    return fresh, ready * young.due + rates.pace * rates.kept * young.stage_1
+
+
 def advance(
-    rates: Rates, adults: Array, young: Young, recruits: Array, leaving: Number, pattern: Array
+    rates: Rates, adults: Array, young: Immature, recruits: Array, leaving: Number, pattern: Array
 ) -> Passage:
     """From what fishing left to next year's biomass (6, 7).
 
     `pattern` is (..., source, destination).
     """
-    ready, waited = 1 - rates.delayed, young.waiting[0] if young.waiting else 0.0
-    fresh = ready * rates.entry[0] * rates.recruit_yield * recruits
-    late = ready * waited + rates.pace * rates.kept * young.near
-    mobile = rates.kept * adults + (fresh + late if rates.recruits_disperse else 0.0)
+    fresh, older = _maturing(rates, young, recruits)
+    mobile = rates.kept * adults + (fresh + older if rates.recruits_disperse else 0.0)
     exports = leaving * mobile
     imports = (exports[..., :, None] * pattern).sum(axis=-2)
     biomass = (mobile - exports + imports) * rates.growth
     if rates.recruits_disperse:
-        newcomers, fresh = (fresh + late) * (1 - leaving) * rates.growth, 0.0 * fresh
+        newcomers = (fresh + older) * (1 - leaving) * rates.growth
+        fresh = 0.0 * fresh
     else:
-        newcomers = fresh + late * rates.young_growth
+        newcomers = fresh + older * rates.young_growth
         biomass = biomass + newcomers
     return Passage(biomass, newcomers, fresh, mature(rates, young, recruits), exports, imports)
 
 
-def steady_young(rates: Rates, recruits: Number, surviving: Number = 1.0) -> Young:
+def steady_immature(rates: Rates, recruits: Number, surviving: Number = 1.0) -> Immature:
     """The young after fishing, had recruits and the share `surviving` it always been the same."""
     worth = rates.recruit_yield * recruits
-    waiting: list[Array] = []
+    unavailable: list[Array] = []
     grown: Number = 0.0
     for age in range(len(rates.entry) - 1, 0, -1):
-        waiting.insert(0, (rates.entry[age] * worth + grown) * surviving)
-        grown = waiting[0] * rates.young_growth
-    held = rates.delayed * (rates.entry[0] * worth + grown) * surviving
+        unavailable.insert(0, (rates.entry[age] * worth + grown) * surviving)
+        grown = unavailable[0] * rates.young_growth
+    not_yet_mature = rates.delayed * (rates.entry[0] * worth + grown) * surviving
     carried = rates.kept * rates.young_growth * surviving
-    lingering = 1 - carried * (1 - rates.pace)
-    far = rates.distant * held / lingering
-    near = ((1 - rates.distant) * held + carried * rates.pace * far) / lingering
-    return Young(near, far, waiting)
+    turnover = 1 - carried * (1 - rates.pace)
+    stage_2 = rates.distant * not_yet_mature / turnover
+    stage_1 = ((1 - rates.distant) * not_yet_mature + carried * rates.pace * stage_2) / turnover
+    return Immature(stage_1, stage_2, unavailable)
 
 
 def steady_entry(rates: Rates, surviving: Number = 1.0) -> Array:
     """The spawning biomass that joins a closed stock each year for a steady tonne of recruits."""
-    young, ready = steady_young(rates, 1.0, surviving), 1 - rates.delayed
-    fresh = ready * rates.entry[0] * rates.recruit_yield
-    late = rates.pace * rates.kept * young.near + (ready * young.waiting[0] if young.waiting else 0)
+    fresh, older = _maturing(rates, steady_immature(rates, 1.0, surviving), 1.0)
     if rates.recruits_disperse:
-        return (fresh + late) * rates.growth
-    return fresh + late * rates.young_growth
+        return (fresh + older) * rates.growth
+    return fresh + older * rates.young_growth
 
 
 def spawners_per_recruit(rates: Rates) -> Array:

@@ -13,7 +13,7 @@ from strayfit.inference.tape import evaluator, operations, recording
 from strayfit.inference.tape.builder import TapeBuilder
 from strayfit.inference.tape.cohort_kernels import _log_rising
 from strayfit.models.base import STANDARD, Centring, Parameter
-from strayfit.models.coordinates import bent, constrain, unconstrain
+from strayfit.models.coordinates import constrain, reparameterise, unconstrain
 from strayfit.models.graph import pymc_model
 from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
@@ -125,7 +125,7 @@ def test_density_and_gradient_are_pymcs(model):
         sampled = {
             p.name: own.reshape(p.shape) for own, p in zip(parts, model.parameters, strict=True)
         }
-        free, log_jacobian = bent(model.parameters, sampled, np)
+        free, log_jacobian = reparameterise(model.parameters, sampled, np)
         expected, *slopes = theirs(*free.values())
         expected, gradient = expected + log_jacobian, np.empty_like(point)
         assert evaluator.evaluate(tape, point, gradient) == pytest.approx(expected, rel=1e-9)

@@ -28,7 +28,7 @@ def self_sustaining(p: Parameters, life: LifeCycle, harvest: np.ndarray) -> np.n
     joining = p.recruits(scarce) / scarce * (staying if life.recruits_disperse else 1)
     sustains = []
     for fishing in harvest / (1 - np.minimum(harvest, 0.999)):
-        adults_left, young_left = p.spared(fishing)
+        adults_left, young_left = p.fishing_survival(fishing)
         following = joining * dynamics.steady_entry(rates, young_left)
         following = following + life.kept * staying * rates.growth * adults_left
         sustains.append(following >= 1 + p.catch_before * fishing)

@@ -34,7 +34,7 @@ MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
 
 @dataclass(frozen=True)
 class Fit(Candidate):
-    """`log_predictive` is the model's `predictive`, where scoring has worked it out."""
+    """`log_predictive` is the log likelihood, where scoring has worked it out."""
 
     values: Arrays
     diagnostics: Diagnostics
@@ -50,14 +50,9 @@ class Fit(Candidate):
 
     @cached_property
     def log_likelihood(self) -> np.ndarray:
-        """As (draw, unit), and free of any latent states."""
-        known = self.log_predictive
-        return self.model.predictive(self.values) if known is None else known
-
-    @property
-    def pointwise(self) -> np.ndarray:
         """As (draw, unit), given each draw's own latent states."""
-        return self.model.pointwise(self.values) if self.model.has_states else self.log_likelihood
+        known = self.log_predictive
+        return self.model.pointwise(self.values) if known is None else known
 
     def for_check(self, name: str) -> "Fit":
         return replace(self, names={**self.names, "check": name})
@@ -152,7 +147,7 @@ class Fitter:
             predictive, again = fit.log_likelihood, partial(refit, starts=fit.values)
             score = leave_one_out(model, predictive, partial(self.each, again), most)
         if score and not (alone or model.components):
-            evidence, error = log_evidence(model, fit.values, fit.pointwise.sum(axis=1), seed)
+            evidence, error = log_evidence(model, fit.values, fit.log_likelihood.sum(axis=1), seed)
             score = replace(score, evidence=evidence, evidence_error=error)
         return replace(fit, score=score, seconds=sum(seconds), log_predictive=predictive)
 

@@ -67,9 +67,32 @@ def _check_population(dataset: Dataset, ledger: Ledger) -> None:
             "Both the assessment and the index are taken as data. If the one was fitted to the"
             " other they count twice: choose one with population.observe."
         )
+    if has_states:
+        _check_population_priors(dataset.spec)
     if has_states and not len(dataset.fitted_years):
         remedy = "Correct [regimes]."
         raise InputError("no regime has a year with spawners or an index.", remedy, file=label)
+
+
+def _check_population_priors(spec: Spec) -> None:
+    """Refuse a prior that was set, and that the state-space model would pass over."""
+    remedies = {
+        "survival_level": "Set adult_loss instead, which is the prior on"
+        " log(-log(1 - spawn_loss) - (G - M)).",
+        "recruitment_dome": "Set ware_shape instead.",
+        "noise_regime": "Remove it: survival's noise is the same in every regime.",
+    }
+    if spec.recruitment.slope_prior == "steepness":
+        remedies["recruitment_productivity"] = (
+            'Add slope_prior = "recruitment_productivity" under [recruitment], or give'
+            " life_history.steepness instead."
+        )
+    if spec.population.fit_assessment_error is None:
+        remedies["assessment_error"] = "Add fit_assessment_error = true under [population]."
+    for name, remedy in remedies.items():
+        if not spec.priors.is_default(name):
+            problem = f"priors.{name} is set, but this population model would not use it."
+            raise InputError(problem, remedy, file=spec.label)
 
 
 def _check_add_ons(spec: Spec) -> None:

@@ -96,7 +96,7 @@ def leave_one_out(model: Model, predictive: np.ndarray, refit: Refits, max_refit
     folds = [sorted(worst[: count * size])[start::count] for start in range(count)]
     refits = list(refit([~np.isin(np.arange(len(ks)), fold) for fold in folds]))
     for fold, refitted_draws in zip(folds, refits, strict=True):
-        densities = model.predictive(refitted_draws.values)
+        densities = model.pointwise(refitted_draws.values)
         for unit in fold:
             predictions[unit] = _predict(densities[:, unit])
     return _score(predictions, refits, len(worst) - sum(map(len, folds)))
@@ -117,6 +117,6 @@ def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
             log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
         if not refits or k > highest_k(len(log_likelihood)):
             refits.append(refit(units < unit, refits[-1].values if refits else None))
-            log_likelihood, seen, log_weights = model.predictive(refits[-1].values), unit, None
+            log_likelihood, seen, log_weights = model.pointwise(refits[-1].values), unit, None
         predictions.append(_predict(log_likelihood[:, unit], log_weights))
     return _score(predictions, refits)

@@ -33,6 +33,8 @@ def fit_stage(
     if weights is not None:
         candidates = [candidate for candidate in candidates if candidate.label in weights]
     alone, model, fits = len(candidates) == 1, candidates[0].model, []
+    if model.components and weights is None:  # scores cannot tell how curves extrapolate
+        weights = {candidate.label: 1.0 for candidate in candidates}
     fit = partial(fitter, scored=weights is None and (compare_single or not alone), alone=alone)
     with progress.task(f"Fitting {name}", len(candidates)) as advance:
         for fitted in fitter.each(fit, candidates):

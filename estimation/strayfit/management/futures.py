@@ -21,7 +21,7 @@ class Present:
     spawners: np.ndarray
     prefishery: np.ndarray
     adults: np.ndarray
-    young: dynamics.Young
+    young: dynamics.Immature
     unborn: list[np.ndarray]
 
 

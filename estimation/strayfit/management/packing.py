@@ -32,7 +32,7 @@ def _pack(futures: Futures) -> tuple[kernel.Packed, year.Common]:
     now, none = futures.present, np.zeros(futures.present.spawners.shape)
     state = [now.prefishery, now.spawners, now.adults]
     state += [none] * (year.NEAR // LANES - len(state))
-    state += [now.young.near, now.young.far, *now.unborn, *now.young.waiting, none]
+    state += [now.young.stage_1, now.young.stage_2, *now.unborn, *now.young.unavailable, none]
     years = [getattr(futures.years, field.name).swapaxes(0, 1) for field in fields(futures.years)]
     common, parameters = year.laid_out(futures.parameters, futures.life, np.float32)
     packed = kernel.Packed(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strayfit import dynamics
 from strayfit.management.futures import Futures
 from strayfit.management.policy import MAX_FISHING, Policy
+from strayfit.projection import step
 
 TINY, VAST = 1e-100, 1e30
 
@@ -23,18 +23,14 @@ class Path:
 def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True) -> Path:
     """One policy for each year. Without `sees_quota`, its `catch` is simply what was taken."""
     now, years, found = futures.present, futures.years, []
-    spawners, prefishery, adults, young = now.spawners, now.prefishery, now.adults, now.young
-    unborn = now.unborn
+    stocks = step.Stocks(now.spawners, now.adults, now.young, now.unborn)
+    prefishery = now.prefishery
     for t, policy in enumerate(policies):
         p = futures.parameters[futures.phase[t]]
         rates = replace(
             p.rates(futures.life), growth=years.growth[t], young_growth=years.young_growth[t]
         )
-        recruits, leaving = (
-            futures.life.arriving(unborn) * years.strength[t],
-            p.dispersal_rate(spawners),
-        )
-        passage = dynamics.advance(rates, adults, young, recruits, leaving, p.pattern)
+        passage = step.grow(p, futures.life, rates, stocks, years.strength[t])
         new = (
             futures.exposure.fresh * passage.fresh + futures.exposure.newcomers * passage.newcomers
         )
@@ -52,8 +48,7 @@ def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True
         most = biomass / (p.catch_before + 1 / np.where(policy.exact, steady + TINY, MAX_FISHING))
         catch = np.where(policy.exact, most * (steady > 0), np.minimum(wanted, most))
         spawners = biomass - p.catch_before * catch
-        adults_left, young_left = p.spared(catch / (spawners + TINY))
-        prefishery, adults = spawners + catch, spawners * adults_left
-        young, unborn = passage.young.times(young_left), [p.recruits(spawners), *unborn[:-1]]
+        stocks = step.fish(p, spawners, catch / (spawners + TINY), passage.young, stocks.unborn)
+        prefishery = spawners + catch
         found.append((spawners.T, catch.T))
     return Path(*map(np.array, zip(*found, strict=True)))

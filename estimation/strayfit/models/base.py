@@ -150,10 +150,6 @@ class Model(ABC):
         """The log likelihood as (draw, unit)."""
         return np.concatenate([self.log_likelihood(b, self.data, np) for b in self.batches(values)])
 
-    def predictive(self, values: Arrays) -> np.ndarray:
-        """The same as cross-validation needs it: free of latent states, perhaps for fewer draws."""
-        return self.pointwise(values)
-
     @property
     def has_states(self) -> bool:
         return any(parameter.yearly for parameter in self.parameters)

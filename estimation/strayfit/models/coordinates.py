@@ -19,7 +19,7 @@ def _stretch(parameter: Parameter, values: Arrays) -> Array:
     return np.hypot(values[parameter.centring.spread], parameter.centring.error).reshape(-1, 1)
 
 
-def bent(
+def reparameterise(
     parameters: Sequence[Parameter], given: Arrays, xp: Backend, sign: int = 1
 ) -> tuple[Arrays, Number]:
     """From the sampler's coordinates to the free ones, or back if `sign` is -1, with the log
@@ -49,7 +49,9 @@ def _free(parameters: list[Parameter], points: Array) -> tuple[Arrays, Number]:
     """Each as (draw, coordinate), and the log Jacobian."""
     ends = np.cumsum([parameter.size for parameter in parameters])
     parts = np.split(points, ends[:-1], axis=1)
-    return bent(parameters, {p.name: part for p, part in zip(parameters, parts, strict=True)}, np)
+    return reparameterise(
+        parameters, {p.name: part for p, part in zip(parameters, parts, strict=True)}, np
+    )
 
 
 def constrain(parameters: list[Parameter], points: Array) -> Arrays:
@@ -76,7 +78,7 @@ def unconstrain(parameters: list[Parameter], values: Arrays) -> Array:
         if p.centring:
             value = value * _stretch(p, values)
         free[p.name] = to_free(p.prior, value)
-    straight, _ = bent(parameters, free, np, sign=-1)
+    straight, _ = reparameterise(parameters, free, np, sign=-1)
     return np.hstack(list(straight.values()))
 
 

@@ -90,6 +90,10 @@ class Pooled:
     events: float = 0.0
     unrelated: bool = False
 
+    def __post_init__(self) -> None:
+        if self.regimes == 1 and not self.covariate:  # a shift would only ever multiply zero
+            object.__setattr__(self, "regime", "none")
+
     @property
     def _shifts(self) -> np.ndarray:
         """The free directions among the design's columns, as rows."""

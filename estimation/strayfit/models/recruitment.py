@@ -1,16 +1,15 @@
 """Recruits regressed on spawners, where there is no catch or under the paper's mass balance."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.models.base import LIMITS_IN_SD, Arrays, Described, Model, Replicates
+from strayfit.models.base import LIMITS_IN_SD, Arrays, Described, Labels, Model, Replicates
 from strayfit.models.recruitment_curve import RecruitmentCurve
 from strayfit.models.residuals import Residuals
 from strayfit.spec.hypotheses import RecruitmentHypothesis
 from strayfit.support.arrays import Array, Backend
+from strayfit.support.trees import filled, flattened
 
 
 class Recruitment(Model):
@@ -55,9 +54,10 @@ class Recruitment(Model):
             priors,
         )
         self.parameters = [*self.curve.parameters, *self.residuals.parameters]
+        self._curve_data = self.curve.data(years)
         self.data = {
             **self.residuals.data,
-            **self.curve.data(years),
+            **flattened(self._curve_data),
             "log_spawners": np.where(observed, np.log(self.spawners / self.spawner_scale), 0),
             "log_recruits": np.where(observed, np.log(self.recruits / self.recruit_scale), 0),
         }
@@ -75,11 +75,11 @@ class Recruitment(Model):
 
     def predict(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array | None]:
         """Median log recruits on the stock's scale, and their measurement variance (or None)."""
-        curve = self.curve.at(values, data, xp)
+        curve = self.curve.at(values, filled(self._curve_data, data), xp)
         load = xp.exp(curve.log_productivity - curve.log_capacity + data["log_spawners"])
 
         def relative(load: Array) -> Array:
-            return self.curve.relative(load, curve.shape, data["family"], xp)
+            return self.curve.relative(load, curve, xp)
 
         median = curve.log_capacity + xp.log(relative(load))
         if not self.with_error:
@@ -101,7 +101,7 @@ class Recruitment(Model):
         return {"recruitment": described}
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"year": self.years}
 
     def distribution(self, name: str) -> str:

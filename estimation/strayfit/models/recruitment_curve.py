@@ -9,14 +9,27 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast, spread, spread_parameters
-from strayfit.models.steepness import SteepnessPrior
-from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis
+from strayfit.models.steepness import SteepnessData, SteepnessPrior
+from strayfit.spec.hypotheses import RecruitmentHypothesis
+from strayfit.spec.priors import Prior
 from strayfit.support.arrays import Array, Backend, Number
 from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2
-PER_RECRUIT = "log_unfished_per_recruit"
+
+
+class CurveData(NamedTuple):
+    """For some year classes. `design` is their climate's, and the rest are (row, stock).
+
+    `log_threshold` is where the spec fixes a hockey stick's corner, in the cells that have one.
+    """
+
+    design: Array
+    family: Array
+    has_threshold: Array
+    log_threshold: Array
+    steepness: SteepnessData | None
 
 
 class Curve(NamedTuple):
@@ -25,12 +38,15 @@ class Curve(NamedTuple):
     log_productivity: Array
     log_capacity: Array
     shape: Array
+    weights: curves.Blend
+    family: Array
 
 
 class RecruitmentCurve:
-    """Every family has a productivity (slope at the origin) and a capacity (highest recruitment).
+    """Recruits = capacity x f(productivity x spawners / capacity), where f is the family's.
 
-    See `curves.crowding`. A year class takes the regime of its birth year.
+    Productivity is the slope at the origin, and capacity about the highest recruitment. A year
+    class takes the regime of its birth year.
     """
 
     def __init__(
@@ -39,167 +55,205 @@ class RecruitmentCurve:
         hypothesis: RecruitmentHypothesis,
         spawner_scale: np.ndarray,
         rounding: float = 0.0,
-        by_steepness: bool = False,
+        in_population: bool = False,
     ) -> None:
-        """With `by_steepness`, the values must hold the log of unfished spawners per recruit."""
+        """Only `in_population` are spawners per recruit known, which steepness needs."""
         priors, stocks = dataset.spec.priors, len(dataset.stocks)
-        self.dataset, self.hypothesis, self.spawner_scale = dataset, hypothesis, spawner_scale
-        self.rounding = rounding
+        self.dataset = dataset
+        self.hypothesis = hypothesis
+        self.spawner_scale = spawner_scale
         self.climate = Climate(dataset, hypothesis)
         self.families = _family_codes(dataset, hypothesis)
-        self.steepness = SteepnessPrior(dataset, rounding) if by_steepness else None
-        slope = None if by_steepness else priors.recruitment_productivity
-        # A prior on d puts Ware's peak near the spawners seen, however depleted the stock was.
-        self._by_shape = by_steepness and priors.is_default("recruitment_dome")
-        dome = priors.ware_shape if self._by_shape else priors.recruitment_dome
+        self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
+        self._has_custom = max(self._used) > curves.BLEND
+        self.rounding = ROUNDING if curves.BLEND in self._used else rounding
+        self._in_population = in_population
+        by_steepness = in_population and dataset.spec.recruitment.slope_prior == "steepness"
+        self.steepness = SteepnessPrior(dataset, self.rounding) if by_steepness else None
+
         on_capacity = hypothesis.acts_on != "productivity"
-        self.productivity, self.capacity, self.dome = (
-            Pooled(
-                name,
-                level,
-                priors.recruitment_spread,
-                priors.recruitment_regime,
-                stocks,
-                self.climate.size,
-                hypothesis.regime if shifts else "none",
-                by_stock=level is not None,
-                covariate=bool(hypothesis.covariate),
-                # The unit is each stock's mean recruits. To pool the highest in that unit would
-                # reward flat curves, under which it is 1 in all of them.
-                unrelated=name == "capacity",
-            )
-            for name, level, shifts in (
-                ("productivity", slope, hypothesis.acts_on != "capacity"),
-                ("capacity", priors.recruitment_capacity, on_capacity),
-                ("dome", dome, on_capacity and not self._by_shape),  # d scales with capacity
-            )
+        slope_prior = None if by_steepness else priors.recruitment_productivity
+        self.productivity = self._pooled(
+            "productivity", slope_prior, hypothesis.acts_on != "capacity"
         )
+        # The unit is each stock's mean recruits. To pool the highest in that unit would reward flat
+        # curves, under which it is 1 in all of them.
+        self.capacity = self._pooled(
+            "capacity", priors.recruitment_capacity, on_capacity, unrelated=True
+        )
+        # A prior on Ware's d puts the peak near the spawners seen, however depleted the stock was.
+        # So the population has one on the shape, which unlike d does not scale with capacity.
+        dome_prior = priors.ware_shape if in_population else priors.recruitment_dome
+        self.dome = self._pooled("dome", dome_prior, on_capacity and not in_population)
+
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]
         if self.steepness:
             self.parameters += self.steepness.parameters
-        if (self.families == curves.WARE).any():
+        if curves.WARE in self._used:
             self.parameters += self.dome.parameters
-        if (self.families > curves.BEVERTON_HOLT).any():
+        if curves.BLEND in self._used:
+            self.parameters += [
+                Parameter("blend_beverton_holt", priors.blend_beverton_holt),
+                Parameter("blend_ricker", priors.blend_ricker),
+            ]
+        if self._has_custom:
             self.parameters += [
                 Parameter("shape_level", priors.recruitment_shape),
                 *spread_parameters("shape_stock", priors.recruitment_spread, stocks),
             ]
-        self._used = {int(code): curves.family_names()[code] for code in np.unique(self.families)}
-        custom = [
-            (code, curves.fingerprint(name))
+        self.variant = tuple(
+            (code, curves.fingerprint(name) if name in curves.custom_curves else name)
             for code, name in self._used.items()
-            if name in curves.custom_curves
-        ]
-        self.variant = (self._by_shape, custom)
+        )
 
-    def data(self, years: np.ndarray) -> Arrays:
+    def _pooled(
+        self, name: str, level: Prior | None, shifts: bool, unrelated: bool = False
+    ) -> Pooled:
+        priors = self.dataset.spec.priors
+        return Pooled(
+            name,
+            level,
+            priors.recruitment_spread,
+            priors.recruitment_regime,
+            len(self.dataset.stocks),
+            self.climate.size,
+            self.hypothesis.regime if shifts else "none",
+            by_stock=level is not None,
+            covariate=bool(self.hypothesis.covariate),
+            unrelated=unrelated,
+        )
+
+    def data(self, years: np.ndarray) -> CurveData:
         """For year classes born in these years, which may be given as (row, stock)."""
         if years.ndim == 2 and np.ptp(years, axis=1).any():
             each = [self.climate.design(own) for own in years.T]
             design = np.stack(
                 [d[..., j] if d.ndim == 3 else d for j, d in enumerate(each)], axis=-1
             )
-            return self._data(
-                design, np.take_along_axis(self.families, self.climate.regime_of(years), 0)
-            )
+            family = np.take_along_axis(self.families, self.climate.regime_of(years), 0)
+            return self._data(design, family)
         years = years.reshape(len(years), -1)[:, 0]
         return self._data(self.climate.design(years), self.families[self.climate.regime_of(years)])
 
-    def _data(self, design: np.ndarray, family: np.ndarray) -> Arrays:
+    def _data(self, design: np.ndarray, family: np.ndarray) -> CurveData:
         fixed = self.dataset.spec.recruitment.threshold
         threshold = np.array([fixed.get(stock, np.nan) for stock in self.dataset.stocks])
-        return {
-            **(self.steepness.data(family) if self.steepness else {}),
-            "design": design,
-            "family": family.astype(float),
-            "has_threshold": (
-                ((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(float)
-            ),
-            "log_threshold": np.nan_to_num(np.log(threshold / self.spawner_scale)),
-        }
+        return CurveData(
+            design=design,
+            family=family.astype(float),
+            has_threshold=((family == curves.HOCKEY_STICK) & np.isfinite(threshold)).astype(float),
+            log_threshold=np.nan_to_num(np.log(threshold / self.spawner_scale)),
+            steepness=self.steepness.data(family) if self.steepness else None,
+        )
 
-    def at(self, values: Arrays, data: Arrays, xp: Backend) -> Curve:
-        capacity = self.capacity.at(values, data["design"])
-        slope = self.productivity.at(values, data["design"])
-        if self.steepness:
-            compensation = self.steepness.log_compensation(values, data, xp)
-            slope = slope + (compensation - values[PER_RECRUIT])
-        productivity = xp.where(data["has_threshold"] > 0, capacity - data["log_threshold"], slope)
-        family = data["family"]
-        shape = 1.0 * _is(family, curves.RICKER, xp)
-        if "dome_level" in values:
-            # On a log scale the likelihood has a cliff beside a plateau, and the sampler diverges.
-            ware = xp.log1p(xp.exp(self.dome.at(values, data["design"])))
-            if not self._by_shape:
-                ware = ware * xp.exp(1 + capacity - productivity)
-            shape = xp.where(_is(family, curves.WARE, xp), ware, shape)
-        if "shape_level" in values:
-            own = xp.exp(
-                values["shape_level"][..., None]
-                + spread(values, "shape_stock", len(self.spawner_scale))
-            )
-            shape = xp.where(family > curves.BEVERTON_HOLT, own[..., None, :], shape)
-        return Curve(productivity, capacity, shape)
+    def blend_shares(
+        self, values: Arrays, data: CurveData, xp: Backend
+    ) -> tuple[Array, Array] | None:
+        """Beverton and Holt's weight, and Ricker's share of the rest, as (..., row, stock).
 
-    def relative(self, load: Array, shape: Array, family: Array, xp: Backend) -> Array:
-        """Recruits as a share of capacity.
-
-        A graph has every built-in family, so that hypotheses can share it, and its tape keeps
-        those in use.
+        The default priors make the three weights Dirichlet(1/2, 1/2, 1/2).
         """
-        share, wanted = None, self._used if xp is np else dict(enumerate(FAMILIES)) | self._used
-        for code, name in wanted.items():
+        if curves.BLEND not in self._used:
+            return None
+        return values["blend_beverton_holt"][..., None, None], values["blend_ricker"][
+            ..., None, None
+        ]
+
+    def at(
+        self, values: Arrays, data: CurveData, xp: Backend, log_per_recruit: Number = 0.0
+    ) -> Curve:
+        """`log_per_recruit` is of unfished spawners (11), which a prior on steepness needs."""
+        capacity = self.capacity.at(values, data.design)
+        productivity = self.productivity.at(values, data.design)
+        shares = self.blend_shares(values, data, xp)
+        if self.steepness and data.steepness:
+            compensation = self.steepness.log_compensation(values, data.steepness, shares, xp)
+            productivity = productivity + (compensation - log_per_recruit)
+        productivity = xp.where(data.has_threshold > 0, capacity - data.log_threshold, productivity)
+
+        shape = 1.0 * _is(data.family, curves.RICKER, xp)
+        if curves.WARE in self._used:
+            # On a log scale the likelihood has a cliff beside a plateau, and the sampler diverges.
+            ware = xp.log1p(xp.exp(self.dome.at(values, data.design)))
+            if not self._in_population:
+                ware = ware * xp.exp(1 + capacity - productivity)
+            shape = xp.where(_is(data.family, curves.WARE, xp), ware, shape)
+        if self._has_custom:
+            stocks = len(self.spawner_scale)
+            own = xp.exp(values["shape_level"][..., None] + spread(values, "shape_stock", stocks))
+            shape = xp.where(data.family > curves.BLEND, own[..., None, :], shape)
+        weights = curves.Blend()
+        if shares:
+            of_beverton_holt, ricker_share = shares
+            weights = curves.Blend(of_beverton_holt, (1 - of_beverton_holt) * (1 - ricker_share))
+        return Curve(productivity, capacity, shape, weights, data.family)
+
+    def relative(self, load: Array, curve: Curve, xp: Backend) -> Array:
+        """Recruits as a share of capacity, at a load of productivity x spawners / capacity."""
+        share = None
+        for code, name in self._used.items():
             if name in curves.custom_curves:
-                own = curves.custom_curves[name](load, shape, xp)
+                own = curves.custom_curves[name](load, curve.shape, xp)
+            elif code == curves.BLEND:
+                own = curves.blended(load, curve.weights, self.rounding, xp)
+            elif code == curves.HOCKEY_STICK and self.rounding:
+                own = curves.hockey_stick(load, self.rounding, xp)
             elif code == curves.HOCKEY_STICK:
-                own = (
-                    curves.hockey_stick(load, self.rounding, xp)
-                    if self.rounding
-                    else xp.minimum(load, 1.0)
-                )
+                own = xp.minimum(load, 1.0)
             elif code == curves.BEVERTON_HOLT:
                 own = load / (1 + load)
             else:
-                own = load / curves.crowding(load, shape, xp)
-            share = own if share is None else xp.where(_is(family, code, xp), own, share)
+                own = load / curves.crowding(load, curve.shape, xp)
+            share = own if share is None else xp.where(_is(curve.family, code, xp), own, share)
         assert share is not None
         return share
 
     def log_recruits(
-        self, values: Arrays, design: np.ndarray, spawners: Number = 1.0
+        self, values: Arrays, design: np.ndarray, log_per_recruit: Number = 0.0
     ) -> np.ndarray:
-        """In the last regime's families, on the stocks' scales, as (draw, row of design, stock)."""
-        data = self._data(design, self.families[-1:])
-        curve = self.at(values, data, np)
-        load = np.exp(curve.log_productivity - curve.log_capacity) * spawners
-        return curve.log_capacity + np.log(self.relative(load, curve.shape, data["family"], np))
+        """At each stock's mean spawners, in the last regime's families, as (draw, row, stock)."""
+        curve = self.at(values, self._data(design, self.families[-1:]), np, log_per_recruit)
+        load = np.exp(curve.log_productivity - curve.log_capacity)
+        return curve.log_capacity + np.log(self.relative(load, curve, np))
 
-    def since_shift(self, values: Arrays, regime: int) -> Number:
+    def since_shift(self, values: Arrays, regime: int, log_per_recruit: Number) -> Number:
         """Log recruits after the last sought shift, less those of the regime as a whole."""
         if not self.hypothesis.finds_shifts:
             return 0.0
         rows = np.concatenate([self.climate.by_regime[[regime]], self.climate.latest])
-        return np.diff(self.log_recruits(values, rows), axis=1)[:, 0]
+        return np.diff(self.log_recruits(values, rows, log_per_recruit), axis=1)[:, 0]
 
-    def describe(self, values: Arrays, recruit_scale: np.ndarray) -> Described:
+    def describe(
+        self, values: Arrays, recruit_scale: np.ndarray, log_per_recruit: Number = 0.0
+    ) -> Described:
         """`recruit_scale` broadcasts to (draw, regime, stock), and makes the curve the mean."""
-        curve = self.at(values, self._data(self.climate.by_regime, self.families), np)
+        data = self._data(self.climate.by_regime, self.families)
+        curve = self.at(values, data, np, log_per_recruit)
         productivity = np.exp(curve.log_productivity) * recruit_scale / self.spawner_scale
         highest = np.exp(curve.log_capacity) * recruit_scale
-        family, shape = (np.broadcast_to(a, highest.shape) for a in (self.families, curve.shape))
-        described: Described = {
-            "productivity": Quantity(BY_CELL, productivity),
-            "highest_recruits": Quantity(BY_CELL, highest),
-            "shape": Quantity(BY_CELL, shape),
-            "family": Quantity(BY_CELL, family),
-            "rounding": Quantity((), np.full(len(highest), self.rounding)),
+        is_blend = self.families == curves.BLEND
+        by_cell: dict[str, Number] = {
+            "productivity": productivity,
+            "highest_recruits": highest,
+            "shape": curve.shape,
+            "family": self.families,
+            "beverton_holt_weight": is_blend * curve.weights.beverton_holt,
+            "ricker_weight": is_blend * curve.weights.ricker,
+            "hockey_stick_weight": is_blend * curve.weights.hockey_stick,
         }
+        described: Described = {
+            name: Quantity(BY_CELL, np.broadcast_to(draws, highest.shape))
+            for name, draws in by_cell.items()
+        }
+        described["rounding"] = Quantity((), np.full(len(highest), self.rounding))
         if self.hypothesis.uses_climate:
-            typical = curves.recruits(
-                self.spawner_scale, productivity, highest, shape, family, self.rounding
-            )
-            described["effect_recruits"] = regime_contrast(np.log(typical))
-        for pooled, logs in zip((self.productivity, self.capacity), curve, strict=False):
+            load = np.exp(curve.log_productivity - curve.log_capacity)
+            at_mean_spawners = highest * self.relative(load, curve, np)
+            described["effect_recruits"] = regime_contrast(np.log(at_mean_spawners))
+        for pooled, logs in (
+            (self.productivity, curve.log_productivity),
+            (self.capacity, curve.log_capacity),
+        ):
             if pooled.regime != "none":
                 described[f"effect_{pooled.name}"] = regime_contrast(logs)
                 if self.climate.covariate:

@@ -31,6 +31,11 @@ def accumulate(kept: Array, added: Array, xp: Backend) -> Array:
     return summed(kept, added)  # type: ignore[return-value]
 
 
+def previous_year(series: Array, xp: Backend) -> Array:
+    """Each row of (..., year, column) holds the one before it, and the first holds 0."""
+    return lagged(series, 1, np.zeros(1), xp)
+
+
 def lagged(series: Array, years: int, first: Array, xp: Backend) -> Array:
     """Each row of (..., year, column) holds that of so many years before, or else `first`."""
     if not years:

@@ -1,12 +1,11 @@
 """Residuals that persist from year to year and are partly shared between stocks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from strayfit.models.base import Arrays
-from strayfit.models.shocks import Shocks
+from strayfit.models.shocks import Shocks, shared_normal_logpdf
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.series import Series
 from strayfit.support.arrays import Array, Backend
@@ -18,15 +17,6 @@ class Surprises(NamedTuple):
     values: Array
     own: Array
     common: Array
-
-    def misfit(self, observed: Array, xp: Backend) -> tuple[Array, Array]:
-        """By year, the squared Mahalanobis distance and the log determinant of the covariance."""
-        weight, common = observed / self.own, self.common[..., 0]
-        # The covariance is diagonal plus rank one, so Sherman-Morrison inverts it.
-        inflation = 1 + common * weight.sum(axis=-1)
-        together = common * (weight * self.values).sum(axis=-1) ** 2 / inflation
-        distance = (weight * self.values**2).sum(axis=-1) - together
-        return distance, (observed * xp.log(self.own)).sum(axis=-1) + xp.log(inflation)
 
 
 class Residuals:
@@ -83,5 +73,4 @@ class Residuals:
     ) -> Array:
         """Of each year's residuals (..., year, stock), given the year before."""
         surprises = self.surprises(residual, residual, error, values, data, xp)
-        distance, determinant = surprises.misfit(data["observed"], xp)
-        return -(distance + determinant + math.log(2 * math.pi) * data["observed"].sum(axis=-1)) / 2
+        return shared_normal_logpdf(*surprises, data["observed"], xp)

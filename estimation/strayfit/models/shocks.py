@@ -38,14 +38,49 @@ class Scales(NamedTuple):
 
     def times(self, factor: Number) -> "Scales":
         """With both variances multiplied."""
-        return Scales(self.own_variance * factor, self.shared_variance * factor, self[2])
+        return self._replace(
+            own_variance=self.own_variance * factor, shared_variance=self.shared_variance * factor
+        )
+
+    def for_years(self) -> "Scales":
+        """With an axis of years before that of stocks."""
+        return Scales(*(scale[..., None, :] for scale in self))
+
+
+def shared_normal_logpdf(
+    deviation: Array, own_variance: Array, shared_variance: Array, observed: Number, xp: Backend
+) -> Array:
+    """Of the `observed` deviations along the last axis, which is summed over. Each is its own
+    normal, plus its shared SD times a standard normal that is the same for all of them."""
+    weight = observed / own_variance + 0 * deviation
+    misfit = (observed * xp.log(2 * math.pi * own_variance) + weight * deviation**2).sum(axis=-1)
+    # A lone stock shares nothing, and PyTensor's rewrites would go round in circles on that zero.
+    if getattr(deviation, "type", deviation).shape[-1] == 1:
+        return -misfit / 2
+    # The covariance is diagonal plus rank one, so Sherman and Morrison's formula inverts it.
+    inflation = 1 + (weight * shared_variance).sum(axis=-1)
+    together = (weight * xp.sqrt(shared_variance) * deviation).sum(axis=-1) ** 2 / inflation
+    return -(misfit - together + xp.log(inflation)) / 2
+
+
+def ar1_logpdf(
+    deviation: Array, previous: Number, scales: Scales, is_initial: Number, xp: Backend
+) -> Array:
+    """e[t] = autocorrelation x e[t-1] + own normal + shared normal, by year, for all stocks.
+
+    Where `is_initial` is 1 there is no `previous` error, and the variance is the long-run one.
+    """
+    innovation = deviation - (1 - is_initial) * scales.autocorrelation * previous
+    scales = scales.times(1 + is_initial * (1 / (1 - scales.autocorrelation**2) - 1))
+    return shared_normal_logpdf(innovation, scales.own_variance, scales.shared_variance, 1.0, xp)
 
 
 @dataclass(frozen=True)
 class Shocks:
     """e[t, j] = autocorrelation x e[t-1, j] + shared error[t] + own error[t, j].
 
-    A lone stock has no shared part, which nothing could tell from its own.
+    A lone stock has no shared part, which nothing could tell from its own. The size of the own
+    error may differ `by_stock`.
     """
 
     prefix: str
@@ -55,6 +90,7 @@ class Shocks:
     shared: Prior
     priors: Priors
     longest_memory: float = 1.0
+    by_stock: bool = True
 
     @property
     def _memory(self) -> str:
@@ -64,10 +100,11 @@ class Shocks:
     @property
     def parameters(self) -> list[Parameter]:
         prefix, priors = self.prefix, self.priors
-        parameters = [
-            Parameter(f"{prefix}noise_level", self.noise),
-            *spread_parameters(f"{prefix}noise_stock", priors.noise_spread, self.stocks),
-        ]
+        parameters = [Parameter(f"{prefix}noise_level", self.noise)]
+        if self.by_stock:
+            parameters += spread_parameters(
+                f"{prefix}noise_stock", priors.noise_spread, self.stocks
+            )
         if self.settings.year_effect and self.stocks > 1:
             parameters.append(Parameter(f"{prefix}shared", self.shared))
         if self.settings.autocorrelation:
@@ -76,7 +113,9 @@ class Shocks:
 
     def scales(self, values: Arrays, xp: Backend) -> Scales:
         level = values[f"{self.prefix}noise_level"]
-        own = level[..., None] + spread(values, f"{self.prefix}noise_stock", self.stocks)
+        own = level[..., None] + np.zeros(self.stocks)
+        if self.by_stock:
+            own = own + spread(values, f"{self.prefix}noise_stock", self.stocks)
         shared, autocorrelation = (
             values.get(name, 0 * level)[..., None]
             for name in (f"{self.prefix}shared", self._memory)

@@ -9,7 +9,7 @@ from strayfit import dynamics
 from strayfit.dataset import Dataset
 from strayfit.models.base import Candidate
 from strayfit.models.population import Population
-from strayfit.models.population.series import Series
+from strayfit.models.population.series import YearlySeries
 from strayfit.movement import Movement
 from strayfit.plans.base import Plan, require_years
 from strayfit.projection.draws import life_cycle, parameters_of
@@ -43,7 +43,7 @@ class StateSpace(Plan):
     @cached_property
     def mean_movement(self) -> Movement | None:
         """The dispersal at which the series are fitted."""
-        return self.movement and self.movement.mean(Series(self.dataset).rough)
+        return self.movement and self.movement.mean(YearlySeries(self.dataset).rough)
 
     def candidates(self) -> dict[str, list[Candidate]]:
         """Each pair of recruitment and survival hypotheses is one joint fit."""
@@ -64,7 +64,7 @@ class StateSpace(Plan):
     def check_length(self) -> None:
         """Refuse series that are too short to fit."""
         dataset = self.dataset
-        seen = np.any([source.seen for source in Series(dataset).of_spawners], axis=0)
+        seen = np.any([source.seen for source in YearlySeries(dataset).of_spawners], axis=0)
         require_years(dataset, seen.reshape(-1, len(dataset.stocks)), "years of spawners or index")
         if len(self.years) < (least := dataset.lags.max() + 2):
             problem = (
@@ -110,7 +110,7 @@ class StateSpace(Plan):
                 year=int(self.years[-1]),
                 spawners=list(draws["last_spawners"].swapaxes(0, 1)),
                 adults=adults,
-                young=dynamics.Young(near, far, waiting),
+                young=dynamics.Immature(near, far, waiting),
             ),
             pairing=self._mean_stocks(draws),
         )
@@ -125,7 +125,7 @@ class StateSpace(Plan):
 
     def cautions(self, draws: Draws) -> Record:
         record = Record()
-        if len(adrift := np.array(self.dataset.stocks)[~Series(self.dataset).anchored]):
+        if len(adrift := np.array(self.dataset.stocks)[~YearlySeries(self.dataset).anchored]):
             record.warn(
                 "beyond_the_data",
                 f"No source gives the absolute size of {listing(adrift)}, so capacity there rests"

@@ -123,5 +123,5 @@ def _starts(p: Parameters, life: LifeCycle) -> list[np.ndarray]:
     """The kernel's state for stocks that have long been at their starting spawners."""
     spawners = p.starting_spawners
     recruits = p.recruits(spawners)
-    near, far, waiting = dynamics.steady_young(p.rates(life), recruits)
+    near, far, waiting = dynamics.steady_immature(p.rates(life), recruits)
     return [spawners, near, far, *[recruits] * life.recruit_lag, *waiting, np.zeros(p.size)]

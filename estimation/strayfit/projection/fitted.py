@@ -52,7 +52,7 @@ class State(NamedTuple):
     year: int
     spawners: list[Array]
     adults: Array
-    young: dynamics.Young
+    young: dynamics.Immature
 
 
 class RecentChange(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from strayfit import curves, dynamics
+from strayfit.support.arrays import Number
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,9 @@ class Parameters:
     Dispersal is ceiling x logistic(intercept + slope x spawners), or that predictor itself where
     `linear`. Recruitment is the mean, by `curves.recruits`, but is `highest_recruits` from
     `threshold` up, for printed hockey sticks with a step. `rounding` softens their corner.
-    `net_survival` is G - M.
+    The two weights are those of a blend. `net_survival` is G - M.
 
-    The fields from `recruit_yield` on are those of `dynamics.Rates` and `dynamics.spared`, and
+    The fields from `recruit_yield` on are those of `dynamics.Rates` and of the catch's costs, and
     the young's G - M is `young_offset` higher than the adults'. Their defaults give the paper's
     model.
     """
@@ -76,6 +77,8 @@ class Parameters:
     catch_after: Any = 0.0
     young_vulnerability: Any = 0.0
     rounding: Any = 0.0
+    beverton_holt_weight: Any = 0.0
+    hockey_stick_weight: Any = 0.0
 
     def __post_init__(self) -> None:
         arrays = {f.name: np.asarray(getattr(self, f.name), dtype=float) for f in fields(self)}
@@ -96,6 +99,11 @@ class Parameters:
         """The numbers of draws and stocks."""
         return self.ceiling.shape
 
+    @property
+    def blend(self) -> curves.Blend:
+        """The weights that a blend of curves has."""
+        return curves.Blend(self.beverton_holt_weight, self.hockey_stick_weight)
+
     def rates(self, life: LifeCycle) -> dynamics.Rates:
         """What a year does to the fish."""
         return dynamics.Rates(
@@ -110,10 +118,10 @@ class Parameters:
             self.pace,
         )
 
-    def spared(self, fishing: Any) -> tuple[np.ndarray, np.ndarray]:
+    def fishing_survival(self, catch_per_spawner: Number) -> tuple[np.ndarray, np.ndarray]:
         """The shares of spawners and of the young that are left, at this catch / spawners."""
-        return dynamics.spared(
-            fishing, self.catch_before, self.catch_after, self.young_vulnerability
+        return dynamics.fishing_survival(
+            catch_per_spawner, self.catch_before, self.catch_after, self.young_vulnerability
         )
 
     def dispersal_rate(self, spawners: np.ndarray) -> np.ndarray:
@@ -126,7 +134,7 @@ class Parameters:
         """The mean recruits that these spawners produce."""
         highest = self.highest_recruits
         smooth = curves.recruits(
-            spawners, self.productivity, highest, self.shape, self.family, self.rounding
+            spawners, self.productivity, highest, self.shape, self.family, self.rounding, self.blend
         )
         if np.isinf(self.threshold).all():
             return smooth

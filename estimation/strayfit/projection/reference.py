@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strayfit import dynamics
+from strayfit.projection import step
 from strayfit.projection.parameters import LifeCycle, Parameters
 
 
@@ -36,23 +37,16 @@ def trajectory(
     Earlier spawners were `past_spawners` (by default, `prefishery`). A stock is not fished in a
     year when it is below its entry in `cutoffs`.
     """
-    rates, biomass = p.rates(life), prefishery
-    past = p.recruits(biomass if past_spawners is None else past_spawners)
-    unborn, young = [past] * (life.recruit_lag - 1), dynamics.steady_young(rates, past)
+    rates = p.rates(life)
+    biomass = prefishery
+    past_recruits = p.recruits(biomass if past_spawners is None else past_spawners)
+    unborn = [past_recruits] * life.recruit_lag
+    young = dynamics.steady_immature(rates, past_recruits)
     while True:
         rate = np.where(biomass < cutoffs, 0, harvest)
-        fishing = rate / (1 - rate)
-        spawners = biomass / (1 + p.catch_before * fishing)
-        adults_left, young_left = p.spared(fishing)
-        born = [p.recruits(spawners), *unborn]
-        unborn, recruits = born[:-1], life.arriving(born)
-        passage = dynamics.advance(
-            rates,
-            spawners * adults_left,
-            young.times(young_left),
-            recruits,
-            p.dispersal_rate(spawners),
-            p.pattern,
-        )
-        yield Year(spawners * (1 + fishing), spawners, passage.exports, passage.imports)
-        biomass, young = passage.biomass, passage.young
+        catch_per_spawner = rate / (1 - rate)
+        spawners = biomass / (1 + p.catch_before * catch_per_spawner)
+        stocks = step.fish(p, spawners, catch_per_spawner, young, unborn)
+        passage = step.grow(p, life, rates, stocks)
+        yield Year(spawners * (1 + catch_per_spawner), spawners, passage.exports, passage.imports)
+        biomass, young, unborn = passage.biomass, passage.young, stocks.unborn

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from strayfit import curves
-from strayfit.curves import BEVERTON_HOLT, HOCKEY_STICK
+from strayfit.curves import BLEND, HOCKEY_STICK
 from strayfit.projection.lanes import HALF, LANES, ONE, TWO, ZERO, exp, inlined, rows
 from strayfit.projection.parameters import LifeCycle, Parameters
 
 # The parameters' rows, as `_rows_of` gives them.
 CEILING, INTERCEPT, SLOPE, LINEAR = rows(4)
-HIGHEST, LOADING, FAMILY, SHAPE, THRESHOLD, SOFTNESS, ROOT = rows(7, after=LINEAR)
+HIGHEST, LOADING, FAMILY, SHAPE, THRESHOLD = rows(5, after=LINEAR)
+OF_BEVERTON_HOLT, OF_STICK, SOFTNESS, ROOT = rows(4, after=THRESHOLD)
 YIELD, DELAYED, DISTANT, PACE, BEFORE, AFTER, VULNERABLE, TABLE = rows(8, after=ROOT)
 STRENGTH, GROWTH, YOUNG_GROWTH = rows(3)
 # Fishing sets the first four. From BIOMASS on, the state is all that a year leaves to the next:
@@ -28,7 +29,7 @@ BIOMASS, NEAR, FAR, UNBORN = rows(4, after=_JOINING)
 # A custom curve is tabulated as log relative recruitment over this range of log loads.
 _TABLE_LOW, _TABLE_HIGH, _TABLE_SIZE = -14.0, 10.0, 1024
 _CLIP, _MOST_LOAD = np.array([curves.CLIP_SOFTNESS**2, 1e6], np.float32)
-_PER_E, _STICK = np.array([1 / math.e, HOCKEY_STICK], np.float32)
+_PER_E = np.float32(1 / math.e)
 
 
 class Common(NamedTuple):
@@ -52,7 +53,7 @@ def laid_out(
 ) -> tuple[Common, list[list[np.ndarray]]]:
     """What they share in that precision, and each one's rows from CEILING to TABLE."""
     (draws, stocks), tables = each[0].size, np.zeros((1, 1, 1))
-    if custom := any((p.family > BEVERTON_HOLT).any() for p in each):
+    if custom := any((p.family > BLEND).any() for p in each):
         tables = np.concatenate([_tabulated(p) for p in each])
     common = Common(
         real(life.kept),
@@ -70,11 +71,16 @@ def laid_out(
 
 def _rows_of(p: Parameters) -> list[np.ndarray]:
     """Roots and quotients are slow, so those that no year changes are worked out here."""
-    loading, softness = p.productivity / p.highest_recruits, p.rounding**2
+    loading = p.productivity / p.highest_recruits
+    softness = p.rounding**2
+    # Every built-in curve is a weighted mean of Beverton and Holt's, the hockey stick and Ware's.
+    blend = p.family == BLEND
+    shape = np.where(blend, 1.0, p.shape)
+    of_stick = np.where(blend, p.hockey_stick_weight, p.family == HOCKEY_STICK)
     return [
         *(p.ceiling, p.intercept, p.slope, p.linear),
-        *(p.highest_recruits, loading, p.family, p.shape, p.threshold),
-        *(softness, np.sqrt(1 + softness)),
+        *(p.highest_recruits, loading, p.family, shape, p.threshold),
+        *(blend * p.beverton_holt_weight, of_stick, softness, np.sqrt(1 + softness)),
         *(p.recruit_yield, p.delayed, p.distant, p.pace),
         *(p.catch_before, p.catch_after, p.young_vulnerability),
     ]
@@ -84,7 +90,9 @@ def _tabulated(p: Parameters) -> np.ndarray:
     """Custom curves are Python, which a kernel cannot call, so it interpolates them."""
     loads = np.exp(np.linspace(_TABLE_LOW, _TABLE_HIGH, _TABLE_SIZE))
     with np.errstate(over="ignore"):
-        shares = curves.recruits(loads, 1.0, 1.0, p.shape[..., None], p.family[..., None])
+        shares = curves.recruits(
+            loads, 1.0, 1.0, p.shape[..., None], np.maximum(p.family, BLEND)[..., None]
+        )
     return np.log(np.maximum(shares, 1e-300))
 
 
@@ -106,19 +114,23 @@ def spawn(s: np.ndarray, p: np.ndarray, stock: int, common: Common) -> None:
     for i in range(LANES):
         load = min(p[LOADING + i] * s[SPAWNERS + i], _MOST_LOAD)
         soft, shape, over = p[SOFTNESS + i], p[SHAPE + i], load - ONE
-        above, below = ONE, exp(shape * load * _PER_E) + (ONE - shape) * load
-        if p[FAMILY + i] == _STICK:
-            # `curves.hockey_stick` as one quotient, which keeps its digits at both ends.
-            first, second = p[ROOT + i], math.sqrt(over * over + soft)
-            above, below = first + ONE + second - over, TWO * (first + second)
-            if over > ZERO:
-                above, below = (first + ONE) * (second + over) + soft, below * (second + over)
-        s[UNBORN + i] = p[HIGHEST + i] * load * above / below
+        # `curves.hockey_stick` as one quotient, which keeps its digits at both ends.
+        first, second = p[ROOT + i], math.sqrt(over * over + soft)
+        above, below = first + ONE + second - over, TWO * (first + second)
+        if over > ZERO:
+            above, below = (first + ONE) * (second + over) + soft, below * (second + over)
+        of_stick, of_beverton_holt = p[OF_STICK + i], p[OF_BEVERTON_HOLT + i]
+        crowding = exp(shape * load * _PER_E) + (ONE - shape) * load
+        # Two of the three share a division, which is slow.
+        per_load = (of_stick * above * (ONE + load) + of_beverton_holt * below) / (
+            below * (ONE + load)
+        ) + (ONE - of_stick - of_beverton_holt) / crowding
+        s[UNBORN + i] = p[HIGHEST + i] * load * per_load
     for i in range(LANES if common.any_special else 0):
         load = p[LOADING + i] * s[SPAWNERS + i]
         if p[THRESHOLD + i] < math.inf:
             s[UNBORN + i] = p[HIGHEST + i] * (load if s[SPAWNERS + i] < p[THRESHOLD + i] else ONE)
-        elif p[FAMILY + i] > BEVERTON_HOLT:
+        elif p[FAMILY + i] > BLEND:
             table = common.tables[int(p[TABLE + i]), stock]
             s[UNBORN + i] = p[HIGHEST + i] * _interpolated(table, load)
 

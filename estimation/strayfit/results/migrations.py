@@ -10,12 +10,16 @@ import pandas as pd
 import xarray as xr
 from pydantic import JsonValue
 
+from strayfit.curves import BLEND
+from strayfit.spec.hypotheses import FAMILIES
+from strayfit.spec.priors import Priors
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.summaries.population import assessed_trajectory
 from strayfit.support.records import Kind
 
 Settings = dict[str, JsonValue]
 
+_RETIRED = [("priors", "sighting_trust")]
 # Before format 4, what a statement was about could be told only from how it started.
 _KINDS: dict[Kind, str] = {
     "capacity_change": "The chance that total capacity|Capacity cannot|The sources|No source shows",
@@ -42,6 +46,31 @@ def settings_of(settings: Settings, version: int) -> Settings:
     """A stored spec, which holds every key that its release had, as today's would state it."""
     if version == 1:  # it had only the mass balance, and so no setting for it
         settings = settings | {"population": {"model": "mass_balance"}}
+    if version < 4:
+        settings = _with_explicit_switches(settings)
+        for section, key in _RETIRED:
+            _section(settings, section).pop(key, None)
+    return settings
+
+
+def _section(settings: Settings, name: str) -> Settings:
+    section = settings.setdefault(name, {})
+    assert isinstance(section, dict)
+    return section
+
+
+def _with_explicit_switches(settings: Settings) -> Settings:
+    """To set one of these priors was to choose a model."""
+    priors = _section(settings, "priors")
+
+    def was_set(name: str) -> bool:
+        default = Priors.model_fields[name].default.model_dump()
+        return priors.get(name, default) != default
+
+    if was_set("assessment_error"):
+        _section(settings, "population")["fit_assessment_error"] = True
+    if was_set("recruitment_productivity"):
+        _section(settings, "recruitment")["slope_prior"] = "recruitment_productivity"
     return settings
 
 
@@ -53,10 +82,22 @@ def run_of(run: RunOutputs, version: int) -> RunOutputs:
     if version == 2 and "current" in tables:
         # Its state-space fits had no error in survival on fish that had just recruited.
         mixture = run.draws["mixture"]
-        mixture["error_spares_recruits"] = xr.ones_like(mixture["year_classes"], bool)
+        mixture["error_spares_recruits"] = xr.ones_like(mixture.dataset["year_classes"], bool)
     if version < 4:
         tables["statements"] = _with_kinds(tables["statements"])
+        _make_room_for_the_blend(run.draws)
     return replace(run, tables=tables)
+
+
+def _make_room_for_the_blend(draws: xr.DataTree) -> None:
+    """A user's own curves were numbered from the code that is now the blend's."""
+    for group in draws.subtree:
+        if (family := group.data_vars.get("family")) is not None and "codes" in family.attrs:
+            names = family.attrs["codes"].split(", ")
+            names.insert(BLEND, FAMILIES[BLEND])
+            group["family"] = family.copy(data=family + (family >= BLEND)).assign_attrs(
+                codes=", ".join(names)
+            )
 
 
 def _with_kinds(statements: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,6 @@ from strayfit.plans.mass_balance.survival import NetSurvival
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme
-from strayfit.spec.priors import prior
 from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
@@ -33,7 +32,6 @@ from strayfit.support.seeds import derive_seed
 RANKS = 100
 FAMILY_LEVEL = 0.01
 _LIGHT_CATCH = 0.03
-_ASSESSMENT_ERROR = prior("Normal", -2, 0.5)
 # From a design, a replicate's number and a generator: the model of new data, and the truth.
 Case = Callable[[Dataset, int, np.random.Generator], tuple[Model, Arrays]]
 
@@ -150,11 +148,7 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
         spawners, recruits = simulated(model, values, rng)
         if spawners.min() > np.log(2 * FISHED_OUT):
             break
-    logs = [
-        source.replicate_logs(values, spawners if source in model.of_spawners else recruits, rng)[0]
-        for source in model.sources
-    ]
-    model.observe(np.stack(logs, axis=1))
+    model.observe(model.observed_logs(values, spawners, recruits, rng)[0])
     return model, values
 
 
@@ -168,7 +162,7 @@ def states_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple
         observed = {"observe": ["index"], "catchability": {"survey": 1.0}}
         design = design.with_tables(index=index).with_spec(population=observed)
     else:
-        design = design.with_spec(priors={"assessment_error": _ASSESSMENT_ERROR})
+        design = design.with_spec(population={"fit_assessment_error": True})
     return population_case(design, number, rng)
 
 

@@ -56,7 +56,11 @@ def mean_recruits(truth: Draws, regime: np.ndarray | int, spawners: np.ndarray) 
     productivity, highest, shape, family = (
         truth[name][0, regime] for name in ("productivity", "highest_recruits", "shape", "family")
     )
-    return curves.recruits(spawners, productivity, highest, shape, family, truth["rounding"][0])
+    weights = curves.Blend(
+        truth["beverton_holt_weight"][0, regime], truth["hockey_stick_weight"][0, regime]
+    )
+    rounding = truth["rounding"][0]
+    return curves.recruits(spawners, productivity, highest, shape, family, rounding, weights)
 
 
 def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) -> np.ndarray:

@@ -42,6 +42,8 @@ class Truth(Section):
     productivity: Value
     highest_recruits: Value
     shape: Value = 1.0
+    beverton_holt_weight: Value = 1 / 3
+    hockey_stick_weight: Value = 1 / 3
     recruit_noise: Value = 0.5
     recruit_year_effect: Spread = 0.3
     recruit_autocorrelation: Correlation = 0.3

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from strayfit.spec.base import Section, Year
 from strayfit.support.errors import suggest
 
-FAMILIES = ("hockey_stick", "ricker", "ware", "beverton_holt")
+FAMILIES = ("hockey_stick", "ricker", "ware", "beverton_holt", "blend")
 UNKNOWN = "unknown"
 Component = Literal["dispersal", "distance", "recruitment", "survival"]
 
@@ -138,10 +138,12 @@ class RecruitmentHypothesis(SeriesHypothesis):
     component: ClassVar = "recruitment"
     presets: ClassVar = {
         **{name: {"family": name, "regime": "by_stock"} for name in FAMILIES},
+        # No series that we have seen tells one regime's slope at the origin from another's.
+        "blend": {"family": "blend", "regime": "by_stock", "acts_on": "capacity"},
         **_EXPLANATIONS,
     }
 
-    family: str | dict[str, str] = "hockey_stick"
+    family: str | dict[str, str] = "blend"
     family_by_stock: dict[str, str | dict[str, str]] = {}
     acts_on: Literal["productivity", "capacity", "both"] = "both"
 

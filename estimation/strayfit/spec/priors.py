@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -109,6 +109,8 @@ class Priors(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Prior] = Field(init=False)
 
+    retired: ClassVar = {"sighting_trust": "Remove it: it had no effect."}
+
     dispersal_ceiling: Prior = _default("Highest possible dispersal rate", "Beta", 2, 2)
     dispersal_intercept: Prior = _default("Logit at the mean biomass", "Normal", -1, 1.5)
     dispersal_slope: Prior = _default("Change in logit per mean biomass", "Normal", 0, 1.5)
@@ -147,6 +149,8 @@ class Priors(Section):
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)
+    blend_beverton_holt: Prior = _default("Beverton and Holt's weight in a blend", "Beta", 0.5, 1)
+    blend_ricker: Prior = _default("Ricker's share of the rest of a blend", "Beta", 0.5, 0.5)
     recruitment_regime: Prior = _default("A regime's shift in either log", "Normal", 0, 0.5)
     recruitment_spread: Prior = _default("SD of slope, shape or shift by stock", "HalfNormal", 0.3)
     recruitment_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -0.7, 0.5)
@@ -178,7 +182,6 @@ class Priors(Section):
 
     assessment_error: Prior = _default("Log SD of a series with no limits", "Normal", -2.3, 0.75)
     index_error: Prior = _default("Log SD of a survey, beyond its cv", "Normal", -1.4, 0.6)
-    sighting_trust: Prior = _default("Not used, and accepted for released specs", "Beta", 2, 1)
     catchability: Prior = _default("Log catchability over its guess", "Normal", 0, 1)
 
     noise_spread: Prior = _default("SD of log noise between stocks", "HalfNormal", 0.3)
@@ -196,7 +199,7 @@ class Priors(Section):
         return dict(self.__pydantic_extra__ or {})
 
     def is_default(self, name: str) -> bool:
-        """Whether the user left this prior alone. To set some of them is to choose a model."""
+        """Whether the user left this prior alone."""
         return bool(getattr(self, name) == type(self).model_fields[name].default)
 
     @model_validator(mode="after")

@@ -29,6 +29,7 @@ class Population(Section):
     model: Literal["state_space", "mass_balance"] = "state_space"
     observe: list[Literal["assessment", "index"]] = Field(["assessment", "index"], min_length=1)
     catchability: dict[str, Annotated[float, Field(gt=0)]] = {}
+    fit_assessment_error: bool | None = None
     catch_follows_stock: bool = True
     ripe_catch_from: Year | None = None
 

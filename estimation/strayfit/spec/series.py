@@ -33,9 +33,10 @@ class Series(Section):
 class Recruitment(Series):
     hypotheses: Annotated[
         list[RecruitmentHypothesis], BeforeValidator(RecruitmentHypothesis.expand), Distinct
-    ] = listed(*FAMILIES)
+    ] = listed("blend")
     families: list[str] = Field([], exclude=True)
     measurement_error: bool = True
+    slope_prior: Literal["steepness", "recruitment_productivity"] = "steepness"
     threshold: dict[str, Annotated[float, Field(gt=0)]] = {}
 
     @model_validator(mode="before")
@@ -43,11 +44,14 @@ class Recruitment(Series):
     def _families_are_hypotheses(cls, given: Any) -> Any:
         if not (isinstance(given, dict) and isinstance(given.get("families"), list)):
             return given
-        listed = [{"name": f, "family": f, "regime": "by_stock"} for f in given["families"]]
+        named = [
+            f if f in FAMILIES else {"name": f, "family": f, "regime": "by_stock"}
+            for f in given["families"]
+        ]
         declared = given.get("hypotheses", [])
         return {
             **given,
-            "hypotheses": listed + declared if isinstance(declared, list) else declared,
+            "hypotheses": named + declared if isinstance(declared, list) else declared,
         }
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from strayfit import curves
 from strayfit.inference.posterior import Posterior
+from strayfit.projection.draws import parameters_of
 from strayfit.support.records import Record, band
 
 _POINTS = 40
@@ -24,13 +24,8 @@ def curve_tables(posterior: Posterior) -> Record:
         if posterior.movement:
             fitted["dispersal_curve"] = posterior.movement.leaving(regime, spawners)
         if posterior.stage_of("recruitment") and regime in born:
-            productivity, highest, shape, family = (
-                draws[k][:, regime, None]
-                for k in ("productivity", "highest_recruits", "shape", "family")
-            )
-            fitted["recruitment_curve"] = curves.recruits(
-                spawners, productivity, highest, shape, family, draws["rounding"][:, None, None]
-            )
+            p = parameters_of(draws | {"net_survival": np.zeros(1)}, dataset, regime)
+            fitted["recruitment_curve"] = p.recruits(spawners[:, None]).swapaxes(0, 1)
         for table, values in fitted.items():
             rows = band(values.transpose(0, 2, 1), stock=dataset.stocks, spawners=range(_POINTS))
             record.add(table, rows.assign(spawners=spawners.T.ravel()), regime=name)

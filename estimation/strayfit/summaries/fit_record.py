@@ -57,7 +57,6 @@ def _predictive(fit: Fit, chains: int, seed: int) -> tuple[xr.Dataset, xr.Datase
 def fit_tree(fit: Fit, chains: int, seed: int) -> xr.DataTree:
     """What ArviZ needs of a fit."""
     units = {"unit": unit_labels(fit.model.units)}
-    pointwise = {fit.model.name: (("chain", "draw", "unit"), _by_chain(fit.log_likelihood, chains))}
     statistics = {
         name: (
             ("chain", "draw"),
@@ -66,13 +65,14 @@ def fit_tree(fit: Fit, chains: int, seed: int) -> xr.DataTree:
         for name, draws in fit.statistics.items()
     }
     replicated, observed = _predictive(fit, chains, derive_seed(seed, "replicated", fit.label))
-    return xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs={"model": fit.model.name, "hypotheses": json.dumps(fit.names)}),
-            "posterior": _posterior(fit, chains),
-            "sample_stats": xr.Dataset(statistics),
-            "log_likelihood": xr.Dataset(pointwise, units),
-            "posterior_predictive": replicated,
-            "observed_data": observed,
-        }
-    )
+    groups = {
+        "/": xr.Dataset(attrs={"model": fit.model.name, "hypotheses": json.dumps(fit.names)}),
+        "posterior": _posterior(fit, chains),
+        "sample_stats": xr.Dataset(statistics),
+        "posterior_predictive": replicated,
+        "observed_data": observed,
+    }
+    if not fit.model.has_states:  # a draw's states know the year that would be left out
+        pointwise = ("chain", "draw", "unit"), _by_chain(fit.log_likelihood, chains)
+        groups["log_likelihood"] = xr.Dataset({fit.model.name: pointwise}, units)
+    return xr.DataTree.from_dict(groups)

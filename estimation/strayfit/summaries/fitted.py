@@ -73,7 +73,7 @@ def parameter_tables(dataset: Dataset, fits: list[Reported]) -> Record:
     labels, parameters, effects = coordinates(dataset), [], []
     for component, hypothesis, fit, described in fits:
         for name, (dims, draws) in described.items():
-            if name in _SWITCHES:
+            if name in _SWITCHES or (name.endswith("_weight") and not draws.any()):
                 continue
             if (
                 name.startswith("effect_")

@@ -63,6 +63,9 @@ def comparison_table(posterior: Posterior) -> Record:
             stage = posterior.stages[posterior.stage_of(component) or ""]
             projected = list(posterior.by_hypothesis(component))
             record.include(_compared(component, scores, stage, projected, fitter))
+        elif fits := posterior.by_hypothesis(component):
+            rows = pd.DataFrame({"hypothesis": list(fits), "weight": 1 / len(fits)})
+            record.add("hypotheses", rows.assign(projected=True), component=component)
     if (shifts := posterior.dataset.shifts) is not None:
         record.add("shifts", shifts)
         for (component, name), rows in shifts.groupby(["component", "hypothesis"], sort=False):

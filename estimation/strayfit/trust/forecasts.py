@@ -13,7 +13,7 @@ from strayfit.management.deviations import Normals
 from strayfit.management.futures import futures_of
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
-from strayfit.models.population.series import Series
+from strayfit.models.population.series import YearlySeries
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
@@ -108,7 +108,7 @@ def catch_log_likelihood(now: FittedPopulation, spawners: Array, catches: Array)
     Log catch / biomass is a random walk, with steps of the size that the fitted years had. A step
     to or from a year with no known catch says nothing, nor do any of a stock seldom fished.
     """
-    series, cost = Series(now.dataset), now.current.catch_before.T
+    series, cost = YearlySeries(now.dataset), now.current.catch_before.T
 
     def steps(catch: Array, left: Array, cost: Array) -> Array:
         catch = np.where(catch > 0, catch, np.nan)
@@ -129,7 +129,7 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataF
     last = int(dataset.fitted_years[-1])
     years = last + 1 + np.arange(len(path.spawners))
     rng = np.random.default_rng(derive_seed(dataset.spec.seed, "forecast error"))
-    for record in Series(dataset).of_spawners:
+    for record in YearlySeries(dataset).of_spawners:
         given = np.nan_to_num(pd.DataFrame(record.error).ffill().to_numpy()[-1])
         if record.kind == "index":
             survey = dataset.surveys.index(record.name)

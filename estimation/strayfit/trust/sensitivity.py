@@ -81,7 +81,7 @@ def _parameter_rows(fit: Fit, log_prior: np.ndarray, regimes: list[str]) -> pd.D
             columns[name] = draws[:, -1] - draws[:, 0] * (draws.shape[1] == len(regimes) > 1)
     draws = np.column_stack(list(columns.values()))
     prior = power_sensitivity(draws, log_prior)
-    likelihood = power_sensitivity(draws, fit.pointwise.sum(axis=1))
+    likelihood = power_sensitivity(draws, fit.log_likelihood.sum(axis=1))
     diagnosis = np.select(
         [prior < THRESHOLD, likelihood < THRESHOLD],
         ["insensitive", "prior dominates"],

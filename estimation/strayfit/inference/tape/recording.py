@@ -11,7 +11,7 @@ from strayfit.inference.tape import operations as op
 from strayfit.inference.tape.builder import ONE, ZERO, TapeBuilder, UnsupportedGraph
 from strayfit.inference.tape.packing import pack
 from strayfit.models.base import Parameter
-from strayfit.models.coordinates import bent
+from strayfit.models.coordinates import reparameterise
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -55,7 +55,7 @@ class Recorder:
         self._free = model.value_vars
         self._sampled = [variable.type() for variable in self._free]
         named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
-        free, log_jacobian = bent(parameters, named, pt)
+        free, log_jacobian = reparameterise(parameters, named, pt)
         self._bent: list[Any] = list(free.values()) or self._sampled
         self._bending = io_toposort([], self._bent)
         self._density = model.logp() + log_jacobian

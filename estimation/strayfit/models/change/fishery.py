@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from strayfit.models.population.series import Series
+from strayfit.models.population.series import YearlySeries
 
 # A large change: between the means of so many years on each side, by this much and this ratio.
 _YEARS, _LEAST_CHANGE, _LEAST_RATIO = 5, 0.12, 1.6
@@ -19,7 +19,7 @@ class HarvestStep(NamedTuple):
     after: float
 
 
-def harvest_steps(series: Series) -> list[HarvestStep]:
+def harvest_steps(series: YearlySeries) -> list[HarvestStep]:
     """The largest first, each at least five years from a larger one."""
     rates = pd.DataFrame(series.catch / (series.catch + series.rough), series.years).mean(axis=1)
     before = rates.rolling(_YEARS, min_periods=3).mean().shift()
@@ -35,7 +35,7 @@ def harvest_steps(series: Series) -> list[HarvestStep]:
     return steps
 
 
-def survey_changes(series: Series) -> dict[int, str]:
+def survey_changes(series: YearlySeries) -> dict[int, str]:
     """By year, each source of spawners that began after the series did."""
     first = {r.name: int(series.years[r.seen.any(axis=1)][0]) for r in series.of_spawners}
     return {year: name for name, year in first.items() if year > series.years[0]}

@@ -10,7 +10,7 @@ from strayfit.models.change import switching
 from strayfit.models.change.base import Change
 from strayfit.models.change.fishery import harvest_steps
 from strayfit.models.population import Population
-from strayfit.models.population.structure import History
+from strayfit.models.population.process import History
 from strayfit.movement import Movement
 from strayfit.spec.hypotheses import FAMILIES, RecruitmentHypothesis, SeriesHypothesis
 from strayfit.support.arrays import Array, Backend

@@ -1,7 +1,8 @@
 """The linked stocks through time. docs/population.md has the numbered equations.
 
-`process` is the dynamics with their errors, `observation` how the stocks are observed, and
-`states` the coordinates in which any latent states are sampled. `model` joins the three.
+Read `density` first: it has the initial state, the transition and the observations. `process` has
+the equations that they use, `structure` turns parameters into those equations' terms, and `data`
+is all that they read. `latent` changes only the coordinates in which states are sampled.
 """
 
 from strayfit.models.population.model import Population

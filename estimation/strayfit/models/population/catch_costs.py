@@ -1,14 +1,30 @@
 """What a tonne of catch costs this year's spawners, next year's, and the young."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from strayfit.models.base import Arrays, Parameter
-from strayfit.models.population.series import Series
-from strayfit.support.arrays import Array
+from strayfit.models.population.series import YearlySeries
+from strayfit.support.arrays import Array, Number
 
-_SAMPLED = ("catch_cost", "catch_timing", "young_vulnerability", "young_biomass")
 _AGES_FOLLOWED = 200
+
+
+class Costs(NamedTuple):
+    """c1, c2 and v of (2) and (3)."""
+
+    catch_before: Array
+    catch_after: Array
+    young_vulnerability: Array
+
+
+class FromAges(NamedTuple):
+    """The share of gains to come that is mature fish's growth, and immature over mature biomass."""
+
+    mature_growth: Array
+    young_biomass: Array
 
 
 class CatchCosts:
@@ -19,44 +35,54 @@ class CatchCosts:
     `young_vulnerability`.
     """
 
-    def __init__(self, series: Series) -> None:
+    def __init__(self, series: YearlySeries) -> None:
         dataset = series.dataset
-        self.data: Arrays = {}
+        names = ["catch_cost", "catch_timing", "young_vulnerability"]
+        self._has_ripe_catch = bool(series.ripe.any())
+        self.from_ages = None
         if dataset.has("ages"):
             fishing = np.nansum(series.catch) / series.rough[np.isfinite(series.catch)].sum()
-            first = dict(zip(dataset.stocks, dataset.lags, strict=True))
+            first_age = dict(zip(dataset.stocks, dataset.lags, strict=True))
             by_stock = [
-                _from_ages(own, first[stock], fishing)
+                _from_ages(own, first_age[stock], fishing)
                 for stock, own in dataset.tables["ages"].groupby("stock")
             ]
-            growth, young = np.mean(by_stock, axis=0)[:, None]
-            self.data = {"mature_growth": growth, "young_biomass": young}
-        priors = dataset.spec.priors
-        names = [*_SAMPLED, "mature_growth"] if series.ripe.any() else _SAMPLED
-        self.parameters = [Parameter(n, getattr(priors, n)) for n in names if n not in self.data]
+            self.from_ages = FromAges(*np.mean(by_stock, axis=0)[:, None])
+        else:
+            names += (
+                ["young_biomass", "mature_growth"] if self._has_ripe_catch else ["young_biomass"]
+            )
+        self.parameters = [Parameter(name, getattr(dataset.spec.priors, name)) for name in names]
 
-    def at(self, values: Arrays, data: Arrays, ripe: Array) -> Arrays:
+    def at(self, values: Arrays, ages: FromAges | None, ripe: Array) -> Costs:
         """As (..., row, 1), for the share of the catch in each row that is `ripe`.
 
         A ripe fish is one spawner less, and no immature fish is caught with it.
         """
-        cost, timing, vulnerability, young = (
-            data[name] if name in self.data else values[name][..., None, None] for name in _SAMPLED
-        )
+
+        def sampled(name: str) -> Array:
+            return values[name][..., None, None]
+
+        mature_growth: Number = 0.0
+        if ages:
+            mature_growth, young_biomass = ages
+        else:
+            young_biomass = sampled("young_biomass")
+            if self._has_ripe_catch:
+                mature_growth = ripe * (sampled("mature_growth") * sampled("delayed"))
+        timing = sampled("catch_timing")
+        vulnerability = sampled("young_vulnerability")
         # A catch can spare the spawners only as far as it falls on the immature instead.
-        cost = (1 - ripe) * (cost / (1 + vulnerability * young))
-        growth = data["mature_growth"] if self.data else 0.0
-        if "mature_growth" in values:
-            growth = ripe * (values["mature_growth"] * values["delayed"])[..., None, None]
-        return {
-            "catch_before": ripe + cost * timing,
-            "catch_after": cost * (1 - timing),
-            "young_vulnerability": growth + (1 - growth) * (1 - ripe) * vulnerability,
-        }
+        cost = (1 - ripe) * (sampled("catch_cost") / (1 + vulnerability * young_biomass))
+        return Costs(
+            catch_before=ripe + cost * timing,
+            catch_after=cost * (1 - timing),
+            young_vulnerability=mature_growth + (1 - mature_growth) * (1 - ripe) * vulnerability,
+        )
 
 
 def _from_ages(table: pd.DataFrame, first_age: int, fishing: float) -> tuple[float, float]:
-    """The share of gains to come that is mature fish's growth, and immature over mature biomass.
+    """One stock's `FromAges`.
 
     `fishing` is the usual catch / spawners, which leaves fewer mature fish.
     """

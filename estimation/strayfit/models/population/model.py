@@ -1,15 +1,15 @@
-"""The population model's density: its process, its observations and its catch."""
-
-import math
+"""The population model: its density, and what it gives of a fit."""
 
 import numpy as np
 
 from strayfit.models.base import Arrays, Described, Quantity, Replicates
-from strayfit.models.population import description, forward, process
-from strayfit.models.population.process import FIRST_YEAR_SD
-from strayfit.models.population.structure import OBSERVED, History, Structure
-from strayfit.models.recursion import lagged
+from strayfit.models.population import description, forward
+from strayfit.models.population.data import PopulationData
+from strayfit.models.population.density import initial_logp, observation_logp, transition_logp
+from strayfit.models.population.process import History
+from strayfit.models.population.structure import OBSERVED, Structure
 from strayfit.support.arrays import Array, Backend
+from strayfit.support.trees import filled
 
 
 class Population(Structure):
@@ -22,40 +22,21 @@ class Population(Structure):
     """
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        c = self.conditions(values, data, xp)
-        history = self.placed(values, data, c, xp)
-        of_process = self.of_process(data, history, history, xp).sum(axis=-1)
-        return of_process + self.of_data(values, data, history, xp)
+        inputs = filled(self.inputs, data)
+        history = self.history(values, inputs, self.conditions(values, inputs, xp), xp)
+        return self.logp(values, inputs, history, xp)
 
-    def of_process(self, data: Arrays, now: History, before: History, xp: Backend) -> Array:
-        """The log density of each year and stock's states, given the errors that `before` has of
-        the year before."""
-        none, first = np.zeros(1), data["is_first"]
-        errors, last = now.biomass_errors(xp), lagged(before.biomass_errors(xp), 1, none, xp)
-        density = process.log_density(
-            errors, last, now.expected_biomass.error, data["is_second"], xp
+    def logp(self, values: Arrays, data: PopulationData, history: History, xp: Backend) -> Array:
+        """The log density of each year of a history, with its observations and its catch (15)."""
+        seen = self.observations(values, data, xp)
+        first_of_recruits = len(self.of_spawners)
+        return (
+            initial_logp(history, data)
+            + transition_logp(history, data, xp)
+            + observation_logp(history, seen[:first_of_recruits], seen[first_of_recruits:], xp)
+            + self.fishery.logp(values, data.fishery, xp.log(history.fished.biomass), xp)
+            + history.log_jacobian
         )
-        start = (now.spawners.logs[..., :1, :] - data["log_first_spawners"]) / FIRST_YEAR_SD
-        start = -(start**2 + math.log(2 * math.pi * FIRST_YEAR_SD**2)) / 2
-        density = first * start + (1 - first) * (density + xp.log(now.fished.slope))
-        if not self.counted:
-            return density
-        errors, last = now.recruit_errors(), lagged(before.recruit_errors(), 1, none, xp)
-        return density + process.log_density(errors, last, now.expected_recruits.error, first, xp)
-
-    def of_data(self, values: Arrays, data: Arrays, history: History, xp: Backend) -> Array:
-        """The log density of each year's observations and catch given its states, with the
-        correction for the coordinates of any that are latent."""
-        density = self.fishery.log_likelihood(values, data, xp.log(history.fished.biomass), xp)
-        for source, seen in zip(self.sources, self.observations(values, data, xp), strict=True):
-            of_spawners = source in self.of_spawners
-            if (self.spawner_states if of_spawners else self.recruit_states).parameters:
-                states = history.spawners if of_spawners else history.recruits
-                density = density + seen.log_density(states.logs, xp)
-        return density + history.spawners.correction + history.recruits.correction  # type: ignore[return-value]
-
-    def predictive(self, values: Arrays) -> Array:
-        return forward.filtered(self, values) if self.has_states else self.pointwise(values)
 
     def describe(self, values: Arrays) -> dict[str, Described]:
         each = [description.describe(self, batch) for batch in self.batches(values)]
@@ -68,12 +49,15 @@ class Population(Structure):
         }
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
-        spawners, recruits = forward.simulated(self, values, rng)
-        each = [
-            source.replicate_logs(values, spawners if source in self.of_spawners else recruits, rng)
-            for source in self.sources
-        ]
-        return {OBSERVED: np.stack(each, axis=2)}
+        return {OBSERVED: self.observed_logs(values, *forward.simulated(self, values, rng), rng)}
+
+    def observed_logs(
+        self, values: Arrays, log_spawners: Array, log_recruits: Array, rng: np.random.Generator
+    ) -> Array:
+        """What the sources might report of these states, as (draw, year, source, stock)."""
+        each = [source.replicate_logs(values, log_spawners, rng) for source in self.of_spawners]
+        each += [source.replicate_logs(values, log_recruits, rng) for source in self.of_recruits]
+        return np.stack(each, axis=2)
 
     def replicate(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         return description.reported(self, values, *forward.a_year_ahead(self, values, rng), rng)

@@ -15,7 +15,7 @@ _FIRST_YEARS = 3
 
 
 @dataclass(frozen=True)
-class Record:
+class SourceSeries:
     """One source's values and log SDs as (year, stock), NaN where it gives none.
 
     `catchability` is by stock. It is only a guess where the source is not `absolute`.
@@ -38,7 +38,7 @@ def column_means(values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(values).mean().to_numpy()
 
 
-class Series:
+class YearlySeries:
     """Arrays are (year, stock), from the first to the last observed year in a regime."""
 
     def __init__(self, dataset: Dataset) -> None:
@@ -50,9 +50,9 @@ class Series:
         self.regime = dataset.regime_index(self.climate_years)
         self.catch = dataset.grid("catch", self.years)
         self.recruits = self._assessed("recruits")
-        self.of_spawners = self._records_of_spawners()
+        self.of_spawners = self._sources_of_spawners()
 
-    def _assessed(self, column: str) -> Record:
+    def _assessed(self, column: str) -> SourceSeries:
         dataset, ones = self.dataset, np.ones(len(self.dataset.stocks))
         values, low, high = (
             dataset.grid(column + end, self.years) * self._hidden for end in ("", "_low", "_high")
@@ -62,12 +62,12 @@ class Series:
             error = error * np.nan
         if "assessment" not in dataset.observed:
             values = values * np.nan
-        return Record(ASSESSMENT, column, values, error, ones, absolute=True)
+        return SourceSeries(ASSESSMENT, column, values, error, ones, absolute=True)
 
-    def _records_of_spawners(self) -> list[Record]:
+    def _sources_of_spawners(self) -> list[SourceSeries]:
         """Every source of spawners, the absolute ones first."""
         dataset, known = self.dataset, self.dataset.spec.population.catchability
-        records = [self._assessed("spawners")]
+        sources = [self._assessed("spawners")]
         surveys = dataset.surveys if "index" in dataset.observed else []
         for name in sorted(surveys, key=lambda name: name not in known):
             values, cv = (
@@ -77,11 +77,11 @@ class Series:
             catchability = (
                 np.full(len(dataset.stocks), known[name])
                 if name in known
-                else self._guess(values, _mean_of(records))
+                else self._guess(values, _mean_of(sources))
             )
             error = np.sqrt(np.log1p(cv**2))
-            records.append(Record(name, "index", values, error, catchability, name in known))
-        return [record for record in records if record.seen.any()]
+            sources.append(SourceSeries(name, "index", values, error, catchability, name in known))
+        return [source for source in sources if source.seen.any()]
 
     def _guess(self, index: np.ndarray, spawners: np.ndarray) -> np.ndarray:
         """From years that overlap, or else from mean sizes, or else from the catch."""
@@ -108,7 +108,7 @@ class Series:
     @property
     def anchored(self) -> np.ndarray:
         """Whether each stock is ever seen in absolute terms."""
-        seen = [record.seen.any(axis=0) & record.absolute for record in self.of_spawners]
+        seen = [source.seen.any(axis=0) & source.absolute for source in self.of_spawners]
         return np.any(seen, axis=0)
 
     @property
@@ -131,6 +131,6 @@ class Sizes:
     first: np.ndarray
 
 
-def _mean_of(records: list[Record]) -> np.ndarray:
-    stacked = np.array([record.values / record.catchability for record in records])
-    return column_means(stacked.reshape(len(records), -1)).reshape(stacked.shape[1:])
+def _mean_of(sources: list[SourceSeries]) -> np.ndarray:
+    stacked = np.array([source.values / source.catchability for source in sources])
+    return column_means(stacked.reshape(len(sources), -1)).reshape(stacked.shape[1:])

@@ -1,7 +1,7 @@
-"""The population model's parts and parameters, and the history that a draw of them implies."""
+"""The population model's parts and parameters, and the conditions that a draw of them implies."""
 
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,62 +9,47 @@ import pandas as pd
 from strayfit import dynamics
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_STOCK, STANDARD, Arrays, Labels, Model, Parameter
-from strayfit.models.population import process, stand_in
+from strayfit.models.population.data import PopulationData
 from strayfit.models.population.fishery import Fishery
-from strayfit.models.population.life import SCHEDULE, Survival, drift_of, schedule_from_ages
-from strayfit.models.population.observation import LEAST_ERROR, Observation, Source, is_jagged
-from strayfit.models.population.process import Conditions, Expected, Fished
-from strayfit.models.population.series import Series
-from strayfit.models.population.states import (
-    RecruitStates,
-    SpawnerStates,
-    States,
+from strayfit.models.population.latent.placement import Placement
+from strayfit.models.population.observation import (
+    LEAST_ERROR,
+    Observation,
+    SourceModel,
+    source_models,
 )
-from strayfit.models.recruitment_curve import PER_RECRUIT, ROUNDING, RecruitmentCurve
-from strayfit.models.recursion import lagged
+from strayfit.models.population.process import Conditions, History, YearlyMovement
+from strayfit.models.population.schedule import Schedule, schedule_from_ages
+from strayfit.models.population.series import YearlySeries
+from strayfit.models.population.survival import AdultSurvival, drift_of
+from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
 from strayfit.models.shocks import Scales, Shocks
 from strayfit.movement import Movement
 from strayfit.spec.hypotheses import RecruitmentHypothesis, SurvivalHypothesis
 from strayfit.support.arrays import Array, Backend
+from strayfit.support.trees import flattened
 
-OBSERVED = "log_sightings"
+OBSERVED = "log_observations"
 _EARLIER_YOUNG = 0.4  # the log SD of recruitment before the first year, about the curve
 # Errors that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
 
 
-class Part(Protocol):
-    """A piece of the model with parameters and data of its own."""
+class PerRecruit(NamedTuple):
+    """As (..., 1, stock): the spawning biomass that a unit of recruits is worth, and the log of
+    the spawners that it makes over its life if unfished (11)."""
 
-    @property
-    def parameters(self) -> list[Parameter]: ...
-
-    @property
-    def data(self) -> Arrays: ...
-
-
-class History(NamedTuple):
-    """Every year's states, what was expected of them, and what they left."""
-
-    spawners: States
-    recruits: States
-    expected_recruits: Expected
-    expected_biomass: Expected
-    fished: Fished
-    passage: dynamics.Passage
-
-    def recruit_errors(self) -> Array:
-        return self.recruits.logs - self.expected_recruits.log
-
-    def biomass_errors(self, xp: Backend) -> Array:
-        return xp.log(self.fished.biomass) - self.expected_biomass.log
+    recruit_yield: Array
+    log_unfished: Array
 
 
 class Structure(Model):
     """Biomass is in units of each stock's mean spawners, and movement is fixed at the tags'
     posterior mean. One unit is one year of all stocks."""
 
-    name, starts_at_priors, components = "population", True, ("recruitment", "survival")
+    name = "population"
+    components = ("recruitment", "survival")
+    starts_at_priors = True
 
     def __init__(
         self,
@@ -72,132 +57,96 @@ class Structure(Model):
         recruitment: RecruitmentHypothesis,
         survival: SurvivalHypothesis,
         movement: Movement | None,
-        one_drift: bool = False,
     ) -> None:
-        """With `one_drift`, it runs through all the years, and not about each regime's mean."""
-        spec, priors = dataset.spec, dataset.spec.priors
-        self.dataset, self.life = dataset, spec.life_history
-        self.series = series = Series(dataset)
-        self.sizes = sizes = series.sizes
+        """`movement` is a single draw, or None for closed stocks."""
+        self.dataset = dataset
+        self.series = series = YearlySeries(dataset)
+        self.sizes = series.sizes
         self.units = pd.DataFrame({"stock": "", "year": series.years, "kind": "population"})
         self.observed = {OBSERVED: ("year", "series", "stock")}
-        self.counted, lag = bool(series.recruits.seen.any()), int(dataset.lags.max())
+        self.has_recruit_data = bool(series.recruits.seen.any())
+        self._movement = movement
 
-        by_steepness = priors.is_default("recruitment_productivity")
-        self.curve = RecruitmentCurve(dataset, recruitment, sizes.spawners, ROUNDING, by_steepness)
-        self.recruit_drift = drift_of(
-            "recruit", series, self.curve.climate, priors.recruitment_drift, one_drift, lag
+        self.curve = RecruitmentCurve(
+            dataset, recruitment, self.sizes.spawners, ROUNDING, in_population=True
         )
-        self.survival = Survival(series, survival, one_drift)
-        self.fishery = Fishery(series, sizes.spawners)
-        self._add_errors()
-        self._add_sources()
-        schedule = schedule_from_ages(dataset) if dataset.has("ages") else {}
-        parts: tuple[Part, ...] = (
-            self.survival,
-            self.fishery,
-            *self.sources,
-            self.spawner_states,
-            self.recruit_states,
-        )
-        errors = self.recruit_drift, self.recruit_noise, self.survival_noise
-        self.parameters = list(self.curve.parameters)
-        self.parameters += [parameter for error in errors for parameter in error.parameters]
-        self.parameters += [parameter for part in parts for parameter in part.parameters]
-        self.parameters += self._own_parameters(schedule)
-        self.parameters = list({p.name: p for p in self.parameters}.values())  # sources share one
-        self.data = {name: array for part in parts for name, array in part.data.items()}
-        self.data |= schedule | self._yearly_data(movement)
-        self.observe(np.stack([source.logs for source in self.sources], axis=1))
-        self.variant = (self.curve.variant, self.life, tuple(dataset.lags), self.survival.variant)
-        self.variant += (self.spawner_states.together,)
+        self.recruit_drift = drift_of("recruit", series, self.curve.climate)
+        self.recruit_noise, self.survival_noise = _process_errors(dataset, self.has_recruit_data)
+        self.survival = AdultSurvival(series, survival)
+        self.fishery = Fishery(series, self.sizes.spawners)
+        self.of_spawners, self.of_recruits = source_models(series)
+        self.placement = Placement(self.of_spawners, self.of_recruits)
+        self._schedule = schedule_from_ages(dataset) if dataset.has("ages") else None
+        self.assemble()
 
-    def _add_errors(self) -> None:
-        spec, priors, stocks = self.dataset.spec, self.dataset.spec.priors, len(self.dataset.stocks)
-        # Uncounted recruits have no error of their own that could persist.
-        recruits = spec.recruitment
-        recruits = (
-            recruits if self.counted else recruits.model_copy(update={"autocorrelation": False})
-        )
-        self.recruit_noise, self.survival_noise = (
-            Shocks(f"{name}_", stocks, settings, own, shared, priors, _LONGEST_MEMORY)
-            for name, settings, own, shared in (
-                ("recruit", recruits, priors.recruitment_noise, priors.recruitment_shared),
-                ("survival", spec.survival, priors.survival_noise, priors.survival_shared),
-            )
-        )
+    @property
+    def sources(self) -> list[SourceModel]:
+        """Those of spawners, and then any of recruits."""
+        return [*self.of_spawners, *self.of_recruits]
 
-    def _add_sources(self) -> None:
-        """An assessment's error is fitted beside a survey, if its spawners are jagged, or if the
-        user gives it a prior."""
-        series, sizes, priors = self.series, self.sizes, self.dataset.spec.priors
-        fitted = len(series.of_spawners) > 1 or not priors.is_default("assessment_error")
-        fitted = fitted or is_jagged(series.of_spawners[0], series.recruits)
-        self.of_spawners = [
-            Source(
-                f"survey{n}" if r.kind == "index" else "spawners", r, sizes.spawners, priors, fitted
-            )
-            for n, r in enumerate(series.of_spawners)
+    def assemble(self) -> None:
+        """Gather the parts' parameters and data. Call it again after replacing a part."""
+        parameters = [
+            *self.curve.parameters,
+            *self.recruit_drift.parameters,
+            *self.recruit_noise.parameters,
+            *self.survival_noise.parameters,
+            *self.survival.parameters,
+            *self.fishery.parameters,
+            *(parameter for source in self.sources for parameter in source.parameters),
+            *self.placement.parameters,
+            *self._life_parameters(),
         ]
-        counts = Source("recruits", series.recruits, sizes.recruits, priors, fitted)
-        self.sources = [*self.of_spawners, counts] if self.counted else self.of_spawners
-        self.spawner_states = SpawnerStates("spawners", self.of_spawners[0].given, self.counted)
-        self.recruit_states = RecruitStates("recruits", counts.given | (not self.counted))
+        self.parameters = list({p.name: p for p in parameters}.values())  # sources share one
+        self.variant = (
+            self.curve.variant,
+            self.dataset.spec.life_history,
+            tuple(self.dataset.lags),
+            self.placement.variant,
+        )
+        self.observe(np.stack([source.logs for source in self.sources], axis=1))
 
-    def _own_parameters(self, schedule: Arrays) -> list[Parameter]:
-        priors, regimes = self.dataset.spec.priors, len(self.dataset.regimes)
+    def _life_parameters(self) -> list[Parameter]:
+        priors = self.dataset.spec.priors
         stocks = (len(self.dataset.stocks),)
-        own = []
-        if not schedule:
+        parameters = []
+        if self._schedule is None:
             # The data fix what a year class adds in its second year over what it adds in its first.
-            own = [
+            parameters = [
                 Parameter("delayed", priors.young_delayed, odds_times="pace"),
                 Parameter("distant", priors.young_distant),
                 Parameter("pace", priors.young_pace),
             ]
-        own.append(Parameter("earlier_young_z", STANDARD, stocks, BY_STOCK))
-        if self.counted:
-            own.append(Parameter("spawners_per_recruit", priors.recruit_yield, stocks, BY_STOCK))
-        if regimes > 1:
-            own.append(Parameter("noise_regime", priors.noise_regime, (regimes,), ("regime",)))
-        return own
-
-    def _yearly_data(self, movement: Movement | None) -> Arrays:
-        """Each year's row holds what brought it about: the year before, and its recruits' birth."""
-        series, scale, regimes = self.series, self.sizes.spawners, len(self.dataset.regimes)
-        rows = np.arange(len(series.years))
-        previous, born = np.maximum(rows - 1, 0), np.maximum(rows[:, None] - self.dataset.lags, 0)
-        regime = series.regime[previous]
-        intercept, slope = np.full((regimes, len(scale)), -50.0), np.zeros((regimes, len(scale)))
-        pattern = np.zeros((regimes, len(scale), len(scale)))
-        if movement:
-            intercept, slope, pattern = (each[0] for each in movement[2:])
-        return {
-            **self.curve.data(series.climate_years[born]),
-            **{name: self.data[name][previous] for name in ("survival_design", "survival_basis")},
-            "recruit_basis": self.recruit_drift.basis[born.min(axis=1)],
-            "noise_design": np.eye(regimes)[regime] - 1 / regimes,
-            "moves": pattern.any(axis=-1).astype(float)[regime],
-            "leaving_intercept": intercept[regime],
-            "leaving_slope": slope[regime] * scale,
-            "pattern": (pattern * scale[:, None] / scale)[regime],
-            "entry": self.dataset.entry,
-            "counted": series.recruits.seen.any(axis=0).astype(float),
-            "log_first_spawners": np.log(self.sizes.first / scale),
-            "is_first": (rows == 0).astype(float)[:, None],
-            "is_second": (rows == 1).astype(float)[:, None],
-        }
+        parameters.append(Parameter("earlier_young_z", STANDARD, stocks, BY_STOCK))
+        if self.has_recruit_data:
+            parameters.append(
+                Parameter("spawners_per_recruit", priors.recruit_yield, stocks, BY_STOCK)
+            )
+        return parameters
 
     def observe(self, logs: Array) -> None:
         """Take these as the sources' scaled logs, given as (year, source, stock)."""
-        seen = np.stack([source.record.seen for source in self.of_spawners], axis=1)
-        count = seen.sum(axis=1)
-        mean = logs[:, : len(self.of_spawners)].sum(axis=1) / np.where(count, count, np.nan)
-        smooth = partial(stand_in.moving_mean, counted=self.counted)
-        self.data |= {OBSERVED: logs, "moving_mean": smooth(mean)}
-        for k, source in enumerate(self.of_spawners):
-            share = seen[:, k] / np.where(count, count, np.nan)
-            self.data[f"{source.name}_share"] = smooth(share) if seen[:, k].any() else 0 * mean
+        series, scale = self.series, self.sizes.spawners
+        rows = np.arange(len(series.years))
+        year_before = np.maximum(rows - 1, 0)
+        birth_year = np.maximum(rows[:, None] - self.dataset.lags, 0)
+        self.inputs = PopulationData(
+            log_observations=logs,
+            sources=[source.data for source in self.sources],
+            curve=self.curve.data(series.climate_years[birth_year]),
+            recruit_basis=self.recruit_drift.basis[birth_year.min(axis=1)],
+            survival=self.survival.data(year_before),
+            fishery=self.fishery.data,
+            movement=_yearly(self._movement, series.regime[year_before], scale),
+            entry=self.dataset.entry,
+            schedule=self._schedule,
+            counted=series.recruits.seen.any(axis=0).astype(float),
+            log_first_spawners=np.log(self.sizes.first / scale),
+            is_first=(rows == 0).astype(float)[:, None],
+            is_second=(rows == 1).astype(float)[:, None],
+            placement=self.placement.data(logs),
+        )
+        self.data = flattened(self.inputs)
 
     @property
     def cells(self) -> int:
@@ -205,7 +154,7 @@ class Structure(Model):
 
     @property
     def coordinates(self) -> Labels:
-        series = [f"{source.record.name} {source.record.kind}" for source in self.sources]
+        series = [f"{source.series.name} {source.series.kind}" for source in self.sources]
         labels: Labels = {
             "year": self.series.years,
             "series": series,
@@ -216,135 +165,129 @@ class Structure(Model):
     def distribution(self, name: str) -> str:
         return "StateSpace"
 
-    def _rates(self, values: Arrays, data: Arrays, growth: Array, worth: Array) -> dynamics.Rates:
-        entry = [data["entry"][age] for age in range(len(self.dataset.entry))]
-        schedule = (data[n] if n in data else values[n][..., None, None] for n in SCHEDULE)
-        kept, disperse = 1 - self.life.spawn_loss, self.life.recruits_disperse
-        return dynamics.Rates(growth, growth, kept, entry, disperse, worth, *schedule)
-
-    def with_life_history(self, values: Arrays, data: Arrays, xp: Backend) -> Arrays:
-        """The values, with the `worth` of a recruit and the unfished spawners that it makes (11).
-
-        The data fix the balance of recruits and spawners far better than any of its parts, so the
-        worth is measured against the one that would balance the mean biomass and catch.
-        """
-        growth = xp.exp(self.survival.typical(values, data, xp))
-        rates, fishing = self._rates(values, data, growth, np.ones(1)), data["mean_fishing"]
-        before, after, vulnerability = self.fishery.usual(values, data).values()
-        adults, young = dynamics.spared(fishing, before, after, vulnerability, xp)
-        needed = 1 + before * fishing - rates.kept * growth * adults
-        worth = needed / dynamics.steady_entry(rates, young)
-        if self.counted:
-            worth = worth * xp.exp(data["counted"] * values["spawners_per_recruit"][..., None, :])
-        per_recruit = xp.log(worth * dynamics.spawners_per_recruit(rates))
-        return values | {"worth": worth, PER_RECRUIT: per_recruit}
-
-    def log_loss(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        """Of the adults, in each year."""
-        steady = self.survival.log_loss(values, data, data["survival_design"], xp)
-        return steady + self.survival.drift.at(values, data["survival_basis"])
-
-    def conditions(self, values: Arrays, data: Arrays, xp: Backend) -> Conditions:
-        values = self.with_life_history(values, data, xp)
-        curve, family = self.curve.at(values, data, xp), data["family"]
-        growth = xp.exp(self.survival.net(self.log_loss(values, data, xp), xp))
-
-        def relative(load: Array, rows: slice | None) -> Array:
-            if rows is None:
-                return self.curve.relative(load, curve.shape, family, xp)
-            return self.curve.relative(load, curve.shape[..., rows, :], family[rows], xp)
-
-        return Conditions(
-            rates=self._rates(values, data, growth, values["worth"]),
-            movement=process.Movement(
-                data["moves"], data["leaving_intercept"], data["leaving_slope"], data["pattern"]
-            ),
-            harvest=self.fishery.harvest(values, data, xp),
-            curve=relative,
-            slope_over_highest=xp.exp(curve.log_productivity - curve.log_capacity),
-            log_highest=curve.log_capacity + self.recruit_drift.at(values, data["recruit_basis"]),
-            recruit_error=Scales(*(s[..., None, :] for s in self.recruit_noise.scales(values, xp))),
-            survival_error=self.survival_error(values, data["noise_design"], xp),
-            counted=self.counted,
+    def _rates(
+        self, values: Arrays, data: PopulationData, net_survival: Array, worth: Array, xp: Backend
+    ) -> dynamics.Rates:
+        life = self.dataset.spec.life_history
+        growth = xp.exp(net_survival)
+        schedule = data.schedule or Schedule(
+            *(values[name][..., None, None] for name in Schedule._fields)
+        )
+        return dynamics.Rates(
+            growth=growth,
+            young_growth=growth,
+            kept=1 - life.spawn_loss,
+            entry=[data.entry[age] for age in range(len(self.dataset.entry))],
+            recruits_disperse=life.recruits_disperse,
+            recruit_yield=worth,
+            **schedule._asdict(),
         )
 
-    def survival_error(self, values: Arrays, design: Array, xp: Backend) -> Scales:
-        """For each row of a design of regimes."""
-        error = Scales(*(s[..., None, :] for s in self.survival_noise.scales(values, xp)))
-        if "noise_regime" in values:
-            error = error.times(xp.exp(2 * (design @ values["noise_regime"][..., None])))
+    def per_recruit(self, values: Arrays, data: PopulationData, xp: Backend) -> PerRecruit:
+        """The data fix the balance of recruits and spawners far better than any of its parts, so a
+        recruit's yield is measured against the one that would balance the mean biomass and catch.
+        """
+        typical = self.survival.typical(values, data.survival, xp)
+        rates = self._rates(values, data, typical, np.ones(1), xp)
+        fishing = data.fishery.mean_per_spawner
+        costs = self.fishery.usual_costs(values, data.fishery)
+        adults_left, young_left = dynamics.fishing_survival(fishing, *costs, xp)
+        yearly_loss = 1 + costs.catch_before * fishing - rates.kept * rates.growth * adults_left
+        recruit_yield = yearly_loss / dynamics.steady_entry(rates, young_left)
+        if self.has_recruit_data:
+            departure = data.counted * values["spawners_per_recruit"][..., None, :]
+            recruit_yield = recruit_yield * xp.exp(departure)
+        return PerRecruit(
+            recruit_yield, xp.log(recruit_yield * dynamics.spawners_per_recruit(rates))
+        )
+
+    def survival_error(self, values: Arrays, xp: Backend) -> Scales:
+        """As (..., 1, stock)."""
+        error = self.survival_noise.scales(values, xp).for_years()
         return error._replace(own_variance=error.own_variance + LEAST_ERROR**2)
 
-    def observations(self, values: Arrays, data: Arrays, xp: Backend) -> list[Observation]:
+    def conditions(self, values: Arrays, data: PopulationData, xp: Backend) -> Conditions:
+        """All that these values of the parameters decide, year by year."""
+        per_recruit = self.per_recruit(values, data, xp)
+        net_survival = self.survival.yearly(values, data.survival, xp)
+        return Conditions(
+            rates=self._rates(values, data, net_survival, per_recruit.recruit_yield, xp),
+            lags=self.dataset.lags,
+            movement=data.movement,
+            harvest=self.fishery.harvest(values, data.fishery, xp),
+            curve=self.curve.at(values, data.curve, xp, per_recruit.log_unfished),
+            relative=partial(self.curve.relative, xp=xp),
+            recruit_drift=self.recruit_drift.at(values, data.recruit_basis) + 0 * data.is_first,
+            recruit_error=self.recruit_noise.scales(values, xp).for_years(),
+            survival_error=self.survival_error(values, xp),
+            recruits_counted=self.has_recruit_data,
+            earlier_recruits=_EARLIER_YOUNG * values["earlier_young_z"][..., None, :],
+            earlier_fishing=data.fishery.first_per_spawner,
+        )
+
+    def observations(self, values: Arrays, data: PopulationData, xp: Backend) -> list[Observation]:
         """One for each of `sources`."""
         return [
-            source.observation(values, data, data[OBSERVED][:, k], xp)
-            for k, source in enumerate(self.sources)
+            source.observation(values, data.sources[place], data.log_observations[:, place], xp)
+            for place, source in enumerate(self.sources)
         ]
-
-    def placed(self, values: Arrays, data: Arrays, c: Conditions, xp: Backend) -> History:
-        """The history that the data and the sampled states give."""
-        seen = self.observations(values, data, xp)[: len(self.of_spawners)]
-        if not self.spawner_states.parameters:
-            return self.history(values, data, c, States(seen[0].log), xp)
-        level = data["moving_mean"] - sum(
-            data[f"{source.name}_share"] * source.bias(values) for source in self.of_spawners
-        )
-        if self.counted:
-            # Recruits then say more of a year's spawners than their record, by way of the dynamics.
-            near = self.history(values, data, c, States(level), xp)
-            like = stand_in.tangent(c, level, near.fished, near.passage, near.expected_biomass, xp)
-            counts = near.recruits
-        else:
-            kept = c.rates.kept * xp.exp(self.survival.typical(values, data, xp))
-            like, counts = stand_in.reverting(c, level, kept, data["mean_fishing"]), None
-        states = self.spawner_states.at(values, data, seen, like, xp)
-        return self.history(values, data, c, states, xp, counts)
-
-    def first_young(
-        self, values: Arrays, data: Arrays, c: Conditions, spawners: Array, xp: Backend
-    ) -> dynamics.Young:
-        """Before the first year, the stock was about steady under the first years' fishing."""
-        first = c.during(0)
-        share = first.curve(first.slope_over_highest * spawners, first.rows)
-        recruits = xp.exp(
-            first.log_highest + _EARLIER_YOUNG * values["earlier_young_z"][..., None, :]
-        )
-        *_, before, after, vulnerability = first.harvest
-        _, left = dynamics.spared(data["first_fishing"], before, after, vulnerability, xp)
-        return dynamics.steady_young(first.rates, share * recruits, left)
 
     def history(
-        self,
-        values: Arrays,
-        data: Arrays,
-        c: Conditions,
-        states: States,
-        xp: Backend,
-        counts: States | None = None,
+        self, values: Arrays, data: PopulationData, conditions: Conditions, xp: Backend
     ) -> History:
-        """From the spawners' `states`, and the recruits' if `counts` has them already. Spawners
-        before the first year are taken as the first's."""
-        spawners = xp.exp(states.logs)
-        first = spawners[..., :1, :]
-        lags = self.dataset.lags
-        earlier = [
-            lagged(spawners, k, first, xp) if k in lags else first for k in range(1, lags.max() + 1)
-        ]
-        born = process.expected_recruits(c, dynamics.at_lags(earlier, lags), xp)
-        recruits = States(born.log)
-        if self.counted:
-            seen = self.observations(values, data, xp)[-1]
-            recruits = counts or self.recruit_states.at(values, data, seen, born, xp)
-        fished, arriving = process.fished(c, spawners, xp), xp.exp(recruits.logs)
-        start = self.first_young(values, data, c, first, xp)
-        young = process.young_through(c, start, arriving, fished.young_share, xp)
-        before, adults = (lagged(each, 1, first, xp) for each in (spawners, fished.adults))
-        passage = process.passage(c, before, adults, young, arriving, xp)
-        biomass = process.expected_biomass(c, passage, xp)
-        return History(states, recruits, born, biomass, fished, passage)
+        """The states that the data give, with those that they do not give as sampled."""
+        typical_growth = xp.exp(self.survival.typical(values, data.survival, xp))
+        return self.placement.history(
+            values,
+            data.placement,
+            conditions,
+            seen=self.observations(values, data, xp),
+            log_first_spawners=data.log_first_spawners,
+            usual_survival=conditions.rates.kept * typical_growth,
+            usual_fishing=data.fishery.mean_per_spawner,
+            xp=xp,
+        )
 
     def fitted(self, values: Arrays) -> tuple[Conditions, History]:
         """Of posterior draws."""
-        c = self.conditions(values, self.data, np)
-        return c, self.placed(values, self.data, c, np)
+        conditions = self.conditions(values, self.inputs, np)
+        return conditions, self.history(values, self.inputs, conditions, np)
+
+
+def _process_errors(dataset: Dataset, recruits_counted: bool) -> tuple[Shocks, Shocks]:
+    """Of recruits, and of survival. No series that we have seen tells the size of one stock's
+    error in survival from another's."""
+    spec, priors, stocks = dataset.spec, dataset.spec.priors, len(dataset.stocks)
+    of_recruits = spec.recruitment
+    if not recruits_counted:  # they then have no error of their own that could persist
+        of_recruits = of_recruits.model_copy(update={"autocorrelation": False})
+    shocks = partial(Shocks, stocks=stocks, priors=priors, longest_memory=_LONGEST_MEMORY)
+    return (
+        shocks(
+            "recruit_",
+            settings=of_recruits,
+            noise=priors.recruitment_noise,
+            shared=priors.recruitment_shared,
+        ),
+        shocks(
+            "survival_",
+            settings=spec.survival,
+            noise=priors.survival_noise,
+            shared=priors.survival_shared,
+            by_stock=False,
+        ),
+    )
+
+
+def _yearly(movement: Movement | None, regime: np.ndarray, scale: np.ndarray) -> YearlyMovement:
+    """For years in these regimes, with each stock's biomass in units of its `scale`."""
+    if movement is None:
+        none = np.zeros((len(regime), len(scale)))
+        return YearlyMovement(none, none, none, np.zeros((*none.shape, len(scale))))
+    pattern = movement.pattern[0, regime]
+    return YearlyMovement(
+        moves=pattern.any(axis=-1).astype(float),
+        intercept=movement.intercept[0, regime],
+        slope=movement.slope[0, regime] * scale,
+        pattern=pattern * scale[:, None] / scale,
+    )

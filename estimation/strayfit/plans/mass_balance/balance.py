@@ -94,7 +94,7 @@ def carry_over(
     rates, ages = p.rates(life), range(1, len(life.entry))
     none = np.zeros(1)
     late = sum((life.entry[k] * recruits[k] * rates.growth ** (k - 1) for k in ages), none)
-    young = dynamics.Young(none, none, [late] if ages else [])
+    young = dynamics.Immature(none, none, [late] if ages else [])
     leaving = p.dispersal_rate(spawners)
     passage = dynamics.advance(rates, spawners, young, recruits[0], leaving, p.pattern)
     return passage.biomass, passage.exports, passage.imports

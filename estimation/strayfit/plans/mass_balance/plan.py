@@ -127,7 +127,7 @@ class MassBalance(Plan):
             for column in ("spawners", "recruits")
         )
         parents = [np.broadcast_to(row, p.size) for row in spawners[::-1][: life.recruit_lag]]
-        young = dynamics.steady_young(p.rates(life), np.broadcast_to(recruits[-1], p.size))
+        young = dynamics.steady_immature(p.rates(life), np.broadcast_to(recruits[-1], p.size))
         return State(last, parents, parents[0], young)
 
     def survival_by_arithmetic(self) -> Array:

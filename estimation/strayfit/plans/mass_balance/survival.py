@@ -1,12 +1,19 @@
 """Net survival, G - M, from the yearly mass balance."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.models.base import BY_CELL, Arrays, Described, Model, Parameter, Quantity, Replicates
+from strayfit.models.base import (
+    BY_CELL,
+    Arrays,
+    Described,
+    Labels,
+    Model,
+    Parameter,
+    Quantity,
+    Replicates,
+)
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import Pooled, regime_contrast
 from strayfit.models.residuals import Residuals
@@ -117,7 +124,7 @@ class NetSurvival(Model):
         return {"survival": described}
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"year": self.years}
 
     def distribution(self, name: str) -> str:

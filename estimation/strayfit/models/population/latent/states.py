@@ -11,61 +11,64 @@ from typing import NamedTuple
 import numpy as np
 
 from strayfit.models.base import STANDARD, Arrays, Parameter
+from strayfit.models.population.latent.linearisation import Linearisation
 from strayfit.models.population.observation import Observation
-from strayfit.models.population.process import FIRST_YEAR_SD, Expected
-from strayfit.models.population.stand_in import StandIn
+from strayfit.models.population.process import FIRST_YEAR_SD, Expected, States
 from strayfit.models.recursion import accumulate, lagged
 from strayfit.support.arrays import Array, Backend, Number
 
 _SHARP = 1e4  # the precision that stands for a value that is given
 
 
-class States(NamedTuple):
-    """`correction` is by year: the log Jacobian, less the standard normals' own log density."""
+class Cells(NamedTuple):
+    """As (year, stock): 1 where a state is latent, and then its place among the normals."""
 
-    logs: Array
-    correction: Number = 0.0
+    latent: Array
+    place: Array
 
 
 class Coordinates:
     """The standard normals of the cells, among (year, stock), that are not `given`."""
 
     def __init__(self, name: str, given: Array) -> None:
-        self.name, count = name, int((~given).sum())
+        self.name = name
         self.parameters = []
-        if count:
-            shape, dims = (count,), (f"latent_{name}",)
-            self.parameters = [Parameter(f"{name}_z", STANDARD, shape, dims, yearly=True)]
+        if count := int((~given).sum()):
+            dims = (f"latent_{name}",)
+            self.parameters = [Parameter(f"{name}_z", STANDARD, (count,), dims, yearly=True)]
         places = np.maximum(np.cumsum(~given.T).reshape(given.T.shape).T - 1, 0)
-        self.data = {f"{name}_latent": (~given).astype(float), f"{name}_place": places}
+        self.cells = Cells(latent=(~given).astype(float), place=places)
 
-    def normals(self, values: Arrays, data: Arrays) -> Array:
-        return values[f"{self.name}_z"][..., data[f"{self.name}_place"]]
+    def normals(self, values: Arrays, cells: Cells) -> Array:
+        return values[f"{self.name}_z"][..., cells.place]
 
     def states(
-        self, values: Arrays, data: Arrays, given: Array, placed: Array, sd: Array, xp: Backend
+        self, values: Arrays, cells: Cells, given: Array, placed: Array, sd: Array, xp: Backend
     ) -> States:
-        latent, normals = data[f"{self.name}_latent"], self.normals(values, data)
-        terms = xp.log(sd * math.sqrt(2 * math.pi)) + normals**2 / 2
-        return States(latent * placed + (1 - latent) * given, (latent * terms).sum(axis=-1))
+        """`sd` is the slope of each state that is `placed` on its own normal."""
+        terms = xp.log(sd * math.sqrt(2 * math.pi)) + self.normals(values, cells) ** 2 / 2
+        return States(
+            logs=cells.latent * placed + (1 - cells.latent) * given,
+            log_jacobian=(cells.latent * terms).sum(axis=-1),
+        )
 
 
 class RecruitStates(Coordinates):
     """Placed at the precision-weighted mean of the curve and any count."""
 
     def at(
-        self, values: Arrays, data: Arrays, seen: Observation, expected: Expected, xp: Backend
+        self, values: Arrays, cells: Cells, seen: Observation, expected: Expected, xp: Backend
     ) -> States:
         if not self.parameters:
             return States(seen.log)
         variance = 1 / (seen.precision + 1 / expected.error.variance)
         mean = expected.log + variance * seen.precision * (seen.log - expected.log)
         sd = xp.sqrt(variance)
-        return self.states(values, data, seen.log, mean + sd * self.normals(values, data), sd, xp)
+        return self.states(values, cells, seen.log, mean + sd * self.normals(values, cells), sd, xp)
 
 
 class SpawnerStates(Coordinates):
-    """Placed as a Kalman smoother would place them under a stand-in."""
+    """Placed as a Kalman smoother would place them under linear dynamics."""
 
     def __init__(self, name: str, given: Array, counted: bool) -> None:
         """Unless recruits were `counted`, their error swamps what the stocks share."""
@@ -73,37 +76,44 @@ class SpawnerStates(Coordinates):
         self.together = counted and given.shape[1] > 1 and not given.any()
 
     def at(
-        self, values: Arrays, data: Arrays, seen: list[Observation], like: StandIn, xp: Backend
+        self,
+        values: Arrays,
+        cells: Cells,
+        seen: list[Observation],
+        linear: Linearisation,
+        log_first_spawners: Array,
+        is_first: Array,
+        xp: Backend,
     ) -> States:
-        first, latent = data["is_first"], data["spawners_latent"]
-        level, shared = like.level, (1 - first) * like.shared_variance
-        given = (1 - latent) * _SHARP
+        level, later = linear.level, 1 - is_first
+        shared_variance = later * linear.shared_variance
+        of_given = (1 - cells.latent) * _SHARP
         pull = sum(each.precision * (each.log - level) for each in seen)
         alone = _Linear(
-            precision=sum(each.precision for each in seen) + given,
-            pull=pull + given * (seen[0].log - level),
-            variance=first * FIRST_YEAR_SD**2 + (1 - first) * like.own_variance,
-            persistence=(1 - first) * like.persistence,
-            drive=first * (data["log_first_spawners"] - level) + (1 - first) * like.drive,
-            memory=like.memory,
-            normals=latent * self.normals(values, data),
+            precision=sum(each.precision for each in seen) + of_given,
+            pull=pull + of_given * (seen[0].log - level),
+            variance=is_first * FIRST_YEAR_SD**2 + later * linear.own_variance,
+            persistence=later * linear.persistence,
+            drive=is_first * (log_first_spawners - level) + later * linear.drive,
+            memory=linear.memory,
+            normals=cells.latent * self.normals(values, cells),
         )
         if not self.together:
-            departure, sd = alone._replace(variance=alone.variance + shared).smoothed(xp)
-            return self.states(values, data, seen[0].log, level + departure, sd, xp)
+            departure, sd = alone._replace(variance=alone.variance + shared_variance).smoothed(xp)
+            return self.states(values, cells, seen[0].log, level + departure, sd, xp)
         # Only the stocks' mean feels the shared error, so that is placed again as one series.
         departure, sd = alone.smoothed(xp)
         sharpness = _over_stocks(1 / sd**2)
         weights = 1 / (sd**2 * sharpness)
-        mean, mean_sd = alone.mean(weights, shared, xp).smoothed(xp)
+        mean, mean_sd = alone.mean(weights, shared_variance, xp).smoothed(xp)
         departure = departure + (mean - _over_stocks(weights * departure))
-        states = self.states(values, data, seen[0].log, level + departure, sd, xp)
+        states = self.states(values, cells, seen[0].log, level + departure, sd, xp)
         stretch = xp.log(mean_sd * xp.sqrt(sharpness)).sum(axis=-1)
-        return states._replace(correction=states.correction + stretch)
+        return states._replace(log_jacobian=states.log_jacobian + stretch)
 
 
 class _Linear(NamedTuple):
-    """Series under a stand-in. Their observations have a `precision`, and `pull` is that times
+    """Series under linear dynamics. Their observations have a `precision`, and `pull` is that times
     what was observed."""
 
     precision: Array
