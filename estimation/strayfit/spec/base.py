@@ -1,6 +1,6 @@
 """What every section of a spec has in common."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -29,9 +29,15 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    # Keys that an earlier release took, each with what to do instead.
+    retired: ClassVar[dict[str, str]] = {}
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        for key, step in cls.retired.items():
+            if isinstance(given, dict) and key in given:
+                raise ValueError(f"'{key}' is no longer a setting. {step}")
         if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
             for key in given:
                 if key not in cls.model_fields:
