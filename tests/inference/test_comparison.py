@@ -19,12 +19,10 @@ OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 
 class Conjugate:
     """Normal data of SD 1 with a standard normal prior on their mean: all is known exactly."""
 
-    has_states = False
-
     def __init__(self, observed):
         self.units = observed
 
-    def predictive(self, values):
+    def pointwise(self, values):
         return stats.norm.logpdf(self.units, values["mean"][:, None])
 
     def posterior(self, kept):
@@ -43,21 +41,12 @@ class Conjugate:
 def test_loo_refits_the_outlier_and_matches_the_exact_values():
     model, units = Conjugate(OBSERVED), np.arange(len(OBSERVED))
     exact = np.array([model.exact(unit, units != unit) for unit in units])
-    predictive, refits = model.predictive(model.fit(units >= 0).values), partial(map, model.fit)
+    predictive, refits = model.pointwise(model.fit(units >= 0).values), partial(map, model.fit)
     score = scoring.leave_one_out(model, predictive, refits, 5)
     assert (score.refits, score.unreliable) == (1, 0)
     np.testing.assert_allclose(np.delete(score.elpd, 10), np.delete(exact, 10), atol=0.02)
     assert score.elpd[10] == pytest.approx(exact[10], rel=0.02)
     assert scoring.leave_one_out(model, predictive, refits, 0).unreliable == 1
-
-
-def test_leave_future_out_sees_only_the_past():
-    model, units = Conjugate(np.repeat([0.0, 3.0], [6, 24])), np.arange(30)
-    score = scoring.leave_future_out(model, model.fit, 3)
-    np.testing.assert_allclose(
-        score.elpd, [model.exact(unit, units < unit) for unit in units[3:]], rtol=0.03
-    )
-    assert 2 <= score.refits < len(score.elpd)
 
 
 def test_one_wild_draw_calls_for_a_refit():
@@ -92,15 +81,8 @@ def test_without_evidence_a_small_or_noisy_gap_is_no_verdict(gains, verdict):
     assert comparison.Difference.between(score_of(*gains), score_of(0, 0, 0, 0)).verdict == verdict
 
 
-def test_only_a_curve_that_is_clearly_worse_gets_no_weight():
-    best = score_of(0, 0, 0, 0)
-    assert comparison.weights_of([best, score_of(-2, -2, -2, -2)], True)[1] == 0
-    assert comparison.weights_of([best, score_of(-9, 3, -4, 2)], True)[1] > 0
-
-
-def test_scores_that_cannot_be_trusted_drop_no_curve():
+def test_scores_that_cannot_be_trusted_give_no_verdict():
     scores = [score_of(0, 0, 0, 0), replace(score_of(-2, -2, -2, -2), unreliable=2)]
-    assert list(comparison.weights_of(scores, True)) == [0.5, 0.5]
     assert comparison.Difference.between(*scores).verdict == "cannot tell"
 
 
@@ -112,7 +94,6 @@ def test_the_table_says_whether_the_scores_can_rank_the_hypotheses(high_k, relia
     ]
     fitter = SimpleNamespace(method=lambda model: ("leave_one_out", 0))
     record = add_on_comparison("x", Stage(fits, np.array([0.5, 0.5])), fitter)
-    assert list(record.tables["hypotheses"]["elpd_reliable"]) == [reliable] * 2
     assert ("too noisy" in record.statements[0].text) != reliable
 
 
@@ -145,14 +126,3 @@ def test_diagnostics_can_fail():
     assert diagnose({"x": draws}, 4, 0).passes()
     assert not diagnose({"x": draws}, 4, 1).passes()
     assert not diagnose({"x": draws, "y": draws + (np.arange(4000) < 1000)}, 4, 0).passes()
-
-
-def test_a_curves_weight_does_not_jump_as_it_becomes_clearly_worse():
-    def weight(deficit):
-        behind = score_of(*[-deficit / 40] * 40)
-        return comparison.weights_of([score_of(*[0] * 40), behind], True)[1]
-
-    weights = np.array([weight(deficit) for deficit in np.arange(0, 7, 0.1)])
-    assert weights[[0, -1]] == pytest.approx([0.5, 0], abs=1e-4)
-    assert (np.diff(weights) <= 1e-6).all()
-    assert np.diff(weights).min() > -0.03

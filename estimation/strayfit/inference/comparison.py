@@ -11,7 +11,7 @@ from strayfit.inference.scoring import Score
 CLEAR = 2.5
 # Without a marginal likelihood as exact as this, a gap in elpd must pass both of the others.
 _MOST_EVIDENCE_ERROR, _MIN_DIFFERENCE, _MIN_STANDARD_ERRORS = 1.0, 4.0, 2.0
-_ERROR_TRIALS, _PRIOR_UNITS = 30, 3
+_ERROR_TRIALS = 30
 
 
 @dataclass(frozen=True)
@@ -67,37 +67,13 @@ def settle(yes: dict[str, Score], no: dict[str, Score]) -> Difference:
     return replace(gain, evidence=gain.evidence - np.sign(gain.evidence) * np.nan_to_num(discount))
 
 
-def weights_of(scores: list[Score], cautious: bool) -> np.ndarray:
-    """Stacking weights. If `cautious`, they are drawn towards equal among the hypotheses that are
-    not clearly worse than the best.
-
-    Curves that fit latent recruits about equally well can extrapolate very differently, and plain
-    stacking would choose between them on the Monte Carlo error of their scores. Scores that cannot
-    be trusted leave the weights equal.
-    """
-    elpd = np.array([score.elpd for score in scores])
-    if not cautious:
-        return stacking_weights(elpd)
-    if not all(score.trusted for score in scores):
-        return np.full(len(scores), 1 / len(scores))
-    best = max(scores, key=lambda score: score.elpd.sum())
-    behind = np.array([Difference.between(best, score).clearness for score in scores])
-    # The pull fades, since a sudden end to it would let the seed decide a curve's whole weight.
-    return stacking_weights(elpd, _PRIOR_UNITS * np.clip(1.5 - behind, 0, 1))
-
-
-def stacking_weights(elpd: np.ndarray, prior_units: np.ndarray | float = 0.0) -> np.ndarray:
-    """The mixture of hypotheses (rows) that best predicts the units (Yao et al. 2018).
-
-    Each is also given `prior_units` that it alone predicts, which is a Dirichlet prior.
-    ArviZ's `compare` takes only its own LOO results, which leave-future-out scores are not.
-    """
+def stacking_weights(elpd: np.ndarray) -> np.ndarray:
+    """The mixture of hypotheses (rows) that best predicts the units (Yao et al. 2018)."""
     from scipy.optimize import minimize
 
     count, units = elpd.shape
-    density = np.hstack([np.exp(elpd - elpd.max(axis=0)), np.eye(count)])
-    shares = np.concatenate([np.ones(units), prior_units + np.zeros(count)])
-    shares /= shares.sum()
+    density = np.exp(elpd - elpd.max(axis=0))
+    shares = np.full(units, 1 / units)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         # The penalty on their sum makes the best free weights add up to one.
@@ -111,14 +87,10 @@ def stacking_weights(elpd: np.ndarray, prior_units: np.ndarray | float = 0.0) ->
     return weights / weights.sum()
 
 
-def weight_errors(scores: list[Score], cautious: bool = False) -> np.ndarray:
+def weight_errors(scores: list[Score]) -> np.ndarray:
     """Monte Carlo errors of the weights, by restacking scores jittered within their own errors."""
     elpd, error = (
         np.array([getattr(score, name) for score in scores]) for name in ("elpd", "error")
     )
     jittered = np.random.default_rng(0).normal(elpd, error, (_ERROR_TRIALS, *elpd.shape))
-    trials = [
-        [replace(score, elpd=own) for score, own in zip(scores, trial, strict=True)]
-        for trial in jittered
-    ]
-    return np.std([weights_of(trial, cautious) for trial in trials], axis=0)
+    return np.std([stacking_weights(trial) for trial in jittered], axis=0)

@@ -14,8 +14,8 @@ from strayfit.inference.convergence import sample_enough
 from strayfit.inference.diagnostics import FULL, Diagnostics
 from strayfit.inference.evidence import log_evidence
 from strayfit.inference.sampling import Sample, sample
-from strayfit.inference.scoring import Score, leave_future_out, leave_one_out
-from strayfit.models.base import Arrays, Candidate, Described, Model
+from strayfit.inference.scoring import Score, leave_one_out
+from strayfit.models.base import Arrays, Candidate, Described
 from strayfit.spec import Sampler, Spec
 from strayfit.support.cluster import on_cluster
 from strayfit.support.cores import available_cores
@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # A refit gives a few predictive densities, not quantiles, so it can be short.
 _REFIT = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.85}
-MIN_PREDICTED_YEARS, _ON_A_CLUSTER = 5, 32
+_ON_A_CLUSTER = 32
 
 
 @dataclass(frozen=True)
@@ -74,15 +74,6 @@ class Fitter:
     earlier: dict[str, Arrays] = field(default_factory=dict)
     interrupted: threading.Event = field(default_factory=threading.Event)
 
-    def method(self, model: Model) -> tuple[str, int]:
-        """The kind of cross-validation, and how many first units it does not predict."""
-        for settings in (getattr(self.spec, component) for component in model.components):
-            enough = len(model.units) >= settings.first_years + MIN_PREDICTED_YEARS
-            if enough and settings.comparison == "leave_future_out":
-                return "leave_future_out", settings.first_years
-        by_year = (model.units["stock"] == "").all() if "stock" in model.units else False
-        return "leave_year_out" if by_year else "leave_one_out", 0
-
     def each(self, task: Callable[[Item], Result], items: list[Item]) -> Iterator[Result]:
         """In order. Tasks overlap, so that one samples while another is set up or scored."""
         cores = self.cores or available_cores()
@@ -103,7 +94,7 @@ class Fitter:
         seed = derive_seed(self.spec.seed, model.name, candidate.label)
         if not self.cached:
             return self._fit(candidate, seed, scored, alone)
-        key = cache.key_of(model, seed, settings, scored and (self.method(model), alone))
+        key = cache.key_of(model, seed, settings, scored and (scored, alone))
         if stored := cache.fetch(key):
             return _unpack(candidate, stored)
         fit = self._fit(candidate, seed, scored, alone)
@@ -138,15 +129,11 @@ class Fitter:
         drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
         fit = Fit(model, candidate.names, drawn.values, diagnostics, statistics=drawn.statistics)
         score, predictive = None, None
-        method, first = self.method(model)
-        if scored and method == "leave_future_out" and not alone:
-            score = leave_future_out(model, refit, first)
-        elif scored:
-            # A series' weights are drawn towards equal, so refits would only nudge them.
-            most = 0 if alone or model.components else settings.max_refits
+        if scored:
+            most = 0 if alone else settings.max_refits
             predictive, again = fit.log_likelihood, partial(refit, starts=fit.values)
             score = leave_one_out(model, predictive, partial(self.each, again), most)
-        if score and not (alone or model.components):
+        if score and not alone:
             evidence, error = log_evidence(model, fit.values, fit.log_likelihood.sum(axis=1), seed)
             score = replace(score, evidence=evidence, evidence_error=error)
         return replace(fit, score=score, seconds=sum(seconds), log_predictive=predictive)

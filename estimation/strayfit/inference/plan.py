@@ -3,16 +3,13 @@
 from itertools import product
 
 from strayfit.dataset import Dataset
-from strayfit.inference.changes import SERIES, change_candidates
 from strayfit.models.base import Candidate
 from strayfit.models.dispersal import DispersalRates
 from strayfit.models.distance import StrayCounts
 from strayfit.models.registry import ADD_ONS
 from strayfit.models.tags import TagRecoveries
 from strayfit.movement import Movement
-from strayfit.plans.base import Plan
 from strayfit.plans.choice import plan_of
-from strayfit.plans.state_space import StateSpace
 
 COMPONENTS = ("dispersal", "distance", "recruitment", "survival")
 
@@ -39,15 +36,6 @@ def movement_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
     return stages
 
 
-def series_change_candidates(series: Plan, component: str) -> list[Candidate]:
-    """The tests of change. With no catch, the series cannot be followed from year to year."""
-    if not series.regimes:
-        return change_candidates(series.dataset, component, None, followed=False)
-    followed = StateSpace(series.dataset, series.movement)
-    followed.check_length()
-    return change_candidates(series.dataset, component, followed.mean_movement, followed=True)
-
-
 def add_on_candidates(dataset: Dataset) -> dict[str, list[Candidate]]:
     """The fits of each added model that the spec names."""
     return {
@@ -65,9 +53,5 @@ def all_candidates(
 ) -> dict[str, list[Candidate]]:
     """Every model but the add-ons. Without draws of `movement`, the stocks are closed."""
     stages = movement_candidates(dataset)
-    series = plan_of(dataset, movement)
-    of_series = series.candidates()
-    stages |= of_series
-    if changes and of_series:
-        stages |= {f"{c} change": series_change_candidates(series, c) for c in SERIES}
+    stages |= plan_of(dataset, movement).candidates()
     return {stage: candidates for stage, candidates in stages.items() if candidates}

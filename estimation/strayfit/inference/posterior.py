@@ -1,6 +1,6 @@
 """All the fits of an analysis, and the mixture of their draws that is projected."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,16 +25,15 @@ Weights = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class Stage:
-    """Fits to the same observations, with their weights, which may be `cautious` ones."""
+    """Fits to the same observations, with their weights."""
 
     fits: list[Fit]
     weights: np.ndarray
-    cautious: bool = False
 
     @cached_property
     def weight_errors(self) -> np.ndarray:
         scores = [fit.score for fit in self.fits if fit.score]
-        return weight_errors(scores, self.cautious) if len(scores) > 1 else np.zeros(len(self.fits))
+        return weight_errors(scores) if len(scores) > 1 else np.zeros(len(self.fits))
 
     @property
     def best(self) -> Fit:
@@ -70,21 +69,16 @@ class Stage:
         return shared
 
 
-Aside = dict[str, dict[str, Fit]]
 Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """`plan` is how the yearly series were fitted, once they have been. By component and
-    hypothesis, `changes` has the tests of change, and `unprojected` the fits that are only
-    compared."""
+    """`plan` is how the yearly series were fitted, once they have been."""
 
     dataset: Dataset
     stages: dict[str, Stage]
     plan: Plan | None = None
-    changes: Aside = field(default_factory=dict)
-    unprojected: Aside = field(default_factory=dict)
 
     @property
     def weights(self) -> Weights:
@@ -100,12 +94,11 @@ class Posterior:
     @property
     def fits_aside(self) -> list[Fit]:
         """Those that have no part in the bands."""
-        groups = [*self.changes.values(), *self.unprojected.values()]
-        return [fit for group in groups for fit in group.values()]
+        return []
 
     def compared(self, component: str) -> dict[str, Fit]:
         """By hypothesis, the fits that were scored against each other."""
-        fits = self.by_hypothesis(component) | self.unprojected.get(component, {})
+        fits = self.by_hypothesis(component)
         return {name: fit for name, fit in fits.items() if fit.score}
 
     def scores(self, component: str) -> dict[str, Score]:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from strayfit.inference.sampling import Sample
-from strayfit.models.base import Arrays, Model
+from strayfit.models.base import Model
 
 _UNITS_A_REFIT = 10
-# From the units to keep, and draws to start from.
-Refit = Callable[[np.ndarray, Arrays | None], Sample]
+# From the units that each is to keep.
 Refits = Callable[[list[np.ndarray]], Iterable[Sample]]
 
 _SOME_UNITS = 0.2
@@ -100,23 +99,3 @@ def leave_one_out(model: Model, predictive: np.ndarray, refit: Refits, max_refit
         for unit in fold:
             predictions[unit] = _predict(densities[:, unit])
     return _score(predictions, refits, len(worst) - sum(map(len, folds)))
-
-
-def leave_future_out(model: Model, refit: Refit, first: int) -> Score:
-    """Predict each year after the `first` from earlier years only (Buerkner et al. 2020).
-
-    Years are added by importance sampling until Pareto k is high, and then by a refit.
-    """
-    units = np.arange(len(model.units))
-    predictions = []
-    refits: list[Sample] = []
-    log_likelihood, seen = np.empty((0, 0)), 0
-    for unit in units[first:]:
-        log_weights = None
-        if refits:
-            log_weights, k = smoothed_weights(log_likelihood[:, seen:unit].sum(axis=1))
-        if not refits or k > highest_k(len(log_likelihood)):
-            refits.append(refit(units < unit, refits[-1].values if refits else None))
-            log_likelihood, seen, log_weights = model.pointwise(refits[-1].values), unit, None
-        predictions.append(_predict(log_likelihood[:, unit], log_weights))
-    return _score(predictions, refits)

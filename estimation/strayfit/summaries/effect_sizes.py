@@ -10,7 +10,6 @@ import pandas as pd
 
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
-from strayfit.models.change.base import Change
 from strayfit.movement import rate_at
 from strayfit.summaries.movement import tagged
 from strayfit.support.arrays import Draws
@@ -18,7 +17,6 @@ from strayfit.support.records import band
 
 # An effect this many SDs from none would be found four times in five.
 _CLEAR_SDS, _HOPELESS = 3.5, 20
-_SUBJECTS = {"recruitment": "Recruitment", "survival": "The share of adult biomass that survived"}
 
 
 @dataclass(frozen=True)
@@ -69,9 +67,6 @@ def effects_between(
     posterior: Posterior, component: str, one: Fit, ours: Any, other: Any
 ) -> list[Effect]:
     """Those of the fit `one` that its hypothesis, `ours`, has and the `other` lacks."""
-    if isinstance(one.model, Change):
-        changes = one.model.changes(one.values)
-        return [Effect(_SUBJECTS[component], case, logs) for case, logs in changes.items()]
     if component not in {"dispersal", "distance"}:
         return []
     draws, found = bare(one.described[component]), []

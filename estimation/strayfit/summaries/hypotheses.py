@@ -33,12 +33,11 @@ def _compared(
                 "weight": stage.weights[own].sum(),
                 "weight_mcse": 0.0 if added else (stage.weight_errors[own] ** 2).sum() ** 0.5,
                 "verdict": "best" if name == best else verdict,
-                "method": fitter.method(stage.fits[0].model)[0],
+                "method": "leave_one_out",
                 "units": len(score.elpd),
                 "evidence_diff": behind.evidence,
                 "evidence_mcse": score.evidence_error,
                 "projected": name in projected,
-                "elpd_reliable": reliable,
             }
         )
     record.add("hypotheses", table := pd.DataFrame(rows), component=component)

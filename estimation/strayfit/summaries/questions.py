@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.inference.changes import explanations
 from strayfit.inference.comparison import Difference
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
@@ -65,7 +64,7 @@ def questions_of(spec: Spec) -> list[Question]:
     ]
     questions = []
     for component, text, holds in usual:
-        hypotheses = explanations(spec, component)
+        hypotheses = getattr(spec, component).hypotheses
         yes, no = ([h.name for h in hypotheses if bool(holds(h)) == side] for side in (True, False))
         if yes and no:
             questions.append(Question(text=text, component=component, yes=yes, no=no))
@@ -76,7 +75,7 @@ def check_questions(dataset: Dataset, components: set[str]) -> None:
     """Refuse, before sampling, a question that names something that will not be fitted."""
     spec = dataset.spec
     for question in spec.questions:
-        names = [h.name for h in explanations(spec, question.component)]
+        names = [h.name for h in getattr(spec, question.component).hypotheses]
         wanted: list[tuple[str, list[str]]] = [(question.component, sorted(components))]
         wanted += [
             (name, names) for name in [*question.yes, *question.no, question.hypothesis] if name
@@ -114,7 +113,7 @@ def answers(posterior: Posterior, effects: pd.DataFrame | None) -> Record:
 
 def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -> Row:
     component, gain, fit = question.component, verdict.gain, verdict.fit
-    every = {h.name: h for h in explanations(posterior.dataset.spec, component)}
+    every = {h.name: h for h in getattr(posterior.dataset.spec, component).hypotheses}
     ours, theirs = every[verdict.best_yes], every[verdict.best_no]
     found = effects_between(posterior, component, fit, ours, theirs) if fit else []
     effect = max(found, key=lambda each: each.clarity, default=None)
@@ -129,7 +128,6 @@ def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -
         rest.append(f"The fit of '{ours.name}' failed its convergence checks, so this is rough.")
     if fit and effect and gain.verdict == "cannot tell" and not verdict.productivity_changed:
         rest += [effect.ruled_out, _to_settle(effect, len(fit.model.units), component)]
-    tested = ours.name in posterior.changes.get(component, {}) and not theirs.uses_climate
     return {
         "answer": verdict.answer,
         "lead": _how_sure(gain) if verdict.answer == gain.verdict else "",
@@ -137,7 +135,6 @@ def _by_hypotheses(question: Question, posterior: Posterior, verdict: Verdict) -
         "effect": f"{effect.subject}, {effect.case}" if effect else "",
         **(effect.ratio if effect else dict.fromkeys(BAND, np.nan)),
         "weight_of_evidence": gain.evidence,
-        "over_drift": gain.evidence if tested else np.nan,
         "elpd_diff": gain.elpd,
         "se_diff": gain.standard_error,
         "best_yes": verdict.best_yes,
