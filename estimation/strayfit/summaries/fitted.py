@@ -153,16 +153,7 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         )
         record.say("warnings", text, "fail", _remedy(rows[failed], spec))
     compared = rows.groupby("component")["hypothesis"].transform("size") > 1
-    # A series' weights allow for unreliable scores themselves.
-    of_series = np.array([bool(fit.model.components) for fit in every])
-    untrusted = np.array([bool(fit.score and not fit.score.trusted) for fit in every])
-    if (compared & of_series & untrusted).any():
-        record.say(
-            "hypotheses",
-            "Many years have a high Pareto k, so the scores cannot rank the models of the series,"
-            ' and each has an equal weight. To rank them, set comparison = "leave_future_out".',
-        )
-    unsound = (rows["high_pareto_k"].gt(0) & ~of_series) | (rows["refit_max_rhat"] > _REFIT_RHAT)
+    unsound = rows["high_pareto_k"].gt(0) | (rows["refit_max_rhat"] > _REFIT_RHAT)
     if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
         advice = "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits."
