@@ -11,7 +11,7 @@ from arviz_stats.base import array_stats
 import strayfit
 from benchmarks.harness import STRAYFIT, Bench, row
 from benchmarks.real_tags import specs, with_small_tables
-from strayfit.simulation.tagged_fish import Programme
+from benchmarks.tagged_fish import Programme
 from strayfit.simulation.world import World
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.movement import movement_matrices

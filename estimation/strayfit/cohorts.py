@@ -13,6 +13,8 @@ from strayfit.dataset import Dataset
 from strayfit.spec.tags import Tags
 
 _DAYS_A_MONTH = 365.25 / 12
+# A quiet area has fewer recoveries than this, and is searched under this share as well as is usual.
+_FEW_FOUND, _QUIET = 30, 0.2
 
 
 def month_of_season(month: pd.Series, settings: Tags) -> pd.Series:
@@ -106,6 +108,13 @@ class Cohorts:
         return self.periods // self.steps
 
     @property
+    def names(self) -> list[str]:
+        """Such as "GS 1952", with a number where that repeats."""
+        names = self.table["stock"] + " " + self.table["year"].astype(str)
+        repeat = names.groupby(names).cumcount()
+        return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))
+
+    @property
     def group_names(self) -> list[str]:
         return [", ".join(labels) for labels in self.groups.to_numpy()]
 
@@ -177,8 +186,32 @@ def _groups(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def effort_unknown(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
-    """The stocks where few fish arriving cannot be told from little fishing: those of unknown
-    harvest in which no fish was released, or none recovered."""
-    if dataset.harvest_known or dataset.spec.tags.returns == "once":
-        return np.zeros(len(dataset.stocks), bool)
-    return ~np.isin(dataset.stocks, cohorts.table["stock"]) | ~cohorts.counts.any(axis=(0, 1))
+    """No area: `check` names the quiet ones."""
+    return np.zeros(len(dataset.stocks), bool)
+
+
+def quiet_areas(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
+    """Whether each stock is one where fish could arrive and hardly be noticed.
+
+    Only fish that were released in a stock show how often its fish are found. It is quiet if few
+    of those came back there, and their rate may well be under a fifth of the other stocks'. Where
+    harvest is known, a stock that released none is judged by its harvest and scanning instead.
+    """
+    from scipy.special import gammaincinv
+
+    stocks, table = len(dataset.stocks), cohorts.table
+    if dataset.spec.tags.returns == "once":
+        return np.zeros(stocks, bool)
+    home, found = dataset.stock_index(table["stock"]), cohorts.counts.sum(axis=1)
+    at_home = np.bincount(home, found[np.arange(len(home)), home], stocks)
+    # With numbers unknown, every cohort is taken to be of one size.
+    sizes = table["at_risk"].fillna(table["at_risk"].mean()).fillna(1)
+    released = np.bincount(home, sizes, stocks)
+    lowest_rate = gammaincinv(at_home + 1e-9, 0.05) / np.maximum(released, 1)
+    quiet = (at_home < _FEW_FOUND) & (lowest_rate <= _QUIET * at_home.sum() / released.sum())
+    if not dataset.harvest_known:
+        return quiet
+    years = np.unique(cohorts.seasons[cohorts.searched])
+    search = np.nansum(dataset.harvest_rates(years) * dataset.scanned(years), axis=0)
+    unsearched = (found.sum(axis=0) < _FEW_FOUND) & (search <= _QUIET * search.mean())
+    return np.where(released > 0, quiet, unsearched)

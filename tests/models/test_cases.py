@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import strayfit
-from strayfit.simulation.tagged_fish import Programme
+from benchmarks.tagged_fish import Programme
 from tests.support import BRIEF, CASES
 
 
@@ -53,7 +53,7 @@ def test_a_year_that_was_not_searched_as_stated_is_a_misfit():
 def test_an_area_without_releases_is_predicted_and_warned_of():
     run = fitted("area-without-releases")
     alder = staying(run).loc["Alder"]
-    assert alder["lower"] < 0.9 < alder["upper"]
+    assert 1 - alder["lower"] > 5 * (1 - alder["upper"])  # 70 strays alone would fix it to a fifth
     assert staying(run)["predicted"].to_dict() == {"Alder": False, "Birch": True}
     assert any("rests on the prior" in text for text in run.warnings)
 

@@ -1,4 +1,4 @@
-"""Axes along which a posterior is nearly a standard normal, from its curvature at the mode.
+"""Axes along which a posterior is nearly a standard normal.
 
 Many tags pin some directions hundreds of times tighter than others, and the sampler would spend
 most of its time on finding them. It still adapts, so poor axes cost time and change no result.
@@ -13,15 +13,18 @@ from scipy.optimize import minimize
 from strayfit.inference.tape.evaluator import evaluate
 
 # Beyond this the matrix costs more at each step than it saves.
-MOST_PARAMETERS = 600
+MOST_PARAMETERS = 1200
 _STEP, _MOST_STEPS = 1e-5, 500
 # No direction is taken as flatter than a normal with an SD of 2.
 _FLATTEST = 0.25
+_ROUNDS, _PAIRS, _STEPS_A_ROUND = 3, 8, 15
+_RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """`modes` are where the climbs ended, the highest first. `axes` are rows."""
+    """`modes` are where the climbs ended, the highest first, and that one is then moved to the
+    posterior's middle. `axes` are rows."""
 
     modes: np.ndarray
     axes: np.ndarray
@@ -41,25 +44,85 @@ class Whitening:
 def whitening(
     tape: np.ndarray, start: Callable[[int], np.ndarray], climbs: int
 ) -> Whitening | None:
-    """None where the density is not finite about the best point found."""
+    """None where the density is not finite about the best point found.
 
-    def descent(point: np.ndarray) -> tuple[float, np.ndarray]:
-        gradient = np.empty_like(point)
-        return -evaluate(tape, point, gradient), -gradient
-
+    With many pooled deviations, their SD at the mode is far from any that is typical. So a normal
+    that starts from the mode's curvature is moved, a few times, to where its own points have the
+    highest mean density, and takes the mean curvature there.
+    """
     options = {"maxfun": _MOST_STEPS, "ftol": 1e-7}
     ends = [
-        minimize(descent, start(seed), jac=True, method="L-BFGS-B", options=options)
+        minimize(_descent, start(seed), (tape,), "L-BFGS-B", jac=True, options=options)
         for seed in range(climbs)
     ]
-    ends = sorted((end for end in ends if np.isfinite(end.fun)), key=lambda end: end.fun)
-    if not ends:
+    modes = np.array(
+        [end.x for end in sorted(ends, key=lambda end: end.fun) if np.isfinite(end.fun)]
+    )
+    if not len(modes) or (axes := _axes(tape, modes[:1])) is None:
         return None
-    mode = ends[0].x
-    nearby = np.array([descent(point)[1] for point in mode + _STEP * np.eye(len(mode))])
-    curvature = (nearby - descent(mode)[1]) / _STEP
+    rng = np.random.default_rng(0)
+    for _ in range(_ROUNDS):
+        offsets = rng.uniform(-1.5, 1.5, (_PAIRS, len(axes))) @ axes
+        middle = _middle(tape, modes[0], axes, np.vstack([offsets, -offsets]))
+        if (better := _axes(tape, middle + np.outer([0.5, -0.5], offsets[0]))) is None:
+            break
+        modes[0], axes = middle, better
+    return Whitening(modes, axes)
+
+
+def _descent(point: np.ndarray, tape: np.ndarray) -> tuple[float, np.ndarray]:
+    gradient = np.empty_like(point)
+    return -evaluate(tape, point, gradient), -gradient
+
+
+def _middle(
+    tape: np.ndarray, centre: np.ndarray, axes: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """Near `centre`, the point about which these offsets have the highest mean log density."""
+
+    def descent(whitened: np.ndarray) -> tuple[float, np.ndarray]:
+        densities, gradients = log_densities(tape, centre + whitened @ axes + offsets)
+        return -densities.mean(), -axes @ gradients.mean(axis=0)
+
+    options = {"maxfun": _STEPS_A_ROUND}
+    end = minimize(descent, np.zeros(len(axes)), method="L-BFGS-B", jac=True, options=options)
+    return centre + end.x @ axes
+
+
+def _axes(tape: np.ndarray, points: np.ndarray) -> np.ndarray | None:
+    """Those of the mean curvature at these points."""
+    steps = _STEP * np.eye(points.shape[1])
+    curvature = np.zeros(steps.shape)
+    for point in points:
+        gradients = log_densities(tape, np.vstack([point, point + steps]))[1]
+        curvature += (gradients[0] - gradients[1:]) / _STEP / len(points)
     if not np.isfinite(curvature).all():
         return None
     sharpness, directions = np.linalg.eigh((curvature + curvature.T) / 2)
-    axes = (directions / np.sqrt(np.maximum(np.abs(sharpness), _FLATTEST))).T
-    return Whitening(np.array([end.x for end in ends]), np.ascontiguousarray(axes))
+    return np.ascontiguousarray((directions / np.sqrt(np.maximum(np.abs(sharpness), _FLATTEST))).T)
+
+
+def log_densities(tape: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log density at each of these points, and its gradients as rows."""
+    depths, slopes = zip(*(_descent(point, tape) for point in points), strict=True)
+    return -np.array(depths), -np.array(slopes)
+
+
+def matched_normal(draws: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of a normal like the posterior, from its draws and their gradients.
+
+    With C the draws' covariance and G the gradients', it solves S G S = C. That is exact for a
+    normal posterior once the draws outnumber its dimensions, where C alone would be mostly noise.
+    """
+
+    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+        sizes, directions = np.linalg.eigh(matrix)
+        return (directions * sizes**exponent) @ directions.T
+
+    scale = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))
+    ridge = _RIDGE * np.eye(len(scale))
+    spread = np.cov((draws / scale).T) + ridge
+    root = power(np.cov((gradients * scale).T) + ridge, 0.5)
+    inverse = np.linalg.inv(root)
+    covariance = inverse @ power(root @ spread @ root, 0.5) @ inverse * np.outer(scale, scale)
+    return draws.mean(axis=0) + covariance @ gradients.mean(axis=0), covariance

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.dataset import Dataset
 from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
@@ -107,6 +108,33 @@ def with_unlisted(
     filled = cells.assign(scanned=usual).set_index(["stock", "year"])
     table = table.set_index(["stock", "year"]).combine_first(filled).reset_index()[table.columns]
     return dataset.with_tables(sampling=table)
+
+
+def say_quiet_areas(dataset: Dataset, ledger: Ledger) -> None:
+    """Name the areas in which the tags cannot show how many fish arrive."""
+    if dataset.spec.tags.returns == "once":
+        return
+    cohorts = Cohorts.of(dataset)
+    released = cohorts.table["stock"].to_numpy()
+    causes = []
+    for place in np.flatnonzero(quiet_areas(dataset, cohorts)):
+        stock, found = dataset.stocks[place], cohorts.counts[..., place].sum(axis=1)
+        own = found[released == stock].sum()
+        if stock not in released:
+            causes.append(f"{stock} has no releases")
+        else:
+            causes.append(
+                f"{stock} has only {found.sum():,.0f} recoveries, {own:.0f} of its own fish"
+            )
+    if causes:
+        remedy = (
+            "more fish tagged there" if dataset.harvest_known else "its harvest_rate in `sampling`"
+        )
+        ledger.warn(
+            f"{'; '.join(causes)}. Few fish arriving in such an area cannot be told from few being"
+            " found, so movement into it rests on the prior, and is marked as predicted. To measure"
+            f" it takes {remedy}.",
+        )
 
 
 def _has_recoveries(cells: pd.DataFrame, recoveries: pd.DataFrame) -> np.ndarray:

@@ -176,5 +176,6 @@ def say_how_many(recovered: float, fitted: float, early: float, ledger: Ledger) 
     rest = listing(f"{count:,.0f} were {cause}" for cause, count in causes.items() if count)
     ledger.notice(
         f"Of the {recovered:,.0f} tagged fish recovered, {fitted:,.0f} ({fitted / recovered:.0%})"
-        f" are fitted{'; ' * bool(rest)}{rest}."
+        f" are fitted{'; ' * bool(rest)}{rest}.",
+        kind="tags_fitted",
     )

@@ -67,10 +67,12 @@ def clean_tags(
     cells = ["code", "stock", *times, *["stratum"] * dataset.has("strata")]
     recoveries = with_columns(recoveries, stratum="")
     releases, dataset = with_groups(releases, dataset, ledger)
-    return dataset.with_tables(
+    dataset = dataset.with_tables(
         releases=releases[[name for name in kept if name in releases]],
         recoveries=recoveries.groupby(cells, as_index=False).agg(summed),
     )
+    effort.say_quiet_areas(dataset, ledger)
+    return dataset
 
 
 def _records(

@@ -46,9 +46,7 @@ class DispersalCurve:
         self.dataset, self.hypothesis = dataset, hypothesis
         self.climate = Climate(dataset, hypothesis)
         self.dense, self.linear = hypothesis.density != "none", hypothesis.form == "linear"
-        # Rivers differ far more than marine stocks. A user's own prior holds for either.
-        usual = priors.is_default("dispersal_spread")
-        homing = usual and dataset.spec.tags.returns == "once"
+        homing = dataset.spec.tags.returns == "once"  # rivers differ far more than marine stocks
         self.intercept, self.slope = (
             Pooled(
                 name,

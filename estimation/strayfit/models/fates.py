@@ -27,8 +27,8 @@ def fused(function: Callable[..., list[Any]], xp: Backend, *arguments: Any) -> l
 def follow_cohorts(
     xp: Backend,
     movement: Array,
-    found: Array,
-    escaped: Array,
+    fishery: Array,
+    traits: Array,
     home: Array,
     moves: Array,
     searches: Array,
@@ -36,16 +36,29 @@ def follow_cohorts(
 ) -> list[Array]:
     """One fish's chance of each recovery, as (..., cohort, step at large, stock), and their sum.
 
-    `movement` is (..., kind of step, source, destination), with survival. `found` and `escaped`
-    are (..., kind of season, stock). `moves` and `searches` give those kinds for each cohort and
-    step at large. While a cohort is `watched`, `moves` counts up by one a step.
+    `movement` is (..., kind of step, source, destination), and its rows sum to 1. `fishery` is
+    (..., 2, kind of season, stock): the chances that a fish which arrives is found, and that it
+    is not caught. `moves` and `searches` give those kinds for each cohort and step at large.
+    While a cohort is `watched`, `moves` counts up by one a step.
+
+    `traits` is (..., cohort, 1 + stock): a factor u on the odds of leaving, and then survival in
+    each stock over half a step, which a fish meets both before and after its move.
+    Where a share r leaves, the cohort makes u / (1 + (u - 1) r) times the moves.
     """
-    alive, chances = home, []
+    found, escaped = fishery[..., 0, :, :], fishery[..., 1, :, :]
+    odds, survival = traits[..., :1], traits[..., 1:]
+    alive = home * survival
     # In a graph, only a variable's type knows its shape.
-    for lag in range(getattr(moves, "type", moves).shape[1]):
-        arrived = (alive[..., None, :] @ movement[..., moves[:, lag], :, :])[..., 0, :]
-        chances.append(arrived * found[..., searches[:, lag], :] * watched[:, lag, None])
-        alive = arrived * escaped[..., searches[:, lag], :]
+    stocks, lags = (getattr(array, "type", array).shape[1] for array in (home, moves))
+    leaving = 1 - (movement * np.eye(stocks)).sum(axis=-1)
+    chances = []
+    for lag in range(lags):
+        move, search = moves[:, lag], searches[:, lag]
+        movers = alive * odds / (1 + (odds - 1) * leaving[..., move, :])
+        arrived = alive - movers + (movers[..., None, :] @ movement[..., move, :, :])[..., 0, :]
+        arrived = arrived * survival
+        chances.append(arrived * found[..., search, :] * watched[:, lag, None])
+        alive = arrived * escaped[..., search, :] * survival
     stacked = xp.stack(chances, axis=-2)
     return [stacked, stacked.sum(axis=(-2, -1))]
 

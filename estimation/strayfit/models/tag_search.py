@@ -3,25 +3,35 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.cohorts import Cohorts, effort_unknown, given_seasons
+from strayfit.cohorts import Cohorts, given_seasons, quiet_areas
 from strayfit.curves import logistic
 from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Labels, Parameter, Quantity, merged
 from strayfit.models.distance import random_shares
 from strayfit.models.fates import concentrations, dirichlet_multinomial, follow_cohorts, fused
 from strayfit.models.pooling import contrasts, spread, spread_parameters
+from strayfit.models.variation import Deviations
 from strayfit.support.arrays import Array, Backend
 
 _NEVER_ALL = 1 - 1e-9
+# Neither part of the log rate of loss may pass this. Left free, real fish that do not all move
+# alike are fitted with one area where none die, and another that they only pass through.
+_WIDEST_LOSS = 1.0
 
 
 class YearlyFisheries:
     """Each step fish move, survive with their tags, and are recovered with probability harvest
     rate x fraction scanned x detection. Those that are not caught move again.
 
+    A fish that was released in h and is now in j survives a year with its tag with chance
+    tag_survival ^ exp(release_loss[h] + area_loss[j]). Both log rates are partially pooled: crews
+    and the sizes that they tag differ, and so do mortality and unreported catch. A fish spends
+    half of a step where it starts, and half where it ends.
+
     Detection is the product of surviving tagging and being detected, which these data cannot
     separate. Where harvest is unknown, a recovery rate by stock and year stands for harvest x
-    detection. A step that has the share s of a year's fishing takes 1 - (1 - rate)^s.
+    detection, and a quiet area's is not pooled with the others'. A step that has the share s of a
+    year's fishing takes 1 - (1 - rate)^s.
 
     A cohort's fates (recovered in each cell, or never) are Dirichlet-multinomial with precision
     n / overdispersion. Where the number released is unknown, n is the number recovered and "never"
@@ -57,7 +67,20 @@ class YearlyFisheries:
         }
         if self._harvest_known:
             self.data["caught"] = np.nan_to_num(dataset.harvest_rates(seasons))
-        self.parameters = self._detection_parameters(dataset, cohorts)
+        by_season = np.zeros((len(seasons), self._stocks))
+        np.add.at(by_season, season[period], self.counts * (not self._harvest_known))
+        priors = dataset.spec.priors
+        self._effort = Deviations("effort", priors.tag_spread, by_season, [seasons, dataset.stocks])
+        self.data |= self._effort.data
+        self.coordinates |= self._effort.coordinates
+        self.parameters = self._detection_parameters(dataset, cohorts) + self._effort.parameters
+        self._loss_by_area = dataset.spec.tags.loss_by_area
+        if self._loss_by_area:
+            events = self.counts.sum() / 16  # only the strays tell the two apart
+            for name in ("area_loss", "release_loss"):
+                self.parameters += spread_parameters(
+                    name, priors.tag_loss_spread, self._stocks, events
+                )
         if shares is not None:
             self.data["season_shares"] = shares
         elif steps > 1:
@@ -81,9 +104,9 @@ class YearlyFisheries:
             if wanted:
                 shape = (len(self.coordinates[dim]),)
                 parameters.append(Parameter(f"detection_{name}", prior, shape, (dim,)))
-        if (unknown := effort_unknown(dataset, cohorts)).any():
-            self.data["effort_unknown"] = np.eye(self._stocks)[unknown]
-            shape = (int(unknown.sum()),)
+        if not self._harvest_known and (quiet := quiet_areas(dataset, cohorts)).any():
+            self.data["quiet"] = np.eye(self._stocks)[quiet]
+            shape = (int(quiet.sum()),)
             parameters.append(Parameter("detection_apart", priors.tag_effort, shape, ("apart",)))
         return parameters
 
@@ -115,7 +138,7 @@ class YearlyFisheries:
         logit = spread(values, "detection_stock", self._stocks)
         logit = logit + values["detection_level"][..., None, None]
         if "detection_apart" in values:
-            logit = logit + values["detection_apart"][..., None, :] @ data["effort_unknown"]
+            logit = logit + values["detection_apart"][..., None, :] @ data["quiet"]
         if "detection_programme" in values:
             return logit + values["detection_programme"][..., None]
         return logit
@@ -128,6 +151,7 @@ class YearlyFisheries:
         else:
             yearly = values["detection_year"]
             logit = logit + (yearly - yearly.mean(axis=-1, keepdims=True))[..., None, :, None]
+            logit = logit + self._effort.at(values, data, xp)[..., None, :, :]
             caught, detected = logistic(logit, xp), 1.0
         if self._steps > 1:
             shares = self._season_shares(values, data, xp)[..., None, :, :]
@@ -135,17 +159,30 @@ class YearlyFisheries:
         found = data["scanned"] * caught * detected
         return found, 1 - (caught + 0 * found if self._harvest_known else found)
 
-    def _chances(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> list[Array]:
+    def _log_survival(self, values: Arrays, xp: Backend) -> Array:
+        """Over a year, with the tag, as (..., stock of release, stock that the fish is in)."""
+        stocks = self._stocks
+        loss = np.zeros((stocks, stocks))
+        if self._loss_by_area:
+            by_release = _bounded(spread(values, "release_loss", stocks), xp)
+            by_area = _bounded(spread(values, "area_loss", stocks), xp)
+            loss = by_release[..., None] + by_area[..., None, :]
+        return xp.log(values["tag_survival"])[..., None, None] * xp.exp(loss)
+
+    def _chances(
+        self, movement: Array, odds: Array, values: Arrays, data: Arrays, xp: Backend
+    ) -> list[Array]:
         """One released fish's chance of each recovery, their sum, and the overdispersion."""
         found, escaped = (merged(array, -3) for array in self._fishery(values, data, xp))
         nobody = 0 * found[..., :1, :]
         found = xp.concatenate([found, nobody], axis=-2)
         escaped = xp.concatenate([escaped, 1 + nobody], axis=-2)
-        survival = values["tag_survival"][..., None, None, None]
-        surviving = movement * (survival if self._steps == 1 else survival ** (1 / self._steps))
-        surviving = surviving[..., data["year_moved"], :, :]
+        fishery = xp.stack([found, escaped], axis=-3)
+        half_step = xp.exp(self._log_survival(values, xp) / (2 * self._steps))
+        traits = xp.concatenate([odds[..., None], data["released_in"] @ half_step], axis=-1)
         cohorts = (data[name] for name in ("released_in", "moves", "searches", "watched"))
-        chances, seen = fused(follow_cohorts, xp, surviving, found, escaped, *cohorts)
+        by_period = movement[..., data["year_moved"], :, :]
+        chances, seen = fused(follow_cohorts, xp, by_period, fishery, traits, *cohorts)
         return [merged(chances, -2), seen, values["overdispersion"][..., None]]
 
     @property
@@ -160,21 +197,25 @@ class YearlyFisheries:
         every = np.append(np.tile(searched, len(self.coordinates["programme"])), False)
         return every[data["searches"]]
 
-    def log_density(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        chances = self._chances(movement, values, data, xp)
+    def log_density(
+        self, movement: Array, odds: Array, values: Arrays, data: Arrays, xp: Backend
+    ) -> Array:
+        """Of each cohort, whose `odds` of leaving are so many times those in `movement`."""
+        chances = self._chances(movement, odds, values, data, xp)
         counted = merged(data["tags"], -2), data["total"], data["total_known"]
         return fused(dirichlet_multinomial, xp, *chances, *counted)[0]
 
     def drawn(
         self,
         movement: np.ndarray,
+        odds: np.ndarray,
         values: Arrays,
         data: Arrays,
         rng: np.random.Generator,
         summed: bool,
     ) -> np.ndarray:
         """Recoveries as (draw, cohort, cell); if `summed`, over stocks."""
-        chances, seen, overdispersion = self._chances(movement, values, data, np)
+        chances, seen, overdispersion = self._chances(movement, odds, values, data, np)
         total = data["total"]
         _, cells, never = concentrations(chances, seen, overdispersion, total, data["total_known"])
         if summed:
@@ -189,4 +230,13 @@ class YearlyFisheries:
                 ("programme", "stock"), logistic(self._detection_logit(values, self.data))
             ),
             "tag_survival": Quantity((), values["tag_survival"]),
+            "area_survival": Quantity(
+                ("source", "destination"), np.exp(self._log_survival(values, np))
+            ),
         }
+
+
+def _bounded(loss: Array, xp: Backend) -> Array:
+    """Brought smoothly within the widest loss, and centred again."""
+    within = loss / xp.sqrt(1 + (loss / _WIDEST_LOSS) ** 2)
+    return within - within.mean(axis=-1, keepdims=True)

@@ -16,7 +16,6 @@ from strayfit.models.base import (
     Replicates,
     merged,
     one_hot,
-    unit_labels,
 )
 from strayfit.models.dispersal import DispersalCurve, DispersalRates
 from strayfit.models.distance import StrayCounts, StrayPattern
@@ -24,6 +23,7 @@ from strayfit.models.release_groups import GroupEffects
 from strayfit.models.single_return import SingleReturn
 from strayfit.models.steps import as_yearly, step_matrix
 from strayfit.models.tag_search import YearlyFisheries
+from strayfit.models.variation import MovementVariation
 from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError, spans
@@ -32,8 +32,8 @@ from strayfit.support.errors import InputError, spans
 class TagRecoveries(Model):
     """Each of a year's K steps, a cohort moves by (1 - r) I + r P, with r = 1 - (1 - DR)^(1 / K).
 
-    Its release group shifts both DR and P. It is searched for in yearly fisheries or on its one
-    return. One unit is a whole cohort.
+    Its release group shifts both DR and P, and so does the year. It is searched for in yearly
+    fisheries or on its one return. One unit is a whole cohort.
     """
 
     name, whitened = "tags", True
@@ -50,6 +50,7 @@ class TagRecoveries(Model):
         self.groups = GroupEffects(dataset, cohorts, dispersal, strays)
         self.search: SingleReturn | YearlyFisheries
         self.search = (SingleReturn if self.once else YearlyFisheries)(dataset, cohorts)
+        self.variation = MovementVariation(dataset, cohorts, self.search.years)
         self.historical: list[Model] = []
         if len(dataset.rates):
             self.historical.append(DispersalRates(dataset, dispersal))
@@ -64,6 +65,7 @@ class TagRecoveries(Model):
         self.data = {
             **self.pattern.data,
             **self.search.data,
+            **self.variation.data,
             **self._yearly_data(self.search.years),
             "group_design": self.groups.design,
             "released_in": home,
@@ -77,6 +79,7 @@ class TagRecoveries(Model):
             *self.groups.parameters,
             Parameter("overdispersion", dataset.spec.priors.tag_overdispersion),
             *self.search.parameters,
+            *self.variation.parameters,
         ]
         for model in self.historical:
             self.data |= model.data
@@ -118,7 +121,7 @@ class TagRecoveries(Model):
     def coordinates(self) -> Labels:
         labels = {name: own for model in self.historical for name, own in model.coordinates.items()}
         labels |= {"group": self.cohorts.group_names, "label": self.groups.labels}
-        labels["cohort"] = unit_labels(self.cohorts.table)
+        labels |= {"cohort": self.cohorts.names, **self.variation.coordinates}
         return super().coordinates | self.search.coordinates | labels
 
     def distribution(self, name: str) -> str:
@@ -127,29 +130,35 @@ class TagRecoveries(Model):
     def _model_of(self, name: str) -> Model:
         return next(model for model in self.historical if name in model.observed)
 
-    def _movement(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        """As (..., each group's years in turn, source, destination)."""
+    def _movement(self, values: Arrays, data: Arrays, xp: Backend) -> tuple[Array, Array]:
+        """A step's chances as (..., each group's years in turn, source, destination), and the
+        factor on each cohort's odds of leaving."""
         predictor = self.curve.predictor(values, data["curve_design"], data["tag_density"])
         shift = self.groups.shift(values, data["group_design"])
-        rate = self.curve.rate(
-            values, merged(predictor[..., None, :, :] + shift[..., None, :], -3), xp
-        )
+        by_group = predictor[..., None, :, :] + shift[..., None, :]
+        mean = self.curve.rate(values, merged(by_group, -3), xp).reshape(by_group.shape)
+        rate = merged(self.variation.rates(mean, values, data, xp), -3)
         log_weights = self.pattern.log_weights(
             values, data, data["pattern_design"], data["pattern_sizes"], xp
         )
+        log_weights = log_weights + self.variation.route_shifts(values, data, xp)
         pull = self.groups.pull(values, data["group_design"])
         shares = destination_shares(
             log_weights[..., None, :, :, :] + pull[..., None, :, :], data["at_home"], xp
         )
-        every = np.zeros((len(self.groups.design), len(self.search.years), 1, 1))
-        return step_matrix(
-            rate, merged(shares + every, -4), self.cohorts.steps, data["at_home"], xp
+        shares = merged(
+            shares + np.zeros((len(self.groups.design), len(self.search.years), 1, 1)), -4
         )
+        movement = step_matrix(rate, shares, self.cohorts.steps, data["at_home"], xp)
+        return movement, self.variation.cohort_odds(mean, values, data, xp)
 
     def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Backend) -> Array:
         if name != "tags":
             return self._model_of(name).log_likelihood(values, data, xp)
-        return self.search.log_density(self._movement(values, data, xp), values, data, xp)
+        movement, odds = self._movement(values, data, xp)
+        if isinstance(self.search, SingleReturn):
+            return self.search.log_density(movement, values, data, xp)
+        return self.search.log_density(movement, odds, values, data, xp)
 
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         each = [self.log_density_of(name, values, data, xp) for name in self.observed]
@@ -163,6 +172,7 @@ class TagRecoveries(Model):
         for model in self.historical:
             described |= model.describe(values)
         described["dispersal"] |= self.groups.describe(values, self.curve.step)
+        described["dispersal"] |= self.variation.describe(values, len(self.dataset.stocks))
         if self.cohorts.steps > 1:
             described = as_yearly(described, self.dataset, self.cohorts.steps)
         own = {"overdispersion": Quantity((), values["overdispersion"])}
@@ -170,8 +180,10 @@ class TagRecoveries(Model):
 
     def _drawn(self, values: Arrays, rng: np.random.Generator, summed: bool) -> np.ndarray:
         """Recoveries as (draw, cohort, cell); if `summed`, over the cells' last axis."""
-        movement = self._movement(values, self.data, np)
-        return self.search.drawn(movement, values, self.data, rng, summed)
+        movement, odds = self._movement(values, self.data, np)
+        if isinstance(self.search, SingleReturn):
+            return self.search.drawn(movement, values, self.data, rng, summed)
+        return self.search.drawn(movement, odds, values, self.data, rng, summed)
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         drawn = {"tags": self._drawn(values, rng, False).reshape(-1, *self.search.counts.shape)}

@@ -84,6 +84,11 @@ class Dispersal(Section):
         return wanted and bool(self.groups_of(hypothesis))
 
     @property
+    def any_pattern_by_group(self) -> bool:
+        """Whether, under any hypothesis, release groups differ in where their strays go."""
+        return any(map(self.groups_shift_pattern, self.hypotheses))
+
+    @property
     def group_columns(self) -> list[str]:
         """Every column of `releases` that some hypothesis groups by."""
         return list(dict.fromkeys(name for h in self.hypotheses for name in self.groups_of(h)))

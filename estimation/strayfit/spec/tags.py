@@ -23,6 +23,8 @@ class Tags(Section):
     home: Literal["hatchery", "release"] | None = None
     steps_per_year: Literal[1, 2, 4, 12] | None = None
     mixing_days: int = Field(0, ge=0, le=3650)
+    loss_by_area: bool = True
+    movement_varies: bool = True
     outside: list[str] = []
     fisheries: list[int] = Field([50, 52, 53, 54, 57, 58, 59], min_length=1)
 

@@ -26,7 +26,7 @@ def _call(
 
 def follow_cohorts(tape: TapeBuilder, varying: list[np.ndarray], data: list[Any]) -> list[Any]:
     """Cohorts that meet the same year's movement and search lie side by side, and go as a step."""
-    (movement, found, escaped), (home, moves, searches, watched) = varying, data
+    (movement, fishery, traits), (home, moves, searches, watched) = varying, data
     cohorts, stocks = home.shape
     lengths = watched.sum(axis=1).astype(int)
     kind = (moves - searches)[np.arange(cohorts), lengths - 1]
@@ -43,9 +43,16 @@ def follow_cohorts(tape: TapeBuilder, varying: list[np.ndarray], data: list[Any]
                     steps.append((move, met[0], run[0], len(run), cells))
                     block = np.arange(stocks * len(run)).reshape(stocks, -1)
                     places[order[run], lag[run]], cells = cells + block.T, cells + block.size
-    sizes = [stocks, cohorts, len(steps), cells, movement.size, movement.size + found.size]
-    plan, size = [sizes, steps, home[order].argmax(axis=1)], 3 * cells + cohorts * (1 + stocks)
-    slots = _call(tape, "follow_cohorts", plan, [movement, found, escaped], cells + cohorts, size)
+    inputs = [movement, *fishery, traits[order].T]
+    places_of_inputs = np.cumsum([part.size for part in inputs[:-1]])
+    plan = [
+        [stocks, cohorts, len(steps), cells],
+        places_of_inputs,
+        steps,
+        home[order].argmax(axis=1),
+    ]
+    size = 4 * cells + cohorts * (3 + 2 * stocks)
+    slots = _call(tape, "follow_cohorts", plan, inputs, cells + cohorts, size)
     return [np.where(places < 0, ZERO, slots[places]), slots[cells:][np.argsort(order)]]
 
 

@@ -17,7 +17,8 @@ _inlined = numba.njit(inline="always", **_OPTIONS)
 _ANY_SIZE = (2**40,)
 # Up to this count a rising factorial is multiplied out, which is quicker than gamma functions.
 _FEW, _HUGE, _TINY = 12, 1e100, 1e-100
-STEP_WORDS = 5
+# A plan's first words, and those of each of its steps.
+_HEAD, STEP_WORDS = 7, 5
 
 
 @numba.extending.intrinsic
@@ -43,86 +44,125 @@ def _span(count: int) -> range:
 
 
 def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
-    """The slots hold chances, `seen`, the fish that start each step, those that arrive, and the
-    fish alive. All are by stock and then cohort, so the inner loops run across cohorts."""
+    """The slots hold chances, `seen`, the fish that start each step, those that arrive, each
+    cohort's moves over the usual number, the fish alive, the cohorts' traits, and a row of working.
+    All are by stock and then cohort, so the inner loops run across cohorts."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at = plan[:6]
+    stocks, cohorts, steps, cells, found_at, escaped_at, traits_at = plan[:_HEAD]
     chances = values[first:]
     seen = chances[cells:]
     starting = seen[cohorts:]
     arriving = starting[cells:]
-    alive = arriving[cells:]
+    pacing = arriving[cells:]
+    alive = pacing[cells:]
+    traits = alive[cohorts * stocks :]
+    survival = traits[cohorts:]
+    movers = survival[cohorts * stocks :]
+    for i in _span(cohorts * (1 + stocks)):
+        traits[i] = values[inputs[traits_at:][i]]
     for i in _span(cohorts * stocks):
         alive[i] = 0.0
     for c in range(cohorts):
-        seen[c], alive[plan[6 + STEP_WORDS * steps + c] * cohorts + c] = 0.0, 1.0
+        home = plan[_HEAD + STEP_WORDS * steps + c]
+        alive[home * cohorts + c] = survival[home * cohorts + c]
+        seen[c] = 0.0
     for step in range(steps):
-        move, search, low, count, offset = plan[6 + STEP_WORDS * step :][:STEP_WORDS]
+        move, search, low, count, offset = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
+        odds = traits[low:]
+        for i in _span(count * stocks):
+            arriving[offset:][i] = 0.0
         for j in range(stocks):
+            row = (move * stocks + j) * stocks
+            leaving = 1 - values[inputs[row + j]]
             start, now = starting[offset + j * count :], alive[j * cohorts + low :]
+            pace, stayed = pacing[offset + j * count :], arriving[offset + j * count :]
             for c in _span(count):
                 start[c] = now[c]
-        for k in range(stocks):
-            arrived = arriving[offset + k * count :]
+                pace[c] = odds[c] / (1 + (odds[c] - 1) * leaving)
             for c in _span(count):
-                arrived[c] = 0.0
-            for j in range(stocks):
-                share = values[inputs[(move * stocks + j) * stocks + k]]
-                start = starting[offset + j * count :]
+                movers[c] = start[c] * pace[c]
+                stayed[c] += start[c] - movers[c]
+            for k in range(stocks):
+                share, arrived = values[inputs[row + k]], arriving[offset + k * count :]
                 for c in _span(count):
-                    arrived[c] += share * start[c]
+                    arrived[c] += share * movers[c]
+        for k in range(stocks):
             found = values[inputs[found_at + search * stocks + k]]
             escaped = values[inputs[escaped_at + search * stocks + k]]
-            chance, now, total = (
-                chances[offset + k * count :],
-                alive[k * cohorts + low :],
-                seen[low:],
-            )
+            arrived, chance = arriving[offset + k * count :], chances[offset + k * count :]
+            now, total = alive[k * cohorts + low :], seen[low:]
+            lives = survival[k * cohorts + low :]
+            for c in _span(count):
+                arrived[c] *= lives[c]
+                now[c] = escaped * arrived[c] * lives[c]
             for c in _span(count):
                 chance[c] = found * arrived[c]
                 total[c] += found * arrived[c]
-                now[c] = escaped * arrived[c]
 
 
 def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at = plan[:6]
+    stocks, cohorts, steps, cells, found_at, escaped_at, traits_at = plan[:_HEAD]
     starting = values[np.int64(first) + cells + cohorts :]
     arriving = starting[cells:]
+    pacing = arriving[cells:]
+    traits = pacing[cells + cohorts * stocks :]
+    survival = traits[cohorts:]
     by_chance = slopes[first:]
     by_seen = by_chance[cells:]
-    by_alive = by_seen[cohorts + 2 * cells :]
+    by_alive = by_seen[cohorts + 3 * cells :]
+    by_log_traits = by_alive[cohorts * stocks :]
+    by_log_survival = by_log_traits[cohorts:]
+    by_movers = by_log_survival[cohorts * stocks :]
     for step in range(steps - 1, -1, -1):
-        move, search, low, count, offset = plan[6 + STEP_WORDS * step :][:STEP_WORDS]
+        move, search, low, count, offset = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
         for k in range(stocks):
-            found, escaped = (
-                inputs[found_at + search * stocks + k],
-                inputs[escaped_at + search * stocks + k],
-            )
+            found = inputs[found_at + search * stocks + k]
+            escaped = inputs[escaped_at + search * stocks + k]
             arrived, slope = arriving[offset + k * count :], by_chance[offset + k * count :]
             later, total = by_alive[k * cohorts + low :], by_seen[low:]
             by_found = by_escaped = 0.0
             finding, escaping = values[found], values[escaped]
+            lives, by_log_lives = (
+                survival[k * cohorts + low :],
+                by_log_survival[k * cohorts + low :],
+            )
             for c in _span(count):
-                recovered = slope[c] + total[c]
+                recovered, onward = slope[c] + total[c], later[c] * lives[c]
                 by_found += recovered * arrived[c]
-                by_escaped += later[c] * arrived[c]
-                slope[c] = recovered * finding + later[c] * escaping  # now the arrivals' slope
-                later[c] = 0.0
+                by_escaped += onward * arrived[c]
+                by_log_lives[c] += (recovered * finding + 2 * onward * escaping) * arrived[c]
+                # Now the slope of the fish that arrive, before any die.
+                slope[c] = (recovered * finding + onward * escaping) * lives[c]
             slopes[found] += by_found
             slopes[escaped] += by_escaped
+        odds, by_own_odds = traits[low:], by_log_traits[low:]
         for j in range(stocks):
-            start, earlier = starting[offset + j * count :], by_alive[j * cohorts + low :]
+            row = (move * stocks + j) * stocks
+            start, pace = starting[offset + j * count :], pacing[offset + j * count :]
+            by_stayed, earlier = by_chance[offset + j * count :], by_alive[j * cohorts + low :]
+            for c in _span(count):
+                by_movers[c] = -by_stayed[c]
             for k in range(stocks):
-                entry, slope = (
-                    inputs[(move * stocks + j) * stocks + k],
-                    by_chance[offset + k * count :],
-                )
+                entry, slope = inputs[row + k], by_chance[offset + k * count :]
                 share, by_share = values[entry], 0.0
                 for c in _span(count):
-                    by_share += start[c] * slope[c]
-                    earlier[c] += share * slope[c]
+                    by_share += start[c] * pace[c] * slope[c]
+                    by_movers[c] += share * slope[c]
                 slopes[entry] += by_share
+            leaving, by_staying = 1 - values[inputs[row + j]], 0.0
+            for c in _span(count):
+                earlier[c] = by_stayed[c] + pace[c] * by_movers[c]
+                by_log_pace = start[c] * pace[c] * by_movers[c]
+                by_own_odds[c] += by_log_pace * (1 - pace[c] * leaving)
+                by_staying += by_log_pace * pace[c] * (1 - 1 / odds[c])
+            slopes[inputs[row + j]] += by_staying
+    for c in range(cohorts):
+        at_home = plan[_HEAD + STEP_WORDS * steps + c] * cohorts + c
+        by_log_survival[at_home] += by_alive[at_home] * survival[at_home]
+    for i in _span(cohorts * (1 + stocks)):
+        if by_log_traits[i] != 0:
+            slopes[inputs[traits_at:][i]] += by_log_traits[i] / traits[i]
 
 
 @_inlined
