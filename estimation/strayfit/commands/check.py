@@ -48,7 +48,7 @@ class Checked:
         )
         for notice in self.notices:
             if notice in self.ledger.warnings:
-                record.say("warnings", notice, "warning")
+                record.say("warnings", notice, "warning", kind=self.ledger.kinds.get(notice, ""))
             else:
                 record.say("inputs", notice, kind=self.ledger.kinds.get(notice, ""))
         return record

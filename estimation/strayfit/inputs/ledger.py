@@ -59,7 +59,8 @@ class Ledger:
         if text not in self.notices:
             self.notices.append(text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, kind: Kind = "") -> None:
+        self.kinds[text] = kind
         if text not in self.notices:
             self.notices.append(text)
             self.warnings.append(text)
