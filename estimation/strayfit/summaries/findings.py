@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.cohorts import Cohorts, effort_unknown
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.summaries.movement import confounded_programmes, tagged, tagging_years
@@ -293,15 +292,6 @@ def _tag_warnings(dataset: Dataset) -> Record:
         )
         advice = "Its band rests on the prior for regime effects and on the hypothesis weights."
         record.warn("movement_unknown", text, advice)
-
-    if dataset.has("releases") and (unknown := effort_unknown(dataset, Cohorts.of(dataset))).any():
-        text = (
-            "No fish was released, or none recovered, in"
-            f" {listing(np.array(dataset.stocks)[unknown])}, and harvest there is unknown. So few"
-            " fish arriving cannot be told from little fishing, and movement into it rests on the"
-            " prior."
-        )
-        record.warn("movement_unknown", text, "Give each stock's harvest_rate in `sampling`.")
 
     tables = tagging_years(dataset)
     if len(tables) > 1 and len(tables[0].merge(tables[1], on=["stock", "year"])):
