@@ -9,7 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from strayfit.spec import Spec
-from strayfit.support.records import grid
+from strayfit.spec.regimes import OPEN, Period, regime_of
+from strayfit.support.errors import spans
+from strayfit.support.records import grid, listing
 
 TOTAL = "Total"
 ONLY_REGIME = "single"  # where the spec names none
@@ -69,7 +71,40 @@ class Dataset:
 
     def regime_index(self, years: ArrayLike) -> np.ndarray:
         """Each year's regime, or -1 outside them all."""
-        return regime_index(list(self.spec.regimes.values()), years)
+        return regime_of(self.spec.periods, years)
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        """The regimes' runs of years in order of time, with an open one ending where the data do.
+
+        A regime that recurs has several. The last is the one that the stocks are in now.
+        """
+        return [
+            period._replace(last=int(self.years_with_data.max(initial=period.first)))
+            if period.last == OPEN
+            else period
+            for period in self.spec.periods
+        ]
+
+    def years_of(self, regime: str) -> str:
+        """For a sentence, such as '1945-1976 and 1999-2020'."""
+        own = [period for period in self.periods if period.name == regime]
+        return listing(spans(range(period.first, period.last + 1)) for period in own)
+
+    @cached_property
+    def years_with_data(self) -> np.ndarray:
+        """Those in which fish were counted, caught, tagged or recovered.
+
+        Recruits alone do not make one, since a table may date them by their parents' year.
+        """
+        counted = ["index", "dispersal_rates", "occupancy", "releases", "recoveries"]
+        years = [self.tables[key]["year"] for key in counted if self.has(key)]
+        if self.has("strays"):
+            years.append(self.tables["strays"]["last_year"])
+        if self.has("biomass"):
+            biomass = self.tables["biomass"]
+            years.append(biomass["year"][biomass.filter(["spawners", "catch"]).notna().any(axis=1)])
+        return np.unique(np.concatenate([[], *years])).astype(int)
 
     def by_stock(self, column: str) -> np.ndarray:
         return self.tables["stocks"][column].to_numpy(float)

@@ -1,14 +1,9 @@
 """Every setting and its default. docs/spec.md describes them."""
 
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-    field_validator,
-)
+from pydantic import Field, PrivateAttr
 
 from strayfit.spec.base import Section, Unit, Year, Years, validated
 from strayfit.spec.hypotheses import (
@@ -18,12 +13,13 @@ from strayfit.spec.life_history import LifeHistory, Rate
 from strayfit.spec.management import Outlook, Rule
 from strayfit.spec.movement import Dispersal, Distance
 from strayfit.spec.priors import Priors
+from strayfit.spec.regimes import Period, Regimes, periods_of
 from strayfit.spec.series import Recruitment, Survival
 from strayfit.spec.sources import Assessment, Data
 from strayfit.spec.tags import Tags
 
 
-class Population(Section):
+class PopulationSettings(Section):
     """How spawners, recruits and catch are modelled, and what is taken as data."""
 
     model: Literal["state_space", "mass_balance"] = "state_space"
@@ -98,7 +94,8 @@ class Spec(Section):
     seed: int = Field(1, ge=0, lt=2**63)
     unit: Unit = "kt"
     quick: bool = False
-    regimes: dict[str, Years] = Field({}, max_length=20)
+    last_year: Year | None = None
+    regimes: Regimes = {}
     data: Data = Data()
     assessment: Assessment | None = None
     life_history: LifeHistory = LifeHistory()
@@ -106,7 +103,7 @@ class Spec(Section):
     distance: Distance = Distance()
     recruitment: Recruitment = Recruitment()
     survival: Survival = Survival()
-    population: Population = Population()
+    population: PopulationSettings = PopulationSettings()
     tags: Tags = Tags()
     questions: list[Question] = []
     priors: Priors = Priors()
@@ -120,14 +117,10 @@ class Spec(Section):
 
     _file: Path | None = PrivateAttr(None)
 
-    @field_validator("regimes")
-    @classmethod
-    def _apart(cls, regimes: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
-        ordered = sorted(regimes.items(), key=lambda item: item[1])
-        for (early, (_, end)), (late, (start, _)) in pairwise(ordered):
-            if start <= end:
-                raise ValueError(f"'{early}' and '{late}' overlap. Give each year one regime.")
-        return dict(ordered)
+    @property
+    def periods(self) -> list[Period]:
+        """The regimes' runs of years, in order of time. One that is left open ends in `OPEN`."""
+        return periods_of(self.regimes)
 
     @property
     def folder(self) -> Path:
