@@ -10,7 +10,7 @@ import pytest
 import strayfit
 from benchmarks import ices
 from strayfit import InputError
-from strayfit.models.population.series import Series
+from tests.inputs import made_up
 from tests.support import CASES, REAL_DATA, needs_real_data
 
 
@@ -161,8 +161,7 @@ def test_indices():
     index = checked("index-se-unread").tables["index"]
     by_age = index.groupby(index["year"] >= 2000)["cv"].mean()
     np.testing.assert_allclose(by_age, [0.66, 0.10], atol=0.01)
-    survey = Series(checked("index-blank-cv").dataset).of_spawners[-1]
-    assert survey.error[survey.seen].min() > 0.05
+    assert checked("index-blank-cv").tables["index"]["cv"].gt(0.05).all()
 
 
 def test_a_plus_group_and_a_lower_limit_of_zero():
@@ -216,6 +215,13 @@ def test_following_the_advice_gives_the_right_values():
     found = checked("recruits-are-numbers-advice", life_history={"recruit_unit": "thousands"})
     written = pd.read_csv(CASES / "recruits-are-numbers-advice" / "biomass.csv")
     assert list(found.tables["biomass"]["recruits"]) == list(written["recruits"])
+    releases = checked("species-pooled", tags={"species": "cod"}).tables["releases"]
+    assert releases["released"].sum() == 60
+    index = {"path": "biomass.csv", "columns": {"index": "SSB"}}
+    data = {"biomass": {"path": "biomass.csv", "ignore": ["SSB"]}, "index": index}
+    written = pd.read_csv(CASES / "index-as-spawners" / "biomass.csv")
+    tables = made_up.loaded(made_up.case("index-as-spawners").changed(data=data)).tables
+    assert list(tables["index"]["index"]) == list(written["SSB"])
 
 
 def test_a_data_frame_is_read_as_its_file_is():

@@ -7,17 +7,20 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import islice
+from pathlib import PurePath
 
-from strayfit.inputs.cells.grid import HEAD_ROWS, Cells, Grid, Rows
+import pandas as pd
+
+from strayfit.inputs.cells.grid import HEAD_ROWS, Cells, Grid, Rows, check_extent
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
 
 SPACES = " "
 _SEPARATORS = ",;\t|"
 _RECOGNISED = 200  # the score of a header with two known columns
-_ROWS_A_STEP = 20_000
+_ROWS_A_STEP = 100_000
 # In columns of a fixed width, a wide negative number touches the one before it.
-_TOUCHING = re.compile(r"(\.\d+)(?=-\d+\.\d)")
+_TOUCHING = re.compile(r"(\d)(?=-\d+\.\d)")
 
 
 _NUMBER = re.compile(r"[+\u2212-]?[\d.,]*\d[\d.,\s]*([eE][+-]?\d+)?%?")
@@ -41,7 +44,8 @@ def best_split(split_at: Callable[[str], Grid], score: Callable[[Rows], int]) ->
         except InputError as error:
             failure = failure or error
             continue
-        if delimiter == "," or any(len(row) > 1 for row in grid.head):
+        parted = [len(row) > 1 for row in grid.head if row]
+        if delimiter == "," or sum(parted) > 1 or any(parted[-1:]):
             grids.append((score(grid.head), grid))
     if failure and all(found < _RECOGNISED for found, _ in grids):
         raise failure
@@ -58,16 +62,47 @@ def _is_table(head: Rows) -> bool:
 
 def split(utf8: bytes, label: str, lines: int, progress: Progress, delimiter: str) -> Grid:
     """Only the first rows are split at once. The rest wait until the header has been accepted."""
+    head = list(islice(_rows(utf8, delimiter, label, lambda: None), HEAD_ROWS))
 
     @cache
     def cells() -> Cells:
-        with progress.task(f"Reading {label}"[:34], lines // _ROWS_A_STEP + 1) as advance:
-            found = Cells.of_rows(_rows(utf8, delimiter, label, advance), label)
-            advance()
+        widths = [len(row) for row in head] or [0]
+        check_extent(lines, max(widths), label, widths.index(max(widths)) + 1)
+        with progress.task(
+            f"Reading {PurePath(label).name}"[:34], lines // _ROWS_A_STEP + 1
+        ) as step:
+            if delimiter != SPACES:
+                frame = _columns(utf8, delimiter, max(widths), step)
+                if len(frame) == lines:
+                    return Cells.of_frame(frame)
+            found = Cells.of_rows(_rows(utf8, delimiter, label, step), label)
+            step()
         return found
 
-    head = list(islice(_rows(utf8, delimiter, label, lambda: None), HEAD_ROWS))
     return Grid(label, delimiter, _with_titles_whole(head) if delimiter == SPACES else head, cells)
+
+
+def _columns(utf8: bytes, delimiter: str, width: int, step: Callable[[], None]) -> pd.DataFrame:
+    """A row for each line, if no row is too long and no cell holds a line break. Other files are
+    read a row at a time, so that a fault can be placed."""
+    batches = []
+    try:
+        for batch in pd.read_csv(
+            io.BytesIO(utf8),
+            sep=delimiter,
+            header=None,
+            names=range(width + 1),  # the first row of a batch would be cut short in silence
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            chunksize=_ROWS_A_STEP,
+        ):
+            batches.append(batch)
+            step()
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+        return pd.DataFrame()
+    return pd.concat(batches)
 
 
 def _with_titles_whole(head: Rows) -> Rows:

@@ -75,11 +75,12 @@ class OpenFiles:
         elif source.path.casefold().endswith(r_data.SUFFIXES):
             grid = r_data.read_frame(raw, source, decode, MAX_BYTES, self._progress)
         else:
-            lines = max(raw.count(b"\n"), raw.count(b"\r"))
+            raw = decode(raw).encode(errors="replace")
+            lines = max(raw.count(b"\n"), raw.count(b"\r")) + (not raw.endswith((b"\n", b"\r")))
             if lines > MAX_ROWS:
                 remedy = "Sum identical rows into a count column, or split the file."
                 raise InputError(f"the limit is {MAX_ROWS:,} rows a file.", remedy, file=label)
-            split = cache(partial(delimited.split, decode(raw).encode(), label, lines, progress))
+            split = cache(partial(delimited.split, raw, label, lines, progress))
             return partial(delimited.best_split, split)
         return lambda _: grid
 
@@ -93,7 +94,7 @@ def text_of(raw: bytes, source: Source, ledger: Ledger) -> str:
             problem = f"this is not {source.encoding} text."
             raise InputError(problem, _RESAVE, file=source.path) from None
     found = decoded(raw)
-    if found is None or "\0" in found.text:
+    if found is None:
         raise InputError("this is not text in any known encoding.", _RESAVE, file=source.path)
     if not found.encoding.startswith("utf"):
         if _GARBLED.search(found.text):  # one name would be read in two spellings

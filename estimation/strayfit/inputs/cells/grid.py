@@ -39,7 +39,7 @@ class Cells:
         while batch := list(islice(rows, _BATCH_ROWS)):
             lengths = np.fromiter(map(len, batch), int, len(batch))
             width = max(width, int(lengths.max()))
-            _check_extent(height + len(batch), width, label, height + int(lengths.argmax()) + 1)
+            check_extent(height + len(batch), width, label, height + int(lengths.argmax()) + 1)
             flat = np.fromiter(chain.from_iterable(batch), object, int(lengths.sum()))
             codes, distinct = pd.factorize(flat)
             block = np.zeros((len(batch), width), np.int32)
@@ -53,6 +53,23 @@ class Cells:
             table[top : top + len(block), : block.shape[1]] = merged[block]
         return cls(texts, table, np.arange(1, height + 1)).where(table.any(axis=1))
 
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> "Cells":
+        """Columns of text, from the first row of the file."""
+        table = np.zeros(frame.shape, np.int32, order="F")
+        found = [np.array([""], dtype=object)]
+        for position, (_, column) in enumerate(frame.items()):
+            codes, texts = pd.factorize(column.to_numpy())
+            stripped = np.fromiter(map(str.strip, texts), object, len(texts))
+            if (stripped != texts).any():
+                merged, texts = pd.factorize(stripped)
+                codes = merged[codes]
+            own = np.where(texts == "", 0, np.arange(len(texts)) + sum(map(len, found)))
+            table[:, position] = own[codes]
+            found.append(texts)
+        cells = cls(np.concatenate(found), table, np.arange(1, len(frame) + 1))
+        return cells.where(table.any(axis=1))
+
     def __len__(self) -> int:
         return len(self.numbers)
 
@@ -64,7 +81,10 @@ class Cells:
         """The rows for which `wanted` is true."""
         if wanted.all():
             return self
-        return Cells(self.texts, np.asfortranarray(self.codes[wanted]), self.numbers[wanted])
+        first = int(wanted.argmax())
+        if wanted[first:].all():  # as when only the header goes, which needs no copy
+            return Cells(self.texts, self.codes[first:], self.numbers[first:])
+        return Cells(self.texts, self.codes.T.compress(wanted, axis=1).T, self.numbers[wanted])
 
     def row(self, at: int) -> list[str]:
         return list(self.texts[self.codes[at]])
@@ -82,13 +102,22 @@ class Cells:
         return np.fromiter(map(bool, map(holds, texts)), bool, len(texts))[places]
 
 
-def _check_extent(height: int, width: int, label: str, widest: int) -> None:
+def check_extent(height: int, width: int, label: str, widest: int) -> None:
+    """Refuse a table past the limits. `widest` is the number of its longest row."""
     if width > MAX_COLUMNS:
         problem = f"this row has {width:,} cells, and the limit is {MAX_COLUMNS:,}."
         raise InputError(problem, "Delete the columns that hold no data.", file=label, row=widest)
     if height * width > MAX_CELLS:
         problem = f"the limit is {MAX_CELLS:,} cells a file."
         raise InputError(problem, "Split it, and list the parts in the spec.", file=label)
+
+
+def starting_with(texts: np.ndarray, marks: str) -> np.ndarray:
+    """Which texts begin with one of these characters. It is quick where none does."""
+    joined = "\n" + "\n".join(texts)
+    if not any(mark in joined and f"\n{mark}" in joined for mark in marks):
+        return np.zeros(len(texts), bool)
+    return np.isin(texts.astype("U1"), list(marks))
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,9 @@ def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Grid:
 
         def holds_data(name: str) -> bool:
             xml = _sheet_xml(archive, name)
-            return bool(_FILLED.search(xml) or book.get_sheet_by_name(name).height)
+            return bool(
+                _FILLED.search(xml) or book.get_sheet_by_name(name, load_merged_cells=False).height
+            )
 
         name = source.sheet or _only_sheet(list(filter(holds_data, book.sheet_names)), source)
         if name not in book.sheet_names:
@@ -49,7 +51,8 @@ def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Grid:
         label = f"{source.path} [{name}]"
         xml = _sheet_xml(archive, name)
         _check_extent(xml, label)
-        sheet = book.get_sheet_by_name(name)
+        can_merge = archive is None or "content.xml" not in archive.namelist()  # not in .ods
+        sheet = book.get_sheet_by_name(name, load_merged_cells=can_merge)
         if not xml and sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_OTHER_EXTENT:
             problem = f"this spans over {MAX_OTHER_EXTENT:,} cells, the limit for its format."
             raise InputError(problem, "Save it as .xlsx or CSV.", file=label)
@@ -61,7 +64,7 @@ def read_sheet(raw: bytes, source: Source, most_bytes: int) -> Grid:
     except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError) as error:
         problem = f"this workbook cannot be opened ({error})."
         raise InputError(problem, "Save it again as .xlsx or CSV.", file=source.path) from None
-    merged = [(*first, *last) for first, last in sheet.merged_cell_ranges or []]
+    merged = [(*first, *last) for first, last in (can_merge and sheet.merged_cell_ranges) or []]
     return replace(Grid.of_rows(label, WORKBOOK, rows), merged=merged)
 
 

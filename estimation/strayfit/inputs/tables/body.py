@@ -55,7 +55,7 @@ def _under_titles(cells: Cells, grid: Grid, header: Header) -> Cells:
     if first and longer and [row[0] for row in first] == [str(i + 1) for i in range(len(first))]:
         cells = replace(cells, codes=cells.codes[:, 1:])
     width = max(i for i, title in enumerate(header.cells) if title) + 1
-    if cells.width > width and (ended := cells.test(width, lambda text: text[:1] == "#")).any():
+    if cells.codes[:, width:].any() and (ended := cells.test(width, lambda t: t[:1] == "#")).any():
         codes = cells.codes.copy(order="F")
         codes[ended, width:] = 0
         cells = replace(cells, codes=codes)
@@ -103,7 +103,8 @@ def as_text(cells: Cells, position: int, source: Source, needed: bool = False) -
     taken as a name or refused as what it is."""
     places, texts = cells.column(position)
     usual = {""} if needed else MISSING - {text.casefold() for text in source.not_missing}
-    missing = np.fromiter(map(usual.__contains__, map(str.casefold, texts)), bool, len(texts))
+    missing = np.fromiter(map(len, texts), int, len(texts)) <= max(map(len, usual))
+    missing[missing] = [text.casefold() in usual for text in texts[missing]]
     if source.missing:
         missing |= np.fromiter(map(Among(source.missing), texts), bool, len(texts))
     codes = np.where(missing, -1, np.cumsum(~missing) - 1)

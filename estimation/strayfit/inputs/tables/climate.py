@@ -38,6 +38,10 @@ def prepared(grid: Grid, header: Header, source: Source, ledger: Ledger) -> tupl
     """The header with its columns of time found, and the source with what the file says itself."""
     if not source.header and not {"year", "date", "month"} & set(header.positions):
         header = _unheaded(grid, source, ledger) or header
+    below = [cell.strip() for row in grid.head[header.row :][:1] for cell in row]
+    if len(below) > 1 and not any(cell[:1].isdigit() or is_number(cell) for cell in below):
+        # A row of units, which a covariate does not need.
+        header = replace(header, row=header.row + 1, height=header.height + 1)
     positions = dict(header.positions)
     if "year" in positions and "date" not in source.columns:
         positions.pop("date", None)

@@ -16,7 +16,7 @@ from strayfit.inputs.cells.dates import (
     season_start,
     without_time,
 )
-from strayfit.inputs.cells.grid import WORKBOOK
+from strayfit.inputs.cells.grid import WORKBOOK, starting_with
 from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number, simple_numbers
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.schema import MISSING, PART, Column, folded, plain, split_header
@@ -71,21 +71,28 @@ class Typist:
         for column in columns:
             constant = column.name in self._source.constants
             table[column.name] = self._typed(column, "." if constant else mark)
-        for column in columns:
-            if column.name in uncertainty.WITH_ERRORS.get(self._key, []):
-                self._errors_in_unit_of(column, table)
+        self._scale_errors(columns, table)
         if age := AGE.fullmatch(split_header(self._titles.get("recruits", ""))[1]):
             table["recruit_age"] = float(age[1])
         return table
 
-    def _errors_in_unit_of(self, subject: Column, table: pd.DataFrame) -> None:
-        for name, power in uncertainty.natural_errors(subject.name).items():
-            if name in table:
-                counted = self._recruit_count if subject.name == "recruits" else ""
-                title = self._titles.get(subject.name, subject.name)
-                if is_measure(split_header(own := self._titles.get(name, ""))[1]):
-                    title = own
-                table[name] *= self._factors(subject, title, counted) ** power
+    def _scale_errors(self, columns: list[Column], table: pd.DataFrame) -> None:
+        """A standard error or variance is in the unit of its subject, unless it gives its own."""
+        subjects = [c for c in columns if c.name in uncertainty.WITH_ERRORS.get(self._key, [])]
+        written = table.copy(deep=False)
+        for subject in subjects:
+            counted = self._recruit_count if subject.name == "recruits" else ""
+            title = self._titles.get(subject.name, subject.name)
+            for name, power in uncertainty.natural_errors(subject.name).items():
+                if name in table:
+                    factors = self._factors(subject, title, counted)
+                    written[subject.name] = table[subject.name] / factors
+                    if is_measure(split_header(own := self._titles.get(name, ""))[1]):
+                        factors = self._factors(subject, own, counted)
+                    table[name] = table[name] * factors**power
+        self._ledger.doubts += uncertainty.scale_doubts(
+            self._key, written, self._titles, self._source, self._label
+        )
 
     def _distinct(self, name: str) -> np.ndarray:
         return self._cells[name].cat.categories.to_numpy(object)
@@ -340,7 +347,7 @@ class Typist:
 
     def _texts(self, column: Column, title: str) -> pd.Series:
         texts = self._distinct(column.name)
-        guarded = np.isin(texts.astype("U1"), list("#='"))
+        guarded = starting_with(texts, "#='")
         parse = _programme if column.name == "programme" else _text
         doubted = guarded | (parse is _programme)
         if column.filled:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 
 from strayfit.inputs.cells.delimited import SPACES, is_number
-from strayfit.inputs.cells.grid import HEAD_ROWS, Cells, Grid, Rows
+from strayfit.inputs.cells.grid import HEAD_ROWS, Cells, Grid, Rows, starting_with
 from strayfit.inputs.schema import MISSING, TABLES, known_headers, plain, split_header
 from strayfit.inputs.tables.headers import Header, best_header, reading
 from strayfit.inputs.tables.series import with_plain_headers
@@ -21,6 +21,7 @@ _SUM = re.compile(
     re.IGNORECASE,
 )
 _SUM_WORDS = ("tota", "sum", "somme", "average", "mean", "moyenne")
+_LONGEST_LABEL = 200
 _NOTE = re.compile(r"[#*†(]|.*[\s:]|(notes?|sources?)$", re.IGNORECASE)
 _NUMBER = re.compile(r"[\d\s.,+%-]*\d[\d\s.,%]*")
 _LABELS = {"stock", "source", "site", "code", "year", "date"}
@@ -129,20 +130,25 @@ def unmerged(grid: Grid, header: Header) -> Cells:
 def remarks(cells: Cells, header: Header, delimiter: str) -> tuple[np.ndarray, list[str]]:
     """Which rows are sums, rules or notes; and the text of the notes."""
     found = np.zeros(len(cells), bool)
-    for position in {0, *(at for name, at in header.positions.items() if name in _LABELS)}:
-        places, texts = cells.column(position)
-        joined = " ".join(texts).casefold()
-        if any(word in joined for word in _SUM_WORDS):
-            found |= np.array([len(t) < 200 and bool(_SUM.fullmatch(t)) for t in texts])[places]
+    if not len(cells):
+        return found, []
+    if any(map(" ".join(cells.texts).casefold().__contains__, _SUM_WORDS)):
+        for position in {0, *(at for name, at in header.positions.items() if name in _LABELS)}:
+            found |= cells.test(position, _is_sum)
     filled = cells.codes > 0
-    first = cells.codes[np.arange(len(cells)), filled.argmax(axis=1)] if len(cells) else []
-    initials = cells.texts[first].astype("U1")
+    doubted = filled.sum(axis=1, dtype=np.int16) == 1
+    if (marked := starting_with(cells.texts, "#-=_`")).any():
+        doubted |= marked[cells.codes[np.arange(len(cells)), filled.argmax(axis=1)]]
     noted = _footer(cells, header, delimiter)
-    for at in np.flatnonzero(np.isin(initials, list("#-=_`")) | (filled.sum(axis=1) == 1)):
+    for at in np.flatnonzero(doubted):
         texts = list(filter(None, cells.row(at)))
         found[at] |= not "".join(texts).strip("-=_` ")  # a rule, or a row of units that gives none
         noted[at] |= _is_note(texts, header, delimiter)
     return found | noted, [" ".join(filter(None, cells.row(at))) for at in np.flatnonzero(noted)]
+
+
+def _is_sum(text: str) -> bool:
+    return len(text) < _LONGEST_LABEL and not text.isdigit() and bool(_SUM.fullmatch(text))
 
 
 def _is_note(texts: list[str], header: Header, delimiter: str) -> bool:

@@ -178,5 +178,4 @@ def _typed(
         series.refuse_stray_years(table, _SERIES_GAP if key in {"biomass", "index"} else _ANY_GAP)
     if key == "biomass":
         table = series.whole_catch(table, ledger)
-    ledger.doubts += uncertainty.scale_doubts(key, table, titles, source, grid.label)
     return uncertainty.with_usual_limits(key, table, titles, source, ledger)

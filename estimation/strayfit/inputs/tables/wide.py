@@ -19,7 +19,8 @@ from strayfit.spec import Source
 from strayfit.support.errors import InputError
 
 TITLE = "_title"
-_MARGINS = {"total", "sum", "average", "mean", "strays", "simulated", "x", "unnamed_0"}
+_MARGINS = {"total", "sum", "average", "mean", "strays", "simulated"}
+_ROW_NAMES = {"x", "unnamed_0"}
 _YEAR_TITLE = re.compile(r"[xX]?((?:19|20)\d\d)(?:\.0)?")  # R puts an X before a number
 _STARRED = re.compile(r"\((.+?)\*\)|\((.+?)\)\*")
 _MOST_KINDS = 12
@@ -64,10 +65,14 @@ def spread_of(rows: Cells, header: Header, source: Source, label: str) -> Spread
     texts = {
         at: list(as_text(rows, at, source).categories) for at in header.unread_positions(source)
     }
+    margins = _MARGINS
+    if header.table == "covariates":  # whose mean is a series like any other
+        margins = {"total"} if len(texts) > 1 else set()
     found = {
         at: header.cells[at]
         for at in texts
-        if plain(header.cells[at]) not in _MARGINS and not _is_aside(at, texts[at], header)
+        if plain(header.cells[at]) not in margins | (set() if at else _ROW_NAMES)
+        and not _is_aside(at, texts[at], header)
     }
     if not found or not all(_holds_numbers(texts[at]) for at in found):
         raise missing_columns(header, source, label)
