@@ -4,6 +4,7 @@ CHANGELOG.md says what each format added.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,10 @@ from strayfit.support.records import Kind
 
 Settings = dict[str, JsonValue]
 
-_RETIRED = [("priors", "sighting_trust")]
+_RETIRED = [
+    ("priors", "sighting_trust"),
+    *product(("recruitment", "survival"), ("comparison", "first_years")),
+]
 # Before format 4, what a statement was about could be told only from how it started.
 _KINDS: dict[Kind, str] = {
     "capacity_change": "The chance that total capacity|Capacity cannot|The sources|No source shows",
