@@ -52,6 +52,7 @@ def settings_of(settings: Settings, version: int) -> Settings:
         settings = settings | {"population": {"model": "mass_balance"}}
     if version < 4:
         settings = _with_explicit_switches(settings)
+        _section(settings, "tags").update(loss_by_area=False, movement_varies=False)
         for section, key in _RETIRED:
             _section(settings, section).pop(key, None)
     return settings
