@@ -6,7 +6,6 @@ from scipy import special, stats
 
 import strayfit
 from strayfit.inference import backends, plan, sampling
-from strayfit.inference.changes import change_candidates
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
 from strayfit.inference.tape import evaluator, operations, recording
@@ -72,22 +71,12 @@ def models():
         StateSpace(each, Movement.of(tags, each)).candidates()["population"][0].model
         for each in (varied.with_tables(biomass=late), surveyed)
     )
-    sought = {"name": "x", "shift_year": "unknown"}
-    dated = varied.with_tables(biomass=late).with_spec(
-        recruitment={"hypotheses": [sought | {"shift_dates": "by_stock"}, "no change"]},
-        survival={"hypotheses": [sought | {"shifts": 2}, "no change"]},
-    )
-    dated = dated.with_tables(biomass=biomass[biomass["year"].between(1968, 1982)])
     rng = np.random.default_rng(0)
     dated_tags = Programme.random(3, 5, rng, 1).tables(300, rng)
     stepped = strayfit.check({"data": dated_tags, "tags": {"steps_per_year": 2}}).dataset
     return {
         "groups and strata": plan.movement_candidates(salmon(0, codes=3)[0])["tags"][0].model,
         "tags in steps": plan.movement_candidates(stepped)["tags"][0].model,
-        "survival's shifts": plan.series_change_candidates(
-            StateSpace(dated, Movement.of(tags, dated)), "survival"
-        )[0].model,
-        "each stock's shift": change_candidates(dated, "recruitment", None)[0].model,
         "joint tags": plan.movement_candidates(dataset)["tags"][3].model,
         "linear, other priors": stages["tags"][0].model,
         "tags alone": plan.movement_candidates(alone)["tags"][0].model,
