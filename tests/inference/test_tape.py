@@ -18,7 +18,7 @@ from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
 from strayfit.movement import Movement
 from strayfit.plans.state_space import StateSpace
-from strayfit.simulation.tagged_fish import Programme
+from benchmarks.tagged_fish import Programme
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
 from strayfit.support.records import grid

@@ -76,12 +76,13 @@ def test_a_cohort_by_hand(tmp_path, released):
     values, truth = one_draw(model)
     (a, b), alive, found = (
         1 / (1 + np.exp(-truth["intercept"][0])),
-        truth["tag_survival"],
+        np.sqrt(truth["area_survival"]),
         truth["detection"][0],
     )
-    move = np.array([[1 - a, a], [b, 1 - b]]) * alive
-    first = move[0]
-    second = (first * [0.5, 1]) @ move
+    # By the stock of release: half a year's survival, the move, and the other half.
+    move = alive[:, :, None] * np.array([[1 - a, a], [b, 1 - b]]) * alive[:, None, :]
+    first = move[0, 0]
+    second = (first * [0.5, 1]) @ move[0]
     chances = np.array([first[0] * 0.2 * found[0], *(second * [0.1, 0.15] * found)])
     if released:
         counts, chances = [30, 9, 4, 990 - 43], np.append(chances, 1 - chances.sum())
@@ -92,7 +93,7 @@ def test_a_cohort_by_hand(tmp_path, released):
     assert ours[0] == pytest.approx(
         stats.dirichlet_multinomial.logpmf(counts, chances * precision, sum(counts)), abs=1e-5
     )
-    unseen, precision = (move[1] * [0.1, 0.15] * found).sum(), 500 / truth["overdispersion"]
+    unseen, precision = (move[1, 1] * [0.1, 0.15] * found).sum(), 500 / truth["overdispersion"]
     assert ours[1] == pytest.approx(
         stats.betabinom.logpmf(0, 500, unseen * precision, (1 - unseen) * precision), abs=1e-5
     )

@@ -76,6 +76,8 @@ def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[M
     design = design.with_spec(
         tags={
             "returns": "yearly",
+            "loss_by_area": False,  # as in the simulator of schools
+            "movement_varies": False,
             "last_year": int(years[-1]),
             "max_years_at_large": programme.span,
         }
