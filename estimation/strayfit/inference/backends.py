@@ -57,8 +57,10 @@ def import_nutpie() -> Any:
     return nutpie
 
 
-def adaptation(model: Model) -> dict[str, Any]:
+def adaptation(model: Model, whitened: bool = False) -> dict[str, Any]:
     """nutpie's settings for its mass matrix and its paths."""
+    if whitened:  # its default, a diagonal: the axes have taken out what a low rank would
+        return {}
     named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
     if len(model.components) < 2:
         return {"adaptation": "low_rank"} if named else {"low_rank_modified_mass_matrix": True}

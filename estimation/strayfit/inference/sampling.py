@@ -78,7 +78,7 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
-        **backends.adaptation(model),
+        **backends.adaptation(model, whitened=prepared.frame is not None),
     )
     trace, iterations = None, settings.chains * (settings.tune + settings.draws)
     try:
