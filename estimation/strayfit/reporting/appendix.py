@@ -108,7 +108,12 @@ def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 lambda rows: plain_headers(
                     rows.drop(columns=["weight_mcse", "evidence_mcse", "units"], errors="ignore")
                     .round(2)
-                    .assign(elpd=rows["elpd"].map("{:.1f}".format))
+                    .assign(
+                        **{
+                            name: rows[name].round(1).astype(str).replace("nan", "")
+                            for name in rows.filter(["elpd"])
+                        }
+                    )
                 ),
             ),
             show.plot(

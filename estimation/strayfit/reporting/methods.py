@@ -46,7 +46,7 @@ def _data(run: RunOutputs) -> Prose:
         for key, rows in run.inputs.items()
         if key != "stocks"
     ]
-    regimes = [f"{name} ({first}-{last})" for name, (first, last) in run.spec.regimes.items()]
+    regimes = [f"{name} ({run.dataset.years_of(name)})" for name in run.dataset.regimes]
     text = f"The data were {listing(tables, 20)}. The regimes were {listing(regimes, 20)}."
     return Prose(f"{text} {run.spec.report.note}")
 

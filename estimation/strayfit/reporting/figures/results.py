@@ -32,7 +32,7 @@ def capacity(run: RunOutputs) -> Figure:
         marks["Ware and Schweigert (2002)"] = {"color": "black", "marker": "x", "linestyle": ""}
     for regime, place in places.items():
         seen = (
-            biomass[biomass["year"].between(*run.spec.regimes[regime])]
+            biomass[run.dataset.regime_index(biomass["year"]) == run.dataset.regimes.index(regime)]
             .groupby("stock")["spawners"]
             .max()
         )
