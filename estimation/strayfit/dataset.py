@@ -245,6 +245,8 @@ class Dataset:
 
     def by_birth(self, column: str, years: np.ndarray) -> np.ndarray:
         """A column of the recruits that were born in these years, as (year, stock)."""
+        if self.spec.life_history.spawns_once:  # a brood table keeps them on their parents' row
+            return self.grid(column, years)
         return np.zeros(1) + sum(
             np.where(self.lags == lag, self.grid(column, years + lag), 0) for lag in set(self.lags)
         )

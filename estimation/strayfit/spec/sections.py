@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from strayfit.spec.base import Section, Unit, Year, Years, validated
 from strayfit.spec.hypotheses import (
@@ -101,7 +101,7 @@ class Spec(Section):
     life_history: LifeHistory = LifeHistory()
     dispersal: Dispersal = Dispersal()
     distance: Distance = Distance()
-    recruitment: Recruitment = Recruitment()
+    recruitment: Recruitment = Field(Recruitment(), validate_default=True)
     survival: Survival = Survival()
     population: PopulationSettings = PopulationSettings()
     tags: Tags = Tags()
@@ -116,6 +116,24 @@ class Spec(Section):
     report: Report = Report()
 
     _file: Path | None = PrivateAttr(None)
+
+    @field_validator("recruitment")
+    @classmethod
+    def _suits_life_cycle(cls, given: Recruitment, info: ValidationInfo) -> Recruitment:
+        """Unless told otherwise, fish that spawn once have Ricker's curve, whose alpha alone
+        shifts with climate, and no drift."""
+        if not info.data.get("life_history", LifeHistory()).spawns_once:
+            return given
+
+        def completed(own: Section, **usual: object) -> Any:
+            unset = {key: usual[key] for key in usual.keys() - own.model_fields_set}
+            return own.model_copy(update=unset)
+
+        given = completed(
+            given, hypotheses=Recruitment(families=["ricker"]).hypotheses, drift=False
+        )
+        each = [completed(h, family="ricker", acts_on="productivity") for h in given.hypotheses]
+        return given.model_copy(update={"hypotheses": each})
 
     @property
     def periods(self) -> list[Period]:
@@ -137,6 +155,8 @@ class Spec(Section):
         settings = self.model_dump()
         # What was left unset here may yet be taken from an assessment's report.
         settings["life_history"] = self.life_history.model_dump(exclude_unset=True)
+        if "unit" not in self.model_fields_set:  # a brood table may yet name its own
+            del settings["unit"]
         for key, value in changes.items():
             is_section = isinstance(value, dict) and isinstance(getattr(self, key, None), Section)
             if is_section and "families" in value:  # they stand for hypotheses, so replace them
