@@ -185,11 +185,6 @@ def _groups(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     return distinct.to_frame(index=False, name=columns), group
 
 
-def effort_unknown(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
-    """No area: `check` names the quiet ones."""
-    return np.zeros(len(dataset.stocks), bool)
-
-
 def quiet_areas(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
     """Whether each stock is one where fish could arrive and hardly be noticed.
 

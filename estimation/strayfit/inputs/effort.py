@@ -134,6 +134,7 @@ def say_quiet_areas(dataset: Dataset, ledger: Ledger) -> None:
             f"{'; '.join(causes)}. Few fish arriving in such an area cannot be told from few being"
             " found, so movement into it rests on the prior, and is marked as predicted. To measure"
             f" it takes {remedy}.",
+            kind="movement_unknown",
         )
 
 

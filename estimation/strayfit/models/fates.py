@@ -5,23 +5,33 @@ a kernel for it.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from strayfit.models.base import log_arrangements, log_rising
 from strayfit.support.arrays import Array, Backend
 
+if TYPE_CHECKING:
+    from pytensor.compile.builders import OpFromGraph
+    from pytensor.graph.type import Type
 
-def fused(function: Callable[..., list[Any]], xp: Backend, *arguments: Any) -> list[Array]:
+
+def fused(function: Callable[..., list[Array]], xp: Backend, *arguments: Array) -> list[Array]:
     """Call the function; in a graph, as one node that the tape can recognise."""
     if xp is np:
         return function(np, *arguments)
+    node = _node(function, xp, *(argument.type for argument in arguments))
+    return node(*arguments, return_list=True)
+
+
+@lru_cache(maxsize=8)  # PyMC asks for each several times, and years of months are slow to unroll
+def _node(function: Callable[..., list[Array]], xp: Backend, *types: "Type") -> "OpFromGraph":
     from pytensor.compile.builders import OpFromGraph
 
-    inputs = [argument.type() for argument in arguments]
-    node = OpFromGraph(inputs, function(xp, *inputs), inline=True, name=function.__name__)
-    return node(*arguments, return_list=True)
+    inputs = [kind() for kind in types]
+    return OpFromGraph(inputs, function(xp, *inputs), inline=True, name=function.__name__)
 
 
 def follow_cohorts(
