@@ -251,7 +251,7 @@ def strays(frame: pd.DataFrame, names: StockNames, spec: Spec, ledger: Ledger) -
     frame = without_repeats("strays", frame, keys, ledger)
     touched = sum(
         ((frame["first_year"] <= end) & (frame["last_year"] >= start)).astype(int)
-        for start, end in spec.regimes.values()
+        for _, _, start, end in spec.periods
     )
     problem = "{first_year:.0f}-{last_year:.0f} spans two regimes."
     refuse(frame, touched > 1, "last_year", problem, "Split the counts by regime.")

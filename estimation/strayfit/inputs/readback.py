@@ -42,8 +42,8 @@ def years_of_data(dataset: Dataset, regime: str) -> dict[str, np.ndarray]:
         "series": dataset.fitted_years,
         "tags": np.unique(np.concatenate([[], *tags])).astype(int),
     }
-    first, last = dataset.spec.regimes[regime]
-    within = {kind: years[(first <= years) & (years <= last)] for kind, years in kinds.items()}
+    number = dataset.regimes.index(regime)
+    within = {kind: years[dataset.regime_index(years) == number] for kind, years in kinds.items()}
     return {kind: years for kind, years in within.items() if len(years)}
 
 
@@ -62,12 +62,12 @@ def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
         lines.append(
             f"The recruit lag, in years, is {each if np.ptp(dataset.lags) else dataset.lags[0]}."
         )
-    for regime, (first, last) in spec.regimes.items() if len(spec.regimes) > 1 else []:
+    for regime in dataset.regimes if len(spec.regimes) > 1 else []:
         each = listing(
             f"{kind} in {spans(years, most=4)}"
             for kind, years in years_of_data(dataset, regime).items()
         )
-        lines.append(f"Regime {regime} ({first}-{last}) has {each or 'no data'}.")
+        lines.append(f"Regime {regime} ({dataset.years_of(regime)}) has {each or 'no data'}.")
     if len((summary := stock_summary(dataset)).columns) > 1:
         lines += ["", summary.to_string(index=False)]
     lines.append("")
