@@ -10,6 +10,13 @@ Rate = Annotated[float, Field(ge=0, lt=1)]
 Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=10)]
 
 
+OLDEST_RETURN = 9
+ReturnAge = Annotated[int, Field(ge=1, le=OLDEST_RETURN)]
+AgeShares = dict[ReturnAge, Fraction]
+# No spawner survives, and fish stray on their way home.
+_SPAWN_ONCE = {"spawn_loss": 1.0, "recruits_disperse": True}
+
+
 class Steepness(Section):
     """The default is from 56 taxa: Myers, Bowen and Barrowman (1999), and its extensions."""
 
@@ -27,9 +34,12 @@ class Steepness(Section):
 
 
 class LifeHistory(Section):
+    life_cycle: Literal["growing", "spawn_once"] = "growing"
+    age_at_return: AgeShares | dict[str, AgeShares] | None = None
+    recruits_counted_at: Literal["origin", "destination"] | None = None
     recruit_lag: int = Field(3, ge=1, le=30)
     availability: Availability | dict[str, Availability] = 1.0
-    spawn_loss: Rate = 0.23
+    spawn_loss: Fraction = 0.23
     recruits_disperse: bool = False
     recruits_dated_by: Literal["recruitment", "birth"] = "recruitment"
     recruit_unit: str | None = None
@@ -51,4 +61,46 @@ class LifeHistory(Section):
         for by_age in given.values() if isinstance(given, dict) else [given]:
             if isinstance(by_age, list) and by_age != sorted(by_age):
                 raise ValueError("availability is cumulative, so it cannot fall with age.")
+        return given
+
+    @property
+    def spawns_once(self) -> bool:
+        """Whether the fish die after spawning, as Pacific salmon do."""
+        return self.life_cycle == "spawn_once"
+
+    @field_validator("age_at_return", mode="before")
+    @classmethod
+    def _ages_are_named(cls, given: Any) -> Any:
+        def shares(own: Any) -> Any:
+            if isinstance(own, list):
+                raise ValueError("name each share's age, as in { 3 = 0.2, 4 = 0.5, 5 = 0.3 }.")
+            return {own: 1.0} if isinstance(own, int) else own
+
+        if isinstance(given, dict) and any(isinstance(own, dict | list) for own in given.values()):
+            return {stock: shares(own) for stock, own in given.items()}
+        return shares(given)
+
+    @field_validator("age_at_return")
+    @classmethod
+    def _shares_are_whole(cls, given: Any) -> Any:
+        by_stock = given and all(isinstance(own, dict) for own in given.values())
+        for shares in given.values() if by_stock else [] if given is None else [given]:
+            if abs(sum(shares.values()) - 1) > 0.02:
+                raise ValueError(f"the shares sum to {sum(shares.values()):g}. Make that 1.")
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _constants_of_life_cycle(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("life_cycle") == "spawn_once":
+            for key, value in _SPAWN_ONCE.items():
+                if given.get(key, value) != value:
+                    raise ValueError(f"fish that spawn once have no choice of {key}. Remove it.")
+            return given | _SPAWN_ONCE
+        needing = [key for key in ("age_at_return", "recruits_counted_at") if given.get(key)]
+        needing += ["spawn_loss = 1"] * (given.get("spawn_loss") == 1)
+        if needing and given.get("life_cycle", "growing") == "growing":
+            raise ValueError(f'{needing[0]} needs life_cycle = "spawn_once". Add that.')
         return given
