@@ -240,7 +240,8 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
 def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
     dataset, above, unseen, most = posterior.dataset, [], [], 1.0
     for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
-        within = posterior.spawners.loc[slice(*dataset.spec.regimes[regime])]
+        lived = dataset.regime_index(posterior.spawners.index) == dataset.regimes.index(regime)
+        within = posterior.spawners[lived]
         capacity = rows.set_index("stock")["median"]
         multiple = capacity / within.max().reindex(capacity.index)
         if len(beyond := multiple[multiple > _BEYOND]):

@@ -84,7 +84,7 @@ def trajectory(run: RunOutputs) -> Figure:
         fan(axes, rows, "year")
         fan(axes, pd.concat([rows.tail(1), ahead]), "year", 2, 2 * top)
         _points(axes, seen, stock, (first, last), 3 if len(by_stock) <= 15 else 1)
-        for number, (regime, (start, end)) in enumerate(run.spec.regimes.items()):
+        for number, (_, regime, start, end) in enumerate(run.dataset.periods):
             span = max(start, first) - 0.5, min(end, last) + 0.5
             if (regime, stock) in capacity.index:
                 level = capacity[regime, stock]
