@@ -38,13 +38,13 @@ _CELLS_AT_ONCE = 400_000
 
 class Centring(NamedTuple):
     """A standard normal is sampled times hypot(`spread`, `error`), an earlier parameter and about
-    the standard error that the data give each deviation.
+    the standard error that the data give each deviation: one for them all, or each one's in turn.
 
     That is centred where the spread exceeds the error, and non-centred where it does not.
     """
 
     spread: str
-    error: float
+    error: float | tuple[float, ...]
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from strayfit.support.arrays import Array, Backend, Number
 
 
 def _stretch(parameter: Parameter, values: Arrays) -> Array:
-    """What a partly centred parameter is multiplied by, as (draw, 1)."""
+    """What a partly centred parameter is multiplied by, as (draw, coordinate or 1)."""
     assert parameter.centring
-    return np.hypot(values[parameter.centring.spread], parameter.centring.error).reshape(-1, 1)
+    return np.hypot(values[parameter.centring.spread].reshape(-1, 1), parameter.centring.error)
 
 
 def reparameterise(

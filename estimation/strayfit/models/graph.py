@@ -75,7 +75,8 @@ def _variable(
         sampled = distribution(f"{p.name}_sampled", **arguments | {"mu": arguments["mu"] + offset})
         return pm.Deterministic(p.name, sampled - offset, dims=dims)
     if p.centring:
-        stretch = pt.sqrt(values[p.centring.spread] ** 2 + p.centring.error**2)
+        error = np.resize(p.centring.error, p.shape)
+        stretch = pt.sqrt(values[p.centring.spread] ** 2 + error**2)
         sampled = distribution(f"{p.name}_sampled", **arguments | {"sigma": stretch})
         return pm.Deterministic(p.name, sampled / stretch, dims=dims)
     return distribution(p.name, **arguments)

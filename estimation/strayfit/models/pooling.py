@@ -34,7 +34,16 @@ def standard_deviations(
     return centred(both, float(2 ** np.round(np.log2(2 / np.sqrt(each)))))
 
 
-def centred(parameters: list[Parameter], error: float) -> list[Parameter]:
+def centred_by_events(parameters: list[Parameter], events: np.ndarray) -> list[Parameter]:
+    """Where some deviations rest on thousands of counted fish and others on none, each is sampled
+    as suits its own `events`."""
+    if events.max() < _FEWEST_EVENTS:
+        return parameters
+    errors = 2 ** np.round(np.log2(2 / np.sqrt(events + 0.25)))
+    return centred(parameters, tuple(errors.ravel().tolist()))
+
+
+def centred(parameters: list[Parameter], error: float | tuple[float, ...]) -> list[Parameter]:
     """With their deviations sampled centred wherever the SD is above this standard error."""
     return [
         replace(p, centring=Centring(p.name.removesuffix("_z") + "_sd", error))
