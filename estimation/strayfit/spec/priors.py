@@ -158,6 +158,12 @@ class Priors(Section):
     recruitment_drift: Prior = _default("SD of a year's drift in log recruits", "HalfNormal", 0.05)
     recruit_yield: Prior = _default("Log spawners per recruit over the balance", "Normal", 0, 0.4)
 
+    alpha_level: Prior = _default("Stocks' mean log alpha, of the median curve", "Normal", 1.25, 1)
+    alpha_spread: Prior = _default("SD of log alpha between stocks", "HalfNormal", 0.75)
+    smax_level: Prior = _default("Stocks' mean log of Smax / mean spawners", "Normal", 0.7, 1)
+    smax_spread: Prior = _default("SD of that between stocks", "HalfNormal", 0.75)
+    immigrant_noise: Prior = _default("Yearly CV of the strays in a brood", "HalfNormal", 0.3)
+
     survival_level: Prior = _default("Net survival, G - M", "Normal", 0, 0.3)
     survival_regime: Prior = _default("A regime's shift in G - M", "Normal", 0, 0.2)
     survival_spread: Prior = _default("SD of G - M between stocks", "HalfNormal", 0.2)
