@@ -98,7 +98,7 @@ def advise(record: Record, target: Target, trial: Trial) -> None:
         )
     record.say(
         "design",
-        f"Every programme runs within one regime ({trial.dataset.regimes[-1]}), so none can"
+        f"Every programme runs within one regime ({trial.dataset.periods[-1].name}), so none can"
         " identify a regime effect: that takes the same kind of tag on both sides of a shift.",
         "warning",
     )

@@ -26,6 +26,7 @@ from strayfit.simulation.replicates import (
 )
 from strayfit.simulation.world import Programme, Spread, mixture_of, world_of
 from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
+from strayfit.spec.regimes import regimes_of
 from strayfit.spec.sections import Rate
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.arrays import Draws
@@ -122,12 +123,13 @@ def _after_programme(
 ) -> tuple[Dataset, Dataset]:
     """The dataset as it would be if the last regime went on and the programme ran in it: with
     all its tags, and with only the new ones."""
-    spec, regime = dataset.spec, dataset.regimes[-1]
-    end = min(spec.regimes[regime][1], int(dataset.years[-1]))
+    spec = dataset.spec
+    *earlier, latest = dataset.periods
+    end = min(latest.last, int(dataset.years[-1]))
     longest = max(proposal.span, spec.tags.max_years_at_large or 0)
     # Earlier cohorts are given time to leave the model before anyone searches again.
     start = end + 1 + longest * dataset.has("releases")
-    regimes = {**spec.regimes, regime: (spec.regimes[regime][0], start + proposal.span)}
+    regimes = regimes_of([*earlier, latest._replace(last=start + proposal.span)])
     world = world_of(dataset, truth).changed(
         regimes=regimes,
         years=(end + 1, start + proposal.span),
@@ -168,7 +170,7 @@ def trial_of(run: RunOutputs, proposals: dict[str, Proposal], seed: int) -> Tria
     """Truths come from the best-weighted hypothesis in which dispersal depends on density."""
     mixture, spec = mixture_of(run), run.spec
     if (
-        run.dataset.regimes[-1] not in set(run.tables["capacity"]["regime"])
+        run.dataset.periods[-1].name not in set(run.tables["capacity"]["regime"])
         or spec.tags.returns == "once"
     ):
         raise InputError(

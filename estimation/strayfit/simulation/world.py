@@ -1,5 +1,6 @@
 """A made-up world: true parameters, a fishery and a way of observing it. See docs/simulation.md."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from strayfit.spec.base import Fraction, Section, Unit, Year, Years
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.spec.life_history import LifeHistory
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.spec.regimes import Regimes, regimes_of
 from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 from strayfit.support.paths import DATA
@@ -105,7 +107,7 @@ class World(Section):
     stocks: list[str] = Field(min_length=2)
     cutoffs: list[Positive] | None = None
     distances: list[list[Spread]] | None = None
-    regimes: dict[str, Years] = Field(min_length=1)
+    regimes: Regimes = Field(min_length=1)
     years: Years
     life_history: LifeHistory = LifeHistory()
     truth: Truth
@@ -244,8 +246,7 @@ def world_of(dataset: Dataset, draw: dict[str, Any], tags_per_rate: int = 100) -
     harvest = pd.DataFrame(yearly).groupby(dataset.regime_index(fished)).mean()
     harvest = harvest.reindex(range(len(regimes))).fillna(harvest.mean()).fillna(0)
     # Gaps between regimes go to the earlier one, since fish must live through them.
-    starts = [start for start, _ in spec.regimes.values()]
-    ends = [start - 1 for start in starts[1:]] + [spec.regimes[regimes[-1]][1]]
+    joined = [early._replace(last=late.first - 1) for early, late in pairwise(spec.periods)]
     rates, cutoffs = dataset.rates, dataset.by_stock("cutoff")
     periods = []
     if dataset.has("strays"):
@@ -265,7 +266,7 @@ def world_of(dataset: Dataset, draw: dict[str, Any], tags_per_rate: int = 100) -
             "stocks": dataset.stocks,
             "cutoffs": cutoffs.tolist() if np.isfinite(cutoffs).all() else None,
             "distances": None if dataset.distances is None else dataset.distances.tolist(),
-            "regimes": dict(zip(regimes, zip(starts, ends, strict=True), strict=True)),
+            "regimes": regimes_of([*joined, spec.periods[-1]]),
             "years": (first, last),
             "truth": {name: value(name) for name in Truth.model_fields if name in draw},
             "harvest_rate": dict(zip(regimes, harvest.to_numpy().tolist(), strict=True)),
