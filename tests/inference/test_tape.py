@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import strayfit
+from benchmarks.tagged_fish import Programme
 from strayfit.inference import backends, plan, sampling
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
@@ -18,7 +19,6 @@ from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
 from strayfit.movement import Movement
 from strayfit.plans.state_space import StateSpace
-from benchmarks.tagged_fish import Programme
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
 from strayfit.support.records import grid

@@ -24,9 +24,14 @@ _PRIOR_YEARS = 800  # the variance of a prior needs no slow draw to settle
 
 
 def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Described]:
-    """The tables, and each draw's capacity, outcome and reference points by regime."""
+    """The tables, and each draw's capacity, resilience, outcome and reference points by regime.
+
+    Resilience is the share of capacity that is left in the long run at the reference harvest.
+    """
     dataset, record = posterior.dataset, Record()
-    rates, by_regime = harvest_grid(dataset), []
+    rates = harvest_grid(dataset)
+    reference = np.abs(rates - dataset.spec.projection.reference_harvest).argmin()
+    by_regime, at_reference = [], []
     # A user's own draws come with no priors to set them against.
     prior = reference_points.prior_population(posterior) if posterior.stages else None
     with progress.task("Projecting", len(posterior.regimes)) as advance:
@@ -37,6 +42,7 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
             for name, rows in own.tables.items():
                 record.add(name, rows, regime=regime)
             by_regime.append(kept)
+            at_reference.append(state.spawners[:, reference])
             advance()
     draws: Described = {
         name: Quantity(
@@ -44,14 +50,23 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
         )
         for name, values in by_regime[0].items()
     }
-    capacity = with_total(draws["capacity"].draws)
-    for (i, earlier), (j, later) in pairwise(enumerate(posterior.regimes)):
-        change = band(ratio(capacity[:, j], capacity[:, i]), stock=[*dataset.stocks, TOTAL])
-        change["probability_fell"] = (capacity[:, j] < capacity[:, i]).mean(axis=0)
-        names = {"from_regime": dataset.regimes[earlier], "regime": dataset.regimes[later]}
-        record.add("capacity_change", change, **names)
+    capacity = draws["capacity"].draws
+    fished = np.stack(at_reference, axis=1)
+    resilience_draws = ratio(with_total(fished), with_total(capacity))
+    draws["resilience"] = Quantity(("regime", "stock"), resilience_draws[..., :-1])
+    _add_changes(record, "capacity_change", with_total(capacity), posterior)
+    _add_changes(record, "resilience_change", resilience_draws, posterior)
     record.add("status", _status(posterior, draws["capacity"].draws))
     return record, draws
+
+
+def _add_changes(record: Record, table: str, values: np.ndarray, posterior: Posterior) -> None:
+    """Each regime's values over the one before's, given as (draw, regime, stock and total)."""
+    dataset = posterior.dataset
+    for (i, earlier), (j, later) in pairwise(enumerate(posterior.regimes)):
+        rows = band(ratio(values[:, j], values[:, i]), stock=[*dataset.stocks, TOTAL])
+        rows["probability_fell"] = (values[:, j] < values[:, i]).mean(axis=0)
+        record.add(table, rows, from_regime=dataset.regimes[earlier], regime=dataset.regimes[later])
 
 
 def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
