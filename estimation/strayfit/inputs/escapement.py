@@ -20,6 +20,11 @@ def escapement_tables(
         problem = "`escapement` goes with the tags of fish that return once."
         remedy = 'Set tags.returns = "once", or give these spawners under `biomass`.'
         raise InputError(problem, remedy, file=table[FILE].iloc[0])
+    for releases in parts["releases"]:
+        counts = releases.reindex(columns=["released", "untagged"])
+        unknown = counts["released"].isna() & (counts["untagged"] > 0)
+        problem = "its untagged fish cannot be expanded for without the number that were tagged."
+        refuse(releases, unknown, "released", problem, "Fill it in.")
     refuse(table, table["spawners"] < 0, "spawners", "this is below 0.", "Leave a gap blank.")
     table = ledger.set_aside("escapement", table, ~(table["spawners"] > 0), "no spawners")
     table = without_repeats("escapement", table, ["stock", "year"], ledger)

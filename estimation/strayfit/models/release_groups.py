@@ -5,7 +5,7 @@ import numpy as np
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Described, Parameter, Quantity
-from strayfit.models.pooling import deviations, standard_deviations
+from strayfit.models.pooling import centred_by_events, deviations, standard_deviations
 from strayfit.spec.movement import DispersalHypothesis
 from strayfit.support.arrays import Array
 
@@ -15,32 +15,49 @@ class GroupEffects:
     stock's own, and may shift the log weight of each route. A group's labels add up."""
 
     def __init__(
-        self, dataset: Dataset, cohorts: Cohorts, hypothesis: DispersalHypothesis, strays: float
+        self,
+        dataset: Dataset,
+        cohorts: Cohorts,
+        hypothesis: DispersalHypothesis,
+        _strays: float = 0,
     ) -> None:
-        """`strays` is about how many were recovered."""
-        settings, priors = dataset.spec.dispersal, dataset.spec.priors
-        self._stocks, self._grouped = len(dataset.stocks), bool(settings.group_columns)
+        settings = dataset.spec.dispersal
+        priors = dataset.spec.priors
+        self._stocks = stocks = len(dataset.stocks)
+        self._grouped = bool(settings.group_columns)
         self._any_pattern = any(map(settings.groups_shift_pattern, settings.hypotheses))
+        self._by_route = settings.groups_shift_pattern(hypothesis)
         members = {
             f"{column} {label}": cohorts.groups[column] == label
             for column in settings.groups_of(hypothesis)
             for label in sorted(set(cohorts.groups[column]) - {settings.projected[column]})
         }
-        self.labels, count, stocks = list(members), len(members), self._stocks
+        self.labels = list(members)
+        count = len(members)
         self.design = np.array(list(members.values()), float).reshape(count, len(cohorts.groups)).T
         self.parameters = []
-        if members:
-            self.parameters += [
-                Parameter("group_level", priors.group_shift, (count,), ("label",)),
-                *standard_deviations(
-                    "group_stock", priors.group_spread, {"label": count, "stock": stocks}, strays
-                ),
-            ]
-        if settings.groups_shift_pattern(hypothesis):
+        if not members:
+            return
+        moved = self._strays(dataset, cohorts)
+        sizes = {"label": count, "stock": stocks}
+        by_stock = standard_deviations("group_stock", priors.group_spread, sizes)
+        self.parameters += [
+            Parameter("group_level", priors.group_shift, (count,), ("label",)),
+            *centred_by_events(by_stock, moved.sum(axis=-1)),
+        ]
+        if self._by_route:
             sizes = {"label": count, "source": stocks, "destination": stocks}
-            self.parameters += standard_deviations(
-                "group_route", priors.group_spread, sizes, strays
-            )
+            by_route = standard_deviations("group_route", priors.group_spread, sizes)
+            # A route's weight is known only against the others'.
+            against = np.minimum(moved, moved.sum(axis=-1, keepdims=True) - moved)
+            self.parameters += centred_by_events(by_route, against)
+
+    def _strays(self, dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
+        """Those that were recovered, as (label, source, destination)."""
+        found = np.zeros((len(cohorts.groups), self._stocks, self._stocks))
+        cells = (cohorts.table["group"], dataset.stock_index(cohorts.table["stock"]))
+        np.add.at(found, cells, cohorts.counts.sum(axis=1))
+        return np.tensordot(self.design.T, found, 1) * (1 - np.eye(self._stocks))
 
     def shift(self, values: Arrays, design: Array) -> Array:
         """As (..., group, stock)."""
@@ -50,7 +67,7 @@ class GroupEffects:
 
     def pull(self, values: Arrays, design: Array) -> Array:
         """As (..., group, source, destination)."""
-        if "group_route_z" not in values:
+        if not self._by_route:
             return np.zeros((1, 1, 1))
         routes = deviations(values, "group_route")[..., None, :, :, :]
         return (design[:, :, None, None] * routes).sum(axis=-3)

@@ -133,34 +133,38 @@ class Returns:
             np.add.at(sums, (rows["cohort"], rows["place"]), rows[column])
             return sums
 
-        kind = cohorts.table.groupby(["stock", "group"]).ngroup().to_numpy()
-        alike = np.eye(kind.max() + 1)[kind]
+        table = cohorts.table
+        clipped = table["code"].map(dict(zip(rows["code"], rows["clipped"], strict=True)))
+        kind = table.groupby(["stock", "group"]).ngroup().to_numpy()
+        brood = table.groupby([kind, "year", clipped.fillna(1)]).ngroup().to_numpy()
         counts, expanded = summed("count"), summed("expanded")
         # A source's fish may keep to the weeks or the sizes that were scanned more, or less.
-        relative = (alike.T @ summed("usual") + 1e-9) / (alike.T @ expanded + 1e-9)
+        relative = (_sums(summed("usual"), kind) + 1e-9) / (_sums(expanded, kind) + 1e-9)
         cohort = rows["cohort"].to_numpy()
         chances = chances * relative[kind[cohort]]
-        scanned = _over_years(chances, rows["count"].to_numpy(), cohort, counts, alike)
-        return cls(strata, counts, scanned, expanded)
+        fish = _fish_behind(rows["count"].to_numpy(), chances, kind[cohort], _sums(counts, kind))
+        # The codes of a brood come back in the same years, each weighted by the fish that did.
+        effort = _sums(fish[:, None] * chances, brood[cohort], len(table))
+        returned = _sums(fish[:, None], brood[cohort], len(table))
+        return cls(strata, counts, (effort / (returned + 1e-300))[brood], expanded)
 
 
-def _over_years(
-    chances: np.ndarray, found: np.ndarray, code: np.ndarray, counts: np.ndarray, alike: np.ndarray
+def _sums(rows: np.ndarray, index: np.ndarray, size: int = 0) -> np.ndarray:
+    """The rows summed by their index."""
+    return np.column_stack([np.bincount(index, column, size) for column in rows.T])
+
+
+def _fish_behind(
+    found: np.ndarray, chances: np.ndarray, kind: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    """Each code's chances of being found, with each year weighted by the fish that came back in it.
+    """The fish that came back for each recovery's `found`: found / (p . chances).
 
-    `chances` has a row for each recovery of `found` fish. Those stand for found / (p . chances)
-    fish, where p is how the codes that are `alike` divide among the strata. The two are solved for
-    in turn, so that a year's weight does not hang on where its own few fish happened to be found.
+    p is how the fish of its `kind` divide among the strata, where `counts` of them were found. The
+    two are solved for in turn, so that a year's weight does not hang on where its own few fish
+    happened to be found.
     """
-    from scipy.sparse import csr_array
-
-    by_code = csr_array(
-        (np.ones(len(code)), (code, np.arange(len(code)))), (len(counts), len(code))
-    )
-    shares = np.ones((alike.shape[1], counts.shape[1]))
+    shares = np.ones(counts.shape)
     for _ in range(_ROUNDS):
-        fish = found / ((alike @ shares)[code] * chances).sum(axis=1)
-        effort = by_code @ (fish[:, None] * chances)
-        shares = alike.T @ counts / (alike.T @ effort + 1e-300)
-    return effort / (by_code @ fish + 1e-300)[:, None]
+        fish = found / (shares[kind] * chances).sum(axis=1)
+        shares = counts / (_sums(fish[:, None] * chances, kind, len(counts)) + 1e-300)
+    return fish

@@ -4,10 +4,10 @@ import numpy as np
 
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
-from strayfit.models.base import Arrays, Described, Labels, Parameter, Quantity, merged
+from strayfit.models.base import Arrays, Described, Labels, Parameter, Quantity, merged, one_hot
 from strayfit.models.distance import random_shares
 from strayfit.models.fates import dirichlet_multinomial, fused
-from strayfit.models.pooling import contrasts, deviations, standard_deviations
+from strayfit.models.pooling import centred_by_events, contrasts, deviations, standard_deviations
 from strayfit.models.returns import Returns
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
@@ -24,9 +24,9 @@ class SingleReturn:
         M[i, j] w[i, s] f[s]
 
     where M is the movement, f the fraction scanned, and w the share of i's fish in j that settle in
-    s. The log of w has a level for each stratum, a shift for strays, and a part for each source,
-    since a stray seldom enters a hatchery as readily as its own fish do. An f that no agency gives
-    is a parameter.
+    s. The log of w has a level for each stratum and, for strays, a shift with a part for each
+    source, since a stray seldom enters a hatchery as readily as its own fish do. An f that no
+    agency gives is a parameter.
 
     A code's recoveries are Dirichlet-multinomial between stocks, and again between each stock's
     strata. Overdispersion is pooled by source and group in the first, and by route in the second.
@@ -64,33 +64,39 @@ class SingleReturn:
         kinds = {"group": len(cohorts.groups), "stock": stocks}
         self.parameters = standard_deviations("clumping", priors.tag_clumping, kinds, len(home))
         if len(self._split):
-            self._add_strata(dataset)
+            self._add_strata(dataset, home)
         if strata.unknown.any():
             self.data["unexpanded"] = np.eye(len(strata.stock))[strata.unknown]
             shape = (int(strata.unknown.sum()),)
             self.parameters.append(Parameter("scanned", priors.tag_scanned, shape, ("unexpanded",)))
 
-    def _add_strata(self, dataset: Dataset) -> None:
-        """A stock of K strata has K - 1 contrasts between them."""
+    def _add_strata(self, dataset: Dataset, home: np.ndarray) -> None:
+        """A stock of K strata has K - 1 contrasts, each of one stratum against the busier ones."""
         from scipy.linalg import block_diag
 
-        priors, strata = dataset.spec.priors, self._strata
+        priors = dataset.spec.priors
+        strata = self._strata
+        found = one_hot(home, self._stocks).T @ self.counts
         sizes = np.bincount(strata.stock)
+        busiest_first = np.lexsort((-found.sum(axis=0), strata.stock))
+        basis = block_diag(*map(contrasts, sizes))[:, np.argsort(busiest_first)]
         stock_of_contrast = np.repeat(np.arange(self._stocks), sizes - 1)
+        is_stray = np.arange(self._stocks)[:, None] != stock_of_contrast
         self.data |= {
-            "contrasts": block_diag(*map(contrasts, sizes)),
-            "is_stray": 1.0 * (np.arange(self._stocks)[:, None] != stock_of_contrast),
+            "contrasts": basis,
+            "is_stray": 1.0 * is_stray,
             "same_stock": strata.membership @ strata.membership.T,
             "log_size": strata.log_size,
         }
         free = len(stock_of_contrast)
         shifts = {"source": self._stocks, "split": free}
+        by_source = standard_deviations("stratum_route", priors.group_spread, shifts)
+        events = is_stray / (1 / (found + 0.25) @ basis.T**2)
         routes = {"source": self._stocks, "split_stock": len(self._split)}
-        fish = self.counts.sum() / 100  # few routes have many
         self.parameters += [
             Parameter("stratum_level", priors.tag_stratum, (free,), ("split",)),
             Parameter("stratum_strays", priors.tag_stratum, (free,), ("split",)),
-            *standard_deviations("stratum_route", priors.group_spread, shifts, fish),
+            *centred_by_events(by_source, events),
             Parameter("stratum_overdispersion", priors.tag_overdispersion),
             *standard_deviations("stratum_clumping", priors.tag_clumping, routes, len(self.counts)),
         ]
@@ -103,9 +109,8 @@ class SingleReturn:
             log_factor = xp.log(values["scanned"])[..., None, :] @ data["unexpanded"]
         if not len(self._split):
             return np.ones((self._stocks, self._stocks)), xp.exp(log_factor)
-        straying = data["is_stray"] * values["stratum_strays"][..., None, :]
-        odds = values["stratum_level"][..., None, :] + straying
-        odds = odds + deviations(values, "stratum_route")
+        straying = values["stratum_strays"][..., None, :] + deviations(values, "stratum_route")
+        odds = values["stratum_level"][..., None, :] + data["is_stray"] * straying
         weights = xp.exp(odds @ data["contrasts"] + data["log_size"] - log_factor)
         return weights / (weights @ data["same_stock"]), xp.exp(log_factor)
 

@@ -1,5 +1,7 @@
 """The two rates of straying that are reported for fish that return once."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -29,7 +31,11 @@ def straying_rates(posterior: Posterior) -> Record:
     if dataset.has("escapement"):
         rng = np.random.default_rng(derive_seed(dataset.spec.seed, "recipients"))
         strays = Strays.of(dataset, posterior.stages["tags"].best.described["tags"], rng)
-        _add_recipient_rates(record, dataset, strays, rng)
+        pooled, yearly = _recipient_rates(dataset, strays, rng)
+        if len(pooled):
+            record.add("recipient_rates", pooled)
+            record.add("recipient_rates_by_year", yearly)
+            _say_what_is_received(record, dataset)
         _say_what_is_withheld(record, dataset, strays)
     return record
 
@@ -56,43 +62,63 @@ def _donor_rates(posterior: Posterior) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True).astype({"recovered": int})
 
 
-def _add_recipient_rates(
-    record: Record, dataset: Dataset, strays: Strays, rng: np.random.Generator
-) -> None:
-    """Strays over spawners: for each year, and summed over the years for which that is known."""
+def _recipient_rates(
+    dataset: Dataset, strays: Strays, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Strays over spawners: summed over the years for which that is known, and in each."""
     spawners = dataset.grid("spawners", strays.years, "escapement").T
+
+    def rate(sources: list[int], river: int, years: np.ndarray) -> dict[str, float]:
+        fish = quantiles(strays.total(sources, river, years, rng), [0.5, 0.05, 0.95])
+        total = spawners[river, years].sum()
+        return {
+            **dict(zip(BAND, (fish / total).clip(max=1), strict=True)),
+            "strays": fish[0],
+            "spawners": total,
+            "recovered": int(strays.tags[sources, river][:, years].sum()),
+        }
+
     donors = np.flatnonzero(strays.due.any(axis=1)).tolist()
     pooled, yearly = [], []
     for river, name in enumerate(dataset.stocks):
         others = [source for source in donors if source != river]
         choices = {dataset.stocks[source]: [source] for source in others} | {ALL_OTHERS: others}
         counted = np.isfinite(spawners[river]) & strays.searched[river]
-        for label, sources in choices.items() if others else []:
-            (known,) = np.nonzero(counted & strays.represented[sources].all(axis=0))
+        for label, sources in choices.items():
+            known = np.flatnonzero(counted & strays.represented[sources].all(axis=0))
+            if sources and len(known):
+                route = {"destination": name, "source": label}
+                years = strays.years[known]
+                pooled.append(route | {"years": spans(years)} | rate(sources, river, known))
+                yearly += [
+                    route | {"year": year} | rate(sources, river, known[[n]])
+                    for n, year in enumerate(years)
+                ]
+    return pd.DataFrame(pooled), pd.DataFrame(yearly)
 
-            def rate(
-                years: np.ndarray, river: int = river, sources: list[int] = sources
-            ) -> dict[str, float]:
-                fish, total = strays.total(sources, river, years, rng), spawners[river, years].sum()
-                limits = quantiles(fish, [0.5, 0.05, 0.95])
-                return {
-                    **dict(zip(BAND, (limits / total).clip(max=1), strict=True)),
-                    "strays": limits[0],
-                    "spawners": total,
-                    "recovered": int(strays.tags[sources, river][:, years].sum()),
-                }
 
-            route = {"destination": name, "source": label}
-            yearly += [route | {"year": strays.years[t]} | rate(np.array([t])) for t in known]
-            if len(known):
-                pooled.append(route | {"years": spans(strays.years[known], most=100)} | rate(known))
-    if not pooled:
-        return
-    record.add("recipient_rates", pd.DataFrame(pooled))
-    record.add("recipient_rates_by_year", by_year := pd.DataFrame(yearly))
-    _say_highest(record, dataset)
-    if len(over := by_year[by_year["strays"] > by_year["spawners"]]):
-        cells = [f"{river} in {spans(own['year'])}" for river, own in over.groupby("destination")]
+def percentages(row: Mapping[str, float]) -> str:
+    """Such as "4.7% (3.4 to 6.7)"."""
+    median, lower, upper = (f"{100 * row[name]:.1f}" for name in BAND)
+    return f"{median}% ({lower} to {upper})"
+
+
+def _say_what_is_received(record: Record, dataset: Dataset) -> None:
+    table = record.tables["recipient_rates"]
+    totals = table[table["source"] == ALL_OTHERS].sort_values("median", ascending=False)
+    if parts := [
+        f"{percentages(row)} in {row['destination']}" for row in totals.to_dict("records")
+    ]:
+        text = f"The share of spawners that were released by other stocks is {listing(parts, 6)}."
+        record.say("findings", text, kind="movement")
+    if not (dataset.has("releases", "untagged") or dataset.has("releases", "unassociated")):
+        record.warn(
+            "",
+            "No untagged fish are listed, so the recipient's rate takes every fish as tagged.",
+            "If some were not, give `untagged` in `releases`, or RMIS's non_cwt counts.",
+        )
+    over = record.tables["recipient_rates_by_year"].query("strays > spawners")
+    if cells := [f"{river} in {spans(own['year'])}" for river, own in over.groupby("destination")]:
         record.warn(
             "",
             f"The tags stand for more strays than there were spawners: {listing(cells, 4)}.",
@@ -100,41 +126,27 @@ def _add_recipient_rates(
         )
 
 
-def _say_highest(record: Record, dataset: Dataset) -> None:
-    table = record.tables["recipient_rates"]
-    totals = table[table["source"] == ALL_OTHERS].sort_values("median", ascending=False)
-    parts = [
-        f"{row.median:.1%} ({row.lower:.1%} to {row.upper:.1%}) in {row.destination}"
-        for row in totals.itertuples()
-    ]
-    if parts:
-        text = f"The share of spawners that were released by other stocks is {listing(parts, 6)}."
-        if not (dataset.has("releases", "untagged") or dataset.has("releases", "unassociated")):
-            text += " No untagged fish are listed, so every fish released is taken as tagged."
-        record.say("findings", text, kind="movement")
-
-
 def _say_what_is_withheld(record: Record, dataset: Dataset, strays: Strays) -> None:
+    def cells(gaps: np.ndarray) -> str:
+        """For gaps as (stock, year). Stocks with the same years are named together."""
+        stocks: dict[str, list[str]] = {}
+        for stock, own in zip(dataset.stocks, gaps, strict=True):
+            stocks.setdefault(spans(strays.years[own], most=4), []).append(stock)
+        return "; ".join(f"{listing(own)} in {years}" for years, own in stocks.items() if years)
+
     counted = np.isfinite(dataset.grid("spawners", strays.years, "escapement").T)
     donors = strays.due.any(axis=1, keepdims=True)
-    for gaps, text, advice in (
-        (
-            ~strays.represented & donors & counted.any(axis=0),
-            "The recipient's rate is withheld for strays from {}, since no tags stand for over a"
-            " tenth of the fish that were due back.",
-            "Download the releases of every brood that returned then. Untagged groups that are"
-            " not of interest, such as fry, can go under `leave_out`.",
-        ),
-        (
-            ~(counted & strays.searched),
-            "The recipient's rate is withheld for {}, with no search or no count of spawners.",
+    if sources := cells(~strays.represented & donors & counted.any(axis=0)):
+        record.warn(
+            "",
+            f"The recipient's rate is withheld for strays from {sources}. Over a tenth of the fish"
+            " that were due back were of broods that are not listed, or had no tagged group.",
+            "Add the releases of every brood that returned then. Untagged groups that do not"
+            " matter, such as fry, can go under `leave_out`.",
+        )
+    if rivers := cells(~(counted & strays.searched)):
+        record.warn(
+            "",
+            f"The recipient's rate is withheld for {rivers}, with no search or no spawners.",
             "Add any that are known to `catch_sample` and `escapement`.",
-        ),
-    ):
-        cells = [
-            f"{stock} in {spans(strays.years[own], most=4)}"
-            for stock, own in zip(dataset.stocks, gaps, strict=True)
-            if own.any()
-        ]
-        if cells:
-            record.warn("", text.format(listing(cells, 6)), advice)
+        )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from strayfit.inputs.formats.rmis import fields, recoveries, releases, samples, strata
-from strayfit.inputs.formats.rmis.sites import Sites, without_unplaced
+from strayfit.inputs.formats.rmis.sites import Sites
 from strayfit.inputs.formats.rmis.untagged import findable
 from strayfit.inputs.ledger import FILE, ROW, Ledger
 from strayfit.inputs.search_years import STRATUM_YEAR
@@ -11,6 +11,7 @@ from strayfit.inputs.searching import Parts
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError
 
+_ORIGIN = ["simulated", FILE, ROW]
 _TAGS = ("releases", "recoveries")
 
 
@@ -35,41 +36,49 @@ def convert(parts: Parts, spec: Spec, ledger: Ledger) -> None:
 
     listed = fields.whole("rmis_releases", theirs["releases"])
     found = fields.whole("rmis_recoveries", theirs["recoveries"])
-    found = recoveries.returns(found, sites, spec, ledger)
+    if theirs["recoveries"]:
+        found = recoveries.returns(found, sites, spec, ledger)
     species = recoveries.species_of(found, listed, spec)
-    found = fields.of_species("recoveries", found, species, ledger)
-    groups = releases.groups(listed, sites, species, spec, ledger)
+    groups = releases.groups(listed, sites, species, spec, ledger) if len(listed) else listed
+    only_visual = False
+    if theirs["recoveries"]:
+        found = fields.of_species("recoveries", found, species, ledger)
+        found, searches = _searched(found, parts, sites, species, set(groups["run"]), spec, ledger)
+        # Only strata hold a method for each search. Without them, one visual search sets the rule.
+        stratified = not spec.data.sampling and spec.tags.returns != "yearly"
+        visual = searches["visual"]
+        only_visual = bool(visual.min() == 1 if stratified else visual.max() > 0)
+        parts["recoveries"].append(_plain_recoveries(found, groups, only_visual, ledger))
+        parts["searches"] = [searches]
+    if theirs["releases"]:
+        _add_releases(parts, groups, only_visual, spec, ledger)
+        gone = set(map(fields.bare, listed["tag_code_or_release_id"]))
+        gone -= {fields.bare(code) for part in parts["releases"] for code in part.get("code", [])}
+        parts["recoveries"] = [_of_kept_groups(part, gone, ledger) for part in parts["recoveries"]]
 
-    sampled = fields.whole("catch_sample", parts.pop("catch_sample", []))
-    sampled = samples.samples(sampled, sites, species, spec, ledger)
+
+def _searched(
+    found: pd.DataFrame,
+    parts: Parts,
+    sites: Sites,
+    species: str,
+    runs: set[str],
+    spec: Spec,
+    ledger: Ledger,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The recoveries with their strata and expansions, and the searches that they came from."""
+    sampled = None
     if spec.data.catch_sample:
-        found, sampled = samples.joined(found, sampled, set(groups["run"]) or {""}, ledger)
-        sampled = without_unplaced("catch_sample", sampled, sampled["catch_location_code"], ledger)
-    if len(found) and not spec.data.sampling:
+        sampled = fields.whole("catch_sample", parts.pop("catch_sample"))
+        sampled = samples.samples(sampled, sites, species, spec, ledger)
+        found, sampled = samples.joined(found, sampled, runs or {""}, spec, ledger)
+    if not spec.data.sampling:
         found = samples.say_what_lacks_estimates(found, ledger)
     found, sampled = strata.in_strata(found, sampled, parts.get("sampling", []), ledger)
     searches = samples.searches(found, sampled)
     found = found.join(searches.set_index(STRATUM_YEAR)[["visual", "covered"]], on=STRATUM_YEAR)
-
-    # Only strata can hold a method for each search. Without them, one visual search sets the rule.
-    stratified = not spec.data.sampling and spec.tags.returns != "yearly"
-    only_visual = bool(
-        searches["visual"].min() == 1 if stratified else searches["visual"].max() > 0
-    )
-    labels = spec.dispersal.group_columns
-    tagged, unrepresented = findable(groups, only_visual, labels, ledger)
-    if theirs["releases"]:
-        parts["releases"].append(_plain_releases(tagged, labels))
-    if len(unrepresented) and spec.data.escapement:
-        reason = "no tagged group of its stock, run, brood and size stands for it"
-        ledger.flag("releases", unrepresented, reason, "not expanded")
-        parts["untagged"] = [unrepresented[["stock", "year", "untagged", FILE, ROW]]]
-    if theirs["recoveries"]:
-        parts["recoveries"].append(_plain_recoveries(found, tagged, only_visual, ledger))
-        parts["searches"] = [searches.drop(columns="covered")]
-    gone = set(map(fields.bare, listed["tag_code_or_release_id"]))
-    gone -= {fields.bare(code) for part in parts["releases"] for code in part.get("code", [])}
-    parts["recoveries"] = [_of_kept_groups(part, gone, ledger) for part in parts["recoveries"]]
+    found = found.assign(expanded=found["estimated_number"] / found["covered"])
+    return found, searches.drop(columns="covered")
 
 
 def _refuse_idle_settings(theirs: Parts, spec: Spec) -> None:
@@ -85,27 +94,36 @@ def _refuse_idle_settings(theirs: Parts, spec: Spec) -> None:
         raise InputError(problem, "Keep one of them.", file=spec.label)
 
 
-def _plain_releases(tagged: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
-    """With `untagged` fish, and the share of the tagged that were `clipped`, if there are any."""
+def _add_releases(
+    parts: Parts, groups: pd.DataFrame, only_visual: bool, spec: Spec, ledger: Ledger
+) -> None:
+    """With any untagged fish, and the share of the tagged that were `clipped`, if not all."""
+    labels = spec.dispersal.group_columns
+    tagged, unrepresented = findable(groups, only_visual, labels, ledger)
+    fields.require_some("releases", tagged, spec, ledger)
     tagged = tagged.assign(clipped=1 - tagged["unclipped"] / tagged["released"])
     optional = {name: tagged[name].any() for name in ("untagged", "unassociated")}
     optional["clipped"] = tagged["unclipped"].any()
     kept = ["code", "stock", "date", "released", *filter(optional.get, optional), *labels]
-    return tagged[[*dict.fromkeys(kept), FILE, ROW]]
+    parts["releases"].append(tagged.filter([*dict.fromkeys(kept), *_ORIGIN]))
+    if len(unrepresented) and spec.data.escapement:
+        reason = "no tagged group of its stock, run, brood and size stands for it"
+        ledger.flag("releases", unrepresented, reason, "not expanded")
+        parts["untagged"] = [unrepresented[["stock", "year", "untagged", FILE, ROW]]]
 
 
 def _plain_recoveries(
-    found: pd.DataFrame, tagged: pd.DataFrame, only_visual: bool, ledger: Ledger
+    found: pd.DataFrame, groups: pd.DataFrame, only_visual: bool, ledger: Ledger
 ) -> pd.DataFrame:
     """Without the unclipped fish of searches that are counted as finding only clipped ones."""
-    unclipped = tagged.loc[tagged["unclipped"] == tagged["released"], "code"].map(fields.bare)
-    unfit = found["tag"].isin(unclipped) & (found["visual"] == 1)
+    unclipped = groups.query("unclipped == released")["code"] if len(groups) else []
+    unfit = found["tag"].isin(map(fields.bare, unclipped)) & (found["visual"] == 1)
     if only_visual:
         unfit |= fields.lacks_clip(found["recorded_mark"]) & (found["detection_method"] == "E")
     reason = "no adipose clip, where only clipped fish are counted"
     found = ledger.set_aside("recoveries", found, unfit, reason)
-    found = found.assign(distinct=True, expanded=found["estimated_number"] / found["covered"])
-    return found[["code", "stock", "year", "date", "stratum", "expanded", "distinct", FILE, ROW]]
+    found = found.assign(distinct=True)
+    return found.filter(["code", *STRATUM_YEAR, "date", "expanded", "distinct", *_ORIGIN])
 
 
 def _of_kept_groups(recovered: pd.DataFrame, gone: set[str], ledger: Ledger) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import TABLES, plain
+from strayfit.spec import Spec
 from strayfit.support.errors import InputError, spans, suggest
 
 SPECIES = "chinook coho steelhead sockeye chum pink masu cutthroat atlantic_salmon"
@@ -117,3 +118,13 @@ def lacks_clip(marks: pd.Series) -> pd.Series:
 def has_clip(marks: pd.Series) -> pd.Series:
     """Whether the mark is 5xxx."""
     return pd.to_numeric(marks, errors="coerce") // 1000 == 5
+
+
+def require_some(table: str, frame: pd.DataFrame, spec: Spec, ledger: Ledger) -> None:
+    """Refuse a table whose every record has been set aside, saying why they were."""
+    if frame.empty:
+        aside = ledger.listing.query("table == @table and action == 'set aside'")
+        counts = aside.groupby("reason")["records"].sum().sort_values(ascending=False)
+        why = "; ".join(f"{count:,} as {reason}" for reason, count in counts.head(4).items())
+        remedy = f"Set aside: {why}." if why else "Download some."
+        raise InputError("no record is left.", remedy, file=getattr(spec.data, table)[0].path)

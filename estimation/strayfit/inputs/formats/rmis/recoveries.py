@@ -27,6 +27,7 @@ def returns(frame: pd.DataFrame, sites: Sites, spec: Spec, ledger: Ledger) -> pd
     astray = (frame["year"] - frame["date"] // 10_000).abs() > 1
     frame = ledger.set_aside("recoveries", frame, astray, "the date is far from the run year")
     frame = sites.placed("recoveries", frame, "recovery", ledger)
+    fields.require_some("recoveries", frame, spec, ledger)
     site = fields.each_once(frame["recovery_location_code"], site_code)
     for level, characters in _CHARACTERS.items():
         site = site.mask(frame["estimation_level"] == level, site.str[:characters].str.rstrip())

@@ -46,6 +46,7 @@ def groups(
     refuse(frame, undated & undated.all(), "first_release_date", problem, "Download that field.")
     frame = ledger.set_aside("releases", frame, undated, "no release date")
     frame = _at_home(_of_chosen_runs(frame, spec, ledger), sites, spec, ledger)
+    fields.require_some("releases", frame, spec, ledger)
     _refuse_pooled_runs(frame, spec)
     reason = "its agency warns of a serious problem (study_integrity W): read its comments"
     ledger.flag("releases", frame[frame["study_integrity"] == "W"], reason)

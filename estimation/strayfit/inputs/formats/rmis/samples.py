@@ -5,7 +5,7 @@ import pandas as pd
 
 from strayfit.inputs.formats.rmis import fields
 from strayfit.inputs.formats.rmis.recoveries import SAMPLE
-from strayfit.inputs.formats.rmis.sites import Sites, site_code
+from strayfit.inputs.formats.rmis.sites import Sites, site_code, without_unplaced
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.search_years import STRATUM_YEAR
 from strayfit.inputs.searching import from_expansions
@@ -29,6 +29,7 @@ def samples(
     frame = fields.newest("catch_sample", frame, SAMPLE, ledger)
     frame = fields.of_species("catch_sample", frame, species, ledger)
     frame = fields.at_journeys_end("catch_sample", frame, spec.tags.fisheries, ledger)
+    fields.require_some("catch_sample", frame, spec, ledger)
     told_by = frame[[*SAMPLE, "site", "fishery", *_COUNTS, FILE, ROW]]
     frame = frame.loc[without_repeats("catch_sample", told_by, SAMPLE, ledger).index]
     return frame.assign(stock=sites.stocks(frame, "catch"), scanned=_worked_out(frame))
@@ -56,7 +57,7 @@ def _worked_out(frame: pd.DataFrame) -> pd.Series:
 
 
 def joined(
-    recovered: pd.DataFrame, sampled: pd.DataFrame, runs: set[str], ledger: Ledger
+    recovered: pd.DataFrame, sampled: pd.DataFrame, runs: set[str], spec: Spec, ledger: Ledger
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each recovery with its sample's estimate, method and site; and each sample that bears on
     these stocks and `runs`, with its fraction `scanned`."""
@@ -82,7 +83,10 @@ def joined(
     )
     other_run = ~sampled["sampled_run"].isin(["", *runs]) & ~has_tags & ("" not in runs)
     reason = "a sample of a run that was not released (sampled_run)"
-    return recovered, ledger.set_aside("catch_sample", sampled, other_run, reason)
+    sampled = ledger.set_aside("catch_sample", sampled, other_run, reason)
+    sampled = without_unplaced("catch_sample", sampled, sampled["catch_location_code"], ledger)
+    fields.require_some("catch_sample", sampled, spec, ledger)
+    return recovered, sampled
 
 
 def say_what_lacks_estimates(recovered: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -103,23 +107,24 @@ def say_what_lacks_estimates(recovered: pd.DataFrame, ledger: Ledger) -> pd.Data
     return recovered.assign(estimated_number=estimate.mask(unknown_catch))
 
 
-def searches(recovered: pd.DataFrame, sampled: pd.DataFrame) -> pd.DataFrame:
+def searches(recovered: pd.DataFrame, sampled: pd.DataFrame | None) -> pd.DataFrame:
     """A row for each stock, stratum and year with a sample that is `listed`, or with any tag.
 
     `visual` is the share of the search that could find only clipped fish.
     """
-    shown = from_expansions(recovered.assign(expanded=recovered["estimated_number"])).to_frame()
-    shown = shown.assign(
-        covered=1.0, listed=False, visual=_visual_share(recovered, recovered["estimated_number"])
-    )
-    listed = _by_stratum_and_year(sampled).assign(listed=True)
-    listed["visual"] = _visual_share(sampled, sampled["number_caught"] * (sampled["scanned"] != 0))
-    listed["visual"] = listed["visual"].fillna(shown["visual"])
-    # A tag shows that there was a search, whatever else is listed.
-    listed = listed[~(listed.index.isin(shown.index) & (listed["scanned"] == 0))]
-    table = pd.concat([listed.reset_index(), shown.reset_index()]).drop_duplicates(STRATUM_YEAR)
+    estimate = recovered["estimated_number"]
+    table = from_expansions(recovered.assign(expanded=estimate)).to_frame()
+    table = table.assign(covered=1.0, listed=False, visual=_visual_share(recovered, estimate))
+    if sampled is not None:
+        listed = _by_stratum_and_year(sampled).assign(listed=True)
+        searched_fish = sampled["number_caught"] * (sampled["scanned"] != 0)
+        listed["visual"] = _visual_share(sampled, searched_fish).fillna(table["visual"])
+        # A tag shows that there was a search, whatever else is listed.
+        listed = listed[~(listed.index.isin(table.index) & (listed["scanned"] == 0))]
+        table = pd.concat([listed, table[~table.index.isin(listed.index)]])
     usual = table.groupby(["stock", "stratum"])["visual"].transform("mean")
-    return table.assign(visual=table["visual"].fillna(usual).fillna(table["visual"].mean()))
+    visual = table["visual"].fillna(usual).fillna(table["visual"].mean())
+    return table.assign(visual=visual).reset_index()
 
 
 def _visual_share(frame: pd.DataFrame, fish: pd.Series) -> pd.Series:

@@ -12,16 +12,20 @@ _PLACE = ["stock", "fishery", "site"]
 
 
 def in_strata(
-    recovered: pd.DataFrame, sampled: pd.DataFrame, sampling: list[pd.DataFrame], ledger: Ledger
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+    recovered: pd.DataFrame,
+    sampled: pd.DataFrame | None,
+    sampling: list[pd.DataFrame],
+    ledger: Ledger,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Both tables with each row's `stratum`. A user's `sampling` may name whole fisheries."""
-    names = _stratum_names(pd.concat(t[[*_PLACE, "year"]] for t in (recovered, sampled)), ledger)
+    records = [table[[*_PLACE, "year"]] for table in (recovered, sampled) if table is not None]
+    names = _stratum_names(pd.concat(records), ledger)
     recovered = recovered.join(names, on=_PLACE)
     if sampling:
         theirs = {folded(name) for part in sampling for name in part.get("stratum", [])}
         is_theirs = recovered["stratum"].map(folded).isin(theirs)
         recovered["stratum"] = recovered["stratum"].where(is_theirs, _fishery_names(recovered))
-    return recovered, sampled.join(names, on=_PLACE)
+    return recovered, None if sampled is None else sampled.join(names, on=_PLACE)
 
 
 def _fishery_names(frame: pd.DataFrame) -> pd.Series:
