@@ -48,7 +48,7 @@ def test_unicode_and_western_windows_need_no_setting(encoding):
 
 def test_another_code_page_is_named(tmp_path):
     content = "stock,year,spawners\nŘeka,1990,5\n".encode("cp1250")
-    assert "cp1252 (Øeka)" in read(tmp_path, "biomass", content)[1].notices[0]
+    assert "cp1252 (Ø)" in read(tmp_path, "biomass", content)[1].notices[0]
     assert read(tmp_path, "biomass", content, encoding="cp1250")[0]["stock"][0] == "Řeka"
 
 
@@ -124,7 +124,7 @@ def test_a_stray_byte_in_an_r_file():
     dataset, ledger = load_dataset(case("r-data-stray-byte"))
     assert dataset.tables["releases"]["released"].sum() == 300_000
     assert dataset.tables["recoveries"]["count"].sum() == 120
-    assert "read as cp1252 (9°C)" in ledger.notices[0]
+    assert "read as cp1252 (°)" in ledger.notices[0]
 
 
 @pytest.mark.parametrize("options", [{}, {"compression": "xz"}, {"file_format": "ascii"}])

@@ -101,10 +101,10 @@ def text_of(raw: bytes, source: Source, ledger: Ledger) -> str:
             stray = raw.decode(errors="replace").partition("\ufffd")[0]
             problem = "this mixes UTF-8 with another encoding."
             raise InputError(problem, _RESAVE, file=source.path, row=stray.count("\n") + 1)
-        lines = (line for line in found.text.splitlines() if not line.isascii())
-        words = [word for word in re.split(r"[\s,;|\"]", next(lines, "")) if not word.isascii()]
+        # Letters and not words, since a notice goes into reports and a word may be private.
+        letters = list(dict.fromkeys(re.findall(r"[^\x00-\x7f]", found.text)))
         ledger.notice(
-            f"{source.path}: not UTF-8, so read as {found.encoding} ({', '.join(words[:3])[:80]})."
-            " If that looks wrong, set `encoding` for this file."
+            f"{source.path}: not UTF-8, so read as {found.encoding} ({' '.join(letters[:8])})."
+            " If those letters look wrong, set `encoding` for this file."
         )
     return found.text
