@@ -1,7 +1,7 @@
 """Bayesian carrying capacity and resilience for fish stocks linked by dispersal."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from strayfit.support.errors import InputError
 
@@ -53,7 +53,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "__version__":
         return import_module("importlib.metadata").version("strayfit")
     if name not in _HOMES:

@@ -6,14 +6,19 @@ import io
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option, echo
 
 import strayfit
+from strayfit.support.arguments import as_path
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+if TYPE_CHECKING:
+    from strayfit.results.study import Study
+
+# The second is for a fit that did not converge, or a study whose replicates all failed.
+BAD_INPUT, UNUSABLE = 2, 3
 
 app = typer.Typer(
     add_completion=False,
@@ -23,11 +28,11 @@ app = typer.Typer(
 )
 
 Spec = Annotated[
-    str,
+    str | None,
     Argument(
         help=(
             "A TOML file, or: example, coded-wire, bc-herring, herring-questions,"
-            " herring-companions."
+            " herring-companions. By default the spec.toml that is here, or else the example."
         )
     ),
 ]
@@ -61,18 +66,25 @@ def _(
     """Bayesian carrying capacity and resilience for fish stocks linked by dispersal."""
 
 
-def _finish(result: "strayfit.Run", report: Path) -> None:
+def _finish(result: "strayfit.Run", folder: Path) -> None:
     from strayfit.reporting.terminal import first_screen
+    from strayfit.results.folders import place_of
 
     echo(f"\n{first_screen(result)}")
-    echo(f"\nReport: {report}")
+    echo(f"\nReport: {place_of(result, as_path(folder, 'out')) / 'report.html'}")
     if not result.converged:
-        raise typer.Exit(NOT_CONVERGED)
+        raise typer.Exit(UNUSABLE)
+
+
+def _finish_study(study: "Study", folder: Path) -> None:
+    echo(f"{study}\n\nPage: {folder / f'{study.kind}.html'}")
+    if not study.has_results:
+        raise typer.Exit(UNUSABLE)
 
 
 @app.command()
 def run(
-    spec: Spec = "example",
+    spec: Spec = None,
     out: Out = Path("out"),
     quick: Annotated[bool, Option("--quick", help="A first look: few draws, no refits.")] = False,
     seed: Annotated[int | None, Option(min=0, help="Replaces the spec's seed.")] = None,
@@ -91,7 +103,7 @@ def run(
             cache=cache,
             scheduler=scheduler,
         ),
-        out / "report.html",
+        out,
     )
 
 
@@ -109,7 +121,7 @@ def init(
 
 
 @app.command()
-def check(spec: Spec = "example", out: MaybeOut = None, source_dir: SourceDir = None) -> None:
+def check(spec: Spec = None, out: MaybeOut = None, source_dir: SourceDir = None) -> None:
     """Validate without sampling, and account for every input row."""
     checked = strayfit.check(spec, out, source_dir=source_dir, progress=True)
     echo(checked)
@@ -120,9 +132,7 @@ def check(spec: Spec = "example", out: MaybeOut = None, source_dir: SourceDir = 
 @app.command()
 def report(run: SavedRun, out: MaybeOut = None) -> None:
     """Rebuild the report from a saved run."""
-    _finish(
-        strayfit.report(run, out), (out or (run if run.is_dir() else run.parent)) / "report.html"
-    )
+    _finish(strayfit.report(run, out), out or (run if run.is_dir() else run.parent))
 
 
 @app.command()
@@ -134,7 +144,7 @@ def outlook(
     out: Out = Path("outlook"),
 ) -> None:
     """Try other harvest rules on a saved run, with no refit."""
-    _finish(strayfit.outlook(run, settings, out), out / "report.html")
+    _finish(strayfit.outlook(run, settings, out), out)
 
 
 @app.command()
@@ -182,7 +192,7 @@ def validate(
         workers=workers,
         scheduler=scheduler,
     )
-    echo(f"{study}\n\nPage: {out / 'validation.html'}")
+    _finish_study(study, out)
 
 
 @app.command()
@@ -201,7 +211,7 @@ def design(
     study = strayfit.design(
         run, programmes, out, replicates=replicates, seed=seed, workers=workers, scheduler=scheduler
     )
-    echo(f"{study}\n\nPage: {out / 'design.html'}")
+    _finish_study(study, out)
 
 
 def main() -> None:

@@ -1,69 +1,83 @@
 """`strayfit outlook`: other harvest rules or outlook settings for a saved run, with no refit."""
 
-from dataclasses import asdict, replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from strayfit.management.checks import check_management
-from strayfit.management.evaluation import Evaluation
-from strayfit.plans.choice import fitted_population
-from strayfit.results.run import Run, load
-from strayfit.spec import parse_toml, validated
-from strayfit.spec.base import Section
-from strayfit.spec.management import Outlook, Rule
-from strayfit.summaries import advice, outlook_findings
-from strayfit.summaries.draws import mixture_draws
-from strayfit.summaries.outlook import TABLES, outlook_tables
-from strayfit.summaries.outputs import with_blank_text
+from strayfit.results.run import Run, open_run
+from strayfit.results.settings import edited_keys, edited_tables
+from strayfit.spec import Spec, load_spec, parse_toml
+from strayfit.summaries.new_outlook import with_new_outlook
+from strayfit.support.arguments import as_path, optional_path, wrong_kind
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder
+from strayfit.support.records import listing
 
-_SECTIONS = [outlook_findings.LEADING, outlook_findings.SECTION, advice.SECTION]
-
-
-class _Changes(Section):
-    outlook: Outlook | None = None
-    rules: list[Rule] | None = None
+Settings = str | Path | Spec | Mapping[str, object] | Sequence[Mapping[str, object]]
+# What can change with no refit. Any other setting must be the run's own.
+CHANGEABLE = ("outlook", "rules", "title", "report.note")
 
 
 def outlook(
-    run: str | Path | Run,
-    settings: str | Path | dict[str, Any] | None = None,
-    out: str | Path | None = None,
+    run: str | Path | Run, settings: Settings | None = None, out: str | Path | None = None
 ) -> Run:
     """The run with its outlook worked out again, and written to `out` if that is given.
 
-    `settings` is a TOML file or a dict with `rules`, `outlook` or both. Rules replace the run's,
-    and outlook keys update its own. A whole spec will do, of which the rest is not used.
+    `settings` is a TOML file or a dict with `rules`, `outlook` or both, or a list of rules. Rules
+    replace the run's, and outlook keys update its own. The run's whole spec will do too, if no
+    other setting of it has been edited, nor any table.
     """
-    saved = run if isinstance(run, Run) else load(run)
-    if "capacity" not in saved.tables:
-        remedy = "An outlook needs a run that was given catch, and spawners or an index."
-        raise InputError("this run projects nothing.", remedy)
-    from_file = isinstance(settings, str | Path)
-    label = settings if from_file else "the settings"
-    given = parse_toml(Path(settings)) if isinstance(settings, str | Path) else settings or {}
-    if given.keys() & {"data", "assessment"}:
-        given = {key: given[key] for key in _Changes.model_fields if key in given}
-    validated(_Changes, given, label)
-    dataset = saved.dataset.with_spec(**given)
-    dataset.spec._file = Path(str(label))  # so that an error names where the settings came from
-    fitted = fitted_population(dataset, mixture_draws(saved.draws))
-    check_management(dataset, list(fitted.by_regime), fitted.final_state.year)
-    if out is not None:
-        check_run_folder(Path(out))
-
-    record, said = outlook_tables(Evaluation(fitted)), saved.tables["statements"]
-    statements = [
-        pd.DataFrame(map(asdict, record.statements)),
-        said[~said["section"].isin(_SECTIONS)],
-    ]
-    tables = {name: table for name, table in saved.tables.items() if name not in TABLES}
-    tables |= {name: with_blank_text(table) for name, table in record.tables.items()}
-    tables["statements"] = pd.concat(statements, ignore_index=True)
-    result = replace(saved, dataset=dataset, tables=tables)
-    if out is not None:
-        result.save(out)
+    saved, folder = open_run(run), optional_path(out, "out")
+    fitted = saved.population
+    wanted = _spec_from(settings, saved)
+    _refuse_edits([key for key in edited_keys(wanted, saved) if not _changeable(key)], wanted)
+    spec = saved.spec.model_copy(
+        update={name: getattr(wanted, name) for name in ("outlook", "rules", "title", "report")}
+    )
+    spec._file = wanted._file  # so that an error names where the settings came from
+    fitted = replace(fitted, dataset=replace(saved.dataset, spec=spec))
+    check_management(fitted.dataset, list(fitted.by_regime), fitted.final_state.year)
+    if folder:
+        check_run_folder(folder)
+    result = with_new_outlook(saved, fitted)
+    if folder:
+        result.save(folder)
     return result
+
+
+def _spec_from(settings: Settings | None, run: Run) -> Spec:
+    """A whole spec as it is, or else the run's with these changes."""
+    if isinstance(settings, Spec):
+        _refuse_edits(edited_tables(settings, run), settings)
+        return settings
+    file = None
+    if isinstance(settings, str | os.PathLike):
+        file = as_path(settings, "settings")
+        given = parse_toml(file)
+    elif isinstance(settings, list | tuple):
+        given = {"rules": list(settings)}
+    elif isinstance(settings, Mapping | None):
+        given = {str(key): value for key, value in (settings or {}).items()}
+    else:
+        raise wrong_kind("settings", settings, "a TOML file, a dict or a list of rules")
+    if given.keys() & {"data", "assessment"}:
+        return _spec_from(load_spec(file or given), run)
+    own = run.spec.model_copy()
+    own._file = file or Path("the settings")
+    return own.changed(**given)
+
+
+def _changeable(key: str) -> bool:
+    return key in CHANGEABLE or key.partition(".")[0] in CHANGEABLE
+
+
+def _refuse_edits(edited: list[str], spec: Spec) -> None:
+    if edited:
+        problem = (
+            f"{listing(edited)} {'is' if len(edited) == 1 else 'are'} not as in the run, and"
+            " `outlook` can change only [outlook] and [[rules]]."
+        )
+        remedy = "Give the edited spec to `strayfit run`, which fits only what has changed."
+        raise InputError(problem, remedy, file=spec.label)

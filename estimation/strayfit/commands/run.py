@@ -8,16 +8,20 @@ from pathlib import Path
 from strayfit.commands.check import check
 from strayfit.commands.diff import diff
 from strayfit.companions.sections import companion_sections
+from strayfit.dataset import Dataset
 from strayfit.inference import cache as fit_cache
 from strayfit.inference.fitting import Fitter
 from strayfit.inference.stages import fit_posterior
-from strayfit.results.run import Run, load
-from strayfit.results.storage import POSTERIOR
+from strayfit.results.run import Run, open_run
+from strayfit.results.settings import as_given
+from strayfit.results.storage import posterior_file
 from strayfit.spec import SpecLike, load_spec, validated
 from strayfit.summaries.assembly import FitsOfRun, all_tables
-from strayfit.summaries.changes import settings_that_differ, with_changes
+from strayfit.summaries.changes import changed_inputs, settings_that_differ, with_changes
 from strayfit.summaries.draws import draw_tree, sampled_values
 from strayfit.summaries.main_result import main_result
+from strayfit.summaries.outputs import Provenance
+from strayfit.support.arguments import optional_path, whole_number
 from strayfit.support.cluster import connect
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder, withdraw
@@ -27,7 +31,7 @@ from strayfit.trust.suite import run_checks
 
 
 def run(
-    spec: SpecLike = "example",
+    spec: SpecLike | None = None,
     out: str | Path | None = None,
     *,
     quick: bool = False,
@@ -39,24 +43,27 @@ def run(
 ) -> Run:
     """Run an analysis, and write it to `out` if that is given.
 
-    `spec` is a TOML file, a bundled name, or the same settings as a dict. Bad input raises
-    InputError before any sampling. Check `Run.converged` before using the results. `scheduler`
-    is the address of a dask scheduler, on whose workers the sampling is then done.
+    `spec` is a TOML file, a bundled name, or the same settings as a dict. By default it is the
+    spec.toml of the working folder, or the example if there is none. Bad input raises InputError
+    before any sampling. Check `Run.converged` before using the results: a run that did not converge
+    is written beside one that did. `scheduler` is the address of a dask scheduler, on whose workers
+    the sampling is then done.
     """
     started, bars = time.perf_counter(), Progress(progress)
-    settings = load_spec(spec)
+    settings = given = load_spec(spec)
     if seed is not None:
+        seed = whole_number(seed, "seed", least=0)
         validated(type(settings), {"seed": seed}, "--seed")
         settings = settings.changed(seed=seed)
-    if out is not None:
-        check_run_folder(Path(out))
+    if folder := optional_path(out, "out"):
+        check_run_folder(folder)
     settings = settings.quickened() if quick or settings.quick else settings
     checked = check(settings, source_dir=source_dir, progress=progress)
     for notice in checked.notices:
         bars.note(notice)
 
     dataset = checked.dataset
-    replaced = _replaced(Path(out), bars) if out is not None else None
+    replaced = _replaced(folder, dataset, bars) if folder else None
     earlier = (
         sampled_values(replaced.draws) if replaced and cache and dataset.has("releases") else {}
     )
@@ -72,50 +79,56 @@ def run(
         )
     fits = FitsOfRun.of(posterior, extra, refits)
     tables = all_tables(posterior, fits, record, [tests, companions], checked.notes)
-    provenance = {
+    provenance: Provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": fit_cache.versions(),
         "checksums": checked.ledger.checksums,
+        "given": as_given(given, posterior.dataset.spec),
         "worked_out": settings_that_differ(settings, dataset.spec),
-        **fits.costs,
+        **fits.costs,  # type: ignore[typeddict-item]
         "analysis_seconds": round(time.perf_counter() - started, 2),
     }
     draws = draw_tree(posterior, fits.reported, projection)
     result = Run(posterior.dataset, tables, draws, provenance)
-    return result if out is None else _write(result, replaced, Path(out), bars)
+    return _write(result, replaced, folder, bars) if folder else result
 
 
-def _replaced(folder: Path, progress: Progress) -> Run | None:
-    try:
-        return load(folder) if (folder / POSTERIOR).exists() else None
-    except InputError as error:
-        progress.note(f"The earlier run is replaced without comparison. {error}")
+def _replaced(folder: Path, dataset: Dataset, progress: Progress) -> Run | None:
+    """The folder's run, if it can be read and has any of these stocks."""
+    if not posterior_file(folder).exists():
         return None
+    try:
+        earlier = open_run(folder)
+    except InputError as error:
+        progress.note(f"There is no comparison with the earlier run. {error}")
+        return None
+    related = not dataset.stocks or set(earlier.dataset.stocks) & set(dataset.stocks)
+    return earlier if related else None
 
 
 def _write(result: Run, replaced: Run | None, folder: Path, progress: Progress) -> Run:
-    """Save the run and, if it replaces one with other inputs or settings, what changed."""
-    changes, same = None, False
-    if replaced:
+    """Save the run and, if the earlier one had other inputs or settings, what changed."""
+    from strayfit.reporting.figures.style import undrawable
+    from strayfit.results.folders import CHANGES
+
+    changes = None
+    if replaced and changed_inputs(replaced, result).empty:
+        result = with_changes(result, replaced, None)
+    elif replaced:
         try:
             changes = diff(replaced, result)
-            same = changes.tables["changed_inputs"].empty
+            result = with_changes(result, replaced, changes)
         except InputError as error:
-            progress.note(f"The earlier run is replaced without comparison. {error}")
-    if changes and replaced:
-        result = with_changes(result, replaced, None if same else changes)
-    from strayfit.reporting.figures.style import undrawable
-
+            progress.note(f"There is no comparison with the earlier run. {error}")
     if names := undrawable([*result.dataset.stocks, *result.dataset.regimes]):
         progress.note(
             f"The figures' font lacks letters of {listing(names)}, so shows boxes."
             " Tables are not affected."
         )
     with progress.task("Writing the report", 1) as advance:
-        result.save(folder)
+        place = result.save(folder).parent
         advance()
-    if not same:
-        withdraw(folder / "changes", "diff")  # it describes a run that is gone
-    if changes and not same:
-        progress.note(f"What changed: {changes.save(folder / 'changes')}")
+    if changes:
+        withdraw(place / CHANGES, "diff")  # so that a failure leaves none of an earlier run
+        progress.note(f"What changed: {changes.save(place / CHANGES)}")
     return result

@@ -1,7 +1,8 @@
 """One fit of a saved run, as ArviZ takes it."""
 
+import json
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -10,8 +11,24 @@ from strayfit.results.pymc_view import choose
 from strayfit.summaries.draws import stored_fits
 from strayfit.summaries.outputs import RunOutputs
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
 
-def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
+
+def _constants(run: RunOutputs, fit: xr.DataTree) -> xr.Dataset:
+    """The projected quantities that are the same in all of a fit's draws, labelled as the run's."""
+    if "mixture" not in run.draws.children:
+        return xr.Dataset()
+    one_draw = run.draws["mixture"].dataset.isel(draw=0)
+    constants = json.loads(fit.attrs.get("constants", "{}"))
+    return xr.Dataset(
+        {name: one_draw[name].copy(data=constants[name]) for name in constants if name in one_draw}
+    )
+
+
+def to_arviz(
+    run: RunOutputs, component: str, hypothesis: str | None
+) -> "InferenceData | xr.DataTree":
     """One fit's draws, as the installed ArviZ takes them."""
     import_nutpie()
     import arviz
@@ -27,6 +44,8 @@ def to_arviz(run: RunOutputs, component: str, hypothesis: str | None) -> Any:
     if stored:
         node = next(node for own, node in stored if own == names)
         groups = {name: child.to_dataset() for name, child in node.children.items()}
+        if constants := _constants(run, node):
+            groups["constant_data"] = constants
     else:
         warnings.warn(
             "This run has format 1, which kept only the reported quantities: no sampled parameters,"

@@ -10,13 +10,17 @@ from strayfit.reporting.page import Table, items_of, write_page
 from strayfit.reporting.pages import REPORT, write_pages
 from strayfit.reporting.study_pages import study_sections
 from strayfit.reporting.workbook import write_workbook
-from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, write_posterior
-from strayfit.summaries.outputs import RunOutputs, StudyOutputs
+from strayfit.results.storage import FORMAT_VERSION, POSTERIOR, read_outline, write_posterior
+from strayfit.summaries.outputs import Outline, RunOutputs, StudyOutputs
 from strayfit.support.csv_text import csv_text
-from strayfit.support.files import replacing
+from strayfit.support.errors import InputError
+from strayfit.support.files import check_run_folder, replacing, withdraw
+from strayfit.support.progress import Progress
 from strayfit.support.records import listing
 
 WORKBOOK = "tables.xlsx"
+# Folders within a run's: what it changed, and later runs that were not fit to replace it.
+CHANGES, _UNCONVERGED, _UNFINISHED = "changes", "unconverged", "unfinished"
 
 
 def _labelled(tables: dict[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
@@ -49,36 +53,90 @@ def _summary(run: RunOutputs) -> dict[str, object]:
     }
 
 
+class _ReportFailed(Exception):
+    """Its cause is a fault in making the pages or the workbook."""
+
+
+def _resident(folder: Path) -> Outline | None:
+    """Of the run that is in the folder, if there is one that can be read."""
+    try:
+        return read_outline(folder) if folder.is_dir() else None
+    except InputError:
+        return None
+
+
+def place_of(run: RunOutputs, folder: Path) -> Path:
+    """Where a run is saved: in the folder, unless that would cost it a run that converged."""
+    if not run.converged and (resident := _resident(folder)) and resident.converged:
+        return folder / _UNCONVERGED
+    return folder
+
+
 def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path:
-    """`stored` is a posterior.nc that holds this run already, and is copied as it is."""
-    simulated = run.dataset.simulated
-    banner = (
-        f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any real"
-        " stock."
-        if simulated
-        else ""
-    )
-    whole, fault = _labelled(run.tables, bool(simulated)), None
-    with replacing(folder, "run") as stage:
+    """Write the run whole, and return its report's path. No other run is lost by it.
+
+    `stored` is a posterior.nc that holds this run already, and is copied as it is.
+    """
+    place = place_of(run, folder)
+    try:
+        _replace(run, place, stored, with_report=True)
+    except _ReportFailed as failure:
+        fault = failure.__cause__ or failure
+        place = folder / _UNFINISHED if (place / POSTERIOR).exists() else place
+        _replace(run, place, stored, with_report=False)
+        fault.add_note(f"The draws and tables are safe in {place}; only their report is missing.")
+        raise fault from None
+    if place != folder:
+        Progress().note(
+            f"This run did not converge, so it is written to {place}. The earlier run did, and"
+            f" stays in {folder}."
+        )
+    elif not (stored and stored.resolve() == (folder / POSTERIOR).resolve()):
+        withdraw(folder / _UNCONVERGED, "run")  # earlier attempts at what is now done
+        withdraw(folder / _UNFINISHED, "run")
+    if "since_last_run" not in run.tables:
+        withdraw(place / CHANGES, "diff")  # it describes a run that is gone
+    return place / REPORT
+
+
+def _reason_to_keep(run: RunOutputs, folder: Path) -> str:
+    if not (folder / POSTERIOR).exists():
+        return ""
+    if (resident := _resident(folder)) is None:
+        return "The earlier run cannot be read"
+    return "" if resident.has_the_stocks_of(run.outline) else "The earlier run is of other stocks"
+
+
+def _replace(run: RunOutputs, folder: Path, stored: Path | None, with_report: bool) -> None:
+    tables = _labelled(run.tables, bool(run.dataset.simulated))
+    check_run_folder(folder)
+    with replacing(folder, "run", _reason_to_keep(run, folder)) as stage:
+        if with_report:
+            _write_report(run, tables, stage)
         if stored:
             shutil.copyfile(stored, stage / POSTERIOR)
         else:
             write_posterior(run, stage / POSTERIOR)
-        _write_tables(whole, stage / "tables")
+        _write_tables(tables, stage / "tables")
         summary = json.dumps(_summary(run), indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        try:
-            tables = [i for i in items_of(write_pages(run, stage, banner)) if isinstance(i, Table)]
-            about = {table.name: table.caption for table in tables}
-            write_workbook(stage / WORKBOOK, run.spec.title, banner, whole, about)
-        except OSError:
-            raise  # a full disk leaves the folder as it was
-        except Exception as error:
-            fault = error
-    if fault:
-        fault.add_note(f"The draws and tables are safe in {folder}; only the report is missing.")
-        raise fault
-    return folder / REPORT
+
+
+def _write_report(run: RunOutputs, tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    banner = ""
+    if simulated := run.dataset.simulated:
+        banner = (
+            f"SIMULATED DATA ({listing(simulated)}). These results are not an assessment of any"
+            " real stock."
+        )
+    try:
+        shown = items_of(write_pages(run, folder, banner))
+        captions = {item.name: item.caption for item in shown if isinstance(item, Table)}
+        write_workbook(folder / WORKBOOK, run.spec.title, banner, tables, captions)
+    except OSError:
+        raise  # a full disk leaves the folder as it was
+    except Exception as error:
+        raise _ReportFailed from error
 
 
 def write_study(study: StudyOutputs, folder: Path) -> Path:

@@ -5,6 +5,7 @@ CHANGELOG.md says what each format added.
 
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,17 @@ import xarray as xr
 from pydantic import JsonValue
 
 from strayfit.curves import BLEND
+from strayfit.results import netcdf
+from strayfit.results.settings import as_given, by_key
+from strayfit.spec import Spec
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.spec.priors import Priors
+from strayfit.summaries.draws import stored_fits
+from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.summaries.population import assessed_trajectory
+from strayfit.support.file_names import short_names, shortened
+from strayfit.support.files import differs_from_record
 from strayfit.support.records import Kind
 
 Settings = dict[str, JsonValue]
@@ -24,6 +32,7 @@ _RETIRED = [
     ("priors", "sighting_trust"),
     *product(("recruitment", "survival"), ("comparison", "first_years")),
 ]
+_FOUR_CURVES = ["hockey_stick", "ricker", "ware", "beverton_holt"]  # the default before the blend
 # Before format 4, what a statement was about could be told only from how it started.
 _KINDS: dict[Kind, str] = {
     "capacity_change": "The chance that total capacity|Capacity cannot|The sources|No source shows",
@@ -38,12 +47,24 @@ _KINDS: dict[Kind, str] = {
     "movement_unknown": "There are no data on|No fish was released|Dispersal in .* is predicted"
     "|Confound",
     "no_capacity": "No capacity is given",
+    "past_outlook": r"Fitted to \d+ and given the catches",
     "prior_sensitivity": "Prior sensitivity of capacity",
     "quick": "This is a quick run",
     "scores": "The predictive scores|The fits? of .* failed",
     "tag_misfit": "Tag recoveries are not",
     "tags_conflict": "Some stocks and years are in both|The rate table's spawners",
 }
+
+
+def verify(tree: xr.DataTree, file: Path, whole: bool) -> None:
+    """Refuse a damaged file. Before format 4, only its folder's record could show damage."""
+    if tree.attrs["format_version"] >= 4 or netcdf.CHECKSUMS in tree.attrs:
+        netcdf.verify(tree, whole)
+    elif whole and differs_from_record(file, "run"):
+        raise netcdf.Damaged(
+            "it is not the file that was written to this folder (if you put it there, give it a"
+            " folder of its own)"
+        )
 
 
 def settings_of(settings: Settings, version: int) -> Settings:
@@ -91,7 +112,46 @@ def run_of(run: RunOutputs, version: int) -> RunOutputs:
     if version < 4:
         tables["statements"] = _with_kinds(tables["statements"])
         _make_room_for_the_blend(run.draws)
-    return replace(run, tables=tables)
+        _add_fingerprints(run.draws)
+        run.provenance["given"] = _supposed_given(run.spec)
+        return _without_folders(replace(run, tables=tables))
+    return run
+
+
+def _supposed_given(spec: Spec) -> Settings:
+    """What the spec gave was not kept, so a key may have been left at its default and then filled
+    in from the data, a flag or that release's default. None of [projection] ever was."""
+    given = as_given(Spec(), spec)
+    given = {key: value for key, value in given.items() if not key.startswith("projection.")}
+    for component in ("recruitment", "survival"):  # one regime took the regime effect out of these
+        kind = type((hypotheses := getattr(spec, component).hypotheses)[0])
+        names = [hypothesis.name for hypothesis in hypotheses]
+        if set(names) <= set(kind.presets) and names != _FOUR_CURVES:
+            key = f"{component}.hypotheses"
+            given[key] = by_key(spec.changed(**{component: {"hypotheses": names}}))[key]
+    return given
+
+
+def _without_folders(run: RunOutputs) -> RunOutputs:
+    """Files that a spec gave by an absolute path were named by it."""
+    checksums = run.provenance["checksums"]
+    if not (names := short_names(checksums)):
+        return run
+    run.provenance["checksums"] = {names.get(k, k): digest for k, digest in checksums.items()}
+    tables = {
+        name: table.map(lambda cell: shortened(cell, names) if isinstance(cell, str) else cell)
+        for name, table in run.tables.items()
+        if name == "statements" or name.startswith("input_")
+    }
+    return replace(run, tables=run.tables | tables)
+
+
+def _add_fingerprints(draws: xr.DataTree) -> None:
+    """From each fit's first draw and its log likelihood. Any latent states were not stored."""
+    for _, fit in stored_fits(draws):
+        first = {str(k): array.values[0, 0] for k, array in fit["posterior"].data_vars.items()}
+        by_unit = fit["log_likelihood"][fit.attrs["model"]].values[0, 0]
+        fit.attrs[FINGERPRINT] = Fingerprint(first, by_unit.astype(float), priors={}).to_json()
 
 
 def _make_room_for_the_blend(draws: xr.DataTree) -> None:

@@ -1,89 +1,90 @@
-"""A tree of labelled arrays as a netCDF-4 file, which is HDF5 with a scale for each dimension.
+"""A tree of labelled arrays as a netCDF-4 file, with a checksum for each array.
 
-xarray's own engines take seconds over a run's hundreds of small arrays, and follow a file's links
-to others. They read what this writes, as does netCDF's own library.
+xarray writes it. It is read here, since xarray's engines follow a file's links to others.
 """
 
-import io
-from collections.abc import Hashable, Iterator
+import json
+import zlib
+from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 import xarray as xr
 
+CHECKSUMS = "checksums"
 # How netCDF marks a dimension with no labels, and a variable that only shares a dimension's name.
-_UNLABELLED = "This is a netCDF dimension but not a netCDF variable."
+_UNLABELLED = b"This is a netCDF dimension but not a netCDF variable."
 _NAMESAKE = "_nc4_non_coord_"
-_OF_THE_FORMAT = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "dtype"}
+_OF_THE_FORMAT = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "dtype", "coordinates"}
+Dimensions = dict[h5py.Dataset, str]
 
 
 class OutsideReference(ValueError):
     """The file points at another, or at itself."""
 
 
+class Damaged(ValueError):
+    """The file is not as it was written."""
+
+
 def to_bytes(tree: xr.DataTree) -> memoryview:
     """The file. It is made in memory, since HDF5 crashes the process if the disk fills under it."""
-    content = io.BytesIO()
-    with h5py.File(content, "w", track_order=True) as file:
-        for node in tree.subtree:
-            group = file if node is tree else file.create_group(node.path, track_order=True)
-            _write_group(group, node.to_dataset(inherit=False))
-    return content.getbuffer()
+    sealed = tree.copy()
+    sealed.attrs = {**tree.attrs, CHECKSUMS: json.dumps(_checksums(tree))}
+    return sealed.to_netcdf(engine="h5netcdf")
 
 
-def _write_group(group: h5py.Group, arrays: xr.Dataset) -> None:
-    group.attrs.update(arrays.attrs)
-    labels = {name for name, own in arrays.variables.items() if own.dims == (name,)}
-    scales = {}
-    for dim, size in arrays.sizes.items():
-        if dim in labels:
-            scales[dim] = _write_array(group, str(dim), arrays.variables[dim])
-            scales[dim].make_scale(dim)
-        else:
-            scales[dim] = group.create_dataset(dim, (size,), "f4")
-            scales[dim].make_scale(f"{_UNLABELLED}{size:10}")
-    for name, variable in arrays.variables.items():
-        if name in labels:
-            continue
-        stored = _write_array(group, _NAMESAKE * (name in scales) + str(name), variable)
-        for axis, dim in enumerate(variable.dims):
-            h5py.h5ds.attach_scale(stored.id, scales[dim].id, axis)
+def _checksums(tree: xr.DataTree) -> dict[str, int]:
+    """By path, the CRC-32 of each group's attributes, and of each array with its own."""
+
+    def of_text(*parts: object) -> int:
+        return zlib.crc32(json.dumps(parts, sort_keys=True, default=np.generic.item).encode())
+
+    found = {}
+    for group in tree.subtree:
+        found[group.path] = of_text({k: v for k, v in group.attrs.items() if k != CHECKSUMS})
+        for name, array in group.to_dataset(inherit=False).variables.items():
+            values = array.to_numpy()
+            is_text = values.dtype.kind in "UO"
+            cells = of_text(values.tolist()) if is_text else zlib.crc32(np.ravel(values).data)
+            found[f"{group.path.rstrip('/')}/{name}"] = of_text(cells, array.dims, array.attrs)
+    return found
 
 
-def _write_array(group: h5py.Group, name: str, variable: xr.Variable) -> h5py.Dataset:
-    values, attrs = variable.to_numpy(), dict(variable.attrs)
-    if values.dtype.kind in "UO":
-        values = values.astype(h5py.string_dtype())
-    elif values.dtype.kind == "b":
-        values, attrs["dtype"] = values.astype(np.int8), "bool"
-    elif values.dtype.kind == "f":
-        attrs["_FillValue"] = np.full(1, np.nan, values.dtype)
-    packing = "gzip" if values.dtype == np.uint8 else None  # bytes are text, which packs well
-    stored = group.create_dataset(name, data=values, compression=packing)
-    stored.attrs.update(attrs)
-    return stored
+def verify(tree: xr.DataTree, whole: bool = True) -> None:
+    """Refuse a tree that fails its checksums, or that lacks an array and should be `whole`."""
+    written, found = json.loads(tree.attrs[CHECKSUMS]), _checksums(tree)
+    for path in found | written if whole else found:
+        if written.get(path) != found.get(path):
+            raise Damaged(f"{path.lstrip('/') or 'its header'} fails its checksum")
 
 
-def read_tree(path: Path) -> xr.DataTree:
-    """All that the file holds. Nothing outside it is opened."""
+def read_tree(path: Path, only: Collection[str] | None = None) -> xr.DataTree:
+    """All that the file holds, or `only` the arrays at these paths. Nothing outside is opened."""
     with h5py.File(path) as file:
-        return xr.DataTree.from_dict(dict(_groups(file["/"], set())))
+        return xr.DataTree.from_dict(dict(_groups(file["/"], set(), {}, only)))
 
 
-def _groups(group: h5py.Group, above: set[h5py.Group]) -> Iterator[tuple[str, xr.Dataset]]:
+def _groups(
+    group: h5py.Group, above: set[h5py.Group], dims: Dimensions, only: Collection[str] | None
+) -> Iterator[tuple[str, xr.Dataset]]:
+    def wanted(name: str) -> bool:
+        path = f"{group.name}/{name}/".lstrip("/")
+        return only is None or any(f"{each}/".startswith(path) for each in only)
+
     members = {name: _member(group, name, above | {group}) for name in group}
     arrays = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset)}
-    dims = {array: name for name, array in arrays.items() if array.is_scale}
+    dims = dims | {array: name for name, array in arrays.items() if array.is_scale}
     variables = {
         name.removeprefix(_NAMESAKE): _variable(array, dims, group)
         for name, array in arrays.items()
-        if not (array in dims and array.attrs["NAME"].startswith(_UNLABELLED.encode()))
+        if wanted(name) and not (array in dims and array.attrs["NAME"].startswith(_UNLABELLED))
     }
     yield group.name, xr.Dataset(variables, attrs=_attributes(group))
-    for member in members.values():
-        if isinstance(member, h5py.Group):
-            yield from _groups(member, above | {group})
+    for name, member in members.items():
+        if isinstance(member, h5py.Group) and wanted(name):
+            yield from _groups(member, above | {group}, dims, only)
 
 
 def _member(group: h5py.Group, name: str, above: set[h5py.Group]) -> h5py.HLObject:
@@ -96,7 +97,7 @@ def _member(group: h5py.Group, name: str, above: set[h5py.Group]) -> h5py.HLObje
     return member
 
 
-def _variable(array: h5py.Dataset, dims: dict[h5py.Dataset, str], group: h5py.Group) -> xr.Variable:
+def _variable(array: h5py.Dataset, dims: Dimensions, group: h5py.Group) -> xr.Variable:
     scales = [group[axis[0]] for axis in array.attrs.get("DIMENSION_LIST", [])]
     values = array.asstr()[()].astype(str) if array.dtype.kind == "O" else array[()]
     values = values.astype(bool) if "dtype" in array.attrs else values

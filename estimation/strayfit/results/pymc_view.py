@@ -1,6 +1,6 @@
 """Finds a run's or a dataset's model of one hypothesis, and gives it as PyMC has it."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,8 +11,13 @@ from strayfit.models.base import Candidate, Model
 from strayfit.models.population import Population
 from strayfit.movement import Movement
 from strayfit.summaries.draws import mixture_draws, stored_fits
+from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor import TensorVariable
 
 
 def choose(
@@ -54,17 +59,35 @@ def unfitted_model(dataset: Dataset, component: str, hypothesis: str | None) -> 
 
 
 def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Model:
-    """The population's is built on the run's own mean dispersal, as it was when fitted."""
-    candidates = _candidates(run.dataset, Movement.of(mixture_draws(run.draws), run.dataset))
-    stored = [names for names, _ in stored_fits(run.draws)]
+    """The model that was sampled, or an error if today's code would build another.
+
+    The population's is built on the run's own mean dispersal, as it was when fitted.
+    """
+    movement = Movement.of(mixture_draws(run.draws), run.dataset)
+    candidates, stored = _candidates(run.dataset, movement), stored_fits(run.draws)
     every = [candidate.names for candidate in candidates]
     # Where it can be, this is the same fit that `to_arviz` gives.
-    among = every if component in {"tags", "population"} and hypothesis else stored or every
+    kept = [names for names, _ in stored if names in every]
+    among = every if component in {"tags", "population"} and hypothesis else kept or every
     names = choose(among, component, hypothesis, run.tables.get("hypotheses"))
-    return next(candidate.model for candidate in candidates if candidate.names == names)
+    # Not every pair of a joint model's hypotheses is kept, so another pair may stand witness.
+    witnesses = [each for each in stored if each[0] == names] or [
+        each for each in stored if each[0].keys() == names.keys() and each[0] in every
+    ]
+    problem = "the run holds no fit of it to check it against"
+    if witnesses:
+        fingerprint = Fingerprint.from_json(witnesses[0][1].attrs[FINGERPRINT])
+        problem = fingerprint.difference_from(candidates[every.index(witnesses[0][0])].model)
+    if problem:
+        raise InputError(
+            f"the {component} model that this run sampled cannot be built again: {problem}.",
+            "Run its spec again for today's model, or open it with the strayfit that made it."
+            " Its draws, tables and outlook need no model.",
+        )
+    return candidates[every.index(names)].model
 
 
-def for_users(model: Model, priors: dict[str, Any] | None) -> Any:
+def for_users(model: Model, priors: dict[str, "TensorVariable"] | None) -> "pm.Model":
     """The PyMC model, with the reported quantities as deterministics."""
     import_nutpie()  # which imports ArviZ without its notice
     from strayfit.inference.tape.builder import UnsupportedGraph

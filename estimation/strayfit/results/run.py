@@ -1,15 +1,19 @@
 """A finished run."""
 
+import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from strayfit.results.storage import read_posterior
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.arguments import as_path, wrong_kind
 
 if TYPE_CHECKING:
     import pymc as pm
+    from arviz import InferenceData
     from matplotlib.figure import Figure
     from pytensor.tensor import TensorVariable
+    from xarray import DataTree
 
 
 class Run(RunOutputs):
@@ -19,7 +23,7 @@ class Run(RunOutputs):
         """Write the report, posterior.nc, tables and figures, and return the report's path."""
         from strayfit.results.folders import write_run
 
-        return write_run(self, Path(folder))
+        return write_run(self, as_path(folder, "folder"))
 
     def plot(self, name: str) -> "Figure":
         """The report's figure of that name, such as "trajectory", "capacity" or "map"."""
@@ -46,7 +50,7 @@ class Run(RunOutputs):
 
         return for_users(fitted_model(self, component, hypothesis), priors)
 
-    def to_arviz(self, component: str, hypothesis: str | None = None) -> Any:
+    def to_arviz(self, component: str, hypothesis: str | None = None) -> "InferenceData | DataTree":
         """That model's draws, as the installed ArviZ takes them."""
         from strayfit.results.arviz_view import to_arviz
 
@@ -55,4 +59,13 @@ class Run(RunOutputs):
 
 def load(path: str | Path) -> Run:
     """Open a saved run, given its folder or its posterior.nc."""
-    return Run(**vars(read_posterior(path)))
+    return open_run(path, "path")
+
+
+def open_run(run: str | Path | Run, name: str = "run") -> Run:
+    """The run that an argument of this name stands for. Every command opens its run here."""
+    if isinstance(run, Run):
+        return run
+    if not isinstance(run, str | os.PathLike):
+        raise wrong_kind(name, run, "a run, its folder or its posterior.nc")
+    return Run(**vars(read_posterior(as_path(run, name))))

@@ -2,8 +2,10 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ import xarray as xr
 from strayfit.dataset import Dataset
 from strayfit.results import migrations, netcdf
 from strayfit.spec import Spec
-from strayfit.summaries.outputs import RunOutputs
+from strayfit.summaries.outputs import Outline, RunOutputs
 from strayfit.support.errors import InputError
 from strayfit.support.files import last_whole
 
@@ -20,6 +22,13 @@ FORMAT_VERSION = 4
 POSTERIOR = "posterior.nc"
 # JSON has no infinity, so these are text, as in the CSV files.
 _INFINITIES = {np.inf: "Inf", -np.inf: "-Inf"}
+Cell = str | float | None
+
+
+class _Column(TypedDict):
+    name: str
+    type: str
+    values: list[Cell]
 
 
 def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
@@ -35,7 +44,7 @@ def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
     return xr.Dataset({name: (f"{name}_byte", encoded(table)) for name, table in tables.items()})
 
 
-def _plain(cells: pd.Series) -> list[Any]:
+def _plain(cells: pd.Series) -> list[Cell]:
     values = cells.astype(object).where(cells.notna(), None).tolist()
     return [_INFINITIES.get(v, v) for v in values] if _kind(cells) == "float64" else values
 
@@ -45,7 +54,7 @@ def _kind(cells: pd.Series) -> str:
 
 
 def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
-    def decoded(column: dict[str, Any]) -> pd.Series:
+    def decoded(column: _Column) -> pd.Series:
         if column["type"] == "str":
             return pd.Series([value or "" for value in column["values"]], dtype=str)
         values = [float(value) if isinstance(value, str) else value for value in column["values"]]
@@ -76,43 +85,62 @@ def write_posterior(run: RunOutputs, path: Path) -> None:
     path.write_bytes(netcdf.to_bytes(tree))
 
 
-def posterior_file(path: str | Path) -> Path:
+def posterior_file(path: Path) -> Path:
     """The posterior.nc of a run's folder, or the file itself."""
-    if not Path(path).is_dir():
-        return last_whole(Path(path))
-    file = last_whole(Path(path) / POSTERIOR)
-    if not file.resolve().is_relative_to(Path(path).resolve()):
+    if not path.is_dir():
+        return last_whole(path)
+    file = last_whole(path / POSTERIOR)
+    if not file.resolve().is_relative_to(path.resolve()):
         remedy = "If you trust that file, give its own path."
         raise InputError("this is a link to a file outside the run.", remedy, file=file)
     return file
 
 
-def read_posterior(path: str | Path) -> RunOutputs:
+def read_posterior(path: Path) -> RunOutputs:
     """Open a saved run, given its folder or its posterior.nc."""
-    file = posterior_file(path)
+    with _opened(posterior_file(path)) as tree:
+        version = tree.attrs["format_version"]
+        spec = Spec.model_validate(migrations.settings_of(json.loads(tree.attrs["spec"]), version))
+        tables = _decode(tree.children["tables"])
+        dataset = Dataset(spec, _decode(tree.children["inputs"]), tables.get("shifts"))
+        draws = tree.drop_nodes(["inputs", "tables"])
+        draws.attrs = {}
+        provenance = json.loads(tree.attrs["provenance"])
+        return migrations.run_of(RunOutputs(dataset, tables, draws, provenance), version)
+
+
+def read_outline(path: Path) -> Outline:
+    """What a saved run is of, and whether it converged, without reading its draws."""
+    wanted = ["inputs/stocks", "inputs/biomass", "tables/diagnostics"]
+    with _opened(posterior_file(path), wanted) as tree:
+        return Outline(
+            inputs=_decode(tree.children["inputs"]),
+            diagnostics=_decode(tree.children["tables"])["diagnostics"],
+            simulated=bool(tree.attrs["simulated"]),
+        )
+
+
+@contextmanager
+def _opened(file: Path, only: list[str] | None = None) -> Iterator[xr.DataTree]:
+    """The file's checked arrays. A failure to make sense of them is the file's fault."""
     remedy = "Give a folder that `strayfit run` wrote, or its posterior.nc."
     if not file.is_file():
         raise InputError("no such file.", remedy, file=file)
     try:
-        tree = netcdf.read_tree(file)
-        version = int(tree.attrs["format_version"])
-        if version <= FORMAT_VERSION:
-            spec = Spec.model_validate(
-                migrations.settings_of(json.loads(tree.attrs["spec"]), version)
-            )
-            tables = _decode(tree.children["tables"])
-            dataset = Dataset(spec, _decode(tree.children["inputs"]), tables.get("shifts"))
-            draws = tree.drop_nodes(["inputs", "tables"])
-            draws.attrs = {}
-            provenance = json.loads(tree.attrs["provenance"])
-            return migrations.run_of(RunOutputs(dataset, tables, draws, provenance), version)
+        tree = netcdf.read_tree(file, only)
+        if (version := tree.attrs["format_version"]) > FORMAT_VERSION:
+            problem = f"this run has format {version}, and this strayfit reads up to"
+            raise InputError(f"{problem} {FORMAT_VERSION}.", "Upgrade strayfit.", file=file)
+        migrations.verify(tree, file, whole=only is None)
+        yield tree
     except InputError:
         raise
     except netcdf.OutsideReference as error:
         remedy = "strayfit writes no such file, so ask for the run again."
         raise InputError(f"this run cannot be opened: {error}.", remedy, file=file) from None
-    except (OSError, KeyError, ValueError, TypeError) as error:
+    except netcdf.Damaged as error:
+        remedy = "It was damaged or edited. Copy it again, or run its spec again."
+        raise InputError(f"this is not a whole strayfit run: {error}.", remedy, file=file) from None
+    except (OSError, RuntimeError, LookupError, ValueError, TypeError) as error:  # as HDF5 fails
         problem = f"this is not a whole strayfit run ({type(error).__name__})."
         raise InputError(problem, remedy, file=file) from error
-    problem = f"this run has format {version}, and this strayfit reads up to {FORMAT_VERSION}."
-    raise InputError(problem, "Upgrade strayfit.", file=file)

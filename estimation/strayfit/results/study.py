@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from strayfit.summaries.outputs import StudyOutputs
+from strayfit.support.arguments import as_path
 
 
 class Study(StudyOutputs):
@@ -12,4 +13,4 @@ class Study(StudyOutputs):
         """Write the page, its tables and its figures, and return the page's path."""
         from strayfit.results.folders import write_study
 
-        return write_study(self, Path(folder))
+        return write_study(self, as_path(folder, "folder"))

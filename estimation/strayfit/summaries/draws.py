@@ -5,16 +5,52 @@ import json
 import numpy as np
 import xarray as xr
 
-from strayfit.curves import family_names
+from strayfit.curves import custom_curves, family_names
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.projection.equilibrium import OUTCOMES
+from strayfit.spec.hypotheses import FAMILIES
+from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.fit_record import fit_tree
 from strayfit.summaries.fitted import Reported, coordinates
 from strayfit.support.arrays import Draws
+from strayfit.support.errors import InputError
 
-_CODES = {"family": family_names, "outcome": lambda: OUTCOMES}
+# A user's curve is known again by its values at these loads and shapes.
+_LOADS, _SHAPES = np.meshgrid([0.01, 0.3, 1.0, 2.0, 5.0, 20.0], [0.5, 1.0, 2.0])
+
+
+def _curve_values(name: str) -> list[float]:
+    return np.ravel(custom_curves[name](_LOADS, _SHAPES, np)).tolist()
+
+
+def _meaning_of_codes(name: str) -> dict[str, str]:
+    """The attributes of a quantity whose values stand for names."""
+    if name == "outcome":
+        return {"codes": ", ".join(OUTCOMES)}
+    if name == "family":
+        curves = {each: _curve_values(each) for each in custom_curves}
+        return {"codes": ", ".join(family_names()), "curves": json.dumps(curves)}
+    return {}
+
+
+def numbered_here(array: xr.DataArray) -> np.ndarray:
+    """A quantity's values. Codes of curves become this program's, which may have registered its
+    own curves in another order, or not at all."""
+    values = array.to_numpy()
+    if array.name != "family" or "codes" not in array.attrs:
+        return values
+    curves, known = json.loads(array.attrs.get("curves", "{}")), family_names()
+    names = [*FAMILIES, *curves] if curves else array.attrs["codes"].split(", ")
+    remedy = "Use the run from Python, after the strayfit.register_curve that it was fitted with."
+    for name in (names[code] for code in np.unique(values)):
+        if name not in known:
+            raise InputError(f"this run's curve '{name}' is not registered here.", remedy)
+        if name in curves and not np.allclose(curves[name], _curve_values(name), atol=0):
+            raise InputError(f"the curve '{name}' is not the one that this run fitted.", remedy)
+    codes = [known.index(name) if name in known else -1 for name in names]
+    return np.array(codes, values.dtype)[values]
 
 
 def _labelled(
@@ -22,7 +58,7 @@ def _labelled(
 ) -> xr.Dataset:
     arrays = {}
     for name, (dims, draws) in described.items():
-        attrs = {"codes": ", ".join(_CODES[name]())} if name in _CODES else {}
+        attrs = _meaning_of_codes(name)
         shaped = draws.reshape(*leading.values(), *draws.shape[1:])
         arrays[name] = ((*leading, *dims), shaped.astype(np.int8) if attrs else shaped, attrs)
     used = {dim: labels[dim] for dims, _ in described.values() for dim in dims if dim in labels}
@@ -69,7 +105,9 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
     kept |= {id(fit): fit for fit in posterior.fits if not fit.diagnostics.passes(limits)}
     chains, seed = dataset.spec.sampler.chains, dataset.spec.seed
     for number, fit in enumerate(kept.values(), 1):
-        tree[f"fits/fit_{number}"] = fit_tree(fit, chains, seed)
+        node = fit_tree(fit, chains, seed)
+        node.attrs[FINGERPRINT] = Fingerprint.of(fit).to_json()
+        tree[f"fits/fit_{number}"] = node
     for number, fit in enumerate(posterior.fits_aside, 1):
         if not fit.diagnostics.passes(limits):  # kept for the report's trace plots
             tree[f"rivals/fit_{number}"] = fit_tree(fit, chains, seed)
@@ -79,7 +117,7 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
 def mixture_draws(draws: xr.DataTree) -> Draws:
     """The draws that a run projected; none if it fitted only add-ons."""
     mixture = draws["mixture"].data_vars if "mixture" in draws.children else {}
-    return {str(name): array.to_numpy() for name, array in mixture.items()}
+    return {str(name): numbered_here(array) for name, array in mixture.items()}
 
 
 def stored_fits(draws: xr.DataTree) -> list[tuple[dict[str, str], xr.DataTree]]:

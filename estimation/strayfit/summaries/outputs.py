@@ -1,17 +1,71 @@
 """What a run or a study found, as the pages and the simulators read it."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import JsonValue
 
 from strayfit.dataset import Dataset
 from strayfit.spec import Spec
+from strayfit.support.errors import InputError
 from strayfit.support.records import Record
+
+if TYPE_CHECKING:
+    from strayfit.projection.fitted import FittedPopulation
 
 # The sections of `statements` that are a run's findings, in order.
 FINDINGS = ("risk", "findings", "sources_of_biomass", "questions")
+
+
+class Provenance(TypedDict, total=False):
+    """How a run was made. `checksums` are its input files', by name. `given` has each setting that
+    a flag or the data changed, as the spec gave it, and `worked_out` names the data's."""
+
+    created: str
+    versions: dict[str, str]
+    checksums: dict[str, str]
+    given: dict[str, JsonValue]
+    worked_out: list[str]
+    fits: int
+    fits_reused: int
+    sampling_seconds: float
+    analysis_seconds: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Enough of a run to tell whether another may take its place."""
+
+    inputs: dict[str, pd.DataFrame]
+    diagnostics: pd.DataFrame
+    simulated: bool
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.diagnostics.loc[self.diagnostics["used"], "converged"].all())
+
+    @property
+    def stocks(self) -> set[str]:
+        return set(self.inputs["stocks"]["stock"]) if "stocks" in self.inputs else set()
+
+    def has_the_stocks_of(self, other: "Outline") -> bool:
+        """By their names, and since any lone stock may be called Stock, by their series too: a new
+        assessment of the same fish repeats some value of the old, if only a catch."""
+        if (self.stocks, self.simulated) != (other.stocks, other.simulated):
+            return False
+        if not ("biomass" in self.inputs and "biomass" in other.inputs):
+            return True
+        ours, theirs = (
+            each.inputs["biomass"]
+            .set_index(["stock", "year"])
+            .reindex(columns=["spawners", "catch", "recruits"])
+            .astype(float)
+            for each in (self, other)
+        )
+        return bool(np.isclose(ours / theirs, 1, rtol=1e-4).any())
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +78,7 @@ class RunOutputs:
     dataset: Dataset
     tables: dict[str, pd.DataFrame]
     draws: xr.DataTree
-    provenance: dict[str, Any]
+    provenance: Provenance
 
     @property
     def spec(self) -> Spec:
@@ -39,8 +93,23 @@ class RunOutputs:
     @property
     def converged(self) -> bool:
         """Whether every fit that the results use passed its checks."""
-        diagnostics = self.tables["diagnostics"]
-        return bool(diagnostics.loc[diagnostics["used"], "converged"].all())
+        return self.outline.converged
+
+    @property
+    def population(self) -> "FittedPopulation":
+        """The projected draws, as every later command takes them."""
+        from strayfit.plans.choice import fitted_population
+        from strayfit.summaries.draws import mixture_draws
+
+        if "capacity" not in self.tables:
+            remedy = "Give a run that had catch, and spawners or an index."
+            raise InputError("this run projects nothing.", remedy)
+        return fitted_population(self.dataset, mixture_draws(self.draws))
+
+    @property
+    def outline(self) -> Outline:
+        """What the run is of, and how its fits went."""
+        return Outline(self.inputs, self.tables["diagnostics"], bool(self.dataset.simulated))
 
     def statements(self, *sections: str) -> pd.DataFrame:
         """What was said in these sections, with any verdict and advice."""
@@ -70,6 +139,7 @@ class StudyOutputs:
     title: str
     record: Record
     simulated: bool = False
+    projected_from: RunOutputs | None = None  # the run whose draws a user's own replaced
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -85,6 +155,12 @@ class StudyOutputs:
     def passed(self) -> bool:
         """Whether no check failed."""
         return all(statement.verdict != "fail" for statement in self.record.statements)
+
+    @property
+    def has_results(self) -> bool:
+        """False if every replicate of some case or programme failed outright."""
+        counts = [self.tables[name] for name in ("fits", "design") if name in self.tables]
+        return all((table["errors"] < table["replicates"]).all() for table in counts)
 
     def __repr__(self) -> str:
         marks = {"fail": "FAILED: ", "warning": "Warning: "}

@@ -40,6 +40,12 @@ def digest_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def differs_from_record(file: Path, kind: str) -> bool:
+    """Whether its folder's record of this `kind` of output gives the file another digest."""
+    recorded = _recorded(file.parent / _HOUSEKEEPING / f"{kind}.json").get(file.name)
+    return bool(recorded) and recorded != digest_of(file)
+
+
 def check_writable(folder: Path) -> None:
     """Fail now, and not after the sampling."""
     home = folder / _HOUSEKEEPING
@@ -90,7 +96,7 @@ def _is_our_posterior(path: Path) -> bool:
     try:
         with h5py.File(path) as file:
             return {"format_version", "spec", "provenance"} <= set(file.attrs)
-    except OSError:
+    except (OSError, RuntimeError, KeyError):  # as HDF5 fails on a damaged file
         return False
 
 
@@ -122,11 +128,12 @@ def _staging(home: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(folder: Path, kind: str) -> Iterator[Path]:
+def replacing(folder: Path, kind: str, keep_because: str = "") -> Iterator[Path]:
     """Yield an empty folder; what is written there then replaces the last output of this `kind`.
 
     The exchange is a journalled series of renames. If it fails it is undone; if the process is
-    killed part-way, the next command that writes there undoes it.
+    killed part-way, the next command that writes there undoes it. Given a reason to keep the last
+    output, that is moved whole to `kept/`.
     """
     check_writable(folder)
     home, manifest = folder / _HOUSEKEEPING, f"{_HOUSEKEEPING}/{kind}.json"
@@ -140,6 +147,9 @@ def replacing(folder: Path, kind: str) -> Iterator[Path]:
                 _undo(folder)
                 _refuse_foreign_files(folder, kind, new)
                 old = _listed(folder, folder / manifest)
+                if keep_because:
+                    present = [name for name in old | new if (folder / name).is_file()]
+                    _keep(folder, present, keep_because)
                 _keep(folder, [name for name in old | new if _changed(folder, name, old, new)])
                 _exchange(folder, stage, new | {manifest: digest_of(stage / manifest)}, list(old))
     except OSError as error:
@@ -174,7 +184,7 @@ def _changed(folder: Path, name: str, *known: Digests) -> bool:
     ]
 
 
-def _keep(folder: Path, names: list[str]) -> None:
+def _keep(folder: Path, names: list[str], reason: str = "") -> None:
     if not names:
         return
     if not _within(folder, _KEPT):
@@ -183,7 +193,8 @@ def _keep(folder: Path, names: list[str]) -> None:
     place = next(path for path in places if not (path.exists() or path.is_symlink()))
     for name in names:
         _move(folder / name, place / name)
-    Progress().note(f"Not as strayfit wrote them, so kept in {place}: {listing(names)}.")
+    changed = f"Not as strayfit wrote them, so kept in {place}: {listing(names)}."
+    Progress().note(f"{reason}, so it is kept in {place}." if reason else changed)
 
 
 def _move(source: Path, target: Path) -> None:
@@ -211,9 +222,10 @@ def _exchange(folder: Path, stage: Path, new: Digests, old: list[str]) -> None:
         _undo(folder)
 
 
-def _journalled(journal: Path, key: str) -> Digests:
+def _recorded(record: Path, key: str | None = None) -> Digests:
     with suppress(OSError, ValueError, TypeError, KeyError):
-        return dict(json.loads(journal.read_text(encoding="utf-8"))[key])
+        content = json.loads(record.read_text(encoding="utf-8"))
+        return dict(content[key] if key else content)
     return {}
 
 
@@ -221,7 +233,7 @@ def _undo(folder: Path) -> None:
     """Put back the previous files if an exchange is unfinished; otherwise just discard them."""
     previous, journal = folder / _HOUSEKEEPING / "previous", folder / _HOUSEKEEPING / "journal"
     if journal.exists():
-        added, new = _journalled(journal, "added"), _journalled(journal, "new")
+        added, new = _recorded(journal, "added"), _recorded(journal, "new")
         for name in added:
             if _within(folder, name) and not _changed(folder, name, added):
                 (folder / name).unlink(missing_ok=True)
