@@ -16,6 +16,8 @@ from strayfit.support.records import grid, listing
 TOTAL = "Total"
 ONLY_REGIME = "single"  # where the spec names none
 KILOTONNES = {"kt": 1.0, "t": 1e-3, "tonnes": 1e-3, "kg": 1e-6}
+FISH = {"fish": 1.0, "thousand fish": 1e3, "million fish": 1e6}
+NO_UNIT = "units"
 
 
 @dataclass(frozen=True)
