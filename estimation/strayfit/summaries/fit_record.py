@@ -7,13 +7,11 @@ import numpy as np
 import xarray as xr
 
 from strayfit.inference.fitting import Fit
-from strayfit.models.base import Quantity, quantities_of, subset, unit_labels
+from strayfit.models.base import Described, Quantity, quantities_of, subset, unit_labels
 from strayfit.support.seeds import derive_seed
 
 # Replicated data are kept for this many draws a chain, and no array holds more than so many cells.
 _REPLICATED, _MOST_CELLS = 50, 2_000_000
-# What only the projector needs, and a path, which is kept for the mixture alone.
-_LEFT_OUT = {"states", "paths"}
 
 
 def _by_chain(draws: np.ndarray, chains: int) -> np.ndarray:
@@ -23,11 +21,16 @@ def _by_chain(draws: np.ndarray, chains: int) -> np.ndarray:
     return shaped.astype(np.float32) if shaped.dtype.kind == "f" else shaped
 
 
-def _posterior(fit: Fit, chains: int) -> xr.Dataset:
+def _quantities(fit: Fit) -> tuple[Described, dict[str, object]]:
+    """Those that vary, and the values of those that do not. Only the mixture keeps paths."""
+    found = quantities_of({name: part for name, part in fit.described.items() if name != "paths"})
+    varying = {name: own for name, own in found.items() if (own.draws != own.draws[:1]).any()}
+    return varying, {name: found[name].draws[0].tolist() for name in found if name not in varying}
+
+
+def _posterior(fit: Fit, varying: Described, chains: int) -> xr.Dataset:
     """The parameters, less the yearly standard normals, and the reported quantities that vary."""
-    labels, described = fit.model.coordinates, fit.described
-    found = quantities_of({name: described[name] for name in described if name not in _LEFT_OUT})
-    found = {name: own for name, own in found.items() if (own.draws != own.draws[:1]).any()}
+    labels, found = fit.model.coordinates, dict(varying)
     for p in fit.model.parameters:
         if not p.yearly:
             found[p.name] = Quantity(p.dimensions, fit.values[p.name])
@@ -65,9 +68,11 @@ def fit_tree(fit: Fit, chains: int, seed: int) -> xr.DataTree:
         for name, draws in fit.statistics.items()
     }
     replicated, observed = _predictive(fit, chains, derive_seed(seed, "replicated", fit.label))
+    varying, constants = _quantities(fit)
+    about = {"hypotheses": json.dumps(fit.names), "constants": json.dumps(constants)}
     groups = {
-        "/": xr.Dataset(attrs={"model": fit.model.name, "hypotheses": json.dumps(fit.names)}),
-        "posterior": _posterior(fit, chains),
+        "/": xr.Dataset(attrs={"model": fit.model.name, **about}),
+        "posterior": _posterior(fit, varying, chains),
         "sample_stats": xr.Dataset(statistics),
         "posterior_predictive": replicated,
         "observed_data": observed,

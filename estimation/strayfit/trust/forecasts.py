@@ -210,5 +210,5 @@ def past_outlook(
     advice = (
         "Productivity changed by more than it had before. Test rules at the worst regime's too."
     )
-    record.check(SECTION, skill(seen)["covered"] >= 0.8, text, advice)
+    record.check(SECTION, skill(seen)["covered"] >= 0.8, text, advice, "past_outlook")
     return record, [f.for_check(f"to {last}") for f in fitted.fits]
