@@ -47,7 +47,7 @@ class TagRecoveries(Model):
         strays = float((cohorts.counts.sum(axis=1) * (1 - home)).sum())
         self.curve = DispersalCurve(dataset, dispersal, strays)
         self.pattern = StrayPattern(dataset, distance, strays)
-        self.groups = GroupEffects(dataset, cohorts, dispersal, strays)
+        self.groups = GroupEffects(dataset, cohorts, dispersal)
         self.search: SingleReturn | YearlyFisheries
         self.search = (SingleReturn if self.once else YearlyFisheries)(dataset, cohorts)
         self.variation = MovementVariation(dataset, cohorts, self.search.years)
