@@ -25,6 +25,7 @@ Kind = Literal[
     "mass_balance",
     "movement_unknown",
     "no_capacity",
+    "past_outlook",
     "prior_sensitivity",
     "quick",
     "scores",
