@@ -49,9 +49,14 @@ class Difference:
         return "yes" if self.clearness >= 1 else "no" if self.clearness <= -1 else "cannot tell"
 
 
+def is_exact(evidence_error: float) -> bool:
+    """Whether two marginal likelihoods with this Monte Carlo error can be compared."""
+    return evidence_error <= _MOST_EVIDENCE_ERROR / 2**0.5
+
+
 def best_of(scores: dict[str, Score]) -> str:
     """By marginal likelihood where all have a good one, and otherwise by elpd."""
-    exact = all(score.evidence_error <= _MOST_EVIDENCE_ERROR / 2**0.5 for score in scores.values())
+    exact = all(is_exact(score.evidence_error) for score in scores.values())
     return max(scores, key=lambda k: scores[k].evidence if exact else scores[k].elpd.sum())
 
 
@@ -65,6 +70,14 @@ def settle(yes: dict[str, Score], no: dict[str, Score]) -> Difference:
     ahead = np.array([score.evidence for score in (yes if gain.evidence > 0 else no).values()])
     discount = min(-np.log(np.exp(ahead - ahead.max()).mean()), abs(gain.evidence))
     return replace(gain, evidence=gain.evidence - np.sign(gain.evidence) * np.nan_to_num(discount))
+
+
+def weights_of(scores: list[Score]) -> np.ndarray:
+    """The hypotheses' probabilities if they are weighed `by_evidence`, or else stacking weights."""
+    if all(score.by_evidence for score in scores):
+        evidence = np.array([score.evidence for score in scores])
+        return np.exp(evidence - np.logaddexp.reduce(evidence))
+    return stacking_weights(np.array([score.elpd for score in scores]))
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:
@@ -88,9 +101,11 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
 
 
 def weight_errors(scores: list[Score]) -> np.ndarray:
-    """Monte Carlo errors of the weights, by restacking scores jittered within their own errors."""
-    elpd, error = (
-        np.array([getattr(score, name) for score in scores]) for name in ("elpd", "error")
-    )
-    jittered = np.random.default_rng(0).normal(elpd, error, (_ERROR_TRIALS, *elpd.shape))
-    return np.std([stacking_weights(trial) for trial in jittered], axis=0)
+    """Monte Carlo errors of the weights, from scores jittered within their own errors."""
+    rng = np.random.default_rng(0)
+
+    def jittered(score: Score) -> Score:
+        evidence = score.evidence + score.evidence_error * rng.normal()
+        return replace(score, elpd=rng.normal(score.elpd, score.error), evidence=evidence)
+
+    return np.std([weights_of(list(map(jittered, scores))) for _ in range(_ERROR_TRIALS)], axis=0)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from strayfit.inference import cache
+from strayfit.inference.comparison import is_exact
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.diagnostics import FULL, Diagnostics
 from strayfit.inference.evidence import log_evidence
@@ -130,12 +131,14 @@ class Fitter:
         fit = Fit(model, candidate.names, drawn.values, diagnostics, statistics=drawn.statistics)
         score, predictive = None, None
         if scored:
-            most = 0 if alone else settings.max_refits
             predictive, again = fit.log_likelihood, partial(refit, starts=fit.values)
+            evidence = error = np.nan
+            if not alone:
+                evidence, error = log_evidence(model, fit.values, predictive.sum(axis=1), seed)
+            by_evidence = model.name == "tags" and is_exact(error)
+            most = 0 if alone or by_evidence else settings.max_refits
             score = leave_one_out(model, predictive, partial(self.each, again), most)
-        if score and not alone:
-            evidence, error = log_evidence(model, fit.values, fit.log_likelihood.sum(axis=1), seed)
-            score = replace(score, evidence=evidence, evidence_error=error)
+            score = replace(score, evidence=evidence, evidence_error=error, by_evidence=by_evidence)
         return replace(fit, score=score, seconds=sum(seconds), log_predictive=predictive)
 
     def _watch(self, report: Callable[[float], None], share: float) -> None:

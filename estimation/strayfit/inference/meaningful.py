@@ -27,7 +27,7 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
             # Here a hypothesis is more than its regime effect, so it stays without one.
             plain = {"regime": "none", "covariate": None, "shift_year": None, "lag": 0}
             if free_pattern:
-                plain |= {"pull": False, "biomass": False}
+                plain |= {"decay": True, "pull": False, "biomass": False}
             kept = [h if h in kept else h.model_copy(update=plain) for h in hypotheses]
         elif len(kept) < len(hypotheses) and _has_tag_data(dataset):
             dropped = ", ".join(h.name for h in hypotheses if h not in kept)
@@ -40,7 +40,8 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
 def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
     """Whether it means something with a single regime or, for a free pattern, no distances."""
     if free_pattern:  # which has a pull for each destination already
-        return hypothesis.regime == "none" and not (hypothesis.pull or hypothesis.biomass)
+        plain = hypothesis.decay and not (hypothesis.pull or hypothesis.biomass)
+        return hypothesis.regime == "none" and plain
     return hypothesis.regime == "none" or bool(hypothesis.covariate) or hypothesis.finds_shifts
 
 

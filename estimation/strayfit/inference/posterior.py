@@ -166,8 +166,13 @@ class Posterior:
         fits, best = self.stages[name].fits, self.stages[name].best
         if best.score:
             best = max(fits, key=lambda fit: fit.score.elpd.sum() if fit.score else 0)
-        others = {key: value for key, value in best.names.items() if key != component}
-        return {fit.names[component]: fit for fit in fits if others.items() <= fit.names.items()}
+
+        def beside(held: Fit) -> dict[str, Fit]:
+            others = {key: value for key, value in held.names.items() if key != component}
+            return {f.names[component]: f for f in fits if others.items() <= f.names.items()}
+
+        # Not every pair is fitted to tags, so the best may have stood beside only some.
+        return max(map(beside, [best, *fits]), key=len)
 
     def picks(self, count: int | None = None, salt: object = None) -> Picks:
         """Each stage draws from its own seed, so changing one leaves the others' picks alone."""

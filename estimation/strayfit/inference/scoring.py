@@ -20,7 +20,8 @@ class Score:
     """Each predicted unit's elpd and its Monte Carlo error, and an account of the refits.
 
     `unreliable` counts units that still have a high Pareto k because the refits ran out.
-    `evidence` is the log marginal likelihood, where it was worked out.
+    `evidence` is the log marginal likelihood, where it was worked out. Tagged cohorts share their
+    years, so that one cannot fairly be left out: they are weighed `by_evidence` where it is exact.
     """
 
     elpd: np.ndarray
@@ -31,6 +32,7 @@ class Score:
     refit_max_rhat: float = np.nan
     evidence: float = np.nan
     evidence_error: float = np.nan
+    by_evidence: bool = False
 
     @property
     def trusted(self) -> bool:

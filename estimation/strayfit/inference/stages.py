@@ -7,8 +7,9 @@ import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
-from strayfit.inference.comparison import stacking_weights
+from strayfit.inference.comparison import weights_of
 from strayfit.inference.fitting import Fitter
+from strayfit.inference.joint_fits import dispersals_after, distances_first
 from strayfit.inference.posterior import Posterior, Stage, Weights
 from strayfit.models.base import Candidate
 from strayfit.plans.choice import plan_of
@@ -33,10 +34,17 @@ def fit_stage(
     if model.components and weights is None:  # scores cannot tell how curves extrapolate
         weights = {candidate.label: 1.0 for candidate in candidates}
     fit = partial(fitter, scored=weights is None and (compare_single or not alone), alone=alone)
-    with progress.task(f"Fitting {name}", len(candidates)) as advance:
-        for fitted in fitter.each(fit, candidates):
+    first, later = candidates, 0
+    if model.name == "tags" and weights is None:
+        first, later = distances_first(candidates)
+    with progress.task(f"Fitting {name}", len(first) + later) as advance:
+        for fitted in fitter.each(fit, first):
             fits.append(fitted)
             advance()
+        for fitted in fitter.each(fit, dispersals_after(candidates, fits) if later else []):
+            fits.append(fitted)
+            advance()
+    fits.sort(key=lambda fitted: [each.label for each in candidates].index(fitted.label))
     if reused := [fit.label for fit in fits if fit.reused]:
         progress.note(f"Reused from the cache: {name} ({', '.join(reused)})")
     if weights is not None:
@@ -44,7 +52,7 @@ def fit_stage(
     elif alone:
         shares = np.ones(1)
     else:
-        shares = stacking_weights(np.array([fit.score.elpd for fit in fits if fit.score]))
+        shares = weights_of([fit.score for fit in fits if fit.score])
     return Stage(fits, shares / shares.sum())
 
 

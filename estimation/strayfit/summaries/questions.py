@@ -54,6 +54,7 @@ def questions_of(spec: Spec) -> list[Question]:
         ("dispersal", "Does dispersal depend on density?", lambda h: h.density != "none"),
         ("dispersal", "Do stocks differ in their dispersal curves?", lambda h: h.curve != "common"),
         ("dispersal", "Do release groups differ in dispersal?", spec.dispersal.groups_of),
+        ("distance", "Does straying fall with distance?", lambda h: h.decay),
         ("distance", "Do some stocks draw more strays than distance explains?", lambda h: h.pull),
         ("distance", "Do strays go where there are more spawners?", lambda h: h.biomass),
         (
