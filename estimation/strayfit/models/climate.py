@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from strayfit.dataset import Dataset, regime_index
+from strayfit.dataset import Dataset
 from strayfit.models.base import one_hot
 from strayfit.spec.hypotheses import Hypothesis, SeriesHypothesis
+from strayfit.spec.regimes import regime_of
 from strayfit.support.errors import InputError, spans, suggest
 
 
@@ -20,7 +21,7 @@ class Climate:
         self._dataset, self.hypothesis = dataset, hypothesis
         self.covariate = hypothesis.covariate
         self.size = len(dataset.regimes)
-        self._spans = list(dataset.spec.regimes.values())
+        self._periods = dataset.spec.periods
         self._sought: SeriesHypothesis | None = None
         if isinstance(hypothesis.shift_year, int):
             self._shift(hypothesis.shift_year)
@@ -37,12 +38,14 @@ class Climate:
         """Move the nearest boundary between regimes, keeping the same years in all."""
         if self.size < 2:
             raise self._error("a shift year needs two regimes.", "Add one under [regimes].")
-        later = min(range(1, self.size), key=lambda i: abs(self._spans[i][0] - year))
-        first, last = self._spans[later - 1][0], self._spans[later][1]
+        periods = self._periods
+        later = min(range(1, len(periods)), key=lambda i: abs(periods[i].first - year))
+        first, last = periods[later - 1].first, self._dataset.periods[later].last
         if not first < year <= last:
             remedy = f"Choose a year from {first + 1} to {last}."
             raise self._error(f"a shift in {year} leaves a regime with no years.", remedy)
-        self._spans[later - 1 : later + 1] = [(first, year - 1), (year, last)]
+        periods[later - 1] = periods[later - 1]._replace(last=year - 1)
+        periods[later] = periods[later]._replace(first=year)
 
     def _standardise(self, name: str) -> None:
         if not self._dataset.has("covariates"):
@@ -55,10 +58,12 @@ class Climate:
         series = series[self.regime_of(series.index) >= 0]
         if not series.std() > 0 or series.groupby(self.regime_of(series.index)).ngroups < self.size:
             raise self._error(f"'{name}' must vary, and have values in every regime.", "Extend it.")
-        self._series = (series - series.mean()) / series.std()
+        # An index may run on past the data, which is where an open regime ends.
+        lived = series[series.index <= self._dataset.periods[-1].last]
+        self._series = (series - lived.mean()) / lived.std()
 
     def regime_of(self, years: np.ndarray) -> np.ndarray:
-        return regime_index(self._spans, years)
+        return regime_of(self._periods, years)
 
     def design(self, years: np.ndarray) -> np.ndarray:
         """One row a year."""
@@ -105,9 +110,12 @@ class Climate:
         """One row a regime; a covariate or a sought shift takes its mean over the regime."""
         if self._sought:
             seen = self._dataset.years[[0, -1]]
-            lived = [np.unique(np.arange(a, b + 1).clip(*seen)) for a, b in self._spans]
+            years = np.arange(self._periods[0].first, self._periods[-1].last + 1)
+            regime = self.regime_of(years)
+            lived = [np.unique(years[regime == r].clip(*seen)) for r in np.unique(regime)]
             return np.array([self.design(years).mean(axis=0) for years in lived])
         if not self.covariate:
             return np.eye(self.size) - 1 / self.size
-        means = self._series.groupby(self.regime_of(self._series.index)).mean()
+        lived = self._series[self._series.index <= self._dataset.periods[-1].last]
+        means = lived.groupby(self.regime_of(lived.index)).mean()
         return means.to_numpy()[:, None] * np.eye(self.size)[0]

@@ -108,8 +108,8 @@ def shifts(run: RunOutputs) -> Figure:
             chances = rows["probability"].to_numpy()
             axes.bar(rows["year"], chances, 1, bottom, color=style.colour(number), linewidth=0)
             bottom = bottom + chances
-        for start, _ in list(run.spec.regimes.values())[1:]:
-            axes.axvline(start, color=GREY, linestyle=":", linewidth=1)
+        for period in run.dataset.periods[1:]:
+            axes.axvline(period.first, color=GREY, linestyle=":", linewidth=1)
     marks = {
         f"shift {k + 1}": {"color": style.colour(k), "linewidth": 6}
         for k in range(table["shift"].max())
