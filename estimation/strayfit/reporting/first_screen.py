@@ -8,6 +8,7 @@ import pandas as pd
 from strayfit.dataset import TOTAL
 from strayfit.management.evaluation import CAUTIOUS_DRAWS, CAUTIOUS_YEARS
 from strayfit.reporting.page import Table
+from strayfit.reporting.straying_report import straying_table
 from strayfit.summaries.headline import headline, reference_rate
 from strayfit.summaries.outlook_findings import advised
 from strayfit.summaries.outputs import RunOutputs
@@ -168,7 +169,7 @@ def movement_table(run: RunOutputs) -> Table | None:
 def answer_tables(run: RunOutputs) -> list[Table]:
     """Capacity and status or, where nothing is projected, movement."""
     projected = [table for table in (capacity_table(run), status_table(run)) if table]
-    return projected or [table for table in [movement_table(run)] if table]
+    return projected or [table for table in [straying_table(run) or movement_table(run)] if table]
 
 
 def before_and_after(changes: pd.DataFrame) -> pd.DataFrame:
