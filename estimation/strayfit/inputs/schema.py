@@ -317,6 +317,8 @@ TABLES: dict[str, list[Column]] = {
         *_all("number", "number_recovered_lost_cwts number_recovered_unreadable"),
         *_all("number", "number_recovered_unresolved number_recovered_not_processed"),
         Column("number_recovered_pseudotags", "number"),
+        *_all("number", "mr_1st_sample_size mr_1st_sample_known_ad_status"),
+        *_all("number", "period first_period last_period"),
     ],
 }
 
