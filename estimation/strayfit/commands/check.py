@@ -15,6 +15,7 @@ from strayfit.inputs.loading import load_dataset
 from strayfit.inputs.readback import read_back
 from strayfit.spec import SpecLike, load_spec
 from strayfit.summaries.questions import check_questions
+from strayfit.support.arguments import as_path, optional_path
 from strayfit.support.csv_text import csv_text
 from strayfit.support.errors import InputError
 from strayfit.support.files import replacing
@@ -79,14 +80,14 @@ class Checked:
 
         tables = {**self.tables, "input_accounts": self.accounts, "input_rows": self.ledger.listing}
         tables["input_columns"] = self.ledger.columns
-        spec = self.dataset.spec
+        spec, folder = self.dataset.spec, as_path(folder, "out")
         inputs = {(spec.folder / s.path).resolve() for _, sources in spec.data for s in sources}
         for name in tables:
-            if (target := Path(folder) / f"{name}.csv").resolve() in inputs:
+            if (target := folder / f"{name}.csv").resolve() in inputs:
                 raise InputError(
                     "this would overwrite an input.", "Choose another --out.", file=target
                 )
-        with replacing(Path(folder), "check") as stage:
+        with replacing(folder, "check") as stage:
             for name, table in tables.items():
                 (stage / f"{name}.csv").write_text(csv_text(table, exact=True), encoding="utf-8")
             for name, draw in input_figures(self.dataset).items():
@@ -112,14 +113,14 @@ class Checked:
 
 
 def check(
-    spec: SpecLike = "example",
+    spec: SpecLike | None = None,
     out: str | Path | None = None,
     *,
     source_dir: str | Path | None = None,
     progress: bool = False,
 ) -> Checked:
     """Raise InputError for the first thing that would stop `run`; write the tables to `out`."""
-    folder = Path(source_dir) if source_dir else None
+    folder = optional_path(source_dir, "source_dir")
     dataset, ledger = load_dataset(load_spec(spec), folder, Progress(progress))
     dataset = supported(dataset, ledger)
     stages = plan.all_candidates(dataset)

@@ -9,6 +9,7 @@ import pandas as pd
 from strayfit.inputs.advice import Doubt
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, spans
+from strayfit.support.file_names import short_names, shortened
 from strayfit.support.records import Kind
 
 # Every record carries its origin under these names until cleaning ends.
@@ -102,6 +103,24 @@ class Ledger:
             return frame
         self.flag(table, frame.loc[unfit, [FILE, ROW]], reason, "set aside")
         return frame[~unfit]
+
+    def forget_folders(self) -> None:
+        """Once all is read, name by itself each file that was given by an absolute path."""
+        names = short_names(self.checksums)
+
+        def short(text: str) -> str:
+            return shortened(text, names)
+
+        self.notices = list(map(short, self.notices))
+        self.warnings = list(map(short, self.warnings))
+        self.kinds = {short(text): kind for text, kind in self.kinds.items()}
+        self.checksums = {short(file): digest for file, digest in self.checksums.items()}
+        self._columns = [tuple(map(short, row)) for row in self._columns]
+        self._read = {(table, short(file)): n for (table, file), n in self._read.items()}
+        self._listed = [
+            (table, short(file), action, short(reason), records, rows)
+            for table, file, action, reason, records, rows in self._listed
+        ]
 
     @property
     def listing(self) -> pd.DataFrame:

@@ -110,6 +110,7 @@ def load_dataset(
         dataset = clean_tags(releases, recoveries, names, dataset, ledger)
     _note_years(dataset, ledger)
     tidy = {key: _tidy(table, names.stocks) for key, table in dataset.tables.items()}
+    ledger.forget_folders()
     return Dataset(dataset.spec, tidy), ledger
 
 

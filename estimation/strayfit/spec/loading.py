@@ -7,6 +7,7 @@ from typing import Any
 
 from strayfit.spec.base import MAX_DEPTH, refuse_deep, too_deep, validated
 from strayfit.spec.sections import Spec
+from strayfit.support.arguments import as_path
 from strayfit.support.errors import InputError
 from strayfit.support.paths import MODEL_SPECS
 from strayfit.support.text import decoded
@@ -22,13 +23,18 @@ def bundled_specs() -> list[str]:
     return sorted(path.stem for path in MODEL_SPECS.glob("*.toml"))
 
 
-def load_spec(spec: SpecLike = "example") -> Spec:
-    """Read a spec from a TOML file, a folder holding spec.toml, a bundled name or a dict."""
+def load_spec(spec: SpecLike | None = None) -> Spec:
+    """Read a spec from a TOML file, a folder holding spec.toml, a bundled name or a dict.
+
+    By default it is the working folder's spec.toml, or the example if there is none.
+    """
+    if spec is None:
+        spec = "spec.toml" if Path("spec.toml").exists() else "example"
     if isinstance(spec, Spec):
         return spec
     if isinstance(spec, dict):
         return validated(Spec, spec, "the spec")
-    path = Path(spec)
+    path = as_path(spec, "spec")
     if str(spec) in bundled_specs() and not path.is_file():
         path = MODEL_SPECS / f"{spec}.toml"
     elif path.is_dir():

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeGuard
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
+    PlainSerializer,
     PrivateAttr,
     ValidationInfo,
     field_serializer,
@@ -14,6 +16,8 @@ from pydantic import (
 )
 
 from strayfit.spec.base import Section, Years
+from strayfit.support.arguments import as_path
+from strayfit.support.file_names import short_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +33,12 @@ def _as_list(given: object) -> object:
     return [given] if isinstance(given, str) else given
 
 
+def _from_home(path: str) -> str:
+    return str(as_path(path, "path")) if path.startswith("~") else path
+
+
+# In it ~ is the home folder. A saved spec has no absolute path, which would name its user.
+FileName = Annotated[str, AfterValidator(_from_home), PlainSerializer(short_name, when_used="json")]
 Titles = Annotated[list[str], BeforeValidator(_as_list)]
 Cell = str | int | float
 
@@ -36,7 +46,7 @@ Cell = str | int | float
 class Source(Section):
     """One input file, and whatever cannot be told from the file itself."""
 
-    path: str
+    path: FileName
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -143,14 +153,14 @@ class Assessment(Section):
     """Stock assessment output from which the biomass table is assembled."""
 
     source: Literal["files", "dfo"] = "files"
-    spawners: str | None = None
-    recruits: str | None = None
-    iscam: dict[str, str] = {}
-    ss3: str | dict[str, str] | None = None
-    spawn_index: dict[str, str] = {}
-    later_catch: dict[str, str] = {}
+    spawners: FileName | None = None
+    recruits: FileName | None = None
+    iscam: dict[str, FileName] = {}
+    ss3: FileName | dict[str, FileName] | None = None
+    spawn_index: dict[str, FileName] = {}
+    later_catch: dict[str, FileName] = {}
     closed: dict[str, Years] = {}
-    advice: str | None = None
+    advice: FileName | None = None
     carry_weights: bool = False
     temperatures: str | None = None
     unit: FileUnit | None = None

@@ -22,6 +22,7 @@ from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
 from strayfit.inputs.tables.units import IN_KILOTONNES
 from strayfit.spec import Spec
+from strayfit.support.arguments import as_path
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
 
@@ -36,7 +37,7 @@ def read_pacea(path: str | Path) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rdata warns of each R class that it reads as plain
-            objects = rdata.read_rda(path)
+            objects = rdata.read_rda(as_path(path, "path"))
     except Exception as error:  # rdata has no error type of its own
         remedy = "Give an .rda file saved by R."
         raise InputError(f"cannot be read ({error}).", remedy, file=path) from None
@@ -54,7 +55,7 @@ def read_iscam(path: str | Path) -> pd.DataFrame:
 
     Recruits are as the report counts them, at the start of the year.
     """
-    return Report(path).series()
+    return Report(as_path(path, "path")).series()
 
 
 def assemble(
