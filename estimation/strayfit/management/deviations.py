@@ -1,6 +1,6 @@
 """The random years of an outlook, which every rule and productivity meets alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Normals:
         """Year comes first, so a longer outlook starts with the same years as a shorter one."""
         normals = np.random.default_rng(seed).standard_normal((years, 6, draws, stocks + 1))
         return cls(*normals.swapaxes(0, 1))
+
+    def first(self, years: int) -> "Normals":
+        """Only so many years."""
+        return Normals(*(getattr(self, field.name)[:years] for field in fields(self)))
 
 
 def persisting(
@@ -67,6 +71,19 @@ def assessment_error(random_years: Normals, settings: Outlook) -> np.ndarray:
     new = spread * np.sqrt(1 - memory**2) * random_years.assessment[..., :-1]
     new[0] = spread * random_years.assessment[0, :, :-1]
     return np.exp(persisting(new, memory, 0.0) - spread**2 / 2)
+
+
+def starting_error(random_years: Normals, settings: Outlook, spawners: np.ndarray) -> np.ndarray:
+    """What the last year's fish are multiplied by, so that log spawners, as (draw, stock), have at
+    least the SD of an assessment. One that was taken as exact gives draws that all start alike.
+
+    Its median is 1.
+    """
+    fitted_variance = np.log(np.maximum(spawners, 1e-100)).var(axis=0)
+    wanted_variance = (settings.variation * settings.assessment_error) ** 2
+    normals = random_years.assessment[0, :, :-1]
+    spread = np.sqrt(np.maximum(wanted_variance - fitted_variance, 0))
+    return np.exp(spread * (normals - np.median(normals, axis=0)))
 
 
 def implementation_error(random_years: Normals, settings: Outlook) -> np.ndarray:

@@ -1,28 +1,31 @@
-"""An outlook under a spec's settings: its limits, its futures, and how policies fare in them."""
+"""An outlook under a spec's settings: its limits, its coming years and its long run."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.management.deviations import Normals
-from strayfit.management.futures import Futures, Present, futures_of
-from strayfit.management.policy import Policy, per_stock
-from strayfit.management.reference import Path
-from strayfit.management.tuning import Tuned, tune
+from strayfit.management import long_run
+from strayfit.management.deviations import Normals, starting_error
+from strayfit.management.futures import Futures, futures_of
+from strayfit.management.policy import per_stock
+from strayfit.management.scenario import Scenario
+from strayfit.management.tuning import Tuned
 from strayfit.projection.draws import project
 from strayfit.projection.fitted import FittedPopulation
-from strayfit.projection.rebuilding import held_at
-from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, ByStock, Outlook
+from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
 from strayfit.support.seeds import derive_seed
 
+RECOVERY_YEARS = 50
+# B0 is at most this many times the median of an unfished stock's spawners.
+MOST_OVER_USUAL = 1.1
 # A draw with no capacity would have no limit to fall below, so it gets this share of its spawners.
 _LEAST_CAPACITY = 0.1
-# A cautious rate keeps spawners above the limit in this share of years, in this share of draws.
-CAUTIOUS_YEARS, CAUTIOUS_DRAWS = 0.65, 0.8
-RECOVERY_YEARS = 50
-_EVERY_YEAR, LAST_YEAR = slice(None), slice(-1, None)
+# The long run starts at this share of B0, near where a stock that meets the objective settles.
+_LONG_RUN_START = 0.5
 
 
 def present_name(dataset: Dataset) -> str:
@@ -30,151 +33,224 @@ def present_name(dataset: Dataset) -> str:
     return f"{CURRENT} level" if CURRENT in dataset.regimes else CURRENT
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """Futures, with the levels that they are judged against as (stock, draw)."""
-
-    futures: Futures
-    limit: np.ndarray
-    upper: np.ndarray
-    objective: float
-    cores: int | None = None
-
-    def under(self, policy: Policy) -> Path:
-        from strayfit.management.packing import under
-
-        return under(self.futures, policy, self.cores)
-
-    def above_limit(self, path: Path, years: slice = _EVERY_YEAR) -> np.ndarray:
-        """By stock, the share of those years and of all draws."""
-        return (path.spawners[years] > self.limit.astype(np.float32)).mean(axis=(0, 2))
-
-    def tuned(self, policy: Policy | None = None, years: slice = _EVERY_YEAR) -> Tuned:
-        """The policy's top rate, or by default a steady rate that is met exactly."""
-        start = policy or Policy(exact=True)
-
-        def chance(rates: np.ndarray) -> np.ndarray:
-            return self.above_limit(self.under(replace(start, rate=rates)), years)
-
-        return tune(chance, len(self.limit), self.objective)
-
-    def cautious_rates(self, safe: np.ndarray) -> np.ndarray:
-        """Safe in most draws, and not only on average. They are never above the `safe` rates,
-        which spare the neighbours already."""
-
-        def chance(rates: np.ndarray) -> np.ndarray:
-            path = self.under(Policy(rate=np.minimum(rates, safe), exact=True))
-            years = (path.spawners > self.limit.astype(np.float32)).mean(axis=0)
-            return (years >= CAUTIOUS_YEARS).mean(axis=-1)
-
-        return np.minimum(tune(chance, len(self.limit), CAUTIOUS_DRAWS, sparing=False).rates, safe)
-
-    def rebuilt(self) -> "Scenario":
-        """With every stock starting at its upper reference."""
-        p, life = self.futures.parameters[self.futures.phase[0]], self.futures.life
-        spawners = np.minimum(self.upper.T, 1e3 * p.starting_spawners)
-        unborn = [p.recruits(spawners)] * life.recruit_lag
-        start = Present(
-            self.futures.present.year, spawners, spawners, *held_at(p, life, spawners), unborn
-        )
-        return replace(self, futures=replace(self.futures, present=start))
-
-    def common_rate(self, fished: np.ndarray) -> float:
-        """The highest rate at which all the `fished` stocks meet the objective together."""
-
-        def chance(rate: np.ndarray) -> np.ndarray:
-            path = self.under(Policy(rate * fished, exact=True))
-            return self.above_limit(path)[fished].min(keepdims=True)
-
-        return float(tune(chance, 1, self.objective).rates[0]) if fished.any() else 0.0
+def status_years(dataset: Dataset) -> int:
+    """Status is judged on the mean spawners of so many last years. That is one, but a generation
+    for fish that spawn once, whose runs of successive years have no fish in common."""
+    if dataset.spec.life_history.spawn_loss < 1:
+        return 1
+    mean_ages = dataset.lags + np.arange(len(dataset.entry)) @ dataset.entry
+    return round(mean_ages.mean())
 
 
 class Evaluation:
-    def __init__(self, fitted: FittedPopulation, cores: int | None = None) -> None:
-        self.fitted, self.dataset, self._cores = fitted, fitted.dataset, cores
+    """A productivity is named by a key of `productivities`. Left out, it is the spec's own, with
+    any switch. A period is a productivity, or ALL_YEARS.
+
+    `spawners` are the fitted medians by year and stock, as `Posterior.spawners` has them. They
+    show how far capacity is an extrapolation, and by default are the data's own.
+
+    Nothing is projected until it is asked for, and then only once.
+    """
+
+    def __init__(
+        self,
+        fitted: FittedPopulation,
+        cores: int | None = None,
+        spawners: pd.DataFrame | None = None,
+    ) -> None:
+        self.fitted = fitted
+        self.dataset = fitted.dataset
+        if spawners is None:
+            spawners = pd.DataFrame(self.dataset.spawners(fitted.years), fitted.years)
+        self.spawners = spawners.reindex(fitted.years)
         self.settings: Outlook = fitted.dataset.spec.outlook
         self.productivities: dict[str, str | None] = {present_name(self.dataset): None}
         self.productivities |= {name: name for name in fitted.by_regime}
-        self._capacities: dict[str, np.ndarray] = {}
-
-    @property
-    def limit_share(self) -> float:
-        return self.settings.limit or self.dataset.spec.projection.low_fraction
-
-    @cached_property
-    def random_years(self) -> Normals:
-        draws, stocks = self.fitted.final_state.adults.shape
-        seed = derive_seed(self.dataset.spec.seed, "outlook")
-        return Normals.draw(self.settings.years, draws, stocks, seed)
-
-    @cached_property
-    def closed(self) -> FittedPopulation:
-        """With no dispersal, and survival rebalanced to match."""
-        return self.fitted.with_movement(None)
+        self._cores = cores
+        self.capacity: Callable[[str], np.ndarray] = cache(self._capacity)
+        self.b0: Callable[[str], np.ndarray] = cache(self._b0)
+        self._rate_at_msy = cache(lambda regime: long_run.rate_at_msy(fitted, regime, cores))
+        self._long_runs = lru_cache(2)(self._long_run)  # linked and closed: each is large
+        self._long_run_rates: dict[tuple[str, str, bool], Tuned] = {}
 
     def named(self, productivity: str) -> str:
         """A setting left at `current` means the present even where a regime has that name."""
         return present_name(self.dataset) if productivity == CURRENT else productivity
 
-    def capacity(self, period: str) -> np.ndarray:
-        """As (draw, stock). Over all years, it is the regimes' mean, weighted by their lengths."""
-        if period not in self._capacities:
-            if period in self.productivities:
-                p = self.fitted.parameters(self.productivities[period])
-                found = project(p, self.dataset, cores=self._cores).spawners[:, 0]
-            else:
-                assert period == ALL_YEARS
-                regime = self.dataset.regime_index(self.fitted.years)
-                names = list(self.fitted.by_regime)
-                lengths = [np.sum(regime == self.dataset.regimes.index(name)) for name in names]
-                each = [self.capacity(name) for name in names]
-                found = np.average(each, axis=0, weights=lengths)
-            self._capacities[period] = found
-        return self._capacities[period]
+    def lasting(self, productivity: str | None = None) -> str:
+        """The productivity that holds in the long run."""
+        return productivity or self.named(self.settings.switch_to or self.settings.productivity)
 
-    def limit_period(self, productivity: str) -> str:
+    def lasting_regime(self, productivity: str | None = None) -> str:
+        """The regime that it belongs to."""
+        return self.productivities[self.lasting(productivity)] or self.fitted.last_regime
+
+    # The limit
+
+    @property
+    def limit_share(self) -> float:
+        """The limit over B0."""
+        return self.settings.limit or self.dataset.spec.projection.low_fraction
+
+    @property
+    def given_limits(self) -> np.ndarray:
+        """By stock, the limit that the spec gives as a biomass, or NaN."""
+        return per_stock(self.settings.limit_biomass, self.dataset.stocks, np.nan)
+
+    def limit_period(self, productivity: str | None = None) -> str:
+        """The period whose B0 the limit rests on."""
         chosen = self.settings.limit_period
-        return productivity if chosen == PROJECTED else self.named(chosen)
+        if chosen == PROJECTED:
+            return productivity or self.named(self.settings.productivity)
+        return self.named(chosen)
 
-    def scenario(self, productivity: str | None = None, *, closed: bool = False) -> Scenario:
-        """By default the spec's, with any switch. Closed stocks keep the linked ones' limits."""
-        settings = self.settings
-        first = productivity or self.named(settings.productivity)
-        regimes = [self.productivities[first]] * settings.years
-        if productivity is None and settings.switch_to and settings.switch_year:
-            before = settings.switch_year - self.fitted.final_state.year - 1
-            later = self.productivities[self.named(settings.switch_to)]
-            regimes[before:] = [later] * (settings.years - before)
-        futures = futures_of(self.closed if closed else self.fitted, self.random_years, regimes)
-        limit, upper = self.levels(self.limit_period(first))
-        return Scenario(futures, limit, upper, settings.objective, self._cores)
-
-    def years_to_limit(self, scenario: Scenario, productivity: str | None) -> np.ndarray:
-        """Unfished, the first year with the objective's chance of being above the limit.
-
-        It is 0 if that is now, and infinite beyond RECOVERY_YEARS or a longer outlook.
-        """
-        spawners = [scenario.futures.present.spawners.T[None], scenario.under(Policy()).spawners]
-        met = (np.concatenate(spawners) > scenario.limit).mean(axis=-1) >= scenario.objective
-        if met.any(axis=0).all() or self.settings.years >= RECOVERY_YEARS:
-            return np.where(met.any(axis=0), met.argmax(axis=0), np.inf)
-        return self._longer.years_to_limit(self._longer.scenario(productivity), productivity)
+    def _during(self, period: str) -> tuple[FittedPopulation, str | None]:
+        if period in self.productivities:
+            return self.fitted, self.productivities[period]
+        assert period == ALL_YEARS
+        return self._over_all_years, None
 
     @cached_property
-    def _longer(self) -> "Evaluation":
-        dataset = self.dataset.with_spec(outlook={"years": RECOVERY_YEARS})
-        longer = Evaluation(replace(self.fitted, dataset=dataset), self._cores)
-        longer._capacities = self._capacities
-        return longer
+    def _over_all_years(self) -> FittedPopulation:
+        return long_run.over_all_years(self.fitted)
 
-    def levels(self, period: str) -> tuple[np.ndarray, np.ndarray]:
-        """The limit and the upper reference as (stock, draw), on this period's capacity."""
+    def _capacity(self, period: str) -> np.ndarray:
+        """As (draw, stock). Over all years, it is that at the mean of the years' parameters."""
+        population, regime = self._during(period)
+        p = population.parameters(regime)
+        return project(p, self.dataset, cores=self._cores).spawners[:, 0]
+
+    def _b0(self, period: str) -> np.ndarray:
+        """As (draw, stock): capacity, held down where an unfished stock is usually far below it."""
         least = _LEAST_CAPACITY * np.median(self.fitted.final_state.spawners[0], axis=0)
-        capacity, settings = np.maximum(self.capacity(period), least), self.settings
+        capacity = np.maximum(self.capacity(period), least)
+        population, regime = self._during(period)
+        sample = long_run.sample_of(population)
+        usual = long_run.usual_share(
+            sample, self._long_run_years, regime, capacity[: len(sample)], self._cores
+        )
+        return np.maximum(capacity * np.minimum(MOST_OVER_USUAL * usual, 1), least)
 
-        def level(share: float, given: ByStock | None) -> np.ndarray:
-            absolute = per_stock(given, self.dataset.stocks, np.nan)
-            return np.ascontiguousarray(np.where(np.isnan(absolute), share * capacity, absolute).T)
+    def levels(self, period: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The limit and the upper reference as (stock, draw), by default on the spec's period.
 
-        limit = level(self.limit_share, settings.limit_biomass)
-        return limit, level(settings.upper, settings.upper_biomass)
+        Where only the limit is given as a biomass, the upper reference keeps its ratio to it, so
+        that neither rests on B0.
+        """
+        settings = self.settings
+        b0 = self.b0(period or self.limit_period())
+        limit = np.where(np.isnan(self.given_limits), self.limit_share * b0, self.given_limits)
+        given_upper = per_stock(settings.upper_biomass, self.dataset.stocks, np.nan)
+        in_ratio = limit * settings.upper / self.limit_share
+        upper = np.where(np.isnan(given_upper), in_ratio, given_upper)
+        return np.ascontiguousarray(limit.T), np.ascontiguousarray(upper.T)
+
+    # The present
+
+    @cached_property
+    def standing(self) -> np.ndarray:
+        """The spawners that status is judged on, as (draw, stock): those of `status_years`."""
+        last = self.fitted.final_state.spawners[0]
+        if (years := status_years(self.dataset)) == 1:
+            return last
+        return np.broadcast_to(self.spawners.ffill().tail(years).mean().to_numpy(), last.shape)
+
+    @cached_property
+    def _starting_error(self) -> np.ndarray:
+        return starting_error(self.random_years, self.settings, self.standing)
+
+    def below_now(self, level: np.ndarray) -> np.ndarray:
+        """By stock, the chance of standing no higher than a level that is (stock, draw)."""
+        return (level >= (self.standing * self._starting_error).T).mean(axis=1)
+
+    # The coming years
+
+    @cached_property
+    def random_years(self) -> Normals:
+        """Those of the outlook."""
+        return self._normals(self.settings.years, len(self.fitted), "outlook")
+
+    def _normals(self, years: int, draws: int, purpose: str) -> Normals:
+        seed = derive_seed(self.dataset.spec.seed, purpose)
+        return Normals.draw(years, draws, len(self.dataset.stocks), seed)
+
+    def _regimes(self, productivity: str | None, years: int) -> list[str | None]:
+        settings = self.settings
+        regimes = [self.productivities[productivity or self.named(settings.productivity)]] * years
+        if productivity is None and settings.switch_year:
+            before = settings.switch_year - self.fitted.final_state.year - 1
+            regimes[before:] = [self.productivities[self.lasting()]] * (years - before)
+        return regimes
+
+    def _judged(self, futures: Futures, limit_period: str) -> Scenario:
+        draws = len(futures.present.spawners)
+        limit, upper = (level[:, :draws] for level in self.levels(limit_period))
+        return Scenario(futures, limit, upper, self.settings.objective, self._cores)
+
+    def scenario(self, productivity: str | None = None, *, closed: bool = False) -> Scenario:
+        """The outlook's years, from the last fitted one. Closed stocks keep the linked limits."""
+        population = self.fitted.with_movement(None) if closed else self.fitted
+        regimes = self._regimes(productivity, self.settings.years)
+        futures = futures_of(population, self.random_years, regimes)
+        return self._judged(futures, self.limit_period(productivity))
+
+    @cached_property
+    def next_year(self) -> Scenario:
+        """The outlook's first year, from spawners that are known no better than a rule sees."""
+        futures = futures_of(self.fitted, self.random_years.first(1), self._regimes(None, 1))
+        present = futures.present.times(self._starting_error)
+        return self._judged(replace(futures, present=present), self.limit_period())
+
+    def years_to_limit(self, outlook: Scenario, productivity: str | None = None) -> np.ndarray:
+        """Unfished, the first year with the objective's chance of being above the limit.
+
+        It is 0 if that is now, and infinite beyond RECOVERY_YEARS or a longer outlook. Past the end
+        of the `outlook`, which is that productivity's, the long run's years are used.
+        """
+        is_clear = 1 - self.below_now(outlook.limit) >= outlook.objective
+        years = np.where(is_clear, 0, outlook.first_year_clear())
+        if np.isfinite(years).all() or self.settings.years >= RECOVERY_YEARS:
+            return years
+        regimes = self._regimes(productivity, RECOVERY_YEARS)
+        futures = futures_of(self._sample, self._long_run_years.first(RECOVERY_YEARS), regimes)
+        later = self._judged(futures, self.limit_period(productivity)).first_year_clear()
+        return np.where(np.isfinite(years), years, np.maximum(later, self.settings.years + 1))
+
+    # The long run
+
+    @cached_property
+    def _sample(self) -> FittedPopulation:
+        return long_run.sample_of(self.fitted)
+
+    @cached_property
+    def _long_run_years(self) -> Normals:
+        return self._normals(long_run.YEARS, len(self._sample), "long run")
+
+    def long_run(self, productivity: str | None = None, *, closed: bool = False) -> Scenario:
+        """Years 31 to 60 with no further drift, from a start that ignores the present state."""
+        return self._long_runs(self.lasting(productivity), self.limit_period(productivity), closed)
+
+    def _long_run(self, productivity: str, limit_period: str, closed: bool) -> Scenario:
+        sample = self._sample.with_movement(None) if closed else self._sample
+        regimes = [self.productivities[productivity]] * long_run.YEARS
+        start = _LONG_RUN_START * self.b0(limit_period)[: len(sample)]
+        futures = long_run.starting_at(futures_of(sample, self._long_run_years, regimes), start)
+        return replace(self._judged(futures, limit_period), unjudged_years=long_run.SETTLING_YEARS)
+
+    def rate_at_msy(self, productivity: str | None = None) -> np.ndarray:
+        """By stock, the most that a long-run rate may be. A good spell does not raise it above
+        that of its regime."""
+        regime = self.productivities[self.lasting(productivity)]
+        of_regime = self._rate_at_msy(self.lasting_regime(productivity))
+        return np.minimum(self._rate_at_msy(regime), of_regime)
+
+    def long_run_rates(self, productivity: str | None = None, *, closed: bool = False) -> Tuned:
+        """The highest steady rates that meet the objective in the long run, up to those at MSY.
+
+        None is withheld here: see `advice`.
+        """
+        key = self.lasting(productivity), self.limit_period(productivity), closed
+        if key not in self._long_run_rates:
+            scenario = self.long_run(productivity, closed=closed)
+            self._long_run_rates[key] = scenario.tuned(most=self.rate_at_msy(productivity))
+        return self._long_run_rates[key]

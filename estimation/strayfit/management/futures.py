@@ -24,6 +24,17 @@ class Present:
     young: dynamics.Immature
     unborn: list[np.ndarray]
 
+    def times(self, factor: np.ndarray) -> "Present":
+        """With so many times the fish, of every age."""
+        return Present(
+            year=self.year,
+            spawners=self.spawners * factor,
+            prefishery=self.prefishery * factor,
+            adults=self.adults * factor,
+            young=self.young.times(factor),
+            unborn=[born * factor for born in self.unborn],
+        )
+
 
 @dataclass(frozen=True)
 class Years:
@@ -115,13 +126,18 @@ def _years(fitted: FittedPopulation, random_years: Normals, regimes: list[str | 
 
     net_survival = np.array([fitted.parameters(regime).net_survival for regime in regimes])
     young_offset = np.array([fitted.parameters(regime).young_offset for regime in regimes])
-    shed = -np.log(fitted.life.kept)
+
+    def growth(net: np.ndarray) -> np.ndarray:
+        """It is the loss, -log(kept) - (G - M), that drifts. Fish that spawn once have none."""
+        loss = -np.log(fitted.life.kept) - net if fitted.life.kept else 0.0
+        return np.exp(net - loss * np.expm1(loss_drift))
+
     none = np.zeros_like(recruit_shock)
     year_class = recruit_shock - recruit_variance / 2 if errors.counted else none
     return Years(
         strength=np.exp(recruit_drift + year_class),
-        growth=np.exp(shed - (shed - net_survival) * np.exp(loss_drift)),
-        young_growth=np.exp(shed - (shed - net_survival - young_offset) * np.exp(loss_drift)),
+        growth=growth(net_survival),
+        young_growth=growth(net_survival + young_offset),
         survival_shock=survival_shock,
         survival_variance=survival_variance,
         newcomer_shock=none if errors.counted else recruit_shock,

@@ -43,14 +43,14 @@ def _with_error(s: np.ndarray, y: np.ndarray, exposure: tuple[np.float32, np.flo
 
 @inlined
 def _fish(
-    s: np.ndarray, p: np.ndarray, y: np.ndarray, rule: np.ndarray, caught: np.ndarray
+    s: np.ndarray, p: np.ndarray, y: np.ndarray, rule: np.ndarray, caught: np.ndarray, kept: float
 ) -> None:
     rate, fixed, cutoff, escapement = rule[RATE], rule[FIXED_CATCH], rule[CUTOFF], rule[ESCAPEMENT]
     low, steepness, cap = rule[RAMP_LOW], ONE / (rule[RAMP_HIGH] - rule[RAMP_LOW]), rule[CAP]
     exact = rule[EXACT] > ZERO
     hardest = rate / (ONE - rate) if exact else _HARDEST
     for i in range(LANES):
-        estimate = s[PREFISHERY + i] * y[ASSESSED + i]
+        estimate = (s[PREFISHERY + i] if kept > ZERO else s[BIOMASS + i]) * y[ASSESSED + i]
         quota = min(max((estimate - low) * steepness, ZERO), ONE) * (rate * estimate + fixed)
         quota = min(min(quota, cap), max(estimate - escapement, ZERO))
         wanted = (quota if estimate >= cutoff else ZERO) * y[IMPLEMENTED + i]
@@ -84,7 +84,7 @@ def run_blocks(
             for j in range(len(state)):
                 s, alive = state[j], spawners[t, j, first:]
                 _with_error(s, y[j], futures.exposure)
-                _fish(s, p[j], y[j], rules[j], catch[t, j, first:])
+                _fish(s, p[j], y[j], rules[j], catch[t, j, first:], common.kept)
                 year.spawn(s, p[j], j, common)
                 for i in range(LANES):
                     alive[i] = s[SPAWNERS + i]

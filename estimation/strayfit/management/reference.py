@@ -41,9 +41,9 @@ def follow(futures: Futures, policies: Sequence[Policy], sees_quota: bool = True
 
         wanted = policy.catch
         if sees_quota:
-            wanted = (
-                policy.quota(prefishery * years.assessment_error[t]) * years.implementation_error[t]
-            )
+            # Where no spawner lives on, last year says nothing, and the run is judged in season.
+            estimate = (prefishery if futures.life.kept else biomass) * years.assessment_error[t]
+            wanted = policy.quota(estimate) * years.implementation_error[t]
         steady = policy.rate / (1 - policy.rate)
         most = biomass / (p.catch_before + 1 / np.where(policy.exact, steady + TINY, MAX_FISHING))
         catch = np.where(policy.exact, most * (steady > 0), np.minimum(wanted, most))

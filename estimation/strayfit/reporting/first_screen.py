@@ -6,35 +6,46 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import TOTAL
-from strayfit.management.evaluation import CAUTIOUS_DRAWS, CAUTIOUS_YEARS
+from strayfit.management.evaluation import status_years
 from strayfit.reporting.page import Table
 from strayfit.reporting.straying_report import straying_table
-from strayfit.summaries.headline import headline, reference_rate
-from strayfit.summaries.outlook_findings import advised
+from strayfit.summaries.headline import headline
+from strayfit.summaries.outlook_findings import wait
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import interval, number, percent, rounded_down
+from strayfit.support.records import interval, listing, number, percent, rounded_down
 
 Columns = dict[str, pd.Series]
 _BANDS = "Medians, with 90% bands in brackets."
-_REGIMES_ACROSS = 3
+_MARK = "*"
+_MOST_COLUMNS = 8
+
+
+def rate_text(rate: float) -> str:
+    """A harvest rate, rounded down, or blank if it is withheld. A small one is not shown as 0."""
+    if np.isnan(rate):
+        return ""
+    return f"{np.floor(1000 * rate + 1e-6) / 10:g}%" if rate < 0.01 else rounded_down(rate)
+
+
 # Each quantity of the headline: its name, and how its value is written.
 HEADLINE: dict[str, tuple[str, Callable[[float], str]]] = {
     "spawners": ("Spawners", number),
     "limit": ("Limit", number),
     "below_limit": ("Below it now", percent),
-    "cautious_rate": ("Cautious rate", rounded_down),
-    "safe_harvest": ("Safe harvest", rounded_down),
-    "risk": ("Risk", percent),
+    "long_run_rate": ("Long-run rate", rate_text),
+    "advised_rate": ("Advised rate", rate_text),
+    "catch": ("Catch", number),
 }
 
 
 def _bands(rows: pd.DataFrame, key: str = "stock", endless: str = "no limit") -> pd.Series:
     def text(row: pd.Series) -> str:
+        mark = _MARK * bool(row.get("extrapolated"))
         if np.isinf(row["median"]):
-            return endless
+            return endless + mark
         if not row["lower"] < row["upper"]:  # given by the data
-            return number(row["median"])
-        return interval(row).replace("infinite", endless)
+            return number(row["median"]) + mark
+        return interval(row).replace(" (", f"{mark} (").replace("infinite", endless)
 
     return pd.Series([text(row) for _, row in rows.iterrows()], rows[key].to_numpy(), dtype=str)
 
@@ -55,7 +66,7 @@ def _by_regime(
     def of(rows: pd.DataFrame, regime: str) -> pd.Series:
         return _bands(rows[rows["regime"] == regime], key)
 
-    if len(regimes) <= _REGIMES_ACROSS:
+    if len(regimes) * len(measures) <= _MOST_COLUMNS:
         columns = {
             f"{title}, {regime}" if several else title: of(rows, regime)
             for title, rows in measures.items()
@@ -74,75 +85,71 @@ def capacity_table(run: RunOutputs) -> Table | None:
     """Capacity and resilience, by stock and regime."""
     if "capacity" not in run.tables:
         return None
-    rate, left = run.spec.projection.reference_harvest, run.tables["resilience"]
-    measures = {
-        "Capacity": run.tables["capacity"],
-        "Resilience": left[np.isclose(left["harvest_rate"], rate)].round(2),
-    }
+    capacity, left = run.tables["capacity"], run.tables["resilience"]
+    at_reference = np.isclose(left["harvest_rate"], run.spec.projection.reference_harvest)
+    measures = {"Capacity": capacity, "Resilience": left[at_reference].round(2)}
     caption = (
         f"Capacity is the unfished spawning biomass, in {run.spec.unit}. Resilience is the share"
-        f" of it that is left in the long run at a harvest rate of {100 * rate:g}%. {_BANDS}"
+        f" of it that is left in the long run at {_reference_harvest(run)}. {_BANDS}"
     )
+    if np.any(capacity.get("extrapolated", False)):
+        caption += f" {_MARK} An extrapolation, far beyond what that stock and regime have shown."
     return _by_regime(run, "capacity", caption, measures, "stock")
 
 
-def rebuilding_table(run: RunOutputs) -> Table | None:
-    """Steepness and years to rebuild, in the latest regime."""
-    points = run.tables.get("reference_points")
-    if points is None or "learnt" not in points:
-        return None
-    regime, columns = points["regime"].iloc[-1], {}
-    titles = {"steepness": "Steepness", "rebuilding_years": "Years to rebuild"}
-    if "movement" in run.tables:
-        titles["rebuilding_years_no_dispersal"] = "With no dispersal"
-    for measure, title in titles.items():
-        rows = points[(points["regime"] == regime) & (points["measure"] == measure)].round(2)
-        shares = rows.set_index("stock")["learnt"].clip(lower=0)
-        learnt = shares.map("; learnt {:.0%}".format).where(shares.notna(), "")
-        columns[title] = _bands(rows, endless="never") + learnt
-    caption = (
-        "Steepness is the share of unfished recruitment at a fifth of capacity. Rebuilding is"
-        " from half the limit to the upper reference, unfished. Learnt is how much of the prior's"
-        " variance the data removed."
-    )
-    if len(run.dataset.regimes) > 1:
-        caption = f"In the {regime} regime. {caption}"
-    return _table("reference_points", caption, columns, run.dataset.stocks)
+def _reference_harvest(run: RunOutputs) -> str:
+    """With each stock that `relative_harvest` fishes at another rate."""
+    settings = run.spec.projection
+    rate = settings.reference_harvest
+    others = [
+        f"{stock} at {100 * min(share * rate, 0.999):.3g}%"
+        for stock, share in settings.relative_harvest.items()
+        if share != 1
+    ]
+    text = f"a harvest rate of {100 * rate:g}%"
+    return f"{text}, but with {listing(others, len(others))}" if others else text
 
 
 def status_table(run: RunOutputs) -> Table | None:
-    """Each stock's spawners, limit, rates and risk."""
+    """Each stock's spawners and limit, and the advice."""
     if "limits" not in run.tables:
         return None
-    figures, settings, columns = headline(run), run.spec.outlook, {}
-    titles = {
-        "spawners": f"Spawners, {run.tables['trajectory']['year'].max()}",
-        "risk": f"Risk at {100 * reference_rate(run):g}%",
-    }
-    for quantity, rows in figures.groupby("quantity", sort=False):
-        title, form = HEADLINE[str(quantity)]
-        texts = rows.set_index("stock")["median"].map(form).replace("infinite", "none")
-        if quantity == "spawners":
-            texts = _bands(rows)
-        if quantity == "safe_harvest":
-            status = advised(run.tables["safe_harvest"], settings).set_index("stock")["status"]
-            texts = texts.where(status.str.startswith("met"), "none")
-        columns[titles.get(str(quantity), title)] = texts
-    caption = (
-        f"Biomass is in {run.spec.unit}, and rates are catch / (catch + spawners). Over the next"
-        f" {settings.years} years, "
-    )
-    if "Cautious rate" in columns:
-        caption += (
-            f"the cautious rate has an {CAUTIOUS_DRAWS:.0%} chance of keeping spawners above the"
-            f" limit in {CAUTIOUS_YEARS:.0%} of years; "
-        )
+    figures = dict(iter(headline(run).groupby("quantity", sort=False)))
+    last_year = run.tables["trajectory"]["year"].max()
+    first_year = last_year + 1 - status_years(run.dataset)
+    years = f"{last_year}" if first_year == last_year else f"mean of {first_year}-{last_year}"
+    columns = {f"Spawners, {years}": _bands(figures["spawners"])}
+    for quantity in ("limit", "below_limit"):
+        title, form = HEADLINE[quantity]
+        medians = figures[quantity].set_index("stock")["median"]
+        columns[title] = medians.map(form).replace("infinite", "none")
+    caption = f"Biomass is in {run.spec.unit}."
+    if "advice" not in run.tables:
+        caption += " For today's advice from this earlier run, use `strayfit outlook`."
+        return _table("limits", caption, columns, run.dataset.stocks)
+
+    advice = run.tables["advice"].set_index("stock")
+    columns["Status"] = advice["status"]
+    for rate in ("long_run_rate", "advised_rate"):
+        columns[HEADLINE[rate][0]] = advice[rate].map(rate_text)
+    columns[f"Catch, {last_year + 1}"] = _bands(figures["catch"])
     caption += (
-        f"the safe harvest keeps them there in {settings.objective:.0%} of years, but only on"
-        " average and if taken exactly; risk is the chance of being below it in a given year,"
-        " with errors in the assessment and the catch."
+        " Rates are catch / (catch + spawners). The long-run rate is the highest, up to that at"
+        f" MSY, that keeps spawners above the limit in {run.spec.outlook.objective:.0%} of years."
+        " The advised rate is less where a stock is low now."
     )
-    return _table("safe_harvest", caption, columns, run.dataset.stocks)
+    if "neighbour_costs" in run.tables:
+        columns["Sparing neighbours"] = advice["rate_sparing_neighbours"].map(rate_text)
+        caption += " To spare neighbours is to cut it for the weakest stock's sake."
+    if advice["years_to_limit"].any():
+        columns["Years to limit"] = advice["years_to_limit"].map(wait)
+        caption += " Years to limit are those that it takes, unfished, to be that sure of it."
+    return _table("advice", caption, columns, run.dataset.stocks)
+
+
+def rebuilding_table(run: RunOutputs) -> Table | None:
+    """Nothing: the advice's table has the years to rebuild."""
+    return None
 
 
 def movement_table(run: RunOutputs) -> Table | None:

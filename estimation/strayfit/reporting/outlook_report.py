@@ -7,35 +7,32 @@ import pandas as pd
 
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import outlook as figures
-from strayfit.reporting.page import Chooser, Section, banded, plain_headers
+from strayfit.reporting.first_screen import rate_text
+from strayfit.reporting.page import Chooser, Section, Table, banded, plain_headers
 from strayfit.reporting.placing import Placed
+from strayfit.summaries.outlook_findings import wait
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import BAND, number, percent
 
+_MOST_OPTION_STOCKS = 8
 _SHARES = (
     *("above_limit", "above_upper", "ever_below_limit", "above_limit_unfished", "below_now"),
     *("above_their_limit", "above_their_limit_if_closed", "published_above_limit"),
-)
-_RATES = (
-    "harvest_rate",
-    "cautious_rate",
-    "rate_once_rebuilt",
-    "rate_on_own_capacity",
-    "rate_if_closed",
-    "rate_for_last_year",
-    "common_rate",
 )
 
 
 def _in_percent(rows: pd.DataFrame) -> pd.DataFrame:
     forms = {
         **dict.fromkeys(_SHARES, percent),
-        **dict.fromkeys(_RATES, "{:.1%}".format),
+        **{name: "{:.1%}".format for name in rows if "rate" in name.split("_")},
         **dict.fromkeys(("closed", "catch_variability"), "{:.0%}".format),
     }
-    return rows.assign(
-        **{name: rows[name].map(form) for name, form in forms.items() if name in rows}
-    )
+    texts = {
+        name: rows[name].map(form, na_action="ignore").fillna("")
+        for name, form in forms.items()
+        if name in rows
+    }
+    return rows.assign(**texts)
 
 
 def _plain(rows: pd.DataFrame) -> pd.DataFrame:
@@ -81,12 +78,58 @@ def _chooser(run: RunOutputs) -> Chooser | None:
     )
 
 
+def _long_run_rates(run: RunOutputs, show: Contents) -> Table | None:
+    if "advice" not in run.tables:
+        return show.table("safe_harvest", "The rates that this earlier run stored.", _plain)
+
+    def shown(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.drop(columns=["above_limit", "limit_period"])
+        rows = rows.assign(years_to_limit=rows["years_to_limit"].map(wait))
+        return _plain(rows.rename(columns={"harvest_rate": "long-run_rate"}))
+
+    caption = (
+        "The long-run rate at each productivity, with every stock fished at its own. The highest"
+        " rate allowed is that at MSY. The common rate is one for all the stocks that spares the"
+        " weakest, and the rate if closed is with no dispersal."
+    )
+    return show.table("safe_harvest", caption, shown)
+
+
+def catch_options_section(run: RunOutputs, show: Contents) -> Section:
+    """Next year's catch at the advised rate and at others."""
+
+    def shown(rows: pd.DataFrame) -> pd.DataFrame:
+        if len(run.dataset.stocks) > _MOST_OPTION_STOCKS:
+            rows = rows[rows["option"] == "advised rate"]
+        if "advice" in run.tables:
+            rows = rows.replace({"option": {"safe rate": "long-run rate"}})
+        catch = [
+            f"{number(row.catch)} ({number(row.catch_lower)} to {number(row.catch_upper)})"
+            if row.catch_upper
+            else "0"
+            for row in rows.itertuples()
+        ]
+        rows = rows.drop(columns=["catch_lower", "catch_upper"]).assign(
+            harvest_rate=rows["harvest_rate"].map(rate_text),
+            catch=catch,
+            below_limit=rows["below_limit"].map(percent),
+        )
+        names = {"spawners": "spawners_left", "below_limit": "below_limit_then"}
+        return plain_headers(rows.rename(columns=names))
+
+    caption = (
+        f"Next year's catch and spawners ({run.spec.unit}) at each rate, and the chance of being"
+        " below the limit."
+    )
+    return Section("Catch options", items=[show.table("catch_options", caption, shown)])
+
+
 def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
     """Risk and catch under each harvest rule."""
     settings, unit = run.spec.outlook, run.spec.unit
     text = (
         f"Each draw runs on for {settings.years} years with its own good and bad years. A rule sees"
-        f" last year's biomass with an error of"
+        " the biomass with an error of"
         f" {settings.variation * settings.assessment_error:.0%},"
         f" and its quota is caught with one of {settings.variation * settings.catch_error:.0%}."
         " A shift of regime is not foreseen unless the spec names one."
@@ -122,16 +165,7 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 " typical change between years; the chance of ever being below the limit.",
                 _plain,
             ),
-            show.table(
-                "safe_harvest",
-                f"The highest steady catch / (catch + spawners) that keeps spawners above the limit"
-                f" in {settings.objective:.0%} of years, with every stock fished at its own. The"
-                " cautious rate is safe in most draws, and years to limit is how long an unfished"
-                " stock takes to be clear of it. The last columns judge the final year alone, give"
-                " all stocks one rate, put the limit on that productivity's capacity, and"
-                " stop dispersal.",
-                lambda rows: _plain(rows.drop(columns="above_limit")),
-            ),
+            _long_run_rates(run, show),
             show.bands(
                 "current",
                 f"The last fitted year. Capacity ({unit}) is at the level to which survival and"
@@ -143,7 +177,7 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
             show.table("tuned_rules", "Top rates that meet the same objective.", _plain),
             show.table(
                 "limits",
-                f"The limit and the upper reference ({unit}), and the chance of being below now.",
+                f"The levels that judge a stock ({unit}), and the chance of being below now.",
                 lambda rows: banded(_in_percent(rows), ["level", "stock"]),
                 folded=True,
             ),

@@ -22,6 +22,7 @@ def _blocks(run: RunOutputs) -> list[str | pd.DataFrame]:
     blocks += [f"{each.text} {each.advice}" for each in said.failures.itertuples()]
     for table in (tables := answer_tables(run)):
         blocks += [table.rows, table.caption]
+    blocks += list(said.of_kind("limit")["text"])
     if not tables:
         blocks += list(said.beside("curves")["text"])
     blocks += list(said.tags_fitted["text"])

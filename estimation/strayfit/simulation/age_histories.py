@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.simulation.ages import SPECIES, Sea, Shoals, Weather
+from strayfit.simulation.ages import SPECIES, Sea, Shoals, Species, Weather
 from strayfit.spec import Spec
 from strayfit.support.records import grid
 
@@ -17,7 +17,8 @@ REGIMES = {"early": (1951, 1976), "late": (1977, 2001)}
 YEARS = np.arange(1951, 2002)
 _SIZES, _PLACES = np.array([70.0, 130, 60, 40, 50]), np.array([0.0, 250, 450, 600, 750])
 _STRAYING, _DECAY, _TAGS = 0.1, 0.003, 200
-_MORTALITY_ERROR = 0.2
+# Log SDs: of the errors in what the fit is told, and of the growth rates of varied fish.
+_MORTALITY_ERROR, _MATURITY_ERROR, _GROWTH_SPREAD = 0.3, 0.1, 0.2
 _RUN_IN, _EFFORT_NOISE, _EFFORT_MEMORY, _EFFORT_SPREAD = 30, 0.25, 0.5, 0.2
 # Fishing mortality over M, before the series and then at each of these years.
 _MILESTONES = [1950, 1951, 1966, 1967, 1976, 1977, 2001]
@@ -26,8 +27,15 @@ HISTORIES = {
     "collapse and closure": [0.5, 1.0, 3.0, 0.2, 0.2, 0.5, 0.5],
     "rising": [0.1, 0.2, 0.6, 0.6, 0.9, 0.9, 1.8],
 }
-# For the study of verdicts. The cut comes with the late regime.
-OTHER_HISTORIES = {"steady": [0.8] * 7, "cut": [1.4, 1.8, 1.8, 1.8, 1.8, 0.35, 0.35]}
+# The cut comes with the late regime.
+OTHER_HISTORIES = {
+    "steady": [0.8] * 7,
+    "cut": [1.4, 1.8, 1.8, 1.8, 1.8, 0.35, 0.35],
+    "light": [0.2] * 7,
+}
+# This history is fished throughout at the rate that holds it at that share of its capacity.
+DEPLETED, _DEPLETION = "depleted", 0.15
+_VARIED_HISTORIES = [*HISTORIES, "light", DEPLETED]
 ERRORS, SPAWNING_TIMES = (0.05, 0.15, 0.3), (1.0, 0.3)
 STEEPNESSES, CURVES, RECRUIT_NOISES = (0.5, 0.75, 0.9), ("Beverton-Holt", "Ricker"), (0.3, 0.7)
 _STRIDE = 7  # through the 24 kinds of fish, so that a few replicates hold every level of each
@@ -35,7 +43,8 @@ _STRIDE = 7  # through the 24 kinds of fish, so that a few replicates hold every
 
 @dataclass(frozen=True)
 class Setting:
-    """`error_sd` is the log SD of undeclared errors in spawners and in recruits."""
+    """`error_sd` is the log SD of undeclared errors in spawners and in recruits. `growth`
+    multiplies the species' growth rate."""
 
     species: str
     history: str
@@ -44,6 +53,7 @@ class Setting:
     steepness: float = 0.75
     curve: str = "Beverton-Holt"
     recruit_noise: float = Weather.recruits_own
+    growth: float = 1.0
 
     @property
     def weather(self) -> Weather:
@@ -51,12 +61,28 @@ class Setting:
 
     @classmethod
     def varied(cls, number: int, rng: np.random.Generator) -> "Setting":
-        """Replicates take every kind of fish in turn, under a fishery that is drawn at random."""
+        """Replicates take every kind of fish and every history in turn. The rest is at random."""
         every = list(product(RECRUIT_NOISES, CURVES, STEEPNESSES, SPECIES))
         noise, curve, steepness, species = every[_STRIDE * number % len(every)]
-        fishery = cls.number(int(rng.integers(10_000)))
+        return cls(
+            species=species,
+            history=_VARIED_HISTORIES[number % len(_VARIED_HISTORIES)],
+            error_sd=float(rng.choice(ERRORS)),
+            spawning_time=float(rng.choice(SPAWNING_TIMES)),
+            steepness=steepness,
+            curve=curve,
+            recruit_noise=noise,
+            growth=float(rng.lognormal(0, _GROWTH_SPREAD)),
+        )
+
+    @property
+    def fish(self) -> Species:
+        usual = SPECIES[self.species]
         return replace(
-            fishery, species=species, steepness=steepness, curve=curve, recruit_noise=noise
+            usual,
+            growth_rate=usual.growth_rate * self.growth,
+            steepness=self.steepness,
+            domed=self.curve == "Ricker",
         )
 
     @classmethod
@@ -95,18 +121,18 @@ def live(
     """
     pull = np.exp(-_DECAY * distances()) - np.eye(len(STOCKS))
     moves = (1 - _STRAYING) * np.eye(len(STOCKS)) + _STRAYING * pull / pull.sum(1, keepdims=True)
-    species = replace(
-        SPECIES[setting.species], steepness=setting.steepness, domed=setting.curve == "Ricker"
-    )
+    species = setting.fish
     early = Sea(species, _SIZES, moves, setting.spawning_time)
     seas = [early, early if change == 1 else early.with_capacity_times(change)]
     years = np.arange(YEARS[0] - _RUN_IN, YEARS[-1] + 1)
     effort = rng.normal(0, _EFFORT_NOISE, (len(years), len(STOCKS)))
     for row in range(1, len(years)):
         effort[row] += _EFFORT_MEMORY * effort[row - 1]
-    usual = species.mortality * np.interp(
-        years, _MILESTONES, (HISTORIES | OTHER_HISTORIES)[setting.history]
-    )
+    if setting.history == DEPLETED:
+        usual = np.full(len(years), early.fishing_to(_DEPLETION))
+    else:
+        over_mortality = (HISTORIES | OTHER_HISTORIES)[setting.history]
+        usual = species.mortality * np.interp(years, _MILESTONES, over_mortality)
     fishing = usual[:, None] * np.exp(effort + rng.normal(0, _EFFORT_SPREAD, len(STOCKS)))
     shoals, seasons = early.settled(usual[0]).following, []
     for year, rates, deviation in zip(
@@ -169,9 +195,19 @@ def observe(
     return Dataset(Spec.model_validate(spec), labelled)
 
 
+def life_history(setting: Setting, rng: np.random.Generator) -> dict[str, float]:
+    """The two settings that an index must come with, each only an estimate."""
+    return {
+        "natural_mortality": setting.fish.mortality * rng.lognormal(0, _MORTALITY_ERROR),
+        "age_at_maturity": max(
+            setting.fish.mature_at * rng.lognormal(0, _MATURITY_ERROR), setting.fish.first_age
+        ),
+    }
+
+
 def ages_table(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
     """The true weight and maturity at age, with an M that is only an estimate."""
-    species = SPECIES[setting.species]
+    species = setting.fish
     return grid(stock=STOCKS, age=species.ages).assign(
         weight=np.tile(species.weight, len(STOCKS)),
         maturity=np.tile(species.ogive(species.mature_at), len(STOCKS)),

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import TOTAL
-from strayfit.management.evaluation import CAUTIOUS_YEARS
 from strayfit.simulation.age_study import CASES
 from strayfit.support.records import SURE, Record
 
 SECTION = "ages"
 MOST_FALSE, LEAST_COVERED, MOST_BIAS, LEAST_FOUND = 0.15, 0.8, 0.15, 0.8
-SLACK, LEAST_SAFE = 0.1, 0.8
+SLACK = 0.1
+# A long-run rate is safe if it is no further than this above the true one.
+MARGIN = 0.02
+LEAST_SAFE = 0.8
 _BINS = ((0, 0.1), (0.1, 0.3), (0.3, 0.7), (0.7, 0.9), (0.9, 1))
 _FACTORS = ("species", "history", "error_sd", "steepness", "curve", "recruit_noise")
 _JUDGED_BINS = ("10%-30%", "70%-90%")
@@ -35,23 +37,24 @@ def _capacity_row(cells: pd.DataFrame, failed: int) -> dict[str, float]:
     }
 
 
-def _safe_row(rates: pd.DataFrame) -> dict[str, float]:
-    enough = rates["objective"].iloc[0] - SLACK
-    by_replicate = rates.groupby("replicate")["happened"]
-    # A true stock that misses this even unfished says nothing of the advice.
-    fishable = rates[rates["above_unfished"] >= CAUTIOUS_YEARS]
-    cautious = fishable.groupby("replicate")["cautious_above"].mean() >= CAUTIOUS_YEARS
+def _advice_row(stocks: pd.DataFrame) -> dict[str, float]:
+    """A replicate gets a rate if any of its stocks does, and is judged on the mean of those."""
+    given = stocks.dropna(subset="long_run_rate")
+    excess = given["long_run_rate"] - given["true_rate"]
+    by_replicate = excess.groupby(given["replicate"]).mean()
+    once_high = stocks[stocks["highest_depletion"] > 0.5]
     # Totals, since a replicate whose safe catch is nearly nothing would swamp a mean of ratios.
-    safe_catch = rates["true_catch"].sum() or float("nan")
+    true_catch = given["true_catch"].sum() or np.nan
     return {
-        "cautious_safe": cautious.mean(),
-        "cautious_stocks_safe": (fishable["cautious_above"] >= CAUTIOUS_YEARS).mean(),
-        "cautious_catch_share": rates["cautious_catch"].sum() / safe_catch,
-        "failing_unfished": rates["replicate"].nunique() - len(cautious),
-        "mean_safe_rate": rates["harvest_rate"].mean(),
-        "years_above_limit": rates["happened"].mean(),
-        "replicates_safe": (by_replicate.mean() >= enough).mean(),
-        "stocks_safe": (rates["happened"] >= enough).mean(),
+        "replicates_advised": len(by_replicate),
+        "stocks_advised": len(given) / len(stocks),
+        "advised_if_once_high": once_high["long_run_rate"].notna().mean(),
+        "replicates_safe": (by_replicate <= MARGIN).mean(),
+        "stocks_safe": (excess <= MARGIN).mean(),
+        "mean_safe_rate": given["long_run_rate"].mean(),
+        "mean_true_rate": given["true_rate"].mean(),
+        "years_above_limit": given["above_limit"].mean(),
+        "catch_share": given["catch"].sum() / true_catch,
     }
 
 
@@ -70,7 +73,7 @@ def add_age_study(record: Record, rows: pd.DataFrame) -> None:
         ]
         for among, part, lost in groups:
             kinds = dict(iter(part.groupby("kind")))
-            row = _capacity_row(kinds["capacity"], lost) | _safe_row(kinds["safe rate"])
+            row = _capacity_row(kinds["capacity"], lost) | _advice_row(kinds["advice"])
             record.add("ages", pd.DataFrame([row]), case=case, among=among)
         _judge_capacity(record, case, record.tables["ages"].iloc[-len(groups)])
         _add_chances(record, case, own[own["kind"] == "chance"])
@@ -83,22 +86,22 @@ def _judge_capacity(record: Record, case: str, row: pd.Series) -> None:
         SECTION,
         (called <= MOST_FALSE if steady else called >= LEAST_FOUND)
         and min(row["coverage_stocks"], row["coverage_total"]) >= LEAST_COVERED
-        and max(abs(row["bias"]), abs(row["bias_fished_hard"])) < MOST_BIAS,
+        and np.nanmax(np.abs([row["bias"], row["bias_fished_hard"]])) < MOST_BIAS,
         f"{lead} a {'change' if steady else 'fall'} is called in {called:.0%} of"
         f" {row['replicates']} replicates. The 90% bands hold {row['coverage_stocks']:.0%} of the"
         f" stocks' capacities and {row['coverage_total']:.0%} of the totals, whose median is off by"
         f" {row['bias']:+.0%}, and by {row['bias_fished_hard']:+.0%} where fishing was hardest.",
         "See ages.csv for the life histories and fisheries that it comes from.",
     )
-    record.check(
-        SECTION,
-        row["cautious_safe"] >= LEAST_SAFE,
-        f"{lead} fished at the cautious rates, the true stocks are above their limits in"
-        f" {CAUTIOUS_YEARS:.0%} of years in {row['cautious_safe']:.0%} of replicates, for"
-        f" {row['cautious_catch_share']:.0%} of the catch that is truly safe. Left out are"
-        f" {row['failing_unfished']:g} that fail with no fishing.",
-        "Raise outlook.objective for a margin.",
-    )
+    if row["replicates_advised"]:
+        record.check(
+            SECTION,
+            row["replicates_safe"] >= LEAST_SAFE,
+            f"{lead} {row['stocks_advised']:.0%} of the stocks get a long-run rate. It is at most"
+            f" {100 * MARGIN:g} points above the true one in {row['replicates_safe']:.0%} of the"
+            f" replicates that have any, and takes {row['catch_share']:.0%} of that one's catch.",
+            "Raise outlook.objective for a margin.",
+        )
 
 
 def _add_chances(record: Record, case: str, events: pd.DataFrame) -> None:

@@ -152,7 +152,11 @@ class Sea:
         fishing = wanted + np.zeros(shoals.numbers.shape[:-1])
         for _ in range(12):
             spawners, catch, _ = self._fates(shoals, fishing + 1e-12, harshness)
-            fishing = np.minimum((fishing + 1e-12) * (wanted * spawners / catch) ** 0.7, 5.0)
+            shortfall = np.where(wanted > 0, wanted * spawners / catch, 1)
+            # The catch over the spawners grows about as exp(F) - 1.
+            fishing = np.minimum(np.log1p(np.expm1(fishing) * shortfall), 5.0)
+            if np.abs(shortfall - 1).max() < 0.005:
+                break
         return fishing
 
     def settled(self, fishing: float = 0.0) -> Season:
@@ -162,6 +166,15 @@ class Sea:
             season = self.season(shoals, np.full(len(self.sizes), fishing))
             shoals = season.following
         return season
+
+    def fishing_to(self, depletion: float) -> float:
+        """The instantaneous rate at which the stocks settle at this share of their capacity."""
+        low, high = 0.0, 16 * self.species.mortality
+        for _ in range(8):
+            middle = (low + high) / 2
+            left = self.settled(middle).spawners.sum() / self.capacity.sum()
+            low, high = (middle, high) if left > depletion else (low, middle)
+        return (low + high) / 2
 
     @cached_property
     def capacity(self) -> np.ndarray:

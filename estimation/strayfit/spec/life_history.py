@@ -8,6 +8,8 @@ from strayfit.spec.base import Fraction, Section
 
 Rate = Annotated[float, Field(ge=0, lt=1)]
 Availability = Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=10)]
+Mortality = Annotated[float, Field(gt=0, le=3, strict=True)]
+Age = Annotated[float, Field(ge=0.5, le=60, strict=True)]
 
 
 OLDEST_RETURN = 9
@@ -44,6 +46,14 @@ class LifeHistory(Section):
     recruits_dated_by: Literal["recruitment", "birth"] = "recruitment"
     recruit_unit: str | None = None
     steepness: Steepness | dict[str, Steepness] | None = None
+    natural_mortality: Mortality | dict[str, Mortality] | None = None
+    age_at_maturity: Age | dict[str, Age] | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.natural_mortality is None) != (self.age_at_maturity is None):
+            raise ValueError("give both natural_mortality and age_at_maturity, or neither.")
+        return self
 
     @field_validator("recruit_lag", mode="before")
     @classmethod

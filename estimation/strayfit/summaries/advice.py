@@ -7,12 +7,13 @@ import pandas as pd
 
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.policy import Policy
+from strayfit.management.scenario import Scenario
 from strayfit.support.records import Record, listing, number
 
 SECTION = "advice"
 
 
-def beside_advice(evaluation: Evaluation) -> Record:
+def beside_advice(evaluation: Evaluation, ours: Scenario) -> Record:
     """Each rule fishes its own stock alone, with its levels on the agency's unfished spawners.
 
     Two further columns take our differences away in turn: first the limit, then dispersal.
@@ -23,7 +24,7 @@ def beside_advice(evaluation: Evaluation) -> Record:
     stocks, theirs = dataset.stocks, dataset.tables["published_rules"]
     reference = dataset.tables["published_capacity"].dropna(subset="limit").set_index("stock")
     limits = reference["limit"].reindex(stocks).to_numpy()[:, None]
-    ours, closed = evaluation.scenario(), evaluation.scenario(closed=True)
+    closed = evaluation.scenario(closed=True)
     settings = ["stock", "rate", "escapement", "ramp_low", "ramp_high", "cap"]
     found = []
     for rule in theirs[settings].drop_duplicates().itertuples(index=False):

@@ -10,7 +10,7 @@ from strayfit.support.records import SURE, Kind, Record, Statement, interval, li
 
 Tables = dict[str, pd.DataFrame]
 _NOTABLE_RISK, _NOTABLE_SHARE = 0.05, 0.01
-_SCALE_MISMATCH, _BEYOND = 1.5, 1.05
+_SCALE_MISMATCH = 1.5
 
 
 def findings(dataset: Dataset, tables: Tables) -> Record:
@@ -40,6 +40,7 @@ def _capacity(dataset: Dataset, tables: Tables) -> list[Statement]:
     parts = [
         interval(row, dataset.spec.unit).replace("infinite", "no limit")
         + dataset.during(row["regime"])
+        + " (an extrapolation)" * bool(row.get("extrapolated"))
         for _, row in totals[~endless].iterrows()
     ]
     sentences = []
@@ -202,12 +203,6 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
             "Run without --quick before using it.",
         )
     if "capacity" in tables:
-        if text := " ".join(_extrapolation(posterior, tables)):
-            record.warn(
-                "beyond_the_data",
-                f"Extrapolation: {text}",
-                "Compare the hypotheses side by side before relying on it.",
-            )
         for text in _odd_outcomes(dataset, tables):
             record.warn("beyond_the_data", text)
         if posterior.plan:
@@ -235,32 +230,6 @@ def warnings(posterior: Posterior, tables: Tables) -> Record:
     if posterior.movement:
         record.include(_tag_warnings(dataset))
     return record
-
-
-def _extrapolation(posterior: Posterior, tables: Tables) -> list[str]:
-    dataset, above, unseen, most = posterior.dataset, [], [], 1.0
-    for regime, rows in tables["capacity"].query("stock != @TOTAL").groupby("regime", sort=False):
-        lived = dataset.regime_index(posterior.spawners.index) == dataset.regimes.index(regime)
-        within = posterior.spawners[lived]
-        capacity = rows.set_index("stock")["median"]
-        multiple = capacity / within.max().reindex(capacity.index)
-        if len(beyond := multiple[multiple > _BEYOND]):
-            above.append(listing(beyond.index, 5) + dataset.during(regime))
-            most = max(most, beyond.max())
-        if multiple.isna().any():
-            unseen.append(listing(multiple.index[multiple.isna()], 5) + dataset.during(regime))
-    sentences = []
-    if above:
-        sentences.append(
-            f"the median capacity is above any spawning biomass seen, for {'; '.join(above)}"
-            + (f", by up to {most - 1:.0%}." if np.isfinite(most) else ".")
-        )
-    if unseen:
-        sentences.append(
-            f"No spawners were observed for {'; '.join(unseen)}, so capacity there is borrowed"
-            " from other stocks and regimes."
-        )
-    return sentences
 
 
 def _odd_outcomes(dataset: Dataset, tables: Tables) -> list[str]:

@@ -4,22 +4,21 @@ import numpy as np
 import pandas as pd
 
 from strayfit.inference.diagnostics import FULL
-from strayfit.summaries.outlook_findings import advised
+from strayfit.management.evaluation import status_years
 from strayfit.summaries.outputs import RunOutputs
 
-_BAND_IN_SDS, _MEDIAN_IN_MEANS = 3.29, 1.25
-_RATE_ERROR = 0.003  # a tuned rate's step, and about what it moves by between seeds
-
-
-def reference_rate(run: RunOutputs) -> float:
-    """The steady rate that was tried nearest to the spec's reference harvest."""
-    rates = run.tables["steady_rates"]["harvest_rate"]
-    return float(rates[(rates - run.spec.projection.reference_harvest).abs().idxmin()])
+_BAND_IN_SDS = 3.29
+_MEDIAN_IN_MEANS = 1.25
+_RATE_ERROR = 0.005  # about what a tuned rate moves by between seeds
 
 
 def headline(run: RunOutputs) -> pd.DataFrame:
     """Rows of quantity, stock, median, band and `mcse`, which is that of the fewest effective
-    draws that a converged run may have."""
+    draws that a converged run may have.
+
+    The median of a rate or a catch is NaN where it is withheld. A run that was stored with no
+    advice.csv has only its spawners and limits.
+    """
     tables, (_, draws) = run.tables, FULL
 
     def band(rows: pd.DataFrame) -> pd.DataFrame:
@@ -27,24 +26,23 @@ def headline(run: RunOutputs) -> pd.DataFrame:
         rows = rows[["stock", "median", "lower", "upper"]]
         return rows.assign(mcse=_MEDIAN_IN_MEANS * sd / np.sqrt(draws), unit=run.spec.unit)
 
-    def chance(rows: pd.DataFrame, share: pd.Series) -> pd.DataFrame:
-        return rows[["stock"]].assign(median=share, mcse=np.sqrt(share * (1 - share) / draws))
-
-    def rate(column: str) -> pd.DataFrame:
-        return safe[["stock"]].assign(median=safe[column], mcse=_RATE_ERROR)
-
     limits = tables["limits"].query("level == 'limit'")
-    safe = advised(tables["safe_harvest"], run.spec.outlook)
-    steady = tables["steady_rates"][tables["steady_rates"]["harvest_rate"] == reference_rate(run)]
+    below = limits["below_now"]
+    spawners = tables["trajectory"].groupby("stock", sort=False).tail(1)
+    if status_years(run.dataset) > 1:
+        spawners = tables["advice"].eval("median = spawners").assign(lower=np.nan, upper=np.nan)
     parts = {
-        "spawners": band(tables["trajectory"].groupby("stock", sort=False).tail(1)),
+        "spawners": band(spawners),
         "limit": band(limits),
-        "below_limit": chance(limits, limits["below_now"]),
+        "below_limit": limits[["stock"]].assign(
+            median=below, mcse=np.sqrt(below * (1 - below) / draws)
+        ),
     }
-    if "cautious_rate" in safe:  # formats 1 and 2 have none
-        parts["cautious_rate"] = rate("cautious_rate")
-    parts["safe_harvest"] = rate("harvest_rate")
-    parts["risk"] = chance(steady, 1 - steady["above_limit"]).assign(
-        harvest_rate=reference_rate(run)
-    )
+    if (advice := tables.get("advice")) is not None:
+        for rate in ("long_run_rate", "advised_rate"):
+            parts[rate] = advice[["stock"]].assign(median=advice[rate], mcse=_RATE_ERROR)
+        names = {"catch": "median", "catch_lower": "lower", "catch_upper": "upper"}
+        catch = band(advice.rename(columns=names))
+        from_rate = (advice["catch"] * _RATE_ERROR / advice["advised_rate"]).fillna(0)
+        parts["catch"] = catch.assign(mcse=np.hypot(catch["mcse"], from_rate))
     return pd.concat([rows.assign(quantity=name) for name, rows in parts.items()])

@@ -19,6 +19,11 @@ def assessed_trajectory(dataset: Dataset) -> pd.DataFrame:
     return rows.dropna(subset="median").reset_index(drop=True)
 
 
+def median_spawners(trajectory: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
+    """From trajectory.csv, by year and stock, as `Posterior.spawners` has them."""
+    return trajectory.pivot(index="year", columns="stock", values="median").reindex(columns=stocks)
+
+
 def trajectory_table(posterior: Posterior) -> Record:
     """Fitted spawners, by stock and year."""
     dataset = posterior.dataset
