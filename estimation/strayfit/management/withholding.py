@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
+from strayfit.inputs.ledger import Ledger
 from strayfit.management.evaluation import Evaluation
 from strayfit.projection.resilience import with_total
 from strayfit.support.records import listing
@@ -87,6 +88,16 @@ def unknowns(evaluation: Evaluation, productivity: str | None = None) -> np.ndar
         Unknown.CAPACITY: beyond & ~has_steepness & np.isnan(evaluation.given_limits),
     }
     return np.select(list(reasons.values()), list(map(str, reasons)), str(Unknown.NOTHING))
+
+
+def note_missing_year_class(dataset: Dataset, years: np.ndarray, ledger: Ledger) -> None:
+    """Say before any fit that the last regime is too short to give a rate."""
+    regime = dataset.regimes[dataset.regime_index(years)[-1]]
+    if without_year_class(dataset, years, regime).any():
+        ledger.notice(
+            f"The {regime} regime has no year class yet, so no rate can be advised at its"
+            " productivity. outlook.productivity can name an earlier regime."
+        )
 
 
 def explanation(unknown: Unknown, stocks: list[str], regime: str) -> str:
