@@ -61,6 +61,8 @@ def by_month(line):
         f"YEAR {MONTHS}\n{by_year()}2005{'-999.9' * 12}\n",
         f" 2000 2005\n{by_year()}2005{' -5.00' * 12}\n -5\n1981 to 2010 base\n",
         by_month("{y} {m} {v}"),
+        "# Columns are, year, month, value\n" + by_month("{y} {m} {v}"),
+        "year,month,value\n" + by_month("{y},{m},{v}") + "2003,Annual,7\n",
         "% values by year and month\n% year\tmonth\tclimate index\n" + by_month("{y} {m}  {v}"),
         "Title\nUnits: none\nDate,Value\n"
         + by_month("{y}{m:02},{v}")
@@ -84,7 +86,7 @@ def test_a_name_for_one_of_several_series_is_not_passed_over(tmp_path):
     assert (set(table["name"]), list(table["value"])) == ({"oni"}, list(MONTHLY.ravel()))
 
 
-@pytest.mark.parametrize("code", [-9.99, 99.9, -999, 9999, 1e20, -32768])
+@pytest.mark.parametrize("code", [-9.99, 99.9, -999, 9999, 99999999, 1e20, -32768])
 def test_a_fill_code_is_no_covariate(tmp_path, code):
     values = np.where(YEARS % 9 == 0, code, np.sin(YEARS))
     found = loaded(made(tmp_path, covariates=pd.DataFrame({"year": YEARS, "x": values})))

@@ -1,8 +1,10 @@
 """The error of a series gives the same cv or limits in whatever form it is saved."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from strayfit import InputError
 from strayfit.inputs.loading import load_dataset
 from tests.inputs.made_up import (
     LATE,
@@ -57,6 +59,7 @@ CV = np.where(LATE, 0.1, 0.3)
 LOG_SD = np.sqrt(np.log(1 + CV**2))
 FORMS = [
     {"{} CV (%)": 100 * CV},
+    {"{}sd": SIZES * CV},
     {"{}_sd": SIZES * CV},
     {"Var({})": (SIZES * CV) ** 2},
     {"{}LogSD": LOG_SD},
@@ -89,6 +92,23 @@ def test_wide_errors_go_to_their_own_survey(tmp_path, titles):
     text = f"year,{titles}\n" + "\n".join(",".join(f"{v:g}" for v in row) for row in columns)
     index = loaded(made(tmp_path, index=text)).tables["index"]
     assert means(index, "survey", "cv") == pytest.approx({"Fall": CV.mean(), "Spring": 0.2}, 1e-3)
+
+
+def test_numbered_errors_go_with_the_surveys_in_order(tmp_path):
+    table = pd.DataFrame({"year": YEARS, "Idx1": SIZES, "Idx2": 2 * SIZES, "CV1": 0.1, "CV2": 0.3})
+    index = loaded(made(tmp_path, index=table.assign(Idx1_n=40, catch=3))).tables["index"]
+    assert means(index, "survey", "cv") == pytest.approx({"Idx1": 0.1, "Idx2": 0.3})
+    with pytest.raises(InputError, match="'Idx2_precision': this may be an error"):
+        loaded(made(tmp_path, index=table.assign(Idx2_precision=4)))
+
+
+def test_errors_in_a_second_long_file(tmp_path):
+    spec = made(tmp_path, index=SURVEY)
+    SURVEY[["stock", "year"]].assign(se=SIZES * CV)[::-1].to_csv(tmp_path / "se.csv", index=False)
+    files = [str(tmp_path / name) for name in ("index.csv", "se.csv")]
+    np.testing.assert_allclose(
+        loaded(spec.changed(data={"index": files})).tables["index"]["cv"], CV
+    )
 
 
 def test_places_named_like_errors_stay_places(tmp_path):

@@ -44,6 +44,8 @@ def test_seasons_of_spawners_are_averaged():
     [
         {"Name": np.where(LATE, "new", "old")},
         {"vessel": np.where(LATE, 57, 12)},
+        {"q": np.where(LATE, 0.2, 1.0)},
+        {"month": np.where(LATE, 10, 5)},
         {"q_block": np.where(LATE, 2, 1)},
         {"who": np.where(YEARS % 2, "odd", "even")},
         {"gear": np.where(LATE, "trawl", ""), "ship": np.where(LATE, "B", "C")},
@@ -105,6 +107,7 @@ def test_every_doubt_is_in_one_refusal_and_no_file_is_lost_from_its_line(tmp_pat
         {"F": SIZES / 100, "low_F": SIZES / 200, "TAC": np.where(LATE, 5000, 8000)},
         {"n_tows": np.where(LATE, 40, 60), "regime": np.where(LATE, "warm", "cool")},
         {"depth": SIZES * 3, "date": [f"{year}-05-0{year % 3 + 1}" for year in YEARS]},
+        {"month": 5 + YEARS % 2, "rec6": np.where(LATE, np.nan, 0)},
         {"catch_cv": 0.1, "precision_note": "none"},
     ],
 )
@@ -129,7 +132,9 @@ def stacked(title, labels, **factors):
         stacked("sex", "FM", catch=[0.3, 0.7], spawners=[0.6, 0.4], recruits=[0.5, 0.5001]),
         stacked("quarter", [1, 2], catch=[0.3, 0.7], spawners=[1.2, 0.8], recruits=[1, 0]),
         stacked("fleet", ["a", "b", "all"], catch=[0.3, 0.7, 1]),
-        stacked("scenario", ["low M", "base"], spawners=[0.7, 1]),
+        stacked("type", ["landings", "discards"], catch=[0.9, 0.1]),
+        stacked("stat", ["lower", "median", "upper"], spawners=[0.5, 1, 2]),
+        stacked("scenario", ["low M", "high M"], spawners=[0.7, 1]),
     ],
 )
 def test_rows_of_several_kinds_come_to_the_whole(tmp_path, table):

@@ -262,6 +262,8 @@ def covariates(frame: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Yearly values. Months are averaged as anomalies, so a gap in winter is no warm year."""
     frame = ledger.set_aside("covariates", frame, frame["value"].isna(), "no value")
     if "month" in frame:
+        whole = frame["month"].fillna("").str.fullmatch("(?i)ann(ual|uel)?|year(ly)?|13")
+        frame = ledger.set_aside("covariates", frame, whole, "the year's mean, beside its months")
         months = frame["month"].fillna("").map(month_number)
         refuse(
             frame, months < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name."

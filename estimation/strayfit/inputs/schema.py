@@ -11,7 +11,7 @@ from strayfit.dataset import KILOTONNES
 Measure = Literal["count", "number", "positive", "mass", "catch", "distance", "fraction"]
 Kind = Literal["text", "year", "date", "flag"] | Measure
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "n.d.", "s.o.", ".", "-", "•"}
-MISSING |= {"\u2013", "\u2014", "• .", "--", "***", "****", "*****"}
+MISSING |= {"\u2013", "\u2014", "• .", "_", "--", "***", "****", "*****"}
 # Units that may end a header with no brackets, as in `catch_t` and RAM Legacy's `R-E03`.
 _SUFFIXES = {
     *KILOTONNES,

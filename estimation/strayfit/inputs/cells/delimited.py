@@ -37,8 +37,13 @@ def best_split(split_at: Callable[[str], Grid], score: Callable[[Rows], int]) ->
     grids: list[tuple[int, Grid]] = []
     failure = None
     for delimiter in _SEPARATORS + SPACES:
-        if delimiter == SPACES and any(s >= _RECOGNISED or _is_table(g.head) for s, g in grids):
-            break
+        if delimiter == SPACES:
+            if any(_is_table(grid.head) for _, grid in grids):
+                break
+            if grids and _is_spaced(grids[0][1].head):  # whatever commas its comments hold
+                return split_at(SPACES)
+            if any(found >= _RECOGNISED for found, _ in grids):
+                break
         try:
             grid = split_at(delimiter)
         except InputError as error:
@@ -50,6 +55,13 @@ def best_split(split_at: Callable[[str], Grid], score: Callable[[Rows], int]) ->
     if failure and all(found < _RECOGNISED for found, _ in grids):
         raise failure
     return max(grids, key=lambda pair: pair[0])[1]
+
+
+def _is_spaced(head: Rows) -> bool:
+    """Whether several rows are numbers with only spaces between them."""
+    lines = (row[0] for row in head if len(row) == 1 and not set(row[0]) & set(_SEPARATORS))
+    words = (line.split() for line in lines)
+    return sum(len(w) > 1 and len(w) - sum(map(is_number, w)) <= len(w) // 4 for w in words) > 2
 
 
 def _is_table(head: Rows) -> bool:

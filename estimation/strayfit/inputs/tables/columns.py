@@ -98,7 +98,7 @@ class Typist:
         return self._cells[name].cat.categories.to_numpy(object)
 
     def _typed(self, column: Column, mark: str | None) -> np.ndarray | pd.Series:
-        title = self._titles.get(column.name, column.name)
+        title = self._titles.get(column.name, "distance" if column.name == "km" else column.name)
         said = (
             "the spec"
             if column.name in self._source.constants

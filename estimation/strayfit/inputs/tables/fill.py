@@ -38,7 +38,10 @@ def fill_codes(
     texts = cells[column.name].cat
     suspect = np.zeros(len(numbers) + 1, bool)
     for at in np.flatnonzero(np.abs(numbers) >= 9 if column.kind != "count" else numbers >= 99):
-        code = abs(numbers[at]) > _VAST or _NINES.fullmatch(f"{numbers[at]:.7g}")
+        code = abs(numbers[at]) > _VAST or any(
+            _NINES.fullmatch(f"{numbers[at]:.{digits}g}")
+            for digits in (7, 15)  # single or double
+        )
         suspect[at] = bool(code) and not is_value(texts.categories[at])
     codes = texts.codes.to_numpy()
     suspect = suspect[codes]
@@ -53,13 +56,16 @@ def fill_codes(
     low = own.transform("min").where(enough, rest.min())
     high = own.transform("max").where(enough, rest.max())
     repeats = values.groupby([*series, codes]).transform("size")
+    # A series of nothing but one code, beside others or alone.
+    only_codes = suspect & (own.transform("count") == 0) & (repeats > _FEWEST_OTHERS)
     if column.kind != "number":
         few = rest.count() < _FEWEST_OTHERS
         far = (values > _TIMES_LARGEST * high) | ((values > high) & (repeats > 2))
         return Codes(
-            np.zeros_like(suspect), suspect & ((far & (not few)) | (values < 0)).to_numpy()
+            np.zeros_like(suspect),
+            suspect & ((far & (not few)) | (values < 0) | only_codes).to_numpy(),
         )
     gap = np.maximum(low - values, values - high)
-    far = suspect & ((gap > (high - low) / 2) | ((values < 0) & (low >= 0)))
+    far = suspect & ((gap > (high - low) / 2) | ((values < 0) & (low >= 0)) | only_codes)
     sure = far & ((gap > 2 * (high - low)) | (repeats > 1))
     return Codes(sure.to_numpy(), far.to_numpy())

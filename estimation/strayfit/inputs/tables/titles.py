@@ -22,7 +22,9 @@ REMARK = _words(
     " reader entered checked contact initial user editor by url link doi citation reference ref"
     " updated modified created"
 )
-OF_TIME = _words("regime decade date day time timing month week")
+OF_AN_ERA = _words("regime decade")
+# A survey's timing varies from year to year, and matters only where it shifts for good.
+OF_TIME = _words("date day time timing month week")
 
 # Titles of what sorts the rows.
 SEASON = _words("season seas saison quarter qtr trimestre month mois semester half step")
@@ -46,7 +48,7 @@ MARKS_GOOD = _words(
 QUALITY = _words("qc qa quality qualite reliability validity")
 
 # Titles of what qualifies a number.
-UNCERTAINTY = _words("uncertainty incertitude precision ci moe")
+UNCERTAINTY = _words("uncertainty incertitude precision ci moe lambda")
 MULTIPLIER = _words("scale scalar multipl* factor magnitude")
 EFFORT = _words("n no nb num number tow haul set station sample effort transect")
 MEASURE = _words(
@@ -61,7 +63,8 @@ NOT_OBSERVED = _words(
 )
 BAD = _words("bad poor invalid fail* reject* suspect* doubt* exclu* unreliable incomplete error no")
 HARMLESS = re.compile(r"|final|provisional|provisoire|prelim\w*|revised|published|official|p|r")
-WHOLE = re.compile(r"all|total|both|combined|annual|tous|toutes")
+WHOLE = re.compile(r"all|total|both|combined|annual|tous|toutes|median|mean|est(imate)?|base|best")
+REMOVALS = re.compile(r"land\w*|discard\w*|by_?catch|commercial|recreational|sport|subsistence")
 
 _COUNTS = re.compile(
     r"recap|recov|count|num|nombre|^n(o|b|bre)?(_|$)|fish$|tags$|tagged|marked|freq|total|qty"

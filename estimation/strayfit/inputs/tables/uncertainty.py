@@ -5,6 +5,7 @@ A standard error on the natural scale gives cv = se / v.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -47,10 +48,19 @@ def words_of(title: str) -> str:
     return plain(re.sub(r"(?i)\b(log|ln)(?=[a-z]{2})|(?<=sd|se)(log)\b", r" \1\2 ", parted))
 
 
-def error_in(title: str) -> tuple[str, str] | None:
-    """The form of error that a title names, and its other words run together."""
+def error_in(title: str, others: Iterable[str] = ()) -> tuple[str, str] | None:
+    """The form of error that a title names, and its other words run together. Where it runs into
+    one of the `others`, as in ssbcv, it is parted there."""
+    whole = plain(title).replace("_", "")
+    names = {split_header(other)[0].replace("_", "") for other in [*others, "ssb"]}
+    names -= {whole}
+    parted = [f"{n} {whole.removeprefix(n)}" for n in names if len(n) > 2 and whole.startswith(n)]
+    return next(filter(None, map(_error_in, [title, *sorted(parted)])), None)
+
+
+def _error_in(title: str) -> tuple[str, str] | None:
     for form, pattern in _FORMS.items():
-        if found := re.fullmatch(rf"(?:(.*?)_)??(?:{pattern})(?:_(.*))?", words_of(title)):
+        if found := re.fullmatch(rf"(?:(.*?)_)??(?:{pattern})\d?(?:_(.*))?", words_of(title)):
             words = f"{found[1] or ''}_{found[2] or ''}".split("_")
             if _LOGS & set(words) and form in {"se", "variance"}:
                 form = f"log_{form}"
@@ -68,7 +78,7 @@ def with_error_columns(header: Header, head: Rows, source: Source) -> Header:
     positions = dict(header.positions)
     given = {s for s in subjects if any(error_column(s, form) in positions for form in SPREADS)}
     for at in header.unread_positions(source):
-        found = error_in(header.cells[at])
+        found = error_in(header.cells[at], header.cells)
         numbers = any(len(row) > at and is_number(row[at].strip()) for row in head[header.row :])
         if found and numbers and (subject := subject_of(at, header)) in set(subjects) - given:
             positions.setdefault(error_column(subject, found[0]), at)
@@ -77,7 +87,7 @@ def with_error_columns(header: Header, head: Rows, source: Source) -> Header:
 
 def subject_of(at: int, header: Header) -> str:
     """Our column that the error in this position is of; '' if none is, and '?' if unclear."""
-    rest = (error_in(header.cells[at]) or ("", ""))[1]
+    rest = (error_in(header.cells[at], header.cells) or ("", ""))[1]
     read = {name: i for name, i in header.positions.items() if name in WITH_ERRORS[header.table]}
     if rest:
         for column in (c for c in TABLES[header.table] if c.name in read):
@@ -85,7 +95,8 @@ def subject_of(at: int, header: Header) -> str:
             names = {name.replace("_", "") for name in [*column.headers, title, *title.split("_")]}
             if rest in names or any(len(rest) > 2 and name.startswith(rest) for name in names):
                 return column.name
-        others = (plain(cell).replace("_", "") for cell in header.cells if not error_in(cell))
+        plainly = (cell for cell in header.cells if not error_in(cell, header.cells))
+        others = (plain(cell).replace("_", "") for cell in plainly)
         return "" if any(rest in other for other in others) else "?"
     if header.table == "index":
         return "index"
@@ -97,7 +108,9 @@ def subject_of(at: int, header: Header) -> str:
 def wide_errors(titles: dict[int, str]) -> dict[int, tuple[int, str]]:
     """Among a wide table's columns, those that are errors: each one's subject and form. SE and
     Lower are names of places too, so they must follow a column's name, or come again and again."""
-    found = {at: error for at, title in titles.items() if (error := error_in(title))}
+    found = {
+        at: error for at, title in titles.items() if (error := error_in(title, titles.values()))
+    }
     names = {at: split_header(t)[0].replace("_", "") for at, t in titles.items() if at not in found}
     errors = {}
     for at, (form, rest) in found.items():
@@ -109,7 +122,10 @@ def wide_errors(titles: dict[int, str]) -> dict[int, tuple[int, str]]:
         if len(named) == 1 and (leads or form in SPREADS):
             errors[at] = named[0], form
         elif surely and before:
-            errors[at] = before[-1], form
+            # As many as there are series go with them in order, wherever they stand.
+            alike = [i for i in found if found[i][0] == form]
+            in_order = len(alike) == len(names)
+            errors[at] = list(names)[alike.index(at)] if in_order else before[-1], form
     return errors
 
 

@@ -225,7 +225,8 @@ class Converter:
         own = (
             "%" if is_percent(title) and column.kind not in _MASS_KINDS else split_header(title)[1]
         )
-        if column.kind == "distance" and not own and title != column.name:
+        # A bare `km` is our name for the column, and so does not settle its unit.
+        if column.kind == "distance" and not own and plain(title) != column.name:
             own = "".join(_units_in(title.replace("_", " ").casefold())[:1])
         if in_row and not (mass_unit(own) or distance_unit(own)):
             return in_row.casefold()
@@ -307,6 +308,8 @@ class Converter:
                 stated
             )
             problem = problem or f"unknown unit '{remark}'."
+        elif not declared and plain(title) == "km" and stated not in {None, "km"}:
+            problem = f"this is headed km, and the file also says '{remark}'."
         elif declared and stated in IN_KILOMETRES and stated != declared:
             problem = f"the file says {stated} and the spec says {declared}."
             remedy = "Remove `unit` for this file, or correct the file."

@@ -14,7 +14,7 @@ import pandas as pd
 from strayfit.inputs.advice import Doubt, Options, refusal
 from strayfit.inputs.cells.delimited import is_number
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import ERRORS, error_column, plain
+from strayfit.inputs.schema import ERRORS, TABLES, error_column, plain
 from strayfit.inputs.tables import titles, uncertainty
 from strayfit.inputs.tables.headers import Header
 from strayfit.inputs.tables.units import distance_unit, mass_unit, multiplier, unit_columns_of
@@ -108,7 +108,7 @@ class Unread:
 
 def doubts_of(columns: list[Unread]) -> list[Doubt]:
     """The first reason, if any, to ask about each of one file's columns."""
-    rules = (_not_observed, _flag, _unit, _error, _kinds, _blocks, _lacking)
+    rules = (_not_observed, _flag, _unit, _error, _kinds, _lacking, _blocks)
     found = (
         next((doubt for rule in rules for doubt in rule(column)), None)
         for column in columns
@@ -210,7 +210,7 @@ def _error(column: Unread) -> Iterator[Doubt]:
     ]
     if not subjects or column.header.wide or not any(map(is_number, column.distinct)):
         return
-    found = uncertainty.error_in(column.title)
+    found = uncertainty.error_in(column.title, column.header.cells)
     if found and uncertainty.subject_of(column.position, column.header) == "?":
         name = error_column(subjects[0], found[0])
     elif not found and titles.UNCERTAINTY.search(column.name):
@@ -227,8 +227,10 @@ def _is_label(column: Unread) -> bool:
         return False
     if not column.is_numeric or titles.is_kind(column.name):
         return True
-    small = column.is_whole and all(len(text) < 3 for text in column.distinct)
-    return small and not titles.MEASURE.search(column.name)
+    # Beside an index, any number that stays the same for years may be a vessel's or a catchability.
+    coded = column.is_whole and all(len(text) < 3 for text in column.distinct)
+    coded |= column.table == "index" and not uncertainty.error_in(column.title)
+    return coded and column.cells.notna().all() and not titles.MEASURE.search(column.name)
 
 
 def _as_ours(column: Unread, ours: str, found: str) -> Doubt:
@@ -247,13 +249,18 @@ def _kinds(column: Unread) -> Iterator[Doubt]:
         return
     labels = list(column.labels.unique())
     found = f"it parts the rows into kinds ({listing(labels, 4)})"
-    wholes = [text for text in labels if titles.WHOLE.fullmatch(plain(text))]
+    # A long table may name in this column what each row holds.
+    held = {h for c in TABLES[column.table] if c.name in column.read for h in c.headers}
+    wholes = [t for t in labels if titles.WHOLE.fullmatch(plain(t)) or plain(t) in held]
     seasonal, partial = (w.search(column.name) for w in (titles.SEASON, titles.PART))
+    partial = partial or all(titles.REMOVALS.fullmatch(plain(text)) for text in labels)
     rival = titles.VERSION.search(column.name)
     named = column.header.wide or "stock" in column.read or "stock" in column.source.constants
     free = ours and not column.header.wide and (ours == "survey" or ours not in column.read)
     if wholes:
-        yield column.doubt(f"{found}, of which one may be the whole.", column.only(wholes[:1]))
+        yield column.doubt(
+            f"{found}, of which one may be all that is meant.", column.only(wholes[:1])
+        )
     elif "stock" in keys and not named and titles.PLACE.search(column.name):
         yield _as_ours(column, "stock", found)
     elif free and not rival:
@@ -277,7 +284,7 @@ def _blocks(column: Unread) -> Iterator[Doubt]:
     """It changes in the course of one series."""
     if column.table not in _IN_TIME or "year" not in column.read or not _is_label(column):
         return
-    if titles.OF_TIME.search(column.name) or titles.is_about_another(column.title, column.header):
+    if titles.OF_AN_ERA.search(column.name) or titles.is_about_another(column.title, column.header):
         return
     if all(titles.HARMLESS.fullmatch(plain(text)) for text in column.distinct):
         return
@@ -296,6 +303,7 @@ def _blocks(column: Unread) -> Iterator[Doubt]:
     in_turn = titles.is_kind(column.name) or (
         ours == "survey" and not column.is_numeric and column.cells.notna().all()
     )
+    in_turn = in_turn and not titles.OF_TIME.search(column.name)
     if not (in_blocks.any() or (in_turn and (kinds > 1).any())):
         return
     whole_years = pd.to_numeric(years.str[:4], errors="coerce").dropna()

@@ -85,6 +85,7 @@ def spread_of(rows: Cells, header: Header, source: Source, label: str) -> Spread
         value = source.value or value
         errors = uncertainty.wide_errors(found) if down == "year" else {}
         found = {at: title for at, title in found.items() if at not in errors}
+        _refuse_unplaced_errors(found, errors, header, label)
     if value is None:
         remedy = 'Say what its cells hold in the spec, such as value = "spawners".'
         raise InputError("this looks like a table with a column per stock.", remedy, file=label)
@@ -95,6 +96,19 @@ def spread_of(rows: Cells, header: Header, source: Source, label: str) -> Spread
     used = {*found, *errors}
     cells = ["" if at in used else title for at, title in enumerate(header.cells)]
     return Spread(replace(header, cells=cells), label, across, value, found, errors)
+
+
+def _refuse_unplaced_errors(
+    found: dict[int, str], errors: dict[int, tuple[int, str]], header: Header, label: str
+) -> None:
+    placed = list(errors.values())
+    unclear = [at for at, t in found.items() if titles.UNCERTAINTY.search(uncertainty.words_of(t))]
+    unclear += [at for at, error in errors.items() if placed.count(error) > 1]
+    if unclear and header.table in uncertainty.WITH_ERRORS:
+        title, subject = header.cells[unclear[0]], next(iter(found.values()))
+        remedy = f"Head it with its series and its form, as in '{subject}_cv' or '{subject}_se';"
+        remedy += f' or set ignore = ["{title}"] for this file.'
+        raise InputError("this may be an error, and no series.", remedy, file=label, column=title)
 
 
 def _is_aside(at: int, texts: list[str], header: Header) -> bool:
@@ -110,6 +124,8 @@ def _is_aside(at: int, texts: list[str], header: Header) -> bool:
         names = {plain(title) for title in header.cells}
         rest = titles.EFFORT.sub("", titles.EFFORT.sub("_", name)).strip("_")
         return (not rest or rest in names) and "s" not in names  # N may be the north
+    if header.table == "index" and name in {"catch", "catches", "landings"}:
+        return True
     coded = len(texts) <= _MOST_KINDS and all(text.isdigit() and len(text) < 3 for text in texts)
     return sorts and coded and header.table in {"biomass", "second_biomass", "index", "covariates"}
 
