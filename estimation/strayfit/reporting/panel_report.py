@@ -6,14 +6,16 @@ from strayfit.reporting import first_screen
 from strayfit.reporting.appendix import TOPICS
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, outlook
-from strayfit.reporting.page import Notes, Section, anchor, plain_headers
+from strayfit.reporting.outlook_report import catch_options_section
+from strayfit.reporting.page import Notes, Section, anchor
 from strayfit.reporting.placing import Placed, placed
 from strayfit.reporting.result_report import map_plot
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import listing, number, percent, rounded_down
+from strayfit.support.records import listing, number
 
 APPENDIX, CAUTIONS = "appendix.html", "Before you use these numbers"
-_MOST_WARNINGS, _MOST_QUESTIONS, _MOST_OPTION_STOCKS = 6, 8, 8
+_MOST_WARNINGS = 6
+_MOST_QUESTIONS = 8
 
 
 def panel_sections(run: RunOutputs) -> list[Section]:
@@ -22,7 +24,7 @@ def panel_sections(run: RunOutputs) -> list[Section]:
     movement = _movement(run, show, said)
     if "capacity" in run.tables:
         answers = [_capacity(run, said), _advice(run, show, said)]
-        later = [_next_year(run, show), movement]
+        later = [catch_options_section(run, show), movement]
     else:
         answers, later = [movement, _curves(show, said)], []
     return [
@@ -89,33 +91,6 @@ def _warnings(said: Placed) -> Section:
     shown, more = said.warnings[:_MOST_WARNINGS], said.warnings[_MOST_WARNINGS:]
     rest = more[:1].assign(text=f"There are {len(more)} more in the appendix.", advice="")
     return Section(CAUTIONS, statements=_linked(pd.concat([shown, rest])))
-
-
-def _next_year(run: RunOutputs, show: Contents) -> Section:
-    def options(rows: pd.DataFrame) -> pd.DataFrame:
-        if len(run.dataset.stocks) > _MOST_OPTION_STOCKS:
-            rows = rows[rows["option"] == "cautious rate"]
-        catch = [
-            f"{number(r.catch)} ({number(r.catch_lower)} to {number(r.catch_upper)})"
-            if r.catch_upper
-            else "0"
-            for r in rows.itertuples()
-        ]
-        rows = rows.drop(columns=["catch_lower", "catch_upper"]).assign(
-            harvest_rate=rows["harvest_rate"].map(rounded_down),
-            catch=catch,
-            below_limit=rows["below_limit"].map(percent),
-        )
-        return plain_headers(rows)
-
-    caption = (
-        f"Next year's catch and spawners ({run.spec.unit}) at each rate, and the chance of being"
-        " below the limit."
-    )
-    return Section(
-        "Rebuilding and catch options",
-        items=[first_screen.rebuilding_table(run), show.table("catch_options", caption, options)],
-    )
 
 
 def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:

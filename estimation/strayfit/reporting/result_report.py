@@ -18,7 +18,7 @@ _MEASURES = {
     "msy": "MSY†",
     "return_time": "return time, years",
     "steepness": "steepness",
-    "rebuilding_years": "years to rebuild",
+    "rebuilding_years": "years to recover from a depletion",
     "rebuilding_years_no_dispersal": "with no dispersal",
 }
 

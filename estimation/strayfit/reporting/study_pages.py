@@ -223,7 +223,7 @@ def _projection(study: StudyOutputs, show: Contents) -> list[Section]:
     tables = [
         show.bands("capacity", "Capacity.", "stock", "regime"),
         show.table("rules", "Each harvest rule's measures."),
-        show.table("safe_harvest", "The safe harvest rates."),
+        show.table("advice", "The advice. A rate that is blank is withheld."),
     ]
     return [
         Section("Findings", statements=_said(study, "given", "risk", "findings"), items=[*tables])
