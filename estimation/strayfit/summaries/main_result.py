@@ -39,7 +39,8 @@ def main_result(posterior: Posterior, progress: Progress) -> tuple[Record, Descr
             record.include(summarise(posterior))
     if posterior.regimes:
         with progress.task("Testing harvest rules", 1) as advance:
-            record.include(outlook_tables(Evaluation(posterior.population)))
+            evaluation = Evaluation(posterior.population, spawners=posterior.spawners)
+            record.include(outlook_tables(evaluation))
             advance()
     record.include(findings.warnings(posterior, record.tables))
     return record, projection

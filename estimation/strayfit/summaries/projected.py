@@ -7,6 +7,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
+from strayfit.management.withholding import extrapolated_capacity
 from strayfit.models.base import Described, Quantity
 from strayfit.projection import resilience
 from strayfit.projection.draws import harvest_grid, project
@@ -37,7 +38,7 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
     with progress.task("Projecting", len(posterior.regimes)) as advance:
         for regime, p in posterior.population.by_regime.items():
             state = project(p, dataset, rates)
-            own = _regime_tables(posterior, p, state)
+            own = _regime_tables(posterior, regime, p, state)
             kept = _add_reference_points(own, posterior, prior, regime, state)
             for name, rows in own.tables.items():
                 record.add(name, rows, regime=regime)
@@ -87,13 +88,15 @@ def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _regime_tables(posterior: Posterior, p: Parameters, state: Equilibria) -> Record:
+def _regime_tables(posterior: Posterior, regime: str, p: Parameters, state: Equilibria) -> Record:
     dataset = posterior.dataset
     record, rates, settings = Record(), harvest_grid(dataset), dataset.spec.projection
     stocks, names, unit = dataset.stocks, [*dataset.stocks, TOTAL], dataset.spec.unit
     spawners = with_total(state.spawners)
     depletion = ratio(spawners, spawners[:, :1])
-    record.add("capacity", posterior.band(spawners[:, 0], stock=names).assign(unit=unit))
+    unseen = extrapolated_capacity(dataset, regime, state.spawners[:, 0], posterior.spawners)
+    capacity = posterior.band(spawners[:, 0], stock=names)
+    record.add("capacity", capacity.assign(unit=unit, extrapolated=unseen))
     record.add("resilience", _by_rate(depletion, rates, names))
     record.add("prefishery", _by_rate(with_total(state.prefishery), rates, names).assign(unit=unit))
     catch = with_total(state.catch)

@@ -17,6 +17,7 @@ from strayfit.support.seeds import derive_seed
 # These rest on recruitment at fewer spawners than a fished stock usually shows.
 SET_BY_PRIOR = {"harvest_at_cutoff", "harvest_at_collapse", "msy", "harvest_at_msy"}
 _PRIOR_DRAWS = 300
+_REBUILT = 0.9  # capacity itself is never quite reached
 # Rebuilding takes a projection for each stock, so with many stocks it is given fewer draws.
 _REBUILDING_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 100, 1000
 
@@ -57,7 +58,7 @@ def _rebuilding(fitted: FittedPopulation, regime: str, capacity: Array) -> Draws
     dataset = fitted.dataset
     count = np.clip(_REBUILDING_CELLS // len(dataset.stocks) ** 2, _FEWEST_DRAWS, _MOST_DRAWS)
     some, spec = fitted[:count], dataset.spec
-    shares = (spec.outlook.limit or spec.projection.low_fraction) / 2, spec.outlook.upper
+    shares = spec.projection.low_fraction / 2, min(2 * spec.projection.low_fraction, _REBUILT)
     p, life = some.by_regime[regime], life_cycle(dataset)
     linked = alone = years_to_rebuild(p, life, capacity[:count], *shares)
     if fitted.movement:
