@@ -1,4 +1,4 @@
-"""The population model against a density written out by hand, and against its projector."""
+"""The population model's parts, and the model against its projector. See also test_exact.py."""
 
 from dataclasses import replace
 from itertools import islice
@@ -6,21 +6,22 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal, stats
+from scipy import optimize, signal, stats
 
 import strayfit
 from strayfit import InputError
 from strayfit.inference.fitting import Fitter
+from strayfit.inference.meaningful import supported
 from strayfit.inference.posterior import bare
 from strayfit.inference.stages import fit_posterior
+from strayfit.inputs.ledger import Ledger
 from strayfit.models.base import subset
 from strayfit.models.pooling import contrasts
-from strayfit.models.population import process
-from strayfit.models.population.forward import filtered, simulated
-from strayfit.models.population.life import schedule_from_ages
+from strayfit.models.population.forward import simulated
 from strayfit.models.population.observation import is_jagged
-from strayfit.models.population.series import Record
-from strayfit.models.shocks import Drift, Scales
+from strayfit.models.population.schedule import schedule_from_ages
+from strayfit.models.population.series import SourceSeries
+from strayfit.models.shocks import Drift, Scales, ar1_logpdf
 from strayfit.movement import Movement
 from strayfit.plans.choice import fitted_population
 from strayfit.plans.state_space import StateSpace
@@ -62,72 +63,8 @@ def test_a_years_errors_are_multivariate_normal_about_last_years():
     scales, covariance = Scales(own**2, np.array([shared**2]), memory), np.diag(own**2) + shared**2
     later = stats.multivariate_normal(memory * before, covariance).logpdf(now)
     first = stats.multivariate_normal(cov=covariance / (1 - memory**2)).logpdf(now)
-    found = [process.log_density(now, before, scales, flag, np).sum() for flag in (0, 1)]
+    found = [ar1_logpdf(now, before, scales, flag, np) for flag in (0, 1)]
     assert found == pytest.approx([later, first])
-
-
-def lone_stock(dataset, **priors):
-    biomass = dataset.tables["biomass"].query("stock == 'North' and year < 1966")
-    lone = replace(dataset, tables={"stocks": dataset.tables["stocks"][:1], "biomass": biomass})
-    quiet = {"year_effect": False, "autocorrelation": False, "drift": False}
-    return biomass, population(
-        lone.with_spec(
-            regimes={"all": (1961, 1965)},
-            life_history={"recruit_lag": 1, "availability": 1.0},
-            population={"catch_follows_stock": False},
-            recruitment=quiet | {"hypotheses": [{"name": "x", "family": "beverton_holt"}]},
-            survival=quiet | {"hypotheses": ["constant"]},
-            priors=priors,
-        )
-    )
-
-
-def density_by_hand(fit, biomass, parents, recruits, spawners):
-    """Of the second year's log recruits and log spawners."""
-    caught, catch = biomass["catch"][:2]
-    survivors = parents * np.exp(-fit["catch_after"] * caught / parents)
-    survivors = survivors * 0.77 * np.exp(fit["net_survival"])
-    mean = 1 / (1 / (fit["productivity"] * parents) + 1 / fit["highest_recruits"])
-    total, removed = survivors + fit["recruit_yield"] * recruits, fit["catch_before"] * catch
-    noise, spread = fit["survival_noise"], fit["recruit_noise"]
-    return (
-        stats.norm.pdf(np.log(recruits), np.log(mean) - spread**2 / 2, spread)
-        * stats.norm.pdf(np.log((spawners + removed) / total), -(noise**2) / 2, noise)
-        * (spawners / (spawners + removed))
-    )
-
-
-def test_a_year_of_an_assessment_by_hand(dataset):
-    biomass, model = lone_stock(dataset)
-    values = plausible(model) | {"delayed": np.zeros(1)}
-    fit = {name: draws.ravel() for name, draws in described(model, values).items()}
-    parents, seen = biomass["spawners"].iloc[0], biomass.iloc[1]
-    by_hand = density_by_hand(fit, biomass, parents, seen["recruits"], seen["spawners"])
-    assert not model.has_states
-    assert model.pointwise(values)[0, 1] == pytest.approx(np.log(by_hand.item()), abs=1e-6)
-
-
-def test_the_filter_integrates_out_the_states_as_quadrature_does(dataset):
-    biomass, model = lone_stock(dataset, assessment_error=prior("Normal", -2, 1))
-    values = plausible(model) | {"delayed": np.zeros(1)}
-    values["spawners_error_level"] = np.log([0.2])
-    fit = {name: draws.ravel() for name, draws in described(model, values).items()}
-    steps, seen = np.linspace(-1, 1, 121), biomass.iloc[1]
-    near = stats.norm.pdf(steps, 0, np.hypot(0.2, 0.05)) * (steps[1] - steps[0])
-    parents = biomass["spawners"].iloc[0] * np.exp(steps)
-    # The first year's recruits had the same parents, and so say something of them.
-    mean = 1 / (1 / (fit["productivity"] * parents) + 1 / fit["highest_recruits"])
-    start = model.data["log_first_spawners"].item() + np.log(model.sizes.spawners.item())
-    first = near * stats.norm.pdf(np.log(parents), start, process.FIRST_YEAR_SD)
-    first *= stats.norm.pdf(
-        np.log(biomass["recruits"].iloc[0] / mean),
-        -(fit["recruit_noise"] ** 2) / 2,
-        np.hypot(fit["recruit_noise"], np.hypot(0.2, 0.05)),
-    )
-    recruits, spawners = seen["recruits"] * np.exp(steps)[:, None], seen["spawners"] * np.exp(steps)
-    joint = density_by_hand(fit, biomass, parents[:, None, None], recruits, spawners)
-    exact = np.log([first.sum(), first @ (joint @ near @ near) / first.sum()])
-    assert filtered(model, values, 1, 4000)[0, :2] == pytest.approx(exact, abs=0.05)
 
 
 @pytest.mark.parametrize(("error", "latent"), [(0.0, False), (0.3, True)])
@@ -168,30 +105,49 @@ def test_without_error_the_fit_is_the_projector(dataset, disperse, monkeypatch):
 
 
 def test_adults_never_replace_themselves_whatever_the_prior(dataset):
-    for priors in ({}, {"survival_level": prior("Normal", 1, 0.5)}):
-        model = population(dataset.with_spec(priors=priors))
-        values = model.prior_draws(2000, np.random.default_rng(0))
-        yearly = model.survival.net(model.log_loss(values, model.data, np), np)
-        assert 0.77 * np.exp(yearly.max()) < 1
+    model = population(dataset.with_spec(priors={"adult_loss": prior("Normal", -4, 2)}))
+    values = model.prior_draws(2000, np.random.default_rng(0))
+    assert 0.77 * np.exp(model.survival.yearly(values, model.inputs.survival, np).max()) < 1
 
 
-def test_the_released_prior_on_survival_still_sets_it(dataset):
-    model = population(dataset.with_spec(priors={"survival_level": prior("Normal", -0.3, 0.001)}))
-    values = model.prior_draws(500, np.random.default_rng(0))
-    assert np.median(model.survival.typical(values, model.data, np)) == pytest.approx(
-        -0.3, abs=0.02
+@pytest.mark.parametrize(
+    ("name", "switch"),
+    [
+        ("assessment_error", {"population": {"fit_assessment_error": True}}),
+        ("recruitment_productivity", {"recruitment": {"slope_prior": "recruitment_productivity"}}),
+    ],
+)
+def test_a_prior_never_switches_the_model_and_is_never_passed_over(dataset, name, switch):
+    own = prior("Normal", -0.3, 0.2)
+    with pytest.raises(InputError, match=rf"priors.{name} is set.*(fit_assess|slope_prior)"):
+        supported(dataset.with_spec(priors={name: own}), Ledger())
+    told = supported(dataset.with_spec(priors={name: own}, **switch), Ledger())
+    assert own in [parameter.prior for parameter in population(told).parameters]
+
+
+@pytest.mark.parametrize("shares", [(0.02, 0.1), (0.5, 0.9), (0.97, 0.4)])
+def test_every_blend_has_the_prior_on_steepness(dataset, shares):
+    """At the prior's 10% and 90% points, by a search for the unfished load."""
+    given = {"steepness": {"mean": 0.6, "sd": 0.1}}
+    blend = dataset.with_spec(recruitment={"families": ["blend"]}, life_history=given)
+    curve = population(blend).curve
+    deviations = np.tile(stats.t(4).ppf([[0.1], [0.9]]), 3)
+    w1, ricker = shares
+    ratios = curve.steepness.log_compensation(
+        {"steepness_deviation": deviations}, curve.steepness.data(curve.families), shares, np
     )
 
+    def f(load):
+        stick = (load + np.hypot(1, 0.2) - np.hypot(load - 1, 0.2)) / 2
+        return w1 * load / (1 + load) + (1 - w1) * (
+            ricker * load * np.exp(-load / np.e) + (1 - ricker) * stick
+        )
 
-def test_a_filtered_year_owes_nothing_to_later_data(dataset):
-    model = population(dataset.with_spec(priors={"assessment_error": prior("Normal", -2, 1)}))
-    values = plausible(model, 20)
-    before = filtered(model, values)
-    model.data["log_sightings"][30:, 0] += 1
-    after = filtered(model, values)
-    # Only the proposals know the fitted states, and they change no expected value.
-    np.testing.assert_allclose(after[:, :25].mean(axis=0), before[:, :25].mean(axis=0), atol=0.05)
-    assert (after[:, 30] < before[:, 30] - 1).all()
+    loads = [
+        optimize.brentq(lambda u, r=r: np.log(u / f(u)) - r, 1e-3, 1e3) for r in ratios[:, 0, 0]
+    ]
+    wanted = 0.2 + 0.8 * stats.beta(7.5, 7.5).ppf([0.1, 0.9])
+    assert [f(load / 5) / f(load) for load in loads] == pytest.approx(wanted, abs=0.01)
 
 
 def test_contrasts_give_the_prior_of_centred_normals():
@@ -230,7 +186,7 @@ def test_a_ripe_catch_takes_the_growth_of_the_fish_that_it_kills(dataset, name):
         return total
 
     def projected(vulnerability):
-        schedule = {key: values[0] for key, values in schedule_from_ages(given).items()}
+        schedule = {key: values[0] for key, values in schedule_from_ages(given)._asdict().items()}
         net = -fish.mortality - np.log(0.77)
         p = Parameters(
             np.zeros((1, 1)), 0, 0, 0, 1e9, 1, net, young_vulnerability=vulnerability, **schedule
@@ -251,7 +207,7 @@ def test_a_ripe_catch_takes_the_growth_of_the_fish_that_it_kills(dataset, name):
 def test_weights_and_maturity_give_an_age_structured_stocks_response_to_fishing(dataset, name):
     fish = SPECIES[name]
     given = with_ages(dataset, fish)
-    schedule = {key: values[0] for key, values in schedule_from_ages(given).items()}
+    schedule = {key: values[0] for key, values in schedule_from_ages(given)._asdict().items()}
     net = -fish.mortality - np.log(0.77)
     p = Parameters(np.zeros((1, 1)), 0, 0, 0, 1e9, 1, net, young_vulnerability=1, **schedule)
     # With every age caught alike, and spawning at the year's end, the rate is 1 - exp(-F).
@@ -353,7 +309,7 @@ def test_an_error_is_found_in_spawners_that_strong_year_classes_drive(error, jag
     spawners = signal.lfilter([0.3, 0.5, 0.3], [1, -0.4], recruits, axis=0)
     spawners *= rng.lognormal(0, error, spawners.shape)
     records = (
-        Record("assessment", kind, values[10:], np.nan * values[10:], ones, absolute=True)
+        SourceSeries("assessment", kind, values[10:], np.nan * values[10:], ones, absolute=True)
         for kind, values in (("spawners", spawners), ("recruits", recruits))
     )
     assert is_jagged(*records) == jagged
@@ -368,9 +324,9 @@ def test_the_catch_by_hand(dataset):
     values |= {"catch_scatter": [0.1], "catch_level_z": [[0.25]]}
     values = {name: np.array(value) for name, value in values.items()}
     sizes, fished = np.log([1.0, 1.5, 2, 0.7, 1.2, 0.9]), biomass["catch"].to_numpy() > 0
-    found = model.fishery.log_likelihood(values, model.data, sizes[:, None], np)
+    found = model.fishery.logp(values, model.inputs.fishery, sizes[:, None], np)
 
-    catch, usual = np.log([4.0, 9, 5, 7]), model.data["usual_biomass"][0]
+    catch, usual = np.log([4.0, 9, 5, 7]), model.inputs.fishery.series.usual_biomass[0]
     residuals = catch - catch.mean() - 0.7 * (sizes[fished] - usual)
     later = stats.t(4, 0.25 + 0.4 * residuals[:-1], 0.2 + 0.1).logpdf(residuals[1:])
     assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])

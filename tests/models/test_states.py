@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from strayfit.models.population.latent.linearisation import Linearisation
+from strayfit.models.population.latent.states import SpawnerStates
 from strayfit.models.population.observation import Observation
 from strayfit.models.population.process import FIRST_YEAR_SD
-from strayfit.models.population.stand_in import StandIn
-from strayfit.models.population.states import SpawnerStates
 
 YEARS = 12
 
@@ -12,9 +12,10 @@ YEARS = 12
 def placed(seen, like):
     """The states' mean, their slopes on the standard normals, and the log Jacobian claimed."""
     states = SpawnerStates("spawners", np.zeros(seen.log.shape, bool), counted=True)
-    data = states.data | {"is_first": np.eye(YEARS, 1), "log_first_spawners": np.array([0.2])}
     normals = np.vstack([np.zeros(seen.log.size), np.eye(seen.log.size)])
-    logs, correction = states.at({"spawners_z": normals}, data, [seen], like, np)
+    logs, correction = states.at(
+        {"spawners_z": normals}, states.cells, [seen], like, np.array([0.2]), np.eye(YEARS, 1), np
+    )
     logs = logs.reshape(len(logs), -1)
     return logs[0], (logs[1:] - logs[0]).T, correction[0].sum()
 
@@ -29,7 +30,7 @@ def random_case(stocks, unlike):
     )
     seen = Observation(logs, error, np.ones(shape))
     seen.noisy[5] = 0  # a year with no survey
-    return seen, StandIn(level, variance, 0.05, persistence, drive, memory=0.6 * unlike)
+    return seen, Linearisation(level, variance, 0.05, persistence, drive, memory=0.6 * unlike)
 
 
 @pytest.mark.parametrize("stocks", [1, 3])
