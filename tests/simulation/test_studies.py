@@ -89,7 +89,7 @@ def test_validate_runs_every_model_and_case(tmp_path, monkeypatch):
     # The draws are made up: this is a test that each case runs, and of what is written.
     skip_sampling(monkeypatch)
     monkeypatch.setattr("strayfit.reporting.page.render", render)
-    monkeypatch.setattr(age_study, "_TRUE_FUTURES", 4)
+    monkeypatch.setattr("strayfit.simulation.age_futures.FUTURES", 2)
     monkeypatch.setitem(age_study._SAMPLER, "lengthen", 1)
     monkeypatch.setitem(replicates.SAMPLER, "draws", 50)
     monkeypatch.setitem(age_study._SAMPLER, "draws", 50)

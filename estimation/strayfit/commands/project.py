@@ -21,7 +21,7 @@ def project(run: str | Path | Run, draws: Trace, out: str | Path | None = None) 
     saved, folder = open_run(run), optional_path(out, "out")
     posterior, record = joined(saved, draws)
     record.include(projected.summarise(posterior, SILENT)[0])
-    record.include(outlook_tables(Evaluation(posterior.population)))
+    record.include(outlook_tables(Evaluation(posterior.population, spawners=posterior.spawners)))
     record.include(findings.findings(saved.dataset, record.tables))
     title = f"Your own draws, projected: {saved.spec.title}"
     study = Study("projection", title, record, bool(saved.dataset.simulated), saved)

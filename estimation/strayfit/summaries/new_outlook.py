@@ -7,14 +7,14 @@ import pandas as pd
 
 from strayfit.management.evaluation import Evaluation
 from strayfit.projection.fitted import FittedPopulation
-from strayfit.summaries import advice, changes, outlook_findings
-from strayfit.summaries.outlook import TABLES, outlook_tables
+from strayfit.summaries import changes
+from strayfit.summaries.outlook import SECTIONS, TABLES, outlook_tables
 from strayfit.summaries.outputs import RunOutputs, statement_table, with_blank_text
+from strayfit.summaries.population import median_spawners
 from strayfit.support.records import listing
 
 Whole = TypeVar("Whole", bound=RunOutputs)
 
-_OWN_SECTIONS = [outlook_findings.LEADING, outlook_findings.SECTION, advice.SECTION]
 # Tables that rest on the outlook's settings and on fits that a run does not keep. The statements
 # that speak of each have its name as their section or their kind.
 _NEED_THE_FITS = ["consequences", "past_outlook"]
@@ -22,7 +22,8 @@ _NEED_THE_FITS = ["consequences", "past_outlook"]
 
 def with_new_outlook(run: Whole, fitted: FittedPopulation) -> Whole:
     """The run under the spec of `fitted`. No figure of the earlier settings is left in it."""
-    record, left_out = outlook_tables(Evaluation(fitted)), []
+    spawners = median_spawners(run.tables["trajectory"], fitted.dataset.stocks)
+    record, left_out = outlook_tables(Evaluation(fitted, spawners=spawners)), []
     if fitted.dataset.spec.outlook != run.spec.outlook:
         left_out = [name for name in _NEED_THE_FITS if name in run.tables]
     if left_out:
@@ -32,7 +33,7 @@ def with_new_outlook(run: Whole, fitted: FittedPopulation) -> Whole:
             " `strayfit run` gives those of these settings.",
         )
     said = run.tables["statements"]
-    stale = said["section"].isin([*_OWN_SECTIONS, changes.SECTION, *left_out])
+    stale = said["section"].isin([*SECTIONS, changes.SECTION, *left_out])
     still_true = said[~(stale | said["kind"].isin(left_out))]
     gone = [*TABLES, "since_last_run", *left_out]
     tables = {name: table for name, table in run.tables.items() if name not in gone}
