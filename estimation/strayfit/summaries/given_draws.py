@@ -1,7 +1,7 @@
 """A user's own draws of one model, joined to a run's draws of the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -153,16 +153,28 @@ def joined(run: RunOutputs, trace: Trace) -> tuple[GivenDraws, Record]:
     count, available = len(fitted), len(next(iter(taken.values())))
     order = np.random.default_rng(dataset.spec.seed).permutation(max(count, available))[:count]
     taken = {name: array[order % available] for name, array in taken.items()}
-    mixture, plan = mixture_draws(run.draws), plan_of(dataset, fitted.movement)
+    stored = stored_posterior(run)
+    mixture, plan = stored.mixture, stored.plan
+    assert plan is not None
     if "survival" in components:
         new = plan.paired(mixture | taken, {"survival": np.full(count, "")})
     else:
         new = plan.with_movement(mixture, taken)
+    size = min(checked.min_ess, stored.effective_size)
+    return replace(stored, given=new, effective_size=size), record
+
+
+def stored_posterior(run: RunOutputs) -> GivenDraws:
+    """The draws that a saved run projected."""
+    dataset = run.dataset
     medians = pd.DataFrame(dataset.spawners(dataset.years), dataset.years, dataset.stocks)
     if "trajectory" in run.tables:
         medians = run.tables["trajectory"].pivot(index="year", columns="stock", values="median")
-    size = min(checked.min_ess, run.tables["diagnostics"]["min_ess"].min())
-    given = GivenDraws(
-        dataset, {}, plan, given=new, medians=medians[dataset.stocks], effective_size=size
+    return GivenDraws(
+        dataset,
+        {},
+        plan_of(dataset, run.population.movement),
+        given=mixture_draws(run.draws),
+        medians=medians[dataset.stocks],
+        effective_size=run.tables["diagnostics"]["min_ess"].min(),
     )
-    return given, record
