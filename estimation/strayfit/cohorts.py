@@ -13,6 +13,7 @@ from strayfit.dataset import Dataset
 from strayfit.spec.tags import Tags
 
 _DAYS_A_MONTH = 365.25 / 12
+_ROUNDING = 0.1  # of a step, for years that are written to two decimals
 # A quiet area has fewer recoveries than this, and is searched under this share as well as is usual.
 _FEW_FOUND, _QUIET = 30, 0.2
 
@@ -52,7 +53,7 @@ def last_searched(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Ta
     assert settings.max_years_at_large and settings.last_year
     steps, latest = settings.steps, periods(recoveries, settings).max(initial=0)
     last = latest if latest // steps == settings.last_year else (settings.last_year + 1) * steps - 1
-    longest = settings.max_years_at_large * steps
+    longest = int(settings.max_years_at_large * steps + _ROUNDING)
     if settings.days_at_large and steps > 1:
         longest = min(longest, int(settings.days_at_large[1] / 365.25 * steps) - 1)
     return np.minimum(periods(releases, settings) + longest, last)
@@ -143,7 +144,7 @@ class Cohorts:
         at_large = periods(recoveries, settings) - rows["period"].to_numpy()[release]
 
         assert settings.max_years_at_large
-        longest = settings.max_years_at_large
+        longest = int(settings.max_years_at_large)
         if settings.steps > 1:
             longest = max(
                 (table["last"] - table["period"]).max(), np.max(np.asarray(at_large), initial=0)

@@ -6,13 +6,9 @@ import pandas as pd
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.schema import folded
-from strayfit.inputs.tables import unread
 from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import listing
-
-# Numbered tags: at least this share of those that come back do so once.
-_RECOVERED_ONCE, _FEWEST_NUMBERED = 0.7, 20
 
 
 def with_codes(
@@ -22,16 +18,24 @@ def with_codes(
     have no codes."""
     if "code" not in releases or "code" not in recoveries:
         return _by_place_and_year(releases, recoveries, ledger)
-    releases, recoveries = (
-        with_columns(f, code="", second_code="") for f in (releases, recoveries)
-    )
-    releases, recoveries = (
-        frame.assign(code=frame["code"].mask(frame["code"] == "", frame["second_code"]))
-        for frame in (releases, recoveries)
-    )
+    doubles = "second_code" in releases or "second_code" in recoveries
+    releases, recoveries = _coded(releases, doubles), _coded(recoveries, doubles)
+    return _by_first_tag(releases, recoveries, ledger) if doubles else (releases, recoveries)
+
+
+def _coded(frame: pd.DataFrame, doubles: bool) -> pd.DataFrame:
+    frame = with_columns(frame, code="")
+    if doubles:
+        frame = with_columns(frame, second_code="")
+        frame = frame.assign(code=frame["code"].mask(frame["code"] == "", frame["second_code"]))
     remedy = "Fill it in; or, if the row is not data, list its number under `leave_out`."
-    for frame in (releases, recoveries):
-        refuse(frame, frame["code"] == "", "code", "this cell is empty.", remedy)
+    refuse(frame, frame["code"].to_numpy() == "", "code", "this cell is empty.", remedy)
+    return frame
+
+
+def _by_first_tag(
+    releases: pd.DataFrame, recoveries: pd.DataFrame, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     doubled = releases[releases["second_code"] != ""].drop_duplicates(["code", "second_code"])
     first_of = dict(zip(doubled["second_code"], doubled["code"], strict=True))
     taken = doubled["second_code"].isin(releases["code"]) & (
@@ -104,11 +108,26 @@ def of_one_species(table: str, frame: pd.DataFrame, settings: Tags, ledger: Ledg
 def one_release_a_code(
     releases: pd.DataFrame, recoveries: pd.DataFrame, ledger: Ledger
 ) -> pd.DataFrame:
-    """With the number released, and with the rows of a group that is split by size summed."""
-    releases = _with_numbers(releases, recoveries, ledger)
+    """With the rows of a group that is split by size summed, and then rounded to whole fish."""
+    releases = with_columns(releases, released=np.nan)
+    again = releases["code"].duplicated(keep=False)
+    if again.any():
+        summed = _summed(releases[again], releases, recoveries, ledger)
+        releases = pd.concat([releases[~again], summed]).sort_index()
+    whole = releases["released"].round()
+    for file in releases.loc[(releases["released"] - whole).abs() > 0, FILE].unique():
+        ledger.notice(f"{file}: each code's number released is rounded to whole fish.")
+    return releases.assign(released=whole).drop(columns=OTHER_CELLS, errors="ignore")
+
+
+def _summed(
+    releases: pd.DataFrame, every: pd.DataFrame, recoveries: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    """One row for each of these codes, which have several among `every` release."""
     same = [name for name in releases if name not in (FILE, ROW, OTHER_CELLS, "released")]
     # A file with the recapture beside the release repeats a release for each recapture.
-    repeats = releases[FILE].isin(set(recoveries[FILE])) | (releases["released"] == 1)
+    batches = every.loc[every["released"] != 1, FILE].unique()
+    repeats = releases[FILE].isin(recoveries[FILE].unique()) | ~releases[FILE].isin(batches)
     repeats &= releases["released"].groupby(releases["code"]).transform("nunique") <= 1
     rows = with_columns(releases, **{OTHER_CELLS: 0})
     rows[OTHER_CELLS] = rows[OTHER_CELLS].mask(repeats, 0)
@@ -131,27 +150,6 @@ def one_release_a_code(
     return without_repeats("releases", rows, ["code"], ledger)
 
 
-def _with_numbers(releases: pd.DataFrame, recoveries: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """A file of numbered tags needs no column to say that each row is one fish."""
-    releases = with_columns(releases, released=np.nan)
-    found = with_columns(recoveries, count=1.0).groupby("code")["count"].sum()
-    for file, rows in releases.groupby(FILE, observed=True):
-        if rows["released"].notna().any():
-            continue
-        times = rows["code"].drop_duplicates().map(found).fillna(0)
-        once = (times == 1).sum() >= _RECOVERED_ONCE * (times > 0).sum() > 0
-        if once and len(times) >= _FEWEST_NUMBERED and (times == 0).any():
-            releases.loc[rows.index, "released"] = 1.0
-            ledger.notice(
-                f"{file}: there is no number released, and tags come back singly, so each row is"
-                " one fish. If not every tagged fish is listed, set tags.condition_on_recoveries."
-            )
-        else:
-            others = ledger.unread.get(("releases", str(file)), {})
-            unread.refuse_doubtful("releases", rows.drop(columns="released"), others, str(file))
-    return releases
-
-
 def first_recaptures(
     recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger
 ) -> pd.DataFrame:
@@ -163,11 +161,22 @@ def first_recaptures(
     return ledger.set_aside("recoveries", recoveries, again, "a later recapture of the same fish")
 
 
-def never_recaptured(recoveries: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Without the rows that have neither a place nor a time of recovery."""
-    rows = with_columns(recoveries, stock="", year=np.nan, date=np.nan, latitude=np.nan)
-    blank = (rows["stock"] == "") & rows[["year", "date", "latitude"]].isna().all(axis=1)
-    return ledger.set_aside("recoveries", recoveries, blank, "no recapture, so not a recovery")
+def without_release_years(
+    recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    """Without a `year` that contradicts the dates, and is the release's throughout its file."""
+    if not {"year", "date"} <= set(recoveries):
+        return recoveries
+    differs = (recoveries["year"] - recoveries["date"] // 10_000).abs() > 0
+    if not differs.any():
+        return recoveries
+    released = recoveries["code"].map(releases.set_index("code")["year"])
+    agrees = ~((recoveries["year"] - released).abs() > 0)
+    by_file = recoveries[FILE].astype(str)
+    borrowed = differs.groupby(by_file).transform("any") & agrees.groupby(by_file).transform("all")
+    for file in by_file[borrowed].unique():
+        ledger.notice(f"{file}: the year is that of release, so recoveries go by their dates.")
+    return recoveries.assign(year=recoveries["year"].mask(borrowed))
 
 
 def say_how_many(recovered: float, fitted: float, early: float, ledger: Ledger) -> None:

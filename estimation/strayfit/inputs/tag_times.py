@@ -13,17 +13,19 @@ _DATED = 0.95  # the share of recovered fish that must have a month
 # Cohorts x steps at large x stocks squared, beyond which months would make the fit slow.
 _MOST_WORK = 600_000
 _YEARS_OFF = 0.15
+_PARTS = {"quarter": 4, "half": 2}
 _NAMES = {1: "a year", 2: "half a year", 4: "a quarter", 12: "a month"}
 
 
 def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
-    """Give each row its season as `year`, and `month` and `date`, where each is known."""
-    frame = with_columns(frame, year=np.nan, date=np.nan, month="", day=np.nan, quarter=np.nan)
+    """Give each row its season as `year`, and `month` and `date`, where each is known.
+
+    A quarter or half takes its middle month, and `finest` is a row's most steps a year.
+    """
+    frame = with_columns(frame, year=np.nan, date=np.nan, month="", day=np.nan)
     known = {text: month_number(text) for text in frame["month"].unique()}
     given = frame["month"].map(known).astype(float)
     refuse(frame, given < 0, "month", "'{month}' is not a month.", "Write 1 to 12, or its name.")
-    odd = frame["quarter"].notna() & ~frame["quarter"].between(1, 4)
-    refuse(frame, odd, "quarter", "{quarter:g} is not a quarter.", "Write 1 to 4.")
     month = (frame["date"] // 100 % 100).replace(0, np.nan).fillna(given)
     calendar = frame["date"] // 10_000
     clash = (frame["year"] - calendar).abs() > 1
@@ -31,15 +33,21 @@ def seasoned(frame: pd.DataFrame, season_start: int) -> pd.DataFrame:
         frame, clash, "date", "this date is far from the row's year, {year:.0f}.", "Correct one."
     )
     joined = (10_000 * frame["year"] + 100 * given + frame["day"]).where(frame["date"].isna())
-    unreal = joined.notna() & (days(joined).isna() | ~frame["day"].between(1, 31))
-    refuse(frame, unreal, "day", "there is no day {day:g} in that month.", "Correct it.")
-    by_quarter = month.isna() & frame["quarter"].notna()
-    month = month.fillna(3 * frame["quarter"] - 1)
+    if joined.notna().any():
+        unreal = joined.notna() & (days(joined).isna() | ~frame["day"].between(1, 31))
+        refuse(frame, unreal, "day", "there is no day {day:g} in that month.", "Correct it.")
+    finest = np.full(len(frame), 12, np.int8)
+    for name, count in _PARTS.items():
+        if name in frame:
+            odd = frame[name].notna() & ~frame[name].between(1, count)
+            refuse(frame, odd, name, f"{{{name}:g}} is not a {name}.", f"Write 1 to {count}.")
+            finest[month.isna() & frame[name].notna()] = count
+            month = month.fillna(np.ceil((frame[name] - 0.5) * 12 / count))
     next_season = (month >= season_start) & (season_start > 1)
     # A year beside a full date names the season already; beside a month it is the calendar's.
     year = (frame["year"] + (next_season & calendar.isna())).fillna(calendar + next_season)
     dated = frame.assign(year=year, month=month, date=frame["date"].fillna(joined))
-    return dated.assign(by_quarter=by_quarter).drop(columns=["day", "quarter"])
+    return dated.assign(finest=finest).drop(columns=["day", *_PARTS], errors="ignore")
 
 
 def days(dates: pd.Series) -> pd.Series:
@@ -62,8 +70,8 @@ def steps_per_year(releases: pd.DataFrame, recoveries: pd.DataFrame, settings: T
     cohorts = releases.drop_duplicates(["stock", "year", "month", "programme"])
     months = 12 * (recoveries["year"].max() + 1 - cohorts["year"]) - cohorts["month"]
     work = months.clip(upper=12 * (settings.max_years_at_large or 100)).sum()
-    coarse = releases["by_quarter"].any() or recoveries["by_quarter"].any()
-    return 4 if coarse or work * releases["stock"].nunique() ** 2 > _MOST_WORK else 12
+    quick = 4 if work * releases["stock"].nunique() ** 2 > _MOST_WORK else 12
+    return int(min(quick, releases["finest"].min(), recoveries["finest"].min()))
 
 
 def say_steps(releases: pd.DataFrame, fitted: pd.DataFrame, settings: Tags, ledger: Ledger) -> None:

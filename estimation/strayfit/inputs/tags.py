@@ -8,7 +8,7 @@ import pandas as pd
 
 from strayfit.cohorts import first_searched, given_seasons, last_searched, periods
 from strayfit.dataset import Dataset
-from strayfit.inputs import effort, tag_records, tag_times
+from strayfit.inputs import effort, fleets, tag_records, tag_times
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.groups import with_groups
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse
@@ -81,7 +81,6 @@ def _records(
     """Dated rows, one for each release and each recovery, and the number of fish recovered."""
     effect = "so its cohort is conditioned on recoveries"
     _list_blanks("releases", releases, "released", effect, ledger)
-    recoveries = tag_records.never_recaptured(recoveries, ledger)
     _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
     _note_single_fish(recoveries, ledger)
     releases, recoveries = tag_records.with_codes(releases, recoveries, ledger)
@@ -96,6 +95,7 @@ def _records(
     releases = seasoned(with_columns(releases, programme=""), start)
     refuse(releases, releases["year"].isna(), "year", "there is no year or date.", "Give one.")
     releases = tag_records.one_release_a_code(releases.astype({"year": int}), recoveries, ledger)
+    recoveries = tag_records.without_release_years(recoveries, releases, ledger)
     recoveries = seasoned(with_columns(recoveries, count=1.0), settings.season_start_month)
     _refuse_overlap(recoveries, settings.identical_rows)
     recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
@@ -322,7 +322,7 @@ def _at_large(frame: pd.DataFrame, dataset: Dataset, ledger: Ledger) -> pd.DataF
             "recoveries", frame, frame["year"] > settings.last_year, "after last_year"
         )
     if settings.max_years_at_large:
-        long = frame["at_large"] > settings.max_years_at_large
+        long = frame["at_large"].round(2) > settings.max_years_at_large
         frame = ledger.set_aside("recoveries", frame, long, "beyond max_years_at_large")
     if settings.days_at_large:
         out = (days(frame["date"]) - days(frame["released_on"])).dt.days
@@ -342,6 +342,7 @@ def _searched(
     years = np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ends]))
     if dataset.spec.data.sampling:  # and not only worked out from expansions
         dataset = effort.with_unlisted(dataset, years, recoveries, ledger)
+    dataset = fleets.with_reporting(dataset, recoveries, years, ledger)
     exposure = dataset.scanned(years)
     if dataset.harvest_known:
         exposure = exposure * dataset.harvest_rates(years)

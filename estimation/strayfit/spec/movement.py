@@ -97,4 +97,4 @@ class Dispersal(Section):
 class Distance(Section):
     hypotheses: Annotated[
         list[DistanceHypothesis], BeforeValidator(DistanceHypothesis.expand), Distinct
-    ] = listed("common", "regime")
+    ] = listed("common", "regime", "none")

@@ -10,7 +10,7 @@ from strayfit.spec.base import Month, Section, Year, in_order
 class Tags(Section):
     returns: Literal["yearly", "once"] | None = None
     last_year: Year | None = None
-    max_years_at_large: int | None = Field(None, ge=1, le=50)
+    max_years_at_large: int | float | None = Field(None, ge=1, le=50)
     days_at_large: Annotated[tuple[int, int], AfterValidator(in_order)] | None = None
     release_months: list[Month] = []
     recovery_months: list[Month] = []
