@@ -29,7 +29,7 @@ def check(folder, settings=None, options=None, **tables):
     return strayfit.check(spec)
 
 
-@pytest.mark.parametrize("title", ["recaps", "Nb poissons", "tally"])
+@pytest.mark.parametrize("title", ["returned", "Nb poissons", "tally"])
 def test_an_unread_count_is_asked_about(tmp_path, title):
     tables = {
         "releases": RELEASES,

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.dataset import ONLY_REGIME, Dataset
-from strayfit.inputs import cleaning, conventions, effort, positions, searching
+from strayfit.inputs import cleaning, conventions, effort, searching, tag_sheets
 from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.escapement import escapement_tables
-from strayfit.inputs.formats import assessment, rmis, ss3
+from strayfit.inputs.formats import assessment, rmis, ss3, ss3_tags
 from strayfit.inputs.formats.download import dfo_file
 from strayfit.inputs.labels import respell
 from strayfit.inputs.ledger import FILE, ROW, Ledger, without_repeats
@@ -37,15 +37,16 @@ def load_dataset(
     """Read, clean and cross-check every table that the spec names."""
     ledger = Ledger(sources=dict(spec.data))
     _check_sources(spec)
-    parts = _read(spec, ledger, progress)
+    spec, sources = ss3_tags.opened(spec, ledger)
+    whole_files = dict(ledger.checksums)
+    parts = _read(sources, spec, ledger, progress)
+    ledger.checksums |= whole_files
     unread.ask(parts, ledger)
     _refuse_copies(spec, ledger)
     from_rmis = any(map(rmis.is_rmis, parts.get("recoveries", [])))
     _name_lone_stock(parts, spec, ledger)
     rmis.convert(parts, spec, ledger)
-    stocks = _joined(parts["stocks"]) if "stocks" in parts else None
-    for key in ("releases", "recoveries") if "releases" in parts else ():
-        parts[key] = [positions.placed(key, part, stocks, ledger) for part in parts[key]]
+    tag_sheets.prepare(parts, spec, ledger)
     if "sampling" in parts:
         parts["sampling"] = list(map(effort.reported, parts["sampling"]))
     respell(parts, spec, ledger)
@@ -114,7 +115,7 @@ def load_dataset(
     return Dataset(dataset.spec, tidy), ledger
 
 
-def _read(spec: Spec, ledger: Ledger, progress: Progress) -> Parts:
+def _read(named: dict[str, list[Source]], spec: Spec, ledger: Ledger, progress: Progress) -> Parts:
     """Each file of each table, typed. A format's reader that takes up further columns does so
     before `unread.ask`, and says so with `Ledger.dealt_with`."""
     files = OpenFiles(ledger, progress)
@@ -124,7 +125,7 @@ def _read(spec: Spec, ledger: Ledger, progress: Progress) -> Parts:
         located = _located(source.keeping(kept.get(key, [])), spec)
         return read_table(key, *located, spec.unit, ledger, files)
 
-    return {key: [read(key, each) for each in sources] for key, sources in spec.data if sources}
+    return {key: [read(key, each) for each in sources] for key, sources in named.items() if sources}
 
 
 def _located(source: Source, spec: Spec) -> tuple[Source, Path]:
@@ -222,7 +223,9 @@ def _stocks_from_tables(parts: Parts, spec: Spec, ledger: Ledger) -> StockNames:
         ],
     ):
         named = [
-            part.drop_duplicates(column)[[column, FILE, ROW]].rename(columns={column: "stock"})
+            part.drop_duplicates(column)[[column, FILE, ROW]]
+            .rename(columns={column: "stock"})
+            .assign(own=key != "recoveries")
             for key, column in choice
             for part in parts.get(key, [])
         ]

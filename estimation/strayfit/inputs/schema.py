@@ -105,12 +105,16 @@ _DESTINATION = _key("destination", "text", "to recovery_stock")
 _PROGRAMME = Column("programme", "text", "program")
 _STRATUM = Column("stratum", "text", "sampling_stratum strate")
 _CODES = "tag_code cwt cwt_code tag tag_id tag_no tag_number tag1 tag_a cohort marque"
+_CODES += " tg tag_group release_group rel_group pit pit_tag"
 _SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
 _DISTANCES = " ".join(
     f"{word}{unit}"
     for word in ("distance", "dist", "")
     for unit in ("", "_km", "_nm", "_nmi", "_miles", "_nautical_miles", "_mi")
 )
+_RELEASED = "n_released number_released tags_released tagged nrelease nrel lendist"
+_RECOVERED = "recovered n_recovered nrecap recaps rec_number"
+_FLEETS = "fishery fleet_id fishery_id fleet_no"
 SIMULATED = Column("simulated", "flag")
 
 
@@ -131,11 +135,13 @@ def _event(*names: str) -> list[Column]:
         Column("latitude", "number", "lat", preferred=own("latitude", "lat")),
         Column("longitude", "number", "lon long lng", preferred=own("longitude", "lon", "long")),
         Column("year", "year", _YEARS, preferred=own("year", "yr")),
+        Column("half", "count", "semester", preferred=own("half")),
         Column("quarter", "count", "qtr", preferred=own("quarter", "qtr")),
         Column("month", "text", "mois", preferred=own("month")),
         Column("day", "count", "jour", preferred=own("day")),
         Column("date", "date", preferred=own("date")),
         Column("species", "text", "species_code espece"),
+        Column("event", "text", "event_type event_name capture_type encounter_type record_type"),
     ]
 
 
@@ -234,7 +240,7 @@ TABLES: dict[str, list[Column]] = {
     ],
     "releases": [
         *_event("release", "released", "rel", "tagging", "tagged"),
-        Column("released", "count", "n_released number_released tags_released tagged count n"),
+        Column("released", "count", f"{_RELEASED} count n"),
         Column("untagged", "count", "n_untagged number_untagged"),
         _PROGRAMME,
     ],
@@ -242,11 +248,20 @@ TABLES: dict[str, list[Column]] = {
         *_event("recovery", "recapture", "recaptured", "recovered", "recap", "rec", "return"),
         Column("release_stock", "text", "release_area release_region release_site"),
         Column("release_year", "year"),
-        Column("count", "count", "recovered n_recovered n number nombre"),
+        Column("count", "count", f"{_RECOVERED} n number nombre"),
+        Column(
+            "fleet", "text", f"{_FLEETS} gear", preferred="rec_fishery rec_fleet recovery_fleet"
+        ),
         Column("id", "text", "recovery_id fish_id"),
         _STRATUM,
         Column("expanded", "number", "estimated_number"),
         Column("without_expansion", "count"),
+    ],
+    "fleets": [
+        _key("fleet", "text", f"{_FLEETS} gear"),
+        _key("stock", "text", _PLACES),
+        Column("name", "text", "fleet_name fishery_name"),
+        Column("reporting_rate", "fraction", "reporting tag_reporting_rate"),
     ],
     "sampling": [
         _STOCK,
@@ -337,7 +352,7 @@ def lacking(table: str, kept: list[str], present: set[str]) -> list[str]:
         summed = {"stock", "released"} if table == "releases" else {"release_stock", "release_year"}
         if "code" not in present and not summed <= present:
             missing.append("code")
-        if "stock" not in present and not {"latitude", "longitude"} <= present:
+        if not {"stock", "fleet"} & present and not {"latitude", "longitude"} <= present:
             missing.append("stock")
     return missing
 

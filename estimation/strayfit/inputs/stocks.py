@@ -21,7 +21,11 @@ _SIGN = re.compile(r"[<>\u2264\u2265+]|^-(?=\d)|-$")
 _UNKNOWN = re.compile(
     r"|(area_|location_|place_)?(unk|unkn|unknown|inconnue?|not_(known|given|recorded|reported|"
     r"available|specified)|un(specified|assigned|recorded|reported|determined)|no_(data|info|area)|"
-    r"missing|none|others?|outside|elsewhere)(_area|_location|_place|_site)?"
+    r"missing|none)(_area|_location|_place|_site)?"
+)
+# These are unknown places too, unless they have releases or a series of their own.
+_ELSEWHERE = re.compile(
+    r"(area_|location_|place_)?(others?|outside|elsewhere)(_area|_location|_place|_site)?"
 )
 # Numbered divisions differ from their neighbours by one character, and are no slips of them.
 _NUMBERED = re.compile(r"\d|^[IVX]+[ ._]?[a-z]?$")
@@ -48,7 +52,7 @@ def _undecorated(name: str) -> str:
 
 def is_unknown(name: str) -> bool:
     """Whether this is a word for a place that nobody knows."""
-    return bool(_UNKNOWN.fullmatch(plain(name)))
+    return bool(_UNKNOWN.fullmatch(plain(name)) or _ELSEWHERE.fullmatch(plain(name)))
 
 
 def _bracketed(name: str) -> str:
@@ -109,11 +113,14 @@ class StockNames:
 
     @classmethod
     def found_in(cls, named: pd.DataFrame, ledger: Ledger, outside: list[str]) -> "StockNames":
-        """The stocks of an analysis without a `stocks` table: each name's first spelling."""
+        """The stocks of an analysis without a `stocks` table: each name's first spelling.
+
+        A row whose `own` is false names a place that has only recoveries.
+        """
         named = named.drop_duplicates("stock")
-        named = named[
-            ~named["stock"].map(is_unknown) & ~named["stock"].map(_key).isin(map(_key, outside))
-        ]
+        real = named["stock"].map(plain).str.fullmatch(_ELSEWHERE) & named.get("own", True)
+        real |= ~named["stock"].map(is_unknown)
+        named = named[real & ~named["stock"].map(_key).isin(map(_key, outside))]
         # A name keeps its brackets, unless another file gives the same stock with none.
         names = named["stock"].map(_unnumbered)
         stems, files = names.map(_undecorated).map(_key), named[FILE].astype(str)

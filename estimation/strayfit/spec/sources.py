@@ -140,6 +140,7 @@ class Data(Section):
     strays: Sources = []
     releases: Sources = []
     recoveries: Sources = []
+    fleets: Sources = []
     sampling: Sources = []
     catch_sample: Sources = []
     escapement: Sources = []

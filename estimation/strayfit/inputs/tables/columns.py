@@ -140,8 +140,10 @@ class Typist:
                 return self._source.zero_as
             if column.kind == "mass" and (self._source.sum_over or self._source.mean_over):
                 return parse_number(cell, "catch", mark, self._delimiter)  # a part may be 0
-            if column.name == "released":
-                return self._whole_fish(cell, mark, early)
+            if column.name == "released":  # reduced for tag loss, and rounded once it is summed
+                with suppress(BadCell):
+                    return parse_number(cell, "count", mark, self._delimiter, early)
+                return early * parse_number(cell, "positive", mark, self._delimiter)
             return parse_number(cell, column.kind, mark, self._delimiter, early)
 
         changed = sorted(set(factors.tolist()) - {1.0})
@@ -188,16 +190,6 @@ class Typist:
     def _ask(self, title: str, why: str, if_so: Options, if_not: Options) -> None:
         doubt = Doubt(self._key, self._source, self._label, title, why, if_so, if_not)
         self._ledger.doubts.append(doubt)
-
-    def _whole_fish(self, cell: str, mark: str | None, factor: float) -> float:
-        """Releases are often reduced for tag loss and for deaths at tagging."""
-        try:
-            return parse_number(cell, "count", mark, self._delimiter, factor)
-        except BadCell:
-            if (fish := factor * parse_number(cell, "number", mark, self._delimiter)) < 1:
-                raise
-        self._ledger.notice(f"{self._label}: numbers released are rounded to whole fish.")
-        return round(fish)
 
     def _factors(self, column: Column, title: str, counted: str) -> np.ndarray:
         """For each row, since every column of a wide table may give its own unit."""

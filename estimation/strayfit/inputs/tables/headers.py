@@ -16,6 +16,7 @@ from strayfit.inputs.schema import (
     plain,
     split_header,
 )
+from strayfit.inputs.tag_headers import of_one_event
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, suggest
 
@@ -23,7 +24,7 @@ from strayfit.support.errors import InputError, suggest
 _RARE = {"stratum", "expanded", "without_expansion", "second_code", "quarter", "day", "fleet"}
 _RARE |= {"release_stock", "release_year", "south", "north", "west", "east", "recruit_lag"}
 _RARE |= {"recruit_age", "spawners_are", "landings", "discards", "se", "log_se", "month", "species"}
-_RARE |= {"untagged"}
+_RARE |= {"untagged", "half", "event", "name"}
 
 _RARE |= {"low", "high", "date"}
 # Under `columns`, these name a column that qualifies the others.
@@ -112,28 +113,13 @@ def reading(table: str, row: int, cells: list[str], source: Source) -> Header:
         if free := [i for i in found if i not in positions.values()]:
             positions[column.name] = free[0]
     if table in {"releases", "recoveries"}:
-        positions = _of_one_event(table, cells, positions, source)
+        positions = of_one_event(table, cells, positions, source)
     missing = lacking(table, source.kept, {*positions, *source.constants})
     named = [cell for cell in cells if plain(cell) not in ignored | set(map(plain, source.only))]
     if table == "index" and {*positions} & {*ERRORS} and len(named) == len(positions):
         missing = [name for name in missing if name != "index"]  # another file's errors
     wide = _is_wide(table, cells if table in {"distances", "strays"} else named, positions, source)
     return Header(table, row, cells, positions, missing, wide)
-
-
-def _of_one_event(
-    table: str, cells: list[str], positions: dict[str, int], source: Source
-) -> dict[str, int]:
-    """Beside a `recapture_date`, a bare `year` or `lat` is the release's. With codes, a recovery's
-    own account of its release is not needed."""
-    own = {c.name: {h.replace("_", "") for h in c.preferred.split()} for c in TABLES[table]}
-    named = {n for n, i in positions.items() if plain(cells[i]).replace("_", "") in own.get(n, ())}
-    unwanted = {"release_stock", "release_year"} if "code" in positions else set()
-    for group in (("year", "quarter", "month", "day", "date"), ("stock", "latitude", "longitude")):
-        bare = [n for n in group if n in named and any(plain(cell) == n for cell in cells)]
-        if table == "recoveries" and bare:
-            unwanted |= set(group) - named
-    return {n: i for n, i in positions.items() if n not in unwanted or n in source.columns}
 
 
 def _is_wide(table: str, cells: list[str], positions: dict[str, int], source: Source) -> bool:

@@ -108,7 +108,7 @@ class Unread:
 
 def doubts_of(columns: list[Unread]) -> list[Doubt]:
     """The first reason, if any, to ask about each of one file's columns."""
-    rules = (_not_observed, _flag, _unit, _error, _kinds, _lacking, _blocks)
+    rules = (_not_observed, _flag, _unit, _error, _kinds, _season, _lacking, _blocks)
     found = (
         next((doubt for rule in rules for doubt in rule(column)), None)
         for column in columns
@@ -323,6 +323,23 @@ def _blocks(column: Unread) -> Iterator[Doubt]:
         yield column.doubt(why, column.only([column.labels.mode().iloc[0]]))
 
 
+def _season(column: Unread) -> Iterator[Doubt]:
+    """Tags that are dated only by year would be followed a year at a time."""
+    other = {"releases": "rec", "recoveries": "rel"}.get(column.table)
+    if not other or column.name.startswith(other) or not titles.SEASON.search(column.name):
+        return
+    if {"half", "quarter", "month", "date"} & set(column.read) or not column.is_whole:
+        return
+    seasons = sorted(int(re.sub(r"[ ,]|\..*", "", text)) for text in column.distinct)
+    if 1 <= seasons[0] <= seasons[-1] <= 12 and seasons[-1] > 1:
+        ours = "quarter" if seasons[-1] <= 4 else "month"
+        why = (
+            f"this may be the {ours} of the year. Map it as `half`, `quarter` or `month`, whichever"
+            " it is. Without that, fish are followed a year at a time."
+        )
+        yield column.doubt(why, {"columns": {ours: column.title}})
+
+
 def _lacking(column: Unread) -> Iterator[Doubt]:
     present = {*column.read, *column.source.constants}
     if column.header.wide or not column.is_numeric:
@@ -349,10 +366,6 @@ def _lacking(column: Unread) -> Iterator[Doubt]:
 
 def _repeats(read: pd.DataFrame) -> bool:
     return bool(read.filter(["code", "stock", "year", "date"]).duplicated().any())
-
-
-def refuse_doubtful(*_: object) -> None:
-    """`ask` has put this question already."""
 
 
 def ask(parts: dict[str, list[pd.DataFrame]], ledger: Ledger) -> None:
