@@ -36,7 +36,7 @@ def many_stocks(bench):
         spec = strayfit.load_spec(bench.folder / f"stocks-{count}").changed(
             dispersal={"hypotheses": ["density+regime"]},
             distance={"hypotheses": ["common"]},
-            recruitment={"hypotheses": ["hockey_stick"], "comparison": "leave_year_out"},
+            recruitment={"hypotheses": ["hockey_stick"]},
             sampler={"max_refits": 0},
         )
         found.append(
