@@ -1,5 +1,6 @@
 """Hypotheses as users declare them: a ready-made name, or a table of switches."""
 
+import math
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,12 +11,18 @@ from strayfit.support.errors import suggest
 FAMILIES = ("hockey_stick", "ricker", "ware", "beverton_holt", "blend")
 UNKNOWN = "unknown"
 Component = Literal["dispersal", "distance", "recruitment", "survival"]
+SERIES = ("recruitment", "survival")
+NO_CHANGE, DRIFT = "no change", "drift"
+# Each of these may be a list, which makes one hypothesis of each value, named in this way.
+_MANY = {"shift_year": "{name} {value}", "lag": "{name} lag {value}"}
 
 
 class Hypothesis(Section):
     """How climate enters one component."""
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    # How many a component may have. Each of the tags' is a fit.
+    most: ClassVar = 24
 
     name: str
     regime: Literal["none", "common", "by_stock"] = "none"
@@ -46,23 +53,47 @@ class Hypothesis(Section):
 
     @classmethod
     def expand(cls, declared: Any) -> Any:
-        """Look up ready-made names, and make one hypothesis of each candidate shift year."""
+        """Look up ready-made names, and make one hypothesis of each shift year or lag in a list."""
         if not isinstance(declared, list | tuple):
             return declared
-        expanded = []
-        for entry in declared:
-            if isinstance(entry, str):
-                if entry not in cls.presets:
-                    raise ValueError(f"unknown hypothesis '{entry}'. {suggest(entry, cls.presets)}")
-                entry = {"name": entry, **cls.presets[entry]}
-            if isinstance(entry, dict) and (entry.get("covariate") or entry.get("shift_year")):
-                entry = {"regime": "common", **entry}
-            if isinstance(entry, dict) and isinstance(years := entry.get("shift_year"), list):
-                name = entry.get("name", "shift")
-                expanded += [{**entry, "name": f"{name} {y}", "shift_year": y} for y in years]
-            else:
-                expanded.append(entry)
+        if (count := sum(map(cls._count, declared))) > cls.most:
+            raise ValueError(
+                f"these make {count:,} hypotheses, and the limit is {cls.most}. List fewer, and"
+                " try the rest in another run."
+            )
+        expanded = list(map(cls._completed, declared))
+        for key, name in _MANY.items():
+            expanded = [each for entry in expanded for each in _each_of(entry, key, name)]
         return expanded
+
+    @staticmethod
+    def _count(entry: Any) -> int:
+        if not isinstance(entry, dict):
+            return 1
+        lists = [entry[key] for key in _MANY if isinstance(entry.get(key), list)]
+        # A copy of a spec lists the model that was added to be projected, which has its own limit.
+        return math.prod(map(len, lists)) if lists or entry.get("compared", True) else 0
+
+    @classmethod
+    def _completed(cls, entry: Any) -> Any:
+        if isinstance(entry, str):
+            if entry not in cls.presets:
+                raise ValueError(f"unknown hypothesis '{entry}'. {suggest(entry, cls.presets)}")
+            entry = {"name": entry}
+        elif not isinstance(entry, dict):
+            return entry
+        if entry.keys() <= {"name", "projected", "compared"}:
+            entry = cls.presets.get(str(entry.get("name")), {}) | entry
+        if entry.get("covariate") or entry.get("shift_year"):
+            entry = {"regime": "common", **entry}
+        return entry
+
+
+def _each_of(entry: Any, key: str, name: str) -> list[Any]:
+    if not (isinstance(entry, dict) and isinstance(entry.get(key), list)):
+        return [entry]
+    stem = entry.get("name", entry.get("covariate", "shift"))
+    return [entry | {"name": name.format(name=stem, value=v), key: v} for v in entry[key]]
 
 
 def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
@@ -71,8 +102,6 @@ def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
         raise ValueError("list at least one hypothesis.")
     if repeated := {name for name in names if names.count(name) > 1}:
         raise ValueError(f"two hypotheses are named '{repeated.pop()}'. Rename one.")
-    if not any(getattr(hypothesis, "projected", True) for hypothesis in hypotheses):
-        raise ValueError("at least one hypothesis must be projected.")
     return hypotheses
 
 
@@ -84,12 +113,16 @@ Distinct = AfterValidator(_distinct)
 
 
 class SeriesHypothesis(Hypothesis):
-    """`drift` replaces the section's setting. One that is not `projected` is only compared."""
+    """One that is `projected` is fitted by itself, and makes the bands. One that is `compared` gets
+    a probability. `spec.series` settles both where the spec does not say."""
 
     component: ClassVar[str]
+    # One fit compares them all.
+    most: ClassVar = 40
 
     drift: bool | None = None
     projected: bool = True
+    compared: bool = True
     shifts: int = Field(1, ge=1, le=4)
     shift_dates: Literal["shared", "by_stock"] = "shared"
 
@@ -100,21 +133,17 @@ class SeriesHypothesis(Hypothesis):
         return self
 
     @property
-    def only_drifts(self) -> bool:
-        return bool(self.drift) and not self.uses_climate
+    def timing(self) -> tuple[object, ...]:
+        """When its effect of climate comes, if it has one."""
+        when = (self.covariate, self.lag, self.shift_year, self.shifts, self.shift_dates)
+        return when if self.uses_climate else ()
 
     @property
-    def explanation(self) -> tuple[Any, ...]:
+    def explanation(self) -> tuple[object, ...]:
         """What it says of change through time, whatever its curve."""
-        timing = (self.covariate, self.lag, self.shift_year, self.shifts, self.shift_dates)
-        return (self.regime, self.drift, *timing)
-
-    def without_climate(self, name: str, drift: bool) -> Self:
-        plain = {key: field.default for key, field in SeriesHypothesis.model_fields.items()}
-        return self.model_copy(update=plain | {"name": name, "drift": drift, "projected": False})
+        return (self.regime == "by_stock", bool(self.drift), *self.timing)
 
 
-NO_CHANGE, DRIFT = "no change", "drift"
 _EXPLANATIONS: dict[str, dict[str, Any]] = {
     NO_CHANGE: {"drift": False},
     DRIFT: {"drift": True},
@@ -133,7 +162,8 @@ class SurvivalHypothesis(SeriesHypothesis):
 
 
 class RecruitmentHypothesis(SeriesHypothesis):
-    """`family` is one curve or one per regime; `family_by_stock` makes exceptions."""
+    """`family` is one curve or one per regime; `family_by_stock` makes exceptions. With
+    `free_shape`, the blend has its own weights in each stock and regime."""
 
     component: ClassVar = "recruitment"
     presets: ClassVar = {
@@ -146,11 +176,14 @@ class RecruitmentHypothesis(SeriesHypothesis):
     family: str | dict[str, str] = "blend"
     family_by_stock: dict[str, str | dict[str, str]] = {}
     acts_on: Literal["productivity", "capacity", "both"] = "both"
+    free_shape: bool = False
 
     @model_validator(mode="after")
     def _one_curve_if_undated(self) -> Self:
         if self.finds_shifts and self.changes_family:
             raise ValueError("a family for each regime needs the regimes' dates. Give one family.")
+        if self.free_shape and (self.covariate or self.finds_shifts or self.families != {"blend"}):
+            raise ValueError("free_shape gives a blend for each regime. Use it with regimes alone.")
         return self
 
     @property
@@ -175,19 +208,13 @@ class RecruitmentHypothesis(SeriesHypothesis):
 
     @property
     def uses_climate(self) -> bool:
-        return self.regime != "none" or self.changes_family
+        return self.regime != "none" or self.changes_family or self.free_shape
 
     @property
-    def explanation(self) -> tuple[Any, ...]:
-        return (*super().explanation, self.acts_on, self.changes_family)
-
-    def without_climate(self, name: str, drift: bool) -> Self:
-        def first(choice: str | dict[str, str]) -> str:
-            return choice if isinstance(choice, str) else next(iter(choice.values()))
-
-        by_stock = {stock: first(choice) for stock, choice in self.family_by_stock.items()}
-        curves = {"family": first(self.family), "family_by_stock": by_stock}
-        return super().without_climate(name, drift).model_copy(update=curves)
+    def alters_curve(self) -> bool:
+        """Whether climate does more than multiply the recruits, which only a fit can weigh."""
+        one_part = self.uses_climate and self.acts_on != "both"
+        return one_part or self.changes_family or self.free_shape
 
     def family_of(self, stock: str, regime: str) -> str:
         choice = self.family_by_stock.get(stock, self.family)
