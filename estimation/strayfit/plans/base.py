@@ -9,6 +9,7 @@ import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.models.base import Candidate
+from strayfit.models.change.errors import YearlyModel
 from strayfit.movement import Movement
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.pairing import Rebalancing
@@ -34,6 +35,10 @@ class Plan(ABC):
     @abstractmethod
     def candidates(self) -> dict[str, list[Candidate]]:
         """The models to fit, by stage. Building them finds bad input before any sampling."""
+
+    def steady_model(self) -> YearlyModel | None:
+        """The model on which hypotheses of change are compared, if there are series to compare."""
+        return None
 
     @cached_property
     def years(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from strayfit.models.base import Candidate
+from strayfit.models.change.recruits import SteadyCurves
 from strayfit.models.recruitment import Recruitment
 from strayfit.plans.base import Plan, require_years
 
@@ -25,3 +26,6 @@ class Curves(Plan):
                 for hypothesis in dataset.spec.recruitment.projected
             ]
         }
+
+    def steady_model(self) -> SteadyCurves | None:
+        return SteadyCurves(self.dataset) if self.dataset.has("biomass", "recruits") else None

@@ -8,6 +8,7 @@ import numpy as np
 from strayfit import dynamics
 from strayfit.dataset import Dataset
 from strayfit.models.base import Candidate
+from strayfit.models.change.population import SteadyPopulation
 from strayfit.models.population import Population
 from strayfit.models.population.series import YearlySeries
 from strayfit.movement import Movement
@@ -60,6 +61,10 @@ class StateSpace(Plan):
                 )
             ]
         }
+
+    def steady_model(self) -> SteadyPopulation:
+        self.check_length()
+        return SteadyPopulation(self.dataset, self.mean_movement)
 
     def check_length(self) -> None:
         """Refuse series that are too short to fit."""
