@@ -17,6 +17,7 @@ from strayfit.support.errors import InputError, suggest
 
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2
+_BLEND_SHARES = ("blend_beverton_holt", "blend_ricker")
 
 
 class CurveData(NamedTuple):
@@ -92,9 +93,10 @@ class RecruitmentCurve:
         if curves.WARE in self._used:
             self.parameters += self.dome.parameters
         if curves.BLEND in self._used:
+            cells = (self.climate.size, stocks) if hypothesis.free_shape else ()
             self.parameters += [
-                Parameter("blend_beverton_holt", priors.blend_beverton_holt),
-                Parameter("blend_ricker", priors.blend_ricker),
+                Parameter(name, getattr(priors, name), cells, BY_CELL if cells else ())
+                for name in _BLEND_SHARES
             ]
         if self._has_custom:
             self.parameters += [
@@ -155,9 +157,15 @@ class RecruitmentCurve:
         """
         if curves.BLEND not in self._used:
             return None
-        return values["blend_beverton_holt"][..., None, None], values["blend_ricker"][
-            ..., None, None
-        ]
+        first, second = (values[name] for name in _BLEND_SHARES)
+        if not self.hypothesis.free_shape:
+            return first[..., None, None], second[..., None, None]
+        design = data.design if data.design.ndim == 3 else data.design[..., None]
+        in_regime = 1.0 * (design + 1 / self.climate.size > 0.5)
+        return (
+            (in_regime * first[..., None, :, :]).sum(axis=-2),
+            (in_regime * second[..., None, :, :]).sum(axis=-2),
+        )
 
     def at(
         self, values: Arrays, data: CurveData, xp: Backend, log_per_recruit: Number = 0.0
@@ -246,6 +254,8 @@ class RecruitmentCurve:
             for name, draws in by_cell.items()
         }
         described["rounding"] = Quantity((), np.full(len(highest), self.rounding))
+        if self.hypothesis.free_shape:
+            described["effect_dome"] = regime_contrast(described["ricker_weight"].draws)
         if self.hypothesis.uses_climate:
             load = np.exp(curve.log_productivity - curve.log_capacity)
             at_mean_spawners = highest * self.relative(load, curve, np)
