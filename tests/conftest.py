@@ -67,7 +67,7 @@ def three(tmp_path_factory):
     spec = strayfit.load_spec(folder).changed(
         sampler=BRIEF,
         dispersal={"hypotheses": ["constant", "density"]},
-        recruitment={"hypotheses": ["hockey_stick", "ricker"], "comparison": "leave_year_out"},
+        recruitment={"hypotheses": ["hockey_stick", "ricker"]},
         # As in the truth, whose young do not grow. The age-structured test has the default prior.
         priors={"young_delayed": {"distribution": "Beta", "alpha": 1, "beta": 50}},
         projection={"harvest_step": 0.05},

@@ -21,7 +21,7 @@ def spec():
         data=no_tags,
         sampler=BRIEF,
         population={"model": "mass_balance"},
-        recruitment={"hypotheses": ["ricker"], "comparison": "leave_year_out"},
+        recruitment={"hypotheses": ["ricker"]},
         projection={"harvest_step": 0.25},
         companions={"models": ["harvest"]},
     )
