@@ -101,6 +101,19 @@ def test_a_fill_code_in_a_series_is_asked_about_stock_by_stock(tmp_path, column,
     assert biomass.loc[biomass[column].isna(), ["stock", "year"]].values.tolist() == [["A", 2000]]
 
 
+def test_one_doubtful_code_is_asked_about_and_either_answer_holds(tmp_path):
+    values = np.where(YEARS == 2000, -9.9, np.round(3 * np.sin(YEARS), 2))
+    spec = made(tmp_path, covariates=pd.DataFrame({"year": YEARS, "value": values}))
+    assert 2000 not in set(advised(spec, "may mean missing")["covariates"]["year"])
+    assert list(advised(spec, "may mean missing", "If not")["covariates"]["value"]) == list(values)
+
+
+def test_a_code_where_a_value_is_needed_is_named_as_a_code(tmp_path):
+    text = "age,weight,maturity,M\n2,1,0,0.2\n3,2,1,0.2\n4,3,1,0.2\n5,999,1,0.2\n"
+    with pytest.raises(InputError, match=r"999 \(row 5\) stands far outside"):
+        read(tmp_path, "ages", text)
+
+
 def test_nines_among_their_like_are_values(tmp_path):
     values = np.where(YEARS == 2000, 99.9, SIZES * 4)
     tables = {

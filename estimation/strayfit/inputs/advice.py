@@ -28,6 +28,11 @@ class Doubt:
     # Whether nothing but its numbers suggests that.
     by_shape: bool = False
 
+    @property
+    def is_of_unread(self) -> bool:
+        """Whether it is about a column that is not read, and not about the cells of one that is."""
+        return "ignore" in self.if_not
+
 
 def amended(source: Source, changes: Iterable[Options]) -> dict[str, object]:
     """A file's options with these added. Lists grow, and tables of options merge."""

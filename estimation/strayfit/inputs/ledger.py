@@ -68,8 +68,10 @@ class Ledger:
 
     def dealt_with(self, file: str, titles: Iterable[str]) -> None:
         """A format's own reader has accounted for these columns, so they raise no question."""
-        known = set(titles)
-        self.doubts = [d for d in self.doubts if d.file != file or d.title not in known]
+        known = {(file, title) for title in titles}
+        self.doubts = [
+            d for d in self.doubts if not (d.is_of_unread and (d.file, d.title) in known)
+        ]
 
     def state(self, setting: str, value: Any, file: str) -> None:
         self.stated.setdefault(setting, {}).setdefault(value, file)

@@ -51,7 +51,7 @@ class Cells:
         table = np.zeros((height, width), np.int32, order="F")
         for top, block in zip(range(0, height, _BATCH_ROWS), blocks, strict=True):
             table[top : top + len(block), : block.shape[1]] = merged[block]
-        return cls(texts, table, np.arange(1, height + 1)).where(table.any(axis=1))
+        return cls(texts, table, np.arange(1, height + 1)).without_empty_rows()
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Cells":
@@ -67,8 +67,7 @@ class Cells:
             own = np.where(texts == "", 0, np.arange(len(texts)) + sum(map(len, found)))
             table[:, position] = own[codes]
             found.append(texts)
-        cells = cls(np.concatenate(found), table, np.arange(1, len(frame) + 1))
-        return cells.where(table.any(axis=1))
+        return cls(np.concatenate(found), table, np.arange(1, len(frame) + 1)).without_empty_rows()
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -86,7 +85,10 @@ class Cells:
             return Cells(self.texts, self.codes[first:], self.numbers[first:])
         return Cells(self.texts, self.codes.T.compress(wanted, axis=1).T, self.numbers[wanted])
 
-    def row(self, at: int) -> list[str]:
+    def without_empty_rows(self) -> "Cells":
+        return self.where(np.asarray(self.codes.any(axis=1)))
+
+    def row(self, at: int | np.integer) -> list[str]:
         return list(self.texts[self.codes[at]])
 
     def column(self, position: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,11 @@ from rdata.conversion import DEFAULT_CLASS_MAP, SimpleConverter
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RData, RObject, RObjectType, parse_data
 from rdata.parser._xdr import ParserXDR
 
-_PACKED = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
+_PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZ": bz2.open,
+    b"\xfd7": lzma.open,
+}
 _STRING_HEAD = struct.Struct(">ii")  # its type and flags, and its length
 _STRING = RObjectType.CHAR.value
 

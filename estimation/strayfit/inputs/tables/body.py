@@ -59,7 +59,7 @@ def _under_titles(cells: Cells, grid: Grid, header: Header) -> Cells:
         codes = cells.codes.copy(order="F")
         codes[ended, width:] = 0
         cells = replace(cells, codes=codes)
-    return cells.where(cells.codes.any(axis=1))
+    return cells.without_empty_rows()
 
 
 def _listed(cells: Cells, unwanted: list[int | str]) -> np.ndarray:

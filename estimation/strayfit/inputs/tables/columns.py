@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,17 +19,14 @@ from strayfit.inputs.cells.dates import (
 from strayfit.inputs.cells.grid import WORKBOOK, starting_with
 from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number, simple_numbers
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import MISSING, PART, Column, folded, plain, split_header
-from strayfit.inputs.tables import uncertainty, wide
+from strayfit.inputs.schema import MISSING, Column, folded, split_header
+from strayfit.inputs.tables import wide
 from strayfit.inputs.tables.body import Among
 from strayfit.inputs.tables.fill import fill_codes
+from strayfit.inputs.tables.scaling import AMOUNTS, Scaling
 from strayfit.inputs.tables.series import AGE
 from strayfit.inputs.tables.units import (
     Converter,
-    counts_fish,
-    is_measure,
-    multiplier,
-    unit_columns_of,
 )
 from strayfit.support.errors import InputError, spans
 from strayfit.support.records import listing
@@ -38,8 +35,7 @@ _BROKEN = re.compile(
     r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!|VALEUR!|NOM\?|##+)$"
 )
 _LEVEL = re.compile(r"(\d\d(?:\.\d)?) ?%(?: ci)?")
-_AMOUNTS = {"mass", "catch", "distance"}
-_MAY_BE_FILLED = {*_AMOUNTS, "count", "number", "positive"}
+_MAY_BE_FILLED = {*AMOUNTS, "count", "number", "positive"}
 # The plain numbers that need no second look: those above the first and up to the second.
 _UNDOUBTED = {"year": (999, 2999), "count": (0, 1e11), "fraction": (0, 1), "flag": (0, 0)}
 
@@ -57,10 +53,16 @@ class Typist:
         delimiter: str,
         ledger: Ledger,
     ) -> None:
-        self._key, self._cells, self._titles, self._converter = key, cells, titles, converter
-        self._delimiter, self._ledger = delimiter, ledger
+        self._key = key
         self._is_a_format = table != key
-        self._source, self._label = converter.source, converter.label
+        self._cells = cells
+        self._titles = titles
+        self._delimiter = delimiter
+        self._ledger = ledger
+        self._source = converter.source
+        self._label = converter.label
+        self._unit = converter.unit
+        self._scaling = Scaling(key, cells, titles, converter, ledger)
 
     def table(self, columns: list[Column]) -> pd.DataFrame:
         numeric = [c.name for c in columns if c.kind not in {"text", "date", "flag"}]
@@ -71,28 +73,10 @@ class Typist:
         for column in columns:
             constant = column.name in self._source.constants
             table[column.name] = self._typed(column, "." if constant else mark)
-        self._scale_errors(columns, table)
+        self._scaling.scale_errors(columns, table)
         if age := AGE.fullmatch(split_header(self._titles.get("recruits", ""))[1]):
             table["recruit_age"] = float(age[1])
         return table
-
-    def _scale_errors(self, columns: list[Column], table: pd.DataFrame) -> None:
-        """A standard error or variance is in the unit of its subject, unless it gives its own."""
-        subjects = [c for c in columns if c.name in uncertainty.WITH_ERRORS.get(self._key, [])]
-        written = table.copy(deep=False)
-        for subject in subjects:
-            counted = self._recruit_count if subject.name == "recruits" else ""
-            title = self._titles.get(subject.name, subject.name)
-            for name, power in uncertainty.natural_errors(subject.name).items():
-                if name in table:
-                    factors = self._factors(subject, title, counted)
-                    written[subject.name] = table[subject.name] / factors
-                    if is_measure(split_header(own := self._titles.get(name, ""))[1]):
-                        factors = self._factors(subject, own, counted)
-                    table[name] = table[name] * factors**power
-        self._ledger.doubts += uncertainty.scale_doubts(
-            self._key, written, self._titles, self._source, self._label
-        )
 
     def _distinct(self, name: str) -> np.ndarray:
         return self._cells[name].cat.categories.to_numpy(object)
@@ -109,8 +93,11 @@ class Typist:
             if column.kind == "date":
                 return self._dates(column, title)
             return self._texts(column, title)
-        counted = self._recruit_count if column.name.startswith("recruits") else ""
-        factors = self._factors(column, _LEVEL.sub("", title).replace("()", ""), counted)
+        return self._numbers(column, title, said, mark)
+
+    def _numbers(self, column: Column, title: str, said: str, mark: str | None) -> np.ndarray:
+        counted = self._scaling.recruit_count if column.name.startswith("recruits") else ""
+        factors = self._scaling.factors(column, _LEVEL.sub("", title).replace("()", ""), counted)
         # Thousands of fish need not be whole, and a percentage may be over 1.
         early = float(factors[0]) if column.kind in {"count", "fraction"} and len(factors) else 1.0
         simple = simple_numbers(self._distinct(column.name), mark)
@@ -146,8 +133,8 @@ class Typist:
                 return early * parse_number(cell, "positive", mark, self._delimiter)
             return parse_number(cell, column.kind, mark, self._delimiter, early)
 
-        changed = sorted(set(factors.tolist()) - {1.0})
-        unit = counted or (self._converter.unit if column.kind in {"mass", "catch"} else "")
+        changed = sorted(set(pd.unique(factors)) - {1.0})
+        unit = counted or (self._unit if column.kind in {"mass", "catch"} else "")
         unit = "km" if column.kind == "distance" and changed else unit
         for factor in changed:
             into = f" to {unit}" if unit else ""
@@ -190,110 +177,6 @@ class Typist:
     def _ask(self, title: str, why: str, if_so: Options, if_not: Options) -> None:
         doubt = Doubt(self._key, self._source, self._label, title, why, if_so, if_not)
         self._ledger.doubts.append(doubt)
-
-    def _factors(self, column: Column, title: str, counted: str) -> np.ndarray:
-        """For each row, since every column of a wide table may give its own unit."""
-        if (
-            counted
-            or column.kind in {"year", "flag"}
-            or (column.name in self._source.constants and column.kind not in {"mass", "catch"})
-        ):
-            return np.ones(len(self._cells))
-        times = self._multipliers if column.kind in _AMOUNTS else 1.0
-        if (
-            wide.TITLE not in self._cells
-            or column.name in self._titles
-            or "any_unit" in self._cells
-        ):
-            return self._by_row(column, title) * times
-        titles = self._cells[wide.TITLE].astype(object)
-        by_title = {
-            each: self._converter.factor(
-                column, each if is_measure(split_header(each)[1]) else title
-            )
-            for each in titles.unique()
-        }
-        if column.kind in {"count", "fraction"} and len(set(by_title.values())) > 1:
-            raise InputError("the columns are in different units.", "Use one.", file=self._label)
-        return titles.map(by_title).to_numpy(float) * times
-
-    @cached_property
-    def _multipliers(self) -> np.ndarray | float:
-        if "multiplier" not in self._cells:
-            return 1.0
-
-        def factor(text: str) -> float:
-            if (found := multiplier(text)) is None:
-                raise BadCell(f"'{text}' is no multiplier. Write 1000, or thousands.")
-            return found
-
-        column = Column("multiplier", "number", filled=True)
-        return self._converted(column, self._titles["multiplier"], factor)
-
-    def _by_row(self, column: Column, title: str) -> np.ndarray:
-        """Each row's unit may stand in a column. A blank there is no default."""
-        name, _, part = column.name.partition(PART)
-        if part or any(other.startswith(name + PART) for other in self._titles):
-            remark = split_header(title)[1]
-            title = (
-                title
-                if is_measure(remark) or name in self._source.summed
-                else split_header(title)[0]
-            )
-        given = [
-            n for n in unit_columns_of(name) if n in self._cells and self._cells[n].notna().any()
-        ]
-        if not given or column.kind not in _AMOUNTS:
-            return np.full(len(self._cells), self._converter.factor(column, title))
-        units = self._cells[given].astype(object).bfill(axis=1).iloc[:, 0]
-        filled = self._cells[column.name].notna()
-        used = list(units[filled].dropna().unique())
-        if len(used) > 1 and (blank := filled & units.isna()).any():
-            problem, row = "this cell is empty, and the rows are in several units.", blank.idxmax()
-            raise InputError(
-                problem, "Fill it in.", file=self._label, row=row, column=self._titles[given[0]]
-            )
-        unknown = [unit for unit in used if not is_measure(unit)]
-        told = self._source.unit or is_measure(split_header(title)[1])
-        if unknown and name != "index" and not told:
-            own = self._titles[given[0]]
-            remedy = f'If this is no unit of {title}, set ignore = ["{own}"] for this file.'
-            remedy += " If it is, convert the values."
-            raise InputError(f"unknown unit '{unknown[0]}'.", remedy, file=self._label, column=own)
-        factors = {unit: self._converter.factor(column, title, unit) for unit in used}
-        usual = factors[used[0]] if used else self._converter.factor(column, title)
-        return units.map(factors).astype(float).fillna(usual).to_numpy()
-
-    @cached_property
-    def _recruit_count(self) -> str:
-        """What recruits are counted in, if they are numbers of fish and not biomass."""
-        title = self._titles.get("recruits", "")
-        remark = split_header(title)[1]
-        if AGE.fullmatch(remark):  # SAM's, whose multiple the file does not say
-            remark = "numbers"
-        if "recruits_unit" in self._cells and not remark:
-            counts = {unit.casefold() for unit in self._distinct("recruits_unit")}
-            if len(counts) > 1 and any(map(counts_fish, counts)):
-                problem = f"recruits are in several units ({', '.join(sorted(counts))})."
-                title = self._titles["recruits_unit"]
-                raise InputError(problem, "Convert them to one.", file=self._label, column=title)
-            remark = next(iter(counts), "")
-        if self._source.unit and remark and not counts_fish(remark):
-            return ""
-        found = remark if counts_fish(remark) else ""
-        if (
-            not remark
-            and plain(self._titles.get("recruit_age", "")).replace("_", "") == "recruitmentage"
-        ):  # ICES's standard graphs
-            found = "thousands"
-        elif (
-            not remark and plain(title) == "r" and plain(self._titles.get("stock", "")) == "stockid"
-        ):
-            found = "numbers"  # RAM Legacy
-        found = {"e00": "numbers", "e03": "thousands", "e06": "millions"}.get(found, found)
-        if found:
-            self._ledger.state("recruit_unit", found, self._label)
-        return found
 
     def _refuse_formatted_percentages(self, column: Column, title: str) -> None:
         numbers = pd.to_numeric(pd.Series(self._distinct(column.name)), errors="coerce")
@@ -374,7 +257,7 @@ class Typist:
                 self._check_cell(texts[code], column)
                 values[code] = parse(texts[code])
             except BadCell as problem:
-                raise error(code, str(problem)) from None
+                raise error(int(code), str(problem)) from None
         if column.filled and (codes < 0).any():
             remedy = "Fill it in; or, if the row is not data, list its number under `leave_out`."
             raise error(-1, f"this cell is empty. {remedy}")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.advice import refusal
+from strayfit.inputs.advice import Doubt, refusal
 from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.cells.grid import Cells, Grid, Rows
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger
@@ -15,6 +15,7 @@ from strayfit.inputs.tables import body, climate, layout, parts, series, uncerta
 from strayfit.inputs.tables.columns import Typist
 from strayfit.inputs.tables.headers import Header, best_header, check_header, position_of
 from strayfit.inputs.tables.units import Converter, remarks_on, with_unit_columns
+from strayfit.inputs.tables.unread_column import Unread
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
 
@@ -47,18 +48,23 @@ def read_table(
     cells = _texts(rows, spread.header if spread else header, source)
     others = _unread(key, rows, spread.header if spread else header, cells, given, grid, ledger)
     doubts = unread.doubts_of(others + unread.changing_units(key, header, cells, given, grid.label))
-    ledger.doubts += doubts
+    earlier = len(ledger.doubts)
     if header.table in {"releases", "recoveries"}:
         cells[OTHER_CELLS] = _marks(others)
     cells = wide.lengthen(rows, cells, spread, source, ledger) if spread else wide.by_year(cells)
     ledger.count(key, grid.label, len(cells))
+
+    def with_doubts_of_cells() -> list[Doubt]:
+        return [*doubts, *(replace(doubt, source=given) for doubt in ledger.doubts[earlier:])]
+
     try:
         table = _typed(key, cells, grid, header, notes, source, unit, ledger)
     except InputError:
-        # Rows that are no data, such as a forecast's, are the likelier cause.
-        if causes := [doubt for doubt in doubts if not doubt.may_be]:
+        # What is no data, such as a forecast's rows or a fill code, is the likelier cause.
+        if causes := [doubt for doubt in with_doubts_of_cells() if not doubt.may_be]:
             raise refusal(causes, ledger.sources) from None
         raise
+    ledger.doubts[earlier:] = with_doubts_of_cells()
     if source.sum_over or source.mean_over:
         labels = _labels(rows, header, source, grid.label).loc[table[ROW]]
         table = parts.combined(key, table, labels.set_index(table.index), source, ledger)
@@ -109,7 +115,7 @@ def _unread(
     source: Source,
     grid: Grid,
     ledger: Ledger,
-) -> list[unread.Unread]:
+) -> list[Unread]:
     """The columns that are neither read nor ignored. A format's own table accounts for its own."""
     ledger.unread[key, grid.label] = {}
     if header.table != key:
@@ -120,12 +126,12 @@ def _unread(
     found = []
     for at in header.unread_positions(source):
         texts = pd.Series(body.as_text(rows, at, source), cells.index)
-        found.append(column := unread.Unread(key, header, at, texts, cells, source, grid.label))
+        found.append(column := Unread(key, header, at, texts, cells, source, grid.label))
         ledger.unread[key, grid.label][column.title] = column.distinct
     return found
 
 
-def _marks(others: list[unread.Unread]) -> "pd.Series | int":
+def _marks(others: list[Unread]) -> "pd.Series | int":
     """A number that is the same where these columns are, and passes through a float unchanged."""
     if not others:
         return 0

@@ -6,41 +6,23 @@ of what is read; or if it may be a column that the table lacks, for which a defa
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import pandas as pd
 
 from strayfit.inputs.advice import Doubt, Options, refusal
 from strayfit.inputs.cells.delimited import is_number
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import ERRORS, TABLES, error_column, plain
-from strayfit.inputs.tables import titles, uncertainty
+from strayfit.inputs.schema import ERRORS, error_column, plain
+from strayfit.inputs.tables import sorting, titles, uncertainty
 from strayfit.inputs.tables.headers import Header
 from strayfit.inputs.tables.units import distance_unit, mass_unit, multiplier, unit_columns_of
+from strayfit.inputs.tables.unread_column import Unread
 from strayfit.spec import Source
-from strayfit.support.errors import spans
 from strayfit.support.records import listing
 
-MOST_DISTINCT = 500
-_MOST_KINDS = 12
 # Numbered tags: at least this share of the codes that come back do so once.
 _ONCE, _FEWEST_NUMBERED = 0.7, 20
-_WHOLE = re.compile(r"\d[\d ,]*(\.0+)?")
-# The columns that tell one row from another; and ours for rows of different kinds, if any.
-_KEYS = {
-    "biomass": (["stock", "year"], ""),
-    "second_biomass": (["stock", "year"], ""),
-    "index": (["stock", "survey", "year"], "survey"),
-    "covariates": (["name", "year", "month", "date"], ""),
-    "dispersal_rates": (["programme", "stock", "year"], "programme"),
-    "strays": (["programme", "source", "destination", "first_year", "last_year"], "programme"),
-    "sampling": (["stock", "year", "stratum", "fleet", "month"], "fleet"),
-    "ages": (["stock", "age"], ""),
-    "distances": (["source", "destination"], ""),
-}
-_IN_TIME = {"biomass", "second_biomass", "index", "covariates", "dispersal_rates"}
-_OF_MASS = {"biomass", "second_biomass", "index"}
 _DEFAULTS = {
     "recoveries": {"count": "each row would be one fish"},
     "releases": {"released": "the numbers released would be unknown"},
@@ -57,58 +39,18 @@ _INSTEAD = {
 }
 
 
-@dataclass(frozen=True)
-class Unread:
-    """A column that is not read, beside the text of those that are."""
-
-    table: str
-    header: Header
-    position: int
-    cells: pd.Series
-    read: pd.DataFrame
-    source: Source
-    file: str
-
-    @property
-    def title(self) -> str:
-        return self.header.cells[self.position]
-
-    @cached_property
-    def name(self) -> str:
-        return uncertainty.words_of(self.title)
-
-    @cached_property
-    def distinct(self) -> list[str]:
-        return list(self.cells.cat.categories[:MOST_DISTINCT])
-
-    @cached_property
-    def labels(self) -> pd.Series:
-        return self.cells.astype(object).fillna("")
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        return all(map(is_number, self.distinct))
-
-    @cached_property
-    def is_whole(self) -> bool:
-        return all(map(_WHOLE.fullmatch, self.distinct))
-
-    def doubt(self, why: str, if_so: Options) -> Doubt:
-        if_not = {"ignore": [self.title]}
-        return Doubt(self.table, self.source, self.file, self.title, why, if_so, if_not)
-
-    def only(self, kept: list[str]) -> Options:
-        return {"only": {self.title: kept[0] if len(kept) == 1 else kept}}
-
-    def among(self, names: list[str]) -> "pd.api.typing.SeriesGroupBy":
-        """Its labels, grouped by those of these columns that are read."""
-        keys = [self.read[name].cat.codes for name in names if name in self.read]
-        return self.labels.groupby(keys or pd.Series(0, self.read.index))
-
-
 def doubts_of(columns: list[Unread]) -> list[Doubt]:
     """The first reason, if any, to ask about each of one file's columns."""
-    rules = (_not_observed, _flag, _unit, _error, _kinds, _season, _lacking, _blocks)
+    rules = (
+        sorting.not_observed,
+        sorting.flag,
+        _unit,
+        _error,
+        sorting.kinds,
+        _season,
+        _lacking,
+        sorting.blocks,
+    )
     found = (
         next((doubt for rule in rules for doubt in rule(column)), None)
         for column in columns
@@ -141,43 +83,9 @@ def _as_list(columns: object, name: str) -> list[str]:
     return [given] if isinstance(given, str) else given
 
 
-def _not_observed(column: Unread) -> Iterator[Doubt]:
-    if column.table in _IN_TIME and not column.is_numeric:
-        labels = list(column.labels.unique())
-        modelled = [text for text in labels if titles.NOT_OBSERVED.search(plain(text))]
-        if modelled and (kept := [text for text in labels if text not in modelled]):
-            why = f"its rows of {listing(modelled, 4)} may be a model's, and not history."
-            yield column.doubt(why, column.only(kept))
-
-
-def _flag(column: Unread) -> Iterator[Doubt]:
-    says_bad, says_good = (w.search(column.name) for w in (titles.MARKS_BAD, titles.MARKS_GOOD))
-    if not (says_bad or says_good or titles.QUALITY.search(column.name)):
-        return
-    if len(column.distinct) > _MOST_KINDS or not (column.is_whole or not column.is_numeric):
-        return
-    labels = list(column.labels.value_counts().index)
-    answers = {text: titles.yes_or_no(text) for text in labels if text}
-    if len(labels) < 2 or all(titles.HARMLESS.fullmatch(plain(text)) for text in labels):
-        return
-    if (says_bad or says_good) and None not in answers.values():
-        # A blank is the opposite of the one answer given, and is kept beside both.
-        blank_is_good = bool(says_bad) or not all(answers.values())
-        good = {text for text, yes in answers.items() if yes != bool(says_bad)}
-        kept = [text for text in labels if text in good or (not text and blank_is_good)]
-    elif column.table in _KEYS or any(titles.BAD.search(plain(text)) for text in labels):
-        kept = [text for text in labels if not titles.BAD.search(plain(text))]
-        kept = kept if len(kept) < len(labels) else labels[:1]
-    else:  # among tags, a flag may as well be a ship's
-        return
-    if kept and len(kept) < len(labels):
-        marked = listing((repr(text) for text in labels if text not in kept), 4)
-        yield column.doubt(f"this may mark rows ({marked}) as not to be used.", column.only(kept))
-
-
 def _unit(column: Unread) -> Iterator[Doubt]:
     unit_of = distance_unit if column.table == "distances" else mass_unit
-    if column.table not in {*_OF_MASS, "distances"} or column.source.unit:
+    if column.table not in {*sorting.OF_MASS, "distances"} or column.source.unit:
         return
     texts = [text.casefold() for text in column.distinct]
     shown = listing(map(repr, column.distinct), 4)
@@ -219,108 +127,6 @@ def _error(column: Unread) -> Iterator[Doubt]:
         return
     why = f"this may be the error of the {subjects[0]} (`{name}`)."
     yield replace(column.doubt(why, {"columns": {name: column.title}}), may_be=name)
-
-
-def _is_label(column: Unread) -> bool:
-    """Whether it sorts the rows, and does not measure them or remark on them."""
-    if titles.REMARK.search(column.name) or 2 * len(column.distinct) > max(len(column.cells), 4):
-        return False
-    if not column.is_numeric or titles.is_kind(column.name):
-        return True
-    # Beside an index, any number that stays the same for years may be a vessel's or a catchability.
-    coded = column.is_whole and all(len(text) < 3 for text in column.distinct)
-    coded |= column.table == "index" and not uncertainty.error_in(column.title)
-    return coded and column.cells.notna().all() and not titles.MEASURE.search(column.name)
-
-
-def _as_ours(column: Unread, ours: str, found: str) -> Doubt:
-    given = column.source.summed.get(ours) or [
-        column.header.cells[at] for name, at in column.header.positions.items() if name == ours
-    ]
-    mapped = {ours: [*given, column.title] if given else column.title}
-    doubt = column.doubt(f"{found}, so each may be a `{ours}`.", {"columns": mapped})
-    return replace(doubt, may_be=ours)
-
-
-def _kinds(column: Unread) -> Iterator[Doubt]:
-    """Rows that would be taken for the same differ in it."""
-    keys, ours = _KEYS.get(column.table, ([], ""))
-    if not (keys and _is_label(column)) or column.among(keys).nunique().max() < 2:
-        return
-    labels = list(column.labels.unique())
-    found = f"it parts the rows into kinds ({listing(labels, 4)})"
-    # A long table may name in this column what each row holds.
-    held = {h for c in TABLES[column.table] if c.name in column.read for h in c.headers}
-    wholes = [t for t in labels if titles.WHOLE.fullmatch(plain(t)) or plain(t) in held]
-    seasonal, partial = (w.search(column.name) for w in (titles.SEASON, titles.PART))
-    partial = partial or all(titles.REMOVALS.fullmatch(plain(text)) for text in labels)
-    rival = titles.VERSION.search(column.name)
-    named = column.header.wide or "stock" in column.read or "stock" in column.source.constants
-    free = ours and not column.header.wide and (ours == "survey" or ours not in column.read)
-    if wholes:
-        yield column.doubt(
-            f"{found}, of which one may be all that is meant.", column.only(wholes[:1])
-        )
-    elif "stock" in keys and not named and titles.PLACE.search(column.name):
-        yield _as_ours(column, "stock", found)
-    elif free and not rival:
-        yield _as_ours(column, ours, found)
-    elif column.table in _OF_MASS and seasonal:
-        why = (
-            f"{found}, which may be seasons: a biomass is then their mean, and catch and recruits"
-            f" their sum. For the spawning season alone, in a file with no catch, use `only`."
-        )
-        yield column.doubt(why, {"mean_over": [column.title]})
-    elif column.table in _OF_MASS and partial:
-        yield column.doubt(f"{found}, which may be parts to sum.", {"sum_over": [column.title]})
-    elif "stock" in keys and not named and not (rival or partial):
-        yield _as_ours(column, "stock", found)
-    else:
-        why = f"{found}, of which only one may be meant; put that one in place of '{labels[-1]}'."
-        yield column.doubt(why, column.only(labels[-1:]))
-
-
-def _blocks(column: Unread) -> Iterator[Doubt]:
-    """It changes in the course of one series."""
-    if column.table not in _IN_TIME or "year" not in column.read or not _is_label(column):
-        return
-    if titles.OF_AN_ERA.search(column.name) or titles.is_about_another(column.title, column.header):
-        return
-    if all(titles.HARMLESS.fullmatch(plain(text)) for text in column.distinct):
-        return
-    keys, ours = _KEYS[column.table]
-    years = column.read["year"].astype(object).fillna("")
-    by_year = replace(
-        column,
-        cells=column.cells.iloc[order := years.to_numpy(str).argsort(kind="stable")],
-        read=column.read.iloc[order],
-    )
-    series = by_year.among([key for key in keys if key not in {"year", "month", "date"}])
-    kinds = series.nunique()
-    runs = series.agg(lambda labels: (labels != labels.shift()).sum())
-    in_blocks = (kinds > 1) & (runs == kinds) & (kinds <= _MOST_KINDS)
-    # Surveys may take turns, and a note on some years is no survey.
-    in_turn = titles.is_kind(column.name) or (
-        ours == "survey" and not column.is_numeric and column.cells.notna().all()
-    )
-    in_turn = in_turn and not titles.OF_TIME.search(column.name)
-    if not (in_blocks.any() or (in_turn and (kinds > 1).any())):
-        return
-    whole_years = pd.to_numeric(years.str[:4], errors="coerce").dropna()
-    each = (
-        (
-            f"{text or 'blank'} in {spans(own, most=2)}"
-            for text, own in whole_years.groupby(column.labels[whole_years.index], sort=False)
-        )
-        if whole_years.index.is_unique
-        else iter(column.distinct)
-    )
-    found = f"it parts the years ({listing(each, 4)})"
-    if ours and not column.header.wide and (ours == "survey" or ours not in column.read):
-        yield _as_ours(column, ours, found)
-    else:
-        why = f"{found}, so they may not be one series."
-        yield column.doubt(why, column.only([column.labels.mode().iloc[0]]))
 
 
 def _season(column: Unread) -> Iterator[Doubt]:
@@ -375,7 +181,7 @@ def ask(parts: dict[str, list[pd.DataFrame]], ledger: Ledger) -> None:
         doubt
         for doubt in ledger.doubts
         # A file that is named for two tables may have this column for the other.
-        if not ((doubt.file, doubt.title) in read and "ignore" in doubt.if_not)
+        if not ((doubt.file, doubt.title) in read and doubt.is_of_unread)
         and not (doubt.may_be in _DEFAULTS["biomass"] and _has(parts["biomass"], doubt.may_be))
     ]
     counts = [doubt for doubt in doubts if doubt.may_be in {"count", "released"}]
