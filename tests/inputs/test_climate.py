@@ -61,6 +61,7 @@ def by_month(line):
         f"YEAR {MONTHS}\n{by_year()}2005{'-999.9' * 12}\n",
         f" 2000 2005\n{by_year()}2005{' -5.00' * 12}\n -5\n1981 to 2010 base\n",
         by_month("{y} {m} {v}"),
+        "YYYY,MM,x\n" + by_month("{y},{m:02},{v}"),
         "# Columns are, year, month, value\n" + by_month("{y} {m} {v}"),
         "year,month,value\n" + by_month("{y},{m},{v}") + "2003,Annual,7\n",
         "% values by year and month\n% year\tmonth\tclimate index\n" + by_month("{y} {m}  {v}"),

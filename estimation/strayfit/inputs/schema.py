@@ -98,7 +98,7 @@ def _key(name: str, kind: Kind, synonyms: str = "") -> Column:
 _PLACES = (
     "region population sar stock_name stock_id area stat_area section stock_key_label fish_stock"
 )
-_YEARS = "yr annee an season saison tsyear"
+_YEARS = "yr yyyy annee an season saison tsyear"
 _STOCK, _YEAR = _key("stock", "text", _PLACES), _key("year", "year", _YEARS)
 _SOURCE = _key("source", "text", "from origin origine release_stock")
 _DESTINATION = _key("destination", "text", "to recovery_stock")
@@ -279,7 +279,7 @@ TABLES: dict[str, list[Column]] = {
         _YEAR,
         _key("name", "text", "covariate variable"),
         Column("value", "number", "valeur", required=True),
-        Column("month", "text", "mois mon mo mm"),
+        Column("month", "text", "mois mon mo"),
         Column("day", "count", "jour dd"),
         Column("date", "date", "time year_month yyyymm", filled=True),
     ],

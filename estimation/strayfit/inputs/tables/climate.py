@@ -49,8 +49,11 @@ def prepared(grid: Grid, header: Header, source: Source, ledger: Ledger) -> tupl
         positions["date"] = positions.pop("month")  # as in 1988-01
     first = [row for row in grid.head[header.row :] if len(row) == len(header.cells)][:12]
     for at in set(range(len(header.cells))) - set(positions.values()) if first else ():
-        if all(plain(row[at]) in MONTH_NUMBERS | _SEASONS for row in first):
+        months = _NUMBERED if plain(header.cells[at]) in {"m", "mm"} else MONTH_NUMBERS | _SEASONS
+        if len(first) > 1 and all(plain(row[at]) in months for row in first):
             positions.setdefault("month", at)
+    if "month" not in positions and "day" not in source.columns:
+        positions.pop("day", None)  # a series of its own, such as the day of first spawn
     timed = bool({"year", "date"} & set(positions))
     named = bool({"name", "value"} & set(positions))
     absent = {"year"} if timed else set()
