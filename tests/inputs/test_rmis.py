@@ -1,10 +1,15 @@
 """RMIS's release and recovery records, field by field."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import strayfit
+from benchmarks.rmis_programme import simulate_programme
 from strayfit import InputError
+from strayfit.inputs.schema import TABLES
 from tests.rmis_records import (
     RECOVERIES,
     RELEASES,
@@ -18,7 +23,7 @@ from tests.rmis_records import (
     spec_with,
     table,
 )
-from tests.support import REAL_DATA, needs_real_data
+from tests.support import REAL_DATA, ROOT, needs_real_data
 
 TWO_STOCKS = pd.DataFrame({"stock": ["Anywhere", "Another"]})
 USUAL = {"Ash": 50_000, "Elm": 50_000}
@@ -133,6 +138,30 @@ def test_runs_are_pooled_only_when_asked():
         tables = strayfit.check(case("runs-pooled", tags={"run": run})).tables
         rows = tables["recoveries"].merge(tables["releases"], on=["code", "stock"])
         assert rows["count"].sum() == at_home
+
+
+def test_samples_of_two_runs_show_that_the_releases_run_is_needed():
+    recoveries = [row | {"sampled_run": 1 + 2 * (n % 2)} for n, row in enumerate(RECOVERIES)]
+    with pytest.raises(InputError, match=r"row 3.*Ash was sampled for several runs"):
+        checked(recoveries=recoveries)
+    fall = [group | {"run": 3} for group in RELEASES]
+    assert recovered(checked(fall, recoveries)) == {"Ash": 6, "Elm": 6}
+
+
+def test_the_manual_accounts_for_every_field_that_is_read():
+    page = (ROOT / "docs" / "rmis.md").read_text(encoding="utf-8")
+    for key in ("rmis_releases", "rmis_recoveries", "catch_sample"):
+        names = {re.sub(r"(?<=date)_(year|month|day)", "", column.name) for column in TABLES[key]}
+        assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_manuals_spec_reads_a_programme(tmp_path):
+    simulate_programme(np.random.default_rng(0), tmp_path)
+    page = (ROOT / "docs" / "rmis.md").read_text(encoding="utf-8")
+    (tmp_path / "spec.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    dataset = strayfit.check(tmp_path / "spec.toml").dataset
+    assert dataset.has("escapement") and dataset.has("strata", "fish")
+    assert "releases" in dataset.simulated
 
 
 def test_species_are_not_pooled():

@@ -63,6 +63,14 @@ LOSSES = {"decoded": 4, "lost_cwts": 1, "no_cwts": 3, "not_processed": 2}
         ({}, 0.25),
         ({"number_estimated": 5}, 0.2),
         ({"number_cwt_estimated": 8}, 0.125),
+        (
+            {
+                "detection_method": "V",
+                "mr_1st_sample_size": 100,
+                "mr_1st_sample_known_ad_status": 60,
+            },
+            0.15,
+        ),
         ({f"number_recovered_{k}": n for k, n in LOSSES.items()}, 0.25 * 8 / 10 * 4 / 5),
     ],
 )
@@ -77,6 +85,14 @@ def test_an_unsampled_period_lowers_its_stratums_fraction_unless_it_is_another_r
     recoveries = found(4, "020202", "ELM R", catch_sample_id="E", estimated_number=4)
     result = checked(fall, recoveries, catch_sample=[ASH, *samples])
     assert scanned(result) == {"Ash": [1], "Elm": [0.25]}
+
+
+def test_an_unsampled_period_that_is_pooled_is_not_expanded_for_twice():
+    pool = sample(
+        "E", "ELM R", 400, 100, period=2, first_period=1, last_period=2, number_estimated=10
+    )
+    assert scanned(in_elm(pool, sample("F", "ELM R", 600, 0, period=1)))["Elm"] == [0.1]
+    assert scanned(in_elm(pool, sample("F", "ELM R", 600, 0, period=3)))["Elm"] == [0.04]
 
 
 def test_sites_within_one_samples_area_are_one_stratum():

@@ -67,6 +67,7 @@ def _searched(
     ledger: Ledger,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The recoveries with their strata and expansions, and the searches that they came from."""
+    recoveries.refuse_unlabelled_runs(found, runs, spec)
     sampled = None
     if spec.data.catch_sample:
         sampled = fields.whole("catch_sample", parts.pop("catch_sample"))

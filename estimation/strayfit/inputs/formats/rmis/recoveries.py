@@ -87,3 +87,17 @@ def species_of(recovered: pd.DataFrame, released: pd.DataFrame, spec: Spec) -> s
         problem = f"none of the {table} is of tags.species, '{spec.tags.species}'."
         raise InputError(problem, f"They are of {listed}.", file=spec.label)
     return chosen
+
+
+def refuse_unlabelled_runs(recovered: pd.DataFrame, runs: set[str], spec: Spec) -> None:
+    """Where the releases name no run, only the samples show that there are several."""
+    sampled_runs = recovered.loc[recovered["sampled_run"] != "", ["stock", "sampled_run"]]
+    mixed = sampled_runs.drop_duplicates()["stock"].duplicated()
+    if runs == {""} and not spec.dispersal.group_columns:
+        refuse(
+            recovered,
+            mixed.reindex(recovered.index, fill_value=False),
+            "sampled_run",
+            "{stock} was sampled for several runs, and no release says which it is of.",
+            'Download the releases\' `run`. To pool them, set ignore = ["sampled_run"] here.',
+        )

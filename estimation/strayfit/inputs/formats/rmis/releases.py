@@ -48,6 +48,9 @@ def groups(
     frame = _at_home(_of_chosen_runs(frame, spec, ledger), sites, spec, ledger)
     fields.require_some("releases", frame, spec, ledger)
     _refuse_pooled_runs(frame, spec)
+    unnamed = (frame["run"] == "") & frame["stock"].isin(frame.loc[frame["run"] != "", "stock"])
+    if "run" not in spec.dispersal.group_columns:
+        ledger.flag("releases", frame[unnamed], "no run, so taken as of its stock's other groups'")
     reason = "its agency warns of a serious problem (study_integrity W): read its comments"
     ledger.flag("releases", frame[frame["study_integrity"] == "W"], reason)
     return _without_confused_codes(frame, ledger)

@@ -37,7 +37,8 @@ def samples(
 
 def _worked_out(frame: pd.DataFrame) -> pd.Series:
     """The fraction scanned from a sample's counts: sampled / caught, times the share of its heads
-    that were processed, times the share of their tags that were read.
+    that were processed, times the share of their tags that were read. A visual search also misses
+    the fish whose fin could not be judged.
 
     It is 0 where no fish was examined, and unknown where the number of fish there is.
     """
@@ -50,6 +51,8 @@ def _worked_out(frame: pd.DataFrame) -> pd.Series:
     # Where no head or tag at all was read, these ratios would call a small loss a total one.
     kept = (processed / heads).where(processed > 0, 1) * (read / tags).where(read > 0, 1)
     examined = (frame["number_sampled"] / frame["number_caught"]).clip(upper=1)
+    judged = frame["mr_1st_sample_known_ad_status"] / frame["mr_1st_sample_size"]
+    examined *= judged.where((frame["detection_method"] == "V") & judged.between(1e-9, 1), 1)
     fraction = (examined * kept).mask(frame["sample_type"].isin([_UNKNOWN_CATCH, *_VOLUNTARY]))
     blind = (read == 0) & (heads > found["no_cwts"])
     unsampled = frame["number_sampled"].fillna(0).eq(0) & (frame["sample_type"] != _UNKNOWN_CATCH)
@@ -68,6 +71,7 @@ def joined(
     estimate = estimate.mask(sampled["number_sampled"].eq(0) & ~has_tags).fillna(theirs["mean"])
     worked_out = sampled["scanned"]
     scanned = (1 / estimate).fillna(worked_out.mask(has_tags & (worked_out == 0)))
+    scanned = _with_pooled_periods(sampled, scanned, estimate)
     sampled = sampled.assign(scanned=scanned.mask(sampled["sample_type"] == _UNKNOWN_CATCH))
 
     own = recovered[SAMPLE].join(sampled.set_index(SAMPLE), on=SAMPLE)
@@ -87,6 +91,18 @@ def joined(
     sampled = without_unplaced("catch_sample", sampled, sampled["catch_location_code"], ledger)
     fields.require_some("catch_sample", sampled, spec, ledger)
     return recovered, sampled
+
+
+def _with_pooled_periods(
+    sampled: pd.DataFrame, scanned: pd.Series, estimate: pd.Series
+) -> pd.Series:
+    """An unsampled period's fish may be in the estimate of a sample that pools several periods."""
+    area = ["reporting_agency", "year", "fishery", "site"]
+    pools = sampled[[*area, "first_period", "last_period"]].assign(pooled=1 / estimate)
+    pools = pools[(pools["first_period"] < pools["last_period"]) & estimate.notna()]
+    pairs = sampled.loc[scanned == 0, [*area, "period"]].reset_index().merge(pools)
+    pairs = pairs[pairs["period"].between(pairs["first_period"], pairs["last_period"])]
+    return pairs.groupby("index")["pooled"].mean().reindex(scanned.index).fillna(scanned)
 
 
 def say_what_lacks_estimates(recovered: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
