@@ -129,10 +129,11 @@ class Spec(Section):
             unset = {key: usual[key] for key in usual.keys() - own.model_fields_set}
             return own.model_copy(update=unset)
 
-        given = completed(
-            given, hypotheses=Recruitment(families=["ricker"]).hypotheses, drift=False
-        )
-        each = [completed(h, family="ricker", acts_on="productivity") for h in given.hypotheses]
+        (ricker,) = Recruitment(families=["ricker"]).hypotheses
+        given = completed(given, hypotheses=[ricker], drift=False)
+        each = [ricker if h is Recruitment.usual else h for h in given.hypotheses]
+        usual = {"family": "ricker", "acts_on": "productivity"}
+        each = [completed(h, **usual) if h.projected else h for h in each]
         return given.model_copy(update={"hypotheses": each})
 
     @property
@@ -168,7 +169,6 @@ class Spec(Section):
 
     def quickened(self) -> Self:
         """The settings of a first look: few draws and no refits."""
-        no_refits = {"comparison": "leave_year_out"}
         return self.changed(
             quick=True,
             sampler={
@@ -177,6 +177,4 @@ class Spec(Section):
                 "max_refits": 0,
                 "lengthen": 1,
             },
-            recruitment=no_refits,
-            survival=no_refits,
         )
