@@ -103,7 +103,6 @@ def test_a_users_own_curve_fits_and_projects_like_the_built_in_one(monkeypatch):
         recruitment={
             "families": ["ricker", "mine"],
             "hypotheses": [],
-            "comparison": "leave_year_out",
         },
     )
     posterior = fit_posterior(dataset, Fitter(dataset.spec))
@@ -133,7 +132,7 @@ def test_a_covariate_and_the_year_of_a_shift_are_found():
         {"name": "warmth", "covariate": "sst", **on_capacity},
     ]
     dataset = dataset.with_tables(covariates=warmth).with_spec(
-        sampler=BRIEF, recruitment={"hypotheses": hypotheses, "comparison": "leave_year_out"}
+        sampler=BRIEF, recruitment={"hypotheses": hypotheses}
     )
     fits = {c.label: Fitter(dataset.spec)(c) for c in Curves(dataset).candidates()["recruitment"]}
     elpd = {name: fit.score.elpd.sum() for name, fit in fits.items()}
