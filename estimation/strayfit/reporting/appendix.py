@@ -120,13 +120,6 @@ def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "by_hypothesis",
                 results.side_by_side,
                 "The capacity of the whole, under each hypothesis alone.",
-                "capacity",
-            ),
-            show.plot(
-                "by_hypothesis",
-                results.side_by_side,
-                f"Resilience to {reference} harvest under each hypothesis alone.",
-                "depletion",
             ),
             show.bands(
                 "by_hypothesis",
@@ -136,8 +129,16 @@ def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "stock",
                 folded=True,
             ),
-            show.plot(
-                "contributions", results.contributions, "Where each band's width comes from."
+            show.table(
+                "contributions",
+                "Where each band's width comes from: shares of its variance.",
+                lambda rows: banded(
+                    rows,
+                    ["quantity", "regime", "stock"],
+                    "component",
+                    lambda r: f"{r['share']:.0%}",
+                ),
+                folded=True,
             ),
             show.bands(
                 "effects",

@@ -1,10 +1,13 @@
 """A short account of the methods, written from the spec that was run."""
 
+import pandas as pd
+
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.page import Prose, Section
+from strayfit.reporting.page import Prose, Section, Table
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import listing
 
+_MOST_NAMED = 12  # under a page's title
 _CITATIONS = {
     "smp": (
         "Ware, D. M., and Schweigert, J. 2002. Metapopulation dynamics of British Columbia"
@@ -32,6 +35,25 @@ _CITATIONS = {
         " Bayesian predictive distributions. Bayesian Analysis 13: 917-1007."
     ),
 }
+
+
+def citation(run: RunOutputs) -> str:
+    """What a panel needs to cite a page: when it was run and with what, and what its names mean."""
+    dataset, facts = run.dataset, run.provenance
+    text = f"Run on {facts['created'][:10]} with strayfit {facts['versions']['strayfit']}."
+    if len(dataset.regimes) > 1:
+        text += f" Regimes: {'; '.join(f'{r}, {dataset.years_of(r)}' for r in dataset.regimes)}."
+    elif len(years := dataset.years_with_data):
+        text += f" Data: {years[0]}-{years[-1]}."
+    names = _full_names(run)
+    if 0 < len(names) <= _MOST_NAMED:
+        text += f" Stocks: {'; '.join(names['stock'] + ', ' + names['name'])}."
+    return text
+
+
+def _full_names(run: RunOutputs) -> pd.DataFrame:
+    stocks = run.inputs.get("stocks", pd.DataFrame()).reindex(columns=["stock", "name"]).fillna("")
+    return stocks[stocks["name"].ne("") & stocks["name"].ne(stocks["stock"])]
 
 
 def _tried(run: RunOutputs, component: str) -> str:
@@ -150,7 +172,12 @@ def methods_section(run: RunOutputs, show: Contents) -> Section:
     left_out = {"smp": "capacity" not in run.tables, "bridge": not _has_evidence(run)}
     cited = sorted(text for key, text in _CITATIONS.items() if not left_out.get(key))
     paragraphs = [_data(run), _movement(run, fitted), _population(run, fitted), _inference(run)]
-    priors = show.table("priors", "Priors.", folded=True)
+    caption = "Every prior, by its name in the spec, with the models' parameters that have it."
+    names = _full_names(run)
+    tables = [
+        Table("", "The stocks' full names.", names) if len(names) > _MOST_NAMED else None,
+        show.table("priors", caption, folded=True),
+    ]
     return Section(
-        "Methods", items=[*paragraphs, priors, *(Prose(text, small=True) for text in cited)]
+        "Methods", items=[*paragraphs, *tables, *(Prose(text, small=True) for text in cited)]
     )

@@ -182,9 +182,10 @@ def write_page(
     banner: str,
     sections: list[Section],
     links: dict[str, str] | None = None,
+    prefix: str = "",
 ) -> None:
     """Write the page and, in figures/ beside it, each figure. A banner marks simulated data, and
-    `links` go under the title."""
+    `links` go under the title. Figures and tables are numbered after `prefix`."""
     sections = [section for section in sections if section]
     plots = [item for item in items_of(sections) if isinstance(item, Plot)]
     images, faults = _draw(plots, file.parent / "figures", bool(banner))
@@ -203,5 +204,6 @@ def write_page(
         images=images,
         faults=faults,
         links=links or {},
+        prefix=prefix,
     )
     file.write_text(html, encoding="utf-8")

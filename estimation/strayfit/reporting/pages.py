@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from strayfit.dataset import TOTAL
 from strayfit.reporting.appendix import appendix_sections
 from strayfit.reporting.figures.style import drawn
+from strayfit.reporting.methods import citation
 from strayfit.reporting.page import Plot, Section, items_of, write_page
 from strayfit.reporting.panel_report import APPENDIX, CAUTIONS, panel_sections
 from strayfit.summaries.outputs import RunOutputs
@@ -32,9 +33,19 @@ def write_pages(run: RunOutputs, folder: Path, banner: str) -> list[Section]:
         if s.title == CAUTIONS
     }
     links["Appendix: fits, checks and methods"] = APPENDIX
-    write_page(folder / REPORT, title, run.spec.report.note, banner, panel, links)
+    write_page(
+        folder / REPORT, title, f"{citation(run)} {run.spec.report.note}", banner, panel, links
+    )
     contents = {"Back to the report": REPORT} | {s.title: f"#{s.anchor}" for s in appendix}
-    write_page(folder / APPENDIX, f"{title}: appendix", "", banner, appendix, contents)
+    write_page(
+        folder / APPENDIX,
+        f"{title}: appendix",
+        citation(run),
+        banner,
+        appendix,
+        contents,
+        prefix="A",
+    )
     return panel + appendix
 
 

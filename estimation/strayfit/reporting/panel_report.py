@@ -4,14 +4,15 @@ import pandas as pd
 
 from strayfit.reporting import first_screen
 from strayfit.reporting.appendix import TOPICS
+from strayfit.reporting.changes_report import since_last_run
 from strayfit.reporting.contents import Contents
-from strayfit.reporting.figures import fits, outlook
+from strayfit.reporting.curves_report import movement_plots, recruitment_plot
+from strayfit.reporting.figures import fishing, outlook
 from strayfit.reporting.outlook_report import catch_options_section
 from strayfit.reporting.page import Notes, Section, anchor
 from strayfit.reporting.placing import Placed, placed
 from strayfit.reporting.result_report import map_plot
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import listing, number
 
 APPENDIX, CAUTIONS = "appendix.html", "Before you use these numbers"
 _MOST_WARNINGS = 6
@@ -21,15 +22,15 @@ _MOST_QUESTIONS = 8
 def panel_sections(run: RunOutputs) -> list[Section]:
     """In the order that a panel needs them, empty ones included."""
     show, said = Contents(run), placed(run)
-    movement = _movement(run, show, said)
+    movement, recruitment = _movement(run, show, said), _recruitment(run, show, said)
     if "capacity" in run.tables:
         answers = [_capacity(run, said), _advice(run, show, said)]
-        later = [catch_options_section(run, show), movement]
+        later = [catch_options_section(run, show), movement, recruitment]
     else:
-        answers, later = [movement, _curves(show, said)], []
+        answers, later = [movement, recruitment], []
     return [
         Section("Read this first", statements=_linked(said.failures)),
-        _since_last_run(run, show),
+        since_last_run(run, show),
         *answers,
         _warnings(said),
         *later,
@@ -39,30 +40,6 @@ def panel_sections(run: RunOutputs) -> list[Section]:
 
 def _linked(said: pd.DataFrame) -> pd.DataFrame:
     return said.assign(link=[f"{APPENDIX}#{anchor(TOPICS[topic])}" for topic in said["topic"]])
-
-
-def _since_last_run(run: RunOutputs, show: Contents) -> Section:
-    """The inputs that changed, the headline before and after, and then any other large move."""
-    said = run.statements("changes")
-    if said.empty:
-        return Section("")
-    rows = run.tables["since_last_run"]
-    moved = rows[(rows["verdict"] == "changed") & rows["quantity"].isin(["capacity", "staying"])]
-    moved = moved.loc[(moved["after"] / moved["before"] - 1).abs().nlargest(3).index]
-    moves = [
-        f"{row.stock}'s {row.quantity}{run.dataset.during(row.regime)} from {number(row.before)}"
-        f" to {number(row.after)}"
-        for row in moved.itertuples()
-    ]
-    text = "No capacity or staying rate moved beyond Monte Carlo error."
-    text = f"The largest moves are {listing(moves)}." if moves else text
-    return Section(
-        "Since the last run",
-        items=[
-            show.table("since_last_run", "Before and after.", first_screen.before_and_after),
-            Notes(said.assign(text=said["text"] + " " + text)),
-        ],
-    )
 
 
 def _capacity(run: RunOutputs, said: Placed) -> Section:
@@ -77,12 +54,14 @@ def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
     past = "Fitted spawners over the data" if fitted else "The assessment's spawners"
     caption = f"{past}, and the outlook, with 90% bands."
     caption += " Shading alternates with the regimes." * (len(run.dataset.regimes) > 1)
+    fished = "status" in run.tables and run.tables["status"]["measure"].eq("harvest_rate").any()
     return Section(
         "Status and advice",
         items=[
             first_screen.status_table(run),
             Notes(_linked(said.of_kind("limit"))),
             show.plot("trajectory", outlook.trajectory, caption),
+            show.plot("status", fishing.fishing, "Past catch and harvest rate.", when=fished),
         ],
     )
 
@@ -95,24 +74,22 @@ def _warnings(said: Placed) -> Section:
 
 def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     leads = "capacity" not in run.tables
-    notes = pd.concat([said.tags_fitted, said.of_kind("movement_detail")])
+    notes = pd.concat([said.tags_fitted, said.of_kind("movement_detail"), said.of_kind("distance")])
     return Section(
         "Movement",
         items=[
             first_screen.movement_table(run),
             Notes(_linked(notes)),
             map_plot(run, show) if leads else None,
+            *movement_plots(run, show),
         ],
     )
 
 
-def _curves(show: Contents, said: Placed) -> Section:
-    caption = "Mean recruitment against spawners, with its 90% band."
-    return Section(
-        "Recruitment",
-        statements=_linked(said.of_kind("curves")),
-        items=[show.plot("recruitment_curve", fits.recruitment, caption)],
-    )
+def _recruitment(run: RunOutputs, show: Contents, said: Placed) -> Section:
+    # Where capacity is given, it is what the curves come to, and they need no sentence.
+    shown = said.of_kind("curves")[: 0 if "capacity" in run.tables else None]
+    return Section("Recruitment", statements=_linked(shown), items=[recruitment_plot(run, show)])
 
 
 def _questions(said: Placed) -> Section:

@@ -24,6 +24,7 @@ _FINDINGS: dict[Kind, str] = {
     "movement": "movement",
     "movement_detail": "movement",
     "curves": "curves",
+    "distance": "curves",
 }
 _SECTIONS = {"risk": "outlook", "questions": "hypotheses"}
 
@@ -82,7 +83,7 @@ def _failed_checks(run: RunOutputs) -> pd.DataFrame:
 
 def placed(run: RunOutputs) -> Placed:
     """A run's failures, merged warnings and findings, each with its topic."""
-    warnings = run.statements("warnings")
+    warnings = run.statements("warnings").query("kind != 'new_season'")  # which leads the report
     grave = warnings["verdict"] == "fail"
     lesser = pd.concat([warnings[~grave], _failed_checks(run)]).assign(topic="inputs")
     findings, inputs = run.statements(*FINDINGS), run.statements("inputs")

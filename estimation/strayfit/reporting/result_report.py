@@ -11,6 +11,7 @@ from strayfit.reporting.straying_report import straying_section
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import interval, number, percent
 
+_MOST_TO_TABULATE = 6  # with more stocks, the moves are easier to see in a figure
 _MEASURES = {
     "harvest_at_cutoff": "harvest rate at Cutoff†",
     "harvest_at_collapse": "at collapse†",
@@ -51,16 +52,9 @@ def _capacity(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "capacity",
                 results.capacity,
                 "Medians and 90% bands. An arrowhead marks a band that runs off the axis.",
+                when=len(run.dataset.stocks) > 1,
             ),
             Notes(said.beside("capacity")),
-            show.bands(
-                "capacity",
-                f"Capacity ({unit})."
-                + " The total is summed draw by draw." * (len(run.dataset.stocks) > 1),
-                "stock",
-                "regime",
-                folded="paper" in run.tables,
-            ),
             show.table(
                 "paper",
                 f"Capacity ({unit}) beside Ware and Schweigert's (2002) Table 10.",
@@ -70,6 +64,9 @@ def _capacity(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "capacity_change",
                 "Capacity as a multiple of the previous regime's.",
                 change,
+            ),
+            show.table(
+                "resilience_change", "Resilience as a multiple of the previous regime's.", change
             ),
             show.plot(
                 "source_capacity",
@@ -142,7 +139,8 @@ def _resilience(run: RunOutputs, show: Contents) -> Section:
                 if row["measure"].startswith(("harvest", "at "))
                 else "infinite"
             )
-            taught = row.get("learnt", np.nan)
+            # Of a measure marked as the prior's, a smaller variance would not mean much was learnt.
+            taught = np.nan if row["measure"].endswith("†") else row.get("learnt", np.nan)
             learnt = f"; learnt {max(taught, 0):.0%}" if np.isfinite(taught) else ""
             return interval(row).replace("infinite", beyond) + learnt
 
@@ -159,13 +157,6 @@ def _resilience(run: RunOutputs, show: Contents) -> Section:
                 "resilience",
                 results.resilience,
                 "Long-run spawners relative to capacity, with 90% bands.",
-            ),
-            show.plot(
-                "prefishery",
-                results.cutoffs,
-                "Long-run prefishery biomass against each stock's Cutoff. Where they cross is"
-                " decided largely by the prior.",
-                when=run.dataset.has("stocks", "cutoff"),
             ),
             _slider(run) if "risk" in run.tables else None,
             show.table(
@@ -219,7 +210,7 @@ def _slider(run: RunOutputs) -> Slider:
 
 
 def _curves(run: RunOutputs, show: Contents, said: Placed) -> Section:
-    text = "Lines are medians over the mixture of hypotheses, in 90% bands; points are data."
+    text = "The report draws the curves of dispersal, distance and recruitment."
     if "assessment" in run.dataset.observed:
         text += (
             " Biomass series from a stock assessment are model output, not independent"
@@ -230,23 +221,11 @@ def _curves(run: RunOutputs, show: Contents, said: Placed) -> Section:
         text,
         said.beside("curves"),
         items=[
-            show.plot("dispersal_curve", fits.dispersal, "Dispersal against spawners."),
-            show.plot(
-                "stray_pattern",
-                fits.distance,
-                "Isolation by distance, for each source.",
-                when=run.dataset.has("distances"),
-            ),
-            show.plot(
-                "recruitment_curve",
-                fits.recruitment,
-                "Mean recruitment against spawners, by the regime of the birth year."
-                + (
-                    ""
-                    if "assessment" in run.dataset.observed
-                    and run.dataset.has("biomass", "recruits")
-                    else " No recruits were fitted as data, so there are no points."
-                ),
+            show.bands(
+                "halving_distance",
+                "The further distance over which a source's strays fall by half (km).",
+                "source",
+                "regime",
             ),
             show.bands(
                 "survival",
@@ -267,6 +246,7 @@ def map_plot(run: RunOutputs, show: Contents) -> Plot | None:
 
 def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     unit, connected = run.spec.unit, "movement" in run.tables
+    many = len(run.dataset.stocks) > _MOST_TO_TABULATE
     return Section(
         "Movement and flows",
         items=[
@@ -283,13 +263,14 @@ def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 fits.movement,
                 "The chance of each move in one year, at the regime's mean biomass. A starred"
                 " source had no tags then, so its row is predicted.",
+                when=many,
             ),
             show.bands(
                 "movement",
-                "The same, with bands; sources down, destinations across.",
+                "The chance of each move in one year; sources down, destinations across.",
                 "regime source",
                 "destination",
-                folded=True,
+                folded=many,
             ),
             (
                 show.bands(
@@ -306,14 +287,9 @@ def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 fits.recoveries,
                 "Observed recoveries (points) against expected ones, cohort by cohort.",
             ),
-            show.plot(
-                "raw_movement",
-                fits.raw_against_corrected,
-                "Raw proportions follow where the fishery looked; corrected ones allow for that.",
-            ),
             show.bands(
                 "raw_movement",
-                "Corrected chances beside the raw proportions.",
+                "Raw proportions follow where the fishery looked. The fit allows for that.",
                 "regime source destination",
                 folded=True,
             ),

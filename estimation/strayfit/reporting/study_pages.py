@@ -1,14 +1,11 @@
 """The pages of `validate`, `design`, `diff` and `reproduce`."""
 
-from collections.abc import Callable
-
 import pandas as pd
 
+from strayfit.reporting.changes_report import diff_sections
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import studies
-from strayfit.reporting.first_screen import before_and_after
-from strayfit.reporting.page import Notes, Section, plain_headers
-from strayfit.summaries.changes import HEADLINE
+from strayfit.reporting.page import Section, plain_headers
 from strayfit.summaries.outputs import StudyOutputs
 from strayfit.support.records import number
 
@@ -89,107 +86,6 @@ def _design(study: StudyOutputs, show: Contents) -> list[Section]:
     return [Section("Which programme?", statements=study.statements, items=list(items))]
 
 
-def _diff(study: StudyOutputs, show: Contents) -> list[Section]:
-    table = study.tables["changes"]
-
-    def part(section: str, labels: str) -> Callable[[pd.DataFrame], pd.DataFrame]:
-        def view(rows: pd.DataFrame) -> pd.DataFrame:
-            rows = rows[rows["section"] == section]
-            narrowed = [
-                "" if pd.isna(share) else f"{share:+.0%}{'' if clear else ' (within error)'}"
-                for share, clear in zip(rows["narrowing"], rows["narrowing_is_clear"], strict=True)
-            ]
-            shown = rows[[*labels.split(), "before", "after", "verdict"]]
-            return plain_headers(
-                shown.assign(band_narrower_by=narrowed) if any(narrowed) else shown
-            )
-
-        return view
-
-    def headline(rows: pd.DataFrame) -> pd.DataFrame:
-        return before_and_after(rows[rows["section"] == HEADLINE])
-
-    def both(quantity: str) -> bool:
-        return bool(len(table[table["quantity"] == quantity].dropna(subset=["before", "after"])))
-
-    return [
-        Section(
-            "What changed",
-            "A change under three Monte Carlo errors could come from the sampler's own chance.",
-            items=[
-                show.table("changes", "Status and advice, before and after.", headline),
-                Notes(study.statements),
-            ],
-        ),
-        Section(
-            "Inputs and settings",
-            items=[
-                show.table(
-                    "changed_inputs",
-                    "Every difference in the cleaned tables, the spec and the versions.",
-                )
-            ],
-        ),
-        Section(
-            "Capacity and risk",
-            items=[
-                show.plot(
-                    "changes",
-                    studies.changes,
-                    "Capacity, with 90% bands.",
-                    "capacity",
-                    when=both("capacity"),
-                ),
-                show.table("changes", "Capacity.", part("capacity", "regime stock")),
-                show.table(
-                    "changes",
-                    "The share of draws that settle below each level in the long run.",
-                    part("risk", "quantity harvest_rate regime stock"),
-                    folded=True,
-                ),
-                show.table(
-                    "changes",
-                    "Reference points.",
-                    part("reference_points", "quantity regime stock"),
-                    folded=True,
-                ),
-            ],
-        ),
-        Section(
-            "Movement",
-            items=[
-                show.plot(
-                    "changes",
-                    studies.changes,
-                    "Staying, with 90% bands.",
-                    "staying",
-                    when=both("staying"),
-                ),
-                show.table(
-                    "changes",
-                    "One-year chances.",
-                    part("movement", "regime stock destination"),
-                    folded=True,
-                ),
-            ],
-        ),
-        Section(
-            "Hypotheses and parameters",
-            items=[
-                show.table(
-                    "changes", "Stacking weights.", part("hypotheses", "component hypothesis")
-                ),
-                show.table(
-                    "changes",
-                    "Parameters.",
-                    part("parameters", "component hypothesis quantity regime stock"),
-                    folded=True,
-                ),
-            ],
-        ),
-    ]
-
-
 def _published(study: StudyOutputs, show: Contents) -> list[Section]:
     def section(paper: str) -> Section:
         rows = study.tables["published"].query("paper == @paper").drop(columns="paper")
@@ -235,7 +131,7 @@ def study_sections(study: StudyOutputs) -> list[Section]:
     pages = {
         "validation": _validation,
         "design": _design,
-        "diff": _diff,
+        "diff": diff_sections,
         "published": _published,
         "projection": _projection,
     }

@@ -7,17 +7,18 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from strayfit.inputs.stocks import TOTAL
+from strayfit.inference.diagnostics import FULL
 from strayfit.spec import Spec
 from strayfit.summaries.headline import headline
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
-from strayfit.support.records import Record, listing, number
 
 # Hundreds of figures are compared, so two errors would flag dozens by chance.
 MC_ERRORS = 3.0
 # For a normal posterior, a 90% band's width has this many times the error of the median.
 _WIDTH_ERROR = 2.35
 _LEAST_WIDTH_ERROR = 0.04  # of the width, since a skewed band's far end is noisier than that
+# The median's error over the band's width, with the fewest effective draws of a converged run.
+_MEDIAN_ERROR = 0.38 / np.sqrt(FULL[1])
 LABELS = [
     "section",
     "quantity",
@@ -32,6 +33,7 @@ LABELS = [
     "unit",
 ]
 SECTION, HEADLINE = "changes", "status_and_advice"
+ADVICE = ("long_run_rate", "advised_rate", "catch")
 Whole = TypeVar("Whole", bound=RunOutputs)
 _RISKS = ("below_cutoff", "below_low_fraction")
 
@@ -90,10 +92,28 @@ def changed_inputs(old: RunOutputs, new: RunOutputs) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "item", "before", "after", "detail"])
 
 
-def figures_of(run: RunOutputs, harvests: list[float]) -> pd.DataFrame:
-    """Everything that is compared, as labelled medians with bands and errors."""
+def shared_harvest(old: RunOutputs, new: RunOutputs) -> float:
+    """The later run's reference harvest, or the nearest rate that both runs projected."""
+    wanted = new.spec.projection.reference_harvest
+    grids = [
+        run.tables["risk"]["harvest_rate"].round(6) for run in (old, new) if "risk" in run.tables
+    ]
+    shared = np.intersect1d(grids[0], grids[-1]) if grids else np.zeros(1)
+    return float(shared[np.abs(shared - wanted).argmin()])
+
+
+def figures_of(run: RunOutputs, harvest: float) -> pd.DataFrame:
+    """Everything that is compared, as labelled medians with bands and errors. Resilience and risk
+    are at the rate `harvest`."""
+
+    def fished(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["harvest_rate"].round(6) == harvest]
+
     views = {
         "capacity": lambda t: t.assign(quantity="capacity"),
+        "resilience": lambda t: fished(t).assign(
+            quantity="resilience", mcse=lambda t: _MEDIAN_ERROR * (t["upper"] - t["lower"])
+        ),
         "reference_points": lambda t: t.rename(columns={"measure": "quantity"}),
         "movement": lambda t: t.assign(
             stock=t["source"],
@@ -104,9 +124,7 @@ def figures_of(run: RunOutputs, harvests: list[float]) -> pd.DataFrame:
         ),
         "parameters": lambda t: t.rename(columns={"parameter": "quantity"}),
         "risk": lambda t: pd.concat(
-            t.assign(quantity=risk, median=t[risk], mcse=t[f"{risk}_mcse"])[
-                t["harvest_rate"].isin(np.round(harvests, 6))
-            ]
+            fished(t.assign(quantity=risk, median=t[risk], mcse=t[f"{risk}_mcse"]))
             for risk in _RISKS
         ),
     }
@@ -128,7 +146,10 @@ def figures_of(run: RunOutputs, harvests: list[float]) -> pd.DataFrame:
 
 
 def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """Each figure before and after, and whether it moved beyond Monte Carlo error."""
+    """Each figure before and after, and whether it changed beyond Monte Carlo error.
+
+    `moved` is the change over the width of the earlier band, which says whether it matters.
+    """
 
     def named(table: pd.DataFrame, side: str) -> pd.DataFrame:
         return table.set_index(LABELS).rename(
@@ -153,6 +174,7 @@ def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     }
     return table.assign(
         change=change,
+        moved=(change / widths[0]).where(widths[0] > 0),
         mcse=error,
         verdict=np.select(list(verdicts.values()), list(verdicts), "changed"),
         narrowing=(1 - widths[1] / widths[0]).replace(-np.inf, np.nan),
@@ -161,54 +183,46 @@ def compare(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     ).reset_index()
 
 
-def describe(record: Record) -> None:
-    """Add the comparison in words."""
-    inputs, table = record.tables["changed_inputs"], record.tables["changes"]
-    tables, settings = (inputs.loc[inputs["kind"] == kind, "item"] for kind in ("table", "setting"))
-    record.say(
-        "diff",
-        f"Input tables that changed: {listing(tables) or 'none'}. Settings that changed:"
-        f" {listing(settings, 4) or 'none'}.",
-    )
-    for row in (
-        table[(table["section"] == "capacity") & (table["stock"] == TOTAL)]
-        .dropna(subset=["before", "after"])
-        .itertuples()
-    ):
-        verdict = "beyond Monte Carlo error" if row.verdict == "changed" else row.verdict
-        record.say(
-            "diff",
-            f"Total capacity in the {row.regime} regime went from {number(row.before)} to"
-            f" {number(row.after)} {row.unit}: {verdict}.",
-        )
-    for section, rows in table.groupby("section", sort=False):
-        text = (
-            f"{section.replace('_', ' ').capitalize()}: {(rows['verdict'] == 'changed').sum()} of"
-            f" {len(rows)} figures changed beyond Monte Carlo error"
-        )
-        if lone := rows["verdict"].str.startswith("only").sum():
-            text += f", and {lone} are in one run only"
-        if rows["narrowing"].notna().any():
-            text += (
-                f"; the typical band is {abs(rows['narrowing'].median()):.0%}"
-                f" {'narrower' if rows['narrowing'].median() >= 0 else 'wider'}"
-            )
-        record.say("diff", f"{text}.")
+def verdicts_of(run: RunOutputs) -> pd.Series:
+    """Every answer that is given in words, by what it is about."""
+    verdicts = {"Did the fits converge?": "yes" if run.converged else "no"}
+    if "questions" in run.tables:
+        verdicts |= run.tables["questions"].set_index("question")["answer"].to_dict()
+    if "advice" in run.tables:
+        advice = run.tables["advice"]
+        verdicts |= dict(zip("The status of " + advice["stock"], advice["status"], strict=True))
+    return pd.Series(verdicts)
+
+
+def changed_verdicts(old: RunOutputs, new: RunOutputs) -> pd.DataFrame:
+    """Those that both runs give, and give differently."""
+    both = pd.DataFrame({"before": verdicts_of(old), "after": verdicts_of(new)}).dropna()
+    return both[both["before"] != both["after"]].rename_axis("verdict").reset_index()
 
 
 def with_changes(run: Whole, replaced: RunOutputs, changes: StudyOutputs | None) -> Whole:
     """The run with what changed, for the top of its report. With nothing new, the last stands."""
-    tables = dict(run.tables)
     if changes is None:
-        said, kept = replaced.statements(SECTION), replaced.tables.get("since_last_run")
+        said, found = replaced.tables["statements"], replaced.tables
+        said = said[said["section"].eq(SECTION) | said["kind"].eq("new_season")]
     else:
-        said = changes.statements.head(1).assign(section=SECTION)
-        rows = changes.tables["changes"]
-        shown = rows["quantity"].isin(["capacity", "staying"]) & rows["section"].ne("parameters")
-        shown |= rows["section"].eq(HEADLINE)
-        columns = ["quantity", "regime", "stock", "before", "after", "narrowing", "verdict"]
-        kept = rows.loc[shown, columns].reset_index(drop=True)
-    if kept is not None:
-        tables["since_last_run"] = kept
+        said, rows = changes.statements, changes.tables["changes"]
+        said = said[said["kind"].isin(["change", "new_season"])]
+        columns = [
+            "quantity",
+            "regime",
+            "stock",
+            "before",
+            "after",
+            "moved",
+            "narrowing",
+            "verdict",
+        ]
+        shown = rows["section"].isin([HEADLINE, "capacity", "resilience"])
+        shown |= rows["section"].eq("movement") & rows["quantity"].eq("staying")
+        found = changes.tables | {"since_last_run": rows.loc[shown, columns].reset_index(drop=True)}
+    tables = run.tables | {
+        name: found[name] for name in ("since_last_run", "new_season") if name in found
+    }
     tables["statements"] = pd.concat([said, tables["statements"]], ignore_index=True)
     return replace(run, tables=tables)

@@ -14,7 +14,9 @@ Kind = Literal[
     # Findings
     "capacity",
     "capacity_change",
+    "change",
     "curves",
+    "distance",
     "limit",
     "movement",
     "movement_detail",
@@ -24,6 +26,7 @@ Kind = Literal[
     "failed_check",
     "mass_balance",
     "movement_unknown",
+    "new_season",
     "no_capacity",
     "past_outlook",
     "prior_sensitivity",

@@ -10,11 +10,11 @@ from strayfit.models.base import subset
 from strayfit.models.tags import TagRecoveries
 from strayfit.support.records import Record, band
 from strayfit.support.seeds import derive_seed
+from strayfit.trust.misfit import Misfit
 
 _DRAWS = 300
-# A misfit must be beyond chance, and large enough to matter: this share of the fish misplaced.
-_CHANCE, _MISPLACED = 0.01, 0.02
-_LEAST_VARIANCE = 0.1  # of a count's root, for cells where hardly a fish is expected
+# A misfit must be beyond chance, and large enough to matter: this share of its own sum.
+_CHANCE, _LEAST_GAP = 0.01, 0.2
 
 
 class Margin(NamedTuple):
@@ -81,6 +81,10 @@ def recoveries_by_margin(posterior: Posterior) -> Record:
     rng = np.random.default_rng(derive_seed(posterior.dataset.spec.seed, "margins"))
     available = len(stage.best.values["overdispersion"])
     values = subset(stage.best.values, rng.choice(available, _DRAWS))
+    # A year's own deviation would bend to an odd year and hide it, so each is drawn anew.
+    for parameter in model.parameters:
+        if parameter.dims and parameter.dims[0].endswith("_cell"):
+            values[parameter.name] = rng.normal(size=values[parameter.name].shape)
     counts, margins = model.data["tags"], _margins(model)
     coded = {
         by: pd.factorize(np.broadcast_to(margin.labels, counts.shape).ravel(), sort=True)
@@ -111,17 +115,15 @@ def _judge(
     observed: np.ndarray,
     draws: np.ndarray,
 ) -> None:
-    expected, roots = draws.mean(axis=0), np.sqrt(draws)
+    expected, misfit = draws.mean(axis=0), Misfit.of_counts(observed, draws)
     rows = band(draws, label=labels).assign(observed=observed, expected=expected)
     record.add("recoveries_by", rows, by=by)
-    # On the counts' own scale, a fitted overdispersion would hide even a year with no recoveries.
-    centre, spread = roots.mean(axis=0), np.sqrt(roots.var(axis=0) + _LEAST_VARIANCE)
-    ours, theirs = (((each - centre) / spread) ** 2 for each in (np.sqrt(observed), roots))
-    misplaced = np.abs(observed - expected).sum() / 2 / max(observed.sum(), 1)
-    if np.mean(theirs.sum(axis=1) >= ours.sum()) >= _CHANCE or misplaced < _MISPLACED:
+    matters = np.abs(observed - expected) > _LEAST_GAP * expected
+    wrong = misfit.beyond(_CHANCE) & matters
+    if not wrong.any():
         record.say("predictive", f"Tag recoveries by {by} are as the fit expects.", "pass")
         return
-    worst = rows.iloc[int(ours.argmax())]
+    worst = rows.iloc[int(np.abs(misfit.observed * wrong).argmax())]
     text = (
         "Tag recoveries are not as the fit expects, so the bands on movement may be wrong:"
         f" {worst['observed']:,.0f} were found {margin.where.format(worst['label'])}, against"

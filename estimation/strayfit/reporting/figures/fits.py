@@ -1,18 +1,16 @@
-"""The fitted curves over their data, and predictive checks."""
+"""The movement matrix, and the data beside what the fits expect."""
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
-from strayfit.reporting.figures.style import GREY, fan, legend, look, panels, split
+from strayfit.reporting.figures.style import GREY, legend, look, panels, split
 from strayfit.summaries.outputs import RunOutputs
 
 _MOST_CELLS = 16
+_MOST_NUMBERED = 14
 _POINTS: style.Look = {"linestyle": "", "markersize": 3.5}
-_OPEN: style.Look = {"color": GREY, "marker": "o", "markerfacecolor": "none", "linestyle": ""}
 _KINDS = {
     "dispersal_rates": "Dispersal rate",
     "strays": "Share of a source's strays",
@@ -22,97 +20,6 @@ _KINDS = {
     "recruits": "Recruits ({recruits})",
     "survival": "Yearly survival, exp(G - M)",
 }
-
-
-def _curves_over_points(
-    run: RunOutputs, table: str, points: pd.DataFrame, y: str, label: str
-) -> tuple[Figure, dict[str, Axes]]:
-    by_stock, regimes = split(run.tables[table], "stock"), run.dataset.regimes
-    figure, each = panels(list(by_stock), f"Spawners ({run.spec.unit})", label)
-    found = dict(each)
-    for stock, axes in found.items():
-        own = points[points["stock"] == stock]
-        for regime, rows in split(by_stock[stock], "regime").items():
-            index = regimes.index(regime)
-            fan(axes, rows, "spawners", index)
-            within = own[run.dataset.regime_index(own["year"]) == index]
-            axes.plot(within["spawners"], within[y], **_POINTS, **look(index))
-        axes.set_ylim(
-            0,
-            1.08
-            * np.nanmax(
-                [
-                    own[y].max(),
-                    min(by_stock[stock]["upper"].max(), 3 * by_stock[stock]["median"].max()),
-                ]
-            ),
-        )
-    return figure, found
-
-
-def dispersal(run: RunOutputs) -> Figure:
-    """The dispersal rate against spawners, over the data."""
-    figure, found = _curves_over_points(
-        run, "dispersal_curve", run.dataset.rates, "rate", "Dispersal rate (share leaving a year)"
-    )
-    excluded = run.dataset.all_rates[run.dataset.all_rates["exclude"]]
-    for row in excluded.itertuples():
-        found[row.stock].plot(row.spawners, row.rate, **_OPEN)
-    top = max(
-        [axes.get_ylim()[1] for axes in found.values()] + [1.08 * rate for rate in excluded["rate"]]
-    )
-    for axes in found.values():
-        axes.set_ylim(0, top)
-    legend(figure, run.dataset.regimes, {"excluded": _OPEN} if len(excluded) else {})
-    return figure
-
-
-def recruitment(run: RunOutputs) -> Figure:
-    """Recruits against spawners, over the data."""
-    biomass = run.inputs["biomass"]
-    later = biomass[["stock", "year", "recruits"]].assign(
-        year=biomass["year"] - run.dataset.lags[run.dataset.stock_index(biomass["stock"])]
-    )
-    pairs = biomass[["stock", "year", "spawners"]].merge(later).dropna()
-    fitted = "assessment" in run.dataset.observed
-    pairs = pairs[(run.dataset.regime_index(pairs["year"]) >= 0) & fitted]
-    figure, _ = _curves_over_points(
-        run,
-        "recruitment_curve",
-        pairs,
-        "recruits",
-        f"Recruits ({run.dataset.recruit_unit if fitted else run.spec.unit})",
-    )
-    legend(figure, run.dataset.regimes)
-    return figure
-
-
-def distance(run: RunOutputs) -> Figure:
-    """The share of strays against distance, over the data."""
-    by_source, regimes = split(run.tables["stray_pattern"], "source"), run.dataset.regimes
-    figure, each = panels(
-        list(by_source), "Distance from the source (km)", "Share of the source's strays"
-    )
-    strays = run.inputs.get(
-        "strays",
-        pd.DataFrame(columns=["source", "destination", "count", "first_year", "last_year"]),
-    )
-    periods = strays.groupby(["source", "first_year", "last_year"])["count"].transform("sum")
-    regime = np.maximum(
-        *(run.dataset.regime_index(strays[end]) for end in ("first_year", "last_year"))
-    )
-    strays = strays.assign(share=strays["count"] / periods, regime=regime)
-    highest = np.nanmax([run.tables["stray_pattern"]["upper"].max(), *strays["share"]])
-    for source, axes in each:
-        for name, rows in split(by_source[source], "regime").items():
-            index = regimes.index(name)
-            fan(axes, rows.sort_values("km"), "km", index)
-            seen = strays[(strays["source"] == source) & (strays["regime"] == index)]
-            km = seen["destination"].map(rows.set_index("destination")["km"])
-            axes.plot(km, seen["share"], **_POINTS, **look(index))
-        axes.set_ylim(-0.03 * highest, 1.05 * highest)
-    legend(figure, regimes)
-    return figure
 
 
 def movement(run: RunOutputs) -> Figure:
@@ -126,7 +33,9 @@ def movement(run: RunOutputs) -> Figure:
         chances = rows["median"].to_numpy().reshape(len(stocks), -1)
         # Strays are spread thin, so small chances need most of the colours.
         image = axes.imshow(chances, cmap="cividis_r", norm=PowerNorm(0.4, 0, 1), aspect="auto")
-        for (row, column), chance in np.ndenumerate(chances) if len(stocks) <= 14 else []:
+        for (row, column), chance in (
+            np.ndenumerate(chances) if len(stocks) <= _MOST_NUMBERED else []
+        ):
             axes.text(
                 column,
                 row,
@@ -143,9 +52,11 @@ def movement(run: RunOutputs) -> Figure:
             range(len(stocks)),
             [s + "*" * bool(p) for s, p in zip(style.distinct(stocks, 18), predicted, strict=True)],
         )
-    figure.colorbar(
-        image, ax=figure.axes, label="Median chance", shrink=0.8, ticks=[0, 0.01, 0.1, 0.3, 0.6, 1]
-    )
+    # Where the cells are too small for their numbers, the key stands in for them.
+    if len(stocks) > _MOST_NUMBERED:
+        levels = (0.01, 0.1, 0.3, 0.6, 1)
+        colours = {f"{level:g}": image.cmap(image.norm(level)) for level in levels}
+        legend(figure, [], {k: {"color": c, "linewidth": 8} for k, c in colours.items()})
     return figure
 
 
@@ -222,20 +133,6 @@ def recoveries(run: RunOutputs) -> Figure:
         else {"a cohort": look(0)}
     )
     legend(figure, [], keys)
-    return figure
-
-
-def raw_against_corrected(run: RunOutputs) -> Figure:
-    """Plain shares of recoveries against the fitted chances."""
-    by_regime = split(run.tables["raw_movement"].query("source == destination"), "regime")
-    figure, each = panels(list(by_regime), "Stock", "Chance of staying", columns=2, height=2.6)
-    raw: style.Look = look(1) | {"linestyle": ""}
-    for regime, axes in each:
-        rows = by_regime[regime]
-        low = max(0, min(rows["lower"].min(), rows["raw"].min()) - 0.1)
-        places = style.dodged(axes, {"": rows}, "source", (low, 1.01))[""]
-        axes.plot(places + 0.15, rows["raw"], markersize=4.5, **raw)
-    legend(figure, ["corrected, with its 90% band"], {"raw proportion": raw})
     return figure
 
 

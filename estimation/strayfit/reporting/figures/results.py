@@ -1,6 +1,5 @@
-"""Capacity, resilience and flows."""
+"""Capacity and resilience."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
@@ -72,73 +71,16 @@ def resilience(run: RunOutputs) -> Figure:
     return figure
 
 
-def cutoffs(run: RunOutputs) -> Figure:
-    """Prefishery biomass against the harvest rate, with each Cutoff."""
-    by_stock, limits = (
-        split(run.tables["prefishery"], "stock"),
-        run.inputs["stocks"].set_index("stock")["cutoff"].dropna(),
-    )
-    figure, each = panels(
-        list(limits.index),
-        "Harvest rate (share of prefishery biomass)",
-        f"Prefishery biomass ({run.spec.unit})",
-    )
-    for stock, axes in each:
-        medians = by_stock[stock]["median"]
-        top = 1.5 * max(medians[np.isfinite(medians)].max(), limits[stock])
-        for index, rows in enumerate(split(by_stock[stock], "regime").values()):
-            fan(axes, rows, "harvest_rate", index, 2 * top)
-        axes.axhline(limits[stock], **_LIMIT)
-        axes.set_ylim(0, top)
-    legend(figure, run.tables["prefishery"]["regime"].unique(), {"Cutoff": _LIMIT})
-    return figure
-
-
-def side_by_side(run: RunOutputs, quantity: str) -> Figure:
-    """Total capacity or depletion under each hypothesis alone."""
+def side_by_side(run: RunOutputs) -> Figure:
+    """Total capacity under each hypothesis alone."""
     table = run.tables["by_hypothesis"]
-    table = table[(table["stock"] == run.dataset.whole) & (table["quantity"] == quantity)]
-    by_component = split(table, "component")
-    reference = f"Spawners / capacity at {run.spec.projection.reference_harvest:.0%} harvest"
-    label = f"Capacity ({run.spec.unit}; log scale)" if quantity == "capacity" else reference
+    table = table[(table["stock"] == run.dataset.whole) & (table["quantity"] == "capacity")]
+    by_component, label = split(table, "component"), f"Capacity ({run.spec.unit}; log scale)"
     figure, each = panels(list(by_component), "Hypothesis", label, height=3.2)
     for component, axes in each:
-        limits = (
-            style.log_axis(axes, table)
-            if quantity == "capacity"
-            else (0, max(1, min(table["upper"].max(), 3)))
-        )
-        dodged(axes, split(by_component[component], "regime"), "hypothesis", limits)
+        by_regime = split(by_component[component], "regime")
+        dodged(axes, by_regime, "hypothesis", style.log_axis(axes, table))
     legend(figure, table["regime"].unique())
-    return figure
-
-
-def contributions(run: RunOutputs) -> Figure:
-    """Each component's share of each band."""
-    table = run.tables["contributions"]
-    reference = f"spawners / capacity at {run.spec.projection.reference_harvest:.0%}"
-    titles = table["quantity"].replace("depletion", reference)
-    several = len(run.dataset.regimes) > 1
-    table = table.assign(panel=table["regime"] + ": " + titles if several else titles)
-    by_panel, components = split(table, "panel"), list(table["component"].unique())
-    figure, each = panels(list(by_panel), "", "Share of the band's variance", columns=2, height=1.9)
-    for name, axes in each:
-        bottom = 0
-        for index, rows in enumerate(split(by_panel[name], "component").values()):
-            axes.bar(
-                range(len(rows)),
-                rows["share"],
-                bottom=bottom,
-                color=style.colour(index),
-                edgecolor="white",
-            )
-            bottom = bottom + rows["share"].to_numpy()
-        style.name_ticks(axes, list(rows["stock"]))
-    legend(
-        figure,
-        [],
-        {name: {"color": style.colour(i), "linewidth": 6} for i, name in enumerate(components)},
-    )
     return figure
 
 

@@ -85,35 +85,3 @@ def design(study: StudyOutputs) -> Figure:
         },
     )
     return figure
-
-
-def changes(study: StudyOutputs, quantity: str) -> Figure:
-    """One quantity's bands in two runs."""
-    table = study.tables["changes"]
-    table = table[table["quantity"] == quantity].dropna(subset=["before", "after"])
-    by_regime = split(table, "regime")
-    label = (
-        f"Capacity ({table['unit'].iloc[0]}; log scale)"
-        if quantity == "capacity"
-        else "Chance of staying"
-    )
-    figure, each = panels(list(by_regime), "Stock", label, columns=2, height=2.6)
-    for regime, axes in each:
-        sides = {
-            side: by_regime[regime].rename(
-                columns={side: "median", f"{side}_lower": "lower", f"{side}_upper": "upper"}
-            )
-            for side in ("before", "after")
-        }
-        both = sides["before"].assign(
-            lower=table[["before_lower", "after_lower"]].min(axis=1),
-            upper=table[["before_upper", "after_upper"]].max(axis=1),
-        )
-        limits = (
-            style.log_axis(axes, both)
-            if quantity == "capacity"
-            else (max(0, both["lower"].min() - 0.05), 1)
-        )
-        style.dodged(axes, sides, "stock", limits)
-    legend(figure, ["before", "after"])
-    return figure

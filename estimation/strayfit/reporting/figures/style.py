@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from strayfit.dataset import ONLY_REGIME
+from strayfit.reporting.figures.layout import lay_out
 from strayfit.support.records import number
 
 # Okabe and Ito's colour-blind-safe set; markers and dashes repeat the distinction for print.
@@ -26,6 +26,7 @@ MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
 Look = dict[str, Any]
 GREY, WIDTH = "#555555", 8.0
 _NAMES_ACROSS, _SHORT_LABEL = 66, 60
+_DPI = 150
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -33,7 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "figure.labelsize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "figure.constrained_layout.h_pad": 0.07,
+    "legend.borderaxespad": 0.1,
     "legend.frameon": False,
     "text.parse_math": False,  # users' names are text, dollar signs included
     "text.usetex": False,
@@ -75,7 +76,7 @@ def distinct(names: Sequence[object], most: int) -> list[str]:
 
 def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
     """A figure with one panel."""
-    figure = Figure((WIDTH, height), layout="constrained")
+    figure = Figure((WIDTH, height))
     return figure, figure.subplots()
 
 
@@ -86,7 +87,7 @@ def panels(
     columns = 5 if len(names) > 15 else min(columns, 2 if len(names) == 4 else len(names))
     rows = math.ceil(len(names) / columns)
     height = 1.3 if len(names) > 15 else max(height, 3.0) if len(names) == 1 else height
-    figure = Figure((WIDTH, 0.9 + rows * height), layout="constrained")
+    figure = Figure((WIDTH, 0.9 + rows * height))
     if x:
         figure.supxlabel(x)
     figure.supylabel(y)
@@ -107,11 +108,11 @@ def legend(
     entries = {
         name: look(i) | {"linestyle": DASHES[i % 4]} for i, name in enumerate(distinct(names, 40))
     } | (extra or {})
-    handles = [Line2D([], [], markersize=4, **style) for style in entries.values()]
+    handles = [Line2D([], [], **{"markersize": 4, **style}) for style in entries.values()]
     figure.legend(
         handles,
         [f" {name}" for name in entries],
-        loc="outside upper center",
+        loc="upper center",
         ncols=max(1, min(len(entries), columns, 120 // (max(map(len, entries)) + 8))),
     )
 
@@ -227,10 +228,11 @@ def drawn(draw: Callable[[], Figure], simulated: bool) -> Figure:
         if simulated:
             place: Look = {"ha": "right", "va": "bottom", "size": 8, "weight": "bold"}
             figure.text(0.995, 0.005, "SIMULATED DATA", color="#B00020", **place)
-            if len(note := figure.get_supxlabel()) > _SHORT_LABEL:
-                figure.supxlabel(f"{note}\n")  # clear of that mark
-            margin = 0.12 / figure.get_figheight()
-            figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
+        # The mark shares its line only with a short label under the panels.
+        shares_line = 0 < len(figure.get_supxlabel()) <= _SHORT_LABEL
+        foot = 10 * (simulated and not shares_line)
+        rows = sum(math.ceil(len(key.texts) / key._ncols) for key in figure.legends)  # type: ignore[attr-defined]
+        lay_out(figure, rows, foot)
     return figure
 
 
@@ -239,19 +241,10 @@ def render(draw: Callable[[], Figure], simulated: bool) -> Rendered:
     with rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` says it once
         figure, image, drawing = drawn(draw, simulated), io.BytesIO(), io.BytesIO()
-        # The layout is most of the cost, so it is worked out once and serves both formats.
-        figure.set_dpi(150)
-        FigureCanvasAgg(figure)
-        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-            if not axis.get_label_text():  # or each drawing measures the ticks to place it
-                axis.set_label_coords(0.5, 0.5)
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
         figure.savefig(
             image,
             format="png",
-            dpi=150,
+            dpi=_DPI,
             metadata={"Software": None},
             pil_kwargs={"compress_level": 4},
         )
