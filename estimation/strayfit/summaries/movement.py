@@ -6,10 +6,10 @@ import pandas as pd
 from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.models.returns import Returns
 from strayfit.models.steps import of_group, step_matrix
 from strayfit.models.variation import odds_factor, with_odds
 from strayfit.movement import pattern_of, rate_at
+from strayfit.summaries.tag_points import first_moves
 from strayfit.support.arrays import Draws
 from strayfit.support.records import BAND, Record, band
 from strayfit.support.seeds import derive_seed
@@ -99,19 +99,8 @@ def movement_tables(posterior: Posterior) -> Record:
 def _plain_shares(dataset: Dataset, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
     """Recoveries after one move as (group, regime, source, destination): as counted, and over the
     fractions scanned and caught."""
-    table, once = cohorts.table, dataset.spec.tags.returns == "once"
-    seen = np.stack([cohorts.counts, cohorts.expanded(dataset)], axis=-1)
-    if not once:  # about a year at large
-        lags = slice(cohorts.steps // 2, cohorts.steps // 2 + cohorts.steps)
-        seen = seen[:, lags]
-        if dataset.harvest_known:
-            years, index = np.unique(cohorts.seasons[:, lags], return_inverse=True)
-            rates = dataset.harvest_rates(years)[index.reshape(seen.shape[:2])]
-            seen[..., 1] /= np.fmax(rates, 1e-300)
-    seen = seen.sum(axis=1)
-    if once:
-        returns = Returns.of(dataset, cohorts)
-        seen[..., 1] = returns.expanded @ returns.strata.membership
+    table, moves = cohorts.table, first_moves(dataset, cohorts)
+    seen = np.stack([moves.counted, moves.expanded], axis=-1)
     sums = np.zeros(
         (len(cohorts.groups), len(dataset.regimes), len(dataset.stocks), *seen.shape[1:])
     )
