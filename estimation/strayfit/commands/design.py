@@ -1,9 +1,8 @@
 """`strayfit design`: what candidate tagging programmes would find, and what they would cost."""
 
 from pathlib import Path
-from typing import Any
 
-from strayfit.results.run import Run, load
+from strayfit.results.run import Run, open_run
 from strayfit.results.study import Study
 from strayfit.simulation.design import Proposals, advise, summary_table
 from strayfit.simulation.replicates import (
@@ -14,6 +13,7 @@ from strayfit.simulation.replicates import (
 )
 from strayfit.simulation.trials import trial_of
 from strayfit.spec import parse_toml, validated
+from strayfit.support.arguments import as_path, optional_path, whole_number
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_writable
 from strayfit.support.progress import Progress
@@ -22,7 +22,7 @@ from strayfit.support.records import Record
 
 def design(
     run: str | Path | Run,
-    programmes: str | Path | dict[str, Any],
+    programmes: str | Path | dict[str, object] | list[dict[str, object]],
     out: str | Path | None = None,
     *,
     replicates: int = 100,
@@ -32,19 +32,18 @@ def design(
     progress: bool = True,
 ) -> Study:
     """Weigh candidate tagging programmes (a TOML file or a dict) against a fitted run."""
-    label = "the programmes" if isinstance(programmes, dict) else programmes
-    given = validated(
-        Proposals,
-        programmes if isinstance(programmes, dict) else parse_toml(Path(programmes)),
-        label,
-    )
-    fitted, folder = run if isinstance(run, Run) else load(run), Path(out) if out else None
-    proposals, stocks = (
-        {proposal.name: proposal for proposal in given.programmes},
-        len(fitted.dataset.stocks),
-    )
-    if len(proposals) < len(given.programmes) or replicates < 2:
-        raise InputError("programmes need distinct names and at least 2 replicates.", file=label)
+    seed, replicates = whole_number(seed, "seed", 0), whole_number(replicates, "replicates", 2)
+    where, folder = Workers(workers, scheduler), optional_path(out, "out")
+    label: str | Path = "the programmes"
+    if isinstance(programmes, dict | list):
+        settings = programmes if isinstance(programmes, dict) else {"programmes": programmes}
+    else:
+        settings = parse_toml(label := as_path(programmes, "programmes"))
+    given, fitted = validated(Proposals, settings, label), open_run(run)
+    proposals = {proposal.name: proposal for proposal in given.programmes}
+    if len(proposals) < len(given.programmes):
+        raise InputError("two programmes have one name.", "Rename one.", file=label)
+    stocks = len(fitted.dataset.stocks)
     for proposal in given.programmes:
         try:
             proposal.check(stocks)
@@ -54,14 +53,8 @@ def design(
         check_writable(folder)
     trial = trial_of(fitted, proposals, seed)
     keys = [(name, i) for i in range(replicates) for name in proposals]
-    rows = run_replicates(
-        trial,
-        keys,
-        (identity_of(fitted), given.programmes, seed),
-        folder,
-        Workers(workers, scheduler),
-        Progress(progress),
-    )
+    identity = (identity_of(trial.truths), given.programmes, seed)
+    rows = run_replicates(trial, keys, identity, folder, where, Progress(progress))
     record = Record(
         {"design": summary_table(rows, given, stocks), "design_replicates": timeless(rows)}
     )

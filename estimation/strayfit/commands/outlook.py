@@ -7,9 +7,9 @@ from pathlib import Path
 
 from strayfit.management.checks import check_management
 from strayfit.results.run import Run, open_run
-from strayfit.results.settings import edited_keys, edited_tables
 from strayfit.spec import Spec, load_spec, parse_toml
 from strayfit.summaries.new_outlook import with_new_outlook
+from strayfit.summaries.settings import edited_keys, edited_tables, is_under
 from strayfit.support.arguments import as_path, optional_path, wrong_kind
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder
@@ -32,7 +32,8 @@ def outlook(
     saved, folder = open_run(run), optional_path(out, "out")
     fitted = saved.population
     wanted = _spec_from(settings, saved)
-    _refuse_edits([key for key in edited_keys(wanted, saved) if not _changeable(key)], wanted)
+    edited = edited_keys(wanted, saved)
+    _refuse_edits([key for key in edited if not is_under(key, CHANGEABLE)], wanted)
     spec = saved.spec.model_copy(
         update={name: getattr(wanted, name) for name in ("outlook", "rules", "title", "report")}
     )
@@ -67,10 +68,6 @@ def _spec_from(settings: Settings | None, run: Run) -> Spec:
     own = run.spec.model_copy()
     own._file = file or Path("the settings")
     return own.changed(**given)
-
-
-def _changeable(key: str) -> bool:
-    return key in CHANGEABLE or key.partition(".")[0] in CHANGEABLE
 
 
 def _refuse_edits(edited: list[str], spec: Spec) -> None:

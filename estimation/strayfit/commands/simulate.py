@@ -7,8 +7,9 @@ import numpy as np
 from strayfit.commands.sources import open_source
 from strayfit.results.run import Run
 from strayfit.simulation.fish import observe
-from strayfit.simulation.synthetic import Simulation, pick_world
-from strayfit.simulation.world import Programme, World
+from strayfit.simulation.synthetic import Simulation
+from strayfit.simulation.world import World
+from strayfit.support.arguments import optional_path, whole_number
 
 
 def simulate(
@@ -16,17 +17,12 @@ def simulate(
 ) -> Simulation:
     """Simulate the fish from a fitted run (one posterior draw) or from fixed parameters.
 
-    A run that had no releases gets a default tagging programme in its last years.
+    From a run, the data are of its own kinds, years and errors.
     """
-    rng, opened = np.random.default_rng(seed), open_source(source)
-    world = pick_world(opened, rng)
-    if isinstance(opened, Run) and not world.tags:
-        years = min(Programme().years, world.years[1] - world.years[0] - 1)
-        world = world.changed(
-            tags=Programme(years=years),
-            rates=[r for r in world.rates if r[1] < world.years[1] - years - 1],
-        )
+    rng, folder = np.random.default_rng(whole_number(seed, "seed", 0)), optional_path(out, "out")
+    truths = open_source(source)
+    world = truths if isinstance(truths, World) else truths.pick(rng)
     simulation = Simulation(world, observe(world, rng))
-    if out is not None:
-        simulation.save(out)
+    if folder:
+        simulation.save(folder)
     return simulation

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from strayfit.commands.sources import open_source
 from strayfit.results.run import Run
 from strayfit.results.study import Study
@@ -20,7 +22,8 @@ from strayfit.simulation.verdicts import (
     add_coverage,
     calibration_design,
 )
-from strayfit.simulation.world import World, mixture_of
+from strayfit.simulation.world import World
+from strayfit.support.arguments import names_in, optional_path, whole_number
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.files import check_writable
 from strayfit.support.progress import Progress
@@ -35,7 +38,7 @@ def validate(
     *,
     replicates: int = 200,
     wrong_replicates: int | None = None,
-    only: list[str] | None = None,
+    only: str | list[str] | None = None,
     seed: int = 1,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,41 +50,38 @@ def validate(
     many by default), and
     `only` picks models and cases by name. With `out`, an interrupted study resumes.
     """
-    names = [*calibration.CASES, *coverage.CASES, *age_study.CASES]
-    for name in sorted(set(only or []) - set(names)):
-        raise InputError(f"'{name}' is not a model or a case.", suggest(name, names))
-    if min(replicates, wrong_replicates or 2) < 2:
-        raise InputError("a study needs at least 2 replicates.", "Raise --replicates.")
-    opened, folder = open_source(source), Path(out) if out else None
+    seed, replicates = whole_number(seed, "seed", 0), whole_number(replicates, "replicates", 2)
+    fewer = max(2, replicates // 4) if wrong_replicates is None else wrong_replicates
+    fewer = whole_number(fewer, "wrong_replicates", 2)
+    where, bars, folder = Workers(workers, scheduler), Progress(progress), optional_path(out, "out")
+    truths = open_source(source)
+    covering, identity = coverage.Coverage(truths, seed), (identity_of(truths), seed)
+    names = [*calibration.CASES, *covering.cases, *age_study.CASES]
+    chosen, record = names_in(only or names, "only"), Record()
+    for name in sorted(set(chosen) - set(names)):
+        problem = (
+            f"'{name}' is not a model or a case{' of closed stocks' * (name in coverage.CASES)}."
+        )
+        raise InputError(problem, suggest(name, names))
     if folder:
         check_writable(folder)
-    if isinstance(opened, Run):
-        covering = coverage.Coverage((opened.dataset, mixture_of(opened)), opened.spec, seed)
-    else:
-        covering = coverage.Coverage(opened, opened.template().spec, seed)
-    chosen, record = only or names, Record()
-    where, bars, identity = (
-        Workers(workers, scheduler),
-        Progress(progress),
-        (identity_of(opened), seed),
-    )
 
-    fewer = wrong_replicates or max(2, replicates // 4)
     if keys := [
         (c, i)
         for c in coverage.CASES
         if c in chosen
         for i in range(replicates if c == coverage.RIGHT else fewer)
     ]:
-        add_coverage(record, run_replicates(covering, keys, identity, folder, where, bars))
+        rows = run_replicates(covering, keys, identity, folder, where, bars)
+        add_coverage(record, rows, covering.world(np.random.default_rng(seed)))
     if keys := [
         (c, i)
         for c in age_study.CASES
         if c in chosen
         for i in range(replicates if c == age_study.STEADY else fewer)
     ]:
-        ages = age_study.AgeStudy(covering.spec, seed)
-        rows = run_replicates(ages, keys, (covering.spec.priors, seed), folder, where, bars)
+        ages = age_study.AgeStudy(covering.dataset.spec, seed)
+        rows = run_replicates(ages, keys, (covering.dataset.spec.priors, seed), folder, where, bars)
         record.add("fits", tally(rows))
         record.add("age_replicates", timeless(rows))
         add_age_study(record, rows)

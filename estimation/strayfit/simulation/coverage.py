@@ -1,48 +1,53 @@
 """How often the bands hold the truth, when the models are right and when they are not."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
-from strayfit.inference.meaningful import supported
 from strayfit.inference.stages import fit_posterior
-from strayfit.inputs.ledger import Ledger
 from strayfit.simulation.fish import observe, reference_points
+from strayfit.simulation.like_run import Truths
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
-from strayfit.simulation.world import Programme, World, world_of
-from strayfit.spec import Spec
-from strayfit.support.arrays import Draws
+from strayfit.simulation.synthetic import Simulation
+from strayfit.simulation.world import Programme, World
 from strayfit.support.records import quantiles
 from strayfit.support.seeds import derive_seed
 
-RIGHT = "right model"
+RIGHT, _CLUMPED = "right model", "clumped recoveries"
 CASES = {
     RIGHT: "fitted with the curve that made the data",
     "stacked curves": "all four curves, stacked",
     "wrong curve": "a dome fitted to saturating recruitment, or the reverse",
-    "clumped recoveries": "coded-wire tags only, with landings that vary in richness (log SD 0.7)",
+    _CLUMPED: "coded-wire tags only, with landings that vary in richness (log SD 0.7)",
     "noisy biomass": "undeclared errors in spawners and recruits (log SD 0.25)",
 }
 _PROJECTED = 400
+_FOUR_CURVES = ["hockey_stick", "ricker", "ware", "beverton_holt"]
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """Truths are a fixed world, or a run's draws. `spec` gives the priors and the harvest rule."""
+    """Truths are a fixed world, or a run's draws."""
 
-    truths: World | tuple[Dataset, Draws]
-    spec: Spec
+    truths: World | Truths
     seed: int
 
+    @property
+    def dataset(self) -> Dataset:
+        """Its spec gives the priors and the harvest rule."""
+        return self.truths.template() if isinstance(self.truths, World) else self.truths.dataset
+
+    @property
+    def cases(self) -> list[str]:
+        """Closed stocks have no tags to clump."""
+        truths = self.truths
+        moving = truths.truth.intercept if isinstance(truths, World) else truths.fitted.movement
+        return [case for case in CASES if moving is not None or case != _CLUMPED]
+
     def world(self, rng: np.random.Generator) -> World:
-        if isinstance(self.truths, World):
-            return self.truths
-        dataset, mixture = self.truths
-        chosen = rng.integers(len(mixture["ceiling"]))
-        return world_of(dataset, {name: draws[chosen] for name, draws in mixture.items()})
+        return self.truths if isinstance(self.truths, World) else self.truths.pick(rng)
 
     def __call__(self, key: Key) -> Rows:
         case, number = key
@@ -50,9 +55,7 @@ class Coverage:
         seed = derive_seed(self.seed, "coverage", number)
         rng = np.random.default_rng(seed)
         world = _flawed(self.world(rng), case)
-        dataset = observe(world, rng)
-        shared = self.spec.model_dump(include={"priors", "projection"})
-        dataset = supported(dataset.with_spec(**shared, **_hypotheses(world, case)), Ledger())
+        dataset = Simulation(world, observe(world, rng)).read(**_hypotheses(world, case))
         fitter = study_fitter(dataset.spec, seed)
         dataset = replace(dataset, spec=fitter.spec)
         posterior = fit_posterior(dataset, fitter, compare_single=False)
@@ -77,14 +80,13 @@ class Coverage:
 
 
 def _flawed(world: World, case: str) -> World:
-    if case == "clumped recoveries":
-        return world.changed(
-            clumping=0.7, tags=world.tags or Programme(years=3), rates=[], strays=[]
-        )
+    if case == _CLUMPED:
+        tags = None if world.tagging else world.tags or Programme(years=3)
+        return world.changed(clumping=0.7, tags=tags, rates=[], strays=[])
     return world.changed(biomass_error=0.25) if case == "noisy biomass" else world
 
 
-def _hypotheses(world: World, case: str) -> dict[str, Any]:
+def _hypotheses(world: World, case: str) -> dict[str, object]:
     """The fullest hypothesis of each component, which holds every simpler truth."""
     families = world.by_cell(world.truth.family)
     if case == "wrong curve":
@@ -99,12 +101,13 @@ def _hypotheses(world: World, case: str) -> dict[str, Any]:
         "family": str(families[0, 0]),
         "family_by_stock": by_stock,
     }
+    has_pull = bool(world.distances and world.truth.share)
+    curves = {"families": _FOUR_CURVES} if case == "stacked curves" else {"hypotheses": [own]}
     return {
         "dispersal": {"hypotheses": [{"name": "full", "density": "spawners", "regime": "common"}]},
-        "distance": {"hypotheses": ["regime"]},
-        "recruitment": {"comparison": "leave_year_out"}
-        if case == "stacked curves"
-        else {"hypotheses": [own]},
+        "distance": {"hypotheses": [{"name": "full", "regime": "by_stock", "pull": has_pull}]},
+        "recruitment": curves,
+        "questions": [],
     }
 
 

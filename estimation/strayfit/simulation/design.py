@@ -62,12 +62,18 @@ def summary_table(rows: pd.DataFrame, given: Proposals, stocks: int) -> pd.DataF
             if adjusted is None
             else np.sqrt(adjusted * (1 - adjusted) / (count + 4))
         )
+    # Where every replicate failed, nothing was measured.
+    table.loc[table["errors"] == table["replicates"], list(MEASURES)] = np.nan
     return table
 
 
 def advise(record: Record, target: Target, trial: Trial) -> None:
     """Compare the programmes, and name the cheapest that meets the target."""
-    table, goal = record.tables["design"], f"{target.at_least:.0%} {MEASURES[target.measure]}"
+    tried, goal = record.tables["design"], f"{target.at_least:.0%} {MEASURES[target.measure]}"
+    table = tried[tried["errors"] < tried["replicates"]]
+    if table.empty:
+        account(record, "design", tried)
+        return
     price = "cost" if table["cost"].notna().any() else "tags"
     enough = table[table[target.measure] >= target.at_least]
     row = (
@@ -98,7 +104,7 @@ def advise(record: Record, target: Target, trial: Trial) -> None:
         )
     record.say(
         "design",
-        f"Every programme runs within one regime ({trial.dataset.periods[-1].name}), so none can"
+        f"Every programme runs within one regime ({trial.truths.fitted.last_regime}), so none can"
         " identify a regime effect: that takes the same kind of tag on both sides of a shift.",
         "warning",
     )
@@ -108,4 +114,4 @@ def advise(record: Record, target: Target, trial: Trial) -> None:
         f" '{trial.hypotheses[0].name}', so power is averaged over the effects that the present"
         " data allow, small ones included.",
     )
-    account(record, "design", table)
+    account(record, "design", tried)

@@ -5,6 +5,7 @@ something other than their own code.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from strayfit.dataset import Dataset
 from strayfit.movement import pattern_of, rate_at
 from strayfit.projection.draws import harvest_grid, parameters_of, project
 from strayfit.projection.resilience import first_crossing, with_total
+from strayfit.simulation import tagging
 from strayfit.simulation.schools import Seasons, follow_cohort, scatter
+from strayfit.simulation.series_tables import series_tables
 from strayfit.simulation.world import Programme, World
 from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
@@ -69,62 +72,130 @@ def movement(truth: Draws, dataset: Dataset, regime: int, spawners: np.ndarray) 
     return np.diag(1 - leaving) + leaving[:, None] * pattern_of(truth, dataset, regime)[0]
 
 
+def _drift(
+    own: float, shared: float, regimes: np.ndarray, stocks: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Multipliers that wander as a random walk of their log, with a mean of one in each regime."""
+    if not (own or shared):
+        return np.ones((len(regimes), stocks))
+    steps = own * rng.normal(size=(len(regimes), stocks))
+    steps += shared * rng.normal(size=(len(regimes), 1))
+    walk = pd.DataFrame(np.exp(np.cumsum(steps[_RUN_IN:], axis=0)))
+    walk = (walk / walk.groupby(regimes[_RUN_IN:]).transform("mean")).to_numpy()
+    return np.pad(walk, ((_RUN_IN, 0), (0, 0)), "edge")
+
+
+def _harvest(
+    world: World, years: np.ndarray, regimes: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    if world.yearly_harvest:
+        harvest = np.pad(world.yearly_harvest, ((_RUN_IN, 0), (0, 0)), "edge")
+    else:
+        usual = world.by_cell(world.harvest_rate)[regimes]
+        variation = lognormal_errors(world.harvest_variation + 0 * usual, 0.0, 0.0, rng)
+        harvest = np.minimum(usual * variation, _MAX_HARVEST)
+    for stock, closed in world.closed.items():
+        harvest[np.isin(years, closed), world.stocks.index(stock)] = 0
+    return harvest
+
+
+class _Weather(NamedTuple):
+    """As (year, stock). `strength` multiplies a year class, and `growth` is exp(G - M). Then the
+    year's biomass is multiplied by one shock for its `newcomers`, and another for the `rest`."""
+
+    strength: np.ndarray
+    growth: np.ndarray
+    newcomers: np.ndarray
+    rest: np.ndarray
+
+
+def _weather(world: World, regimes: np.ndarray, rng: np.random.Generator) -> _Weather:
+    given, truth, stocks = world.truth, world.draws(), len(world.stocks)
+    recruit_error = lognormal_errors(
+        truth["recruit_noise"][0, regimes],
+        truth["recruit_year_effect"][0, regimes],
+        given.recruit_autocorrelation,
+        rng,
+    )
+    growth = np.exp(truth["net_survival"][0, regimes])
+    # Noise in survival is on the scale of the rate itself, as the model reports it.
+    own, shared = (
+        np.sqrt(np.log1p((truth[name][0, regimes] / growth) ** 2))
+        for name in ("survival_noise", "survival_year_effect")
+    )
+    survival_error = lognormal_errors(own, shared, given.survival_autocorrelation, rng)
+    strength = _drift(given.recruit_drift, given.recruit_shared_drift, regimes, stocks, rng)
+    if given.survival_drift or given.survival_shared_drift:  # of the adults' whole rate of loss
+        loss = _drift(given.survival_drift, given.survival_shared_drift, regimes, stocks, rng)
+        kept = 1 - world.life_history.spawn_loss
+        growth = (kept * growth) ** loss / kept
+    if not given.year_classes:
+        return _Weather(strength, growth, recruit_error, survival_error)
+    if not given.error_spares_recruits:
+        return _Weather(strength * recruit_error, growth, survival_error, survival_error)
+    calm = np.ones_like(growth)
+    return _Weather(strength * recruit_error, growth * survival_error, calm, calm)
+
+
 def live(world: World, rng: np.random.Generator) -> History:
     """The stocks' true history."""
     truth, dataset, life = world.draws(), world.template(), world.life_history
     years = np.arange(world.years[0] - _RUN_IN, world.years[1] + 1)
     regimes = dataset.regime_index(np.maximum(years, world.years[0]))
-    usual = world.by_cell(world.harvest_rate)[regimes]
-    harvest = np.minimum(
-        usual * lognormal_errors(world.harvest_variation + 0 * usual, 0.0, 0.0, rng), _MAX_HARVEST
-    )
-    for stock, closed in world.closed.items():
-        harvest[np.isin(years, closed), world.stocks.index(stock)] = 0
-    strength = lognormal_errors(
-        truth["recruit_noise"][0, regimes],
-        truth["recruit_year_effect"][0],
-        truth["recruit_autocorrelation"][0],
-        rng,
-    )
-    growth = np.exp(truth["net_survival"][0, regimes])
-    # Noise in survival is on the scale of the rate itself, as the model reports it.
-    spreads = (
-        truth[name][0, regimes] / growth for name in ("survival_noise", "survival_year_effect")
-    )
-    own, shared = (np.sqrt(np.log1p(spread**2)) for spread in spreads)
-    growth = growth * lognormal_errors(own, shared, truth["survival_autocorrelation"][0], rng)
+    harvest = _harvest(world, years, regimes, rng)
+    weather = _weather(world, regimes, rng)
 
     worth, delayed, distant, pace, offset = (
         truth[name][0, regimes]
         for name in ("recruit_yield", "delayed", "distant", "pace", "young_offset")
     )
-    fishing, kept = harvest / (1 - harvest), 1 - life.spawn_loss
+    fishing = harvest / (1 - harvest)
+    kept = 1 - life.spawn_loss
     spawning = 1 / (1 + truth["catch_before"][0] * fishing)
     spent = np.exp(-truth["catch_after"][0] * fishing)
     unharmed = (spawning * spent) ** truth["young_vulnerability"][0]
 
+    stocks = np.arange(len(world.stocks))
     biomass = truth["highest_recruits"][0, regimes[0]] * 2.0 * worth[0]
-    unborn = [mean_recruits(truth, regimes[0], biomass)] * life.recruit_lag
-    waiting = np.zeros((len(dataset.entry), len(world.stocks)))  # by years still to wait
-    growing = np.zeros((2, len(world.stocks)))  # by stages still to pass
-    spawners, recruits = np.empty((2, len(years), len(world.stocks)))
+    if world.first_spawners:
+        biomass = world.first_spawners / spawning[0]
+    born = [mean_recruits(truth, regimes[0], biomass)] * int(dataset.lags.max())  # newest last
+    waiting = np.zeros((len(dataset.entry), len(stocks)))  # by years still to wait
+    growing = np.zeros((2, len(stocks)))  # by stages still to pass
+    spawners, recruits = np.empty((2, len(years), len(stocks)))
     for t, regime in enumerate(regimes):
-        recruits[t], spawners[t] = unborn.pop(0), biomass * spawning[t]
-        unborn.append(mean_recruits(truth, regime, spawners[t]) * strength[t])
-        moves, adults = movement(truth, dataset, regime, spawners[t]), kept * spawners[t] * spent[t]
-        waiting, growing = waiting * unharmed[t], growing * unharmed[t] * kept
-        new, youthful = dataset.entry * worth[t] * unborn[0], growth[t] * np.exp(offset[t])
+        if world.first_spawners and t <= _RUN_IN:
+            biomass = world.first_spawners / spawning[t]
+        spawners[t] = biomass * spawning[t]
+        recruits[t] = np.array(born)[-dataset.lags, stocks]
+        born.append(mean_recruits(truth, regime, spawners[t]) * weather.strength[t])
+        moves = movement(truth, dataset, regime, spawners[t])
+        adults = kept * spawners[t] * spent[t]
+        waiting = waiting * unharmed[t]
+        growing = growing * unharmed[t] * kept
+        new = dataset.entry * worth[t] * np.array(born)[-dataset.lags, stocks]
+        growth = weather.growth[t]
+        youthful = growth * np.exp(offset[t])
         grown = pace[t] * growing
-        fresh, late = (1 - delayed[t]) * new[0], (1 - delayed[t]) * waiting[0] + grown[0]
+        fresh = (1 - delayed[t]) * new[0]
+        late = (1 - delayed[t]) * waiting[0] + grown[0]
         if life.recruits_disperse:
-            biomass = (adults + fresh + late) @ moves * growth[t]
+            newcomers = (fresh + late) @ moves * growth
         else:
-            biomass = fresh + adults @ moves * growth[t] + late * youthful
+            newcomers = fresh + late * youthful
+        biomass = newcomers * weather.newcomers[t] + adults @ moves * growth * weather.rest[t]
         held = delayed[t] * (new[0] + waiting[0] * youthful)
         growing = (growing - grown + [grown[1], 0 * held]) * youthful
         growing += held * np.array([1 - distant[t], distant[t]])
         waiting[:-1] = waiting[1:] * youthful + new[1:]
     return History(*(series[_RUN_IN:] for series in (years, spawners, harvest, recruits)))
+
+
+def yearly_moves(world: World, history: History) -> pd.Series:
+    """The true chances of each move, by year."""
+    truth, dataset = world.draws(), world.template()
+    states = zip(dataset.regime_index(history.years), history.spawners, strict=True)
+    return pd.Series([movement(truth, dataset, *state) for state in states], history.years)
 
 
 def biomass_table(world: World, history: History, rng: np.random.Generator) -> pd.DataFrame:
@@ -254,15 +325,16 @@ def observe(world: World, rng: np.random.Generator) -> Dataset:
     """One whole simulated data set, every table labelled as such."""
     truth, dataset = world.draws(), world.template()
     history = live(world, rng)
-    tables = {"biomass": biomass_table(world, history, rng)}
+    tables = series_tables(world, biomass_table(world, history, rng), rng)
     if world.rates:
         rows = pd.DataFrame(world.rates, columns=["stock", "year", "recovered"]).astype(
             {"recovered": float}
         )
-        rows["spawners"] = history.spawners[
-            rows["year"] - history.years[0], dataset.stock_index(rows["stock"])
-        ]
-        tables["dispersal_rates"] = rate_table(truth, dataset, rows, rng).assign(spawners=np.nan)
+        cells = rows["year"] - history.years[0], dataset.stock_index(rows["stock"])
+        rows["spawners"] = history.spawners[cells]
+        assessed = np.isfinite(dataset.with_tables(**tables).grid("spawners", history.years)[cells])
+        rates = rate_table(truth, dataset, rows, rng)
+        tables["dispersal_rates"] = rates.assign(spawners=rates["spawners"].mask(assessed))
     if world.strays:
         tables["strays"] = stray_table(truth, dataset, world.strays, rng)
     if world.tags:
@@ -273,6 +345,15 @@ def observe(world: World, rng: np.random.Generator) -> Dataset:
                 "last_year": world.years[1],
                 "max_years_at_large": world.tags.span,
             }
+        )
+    if world.tagging:
+        dataset = dataset.with_spec(
+            tags={"last_year": dataset.spec.tags.last_year or world.years[1]}
+        )
+        harvest = pd.DataFrame(history.harvest, history.years, world.stocks)
+        moves = yearly_moves(world, history)
+        tables |= tagging.tag_tables(
+            world.tagging, dataset.spec.tags, moves, harvest, rng, world.clumping
         )
     return dataset.with_tables(
         **{key: table.assign(simulated=True) for key, table in tables.items()}

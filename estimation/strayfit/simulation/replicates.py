@@ -13,12 +13,12 @@ import pandas as pd
 from strayfit.inference.cache import code_digest
 from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
-from strayfit.simulation.world import World, mixture_of
+from strayfit.simulation.like_run import Truths
+from strayfit.simulation.world import World
 from strayfit.spec import Spec
-from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.arguments import whole_number
 from strayfit.support.cluster import connect
 from strayfit.support.cores import available_cores
-from strayfit.support.paths import PACKAGE
 from strayfit.support.progress import SILENT, Progress
 from strayfit.support.records import Record
 
@@ -48,14 +48,12 @@ def fit_status(fits: list[Fit]) -> Row:
     }
 
 
-def identity_of(source: RunOutputs | World) -> str:
+def identity_of(source: Truths | World) -> str:
     """The same for the same truths, whenever and wherever they were fitted."""
     if isinstance(source, World):
         return source.model_dump_json()
-    draws = b"".join(
-        a.tobytes() for _, a in sorted(mixture_of(source).items()) if a.dtype.kind == "f"
-    )
-    return source.spec.model_dump_json() + hashlib.sha256(draws).hexdigest()
+    draws = b"".join(a.tobytes() for _, a in sorted(source.draws.items()) if a.dtype.kind == "f")
+    return source.dataset.spec.model_dump_json() + hashlib.sha256(draws).hexdigest()
 
 
 def _attempt(task: Task, key: Key) -> tuple[Key, Rows]:
@@ -74,6 +72,10 @@ class Workers:
 
     count: int | None = None
     scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            whole_number(self.count, "workers", least=1)
 
     def results(self, task: Task, keys: list[Key]) -> Iterator[tuple[Key, Rows]]:
         if self.scheduler:
@@ -111,17 +113,8 @@ def run_replicates(
     Finished replicates are kept in `folder` under a digest of `identity` and the code, so a study
     resumes where it stopped and never picks up another study's results.
     """
-    code = b"".join(
-        path.read_bytes()
-        for part in ("simulation", "projection", "management")
-        for path in sorted((PACKAGE / part).glob("*.py"))
-    )
-    store = (
-        folder
-        and folder
-        / "replicates"
-        / hashlib.sha256(repr((identity, code_digest())).encode() + code).hexdigest()[:16]
-    )
+    digest = hashlib.sha256(repr((identity, code_digest())).encode()).hexdigest()[:16]
+    store = folder and folder / "replicates" / digest
 
     def file(key: Key) -> Path:
         assert store is not None

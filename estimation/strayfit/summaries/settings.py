@@ -1,7 +1,7 @@
-"""Whether a spec still describes a saved run, key by key."""
+"""A spec key by key: what it states, and whether it still describes a saved run."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from pydantic import BaseModel, JsonValue
 
@@ -23,6 +23,30 @@ def by_key(spec: Spec) -> dict[str, JsonValue]:
                 yield path + key, value
 
     return dict(within(spec, spec.model_dump(mode="json"), ""))
+
+
+def is_under(key: str, names: Collection[str]) -> bool:
+    """Whether these name the dotted key, or its whole section."""
+    return key in names or key.partition(".")[0] in names
+
+
+def stated(spec: Spec, but: Collection[str] = ()) -> dict[str, JsonValue]:
+    """The settings that are not at their defaults, as a TOML file would state them."""
+    usual, settings = by_key(Spec(life_history=spec.life_history)), dict[str, JsonValue]()
+    for key, value in by_key(spec).items():
+        if value not in (usual.get(key), None) and not is_under(key, but):
+            name, _, within = key.partition(".")
+            section = settings.get(name)
+            section = section if isinstance(section, dict) else {}
+            settings[name] = _without_nulls(section | {within: value} if within else value)
+    return settings
+
+
+def _without_nulls(value: JsonValue) -> JsonValue:
+    """TOML has none, and leaves the key out."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(each) for key, each in value.items() if each is not None}
+    return [_without_nulls(each) for each in value] if isinstance(value, list) else value
 
 
 def as_given(given: Spec, used: Spec) -> dict[str, JsonValue]:
