@@ -71,7 +71,7 @@ def _add_changes(record: Record, table: str, values: np.ndarray, posterior: Post
 
 
 def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
-    """Each year's spawners over the capacity of its regime, and its harvest rate where known."""
+    """Each year's spawners over the capacity of its regime, and its fishing where known."""
     dataset, years = posterior.dataset, posterior.spawners.index.to_numpy()
     spawners = posterior.paths.get("spawners", posterior.spawners.to_numpy()[None])
     regime = pd.Index(posterior.regimes).get_indexer(dataset.regime_index(years))
@@ -79,6 +79,7 @@ def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
     for measure, values in (
         ("spawners_over_capacity", ratio(spawners, capacity[:, regime])),
         ("harvest_rate", catch / (catch + spawners)),
+        ("catch", catch[None]),
     ):
         rows = band(
             values[:, regime >= 0].swapaxes(1, 2), stock=dataset.stocks, year=years[regime >= 0]
