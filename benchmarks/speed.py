@@ -23,8 +23,9 @@ from strayfit.plans.choice import fitted_population
 from strayfit.projection import equilibria, trajectory
 from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
+from strayfit.simulation.like_run import Truths
 from strayfit.simulation.replicates import Workers, run_replicates
-from strayfit.simulation.world import mixture_of
+from strayfit.summaries.draws import mixture_draws
 from strayfit.support.cores import available_cores
 
 
@@ -55,7 +56,7 @@ def timed(work):
 
 def projector(bench):
     run = fitted_herring(bench)
-    p, life = parameters_of(mixture_of(run), run.dataset, 1), life_cycle(run.dataset)
+    p, life = parameters_of(mixture_draws(run.draws), run.dataset, 1), life_cycle(run.dataset)
     rates = np.linspace(0, 0.9, 25)
     state = equilibria(p, life, rates)
     faster(
@@ -83,7 +84,7 @@ def closed_loop(folder):
     """Saves the seconds that the kernel and NumPy take. Both are given the same random years."""
     run = strayfit.load(folder)
     dataset = run.dataset.with_spec(outlook={"years": 50})
-    fitted = fitted_population(dataset, mixture_of(run))
+    fitted = fitted_population(dataset, mixture_draws(run.draws))
     evaluation = Evaluation(fitted)
     policies = [Policy(rate, ramp_low=5.0, ramp_high=20.0) for rate in np.linspace(0.02, 0.4, 20)]
     under(futures_of(fitted, evaluation.random_years, [None]), policies[0])  # compiles
@@ -128,9 +129,7 @@ def light_commands(bench):
 def replicates(bench):
     run = fitted_herring(bench)
     keys = [(RIGHT, number) for number in range(12)]
-    rows = run_replicates(
-        Coverage((run.dataset, mixture_of(run)), run.spec, 1), keys, "", None, Workers(1)
-    )
+    rows = run_replicates(Coverage(Truths.of(run), 1), keys, "", None, Workers(1))
     later = rows.drop_duplicates("replicate").iloc[2:]  # the first ones build the graphs
     ratio = later["seconds"].sum() / later["sampling_seconds"].sum()
     row(
