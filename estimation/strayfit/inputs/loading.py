@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from strayfit.dataset import ONLY_REGIME, Dataset
-from strayfit.inputs import cleaning, conventions, effort, searching, tag_sheets
+from strayfit.inputs import cleaning, conventions, effort, later_years, searching, tag_sheets
 from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.escapement import escapement_tables
 from strayfit.inputs.formats import assessment, rmis, ss3, ss3_tags
@@ -74,9 +74,10 @@ def load_dataset(
             if not (key == "ages" and key in parts)
         }
     spec = conventions.with_stated_life(spec, ledger)
+    spec = later_years.cut_at_last_year(parts, spec, ledger)
     names = names or _stocks_from_tables(parts, spec, ledger)
     names.leave_out(spec.tags.outside, spec.label)
-    spec = spec if spec.regimes else spec.changed(regimes={ONLY_REGIME: _year_span(parts)})
+    spec = spec if spec.regimes else spec.changed(regimes={ONLY_REGIME: (_first_year(parts),)})
     tables = {"stocks": names.table, **searching.searches(parts, spec, names, ledger)}
     tables |= escapement_tables(parts, spec, names, ledger)
     tables |= _seasons(parts, names, spec, ledger)
@@ -102,6 +103,7 @@ def load_dataset(
         )
 
     dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
+    later_years.refuse_later_data(dataset)
     check_scales(dataset, ledger)
     dataset = _without_density_if_no_biomass(dataset, ledger)
     if dataset.has("dispersal_rates"):
@@ -109,6 +111,7 @@ def load_dataset(
     if "releases" in parts:
         releases, recoveries = _joined(parts.pop("releases")), _joined(parts.pop("recoveries"))
         dataset = clean_tags(releases, recoveries, names, dataset, ledger)
+        later_years.refuse_later_data(dataset)
     _note_years(dataset, ledger)
     tidy = {key: _tidy(table, names.stocks) for key, table in dataset.tables.items()}
     ledger.forget_folders()
@@ -234,7 +237,7 @@ def _stocks_from_tables(parts: Parts, spec: Spec, ledger: Ledger) -> StockNames:
     return StockNames(pd.DataFrame(columns=["stock", FILE, ROW]), ledger)
 
 
-def _year_span(parts: Parts) -> tuple[int, int]:
+def _first_year(parts: Parts) -> int:
     years = pd.concat(
         part[column] // (10_000 if column == "date" else 1)
         for key, frames in parts.items()
@@ -242,7 +245,7 @@ def _year_span(parts: Parts) -> tuple[int, int]:
         for column in ("year", "first_year", "last_year", "date")
         if column in part and key != "covariates"
     ).dropna()
-    return (int(years.min()), int(years.max()) + 1) if len(years) else (1000, 2999)
+    return int(years.min()) if len(years) else 1000
 
 
 def _without_density_if_no_biomass(dataset: Dataset, ledger: Ledger) -> Dataset:
