@@ -168,14 +168,14 @@ class RecruitmentHypothesis(SeriesHypothesis):
     component: ClassVar = "recruitment"
     presets: ClassVar = {
         **{name: {"family": name, "regime": "by_stock"} for name in FAMILIES},
-        # No series that we have seen tells one regime's slope at the origin from another's.
-        "blend": {"family": "blend", "regime": "by_stock", "acts_on": "capacity"},
+        # No series that we have seen tells a shift in the slope from one in the highest recruits.
+        "blend": {"family": "blend", "regime": "by_stock", "acts_on": "recruits"},
         **_EXPLANATIONS,
     }
 
     family: str | dict[str, str] = "blend"
     family_by_stock: dict[str, str | dict[str, str]] = {}
-    acts_on: Literal["productivity", "capacity", "both"] = "both"
+    acts_on: Literal["productivity", "capacity", "both", "recruits"] = "both"
     free_shape: bool = False
 
     @model_validator(mode="after")
@@ -213,7 +213,7 @@ class RecruitmentHypothesis(SeriesHypothesis):
     @property
     def alters_curve(self) -> bool:
         """Whether climate does more than multiply the recruits, which only a fit can weigh."""
-        one_part = self.uses_climate and self.acts_on != "both"
+        one_part = self.uses_climate and self.acts_on in ("productivity", "capacity")
         return one_part or self.changes_family or self.free_shape
 
     def family_of(self, stock: str, regime: str) -> str:
