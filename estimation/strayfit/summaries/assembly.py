@@ -9,6 +9,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.summaries import findings, fitted, paper, questions
 from strayfit.summaries.consequences import consequences
 from strayfit.summaries.outputs import statement_table, with_blank_text
+from strayfit.summaries.priors import prior_table
 from strayfit.support.records import Record
 
 
@@ -64,7 +65,7 @@ def all_tables(
     for part in others:
         whole.include(part)
     with_priors = posterior.fits + posterior.fits_aside + fits.companions
-    whole.include(fitted.prior_table(with_priors, dataset.spec))
+    whole.include(prior_table(with_priors, dataset))
     if dataset.spec.report.beside_paper:
         whole.include(paper.beside_paper(dataset, whole.tables))
     whole.include(inputs)
