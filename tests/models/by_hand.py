@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
 
 from strayfit.dataset import Dataset
 from strayfit.spec import Spec
@@ -180,7 +180,8 @@ class ByHand:
         fishing, survival = CATCH[:, j].sum() / SPAWNERS[:, j].sum(), self._survival(j)
         loss = 1 + self.c1 * fishing - survival * self._left_by(fishing)[0]
         from_recruits, _ = self._steady(j, RECRUITS[:, j].mean(), survival, fishing)
-        departure = self.v["spawners_per_recruit"][j]
+        turnover = loss / (1 + self.c1 * fishing)
+        departure = self.v["spawners_per_recruit"][j] * 0.5 / turnover
         return loss * SPAWNERS[:, j].mean() / from_recruits * math.exp(departure)
 
     def _first_young(self, j):
@@ -192,12 +193,13 @@ class ByHand:
     def mean_recruits(self, t):
         """R* (1). The drift is dated by the longest lag, and stays at its last fitted level."""
         v, found = self.v, []
+        levels = 0.25 + linalg.sqrtm(0.4 * np.eye(3) + 0.6) @ (v["capacity_level"] - 0.25)
         for j in range(3):
             born = max(t - LAGS[j], 0)
             regime = REGIME[min(born, YEARS - 1)]
             log_slope = v["productivity_level"] + self._spread("productivity_stock")[j]
             slope = math.exp(log_slope + self._regime_effect("productivity", regime, j))
-            highest = math.exp(v["capacity_level"][j] + self._regime_effect("capacity", regime, j))
+            highest = math.exp(levels[j] + self._regime_effect("capacity", regime, j))
             load = slope / highest * self.spawners[born][j] / SPAWNERS[:, j].mean()
             stick = (load + math.hypot(1, 0.2) - math.hypot(load - 1, 0.2)) / 2
             w1 = v["blend_beverton_holt"]

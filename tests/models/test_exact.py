@@ -112,3 +112,14 @@ def test_closing_the_stocks_leaves_each_its_own_survivors(draw):
             gain = np.log((adults[i] - leaving[i] + arriving) / adults[i])
             most = 0.8 * (-np.log(by_hand.KEPT) - before)  # adults never replace themselves
             assert after - before == pytest.approx(min(gain, most), rel=1e-4)
+
+
+def test_by_default_a_regime_multiplies_recruits_at_every_size_of_stock():
+    dataset = by_hand.dataset().with_spec(recruitment={"families": ["blend"], "drift": False})
+    model = StateSpace(dataset).candidates()["population"][0].model
+    values = by_hand.values_for(model)
+    described = bare(model.describe(values)["recruitment"])
+    own = values["capacity_shift_sd"] * values["capacity_shift_z"].ravel() @ by_hand.HELMERT
+    late_over_early = np.exp(-np.sqrt(2) * (values["capacity_shift"].item() + own))
+    for name in ("productivity", "highest_recruits"):
+        np.testing.assert_allclose(described[name][0, 1] / described[name][0, 0], late_over_early)

@@ -18,6 +18,9 @@ from strayfit.support.errors import InputError, suggest
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2
 _BLEND_SHARES = ("blend_beverton_holt", "blend_ricker")
+# The prior correlation of stocks' log highest over mean recruits. Neighbours have been fished
+# alike, so if one's recruits were far below their highest, the others' probably were too.
+_FISHED_ALIKE = 0.6
 
 
 class CurveData(NamedTuple):
@@ -75,17 +78,18 @@ class RecruitmentCurve:
         on_capacity = hypothesis.acts_on != "productivity"
         slope_prior = None if by_steepness else priors.recruitment_productivity
         self.productivity = self._pooled(
-            "productivity", slope_prior, hypothesis.acts_on != "capacity"
+            "productivity", slope_prior, hypothesis.acts_on in ("productivity", "both")
         )
         # The unit is each stock's mean recruits. To pool the highest in that unit would reward flat
         # curves, under which it is 1 in all of them.
         self.capacity = self._pooled(
-            "capacity", priors.recruitment_capacity, on_capacity, unrelated=True
+            "capacity", priors.recruitment_capacity, on_capacity, correlation=_FISHED_ALIKE
         )
         # A prior on Ware's d puts the peak near the spawners seen, however depleted the stock was.
         # So the population has one on the shape, which unlike d does not scale with capacity.
         dome_prior = priors.ware_shape if in_population else priors.recruitment_dome
-        self.dome = self._pooled("dome", dome_prior, on_capacity and not in_population)
+        dome_shifts = hypothesis.acts_on in ("capacity", "both") and not in_population
+        self.dome = self._pooled("dome", dome_prior, dome_shifts)
 
         self.parameters = [*self.productivity.parameters, *self.capacity.parameters]
         if self.steepness:
@@ -109,7 +113,7 @@ class RecruitmentCurve:
         )
 
     def _pooled(
-        self, name: str, level: Prior | None, shifts: bool, unrelated: bool = False
+        self, name: str, level: Prior | None, shifts: bool, correlation: float | None = None
     ) -> Pooled:
         priors = self.dataset.spec.priors
         return Pooled(
@@ -122,7 +126,7 @@ class RecruitmentCurve:
             self.hypothesis.regime if shifts else "none",
             by_stock=level is not None,
             covariate=bool(self.hypothesis.covariate),
-            unrelated=unrelated,
+            correlation=correlation,
         )
 
     def data(self, years: np.ndarray) -> CurveData:
@@ -173,6 +177,8 @@ class RecruitmentCurve:
         """`log_per_recruit` is of unfished spawners (11), which a prior on steepness needs."""
         capacity = self.capacity.at(values, data.design)
         productivity = self.productivity.at(values, data.design)
+        if self.hypothesis.acts_on == "recruits":  # at every size of stock, as the drift does
+            productivity = productivity + (capacity - self.capacity.at(values, 0 * data.design))
         shares = self.blend_shares(values, data, xp)
         if self.steepness and data.steepness:
             compensation = self.steepness.log_compensation(values, data.steepness, shares, xp)

@@ -33,6 +33,8 @@ OBSERVED = "log_observations"
 _EARLIER_YOUNG = 0.4  # the log SD of recruitment before the first year, about the curve
 # Errors that lasted longer would be a second drift, and the two could not be told apart.
 _LONGEST_MEMORY = 0.85
+# The prior on a recruit's yield holds where this share of the biomass is replaced each year.
+_USUAL_TURNOVER = 0.5
 
 
 class PerRecruit(NamedTuple):
@@ -186,17 +188,22 @@ class Structure(Model):
     def per_recruit(self, values: Arrays, data: PopulationData, xp: Backend) -> PerRecruit:
         """The data fix the balance of recruits and spawners far better than any of its parts, so a
         recruit's yield is measured against the one that would balance the mean biomass and catch.
+
+        A stock that turns over slowly can stay further from that balance. Were its prior the same,
+        every stock in balance would count as evidence of slow turnover, and so of high capacity.
         """
         typical = self.survival.typical(values, data.survival, xp)
         rates = self._rates(values, data, typical, np.ones(1), xp)
         fishing = data.fishery.mean_per_spawner
         costs = self.fishery.usual_costs(values, data.fishery)
         adults_left, young_left = dynamics.fishing_survival(fishing, *costs, xp)
-        yearly_loss = 1 + costs.catch_before * fishing - rates.kept * rates.growth * adults_left
+        biomass = 1 + costs.catch_before * fishing
+        yearly_loss = biomass - rates.kept * rates.growth * adults_left
         recruit_yield = yearly_loss / dynamics.steady_entry(rates, young_left)
         if self.has_recruit_data:
             departure = data.counted * values["spawners_per_recruit"][..., None, :]
-            recruit_yield = recruit_yield * xp.exp(departure)
+            turnover = yearly_loss / biomass
+            recruit_yield = recruit_yield * xp.exp(departure * (_USUAL_TURNOVER / turnover))
         return PerRecruit(
             recruit_yield, xp.log(recruit_yield * dynamics.spawners_per_recruit(rates))
         )
