@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from strayfit.commands.check import check
-from strayfit.commands.diff import diff
+from strayfit.commands.diff import comparison
 from strayfit.companions.sections import companion_sections
 from strayfit.dataset import Dataset
 from strayfit.inference import cache as fit_cache
@@ -26,7 +26,8 @@ from strayfit.support.cluster import connect
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder, withdraw
 from strayfit.support.progress import Progress
-from strayfit.support.records import listing
+from strayfit.support.records import Record, listing
+from strayfit.trust.new_season import score_season
 from strayfit.trust.suite import run_checks
 
 
@@ -64,6 +65,9 @@ def run(
 
     dataset = checked.dataset
     replaced = _replaced(folder, dataset, bars) if folder else None
+    season = score_season(replaced, dataset) if replaced else Record()
+    for said in season.statements:
+        bars.note(said.text)
     earlier = (
         sampled_values(replaced.draws) if replaced and cache and dataset.has("releases") else {}
     )
@@ -90,7 +94,7 @@ def run(
     }
     draws = draw_tree(posterior, fits.reported, projection)
     result = Run(posterior.dataset, tables, draws, provenance)
-    return _write(result, replaced, folder, bars) if folder else result
+    return _write(result, replaced, season, folder, bars) if folder else result
 
 
 def _replaced(folder: Path, dataset: Dataset, progress: Progress) -> Run | None:
@@ -106,7 +110,9 @@ def _replaced(folder: Path, dataset: Dataset, progress: Progress) -> Run | None:
     return earlier if related else None
 
 
-def _write(result: Run, replaced: Run | None, folder: Path, progress: Progress) -> Run:
+def _write(
+    result: Run, replaced: Run | None, season: Record, folder: Path, progress: Progress
+) -> Run:
     """Save the run and, if the earlier one had other inputs or settings, what changed."""
     from strayfit.reporting.figures.style import undrawable
     from strayfit.results.folders import CHANGES
@@ -116,7 +122,7 @@ def _write(result: Run, replaced: Run | None, folder: Path, progress: Progress) 
         result = with_changes(result, replaced, None)
     elif replaced:
         try:
-            changes = diff(replaced, result)
+            changes = comparison(replaced, result, season)
             result = with_changes(result, replaced, changes)
         except InputError as error:
             progress.note(f"There is no comparison with the earlier run. {error}")

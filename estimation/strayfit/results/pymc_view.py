@@ -13,6 +13,7 @@ from strayfit.movement import Movement
 from strayfit.summaries.draws import mixture_draws, stored_fits
 from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.summaries.priors import parameters_by_prior
 from strayfit.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -88,7 +89,10 @@ def fitted_model(run: RunOutputs, component: str, hypothesis: str | None) -> Mod
 
 
 def for_users(model: Model, priors: dict[str, "TensorVariable"] | None) -> "pm.Model":
-    """The PyMC model, with the reported quantities as deterministics."""
+    """The PyMC model, with the reported quantities as deterministics.
+
+    `priors` are named as in the spec, or else by the one parameter that each is for.
+    """
     import_nutpie()  # which imports ArviZ without its notice
     from strayfit.inference.tape.builder import UnsupportedGraph
     from strayfit.inference.tape.taped_likelihood import TapedLikelihood
@@ -101,6 +105,8 @@ def for_users(model: Model, priors: dict[str, "TensorVariable"] | None) -> "pm.M
             density = TapedLikelihood(model).by_unit
         except UnsupportedGraph as error:  # a user's own curve may leave no choice
             warn_of_pytensor(model, error)
+    having = parameters_by_prior(model)
+    priors = {p: prior for name, prior in (priors or {}).items() for p in having.get(name, [name])}
     graph = pymc_model(model, priors, density)
     add_quantities(graph, model)
     return graph
