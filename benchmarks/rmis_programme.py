@@ -14,7 +14,8 @@ from scipy.special import expit
 
 RIVERS = ["Ash", "Birch", "Cedar", "Elm"]
 BROODS, AGES = range(2010, 2015), (3, 4)
-_GROUP_SD, _TAGS_LOST = 0.3, 0.03
+_BROOD_SD, _GROUP_SD = 0.25, 0.25  # of the logit of straying
+_TAGS_LOST = 0.03
 
 
 def _site(river, reach):
@@ -62,6 +63,7 @@ def simulate_programme(rng, folder):
     river_of = np.array([river for river, _ in reaches])
     is_hatchery = np.array([reach == 0 for _, reach in reaches])
     logits = rng.normal(-2.2, 0.8, count)
+    by_brood = {brood: rng.normal(logits, _BROOD_SD) for brood in BROODS}
     pattern = (1 - np.eye(count)) * rng.lognormal(0, 0.8, (count, count))
     pattern /= pattern.sum(axis=1, keepdims=True)
     own = np.arange(count)[:, None] == river_of
@@ -73,7 +75,7 @@ def simulate_programme(rng, folder):
     spawners = {year: rng.poisson(np.where(is_hatchery, 50, 600)) for year in years}  # wild fish
     for home, record, sizes, survival, at_three in _groups(rng):
         releases.append(record)
-        leaving = expit(rng.normal(logits[home], _GROUP_SD))
+        leaving = expit(rng.normal(by_brood[record["brood_year"]][home], _GROUP_SD))
         settling = (leaving * pattern[home] + (1 - leaving) * np.eye(count)[home])[river_of]
         for age, share in zip(AGES, (at_three, 1 - at_three), strict=True):
             year = record["brood_year"] + age
@@ -143,6 +145,8 @@ def simulate_programme(rng, folder):
     paths = {key: str(Path(folder) / f"{key}.csv") for key in tables}
     for key, rows in tables.items():
         pd.DataFrame(rows).to_csv(paths[key], index=False)
-    donors = expit(logits + _GROUP_SD * rng.standard_normal((100_000, 1))).mean(axis=0)
+    donors = expit(logits + rng.normal(0, np.hypot(_BROOD_SD, _GROUP_SD), (100_000, 1))).mean(
+        axis=0
+    )
     spec = {"title": "A simulated coded-wire tag programme", "data": paths}
     return spec, dict(zip(RIVERS, donors, strict=True)), strays

@@ -13,7 +13,7 @@ from strayfit.inference.stages import fit_posterior
 from strayfit.models.returns import Returns
 from strayfit.simulation.replicates import study_fitter
 from strayfit.summaries.straying_rates import straying_rates
-from tests.rmis_records import RELEASES, case, checked, found, release, sample, spec_with
+from tests.rmis_records import RELEASES, case, checked, found, release, sample, spec_with, table
 from tests.support import BRIEF, REAL_DATA, needs_real_data
 
 
@@ -28,23 +28,51 @@ def rates(spec):
     return straying_rates(posterior)
 
 
-def test_a_code_is_split_between_stocks_and_then_between_strata():
+def test_a_cohort_is_divided_between_home_and_away_then_stocks_then_strata():
     recoveries = found(90, "010101") + found(4, "010101", "ELM H", fishery=50)
     recoveries += found(10, "010101", "ELM R", estimated_number=10)
-    model = plan.movement_candidates(checked(recoveries=recoveries).dataset)["tags"][0].model
+    recoveries += found(6, "010101", "OAK R", estimated_number=2) + found(
+        11, "020202", "ELM R", estimated_number=10
+    )
+    sites = [{"site": f"9F{name.upper()}*", "stock": name} for name in ("Ash", "Elm", "Oak")]
+    dataset = checked(recoveries=recoveries, sites=sites).dataset
+    model = plan.movement_candidates(dataset)["tags"][0].model
     values = model.prior_draws(1, np.random.default_rng(1))
     described, drawn = model.describe(values), {name: own[0] for name, own in values.items()}
     rate = expit(described["dispersal"]["intercept"].draws[0, 0, 0])
-    in_elm = described["tags"]["stratum_share"].draws[0, 0, 1:] * [1, 0.1]
+    in_elm = described["tags"]["stratum_share"].draws[0, 0, 1:3] * [1, 0.1]
+    away = rate * described["distance"]["share"].draws[0, 0, 1:] * [in_elm.sum(), 0.5]
 
-    def split(counts, weights, name):
-        spread = drawn[f"{name}clumping_sd"] * drawn[f"{name}clumping_z"][0, 0]
-        precision = sum(counts) / drawn[f"{name}overdispersion"] / np.exp(spread)
-        return dirichlet_multinomial.logpmf(counts, precision * weights / sum(weights), sum(counts))
+    def divided(counts, weights, typical, clumping):
+        fish = sum(counts)
+        phi = drawn[typical] * np.exp(drawn[f"{clumping}_sd"] * drawn[f"{clumping}_z"][0, 0])
+        phi *= (fish / np.sqrt(110 * 11)) ** drawn["clumping_power"]
+        return dirichlet_multinomial.logpmf(counts, fish / phi * weights / sum(weights), fish)
 
-    expected = split([90, 14], np.array([1 - rate, rate * in_elm.sum()]), "")
-    expected += split([4, 10], in_elm, "stratum_")
+    expected = divided([90, 20], np.array([1 - rate, away.sum()]), "overdispersion", "clumping")
+    expected += divided([14, 6], away, "away_overdispersion", "clumping")
+    expected += divided([4, 10], in_elm, "stratum_overdispersion", "stratum_clumping")
     assert model.log_likelihood(values, model.data, np)[0, 0] == pytest.approx(expected)
+
+    many = {name: np.repeat(own, 4000, axis=0) for name, own in values.items()}
+    simulated = model.simulate(many, np.random.default_rng(0))["tags"][:, 0]
+    chances = np.array([1 - rate, *away[0] * in_elm / in_elm.sum(), away[1]])
+    np.testing.assert_allclose(simulated.mean(axis=0) / 110, chances / chances.sum(), atol=0.01)
+
+
+def test_the_codes_of_one_brood_are_not_taken_for_replicates():
+    # Fourteen broods stray at 0.1 or 0.4 by turns, each with ten codes that agree exactly.
+    codes = [(year, n) for year in range(1990, 2004) for n in range(10)]
+    releases = [{"code": f"{year}-{n}", "stock": "Ash", "year": year} for year, n in codes]
+    recoveries = [
+        {"code": f"{year}-{n}", "stock": stock, "year": year + 3, "count": fish}
+        for year, n in codes
+        for stock, fish in zip(("Ash", "Elm"), (90, 10) if year % 2 else (60, 40), strict=True)
+    ]
+    data = {"releases": table(releases), "recoveries": table(recoveries)}
+    row = rates({"data": data, "tags": {"returns": "once"}}).tables["donor_rates"].iloc[0]
+    # Their mean, 0.25, has a standard error of 0.15 / sqrt(14) = 0.04.
+    assert row["lower"] < 0.21 and row["upper"] > 0.29
 
 
 def test_each_search_has_its_own_method():

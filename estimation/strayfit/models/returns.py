@@ -106,8 +106,8 @@ def recovered_fish(dataset: Dataset, strata: Strata) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Returns:
-    """Each tag code's fish that were found, the chance of finding one, and the fish that they
-    stand for. All are (code, stratum), over all the years in which the code's home was searched.
+    """Each cohort's fish that were found, the chance of finding one, and the fish that they
+    stand for. All are (cohort, stratum), over all the years in which its home was searched.
 
     In other years no fish that came home could be found, so the strays say nothing of their rate.
     """
@@ -119,10 +119,10 @@ class Returns:
 
     @classmethod
     def of(cls, dataset: Dataset, cohorts: Cohorts) -> "Returns":
-        """With a row for each of the cohorts, which are tag codes."""
+        """With a row for each of the cohorts."""
         strata = Strata.of(dataset)
         rows = recovered_fish(dataset, strata)
-        rows["cohort"] = pd.Index(cohorts.table["code"]).get_indexer(rows["code"])
+        rows["cohort"] = rows["code"].map(_of_code(cohorts)).fillna(-1).astype(int)
         chances = strata.chances(rows["season"].to_numpy(), rows["clipped"].to_numpy())
         at_home = strata.stock == rows[["source"]].to_numpy()
         used = (chances * at_home).any(axis=1) & (rows["cohort"] >= 0)
@@ -133,20 +133,16 @@ class Returns:
             np.add.at(sums, (rows["cohort"], rows["place"]), rows[column])
             return sums
 
-        table = cohorts.table
-        clipped = table["code"].map(dict(zip(rows["code"], rows["clipped"], strict=True)))
-        kind = table.groupby(["stock", "group"]).ngroup().to_numpy()
-        brood = table.groupby([kind, "year", clipped.fillna(1)]).ngroup().to_numpy()
+        kind = cohorts.table.groupby(["stock", "group"]).ngroup().to_numpy()
         counts, expanded = summed("count"), summed("expanded")
         # A source's fish may keep to the weeks or the sizes that were scanned more, or less.
         relative = (_sums(summed("usual"), kind) + 1e-9) / (_sums(expanded, kind) + 1e-9)
         cohort = rows["cohort"].to_numpy()
         chances = chances * relative[kind[cohort]]
         fish = _fish_behind(rows["count"].to_numpy(), chances, kind[cohort], _sums(counts, kind))
-        # The codes of a brood come back in the same years, each weighted by the fish that did.
-        effort = _sums(fish[:, None] * chances, brood[cohort], len(table))
-        returned = _sums(fish[:, None], brood[cohort], len(table))
-        return cls(strata, counts, (effort / (returned + 1e-300))[brood], expanded)
+        effort = _sums(fish[:, None] * chances, cohort, len(counts))
+        returned = _sums(fish[:, None], cohort, len(counts))
+        return cls(strata, counts, effort / (returned + 1e-300), expanded)
 
 
 def _sums(rows: np.ndarray, index: np.ndarray, size: int = 0) -> np.ndarray:
@@ -168,3 +164,9 @@ def _fish_behind(
         fish = found / (shares[kind] * chances).sum(axis=1)
         shares = counts / (_sums(fish[:, None] * chances, kind, len(counts)) + 1e-300)
     return fish
+
+
+def _of_code(cohorts: Cohorts) -> pd.Series:
+    if "code" in cohorts.table:
+        return pd.Series(cohorts.table.index, cohorts.table["code"])
+    return cohorts.of_code

@@ -1,5 +1,7 @@
 """How tagged fish are found on their one return."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from strayfit.cohorts import Cohorts
@@ -9,10 +11,34 @@ from strayfit.models.distance import random_shares
 from strayfit.models.fates import dirichlet_multinomial, fused
 from strayfit.models.pooling import centred_by_events, contrasts, deviations, standard_deviations
 from strayfit.models.returns import Returns
+from strayfit.spec.priors import prior
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.errors import InputError
 
 _TINY = 1e-12
+_POWER = prior("Beta", 1.5, 1.5)
+
+
+class Division(NamedTuple):
+    """Each cohort's `chances` of its cells, in any scale, and its `overdispersion` at the usual
+    size of a cohort."""
+
+    chances: Array
+    overdispersion: Array
+
+    def of(self, totals: Array, values: Arrays, data: Arrays, xp: Backend) -> list[Array]:
+        """The chances, their sum and the overdispersion, for so many fish."""
+        log_size = xp.log(xp.where(totals > 0, totals, 1) / data["usual_size"])
+        growth = xp.exp(values["clumping_power"][..., None] * log_size)
+        return [self.chances, self.chances.sum(axis=-1), self.overdispersion * growth]
+
+
+class Divisions(NamedTuple):
+    """`away` is None where there is but one other stock. `within` is by stock."""
+
+    leaving: Division
+    away: Division | None
+    within: dict[int, Division]
 
 
 class SingleReturn:
@@ -28,9 +54,12 @@ class SingleReturn:
     source, since a stray seldom enters a hatchery as readily as its own fish do. An f that no
     agency gives is a parameter.
 
-    A code's recoveries are Dirichlet-multinomial between stocks, and again between each stock's
-    strata. Overdispersion is pooled by source and group in the first, and by route in the second.
-    With one for all, the lone stray of a steady group would count as a clump of an erratic one's.
+    A cohort's recoveries are divided three times: between home and away, between the stocks away,
+    and between each stock's strata. Each division of n fish is Dirichlet-multinomial, with a
+    variance of about 1 + phi (n / usual n)^g times the multinomial's. The power g is 0 if fish only
+    travel in schools, and 1 if cohorts only differ in their chances. phi is pooled by source and
+    group in the first two, and by route in the third. With one for all, the lone stray of a steady
+    group would count as a clump of an erratic one's.
     """
 
     dims = ("cohort", "stratum")
@@ -53,16 +82,24 @@ class SingleReturn:
 
         group = cohorts.table["group"].to_numpy()
         home = dataset.stock_index(cohorts.table["stock"])
+        sizes = self.counts.sum(axis=1)
         self.data: Arrays = {
             "moves": group * len(self.years) + year,
             "home": home,
             "group_at_home": group * stocks + home,
             "scanned": returns.scanned + _TINY,
+            "is_away": 1 - one_hot(home, stocks),
+            "usual_size": np.exp(np.log(sizes[sizes > 0]).mean(keepdims=True)),
             **{f"strata_of_{j}": np.flatnonzero(strata.stock == j) for j in range(stocks)},
         }
         priors = dataset.spec.priors
         kinds = {"group": len(cohorts.groups), "stock": stocks}
-        self.parameters = standard_deviations("clumping", priors.tag_clumping, kinds, len(home))
+        self.parameters = [
+            *standard_deviations("clumping", priors.tag_clumping, kinds, len(home)),
+            Parameter("clumping_power", _POWER),
+        ]
+        if stocks > 2:
+            self.parameters.append(Parameter("away_overdispersion", priors.tag_overdispersion))
         if len(self._split):
             self._add_strata(dataset, home)
         if strata.unknown.any():
@@ -114,36 +151,45 @@ class SingleReturn:
         weights = xp.exp(odds @ data["contrasts"] + data["log_size"] - log_factor)
         return weights / (weights @ data["same_stock"]), xp.exp(log_factor)
 
-    def _splits(
-        self, movement: Array, values: Arrays, data: Arrays, xp: Backend
-    ) -> tuple[list[Array], dict[int, list[Array]]]:
-        """Each cohort's chances, their sum and its overdispersion: between stocks, and then
-        between the strata of each stock that has several."""
+    def _by_stock(self, by_stratum: Array, data: Arrays) -> list[Array]:
+        return [by_stratum[..., data[f"strata_of_{j}"]] for j in range(self._stocks)]
+
+    def _divisions(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> Divisions:
         home = data["home"]
         shares, factor = self._settling(values, data, xp)
-        found = (factor * shares)[..., home, :] * data["scanned"]
-        within = [found[..., data[f"strata_of_{j}"]] for j in range(self._stocks)]
-        noticed = [own.sum(axis=-1) for own in within]
+        found = self._by_stock((factor * shares)[..., home, :] * data["scanned"], data)
         chances = merged(movement, -3)[..., data["moves"] * self._stocks + home, :]
-        chances = chances * xp.stack(noticed, axis=-1)
-        by_group = merged(_overdispersion(values, "", xp), -2)
-        between = [chances, chances.sum(axis=-1), by_group[..., data["group_at_home"]]]
-        return between, {
-            j: [within[j], noticed[j], _overdispersion(values, "stratum_", xp)[..., k][..., home]]
-            for k, j in enumerate(self._split.tolist())
-        }
+        chances = chances * xp.stack([own.sum(axis=-1) for own in found], axis=-1)
+        clumping = merged(xp.exp(deviations(values, "clumping")), -2)[..., data["group_at_home"]]
+        leaving = Division(
+            _home_and_away(chances, data, xp), values["overdispersion"][..., None] * clumping
+        )
+        away = None
+        if self._stocks > 2:
+            typical = values["away_overdispersion"][..., None]
+            away = Division(chances * data["is_away"], typical * clumping)
+        within = {}
+        for k, j in enumerate(self._split.tolist()):
+            by_source = xp.exp(deviations(values, "stratum_clumping")[..., k])
+            typical = values["stratum_overdispersion"][..., None]
+            within[j] = Division(found[j], typical * by_source[..., home])
+        return Divisions(leaving, away, within)
 
     def log_density(self, movement: Array, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """Of each cohort's recoveries, given their number."""
 
-        def given_totals(split: list[Array], counts: Array) -> Array:
+        def density(division: Division, counts: Array) -> Array:
             totals = counts.sum(axis=-1)
-            return fused(dirichlet_multinomial, xp, *split, counts, totals, 0 * totals)[0]
+            chances = division.of(totals, values, data, xp)
+            return fused(dirichlet_multinomial, xp, *chances, counts, totals, 0 * totals)[0]
 
-        between, within = self._splits(movement, values, data, xp)
-        counts = [data["tags"][:, data[f"strata_of_{j}"]] for j in range(self._stocks)]
-        density = given_totals(between, xp.stack([own.sum(axis=-1) for own in counts], axis=-1))
-        return sum((given_totals(split, counts[j]) for j, split in within.items()), density)
+        leaving, away, within = self._divisions(movement, values, data, xp)
+        counts = self._by_stock(data["tags"], data)
+        by_stock = xp.stack([own.sum(axis=-1) for own in counts], axis=-1)
+        total = density(leaving, _home_and_away(by_stock, data, xp))
+        if away:
+            total = total + density(away, by_stock * data["is_away"])
+        return sum((density(division, counts[j]) for j, division in within.items()), total)
 
     def drawn(
         self,
@@ -155,18 +201,22 @@ class SingleReturn:
     ) -> np.ndarray:
         """Recoveries as (draw, cohort, stratum); if `summed`, as (draw, cohort, stock)."""
 
-        def divided(totals: np.ndarray, split: list[Array]) -> np.ndarray:
-            chances, seen, overdispersion = split
-            shares = random_shares(chances * (totals / seen / overdispersion)[..., None], rng)
+        def divided(division: Division, totals: np.ndarray) -> np.ndarray:
+            chances, seen, overdispersion = division.of(totals, values, data, np)
+            # With no fish, any shares will do.
+            precision = np.maximum(totals, 1) / overdispersion
+            shares = random_shares(chances * (precision / seen)[..., None], rng)
             return rng.multinomial(totals, shares)
 
-        between, within = self._splits(movement, values, data, np)
-        by_stock = divided(self.counts.sum(axis=-1).astype(int), between)
+        leaving, away, within = self._divisions(movement, values, data, np)
+        stayed, strayed = np.moveaxis(divided(leaving, self.counts.sum(axis=-1).astype(int)), -1, 0)
+        elsewhere = divided(away, strayed) if away else strayed[..., None]
+        by_stock = np.where(data["is_away"], elsewhere, stayed[..., None])
         if summed:
             return by_stock
         counts = by_stock[..., self._strata.stock]
-        for j, split in within.items():
-            counts[..., data[f"strata_of_{j}"]] = divided(by_stock[..., j], split)
+        for j, division in within.items():
+            counts[..., data[f"strata_of_{j}"]] = divided(division, by_stock[..., j])
         return counts
 
     def describe(self, values: Arrays) -> Described:
@@ -180,6 +230,7 @@ class SingleReturn:
         return described
 
 
-def _overdispersion(values: Arrays, prefix: str, xp: Backend) -> Array:
-    typical = values[f"{prefix}overdispersion"][..., None, None]
-    return typical * xp.exp(deviations(values, f"{prefix}clumping"))
+def _home_and_away(by_stock: Array, data: Arrays, xp: Backend) -> Array:
+    """From (..., cohort, stock) to (..., cohort, 2)."""
+    parts = [(by_stock * mask).sum(axis=-1) for mask in (1 - data["is_away"], data["is_away"])]
+    return xp.stack(parts, axis=-1)
