@@ -177,7 +177,8 @@ def test_a_thousandfold_mismatch_is_refused_unless_it_is_meant(tmp_path, setting
 def test_recruits_dated_by_birth_are_noticed_and_moved(tmp_path):
     table = series()
     born = table.assign(recruits=table["recruits"].shift(-3))
-    assert "dated by year class" in check(tmp_path, biomass=born).ledger.warnings[-1]
+    with pytest.raises(InputError, match="dated by year class"):
+        check(tmp_path, biomass=born)
     with pytest.raises(InputError, match="dated by birth"):
         check(tmp_path, biomass=born.rename(columns={"year": "brood year"}))
     moved = check(tmp_path, {"life_history": {"recruits_dated_by": "birth"}}, biomass=born)
@@ -188,7 +189,8 @@ def test_recruits_dated_by_birth_are_noticed_and_moved(tmp_path):
     ("table", "lag"), [(series()[["year", "spawners", "recruits"]], 3), (series()[::2], 2)]
 )
 def test_a_curve_is_fitted_where_capacity_cannot_be(tmp_path, fabricate, table, lag):
-    settings = {"life_history": {"recruit_lag": lag}, "recruitment": {"families": ["ricker"]}}
+    life = {"life_cycle": "growing", "recruit_lag": lag}
+    settings = {"life_history": life, "recruitment": {"families": ["ricker"]}}
     run = fabricate(spec_of(tmp_path, settings, biomass=table.to_csv(index=False)))
     assert "capacity" not in run.tables
     assert "recruits per spawner when scarce" in run.findings[0]

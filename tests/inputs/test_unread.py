@@ -144,8 +144,8 @@ def test_rows_of_several_kinds_come_to_the_whole(tmp_path, table):
 
 
 def test_a_column_of_names_may_be_the_stock(tmp_path):
-    table = stacked("River", ["Ash", "Elm"], spawners=[1, 2]).drop(columns="stock")
-    biomass = advised(made(tmp_path, biomass=table), "'River'")["biomass"]
+    table = stacked("Inlet", ["Ash", "Elm"], spawners=[1, 2]).drop(columns="stock")
+    biomass = advised(made(tmp_path, biomass=table), "'Inlet'")["biomass"]
     assert means(biomass, "stock", "spawners") == pytest.approx(
         {"Ash": SIZES.mean(), "Elm": 2 * SIZES.mean()}
     )

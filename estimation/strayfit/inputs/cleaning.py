@@ -132,6 +132,7 @@ def biomass(frame: pd.DataFrame, names: StockNames, surveyed: set[str]) -> pd.Da
         "spawners",
         *limits[:2],
         "catch",
+        "returns",
         "recruits",
         *limits[2:],
         "growth",

@@ -8,12 +8,12 @@ import pandas as pd
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import plain
+from strayfit.inputs.tables.by_age import BY_BROOD
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError
 from strayfit.support.records import listing
 
 _RECRUITS = ["recruits", "recruits_low", "recruits_high"]
-_BY_BIRTH = ("brood", "class", "cohort", "birth", "parent")
 
 
 def with_stated_life(spec: Spec, ledger: Ledger) -> Spec:
@@ -105,11 +105,11 @@ def _stated_ages(biomass: pd.DataFrame) -> pd.Series:
 
 def _moved_on(biomass: pd.DataFrame, lags: pd.Series) -> pd.DataFrame:
     """These stocks' recruits, from their parents' row to their own."""
-    if lags.empty:
-        return biomass
     keys, columns = ["stock", "year"], list(biomass.columns.intersection(_RECRUITS))
     theirs = biomass["stock"].isin(lags.index)
     born = biomass[theirs].dropna(subset="recruits")
+    if born.empty:
+        return biomass
     born = born.assign(year=born["year"] + born["stock"].map(lags))
     moved = born.drop(columns=born.columns.difference([*keys, *columns, "simulated", FILE, ROW]))
     rest = biomass.assign(**{name: biomass[name].mask(theirs) for name in columns})
@@ -118,11 +118,13 @@ def _moved_on(biomass: pd.DataFrame, lags: pd.Series) -> pd.DataFrame:
 
 def _question_dating(biomass: pd.DataFrame, lags: pd.Series, ledger: Ledger) -> None:
     """Look for recruits that seem to stand on their parents' row."""
-    remedy = 'If they stand on their parents\' row, set life_history.recruits_dated_by = "birth".'
+    remedy = (
+        'If they stand on their parents\' row, set life_history.recruits_dated_by = "birth", or for'
+        ' salmon life_cycle = "spawn_once". If not, set recruits_dated_by = "recruitment".'
+    )
     headers = ledger.columns.query("table == 'biomass' and column in ['year', 'recruits']")
     for row in headers.itertuples() if biomass["recruits"].notna().any() else []:
-        if any(word in plain(row.header) for word in _BY_BIRTH):
-            remedy += ' If not, set it to "recruitment".'
+        if BY_BROOD.search(plain(row.header)):
             problem = "recruits seem to be dated by birth."
             raise InputError(problem, remedy, file=row.file, column=row.header)
     early: dict[int, list[str]] = {}
@@ -131,8 +133,8 @@ def _question_dating(biomass: pd.DataFrame, lags: pd.Series, ledger: Ledger) -> 
         if not blank[:-lag].any() and blank[-lag:].all() and not blank.all():
             early.setdefault(lag, []).append(str(stock))
     for lag, names in early.items():
-        ledger.warn(
-            f"Recruits are blank in just the last {lag} year{'s' if lag > 1 else ''} of"
-            f" {listing(names)}, as if dated by year class. They are read as dated by the year they"
-            f" recruit. {remedy}"
+        problem = (
+            f"recruits are blank in just the last {lag} year{'s' if lag > 1 else ''} of"
+            f" {listing(names)}, as if dated by year class."
         )
+        raise InputError(problem, remedy, file=biomass[FILE].iloc[0], column="recruits")

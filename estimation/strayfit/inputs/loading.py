@@ -4,10 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from strayfit.dataset import ONLY_REGIME, Dataset
-from strayfit.inputs import cleaning, conventions, effort, later_years, searching, tag_sheets
+from strayfit.inputs import (
+    cleaning,
+    conventions,
+    effort,
+    later_years,
+    life_cycle,
+    searching,
+    tag_sheets,
+)
 from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.escapement import escapement_tables
 from strayfit.inputs.formats import assessment, rmis, ss3, ss3_tags
@@ -38,6 +47,9 @@ def load_dataset(
     ledger = Ledger(sources=dict(spec.data))
     _check_sources(spec)
     spec, sources = ss3_tags.opened(spec, ledger)
+    spec = life_cycle.with_unit(
+        spec, partial(_read, {"biomass": spec.data.biomass}, progress=SILENT)
+    )
     whole_files = dict(ledger.checksums)
     parts = _read(sources, spec, ledger, progress)
     ledger.checksums |= whole_files
@@ -50,7 +62,8 @@ def load_dataset(
     if "sampling" in parts:
         parts["sampling"] = list(map(effort.reported, parts["sampling"]))
     respell(parts, spec, ledger)
-    spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if from_rmis else "yearly")})
+    once = from_rmis or spec.life_history.spawns_once
+    spec = spec.changed(tags={"returns": spec.tags.returns or ("once" if once else "yearly")})
     names = None
     if "stocks" in parts:
         names = StockNames(
@@ -81,7 +94,7 @@ def load_dataset(
     tables = {"stocks": names.table, **searching.searches(parts, spec, names, ledger)}
     tables |= escapement_tables(parts, spec, names, ledger)
     tables |= _seasons(parts, names, spec, ledger)
-    for key in ("biomass", "second_biomass", "iscam_biomass", "sampling"):
+    for key in ("second_biomass", "iscam_biomass", "sampling"):
         if key in parts:
             tables[key] = cleaning.stock_years(key, parts[key], names, ledger)
     rules: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
@@ -95,16 +108,16 @@ def load_dataset(
         "occupancy": lambda frame: cleaning.occupancy(frame, spec, ledger),
     }
     tables |= {key: rule(_joined(parts[key])) for key, rule in rules.items() if key in parts}
-    if "biomass" in tables:
+    if "biomass" in parts:
         surveyed = set(tables["index"]["stock"]) if "index" in tables else set()
-        series = cleaning.biomass(tables["biomass"], names, surveyed)
-        tables["biomass"], tables["stocks"], spec = conventions.with_lags(
-            series, tables["stocks"], spec, ledger
+        tables["biomass"], tables["stocks"], spec = life_cycle.yearly_series(
+            parts["biomass"], names, surveyed, spec, ledger
         )
 
     dataset = Dataset(spec, {key: _typed(table) for key, table in tables.items()})
     later_years.refuse_later_data(dataset)
     check_scales(dataset, ledger)
+    dataset = life_cycle.with_catch(dataset, ledger)
     dataset = _without_density_if_no_biomass(dataset, ledger)
     if dataset.has("dispersal_rates"):
         cleaning.account_for_rates(dataset, ledger)
@@ -112,6 +125,7 @@ def load_dataset(
         releases, recoveries = _joined(parts.pop("releases")), _joined(parts.pop("recoveries"))
         dataset = clean_tags(releases, recoveries, names, dataset, ledger)
         later_years.refuse_later_data(dataset)
+    life_cycle.check_life_cycle(dataset, ledger)
     _note_years(dataset, ledger)
     tidy = {key: _tidy(table, names.stocks) for key, table in dataset.tables.items()}
     ledger.forget_folders()
@@ -273,7 +287,9 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
         )
     if not dataset.has("biomass"):
         return
-    years = dataset.years
+    # A table that dates recruits by birth has no rows for the years that they were moved to.
+    by_birth = dataset.spec.life_history.recruits_dated_by == "birth"
+    years = dataset.years[np.isin(dataset.years, dataset.years_with_data) | (not by_birth)]
     inside = dataset.regime_index(years) >= 0
     if not inside.any():
         problem = f"no regime covers the biomass years, {spans(years)}."
@@ -282,7 +298,8 @@ def _note_years(dataset: Dataset, ledger: Ledger) -> None:
         ledger.notice(f"The years {spans(years[~inside])} lie in no regime, and are not fitted.")
     assessed = "assessment" in dataset.observed or not dataset.has("index")
     for column in ("spawners", "catch", "recruits") if assessed else ("catch",):
-        gaps = pd.isna(dataset.grid(column, years[inside]))
+        read = dataset.by_birth if by_birth and column == "recruits" else dataset.grid
+        gaps = pd.isna(read(column, years[inside]))
         for pattern in dict.fromkeys(map(tuple, gaps.T)):
             if any(pattern):
                 stocks = [

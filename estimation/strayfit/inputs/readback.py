@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.dataset import Dataset
+from strayfit.dataset import FISH, NO_UNIT, Dataset
 from strayfit.inputs.ledger import Ledger
 from strayfit.support.errors import spans
 from strayfit.support.records import listing, number
@@ -22,7 +22,12 @@ def stock_summary(dataset: Dataset) -> pd.DataFrame:
     rows, tables = pd.DataFrame(index=pd.Index(dataset.stocks, name="stock")), dataset.tables
     if dataset.has("biomass"):
         by_stock = tables["biomass"].groupby("stock")
-        rows["years"] = by_stock["year"].agg(lambda years: spans(years, most=3))
+        lived = tables["biomass"]["year"].isin(dataset.years_with_data)
+        rows["years"] = (
+            tables["biomass"][lived]
+            .groupby("stock")["year"]
+            .agg(lambda years: spans(years, most=3))
+        )
         for column in ("spawners", "catch", "recruits"):
             if dataset.has("biomass", column):
                 rows[f"mean {column}"] = by_stock[column].mean().map(number)
@@ -53,10 +58,14 @@ def read_back(dataset: Dataset, ledger: Ledger) -> list[str]:
     if dataset.stocks:
         lines += [f"Stocks ({len(dataset.stocks)}): {listing(dataset.stocks, _MOST_STOCKS)}."]
     counted = spec.life_history.recruit_unit
-    lines.append(
-        f"Masses are in {spec.unit}" + (f", and recruits in {counted}." if counted else ".")
-    )
-    if dataset.has("biomass"):
+    unit = f"{'Numbers' if spec.unit in FISH else 'Masses'} are in {spec.unit}"
+    unit = "No unit is named, so results are in the file's own" if spec.unit == NO_UNIT else unit
+    lines.append(unit + (f", and recruits in {counted}." if counted else "."))
+    if dataset.has("biomass") and spec.life_history.spawns_once:
+        ages = dataset.lags + np.arange(len(dataset.entry)) @ dataset.entry
+        each = listing(map("{:.1f} for {}".format, ages, dataset.stocks), _MOST_STOCKS)
+        lines.append(f"The fish spawn once. Their mean age at return is {each}.")
+    elif dataset.has("biomass"):
         lags = dict(zip(dataset.stocks, dataset.lags, strict=True))
         each = listing((f"{lag} for {stock}" for stock, lag in lags.items()), _MOST_STOCKS)
         lines.append(

@@ -15,6 +15,8 @@ from strayfit.support.records import listing, number
 _STEP, _BETWEEN_TABLES, _LASTING_YEARS = 250, 100, 3
 _CATCH, _RECRUITS, _LEVELS = (0.001, 20), (0.005, 200), (0.004, 30)
 _SUM_TOLERANCE, _SUM_YEARS = 0.005, 3
+# A series that crosses a step this often is cycling. Once back is enough in a brood table.
+_CYCLE, _CYCLE_OF_BROODS = 5, 2
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def _at(rows: pd.DataFrame, column: str, problem: str) -> Mismatch:
 
 
 def _within_series(dataset: Dataset) -> Iterator[Mismatch]:
+    of_broods = dataset.spec.life_history.spawns_once
     for key, column in (
         ("biomass", "spawners"),
         ("second_biomass", "spawners"),
@@ -101,7 +104,7 @@ def _within_series(dataset: Dataset) -> Iterator[Mismatch]:
         if dataset.has(key, column):
             table = dataset.tables[key].dropna(subset=column).sort_values("year", kind="stable")
             for _, rows in table.groupby(list(table.columns.intersection(["stock", "survey"]))):
-                yield from _steps(rows, column)
+                yield from _steps(rows, column, _CYCLE_OF_BROODS if of_broods else _CYCLE)
     if not dataset.has("biomass"):
         return
     for stock, rows, ratios in _beside_spawners(dataset, "catch"):
@@ -110,7 +113,7 @@ def _within_series(dataset: Dataset) -> Iterator[Mismatch]:
             found = _at(rows, "catch", problem)
             relative = "Spawners that are only relative belong in an `index` table."
             yield replace(found, remedy=f"{found.remedy} {relative}")
-        elif len(vast := rows[ratios > 3 * _CATCH[1]]):
+        elif len(vast := rows[ratios > 3 * _CATCH[1]]) and not of_broods:
             years = spans(vast["year"])
             problem = f"{stock}'s catch in {years} is over {3 * _CATCH[1]} times its spawners."
             yield _at(vast, "catch", problem)
@@ -154,12 +157,15 @@ def _token_catches(dataset: Dataset) -> Iterator[Mismatch]:
             yield _at(rows, "catch", f"{stock}'s catch is never other than a token {catch}.")
 
 
-def _steps(rows: pd.DataFrame, column: str) -> Iterator[Mismatch]:
-    """Recruits may fail for a year, so a step in theirs must last."""
+def _steps(rows: pd.DataFrame, column: str, cycle: int) -> Iterator[Mismatch]:
+    """Recruits may fail for a year, so a step in theirs must last. A step that the series crosses
+    `cycle` times is no change of unit."""
     logs, lasting = np.log(rows[column].to_numpy()), _LASTING_YEARS if column == "recruits" else 1
     for at in range(lasting, len(logs) - lasting + 1):
         jumps = logs[at : at + lasting, None] - logs[at - lasting : at]
         if np.abs(np.median(jumps)) > np.log(_STEP) and np.abs(jumps).min() > np.log(_STEP / 5):
+            if np.diff(logs > logs[at - 1 : at + 1].mean()).sum() >= cycle:
+                continue
             before, after = rows.iloc[at - 1], rows.iloc[at]
             yield _at(
                 rows[at:],

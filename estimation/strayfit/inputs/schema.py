@@ -107,6 +107,7 @@ _STRATUM = Column("stratum", "text", "sampling_stratum strate")
 _CODES = "tag_code cwt cwt_code tag tag_id tag_no tag_number tag1 tag_a cohort marque"
 _CODES += " tg tag_group release_group rel_group pit pit_tag"
 _SPAWNERS = "ssb sb spawning_biomass spawner_biomass geniteurs biomasse_reproductrice stock_size"
+_ESCAPEMENT = "escapement total_escapement total_spawners total_spawners_brood_year"
 _DISTANCES = " ".join(
     f"{word}{unit}"
     for word in ("distance", "dist", "")
@@ -178,16 +179,21 @@ TABLES: dict[str, list[Column]] = {
         Column("recruit_lag", "count", "recruitment_age"),
     ],
     "biomass": [
-        Column("stock", "text", _PLACES, filled=True),
-        _key("year", "year", f"{_YEARS} brood_year year_class"),
+        Column("stock", "text", f"{_PLACES} river stream stk", filled=True),
+        _key("year", "year", f"{_YEARS} brood_year year_class brood_yr brood return_year run_year"),
         # Spawners, catch and recruits may come from different files, so are required later.
-        Column("spawners", "mass", _SPAWNERS),
+        Column("spawners", "mass", f"{_SPAWNERS} {_ESCAPEMENT}"),
         Column("spawners_low", "mass", "ssb_low spawners_lower low_ssb low_stock_size"),
         Column("spawners_high", "mass", "ssb_high spawners_upper high_ssb high_stock_size"),
         Column("catch", "catch", "catches prises captures tc"),
         Column("landings", "catch", "tl"),
         Column("discards", "catch"),
-        Column("recruits", "mass", "recruitment recruit_biomass prb recrues recrutement r"),
+        Column(
+            "recruits",
+            "mass",
+            "recruitment recruit_biomass prb recrues recrutement r total_recruits",
+        ),
+        Column("returns", "catch", "return total_returns total_return total_run run_size"),
         Column("recruits_low", "mass", "recruits_lower low_recruitment"),
         Column("recruits_high", "mass", "recruits_upper high_recruitment"),
         *(

@@ -1,8 +1,17 @@
 """What every section of a spec has in common."""
 
+import re
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from strayfit.support.errors import InputError, suggest
 
@@ -11,7 +20,19 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Year = Annotated[int, Field(ge=1000, le=2999)]
 Settings = TypeVar("Settings", bound=BaseModel)
 Month = Annotated[int, Field(ge=1, le=12)]
-Unit = Literal["kt", "t", "tonnes", "kg"]
+Count = Literal["fish", "thousand fish", "million fish"]
+
+
+def usual_spelling(unit: object) -> object:
+    """Such as "thousand fish" for "thousands" or "Thousands of fish"."""
+    found = re.fullmatch(r"(thousand|million)s?(( of)? fish)?", str(unit), re.IGNORECASE)
+    return f"{found[1].lower()} fish" if found else unit
+
+
+# "units" are a file's own, where nothing names them.
+Unit = Annotated[
+    Literal["kt", "t", "tonnes", "kg", Count, "units"], BeforeValidator(usual_spelling)
+]
 
 
 def in_order(span: tuple[int, int]) -> tuple[int, int]:

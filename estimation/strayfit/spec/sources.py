@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from strayfit.spec.base import Section, Years
+from strayfit.spec.base import Count, Section, Years, usual_spelling
 from strayfit.support.arguments import as_path
 from strayfit.support.file_names import short_name
 
@@ -58,7 +58,9 @@ class Source(Section):
     sum_over: Titles = []
     mean_over: Titles = []
     constants: dict[str, str | int | float] = {}
-    unit: FileUnit | DistanceUnit | None = None
+    unit: Annotated[
+        Literal[FileUnit, DistanceUnit, Count] | None, BeforeValidator(usual_spelling)
+    ] = None
     value: str | None = None
     header: list[str] = []
     leave_out: list[int | str] = []

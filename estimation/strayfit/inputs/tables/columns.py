@@ -19,7 +19,7 @@ from strayfit.inputs.cells.dates import (
 from strayfit.inputs.cells.grid import WORKBOOK, starting_with
 from strayfit.inputs.cells.numbers import BadCell, decimal_mark, parse_number, simple_numbers
 from strayfit.inputs.ledger import Ledger
-from strayfit.inputs.schema import MISSING, Column, folded, split_header
+from strayfit.inputs.schema import MISSING, PART, Column, folded, split_header
 from strayfit.inputs.tables import wide
 from strayfit.inputs.tables.body import Among
 from strayfit.inputs.tables.fill import fill_codes
@@ -125,7 +125,10 @@ class Typist:
                     f"{self._label}: 0 in '{title}' is taken as {self._source.zero_as:g}."
                 )
                 return self._source.zero_as
-            if column.kind == "mass" and (self._source.sum_over or self._source.mean_over):
+            combined = self._source.sum_over or self._source.mean_over
+            if column.kind == "mass" and (
+                combined or column.name.partition(PART)[0] in self._source.summed
+            ):
                 return parse_number(cell, "catch", mark, self._delimiter)  # a part may be 0
             if column.name == "released":  # reduced for tag loss, and rounded once it is summed
                 with suppress(BadCell):

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import FISH
 from strayfit.inputs.ledger import Ledger
 from strayfit.inputs.schema import PART, Column, plain, split_header
 from strayfit.inputs.tables import uncertainty, wide
@@ -120,6 +121,8 @@ class Scaling:
     @cached_property
     def recruit_count(self) -> str:
         """What recruits are counted in, if they are numbers of fish and not biomass."""
+        if self._converter.unit in FISH:  # as the spawners are
+            return ""
         title = self._titles.get("recruits", "")
         remark = split_header(title)[1]
         if AGE.fullmatch(remark):  # SAM's, whose multiple the file does not say

@@ -98,6 +98,9 @@ def summed(table: pd.DataFrame, titles: dict[str, str], ledger: Ledger) -> pd.Da
         table = table.assign(**{name: table[parts].sum(axis=1, skipna=False)}).drop(
             columns=parts[1:]
         )
+        if name in {"spawners", "recruits", "index"}:
+            remedy = "Leave it empty if it is unknown. A true zero has no log: give a small value."
+            refuse(table, table[name] == 0, name, "every part is 0.", remedy)
     return table
 
 

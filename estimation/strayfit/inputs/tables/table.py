@@ -11,7 +11,17 @@ from strayfit.inputs.cells.files import OpenFiles
 from strayfit.inputs.cells.grid import Cells, Grid, Rows
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger
 from strayfit.inputs.schema import MISSING, PART, SIMULATED, TABLES, columns_of, plain
-from strayfit.inputs.tables import body, climate, layout, parts, series, uncertainty, unread, wide
+from strayfit.inputs.tables import (
+    body,
+    by_age,
+    climate,
+    layout,
+    parts,
+    series,
+    uncertainty,
+    unread,
+    wide,
+)
 from strayfit.inputs.tables.columns import Typist
 from strayfit.inputs.tables.headers import Header, best_header, check_header, position_of
 from strayfit.inputs.tables.units import Converter, remarks_on, with_unit_columns
@@ -91,6 +101,7 @@ def _completed(header: Header, grid: Grid, source: Source) -> Header:
     header = series.without_placeholders(header, grid.head, source)
     header = wide.with_error_pairs(wide.with_year_columns(header))
     header = series.with_parts(header, source, grid.label)
+    header = by_age.with_age_columns(header, source)
     header = with_unit_columns(header, grid.head, source, grid.label)
     header = uncertainty.with_error_columns(header, grid.head, source)
     check_header(header, source, grid.label)
@@ -163,6 +174,7 @@ def _typed(
         text = None if str(value).casefold() in MISSING and name != "stock" else str(value) or None
         cells[name] = pd.Series(text, index=cells.index, dtype="category")
     columns = [c for c in [*columns_of(header.table, source.kept), SIMULATED] if c.name in cells]
+    columns = by_age.with_kinds(columns, titles, source)
     said = remarks_on(grid, header, notes, columns, source)
     kinds = {column.name: column for column in columns}
     columns += [replace(kinds[n.partition(PART)[0]], name=n) for n in titles if PART in n]
@@ -183,5 +195,5 @@ def _typed(
     if "year" in table:
         series.refuse_stray_years(table, _SERIES_GAP if key in {"biomass", "index"} else _ANY_GAP)
     if key == "biomass":
-        table = series.whole_catch(table, ledger)
+        table = by_age.one_row_a_year(series.whole_catch(table, ledger), ledger)
     return uncertainty.with_usual_limits(key, table, titles, source, ledger)

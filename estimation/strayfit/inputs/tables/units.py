@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-from strayfit.dataset import KILOTONNES
+from strayfit.dataset import FISH, KILOTONNES
 from strayfit.inputs.cells.grid import Grid, Rows
 from strayfit.inputs.schema import PART, TABLES, Column, plain, split_header
 from strayfit.inputs.tables.headers import Header, position_of
@@ -236,7 +236,9 @@ class Converter:
         applies = [remark for remark in applies if not remark.in_name] or applies
         for remark in applies:
             about = column.name in remark.columns or not remark.columns
-            harmless = IN_KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES[self.unit]
+            harmless = IN_KILOTONNES.get(mass_unit(remark.unit) or "") == KILOTONNES.get(
+                self.unit, 0
+            )
             harmless |= distance_unit(remark.unit) == "km"
             if about and remark.certain:
                 return remark.unit
@@ -270,6 +272,8 @@ class Converter:
                 else (column.kind == "count" and multiple(remark)) or 1.0
             )
         stated, declared = mass_unit(remark), self.source.unit
+        if self.unit not in KILOTONNES or declared in FISH:
+            return 1.0 if column.name == "index" else self._to_fish(remark, title)
         if declared in IN_KILOMETRES:
             raise refuse(f"the spec gives a mass in {declared}.", 'Set unit = "kt", "t" or "kg".')
         if remark == "mt" and re.search(r"\bMt\b", f"{title} {in_row}".replace("_", " ")):
@@ -287,7 +291,8 @@ class Converter:
         ):
             remedy = (
                 "Give biomass, with a unit such as '(t)' or '(1000 t)'. If this is a relative"
-                " measure, give it as an `index` table."
+                ' measure, give it as an `index` table. For counts of salmon, set unit = "fish" at'
+                " the top of the spec."
             )
             raise refuse(f"unknown unit '{remark}', which may be no mass.", remedy)
         if remark and not stated and not declared:
@@ -297,6 +302,22 @@ class Converter:
             remedy = "Remove `unit` for this file, or correct the file."
             raise refuse(f"the header says {stated} and the spec says {declared}.", remedy)
         return IN_KILOTONNES[declared or stated or self.unit] / KILOTONNES[self.unit]
+
+    def _to_fish(self, remark: str, title: str) -> float:
+        """Where the spec or the file counts fish."""
+        declared = self.source.unit
+        if not (remark or declared):
+            return 1.0
+        stated = (multiple(remark) or 1.0) if counts_fish(remark) else None
+        remedy = "Give every table in fish or every table as a mass, and set `unit` to match."
+        if self.unit not in FISH or (declared not in FISH and (declared or not stated)):
+            problem = f"this is in {declared or repr(remark)}, and the spec is in {self.unit}."
+        elif declared and (mass_unit(remark) or stated not in {None, FISH[declared]}):
+            problem = f"the header says {remark} and the spec says {declared}."
+            remedy = "Remove `unit` for this file, or correct the file."
+        else:
+            return (stated or FISH[str(declared)]) / FISH[self.unit]
+        raise InputError(problem, remedy, file=self.label, column=title)
 
     def _to_kilometres(self, remark: str, title: str) -> float:
         stated, declared = distance_unit(remark), self.source.unit
