@@ -86,17 +86,19 @@ def _curves(dataset: Dataset, tables: Tables) -> list[Statement]:
 
 
 def _change(dataset: Dataset, tables: Tables) -> list[Statement]:
-    sentences = []
-    for (before, after), rows in tables["capacity_change"].groupby(
-        ["from_regime", "regime"], sort=False
-    ):
+    sentences, steps = [], ["from_regime", "regime"]
+    resilience = tables["resilience_change"].query("stock == @TOTAL").set_index(steps)
+    for (before, after), rows in tables["capacity_change"].groupby(steps, sort=False):
         chance = rows.set_index("stock")["probability_fell"]
         text = (
-            f"The chance that total capacity fell from {before} to {after} is"
-            f" {percent(chance.pop(TOTAL))}."
+            f"From {before} to {after}, the chance that total capacity fell is"
+            f" {percent(chance.pop(TOTAL))}, and that resilience did,"
+            f" {percent(resilience['probability_fell'][before, after])}."
         )
         if len(chance) > 1 and len(fell := chance[chance >= SURE]):
-            text += f" A fall is at least {SURE:.0%} probable in {listing(fell.index)}."
+            text += (
+                f" Capacity is at least {SURE:.0%} likely to have fallen in {listing(fell.index)}."
+            )
         sentences.append(text)
     if sentences:
         sentences[-1] += " That supposes that the regimes may differ."
