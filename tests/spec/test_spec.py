@@ -22,7 +22,7 @@ def test_bundled_specs_survive_being_stored(name):
         ({"regimes": {"a": [1950, 1970], "b": [1970, 1990]}}, "overlap"),
         ({"regimes": {"a": [1990, 1970]}}, "regimes.a.*Swap"),
         ({"life_history": {"availability": [0.8, 0.3]}}, "cumulative"),
-        ({"life_history": {"spawn_loss": 23}}, "spawn_loss.*less than 1, not 23"),
+        ({"life_history": {"spawn_loss": 23}}, "spawn_loss.*equal to 1, not 23"),
         ({"dispersal": {"hypotheses": ["densty"]}}, "mean 'density'"),
         ({"dispersal": {"hypotheses": ["density", "density"]}}, "Rename"),
         ({"dispersal": {"hypotheses": [{"name": "x", "acts_on": "slope"}]}}, "no slope"),
