@@ -4,6 +4,7 @@ Time goes in steps of a year or less. A period is a step's number since the year
 """
 
 import math
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ _DAYS_A_MONTH = 365.25 / 12
 _ROUNDING = 0.1  # of a step, for years that are written to two decimals
 # A quiet area has fewer recoveries than this, and is searched under this share as well as is usual.
 _FEW_FOUND, _QUIET = 30, 0.2
+_summed: dict[int, "Cohorts"] = {}
 
 
 def month_of_season(month: pd.Series, settings: Tags) -> pd.Series:
@@ -121,15 +123,24 @@ class Cohorts:
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Cohorts":
+        """Summed once for each dataset, since every hypothesis and table asks for them."""
+        if id(dataset) not in _summed:
+            _summed[id(dataset)] = cls._from_tables(dataset)
+            weakref.finalize(dataset, _summed.pop, id(dataset), None)
+        return _summed[id(dataset)]
+
+    @classmethod
+    def _from_tables(cls, dataset: Dataset) -> "Cohorts":
         settings, once = dataset.spec.tags, dataset.spec.tags.returns == "once"
-        releases, recoveries = dataset.tables["releases"], dataset.tables["recoveries"]
+        recoveries = dataset.tables["recoveries"]
+        releases, release = _alike(dataset)
         # Choosing cohorts by their recoveries would bias any use of the numbers released.
         conditional = settings.condition_on_recoveries or settings.min_recoveries or once
         known = releases["released"].notna() & (not conditional)
         # Fish that return once fill a single row of cells, so only their separate release groups
         # can show how much counts vary.
         batch = releases["code"] if once else ""
-        groups, group = _groups(dataset)
+        groups, group = _groups(releases, dataset)
         rows = releases[["year", "stock", "programme", "released"]]
         rows = rows.assign(
             period=periods(releases, settings),
@@ -139,7 +150,6 @@ class Cohorts:
         keys = ["year", "period", "stock", "programme", "group", "known", "batch", "first", "last"]
         summed = rows.assign(group=group, known=known, batch=batch).groupby(keys)
         table = summed["released"].sum().reset_index()
-        release = pd.Index(releases["code"]).get_indexer(recoveries["code"])
         cohort = summed.ngroup().to_numpy()[release]
         at_large = periods(recoveries, settings) - rows["period"].to_numpy()[release]
 
@@ -175,9 +185,22 @@ class Cohorts:
         return self.counts / np.maximum(scanned, 1e-300)
 
 
-def _groups(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
+def _alike(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
+    """The releases summed where nothing but a code parts them, and each recovery's row of that."""
+    releases, recoveries = dataset.tables["releases"], dataset.tables["recoveries"]
+    keys = ["year", "month", "stock", "programme", *dataset.spec.dispersal.group_columns]
+    keys += ["code"] * (dataset.spec.tags.returns == "once")
+    by = [releases[key] for key in dict.fromkeys(keys) if key in releases]
+    groups = releases.groupby([*by, releases["released"].isna().rename("uncounted")], dropna=False)
+    # Each release has its own code, so those are numbered first and in order.
+    codes, _ = pd.factorize(pd.concat([releases["code"], recoveries["code"]]))
+    rows = groups.ngroup().to_numpy()[codes[len(releases) :]]
+    return groups["released"].sum(min_count=1).reset_index(), rows
+
+
+def _groups(releases: pd.DataFrame, dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     """The combinations of labels that were released, and each release's."""
-    settings, releases = dataset.spec.dispersal, dataset.tables["releases"]
+    settings = dataset.spec.dispersal
     if not (columns := settings.group_columns):
         return pd.DataFrame(index=[0]), np.zeros(len(releases), int)
     # Releases that a design adds are of the group that is projected.

@@ -6,6 +6,7 @@ import pandas as pd
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse, without_repeats
 from strayfit.inputs.schema import folded
+from strayfit.inputs.tag_codes import KEY, of_release
 from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import listing
@@ -29,7 +30,7 @@ def _coded(frame: pd.DataFrame, doubles: bool) -> pd.DataFrame:
         frame = with_columns(frame, second_code="")
         frame = frame.assign(code=frame["code"].mask(frame["code"] == "", frame["second_code"]))
     remedy = "Fill it in; or, if the row is not data, list its number under `leave_out`."
-    refuse(frame, frame["code"].to_numpy() == "", "code", "this cell is empty.", remedy)
+    refuse(frame, frame["code"] == "", "code", "this cell is empty.", remedy)
     return frame
 
 
@@ -110,7 +111,7 @@ def one_release_a_code(
 ) -> pd.DataFrame:
     """With the rows of a group that is split by size summed, and then rounded to whole fish."""
     releases = with_columns(releases, released=np.nan)
-    again = releases["code"].duplicated(keep=False)
+    again = np.bincount(releases[KEY])[releases[KEY]] > 1
     if again.any():
         summed = _summed(releases[again], releases, recoveries, ledger)
         releases = pd.concat([releases[~again], summed]).sort_index()
@@ -155,9 +156,9 @@ def first_recaptures(
 ) -> pd.DataFrame:
     """A fish that was let go again was handled at a known place, so only its first return is
     like the others'."""
-    single = recoveries["code"].isin(releases.loc[releases["released"] == 1, "code"])
+    single = of_release(recoveries, releases, "released") == 1
     ordered = recoveries[single & (recoveries["count"] == 1)].sort_values(["year", "month", "date"])
-    again = recoveries.index.isin(ordered.index[ordered.duplicated("code")])
+    again = recoveries.index.isin(ordered.index[ordered.duplicated(KEY)])
     return ledger.set_aside("recoveries", recoveries, again, "a later recapture of the same fish")
 
 
@@ -170,7 +171,7 @@ def without_release_years(
     differs = (recoveries["year"] - recoveries["date"] // 10_000).abs() > 0
     if not differs.any():
         return recoveries
-    released = recoveries["code"].map(releases.set_index("code")["year"])
+    released = of_release(recoveries, releases, "year")
     agrees = ~((recoveries["year"] - released).abs() > 0)
     by_file = recoveries[FILE].astype(str)
     borrowed = differs.groupby(by_file).transform("any") & agrees.groupby(by_file).transform("all")

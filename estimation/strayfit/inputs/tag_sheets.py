@@ -11,6 +11,7 @@ from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.schema import plain
+from strayfit.inputs.tag_codes import KEY, keyed, recovered_of
 from strayfit.spec import Spec
 from strayfit.support.errors import InputError
 
@@ -21,7 +22,11 @@ _EVENTS = {
         r"(^|_)(re_?cap|recov|return|detect|observ|re_?sight|mort|dead|harvest|repris)|^(r|rec)$"
     ),
 }
-_NO_TAG = re.compile(r"|none|no|nt|no[ _-]?tag|un-?tagged|not[ _-]?tagged", re.IGNORECASE)
+_NO_TAG = [
+    case(words)
+    for words in ("", "none", "no", "nt", "no tag", "notag", "no_tag", "untagged", "not tagged")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+]
 _TIME = ["year", "half", "quarter", "month", "day", "date"]
 _WHERE_AND_WHEN = ["stock", "latitude", "longitude", *_TIME]
 # Numbered tags: at least this share of those that come back do so once.
@@ -76,7 +81,7 @@ def _one_sheet(
     if not shared:
         return releases, recoveries
     _, one, other = np.intersect1d(releases[ROW], recoveries[ROW], return_indices=True)
-    alike = (np.array_equal(_cells(releases[n], one), _cells(recoveries[n], other)) for n in shared)
+    alike = (releases[n].array[one].equals(recoveries[n].array[other]) for n in shared)
     if not len(one) or not all(alike):  # parted by the spec, or on two sheets of a workbook
         return releases, recoveries
     if set(_WHERE_AND_WHEN) & {*releases, *recoveries} == set(shared):
@@ -86,10 +91,6 @@ def _one_sheet(
     if not (times := [name for name in shared if name in _TIME]):
         return releases, recoveries
     return _with_own_times(releases, recoveries, times, ours[times[0]], ledger)
-
-
-def _cells(column: pd.Series, rows: np.ndarray) -> np.ndarray:
-    return column.fillna(-1).to_numpy()[rows]
 
 
 def _with_own_times(
@@ -182,12 +183,11 @@ def _by_order(
 def _has_no_tag(part: pd.DataFrame) -> pd.Series:
     blank = pd.Series(True, part.index)
     for name in part.columns.intersection(["code", "second_code"]):
-        codes = part.loc[blank, name]
-        worded = [code for code in codes.unique() if code[:1] in "NnUu" and _NO_TAG.fullmatch(code)]
-        zeros = ["0"] * bool(
-            (codes == "0").sum() > 1 and "released" not in part and "count" not in part
-        )
-        blank[codes.index] = codes.isin([*worded, *zeros])
+        untagged = part[name].isin(_NO_TAG)
+        zeros = part[name] == "0"
+        if zeros.sum() > 1 and not {"released", "count"} & set(part):
+            untagged |= zeros
+        blank &= untagged
     return blank
 
 
@@ -212,11 +212,11 @@ def _with_numbers(part: pd.DataFrame, parts: Parts, spec: Spec, ledger: Ledger) 
     if counted or "code" not in part or not recoveries or part.empty:
         return part
     rows = pd.concat([with_columns(each, count=1.0)[["code", "count"]] for each in recoveries])
-    codes = pd.Index(part["code"].unique())
-    release = codes.get_indexer(rows["code"])
-    times = np.bincount(release + 1, rows["count"].fillna(1), len(codes) + 1)[1:]
+    numbered, rows = keyed(part[["code"]], rows)
+    numbered = numbered.drop_duplicates(KEY)
+    times = recovered_of(numbered, rows).to_numpy()
     once = (times == 1).sum() >= _RECOVERED_ONCE * (times > 0).sum() > 0
-    if once and len(codes) >= _FEWEST_NUMBERED and (times == 0).any():
+    if once and len(times) >= _FEWEST_NUMBERED and (times == 0).any():
         ledger.notice(
             f"{_label(part)}: there is no number released, and tags come back singly, so each row"
             " is one fish. If not every tagged fish is listed, set tags.condition_on_recoveries."
@@ -224,14 +224,14 @@ def _with_numbers(part: pd.DataFrame, parts: Parts, spec: Spec, ledger: Ledger) 
         return part.assign(released=1.0)
     said = "released" in part or spec.tags.condition_on_recoveries
     if times.max() > 1 and not said and not any("count" in each for each in recoveries):
-        sources = spec.data.releases
+        commonest, sources = numbered["code"].iloc[times.argmax()], spec.data.releases
         own = [source for source in sources if _label(part).startswith(source.path)] or sources
         single, batch = (
             spec_line("releases", sources, [(own[0], {"constants": {"released": number}})])
             for number in (1, "NA")
         )
         raise InputError(
-            f"no file has a number of fish, and {codes[times.argmax()]} is on {times.max():.0f}"
+            f"no file has a number of fish, and {commonest} is on {times.max():.0f}"
             " rows of recoveries. Is a code one fish, which was seen several times?",
             f"If so, put this under [data] in the spec:\n{single}\nIf a code is a batch of unknown"
             f" size, and each row another fish:\n{batch}",

@@ -7,6 +7,7 @@ from strayfit.cohorts import month_of_season
 from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.ledger import Ledger, refuse
+from strayfit.inputs.tag_codes import of_release
 from strayfit.spec.tags import Tags
 
 _DATED = 0.95  # the share of recovered fish that must have a month
@@ -81,7 +82,7 @@ def say_steps(releases: pd.DataFrame, fitted: pd.DataFrame, settings: Tags, ledg
     ledger.notice(
         f"Tagged fish are followed {_NAMES[settings.steps]} at a time (tags.steps_per_year)."
     )
-    released = fitted["code"].map(releases.set_index("code")["month"])
+    released = of_release(fitted, releases, "month")
     off = (month_of_season(fitted["month"], settings) - month_of_season(released, settings)) / 12
     weight = fitted["count"][off.notna()].sum()
     mean = (off * fitted["count"]).sum() / max(weight, 1)

@@ -8,11 +8,12 @@ import pandas as pd
 
 from strayfit.cohorts import first_searched, given_seasons, last_searched, periods
 from strayfit.dataset import Dataset
-from strayfit.inputs import effort, fleets, tag_records, tag_times
+from strayfit.inputs import effort, fleets, tag_codes, tag_records, tag_times
 from strayfit.inputs.cleaning import with_columns
 from strayfit.inputs.groups import with_groups
-from strayfit.inputs.ledger import FILE, OTHER_CELLS, ROW, Ledger, refuse
+from strayfit.inputs.ledger import FILE, ROW, Ledger, refuse
 from strayfit.inputs.stocks import StockNames
+from strayfit.inputs.tag_codes import KEY, of_release, recovered_of, was_released
 from strayfit.inputs.tag_times import days, seasoned
 from strayfit.spec.tags import Tags
 from strayfit.support.errors import InputError, spans
@@ -21,7 +22,6 @@ COHORT = ["stock", "year", "programme"]
 _PLACE = re.compile(
     r"area|region|site|locat|place|zone|river|stock|found|caught|recov|recap|lieu", re.I
 )
-_FEWEST_COPIED = 3
 
 
 def clean_tags(
@@ -67,12 +67,13 @@ def clean_tags(
     cells = ["code", "stock", *times, *["stratum"] * dataset.has("strata")]
     recoveries = with_columns(recoveries, stratum="")
     releases, dataset = with_groups(releases, dataset, ledger)
-    dataset = dataset.with_tables(
+    numbered = {"releases": releases, "recoveries": recoveries}
+    numbered = {key: rows.assign(code=rows[KEY]) for key, rows in numbered.items()}
+    effort.say_quiet_areas(dataset.with_tables(**numbered), ledger)
+    return dataset.with_tables(
         releases=releases[[name for name in kept if name in releases]],
         recoveries=recoveries.groupby(cells, as_index=False).agg(summed),
     )
-    effort.say_quiet_areas(dataset, ledger)
-    return dataset
 
 
 def _records(
@@ -83,11 +84,11 @@ def _records(
     _list_blanks("releases", releases, "released", effect, ledger)
     _list_blanks("recoveries", recoveries, "count", "so taken as one fish", ledger)
     _note_single_fish(recoveries, ledger)
-    releases, recoveries = tag_records.with_codes(releases, recoveries, ledger)
-    listed = set(releases["code"])
+    releases, recoveries = tag_codes.keyed(*tag_records.with_codes(releases, recoveries, ledger))
+    listed = releases
     releases = tag_records.of_one_species("releases", releases, settings, ledger)
     recoveries = tag_records.of_one_species("recoveries", recoveries, settings, ledger)
-    others = recoveries["code"].isin(listed - set(releases["code"]))
+    others = was_released(recoveries, listed) & ~was_released(recoveries, releases)
     recoveries = ledger.set_aside("recoveries", recoveries, others, "its release was set aside")
 
     # Fish that return once are dated by the calendar year of their release.
@@ -97,14 +98,18 @@ def _records(
     releases = tag_records.one_release_a_code(releases.astype({"year": int}), recoveries, ledger)
     recoveries = tag_records.without_release_years(recoveries, releases, ledger)
     recoveries = seasoned(with_columns(recoveries, count=1.0), settings.season_start_month)
-    _refuse_overlap(recoveries, settings.identical_rows)
-    recoveries = _without_duplicates(recoveries, settings.identical_rows, ledger)
+    tag_codes.refuse_overlap(recoveries, settings.identical_rows)
+    recoveries = tag_codes.without_duplicates(recoveries, settings.identical_rows, ledger)
     recoveries = tag_records.first_recaptures(recoveries, releases, ledger)
     recovered, undated = recoveries["count"].sum(), recoveries["year"].isna()
     remedy = 'Give one, or map it in the spec: columns = { date = "your header" }.'
     refuse(recoveries, undated & undated.all(), "year", "there is no year or date.", remedy)
     recoveries = ledger.set_aside("recoveries", recoveries, undated, "no year or date")
-    return releases, _matched(recoveries.astype({"year": int}), releases, ledger), recovered
+    return (
+        releases,
+        tag_codes.matched(recoveries.astype({"year": int}), releases, ledger),
+        recovered,
+    )
 
 
 def _within_stocks(
@@ -124,9 +129,9 @@ def _within_stocks(
     recoveries = _of_kept_releases(recoveries, releases, ledger)
     _require_some(recoveries, dataset, ledger)
     recoveries = _plausible(recoveries, releases, ledger)
-    excess = releases["code"].map(recoveries.groupby("code")["count"].sum()) > releases["released"]
+    excess = recovered_of(releases, recoveries) > releases["released"]
     reason = "more recovered than released under this code"
-    theirs = recoveries["code"].isin(releases.loc[excess, "code"])
+    theirs = was_released(recoveries, releases[excess])
     recoveries = ledger.set_aside("recoveries", recoveries, theirs, reason)
     releases = ledger.set_aside("releases", releases, excess, reason)
     recoveries = names.resolve("recoveries", recoveries, outside=True)
@@ -151,11 +156,11 @@ def _within_time(
     releases = releases.assign(
         period=periods(releases, settings), first=first_searched(releases, dataset)
     )
-    release, when = releases.set_index("code"), periods(recoveries, settings)
+    when = periods(recoveries, settings)
     recoveries = recoveries.assign(
         period=when,
-        at_large=(when - recoveries["code"].map(release["period"])) / settings.steps,
-        fitted=when >= recoveries["code"].map(release["first"]),
+        at_large=(when - of_release(recoveries, releases, "period")) / settings.steps,
+        fitted=when >= of_release(recoveries, releases, "first"),
     )
     early = recoveries["at_large"] < 0
     recoveries = ledger.set_aside("recoveries", recoveries, early, "recovered before release")
@@ -170,7 +175,7 @@ def _within_time(
         }
     )
     releases = releases.assign(last=last_searched(releases, recoveries, dataset.spec.tags))
-    last = recoveries["code"].map(releases.set_index("code")["last"])
+    last = of_release(recoveries, releases, "last")
     recoveries = ledger.set_aside(
         "recoveries", recoveries, recoveries["period"] > last, "outside days_at_large"
     )
@@ -180,7 +185,7 @@ def _within_time(
 
 
 def _list_blanks(table: str, frame: pd.DataFrame, column: str, effect: str, ledger: Ledger) -> None:
-    if column in frame:
+    if column in frame and frame[column].isna().any():
         in_use = frame.groupby(FILE, observed=True)[column].transform("count") > 0
         ledger.flag(
             table, frame.loc[in_use & frame[column].isna(), [FILE, ROW]], f"no {column}, {effect}"
@@ -194,28 +199,9 @@ def _note_single_fish(recoveries: pd.DataFrame, ledger: Ledger) -> None:
             ledger.notice(f"{file}: there is no count, so each row is one fish.")
 
 
-def _refuse_overlap(recoveries: pd.DataFrame, identical: str) -> None:
-    """Two files that agree row for row on a whole season are two copies of it."""
-    rows = with_columns(recoveries, id="", distinct=False)
-    rows = rows[(rows["id"] == "") & ~rows["distinct"].astype(bool)]
-    if identical == "drop" or rows[FILE].nunique() < 2:
-        return
-    keys, seen = ["code", "stock", "date", "count"], dict[tuple, str]()
-    for (file, year), own in rows.groupby([FILE, "year"], observed=True, sort=False):
-        content = year, len(own), int(pd.util.hash_pandas_object(own[keys], index=False).sum())
-        if len(own) >= _FEWEST_COPIED and seen.setdefault(content, file) != file:
-            raise InputError(
-                f"its {len(own):,} rows of {year} are in {seen[content]} too,"
-                " and would count twice.",
-                "Take that year out of one file, or list it under that file's `leave_out` as text.",
-                file=file,
-                row=int(own[ROW].iloc[0]),
-            )
-
-
 def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> None:
     """If no fish at all moved, the place that was read may be where they came from."""
-    homes = recoveries["code"].map(releases.set_index("code")["stock"])
+    homes = of_release(recoveries, releases, "stock")
     for file, moved in (recoveries["stock"] != homes).groupby(recoveries[FILE], observed=True):
         others = [
             title for title in ledger.unread.get(("recoveries", file), {}) if _PLACE.search(title)
@@ -235,58 +221,6 @@ def _check_movement(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Le
         )
 
 
-def _without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> pd.DataFrame:
-    frame = with_columns(frame, id="", distinct=False)
-    keys = [
-        name
-        for name in ("id", "code", "stock", "section", "stratum", "year", "month", "date", "count")
-        if name in frame
-    ]
-    named, rows = frame["id"] != "", with_columns(frame, **{OTHER_CELLS: 0})
-    # Without an id, rows are the same fish only if the cells that were not read agree too.
-    rows = rows.assign(**{OTHER_CELLS: rows[OTHER_CELLS].mask(named, 0)})
-    repeated = rows.duplicated([*keys, OTHER_CELLS])
-    repeated &= ~frame["distinct"].astype(bool)  # RMIS rows are checked already
-    if identical == "keep":
-        reason = (
-            "duplicate of an earlier row, but with no `id` it may be another fish; "
-            'set tags.identical_rows = "drop" if not'
-        )
-        ledger.flag("recoveries", frame.loc[repeated & ~named, [FILE, ROW]], reason)
-        repeated &= named
-    frame = ledger.set_aside("recoveries", frame, repeated, "duplicate of an earlier row")
-    reused = (frame["id"] != "") & frame.duplicated(["id", "year"])
-    reason = "duplicate `id` in one year, but the rows differ"
-    ledger.flag("recoveries", frame.loc[reused, [FILE, ROW]], reason)
-    return frame.drop(columns=["id", "distinct"])
-
-
-def _matched(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Keep recoveries whose code was released, restoring zeros that a spreadsheet stripped."""
-    released = set(releases["code"])
-    by_digits: dict[str, list[str]] = {}
-    for code in released:
-        by_digits.setdefault(code.lstrip("0"), []).append(code)
-    candidates = {
-        code: by_digits.get(code.removesuffix(".0").lstrip("0"), [])
-        for code in recoveries["code"].unique()
-        if code not in released
-    }
-    codes = recoveries["code"]
-    restored = {code: found[0] for code, found in candidates.items() if len(found) == 1}
-    reason = "code matched to its one release after allowing for lost leading zeros"
-    ledger.flag("recoveries", recoveries.loc[codes.isin(restored), [FILE, ROW]], reason)
-    several = codes.isin([code for code, found in candidates.items() if len(found) > 1])
-    reason = "without its leading zeros the code fits several releases"
-    recoveries = ledger.set_aside("recoveries", recoveries, several, reason)
-    unknown = [code for code, found in candidates.items() if not found]
-    reason = f"unknown code ({', '.join(unknown[:5])}{', ...' if len(unknown) > 5 else ''})"
-    recoveries = ledger.set_aside(
-        "recoveries", recoveries, recoveries["code"].isin(unknown), reason
-    )
-    return recoveries.assign(code=recoveries["code"].map(lambda code: restored.get(code, code)))
-
-
 def _in_months(table: str, frame: pd.DataFrame, months: list[int], ledger: Ledger) -> pd.DataFrame:
     if not months:
         return frame
@@ -299,15 +233,14 @@ def _in_months(table: str, frame: pd.DataFrame, months: list[int], ledger: Ledge
 def _of_kept_releases(
     recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger
 ) -> pd.DataFrame:
-    orphaned = ~recoveries["code"].isin(releases["code"])
+    orphaned = ~was_released(recoveries, releases)
     return ledger.set_aside("recoveries", recoveries, orphaned, "its release was set aside")
 
 
 def _plausible(recoveries: pd.DataFrame, releases: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    release = releases.set_index("code")
-    start, end = recoveries["code"].map(release["date"]), recoveries["date"]
+    start, end = of_release(recoveries, releases, "date"), recoveries["date"]
     recoveries = recoveries.assign(
-        at_large=recoveries["year"] - recoveries["code"].map(release["year"]), released_on=start
+        at_large=recoveries["year"] - of_release(recoveries, releases, "year"), released_on=start
     )
     # A date known only to its month or year counts as that period's last day.
     latest = end + np.where(end % 10_000 == 0, 1231, np.where(end % 100 == 0, 31, 0))
@@ -375,9 +308,9 @@ def _searched(
 def _well_recovered(
     releases: pd.DataFrame, recoveries: pd.DataFrame, settings: Tags, ledger: Ledger
 ) -> pd.DataFrame:
-    fewest, counted = settings.min_recoveries, recoveries["fitted"]
-    by_code = recoveries[counted].groupby("code")["count"].sum()
-    found = releases["code"].map(by_code).fillna(0)
+    if not (fewest := settings.min_recoveries):
+        return releases
+    found = recovered_of(releases, recoveries[recoveries["fitted"]])
     few = found.groupby([releases[key] for key in COHORT]).transform("sum") < fewest
     if few.all():
         raise InputError(f"no cohort has {fewest} recoveries.", "Lower tags.min_recoveries.")
