@@ -14,6 +14,7 @@ from strayfit.dataset import Dataset
 from strayfit.spec.tags import Tags
 
 _DAYS_A_MONTH = 365.25 / 12
+_REPLICATE_BROODS = 12
 _ROUNDING = 0.1  # of a step, for years that are written to two decimals
 # A quiet area has fewer recoveries than this, and is searched under this share as well as is usual.
 _FEW_FOUND, _QUIET = 30, 0.2
@@ -90,7 +91,7 @@ def given_seasons(dataset: Dataset, when: np.ndarray) -> tuple[np.ndarray | None
 @dataclass(frozen=True)
 class Cohorts:
     """`table` has stock, year, programme, at_risk (NaN if unknown), recovered, and `group`, which
-    is a row of `groups`. A cohort of fish that return once is one `code`.
+    is a row of `groups`. For fish that return once, `of_code` is each tag code's row of `table`.
 
     `counts` is (cohort, step at large, stock), and `periods` is each of those steps.
     They start the step after release or, for fish that return once, in that year. A cohort is
@@ -104,6 +105,7 @@ class Cohorts:
     watched: np.ndarray
     searched: np.ndarray
     steps: int
+    of_code: pd.Series
 
     @property
     def seasons(self) -> np.ndarray:
@@ -137,10 +139,8 @@ class Cohorts:
         # Choosing cohorts by their recoveries would bias any use of the numbers released.
         conditional = settings.condition_on_recoveries or settings.min_recoveries or once
         known = releases["released"].notna() & (not conditional)
-        # Fish that return once fill a single row of cells, so only their separate release groups
-        # can show how much counts vary.
-        batch = releases["code"] if once else ""
         groups, group = _groups(releases, dataset)
+        batch = releases["code"] if once and _has_few_broods(releases, group, recoveries) else ""
         rows = releases[["year", "stock", "programme", "released"]]
         rows = rows.assign(
             period=periods(releases, settings),
@@ -169,20 +169,32 @@ class Cohorts:
         table = table.assign(
             at_risk=(table["released"] - (by_lag * early).sum(axis=1)).where(table["known"]),
             recovered=(by_lag * searched).sum(axis=1),
-            code=table["batch"],
-        )[["stock", "year", "programme", "group", "code", "at_risk", "recovered"]]
+        )[["stock", "year", "programme", "group", "at_risk", "recovered"]]
         # With its total unknown, a cohort without recoveries says nothing.
         useful = (table["at_risk"].fillna(table["recovered"]) > 0).to_numpy() & searched.any(axis=1)
         arrays = (counts * searched[..., None], when, watched, searched)
         counts, when, watched, searched = (array[useful, first:] for array in arrays)
         table = table[useful].reset_index(drop=True)
-        return cls(table, groups, counts, when, watched, searched, settings.steps)
+        row = pd.Series(summed.ngroup().to_numpy(), releases["code"] if once else None)
+        of_code = row[useful[row] & once].map(pd.Series(useful.cumsum() - 1))
+        return cls(table, groups, counts, when, watched, searched, settings.steps, of_code)
 
     def expanded(self, dataset: Dataset) -> np.ndarray:
         """Counts over the fraction scanned."""
         seasons, index = np.unique(self.seasons, return_inverse=True)
         scanned = dataset.scanned(seasons)[index.reshape(self.seasons.shape)]
         return self.counts / np.maximum(scanned, 1e-300)
+
+
+def _has_few_broods(releases: pd.DataFrame, group: np.ndarray, recoveries: pd.DataFrame) -> bool:
+    """Fish that return once fill a single row of cells, so only replicates show how counts vary.
+
+    The codes of a brood share its year's fortunes, and are no true replicates. They stand in only
+    where the broods are too few to say.
+    """
+    found = releases["code"].isin(recoveries.query("count > 0")["code"].unique())
+    broods = releases.assign(group=group)[found].drop_duplicates(["stock", "group", "year"])
+    return broods.duplicated(["stock", "group"]).sum() < _REPLICATE_BROODS
 
 
 def _alike(dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
