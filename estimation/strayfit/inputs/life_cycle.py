@@ -20,7 +20,7 @@ from strayfit.support.records import listing
 # Runs are taken for earlier broods' recruits if those explain this much of their variance, with
 # shares that sum to about 1.
 _EXPLAINED, _SHARES_SUM, _FEWEST_RUNS = 0.7, (0.8, 1.15), 12
-_FOR_GROWING_FISH = ["availability", "steepness", "recruit_unit", "natural_mortality"]
+_FOR_GROWING_FISH = ["availability", "recruit_unit", "natural_mortality"]
 
 
 def with_unit(spec: Spec, read: Callable[[Spec, Ledger], object]) -> Spec:
@@ -106,6 +106,9 @@ def _check_settings(table: pd.DataFrame, spec: Spec, ledger: Ledger) -> None:
         problem = "the recruits of fish that spawn once are dated by brood year."
         remedy = "Remove recruits_dated_by. If the column is each year's run, head it `returns`."
         raise InputError(problem, remedy, file=spec.label)
+    if life.steepness:
+        problem = "life_history.steepness is not used for fish that spawn once."
+        raise InputError(problem, "Set priors.alpha_level instead.", file=spec.label)
     given = life.model_dump(exclude_defaults=True)
     if unused := [key for key in _FOR_GROWING_FISH if key in given]:
         ledger.warn(f"Fish that spawn once make no use of life_history's {listing(unused)}.")

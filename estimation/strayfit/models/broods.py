@@ -7,6 +7,7 @@ import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, BY_STOCK, Arrays, Described, Parameter, Quantity
+from strayfit.models.change.errors import Process, YearlyErrors, YearlyModel
 from strayfit.models.pooling import Pooled, centred
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
@@ -41,7 +42,7 @@ class BroodCurve(RecruitmentCurve):
     productivity moves alpha and leaves Smax."""
 
     def _pooled(
-        self, name: str, level: Prior | None, shifts: bool, unrelated: bool = False
+        self, name: str, level: Prior | None, shifts: bool, correlation: float | None = None
     ) -> Pooled:
         priors, pooled = self.dataset.spec.priors, super()._pooled(name, level, shifts)
         if name == "productivity":
@@ -72,7 +73,7 @@ def by_origin(counted: Array, transition: Array) -> Array:
     return (filled[:, None, :] @ np.linalg.pinv(transition))[:, 0]
 
 
-class Broods(Recruitment):
+class Broods(Recruitment, YearlyModel):
     """For stock j and brood b, with spawners S and the median curve f:
 
         R[j,b] = f[j](S[j,b]) exp(e[j,b]),   e[j,b] = rho e[j,b-1] + shared normal + own normal
@@ -118,6 +119,7 @@ class Broods(Recruitment):
             self.data |= self._strays(transition[dataset.regime_index(years)])
             self.parameters.append(Parameter("immigrant_noise", priors.immigrant_noise))
         self.variant = (*self.variant, self.has_strays)
+        self.processes = [Process("recruitment", years, {"recruitment": 0})]
 
     def _strays(self, transition: Array) -> Arrays:
         """Each count's strays, and the variance that they owe to rivers whose count is unknown."""
@@ -149,11 +151,19 @@ class Broods(Recruitment):
         squared_gain = of_brood / variance
         return Seen(xp.log(mean) - whole / 2, xp.sqrt(squared_gain), blur / squared_gain)
 
+    def with_errors(
+        self, values: Arrays, data: Arrays, xp: Backend
+    ) -> tuple[Array, list[YearlyErrors]]:
+        centre, gain, blur = self.seen(values, data, xp)
+        errors = (data["log_recruits"] - centre) / gain
+        stretch = (data["observed"] * xp.log(gain)).sum(axis=-1)
+        logp = self.residuals.log_density(errors, blur, values, data, xp) - stretch
+        # What is left of no error, after one of 1 in the brood before, is minus the carry.
+        unit = self.residuals.surprises(0 * errors, 1 + 0 * errors, blur, values, data, xp)
+        return logp, [YearlyErrors(errors, -unit.values, unit.own, unit.common, data["observed"])]
+
     def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
-        seen = self.seen(values, data, xp)
-        errors = (data["log_recruits"] - seen.centre) / seen.gain
-        stretch = (data["observed"] * xp.log(seen.gain)).sum(axis=-1)
-        return self.residuals.log_density(errors, seen.blur, values, data, xp) - stretch
+        return self.with_errors(values, data, xp)[0]
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         centre, gain, blur = self.seen(values, self.data, np)

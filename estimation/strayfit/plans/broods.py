@@ -105,6 +105,19 @@ class BroodTables(Plan):
             ]
         }
 
+    def steady_model(self) -> Broods:
+        settings = self.dataset.spec.recruitment
+        curve = settings.projected[0]
+        curves = {"family": "ricker"} if curve.changes_family else {"family": curve.family}
+        return Broods(self.dataset, settings.steady.model_copy(update=curves), self.mixing)
+
+    def known_by(self, year: int) -> Dataset:
+        dataset, table = self.dataset, self.dataset.tables["biomass"]
+        oldest = dataset.lags + len(dataset.entry) - 1 - (dataset.entry[::-1] > 0).argmax(axis=0)
+        unfinished = table["year"] + oldest[dataset.stock_index(table["stock"])] > year
+        recruits = table.filter(regex="^recruits").mask(unfinished, axis="index")
+        return dataset.with_tables(biomass=table.assign(**recruits))
+
     def paired(self, draws: Draws, hypotheses: Draws) -> Draws:
         change = self._mean_broods(draws).rebalancing(
             list(range(len(self.dataset.regimes))),

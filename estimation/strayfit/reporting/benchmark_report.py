@@ -4,22 +4,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from strayfit.projection.benchmarks import UPPER_SHARE
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import style
 from strayfit.reporting.page import Prose, Section, banded
-from strayfit.summaries.benchmarks import OF_MEDIAN_CURVE, SECTION, UPPER_SHARE
+from strayfit.summaries.benchmarks import OF_MEDIAN_CURVE
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import listing, number, percent
+from strayfit.support.records import BAND, listing, number, percent
 
 _CLOSED = {"alpha": "alpha", "smax": "Smax", "smsy": "Smsy", "sgen": "Sgen", "umsy": "Umsy"}
 _LINKED = {"smsy_linked": "linked Smsy", "umsy_linked": "linked Umsy"}
 _UPPER = f"{UPPER_SHARE:g} Smsy"
+_MULTIPLES = [(1e6, "million "), (1e3, "thousand ")]
 _REPLACEMENT: style.Look = {"color": style.GREY, "linestyle": ":", "linewidth": 1}
 _LEVELS = {"Sgen": ("sgen", 1.0, style.colour(1)), _UPPER: ("smsy", UPPER_SHARE, style.colour(2))}
 
 
-def benchmark_section(run: RunOutputs, show: Contents) -> Section:
-    """Empty unless the fish spawn once."""
+def benchmark_section(run: RunOutputs, show: Contents, said: pd.DataFrame) -> Section:
+    """Empty unless the fish spawn once. `said` has its findings."""
     if "benchmark_status" not in run.tables:
         return Section("Benchmarks")
     labels = ["regime"] * (len(run.dataset.regimes) > 1) + ["stock"]
@@ -38,7 +40,7 @@ def benchmark_section(run: RunOutputs, show: Contents) -> Section:
         " Smsy the most catch, which is the share Umsy of the run. From Sgen, an unfished stock"
         " reaches Smsy in one generation. All are of the mean curve, so include the lognormal"
         " correction, and are for each stock as if no fish strayed.",
-        run.statements(SECTION),
+        said,
         items=[
             show.table(
                 "reference_points",
@@ -94,9 +96,14 @@ def _zones(rows: pd.DataFrame) -> pd.DataFrame:
 
 def spawner_recruit(run: RunOutputs) -> Figure:
     """A panel for each stock, with a curve for each regime."""
-    dataset, unit = run.dataset, run.spec.unit
-    curves = style.split(run.tables["recruitment_curve"], "stock")
-    broods = style.split(run.tables["broods"], "stock")
+    dataset, largest = run.dataset, run.tables["broods"]["spawners"].max()
+    scale, word = next((each for each in _MULTIPLES if largest >= 2 * each[0]), (1, ""))
+    unit = word + run.spec.unit
+    amounts = ["spawners", "recruits_by_origin", *BAND]
+    curves, broods = (
+        style.split(table.assign(**table.filter(amounts) / scale), "stock")
+        for table in (run.tables["recruitment_curve"], run.tables["broods"])
+    )
     figure, each = style.panels(list(broods), f"Spawners ({unit})", f"Recruits ({unit})")
     for stock, axes in each:
         own, widest = broods[stock], curves[stock]["spawners"].max()
