@@ -36,6 +36,8 @@ def knee(prior: Prior) -> float | None:
     On a log scale throughout, the upper tail of a non-centred spread is so stiff that the sampler
     diverges there.
     """
+    if prior.distribution == "Gamma" and prior.arguments["alpha"] < 1:
+        return prior.arguments["alpha"] / prior.arguments["beta"] / 4
     return prior.arguments["sigma"] / 4 if prior.distribution == "HalfNormal" else None
 
 

@@ -118,7 +118,7 @@ class Priors(Section):
     dispersal_spread: Prior = _default("SD of either between stocks", "HalfNormal", 0.5)
     homing_spread: Prior = _default("The same, for fish that return once", "HalfNormal", 1.5)
     dispersal_precision: Prior = _default("Beta precision of a yearly rate", "LogNormal", 3.5, 1)
-    movement_variation: Prior = _default("SD of log odds by year or cohort", "HalfNormal", 0.3)
+    movement_variation: Prior = _default("SD of log odds by year or cohort", "Gamma", 0.5, 2.5)
     group_shift: Prior = _default("A release group's shift in the logit", "Normal", 0, 2.5)
     group_spread: Prior = _default("SD of that between stocks, or by route", "HalfNormal", 1)
 
