@@ -51,6 +51,10 @@ class Plan(ABC):
         lived = self.dataset.regime_index(self.years)
         return list(dict.fromkeys(lived[lived >= 0][::-1].tolist()))[::-1]
 
+    def known_by(self, year: int) -> Dataset:
+        """The tables without whatever stands on an earlier year's row, but was counted later."""
+        return self.dataset
+
     def paired(self, draws: Draws, hypotheses: Draws) -> Draws:
         """Draws of the series' models, each made to agree with the dispersal that is beside it.
 

@@ -15,7 +15,7 @@ from strayfit.projection.equilibrium import OUTCOMES, Equilibria
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import Parameters
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.summaries import reference_points
+from strayfit.summaries import benchmarks, reference_points
 from strayfit.support.arrays import Draws
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, grid
@@ -58,6 +58,7 @@ def summarise(posterior: Posterior, progress: Progress) -> tuple[Record, Describ
     _add_changes(record, "capacity_change", with_total(capacity), posterior)
     _add_changes(record, "resilience_change", resilience_draws, posterior)
     record.add("status", _status(posterior, draws["capacity"].draws))
+    record.include(benchmarks.benchmark_tables(posterior, record, draws))
     return record, draws
 
 
@@ -75,7 +76,7 @@ def _status(posterior: Posterior, capacity: np.ndarray) -> pd.DataFrame:
     dataset, years = posterior.dataset, posterior.spawners.index.to_numpy()
     spawners = posterior.paths.get("spawners", posterior.spawners.to_numpy()[None])
     regime = pd.Index(posterior.regimes).get_indexer(dataset.regime_index(years))
-    catch, parts = dataset.grid("catch", years), []
+    catch, parts = posterior.population.dataset.grid("catch", years), []
     for measure, values in (
         ("spawners_over_capacity", ratio(spawners, capacity[:, regime])),
         ("harvest_rate", catch / (catch + spawners)),

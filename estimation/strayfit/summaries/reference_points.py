@@ -11,6 +11,7 @@ from strayfit.projection.equilibrium import Equilibria
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.rebuilding import HORIZON, years_to_rebuild
 from strayfit.projection.resilience import first_crossing, ratio, with_total
+from strayfit.summaries import benchmarks
 from strayfit.support.arrays import Array, Draws
 from strayfit.support.seeds import derive_seed
 
@@ -50,6 +51,7 @@ def measures(
         "return_time": resilience.return_times(p, life_cycle(dataset), state, settings.disturbance),
         "steepness": resilience.steepness(p, state.spawners[:, 0]),
         **_rebuilding(fitted, regime, state.spawners[:, 0]),
+        **benchmarks.measures(fitted, regime, state),
     }
 
 
@@ -93,10 +95,11 @@ def learnt(name: str, posterior: Array, prior: Array) -> Array:
     """1 - posterior variance / prior variance. Years and catches are taken on a log scale."""
 
     def variance(draws: Array) -> Array:
-        if name.startswith("harvest") or name == "steepness":
+        if name.startswith(("harvest", "umsy")) or name == "steepness":
             return np.minimum(draws, 1).var(axis=0)
         middle = np.nan_to_num(np.median(posterior, axis=0), posinf=HORIZON) + 1e-12
-        ends = (middle / 100, middle * 100) if name == "msy" else (1, HORIZON)
+        in_years = name.startswith(("return", "rebuilding"))
+        ends = (1, HORIZON) if in_years else (middle / 100, middle * 100)
         return np.log(np.clip(draws, *ends)).var(axis=0)
 
     with np.errstate(all="ignore"):

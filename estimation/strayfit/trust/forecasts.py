@@ -14,6 +14,7 @@ from strayfit.management.futures import futures_of
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
 from strayfit.models.population.series import YearlySeries
+from strayfit.plans.choice import plan_of
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.support.arrays import Array, Number
 from strayfit.support.progress import Progress
@@ -61,7 +62,7 @@ def peel(dataset: Dataset, last: int) -> Dataset:
         dataset = dataset.with_spec(
             tags={"last_year": min(last, dataset.spec.tags.last_year or last)}
         )
-    return dataset.with_tables(**tables)
+    return plan_of(dataset.with_tables(**tables)).known_by(last)
 
 
 def with_catches(fitted: Posterior, whole: Dataset, years: int, weighted: bool = True) -> Forecast:
