@@ -147,11 +147,6 @@ def status_table(run: RunOutputs) -> Table | None:
     return _table("advice", caption, columns, run.dataset.stocks)
 
 
-def rebuilding_table(run: RunOutputs) -> Table | None:
-    """Nothing: the advice's table has the years to rebuild."""
-    return None
-
-
 def movement_table(run: RunOutputs) -> Table | None:
     """The chance of staying, with any that is only predicted marked."""
     if "movement" not in run.tables:
@@ -177,14 +172,3 @@ def answer_tables(run: RunOutputs) -> list[Table]:
     """Capacity and status or, where nothing is projected, movement."""
     projected = [table for table in (capacity_table(run), status_table(run)) if table]
     return projected or [table for table in [straying_table(run) or movement_table(run)] if table]
-
-
-def before_and_after(changes: pd.DataFrame) -> pd.DataFrame:
-    """The headline of two runs, with a row for each stock."""
-    columns = {}
-    for quantity, (title, form) in HEADLINE.items():
-        rows = changes[changes["quantity"] == quantity].drop_duplicates("stock").set_index("stock")
-        before, after = (rows[side].dropna().map(form) for side in ("before", "after"))
-        if len(rows):
-            columns[title] = (before + " → " + after).fillna("in one run only")
-    return pd.DataFrame(columns).rename_axis("Stock").reset_index()

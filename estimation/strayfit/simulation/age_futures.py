@@ -8,7 +8,7 @@ from strayfit.management.tuning import tune
 from strayfit.simulation.age_histories import REGIMES, STOCKS, AgeHistory
 from strayfit.simulation.ages import Shoals, Weather
 
-FUTURES = 24
+FUTURES = 16
 _YEARS = 80
 _SETTLING_YEARS = 30
 # The long run starts at this share of capacity, near where a safe rate leaves a stock.
