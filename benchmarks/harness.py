@@ -16,7 +16,7 @@ from typing import NamedTuple
 import tomli_w
 
 # The last release, beside which whole commands are timed.
-RELEASE = "e80e553"
+RELEASE = "5469fee"
 STRAYFIT = ("-m", "strayfit")
 # Runs a command, then fails if it imported PyMC.
 WITHOUT_PYMC = (

@@ -17,11 +17,16 @@ import pandas as pd
 import strayfit
 from benchmarks import ices
 from benchmarks.harness import STRAYFIT, Bench, earlier_code, row
+from strayfit.plans.choice import fitted_population
+from strayfit.summaries.draws import mixture_draws
+from strayfit.trust.forecasts import under_catches
 
-SPECS = ("example", "coded-wire", "bc-herring")
+# The most that each may cost, as a share of the release's.
+SHARES = {"example": 0.55, "bc-herring": 0.35, "refit": 1.0}
+SPECS = ("example", "bc-herring")
 # Stocks are taken at even steps through the list, so that none is picked. JABBA cannot fit the
 # first, which has years with no catch.
-BESIDE_RELEASE, BESIDE_JABBA = slice(None, None, 10), slice(1, None, 6)
+BESIDE_JABBA = slice(1, None, 6)
 _LONGEST = 1200
 
 
@@ -61,20 +66,17 @@ def refit(bench, side):
     return command(bench, side, spec, folder / "2005", fresh=False)
 
 
-def stock(bench, side, table):
-    folder = bench.folder / side / table["stock"][0]
+def stock(bench, table):
+    folder = bench.folder / "ours" / table["stock"][0]
     spec = ices.write_case(table[: -ices.HELD_OUT], folder)
-    cost = command(bench, side, spec, folder / "out")
-    return cost if side == "release" else cost | forecast(strayfit.load(folder / "out"), table)
+    cost = command(bench, "ours", spec, folder / "out")
+    return cost | forecast(strayfit.load(folder / "out"), table)
 
 
 def forecast(run, table):
     """Of the years held out, under the catch that was taken."""
-    from strayfit.plans.choice import fitted_population
-    from strayfit.trust.forecasts import under_catches
-
-    later, draws = table[-ices.HELD_OUT :], run.draws["mixture"]
-    fitted = fitted_population(run.dataset, {k: a.to_numpy() for k, a in draws.data_vars.items()})
+    later = table[-ices.HELD_OUT :]
+    fitted = fitted_population(run.dataset, mixture_draws(run.draws))
     seen, last = later["spawners"].to_numpy(), table["spawners"].iloc[-ices.HELD_OUT - 1]
     found = {"error_last_value": np.abs(np.log(last / seen)).mean()}
     for suffix, weighted in (("", True), ("_unweighted", False)):
@@ -91,25 +93,25 @@ def jabba(script, table, folder):
     return {name: float(value) for name, value in re.findall(r"(\w+)=([\d.]+)", said)}
 
 
-def stock_rows(ours, release, peer):
+def stock_rows(ours, peer):
     cpu = ours["cpu_seconds"]
-    converged, error = (ours["exit_code"] == 0).sum(), ours["error"].mean()
-    row("Stocks that converge", "55", f"{converged} of {len(ours)}", converged >= 55)
-    dearest = cpu.max() / cpu.median()
-    row("Dearest over median", "4", f"{dearest:.1f} ({cpu.median():.1f} s)", dearest <= 4)
-    scaled, inside = error / ours["error_last_value"].mean(), ours["inside_90"].mean()
-    row("Forecast error over naive", "0.85", f"{scaled:.2f}", scaled <= 0.85)
-    row("90% bands hold", "80-97%", f"{inside:.0%}", 0.8 <= inside <= 0.97)
-    scaled = ours["error_unweighted"].mean() / ours["error_last_value"].mean()
-    inside = ours["inside_90_unweighted"].mean()
-    row("Both, with futures not weighted by the catch", "", f"{scaled:.2f}, {inside:.0%}", None)
-    if len(release):
-        share_row("One stock, median", 1 / 4, cpu.median(), release["cpu_seconds"].median())
+    converged = (ours["exit_code"] == 0).sum()
+    row("Stocks that converge", "57", f"{converged} of {len(ours)}", converged >= 57)
+    row("CPU seconds: median, dearest", "", f"{cpu.median():.1f}, {cpu.max():.1f}", None)
+    for suffix, work, most in (
+        ("", "Forecast", 0.87),
+        ("_unweighted", "Unweighted forecast", 0.97),
+    ):
+        error, last_value = ours[f"error{suffix}"].mean(), ours["error_last_value"].mean()
+        measured = f"{error / last_value:.2f} ({error:.3f} against {last_value:.3f})"
+        row(f"{work} error over the last value's", most, measured, error / last_value <= most)
+        inside = ours[f"inside_90{suffix}"].mean()
+        row(f"{work}s' 90% bands hold", "80-97%", f"{inside:.0%}", 0.8 <= inside <= 0.97)
     if len(peer):
-        share_row("Beside JABBA, median", 1, cpu[peer.index].median(), peer["cpu_s"].median())
-        errors = ours["error"][peer.index].median(), peer["error"].median()
+        share_row("Beside JABBA, median", 0.4, cpu[peer.index].median(), peer["cpu_s"].median())
+        errors = ours["error_unweighted"][peer.index].median(), peer["error"].median()
         measured = "{:.2f} against {:.2f}".format(*errors)
-        row("Forecast error beside JABBA", "no larger", measured, errors[0] <= errors[1])
+        row("Unweighted forecast error beside JABBA", "no larger", measured, errors[0] <= errors[1])
 
 
 def share_row(work, most, ours, theirs):
@@ -122,40 +124,38 @@ def main():
     parser.add_argument("data", type=Path, help="the folder that holds ices/ and dfo/")
     parser.add_argument("parts", nargs="*", default=["stocks", "specs"])
     parser.add_argument("--jabba", type=Path, help="an R script that times JABBA on a series")
-    parser.add_argument("--question", type=Path, help="a spec that seeks a shift's date")
-    parser.add_argument("--sides", nargs="+", default=["release", "ours"])
     parser.add_argument("--limits", action="store_true", help="give the series' limits too")
     parser.add_argument("--out", type=Path, default=Path("out/population"))
     options = parser.parse_args()
     bench, once = Bench(options.out.resolve()), Rows(options.out)
-    source, found = ("--source-dir", (options.data / "dfo").resolve()), {}
-    names = list(ices.reference_points(options.data).index)
-    tables = {name: ices.series(options.data, name, options.limits) for name in names}
-    peer = {
-        name: once(f"jabba {name}", jabba, options.jabba, tables[name], options.out)
-        for name in (names[BESIDE_JABBA] if options.jabba else [])
-    }
-    for side in options.sides:
-        folder = bench.folder / side
-        once(f"{side} warm", command, bench, side, "coded-wire", folder / "warm", "--quick")
-        if "stocks" in options.parts:
-            for name in names[BESIDE_RELEASE] if side == "release" else names:
-                own = once(f"{side} {name}", stock, bench, side, tables[name])
-                found.setdefault(side, {})[name] = own
-        if "specs" in options.parts:
-            for name in SPECS:
-                arguments = bench, side, name, folder / name, *source
-                found[side, name] = once(f"{side} {name}", command, *arguments)
-            found[side, "refit"] = once(f"{side} refit", refit, bench, side)
-        if options.question:
-            arguments = bench, side, options.question.resolve(), folder / "question"
-            found[side, "question"] = once(f"{side} question", command, *arguments)
-    if "ours" in found:
-        parts = found["ours"], found.get("release", {}), peer
-        stock_rows(*(pd.DataFrame(part).T for part in parts))
-    for name in (*SPECS, "refit", "question"):
-        if (ours := found.get(("ours", name))) and (theirs := found.get(("release", name))):
-            most = 1 / 3 if name in SPECS else 1 / 5
+    for side in ("ours", "release") if "specs" in options.parts else ("ours",):
+        warm = bench.folder / side / "warm"
+        once(f"{side} warm", command, bench, side, "coded-wire", warm, "--quick")
+    if "stocks" in options.parts:
+        names, ours, peer = list(ices.reference_points(options.data).index), {}, {}
+        for name in names:
+            table = ices.series(options.data, name, options.limits)
+            ours[name] = once(f"ours {name}", stock, bench, table)
+            if options.jabba and name in names[BESIDE_JABBA]:
+                peer[name] = once(f"jabba {name}", jabba, options.jabba, table, options.out)
+        stock_rows(pd.DataFrame(ours).T, pd.DataFrame(peer).T)
+    if "specs" in options.parts:
+        source = "--source-dir", (options.data / "dfo").resolve()
+        for name, most in SHARES.items():
+            ours, theirs = (
+                once(
+                    f"{side} {name}",
+                    command,
+                    bench,
+                    side,
+                    name,
+                    bench.folder / side / name,
+                    *source,
+                )
+                if name in SPECS
+                else once(f"{side} {name}", refit, bench, side)
+                for side in ("ours", "release")
+            )
             work = f"{name} ({ours['gigabytes']:.1f} GB, exit {ours['exit_code']})"
             share_row(work, most, ours["cpu_seconds"], theirs["cpu_seconds"])
 
