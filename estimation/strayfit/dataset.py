@@ -286,12 +286,3 @@ class Dataset:
         available = np.array([[0, *a, *np.ones(most + 1 - len(a))] for a in ages]).T
         entry = np.diff(available, axis=0)
         return entry[: np.flatnonzero(entry.any(axis=1)).max() + 1]
-
-
-def regime_index(spans: list[tuple[int, int]], years: ArrayLike) -> np.ndarray:
-    """Each year's place among the regimes, or -1 if it lies in none."""
-    years = np.asarray(years)
-    index = np.full(years.shape, -1)
-    for number, (first, last) in enumerate(spans):
-        index[(years >= first) & (years <= last)] = number
-    return index

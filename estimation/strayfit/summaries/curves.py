@@ -1,14 +1,16 @@
 """The fitted curves on grids, the halving distance, and net survival."""
 
 import numpy as np
+import pandas as pd
 
 from strayfit.inference.posterior import Posterior
 from strayfit.projection.draws import parameters_of
-from strayfit.summaries.movement import tagged
+from strayfit.summaries.movement import confounded_programmes, tagged
 from strayfit.summaries.tag_points import tag_points
-from strayfit.support.records import Record, band, interval
+from strayfit.support.records import Record, band, interval, listing
 
 _POINTS = 40
+_LEAST_GAP = 0.01  # in the chance of staying, which the report gives to two places
 _TYPICAL = "(typical)"
 
 
@@ -16,10 +18,44 @@ def curve_tables(posterior: Posterior) -> Record:
     """The fitted curves as bands, the tags that bear on them, and the halving distance."""
     record = tag_points(posterior)
     record.include(_curves(posterior))
+    record.include(_gap_between_regimes(posterior))
     dataset = posterior.dataset
     # Of two stocks, each has only the other to stray to.
     if posterior.stage_of("distance") and dataset.has("distances") and len(dataset.stocks) > 2:
         record.include(_halving_distance(posterior))
+    return record
+
+
+def _gap_between_regimes(posterior: Posterior) -> Record:
+    """Why staying differs between the regimes that had tags: their spawners, or something else.
+
+    Each regime's curve is read at its own mean spawners, and again at the mean of them all.
+    """
+    dataset, movement, record = posterior.dataset, posterior.movement, Record()
+    regimes = np.flatnonzero(tagged(dataset).any(axis=1))
+    if movement is None or len(regimes) < 2:
+        return record
+    own = pd.DataFrame(dataset.mean_spawners[regimes])
+    own = own.fillna(own.mean()).fillna(0).to_numpy()
+    rates = [
+        np.median(movement.leaving(regime, np.stack([spawners, own.mean(axis=0)])), axis=0)
+        for regime, spawners in zip(regimes, own, strict=True)
+    ]
+    gap, at_same_spawners = np.ptp(rates, axis=0).mean(axis=-1)
+    if gap < _LEAST_GAP:
+        return record
+    if at_same_spawners < gap / 2:
+        text = (
+            f"The regimes' chances of staying differ by {gap:.2f} on average, mostly because their"
+            f" spawners do. At the same spawners they differ by {at_same_spawners:.2f}."
+        )
+        record.say("findings", text, kind="movement_detail")
+    elif programmes := confounded_programmes(dataset):
+        text = (
+            f"Each tagging programme ({listing(name or 'unnamed' for name in programmes)}) lies"
+            " within one regime, so a difference between regimes may be one of tag or of fishery."
+        )
+        record.say("findings", text, kind="movement_detail")
     return record
 
 

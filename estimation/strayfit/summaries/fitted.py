@@ -1,4 +1,4 @@
-"""Parameters, effects, diagnostics and priors of the fits."""
+"""Parameters, effects and diagnostics of the fits."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -14,9 +14,7 @@ from strayfit.inference.convergence import most_runs
 from strayfit.inference.fitting import Fit
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
-from strayfit.models.add_on import DefaultPrior
 from strayfit.models.base import Described, Quantity
-from strayfit.models.registry import ADD_ONS
 from strayfit.models.returns import Strata
 from strayfit.spec import Spec
 from strayfit.support.records import Record, band, listing, median_error
@@ -189,21 +187,3 @@ def _remedy(failed: pd.DataFrame, spec: Spec) -> str:
     if failed["divergences"].any():
         return "Set sampler.target_accept = 0.999, and look for an odd value in the series."
     return f"Raise sampler.lengthen from {spec.sampler.lengthen}, or sampler.draws."
-
-
-def prior_table(fits: list[Fit], spec: Spec) -> Record:
-    """The priors that some fit used."""
-    used = {id(parameter.prior) for fit in fits for parameter in fit.model.parameters}
-    defaults = {
-        name: DefaultPrior(field.description or "", field.default)
-        for name, field in type(spec.priors).model_fields.items()
-    }
-    defaults |= {name: own for add_on in ADD_ONS for name, own in add_on.default_priors.items()}
-    chosen = {name: own.prior for name, own in defaults.items()} | dict(spec.priors)
-    rows = [
-        (name, str(prior), defaults[name].meaning, prior == defaults[name].prior)
-        for name, prior in chosen.items()
-        if id(prior) in used
-    ]
-    columns = ["prior", "distribution", "meaning", "default"]
-    return Record({"priors": pd.DataFrame(rows, columns=columns)})

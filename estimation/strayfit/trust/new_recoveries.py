@@ -8,7 +8,7 @@ import xarray as xr
 
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
-from strayfit.models.base import Arrays, Parameter, one_hot
+from strayfit.models.base import Arrays, Labels, Parameter, one_hot
 from strayfit.models.tags import TagRecoveries
 from strayfit.summaries.draws import stored_fits
 from strayfit.summaries.outputs import RunOutputs
@@ -105,9 +105,9 @@ def _carried_over(
             continue
         model = TagRecoveries(dataset, curves[curve], patterns[pattern])
         picks = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=count)
-        values = model.prior_draws(count, rng)
+        values, labels = model.prior_draws(count, rng), model.coordinates
         for parameter in (p for p in model.parameters if p.name in posterior):
-            _fill(values[parameter.name], parameter, model, posterior[parameter.name], picks)
+            _fill(values[parameter.name], parameter, labels, posterior[parameter.name], picks)
         found.append((model, values))
     return found
 
@@ -115,13 +115,13 @@ def _carried_over(
 def _fill(
     values: np.ndarray,
     parameter: Parameter,
-    model: TagRecoveries,
+    labels: Labels,
     fitted: xr.DataArray,
     picks: np.ndarray,
 ) -> None:
     """Put the fitted draws in their places, by label. A new year, cohort or programme has none,
     and keeps its draws from the prior."""
-    labels, places = model.coordinates, []
+    places = []
     for dim, own, size in zip(parameter.dimensions, fitted.dims[2:], parameter.shape, strict=True):
         if dim in labels and own in fitted.coords:
             places.append(fitted.indexes[own].get_indexer(list(labels[dim])))

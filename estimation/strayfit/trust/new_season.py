@@ -18,8 +18,8 @@ from strayfit.trust.forecasts import forecast_rows, with_catches
 from strayfit.trust.misfit import Misfit
 from strayfit.trust.new_recoveries import NewRecoveries, new_recoveries, tag_fits
 
-# One ordinary season in twenty raises a false alarm. Each of three kinds of figure has a third.
-_CHANCE = 0.05 / 3
+# The chance that an ordinary season raises a false alarm, by each kind of figure.
+_FALSE_ALARMS = {"home": 0.04, "route": 0.01, "series": 0.02}
 _COLUMNS = ["kind", "year", "stock", "destination", "survey", "observed", *BAND, "z", "surprise"]
 _MOST_NAMED = 3
 _ADVICE = {
@@ -105,8 +105,8 @@ def recovery_rows(found: NewRecoveries, stocks: list[str]) -> pd.DataFrame:
     )
     shares = shares.assign(kind="home", observed=(home / np.maximum(total, 1)).ravel())
 
-    routes = routes.assign(z=by_route.observed, surprise=by_route.beyond(_CHANCE))
-    shares = shares.assign(z=by_share.observed, surprise=by_share.beyond(_CHANCE))
+    routes = routes.assign(z=by_route.observed, surprise=by_route.beyond(_FALSE_ALARMS["route"]))
+    shares = shares.assign(z=by_share.observed, surprise=by_share.beyond(_FALSE_ALARMS["home"]))
     possible = replicated.any(axis=0) | (observed > 0)
     return pd.concat([routes[possible.ravel()], shares[total.ravel() > 0]], ignore_index=True)
 
@@ -126,7 +126,7 @@ def _score_series(earlier: RunOutputs, dataset: Dataset) -> pd.DataFrame | None:
     off = logs["observed"] - logs["median"]
     edge = logs["upper"].where(off > 0, logs["lower"])
     z = off / ((edge - logs["median"]).abs() / (LIMITS_IN_SD / 2)).clip(lower=1e-6)
-    limit = NormalDist().inv_cdf(1 - _CHANCE / 2 / max(len(rows), 1))
+    limit = NormalDist().inv_cdf(1 - _FALSE_ALARMS["series"] / 2 / max(len(rows), 1))
     surveyed = rows["source"].isin(dataset.surveys)
     return rows.assign(
         kind=np.where(surveyed, "index", "spawners"),
