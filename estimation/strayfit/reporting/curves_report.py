@@ -27,4 +27,6 @@ def recruitment_plot(run: RunOutputs, show: Contents) -> Plot | None:
     caption += ", by the regime of birth." if len(dataset.regimes) > 1 else "."
     if "assessment" not in dataset.observed or not dataset.has("biomass", "recruits"):
         caption += " No recruits were counted, so there are no points."
-    return show.plot("recruitment_curve", curves.recruitment, caption)
+    return show.plot(
+        "recruitment_curve", curves.recruitment, caption, when="broods" not in run.tables
+    )

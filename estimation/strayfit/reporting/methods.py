@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from strayfit.reporting.benchmark_report import brood_methods
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.page import Prose, Section, Table
 from strayfit.summaries.outputs import RunOutputs
@@ -171,7 +172,8 @@ def methods_section(run: RunOutputs, show: Contents) -> Section:
     fitted = set(run.tables["diagnostics"]["component"])
     left_out = {"smp": "capacity" not in run.tables, "bridge": not _has_evidence(run)}
     cited = sorted(text for key, text in _CITATIONS.items() if not left_out.get(key))
-    paragraphs = [_data(run), _movement(run, fitted), _population(run, fitted), _inference(run)]
+    series = brood_methods(run) or _population(run, fitted)
+    paragraphs = [_data(run), _movement(run, fitted), series, _inference(run)]
     caption = "Every prior, by its name in the spec, with the models' parameters that have it."
     names = _full_names(run)
     tables = [

@@ -4,6 +4,7 @@ import pandas as pd
 
 from strayfit.reporting import first_screen
 from strayfit.reporting.appendix import TOPICS
+from strayfit.reporting.benchmark_report import benchmark_section
 from strayfit.reporting.changes_report import since_last_run
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.curves_report import movement_plots, recruitment_plot
@@ -24,7 +25,8 @@ def panel_sections(run: RunOutputs) -> list[Section]:
     show, said = Contents(run), placed(run)
     movement, recruitment = _movement(run, show, said), _recruitment(run, show, said)
     if "capacity" in run.tables:
-        answers = [_capacity(run, said), _advice(run, show, said)]
+        benchmarks = benchmark_section(run, show, said.of_kind("benchmarks"))
+        answers = [_capacity(run, said), _advice(run, show, said), benchmarks]
         later = [catch_options_section(run, show), movement, recruitment]
     else:
         answers, later = [movement, recruitment], []

@@ -112,6 +112,8 @@ def _curves(posterior: Posterior) -> Record:
 def survival_table(posterior: Posterior) -> Record:
     """G - M, beside any that plain arithmetic gives, and M where growth is supplied."""
     dataset, record = posterior.dataset, Record()
+    if not posterior.stage_of("survival"):
+        return record
     assert posterior.plan is not None
     net, cells = (
         posterior.mixture["net_survival"],

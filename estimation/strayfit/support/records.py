@@ -12,6 +12,7 @@ Verdict = Literal["finding", "warning", "pass", "fail"]
 Kind = Literal[
     "",
     # Findings
+    "benchmarks",
     "capacity",
     "capacity_change",
     "change",
