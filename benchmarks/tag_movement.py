@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import strayfit
-from benchmarks.tagged_fish import FIRST_YEAR, Programme
 from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
+from strayfit.simulation.tagged_fish import FIRST_YEAR, Programme
 from strayfit.summaries.movement import movement_tables
 from strayfit.summaries.questions import answers
 from strayfit.support.progress import Progress

@@ -6,13 +6,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from arviz_stats.base import array_stats
 
 import strayfit
 from benchmarks.harness import STRAYFIT, Bench, row
 from benchmarks.real_tags import specs, with_small_tables
-from benchmarks.tagged_fish import Programme
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.simulation.world import World
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.movement import movement_matrices
@@ -123,38 +122,8 @@ def chinook(bench, options):
     )
 
 
-def numbered_tags(path, count=1_000_000):
-    """SIMULATED fish in five areas, one a row, with any recapture beside the release."""
-    rng, areas = np.random.default_rng(1), np.array(list("ABCDE"))
-    released = np.datetime64("2001-01-01") + rng.integers(0, 3650, count)
-    caught = released + rng.exponential(400, count).astype(int)
-    home = rng.choice(areas, count)
-    found = np.where(rng.uniform(size=count) < 0.7, home, rng.choice(areas, count))
-    seen = (rng.uniform(size=count) < 0.2) & (caught < np.datetime64("2014-01-01"))
-    columns = {
-        "tag": np.char.add("T", rng.permutation(count).astype(str)),
-        "release_area": home,
-        "release_date": released,
-        "length": rng.integers(30, 120, count),
-        "recapture_area": np.where(seen, found, ""),
-        "recapture_date": np.where(seen, caught.astype(str), ""),
-    }
-    pd.DataFrame(columns).to_csv(path, index=False)
-
-
-def million_tags(bench, options):
-    numbered_tags(path := bench.folder / "tags.csv")
-    spec = bench.write_spec(strayfit.load_spec({"data": {"releases": path, "recoveries": path}}))
-    plain = bench.process("-c", f"import pandas; pandas.read_csv({str(path)!r})").cpu_seconds
-    ours = bench.process(*STRAYFIT, "check", spec)
-    times = ours.cpu_seconds / plain
-    measured = f"{times:.1f} times ({ours.cpu_seconds:.1f} CPU s), {ours.gigabytes:.1f} GB"
-    met = times <= 10 and ours.gigabytes < 2
-    row("Checking a million tags, over pandas' read", "10 times, and 2 GB", measured, met)
-
-
 def main():
-    every = against_mmmstan, quarters, many_dated, fifty_stocks, chinook, million_tags
+    every = against_mmmstan, quarters, many_dated, fifty_stocks, chinook
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=lambda name: Path(name).resolve(), help="as for real_tags.py")

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import strayfit
-from benchmarks.tagged_fish import Programme
 from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.summaries.movement import movement_matrices
 from strayfit.support.progress import Progress
 from strayfit.support.seeds import derive_seed

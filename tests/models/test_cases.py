@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import strayfit
-from benchmarks.tagged_fish import Programme
+from strayfit.simulation.tagged_fish import Programme
 from tests.support import BRIEF, CASES
 
 

@@ -6,11 +6,11 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import strayfit
-from benchmarks.tagged_fish import Programme
 from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.inference import backends, plan
 from strayfit.inference.whitening import log_densities, matched_normal
 from strayfit.models.variation import odds_factor, with_odds
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.summaries.movement import any_one_year
 from tests.support import CASES, spec_of
 
