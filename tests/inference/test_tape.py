@@ -5,7 +5,6 @@ import pytest
 from scipy import special, stats
 
 import strayfit
-from benchmarks.tagged_fish import Programme
 from strayfit.inference import backends, plan, sampling
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.evidence import log_evidence
@@ -19,6 +18,7 @@ from strayfit.models.occupancy import Occupancy
 from strayfit.models.production import Production
 from strayfit.movement import Movement
 from strayfit.plans.state_space import StateSpace
+from strayfit.simulation.tagged_fish import Programme
 from strayfit.spec import Sampler
 from strayfit.spec.priors import prior
 from strayfit.support.records import grid
