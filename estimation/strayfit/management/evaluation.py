@@ -14,6 +14,7 @@ from strayfit.management.futures import Futures, futures_of
 from strayfit.management.policy import per_stock
 from strayfit.management.scenario import Scenario
 from strayfit.management.tuning import Tuned
+from strayfit.projection.benchmarks import UPPER_SHARE, closed_benchmarks
 from strayfit.projection.draws import project
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
@@ -97,6 +98,13 @@ class Evaluation:
         """By stock, the limit that the spec gives as a biomass, or NaN."""
         return per_stock(self.settings.limit_biomass, self.dataset.stocks, np.nan)
 
+    @property
+    def limit_is_sgen(self) -> bool:
+        """Where no spawner survives, the field's benchmarks stand in for shares of B0, unless the
+        spec sets either share. A stock that cannot replace itself has none, so keeps the shares."""
+        shares_are_set = self.settings.limit or self.settings.upper != Outlook().upper
+        return not (self.fitted.life.kept or shares_are_set)
+
     def limit_period(self, productivity: str | None = None) -> str:
         """The period whose B0 the limit rests on."""
         chosen = self.settings.limit_period
@@ -138,22 +146,31 @@ class Evaluation:
         that neither rests on B0.
         """
         settings = self.settings
-        b0 = self.b0(period or self.limit_period())
-        limit = np.where(np.isnan(self.given_limits), self.limit_share * b0, self.given_limits)
+        period = period or self.limit_period()
+        limit, ratio = self.limit_share * self.b0(period), settings.upper / self.limit_share
+        if self.limit_is_sgen:
+            population, regime = self._during(period)
+            closed = closed_benchmarks(population.parameters(regime))
+            limit = np.where(closed["sgen"] > 0, closed["sgen"], limit)
+            ratio = np.where(closed["sgen"] > 0, UPPER_SHARE * closed["smsy"] / limit, ratio)
+            ratio = np.maximum(ratio, 1)
+        limit = np.where(np.isnan(self.given_limits), limit, self.given_limits)
         given_upper = per_stock(settings.upper_biomass, self.dataset.stocks, np.nan)
-        in_ratio = limit * settings.upper / self.limit_share
-        upper = np.where(np.isnan(given_upper), in_ratio, given_upper)
+        upper = np.where(np.isnan(given_upper), limit * ratio, given_upper)
         return np.ascontiguousarray(limit.T), np.ascontiguousarray(upper.T)
 
     # The present
 
     @cached_property
     def standing(self) -> np.ndarray:
-        """The spawners that status is judged on, as (draw, stock): those of `status_years`."""
+        """The spawners that status is judged on, as (draw, stock): the geometric mean of
+        `status_years`."""
         last = self.fitted.final_state.spawners[0]
         if (years := status_years(self.dataset)) == 1:
             return last
-        return np.broadcast_to(self.spawners.ffill().tail(years).mean().to_numpy(), last.shape)
+        logs = np.log(self.spawners)
+        usual = logs.tail(years).mean().fillna(logs.ffill().iloc[-1])
+        return np.broadcast_to(np.exp(usual.to_numpy()), last.shape)
 
     @cached_property
     def _starting_error(self) -> np.ndarray:

@@ -104,6 +104,11 @@ def _limit_sentence(evaluation: Evaluation) -> str:
     else:
         basis = f"in the {period} regime"
     text = f"Each stock's limit is {evaluation.limit_share:g} of B0, its unfished spawners {basis}"
+    if evaluation.limit_is_sgen:
+        text = (
+            f"Each stock's limit is its Sgen {basis} ({evaluation.limit_share:g} of its unfished"
+            " spawners, if it cannot replace itself)"
+        )
     return text + (f", or for {listing(stocks[given])} as given." if given.any() else ".")
 
 
