@@ -120,7 +120,7 @@ def figures_of(run: RunOutputs, harvest: float) -> pd.DataFrame:
             quantity=np.where(t["source"] == t["destination"], "staying", "moving"),
         ),
         "hypotheses": lambda t: t.assign(
-            quantity="weight", median=t["weight"], mcse=t["weight_mcse"]
+            quantity="weight", median=t["weight"], mcse=t.get("weight_mcse", 0.0)
         ),
         "parameters": lambda t: t.rename(columns={"parameter": "quantity"}),
         "risk": lambda t: pd.concat(
