@@ -152,6 +152,7 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
         record.say("warnings", text, "fail", _remedy(rows[failed], spec))
     compared = rows.groupby("component")["hypothesis"].transform("size") > 1
     unsound = rows["high_pareto_k"].gt(0) | (rows["refit_max_rhat"] > _REFIT_RHAT)
+    unsound &= np.array([not (fit.score and fit.score.by_evidence) for fit in every])
     if (doubtful := compared & unsound).any():
         text = f"The predictive scores of {listing(names[doubtful], 4)} are unreliable in part."
         advice = "diagnostics.csv counts the high Pareto k values left. Raise sampler.max_refits."
