@@ -1,180 +1,199 @@
-"""Steepness, rebuilding, the cautious rate, and rates that are safe together."""
+"""The limit, the long-run rate and the advice, against values worked out by hand."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import strayfit
 from strayfit import curves
-from strayfit.management.packing import under
-from strayfit.management.policy import Policy
-from strayfit.management.reference import follow
-from strayfit.management.tuning import tune
-from strayfit.models.steepness import log_excess
-from strayfit.plans.state_space import StateSpace
-from strayfit.projection import LifeCycle, Parameters, equilibria
-from strayfit.projection.rebuilding import years_to_rebuild
-from strayfit.projection.resilience import steepness
-from strayfit.trust.forecasts import catch_log_likelihood, under_catches
+from strayfit.management.advice import advice_table, reduction
+from strayfit.management.evaluation import Evaluation
+from strayfit.management.long_run import over_all_years
+from strayfit.management.tuning import common_rate, sparing_rates, tune
+from strayfit.summaries.outlook import outlook_tables
+from tests.management.made_up import by_hand
+
+UNEQUAL = {"long": ((1981, 2010), 6.0, 10.0, 0.5), "short": ((2011, 2020), 3.0, 160.0, 0.5**0.2)}
+RATES = ["long_run_rate", "advised_rate", "rate_sparing_neighbours"]
 
 
-def test_steepness_by_the_textbook_formulas():
-    h = np.array([0.3, 0.5, 0.75, 0.9])
-    for family, ratio in (
-        (curves.BEVERTON_HOLT, 4 * h / (1 - h)),
-        (curves.RICKER, (5 * h) ** 1.25),
+def table(evaluation):
+    return advice_table(evaluation, evaluation.years_to_limit(evaluation.scenario()))
+
+
+def advice(**options):
+    return table(by_hand(**options)).iloc[0]
+
+
+def test_b0_is_capacity_at_the_mean_of_the_years_parameters():
+    """Three years in four are of the first regime: 10^0.75 x 160^0.25 = 20, and 0.75 + 0.05."""
+    evaluation = by_hand(UNEQUAL)
+    b0 = 20 / (1 - 0.5**0.8)
+    assert evaluation.b0("all years") == pytest.approx(b0, rel=1e-3)
+    assert evaluation.levels()[0] == pytest.approx(0.3 * b0, rel=1e-3)
+    slope = over_all_years(evaluation.fitted).current.productivity
+    assert slope == pytest.approx(6**0.75 * 3**0.25)
+
+
+def test_a_regime_that_recurs_counts_by_all_its_years():
+    spans = {"short": [(1991, 2000)], "long": [(1981, 1990), (2001, 2020)]}
+    evaluation = by_hand({name: (span, *UNEQUAL[name][1:]) for name, span in spans.items()})
+    assert evaluation.b0("all years") == pytest.approx(20 / (1 - 0.5**0.8), rel=1e-3)
+
+
+def test_each_form_of_curve_counts_by_its_years():
+    """At the mean parameters, Beverton and Holt's capacity is the stick's less highest / slope."""
+    fitted = by_hand(UNEQUAL).fitted
+    curved = replace(fitted.by_regime["short"], family=curves.BEVERTON_HOLT)
+    mixed = Evaluation(replace(fitted, by_regime=fitted.by_regime | {"short": curved}), 1)
+    b0 = 20 / (1 - 0.5**0.8) - 0.25 * 20 / (6**0.75 * 3**0.25)
+    assert mixed.capacity("all years") == pytest.approx(b0, rel=1e-3)
+
+
+def test_the_years_errors_are_averaged_as_variances():
+    fitted = by_hand(UNEQUAL, noise=np.array([[0.2], [0.6]])).fitted
+    assert over_all_years(fitted).errors.recruits.own_sd == pytest.approx(np.sqrt(0.03 + 0.09))
+
+
+@pytest.mark.parametrize("noise", [0.3, 1.5])
+def test_the_limit_does_not_follow_rare_year_classes(noise):
+    rng, spawners = np.random.default_rng(0), np.full(100_000, 20.0)
+    for _ in range(30):
+        spawners = 0.5 * spawners + 10 * rng.lognormal(-(noise**2) / 2, noise, len(spawners))
+    assert (np.median(spawners) < 14) == (noise > 1)
+    b0 = by_hand(noise=noise, draws=500).b0("all years")
+    assert b0 == pytest.approx(min(20, 1.1 * np.median(spawners)), rel=0.04)
+
+
+def test_the_long_run_rate_holds_the_stock_at_its_limit_less_the_buffer():
+    """20 (1 - u) / (1 + u) = 6 at u = 7 / 13, whatever the stock is now."""
+    assert advice(buffer=0)["long_run_rate"] == pytest.approx(7 / 13, abs=0.002)
+    for spawners in (0.5, 200.0):
+        assert advice(spawners=spawners)["long_run_rate"] == pytest.approx(0.8 * 7 / 13, abs=0.002)
+
+
+def test_a_users_low_limit_gives_no_rate_above_that_at_msy():
+    """The catch grows until spawners reach the corner, 10 / 6, at u = 11 / 13."""
+    evaluation = by_hand(limit_biomass=0.3, buffer=0)
+    assert evaluation.long_run_rates().rates == pytest.approx(0.84)
+    assert evaluation.levels()[1] == pytest.approx(0.6)
+
+
+def test_the_reduction_by_hand():
+    spawners = np.array([0, 3, 4.5, 6, 9, 12, 40])
+    assert reduction(spawners, 6.0, 12.0) == pytest.approx([0, 0, 0.25, 0.5, 0.75, 1, 1])
+    assert reduction(spawners, 6.0, 4.0) == pytest.approx([0, 0, 0.5, 1, 1, 1, 1])
+    assert reduction(spawners[1:], 0.0, 0.0) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("spawners", "share", "status", "years"),
+    [(15, 1, "advised", 0), (9, 0.75, "advised", 0), (4.5, 0.25, "rebuilding", 1)],
+)
+def test_the_advice_by_hand(spawners, share, status, years):
+    row = advice(spawners=spawners, draws=501)
+    assert (row["status"], row["years_to_limit"], row["spawners"]) == (status, years, spawners)
+    assert row["advised_rate"] == pytest.approx(share * 0.8 * 7 / 13, abs=0.003)
+    assert row["catch"] == pytest.approx(row["advised_rate"] * (0.5 * spawners + 10), rel=0.01)
+
+
+def test_a_stock_under_half_its_limit_is_closed_and_rebuilds_by_hand():
+    """From 0.01, each year is 6.5 times the last: 0.065, 0.42, 2.7, and then 11.4."""
+    for years in (15, 2):
+        row = advice(spawners=0.01, years=years)
+        assert (row["advised_rate"], row["catch"], row["years_to_limit"]) == (0, 0, 4)
+
+
+def test_an_exact_assessment_still_has_a_band_on_its_catch():
+    row = advice(spawners=7.0, draws=4000)
+    assert row["catch_upper"] / row["catch"] == pytest.approx(np.exp(1.645 * 0.25), rel=0.03)
+    assert row["below_limit"] == pytest.approx(0.269, abs=0.02)  # log(6 / 7) is -0.617 SDs
+
+
+def test_a_switch_is_advised_on_at_the_productivity_that_lasts():
+    regimes = {"rich": ((1981, 2000), 6.0, 20.0, 0.5), "poor": ((2001, 2020), 6.0, 5.0, 0.5)}
+    poor = advice(regimes=regimes, buffer=0)
+    rich = advice(regimes=regimes, buffer=0, switch_to="rich", switch_year=2025)
+    assert (poor["long_run_rate"], rich["long_run_rate"]) == pytest.approx((4 / 16, 34 / 46), 0.01)
+
+
+def test_tuning_finds_rates_that_depend_on_one_another():
+    def chance(rates):
+        return np.array([0.95 - rates[0] - 0.3 * rates[1], 0.9 - 0.5 * rates[1], 0.7, 1, 1])
+
+    tuned = tune(chance, 5, 0.75, np.array([0.9, 0.9, 0.9, 0.9, 0.2]))
+    assert tuned.rates == pytest.approx([0.11, 0.3, 0, 0.9, 0.2], abs=0.003)
+
+
+@pytest.mark.parametrize(("unfished", "first"), [(0.9, 0.3), (0.78, 0.1), (0.751, 0.1), (0.6, 0.1)])
+def test_a_weak_stock_is_spared_alike_on_either_side_of_the_objective(unfished, first):
+    def chance(rates):  # the second stock lives off the first, and the third is far from both
+        return np.array([1 - 0.5 * rates[0], unfished - 0.5 * rates[0] - rates[1], 1 - rates[2]])
+
+    tuned = tune(chance, 3, 0.75)
+    assert tuned.rates == pytest.approx([0.5, 0, 0.25], abs=0.003)
+    assert sparing_rates(chance, tuned, 0.75) == pytest.approx([first, 0, 0.25], abs=0.003)
+    assert common_rate(chance, tuned, 0.75, 0.9) == pytest.approx(first / 3, abs=0.003)
+
+
+def assert_smooth_in_the_limit(fitted, spawners=None):
+    rows = []
+    for limit in np.arange(0.12, 0.361, 0.015):
+        dataset = fitted.dataset.with_spec(outlook={"limit": limit})
+        evaluation = Evaluation(replace(fitted, dataset=dataset), 1, spawners)
+        rows.append(advice_table(evaluation, np.zeros(len(dataset.stocks)))[RATES])
+    steps = np.diff(rows, axis=0)
+    assert steps.sum() < -0.1
+    assert steps.min() >= -0.04 and steps.max() <= 0.01
+
+
+def test_raising_the_limit_lowers_the_rates_smoothly(evaluate):
+    assert_smooth_in_the_limit(evaluate().fitted)
+
+
+def test_each_figure_is_the_same_in_every_table(saved):
+    tables = saved[0].tables
+    rows = tables["advice"].set_index("stock")
+    assert list(rows)[:9] == [
+        *("spawners", "limit", "below_limit", "long_run_rate", "advised_rate", "catch"),
+        *("rate_sparing_neighbours", "years_to_limit", "status"),
+    ]
+    assert rows["advised_rate"].gt(0).any()
+    for name, which, columns in (
+        ("safe_harvest", "productivity == 'current'", {"harvest_rate": "long_run_rate"}),
+        ("safe_harvest", "productivity == 'current'", {"years_to_limit": "years_to_limit"}),
+        ("limits", "level == 'limit'", {"median": "limit", "below_now": "below_limit"}),
+        ("catch_options", "option == 'advised rate'", {"catch": "catch"}),
     ):
-        np.testing.assert_allclose(1 + np.exp(log_excess(h, family, 0.0)), ratio, rtol=1e-3)
+        for theirs, ours in columns.items():
+            other = tables[name].query(which).set_index("stock")[theirs]
+            pd.testing.assert_series_equal(other, rows[ours], check_names=False)
 
 
-def lone(**changes):
-    """Adults keep half, and so capacity is twice the recruits."""
-    given = {"productivity": 6.0, "highest_recruits": 10.0, "net_survival": np.log(0.5 / 0.77)}
-    return Parameters(np.zeros((1, 1)), 0, 0, 0, **given | changes)
+def test_the_terminal_names_the_stocks_that_are_fished_at_another_rate(saved):
+    from strayfit.reporting.terminal import first_screen
+
+    dataset = saved[0].dataset.with_spec(projection={"relative_harvest": {"CC": 0.25}})
+    assert "CC at 5%" in " ".join(first_screen(replace(saved[0], dataset=dataset)).split())
 
 
-def test_the_steepness_of_a_projected_stock():
-    p = lone(family=curves.BEVERTON_HOLT, shape=0.0)
-    capacity = equilibria(p, LifeCycle(1)).spawners[:, 0]
-    # The compensation ratio is 6 x 2, and h = ratio / (4 + ratio).
-    assert steepness(p, capacity).item() == pytest.approx(0.75, rel=1e-3)
-
-
-@pytest.mark.parametrize(("goal", "years"), [(0.5, 1), (0.6, 2), (0.9, 4)])
-def test_years_to_rebuild_by_hand(goal, years):
-    """From 3 of 20, with full recruitment: 11.5, 15.75, 17.9, 18.9."""
-    assert years_to_rebuild(lone(), LifeCycle(1), np.array([[20.0]]), 0.15, goal).item() == years
-
-
-def test_neighbours_speed_rebuilding(saved):
-    points = saved[0].tables["reference_points"].query("stock != 'Total'")
-    points = points.pivot_table("median", "stock", "measure")
-    assert (points["rebuilding_years"] <= points["rebuilding_years_no_dispersal"]).all()
-    assert points["rebuilding_years"].sum() < points["rebuilding_years_no_dispersal"].sum()
-
-
-def test_no_stock_is_pushed_under_by_its_neighbour():
-    def chance(rates):  # the second stock lives off the first
-        return np.array([1 - 0.5 * rates[0], 0.8 - 0.5 * rates[0] - rates[1]])
-
-    tuned = tune(chance, 2, 0.75)
-    assert tuned.rates == pytest.approx([0.1, 0], abs=0.004)
-    assert (tuned.chances >= 0.75).all()
-
-
-def test_the_cautious_rate_is_safe_in_80_draws_of_100(evaluate):
-    scenario = evaluate().scenario()
-    safe = scenario.tuned().rates
-    rates = scenario.cautious_rates(safe)
-
-    def draws_safe(rates):
-        path = follow(scenario.futures, [Policy(rate=rates, exact=True)] * 15)
-        return ((path.spawners > scenario.limit).sum(axis=0) >= 10).mean(axis=-1)
-
-    assert (rates <= safe).all()
-    assert (below := (rates > 0) & (rates < safe)).any()
-    assert (draws_safe(rates)[rates > 0] >= 0.8).all()
-    assert (draws_safe(rates + 0.01)[below] < 0.8).all()
-
-
-def test_a_depleted_stock_has_a_time_to_its_limit_and_a_rate_for_afterwards(evaluate):
-    evaluation = evaluate({"last_spawners": 1.0, "last_fish": 0.2}, years=4)
-    scenario = evaluation.scenario()
-    assert not scenario.tuned().rates.any()
-    assert (evaluation.years_to_limit(scenario, None) > 3).all()
-    assert scenario.rebuilt().tuned().rates.all()
-
-
-def test_catch_options_take_their_rates(saved):
-    options = saved[0].tables["catch_options"]
-    rates = options["catch"] / (options["catch"] + options["spawners"])
-    np.testing.assert_allclose(rates, options["harvest_rate"], atol=1e-5)
-    status = saved[0].tables["status"].query("measure == 'harvest_rate'")
-    seen = status.merge(saved[0].inputs["biomass"], on=["stock", "year"])
-    np.testing.assert_allclose(
-        seen["median"], seen["catch"] / (seen["catch"] + seen["spawners"]), 1e-4
+def test_a_withheld_rate_is_blank_everywhere():
+    rule = {"name": "mine", "rate": 0.1, "tune": True}
+    fitted = by_hand(catch=0.0).fitted
+    record = outlook_tables(
+        Evaluation(replace(fitted, dataset=fitted.dataset.with_spec(rules=[rule])))
     )
+    assert record.tables["advice"][[*RATES, "catch"]].isna().all(axis=None)
+    assert record.tables["safe_harvest"][["harvest_rate", "common_rate"]].isna().all(axis=None)
+    assert record.tables["tuned_rules"]["harvest_rate"].isna().all()
+    assert set(record.tables["catch_options"]["harvest_rate"]) == {0, 0.2}
 
 
-def test_each_stocks_own_lag_reaches_both_kernels(evaluate):
-    futures = evaluate().scenario().futures
-    life = replace(futures.life, lags=np.array([3, 1, 2, 3, 1]))
-    own, policy = replace(futures, life=life), Policy(rate=0.3, exact=True)
-    plain = follow(own, [policy] * 15).spawners
-    np.testing.assert_allclose(under(own, policy).spawners, plain, rtol=1e-4)
-    assert not np.allclose(plain[:, 1], under(futures, policy).spawners[:, 1], rtol=0.01)
+def test_an_old_run_shows_none_of_its_rates_as_advice():
+    from strayfit.reporting.terminal import first_screen
+    from tests.support import ROOT
 
-
-def test_a_users_steepness_is_the_prior():
-    from strayfit.inference.posterior import bare
-    from strayfit.projection.draws import life_cycle, parameters_of
-
-    dataset = (
-        strayfit.check("example")
-        .dataset.without("dispersal_rates", "strays")
-        .with_spec(
-            life_history={"steepness": {"mean": 0.5, "sd": 0.02}},
-            recruitment={
-                "hypotheses": [{"name": f, "family": f} for f in ("beverton_holt", "ricker")]
-            },
-            survival={"hypotheses": ["constant"]},
-        )
-    )
-    for candidate in StateSpace(dataset).candidates()["population"]:
-        values = candidate.model.prior_draws(200, np.random.default_rng(0))
-        parts = candidate.model.describe(values).values()
-        p = parameters_of({k: v for part in parts for k, v in bare(part).items()}, dataset, 0)
-        found = steepness(p, equilibria(p, life_cycle(dataset)).spawners[:, 0])
-        assert np.median(found) == pytest.approx(0.5, abs=0.02)
-
-
-def test_one_stocks_highest_recruitment_says_nothing_of_anothers():
-    """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
-
-    dataset = strayfit.check("example").dataset.without("dispersal_rates", "strays")
-    model = StateSpace(dataset).candidates()["population"][0].model
-    values = model.prior_draws(4000, np.random.default_rng(0))
-    logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
-    np.testing.assert_allclose(np.cov(logs.T), 0.75**2 * np.eye(5), atol=0.05)
-
-
-def test_a_forecast_keeps_only_the_draws_that_could_have_yielded_the_catch(evaluate):
-    now = evaluate().fitted
-    catches = np.tile(0.3 * np.median(now.present.spawners, axis=0), (5, 1))
-    forecast = under_catches(now, catches, weighted=False)
-    assert 0.05 < forecast.possible < 1
-    assert (forecast.catch == catches[..., None]).all()
-    assert (forecast.draws == forecast.draws[0]).all()
-    assert (forecast.effective == forecast.catch.shape[-1]).all()
-    assert under_catches(now, 0 * catches).possible == 1
-    assert (under_catches(now, 1000 * catches).catch < 1000 * catches[..., None]).all()
-
-
-def test_the_likelihood_of_later_catches_by_hand(evaluate):
-    now = evaluate({"catch_before": 1.0, "last_spawners": 30.0}).fitted
-    biomass = now.dataset.tables["biomass"]
-    # Catch / biomass alternates between 1/8 and 1/4, and is 1/4 in the last year.
-    odd = (biomass["year"] - now.years[-1]) % 2
-    past = biomass.assign(spawners=30.0, catch=np.where(odd, 30 / 7, 10.0))
-    past.loc[past["stock"] == now.dataset.stocks[4], "catch"] = 0.0
-    now = replace(now, dataset=now.dataset.with_tables(biomass=past))
-    catches = np.array([[10, 10, 0, np.nan, 10], [10, 20, 10, 10, 20]])
-    spawners = np.array([[30, 10, 30, 30, 30], [30, 20, 90, 90, 90]])[..., None]
-    found = catch_log_likelihood(now, spawners + np.zeros(len(now.present.spawners)), catches)
-    # Only the second stock takes a step that counts: it doubles its rate, and then keeps it.
-    assert found[:, 0] == pytest.approx([0, -2.5 * np.log1p(0.741**2 / 4), 0, 0, 0])
-
-
-def test_a_rising_catch_is_a_sign_of_a_larger_stock_unless_catches_were_fixed(evaluate):
-    now = evaluate().fitted
-    last = now.dataset.grid("catch", now.years[-1:])
-    catches = last * np.array([1.15, 0.6, 1, 1, 1]) ** np.arange(1, 4)[:, None]
-
-    def middle(fitted, **options):
-        return np.median(under_catches(fitted, catches, **options).spawners[-1], axis=-1)
-
-    moved = middle(now) / middle(now, weighted=False)
-    assert moved[0] > moved[1] and moved[1] < 0.9
-    fixed = replace(now, dataset=now.dataset.with_spec(population={"catch_follows_stock": False}))
-    np.testing.assert_array_equal(middle(fixed), middle(now, weighted=False))
+    text = first_screen(strayfit.load(ROOT / "tests" / "stored" / "format-3" / "posterior.nc"))
+    assert "strayfit outlook" in text and "Advised" not in text

@@ -9,7 +9,6 @@ from strayfit import InputError, curves
 from strayfit.management.packing import under
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
-from strayfit.management.tuning import tune
 from strayfit.projection.draws import project
 from strayfit.spec.management import Rule
 from strayfit.summaries.outlook import measures
@@ -127,46 +126,13 @@ def test_measures_by_hand(evaluate):
     assert measures(path, scenario, ["A"]).iloc[0].tolist() == ["A", 0.75, 2, 1, 0.25, 0.25, 1]
 
 
-def test_tuning_finds_rates_that_depend_on_one_another():
-    def chance(rates):
-        return np.array(
-            [0.95 - rates[0] - 0.3 * rates[1], 0.9 - 0.5 * rates[1], 0.7, 0.76 - rates[1], 1]
-        )
-
-    tuned = tune(chance, 5, 0.75)
-    # The second gives way to the fourth, which is safe when nobody fishes.
-    assert tuned.rates == pytest.approx([0.11, 0.01, 0, 0, 0.9], abs=0.006)
-    assert (tuned.chances >= 0.75).tolist() == [True, True, False, True, True]
-
-
-def test_the_safe_rate_is_the_highest_that_meets_the_objective(evaluate):
+def test_a_tuned_rate_is_the_highest_that_meets_the_objective(evaluate):
     scenario = evaluate(limit=0.2).scenario()  # so that all these made-up stocks can be fished
     rates = scenario.tuned().rates
     assert rates.min() > 0.02
     for extra, safe in ((0, True), (0.01, False)):
         path = follow(scenario.futures, [Policy(rates + extra, exact=True)] * 15)
         assert list((path.spawners > scenario.limit).mean(axis=(0, 2)) >= 0.7499) == [safe] * 5
-
-
-def test_a_rate_that_spends_a_glut_is_told_from_one_that_lasts(saved):
-    run = saved[0]
-    draws = run.draws.copy(deep=True)
-    draws["mixture"]["last_fish"] = 30 * draws["mixture"]["last_fish"]
-    glutted = strayfit.outlook(replace(run, draws=draws), {"outlook": {"years": 5}})
-    safe = glutted.tables["safe_harvest"].query("productivity == 'current'")
-    assert (safe["rate_for_last_year"] < safe["harvest_rate"]).all()
-    assert any("The risk grows with time" in text for text in glutted.findings)
-
-
-def test_one_rate_for_all_is_held_by_the_weakest_stock(evaluate):
-    scenario, fished = evaluate().scenario(), np.array([True, True, False, True, True])
-    rate = scenario.common_rate(fished)
-    safe, unsafe = (
-        scenario.above_limit(scenario.under(Policy(r * fished, exact=True)))[fished].min()
-        for r in (rate, rate + 0.01)
-    )
-    assert safe >= 0.75 > unsafe
-    assert scenario.common_rate(~np.ones(5, bool)) == 0
 
 
 def test_every_projected_run_has_the_tables_and_leads_with_the_risk(saved):
@@ -183,9 +149,10 @@ def test_every_projected_run_has_the_tables_and_leads_with_the_risk(saved):
         )
     assert list(run.tables["rules"]["rule"].unique()) == ["no fishing", "20% harvest"]
     assert list(run.tables["safe_harvest"]["productivity"].unique()) == ["current", "cool", "warm"]
-    assert run.findings[0].startswith("The cautious harvest rate")
-    assert any(text.startswith("Over 1999-2013") for text in run.findings)
-    assert any("mean capacity over 1951-1998" in text for text in run.findings)
+    last = run.tables["trajectory"]["year"].max()
+    assert run.findings[0].startswith("The advised harvest rate")
+    assert any(text.startswith(f"Over {last + 1}-{last + 15}") for text in run.findings)
+    assert any(f"mean productivity of 1951-{last}" in text for text in run.findings)
     assert not any(word in text for text in run.findings for word in ("MSY", "settle", "resilient"))
     marked = run.tables["reference_points"].groupby("measure")["set_by_prior"].all()
     assert marked[["harvest_at_msy", "harvest_at_cutoff", "harvest_at_collapse"]].all()
@@ -219,11 +186,12 @@ def test_where_even_no_fishing_fails_it_says_so(saved):
     run = strayfit.outlook(saved[0], {"outlook": {"limit_biomass": {"QCI": 200}}})
     row = run.tables["safe_harvest"].query("stock == 'QCI'").iloc[0]
     assert (row["harvest_rate"], row["status"]) == (0, "fails with no fishing")
-    assert any("Even with no fishing, that objective is missed in QCI" in t for t in run.findings)
+    assert any("No fishing is advised for QCI: even with no fishing" in t for t in run.findings)
 
 
 def test_a_run_of_format_1_gets_an_outlook():
     run = strayfit.outlook(ROOT / "tests" / "stored" / "format-1" / "posterior.nc")
+    assert run.tables["advice"]["advised_rate"].gt(0).any()
     means = run.tables["outlook"].groupby("rule", sort=False)["median"].mean()
     assert means["no fishing"] > means["20% harvest"] > 0
 

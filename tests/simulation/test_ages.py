@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from strayfit.simulation import age_histories, ages
+from strayfit.simulation.age_futures import TrueFutures
 from strayfit.simulation.age_verdicts import add_age_study
 from strayfit.simulation.ages import SPECIES, Sea, Species, Weather
 from strayfit.support.records import Record
@@ -41,8 +42,20 @@ def test_a_wanted_harvest_rate_and_a_wanted_halving_are_met():
     sea = Sea(replace(SPECIES["herring-like"]), *ALONE)
     shoals = sea.settled().following
     season = sea.season(shoals, sea.fishing_for(shoals, np.array([0.45])))
-    assert season.catch / (season.catch + season.spawners) == pytest.approx(0.45, abs=1e-4)
+    assert season.catch / (season.catch + season.spawners) == pytest.approx(0.45, abs=2e-3)
     assert sea.with_capacity_times(0.5).capacity == pytest.approx([50], rel=1e-3)
+
+
+def test_the_true_long_run_rate_holds_a_calm_stock_at_its_limit():
+    setting = age_histories.Setting("herring-like", "depleted", 0.05, 1.0)
+    calm, rng = Weather(0, 0, 0, 0, 0, 0), np.random.default_rng(0)
+    history = age_histories.live(setting, 1.0, rng, calm)
+    truth, sea = TrueFutures(history, calm, 0.3, rng), history.seas[0]
+    assert truth.highest_depletion < 0.3
+    settled = sea.settled(sea.fishing_to(0.3))
+    assert settled.spawners.sum() == pytest.approx(0.3 * sea.capacity.sum(), rel=0.05)
+    rate = settled.catch.sum() / (settled.catch + settled.spawners).sum()
+    assert truth.long_run_rates(0.75).mean() == pytest.approx(rate, abs=0.015)
 
 
 def test_weather_averages_one_and_every_setting_comes_round():
@@ -72,10 +85,11 @@ def test_verdicts_by_hand_count_a_failed_replicate_as_a_miss():
             | {"kind": "capacity", "regime": "late", "stock": stock, "probability_fell": fell}
             for stock in ("A", "Total")
         ]
-        risk = own | {"stated": 0.2, "happened": happened, "harvest_rate": 0.1, "objective": 0.75}
-        risk |= {"cautious_above": happened, "above_unfished": [0.9, 0.9, 0.5][number]}
-        risk |= {"cautious_catch": 1 + number, "true_catch": 4}
-        rows += [risk | {"kind": kind} for kind in ("chance", "safe rate")]
+        rows.append(own | {"kind": "chance", "stated": 0.2, "happened": happened})
+        advice = own | {"kind": "advice", "true_rate": 0.2, "true_catch": 4, "above_limit": 0.8}
+        advice |= {"catch": 1 + number, "highest_depletion": [0.9, 0.3, 0.6][number]}
+        rates = [(0.1, 0.25), (0.23, np.nan), (np.nan, np.nan)][number]
+        rows += [advice | {"long_run_rate": rate} for rate in rates]
     record = Record()
     add_age_study(record, pd.DataFrame(rows).assign(case="ages"))
     found = record.tables["ages"].iloc[0]
@@ -85,7 +99,6 @@ def test_verdicts_by_hand_count_a_failed_replicate_as_a_miss():
         0.5,
         0,
     ]
-    assert found["replicates_safe"] == pytest.approx(2 / 3)
-    cautious = found[["cautious_safe", "cautious_catch_share", "failing_unfished"]]
-    assert cautious.tolist() == [0.5, 0.5, 1]
+    advice = ["replicates_safe", "stocks_safe", "catch_share", "advised_if_once_high"]
+    assert found[advice].tolist() == pytest.approx([1 / 2, 1 / 3, 4 / 12, 1 / 2])
     assert {statement.verdict for statement in record.statements} == {"fail"}

@@ -67,7 +67,7 @@ def advice_table(evaluation: Evaluation, years_to_limit: np.ndarray) -> pd.DataF
     withheld = np.isnan(advised)
     sparing = evaluation.long_run_rates().rates
     if evaluation.fitted.movement and not withheld.all():
-        chance = evaluation.long_run().chance()
+        chance = evaluation.long_run_chance()
         sparing = sparing_rates(chance, evaluation.long_run_rates(), evaluation.settings.objective)
     sparing = rounded_down(sparing * reduction(last, limit, upper))
     catch = next_year_at(evaluation, advised)

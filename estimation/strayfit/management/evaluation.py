@@ -13,10 +13,11 @@ from strayfit.management.deviations import Normals, starting_error
 from strayfit.management.futures import Futures, futures_of
 from strayfit.management.policy import per_stock
 from strayfit.management.scenario import Scenario
-from strayfit.management.tuning import Tuned
+from strayfit.management.tuning import Chance, Tuned, rounded_down, tune
 from strayfit.projection.benchmarks import UPPER_SHARE, closed_benchmarks
 from strayfit.projection.draws import project
 from strayfit.projection.fitted import FittedPopulation
+from strayfit.projection.parameters import Parameters
 from strayfit.spec.management import ALL_YEARS, CURRENT, PROJECTED, Outlook
 from strayfit.support.seeds import derive_seed
 
@@ -35,7 +36,7 @@ def present_name(dataset: Dataset) -> str:
 
 
 def status_years(dataset: Dataset) -> int:
-    """Status is judged on the mean spawners of so many last years. That is one, but a generation
+    """Status is judged on the spawners of so many last years. That is one, but a generation
     for fish that spawn once, whose runs of successive years have no fish in common."""
     if dataset.spec.life_history.spawn_loss < 1:
         return 1
@@ -123,10 +124,16 @@ class Evaluation:
         return long_run.over_all_years(self.fitted)
 
     def _capacity(self, period: str) -> np.ndarray:
-        """As (draw, stock). Over all years, it is that at the mean of the years' parameters."""
-        population, regime = self._during(period)
-        p = population.parameters(regime)
-        return project(p, self.dataset, cores=self._cores).spawners[:, 0]
+        """As (draw, stock). Over all years, it is that at the mean of the years' parameters.
+        Where regimes have curves of different forms, each form counts by its years."""
+
+        def unfished(p: Parameters) -> np.ndarray:
+            return project(p, self.dataset, cores=self._cores).spawners[:, 0]
+
+        if period in self.productivities:
+            return unfished(self.fitted.parameters(self.productivities[period]))
+        by_form = [unfished(p) for p in self._over_all_years.by_regime.values()]
+        return np.average(by_form, axis=0, weights=long_run.years_by_regime(self.fitted))
 
     def _b0(self, period: str) -> np.ndarray:
         """As (draw, stock): capacity, held down where an unfished stock is usually far below it."""
@@ -255,19 +262,34 @@ class Evaluation:
         return replace(self._judged(futures, limit_period), unjudged_years=long_run.SETTLING_YEARS)
 
     def rate_at_msy(self, productivity: str | None = None) -> np.ndarray:
-        """By stock, the most that a long-run rate may be. A good spell does not raise it above
-        that of its regime."""
+        """By stock. A good spell does not raise it above that of its regime."""
         regime = self.productivities[self.lasting(productivity)]
         of_regime = self._rate_at_msy(self.lasting_regime(productivity))
         return np.minimum(self._rate_at_msy(regime), of_regime)
 
+    def long_run_chance(self, productivity: str | None = None, *, closed: bool = False) -> Chance:
+        """The share of years above the limit, if steady rates do the harm of rates / (1 - buffer).
+
+        The draws hold the error in the model's parameters, and the buffer is for that in its form.
+        """
+        chance = self.long_run(productivity, closed=closed).chance()
+        return lambda rates: chance(rates / (1 - self.settings.buffer))
+
+    def highest_rates(self, productivity: str | None = None) -> np.ndarray:
+        """By stock, the most that a long-run rate may be: that at MSY, less the buffer."""
+        return rounded_down((1 - self.settings.buffer) * self.rate_at_msy(productivity))
+
     def long_run_rates(self, productivity: str | None = None, *, closed: bool = False) -> Tuned:
-        """The highest steady rates that meet the objective in the long run, up to those at MSY.
+        """The highest steady rates that meet the objective in the long run.
 
         None is withheld here: see `advice`.
         """
         key = self.lasting(productivity), self.limit_period(productivity), closed
         if key not in self._long_run_rates:
-            scenario = self.long_run(productivity, closed=closed)
-            self._long_run_rates[key] = scenario.tuned(most=self.rate_at_msy(productivity))
+            self._long_run_rates[key] = tune(
+                self.long_run_chance(productivity, closed=closed),
+                len(self.dataset.stocks),
+                self.settings.objective,
+                self.highest_rates(productivity),
+            )
         return self._long_run_rates[key]

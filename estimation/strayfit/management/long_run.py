@@ -1,6 +1,6 @@
 """The stocks long after their present state is forgotten, when only productivity matters."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from strayfit.management.futures import Futures, Present, futures_of
 from strayfit.management.policy import Policy
 from strayfit.projection.equilibrium import equilibria
 from strayfit.projection.fitted import FittedPopulation, ProcessError, RecentChange
-from strayfit.projection.parameters import Parameters
 from strayfit.projection.rebuilding import held_at
 from strayfit.projection.resilience import sustainable_yield
 from strayfit.spec.management import MAX_RATE
@@ -25,6 +24,7 @@ _MSY_RATES = np.linspace(0, MAX_RATE, 46)
 _MSY_YEARS = 800  # only a draw on the edge of collapse takes longer to settle
 # These multiply recruitment, so it is their logs that are averaged.
 _FACTORS = {"productivity", "highest_recruits", "recruit_yield"}
+_LEVELS = {"net_survival", "young_offset", "intercept", "slope", "pattern"}
 
 
 def sample_of(fitted: FittedPopulation, cells: int = _CELLS) -> FittedPopulation:
@@ -42,21 +42,24 @@ def sample_of(fitted: FittedPopulation, cells: int = _CELLS) -> FittedPopulation
     )
 
 
+def years_by_regime(fitted: FittedPopulation) -> list[int]:
+    """How many of the fitted years each regime has, in the order of `by_regime`."""
+    regime = fitted.dataset.regime_index(fitted.years)
+    return [int(np.sum(regime == fitted.dataset.regimes.index(name))) for name in fitted.by_regime]
+
+
 def over_all_years(fitted: FittedPopulation) -> FittedPopulation:
-    """The population whose current parameters are the means over all the fitted years.
+    """The population with the parameters' means over all the fitted years, in every regime.
 
     Each regime counts by its years, draw by draw. Recruitment is averaged on the log scale, so a
-    short regime whose capacity is an extrapolation cannot rule the result.
+    short regime whose capacity is an extrapolation cannot rule the result. The form of a curve has
+    no mean, so each regime keeps its own.
     """
-    dataset = fitted.dataset
-    rows = [dataset.regimes.index(name) for name in fitted.by_regime]
-    regime = dataset.regime_index(fitted.years)
-    years = [np.count_nonzero(regime == row) for row in rows]
+    rows = [fitted.dataset.regimes.index(name) for name in fitted.by_regime]
+    years = years_by_regime(fitted)
 
     def mean_parameter(name: str) -> np.ndarray:
-        first, *others = each = [getattr(p, name) for p in fitted.by_regime.values()]
-        if all(np.array_equal(first, other) for other in others):  # such as a family's code
-            return first
+        each = [getattr(p, name) for p in fitted.by_regime.values()]
         if name in _FACTORS:
             return np.exp(np.average(np.log(each), axis=0, weights=years))
         return np.average(each, axis=0, weights=years)
@@ -70,10 +73,10 @@ def over_all_years(fitted: FittedPopulation) -> FittedPopulation:
 
     errors = fitted.errors
     none = np.zeros((len(fitted), 1))
-    mean = Parameters(**{field.name: mean_parameter(field.name) for field in fields(Parameters)})
+    means = {name: mean_parameter(name) for name in _FACTORS | _LEVELS}
     return replace(
         fitted,
-        by_regime={fitted.last_regime: mean},
+        by_regime={name: replace(p, **means) for name, p in fitted.by_regime.items()},
         recent_change=RecentChange(log_recruits=none, net_survival=none),
         errors=errors._replace(
             recruits=mean_error(errors.recruits), survival=mean_error(errors.survival)

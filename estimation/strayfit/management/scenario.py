@@ -8,7 +8,6 @@ from strayfit.management.futures import Futures
 from strayfit.management.policy import Policy
 from strayfit.management.reference import Path
 from strayfit.management.tuning import Chance, Tuned, tune
-from strayfit.spec.management import MAX_RATE
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,9 @@ class Scenario:
         rule = policy or Policy(exact=True)
         return lambda rates: self.above_limit(self.under(replace(rule, rate=rates)))
 
-    def tuned(self, policy: Policy | None = None, most: np.ndarray | float = MAX_RATE) -> Tuned:
+    def tuned(self, policy: Policy | None = None) -> Tuned:
         """The highest top rates that meet the objective."""
-        return tune(self.chance(policy), len(self.limit), self.objective, most)
+        return tune(self.chance(policy), len(self.limit), self.objective)
 
     def first_year_clear(self) -> np.ndarray:
         """By stock and unfished, the first of these years that has the objective's chance of being

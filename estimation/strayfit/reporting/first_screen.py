@@ -117,7 +117,7 @@ def status_table(run: RunOutputs) -> Table | None:
     figures = dict(iter(headline(run).groupby("quantity", sort=False)))
     last_year = run.tables["trajectory"]["year"].max()
     first_year = last_year + 1 - status_years(run.dataset)
-    years = f"{last_year}" if first_year == last_year else f"mean of {first_year}-{last_year}"
+    years = f"{last_year}" if first_year == last_year else f"{first_year}-{last_year}"
     columns = {f"Spawners, {years}": _bands(figures["spawners"])}
     for quantity in ("limit", "below_limit"):
         title, form = HEADLINE[quantity]
@@ -133,17 +133,18 @@ def status_table(run: RunOutputs) -> Table | None:
     for rate in ("long_run_rate", "advised_rate"):
         columns[HEADLINE[rate][0]] = advice[rate].map(rate_text)
     columns[f"Catch, {last_year + 1}"] = _bands(figures["catch"])
+    settings = run.spec.outlook
     caption += (
-        " Rates are catch / (catch + spawners). The long-run rate is the highest, up to that at"
-        f" MSY, that keeps spawners above the limit in {run.spec.outlook.objective:.0%} of years."
-        " The advised rate is less where a stock is low now."
+        f" Rates are catch / (catch + spawners). The long-run rate is {1 - settings.buffer:g} of"
+        " the highest, up to that at MSY, that keeps spawners above the limit in"
+        f" {settings.objective:.0%} of years. The advised rate is less where a stock is low now."
     )
     if "neighbour_costs" in run.tables:
         columns["Sparing neighbours"] = advice["rate_sparing_neighbours"].map(rate_text)
-        caption += " To spare neighbours is to cut it for the weakest stock's sake."
+        caption += " Sparing neighbours cuts it for the weakest stock's sake."
     if advice["years_to_limit"].any():
         columns["Years to limit"] = advice["years_to_limit"].map(wait)
-        caption += " Years to limit are those that it takes, unfished, to be that sure of it."
+        caption += " Years to limit are until that chance, if unfished."
     return _table("advice", caption, columns, run.dataset.stocks)
 
 

@@ -89,8 +89,8 @@ def _long_run_rates(run: RunOutputs, show: Contents) -> Table | None:
 
     caption = (
         "The long-run rate at each productivity, with every stock fished at its own. The highest"
-        " rate allowed is that at MSY. The common rate is one for all the stocks that spares the"
-        " weakest, and the rate if closed is with no dispersal."
+        " rate allowed is that at MSY, less the buffer. The common rate is one for all the stocks"
+        " that spares the weakest, and the rate if closed is with no dispersal."
     )
     return show.table("safe_harvest", caption, shown)
 

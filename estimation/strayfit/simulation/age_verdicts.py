@@ -100,7 +100,7 @@ def _judge_capacity(record: Record, case: str, row: pd.Series) -> None:
             f"{lead} {row['stocks_advised']:.0%} of the stocks get a long-run rate. It is at most"
             f" {100 * MARGIN:g} points above the true one in {row['replicates_safe']:.0%} of the"
             f" replicates that have any, and takes {row['catch_share']:.0%} of that one's catch.",
-            "Raise outlook.objective for a margin.",
+            "Raise outlook.buffer.",
         )
 
 

@@ -90,6 +90,7 @@ class Outlook(Section):
     upper: float = Field(0.6, gt=0, le=2)
     upper_biomass: ByStock | None = None
     objective: float = Field(0.75, gt=0, lt=1)
+    buffer: float = Field(0.2, ge=0, le=0.9)
     assessment_error: float = Field(0.25, ge=0, le=2)
     assessment_autocorrelation: float = Field(0.5, ge=0, lt=1)
     catch_error: float = Field(0.1, ge=0, le=2)

@@ -161,13 +161,13 @@ def _long_run_rows(
 ) -> pd.DataFrame:
     """With `productivity` None, for the spec's own switch."""
     tuned = evaluation.long_run_rates(productivity)
-    most = evaluation.rate_at_msy(productivity)
+    most = evaluation.highest_rates(productivity)
     rows = _tuned_rows(evaluation, tuned, most, productivity)
     rows["limit_period"] = evaluation.limit_period(productivity)
     rows["years_to_limit"] = years_to_limit
     common = tuned.rates[0]
     if len(rows) > 1:
-        chance = evaluation.long_run(productivity).chance()
+        chance = evaluation.long_run_chance(productivity)
         common = common_rate(chance, tuned, evaluation.settings.objective, most.min())
     given = rows["harvest_rate"].notna()
     rows["common_rate"] = np.where(given, common, np.nan)

@@ -74,14 +74,15 @@ def _closed_sentences(evaluation: Evaluation, given: pd.DataFrame) -> list[str]:
     fails_unfished = evaluation.long_run_rates().unfished[given.index] < objective
     closed = given["long_run_rate"] == 0
     causes = {
-        "Even with no fishing": given["stock"][closed & fails_unfished],
-        "With the others fished at their rates": given["stock"][closed & ~fails_unfished],
+        f"even with no fishing, spawners would be above the limit in under {objective:.0%} of"
+        f" years at {evaluation.lasting()} productivity": closed & fails_unfished,
+        "the objective leaves no room for it once any neighbours are fished": closed
+        & ~fails_unfished,
     }
     return [
-        f"{cause}, {listing(stocks)} would be above the limit in under {objective:.0%} of years at"
-        f" {evaluation.lasting()} productivity."
+        f"No fishing is advised for {listing(given['stock'][stocks])}: {cause}."
         for cause, stocks in causes.items()
-        if len(stocks)
+        if stocks.any()
     ]
 
 
