@@ -92,8 +92,7 @@ def test_the_table_says_whether_the_scores_can_rank_the_hypotheses(high_k, relia
     fits = [
         SimpleNamespace(label=k, names={"x": k}, score=v, model=None) for k, v in scores.items()
     ]
-    fitter = SimpleNamespace(method=lambda model: ("leave_one_out", 0))
-    record = add_on_comparison("x", Stage(fits, np.array([0.5, 0.5])), fitter)
+    record = add_on_comparison("x", Stage(fits, np.array([0.5, 0.5])))
     assert ("too noisy" in record.statements[0].text) != reliable
 
 

@@ -16,14 +16,13 @@ _ERROR_TRIALS = 30
 
 @dataclass(frozen=True)
 class Difference:
-    """One hypothesis's scores less another's, on the same units. A yes takes `enough` evidence."""
+    """One hypothesis's scores less another's, on the same units."""
 
     elpd: float
     standard_error: float
     evidence: float = np.nan
     evidence_error: float = np.nan
     trusted: bool = True
-    enough: float = CLEAR
 
     @classmethod
     def between(cls, one: Score, other: Score) -> "Difference":
@@ -38,8 +37,7 @@ class Difference:
     def clearness(self) -> float:
         """The gain over that which a verdict needs, or NaN if nothing measures it."""
         if not np.isnan(self.evidence):
-            needed = self.enough if self.evidence > 0 else CLEAR
-            return self.evidence / (needed + self.evidence_error)
+            return self.evidence / (CLEAR + self.evidence_error)
         needed = max(_MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * self.standard_error)
         return self.elpd / needed if self.trusted else np.nan
 

@@ -3,12 +3,13 @@
 from typing import Any
 
 from strayfit.dataset import Dataset
-from strayfit.inference.plan import COMPONENTS
+from strayfit.inference.plan import comparing, rivals
 from strayfit.inputs.ledger import Ledger
 from strayfit.models.registry import ADD_ONS
 from strayfit.plans.choice import plan_of
 from strayfit.plans.state_space import StateSpace
 from strayfit.spec import Spec
+from strayfit.spec.hypotheses import SERIES, Hypothesis, RecruitmentHypothesis
 from strayfit.support.errors import InputError, suggest
 
 
@@ -17,18 +18,29 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
     _check_stock_settings(dataset)
     _check_add_ons(dataset.spec)
     _check_population(dataset, ledger)
-    for component in COMPONENTS:
+    dataset = _with_meaningful_tags(dataset, ledger)
+    for component in SERIES:
+        dataset = _with_meaningful_series(dataset, component, ledger)
+        _note_what_is_not_weighed(dataset, component, ledger)
+    return dataset
+
+
+def _needs_regimes(hypothesis: Hypothesis) -> bool:
+    return hypothesis.regime != "none" and not (hypothesis.covariate or hypothesis.shift_year)
+
+
+def _with_meaningful_tags(dataset: Dataset, ledger: Ledger) -> Dataset:
+    for component in ("dispersal", "distance"):
         hypotheses = getattr(dataset.spec, component).hypotheses
         free_pattern = component == "distance" and not dataset.has("distances")
         if len(dataset.regimes) > 1 and not free_pattern:
             continue
         kept = [h for h in hypotheses if _stands_alone(h, free_pattern)]
-        if component in {"recruitment", "survival"} or not kept:
-            # Here a hypothesis is more than its regime effect, so it stays without one.
+        if not kept:
             plain = {"regime": "none", "covariate": None, "shift_year": None, "lag": 0}
             if free_pattern:
                 plain |= {"decay": True, "pull": False, "biomass": False}
-            kept = [h if h in kept else h.model_copy(update=plain) for h in hypotheses]
+            kept = [h.model_copy(update=plain) for h in hypotheses]
         elif len(kept) < len(hypotheses) and _has_tag_data(dataset):
             dropped = ", ".join(h.name for h in hypotheses if h not in kept)
             cause = "no distances" if free_pattern else "one regime"
@@ -42,7 +54,41 @@ def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
     if free_pattern:  # which has a pull for each destination already
         plain = hypothesis.decay and not (hypothesis.pull or hypothesis.biomass)
         return hypothesis.regime == "none" and plain
-    return hypothesis.regime == "none" or bool(hypothesis.covariate) or hypothesis.finds_shifts
+    return hypothesis.regime == "none" or bool(hypothesis.covariate)
+
+
+def _with_meaningful_series(dataset: Dataset, component: str, ledger: Ledger) -> Dataset:
+    """With one regime, one that is projected stays, since it is more than its regime effect."""
+    hypotheses = getattr(dataset.spec, component).hypotheses
+    if len(dataset.regimes) > 1:
+        return dataset
+    if dropped := [h.name for h in hypotheses if _needs_regimes(h) and not h.projected]:
+        ledger.notice(
+            f"With one regime, these {component} hypotheses are not compared: {', '.join(dropped)}."
+        )
+    kept = [
+        h.model_copy(update={"regime": "none"}) if _needs_regimes(h) else h
+        for h in hypotheses
+        if h.name not in dropped
+    ]
+    return dataset.with_spec(**{component: {"hypotheses": kept}})
+
+
+def _note_what_is_not_weighed(dataset: Dataset, component: str, ledger: Ledger) -> None:
+    if not (asked := rivals(dataset.spec, component)):
+        return
+    steady = comparing(dataset).steady_model()
+    if steady is None or all(component not in process.delays for process in steady.processes):
+        ledger.notice(
+            f"These tables have no yearly {component}, so its hypotheses are not compared."
+        )
+    for h in asked:
+        own_curve = isinstance(h, RecruitmentHypothesis) and h.families != {"blend"}
+        if own_curve and not (h.projected or h.changes_shape):
+            ledger.notice(
+                f"'{h.name}' is compared on the same curve as the rest. Its family counts only"
+                " with projected = true."
+            )
 
 
 def _check_population(dataset: Dataset, ledger: Ledger) -> None:

@@ -1,6 +1,6 @@
 """All the fits of an analysis, and the mixture of their draws that is projected."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
+from strayfit.inference.changes import Comparison, Rivals
 from strayfit.inference.comparison import weight_errors
 from strayfit.inference.fitting import Fit
 from strayfit.inference.scoring import Score
@@ -74,11 +75,20 @@ Picks = dict[str, tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class Posterior:
-    """`plan` is how the yearly series were fitted, once they have been."""
+    """`plan` is how the yearly series were fitted, once they have been.
+
+    The rest serve only to answer questions. `rivals` has the hypotheses of recruitment and survival
+    by component, weighed on the `comparison`. `freed` has, for each that alters a part of the
+    curve, the fit that frees those parts.
+    """
 
     dataset: Dataset
     stages: dict[str, Stage]
     plan: Plan | None = None
+    comparison_fit: Fit | None = None
+    comparison: Comparison | None = None
+    rivals: dict[str, Rivals] = field(default_factory=dict)
+    freed: dict[str, Fit] = field(default_factory=dict)
 
     @property
     def weights(self) -> Weights:
@@ -94,15 +104,12 @@ class Posterior:
     @property
     def fits_aside(self) -> list[Fit]:
         """Those that have no part in the bands."""
-        return []
-
-    def compared(self, component: str) -> dict[str, Fit]:
-        """By hypothesis, the fits that were scored against each other."""
-        fits = self.by_hypothesis(component)
-        return {name: fit for name, fit in fits.items() if fit.score}
+        each = (self.comparison_fit, *self.freed.values())
+        return list({id(fit): fit for fit in each if fit}.values())
 
     def scores(self, component: str) -> dict[str, Score]:
-        return {name: fit.score for name, fit in self.compared(component).items() if fit.score}
+        """By hypothesis, of the fits that were scored against each other."""
+        return {name: fit.score for name, fit in self.by_hypothesis(component).items() if fit.score}
 
     @property
     def leading(self) -> "Posterior":

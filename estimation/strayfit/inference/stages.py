@@ -1,12 +1,12 @@
-"""The order of fitting: tags, then the population."""
+"""The order of fitting: tags, then any comparison of hypotheses, then the population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from strayfit.dataset import Dataset
-from strayfit.inference import plan
+from strayfit.inference import asking, plan
 from strayfit.inference.comparison import weights_of
 from strayfit.inference.fitting import Fitter
 from strayfit.inference.joint_fits import dispersals_after, distances_first
@@ -93,7 +93,11 @@ def fit_population(
 ) -> Posterior:
     """Add the models of the yearly series to a posterior that has only the tags' stages."""
     steps = _Steps(fitter, progress, weights, compare_single)
-    dataset = tags.dataset
-    series = plan_of(dataset, tags.movement)
+    spec = tags.dataset.spec
+    # With the weights settled already nothing is asked, but an unknown shift must still be dated.
+    undated = any(h.finds_shifts for h in (*spec.recruitment.projected, *spec.survival.projected))
+    found = asking.with_comparison(tags, fitter, progress) if undated or not weights else tags
+    series = plan_of(found.dataset, tags.movement)
     stages = {name: steps.fit(name, own) for name, own in series.candidates().items()}
-    return Posterior(dataset, tags.stages | stages, series)
+    found = replace(found, stages=tags.stages | stages, plan=series)
+    return found if weights else asking.with_freed_curves(found, fitter, progress)

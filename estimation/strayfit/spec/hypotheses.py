@@ -116,7 +116,7 @@ class SeriesHypothesis(Hypothesis):
     """One that is `projected` is fitted by itself, and makes the bands. One that is `compared` gets
     a probability. `spec.series` settles both where the spec does not say."""
 
-    component: ClassVar[str]
+    component: ClassVar[Component]
     # One fit compares them all.
     most: ClassVar = 40
 
@@ -131,6 +131,11 @@ class SeriesHypothesis(Hypothesis):
         if (self.shifts, self.shift_dates) != (1, "shared") and not self.finds_shifts:
             raise ValueError('`shifts` and `shift_dates` need shift_year = "unknown". Add it.')
         return self
+
+    @property
+    def changes_shape(self) -> bool:
+        """Whether the shape of a spawner-recruit curve differs between regimes."""
+        return False
 
     @property
     def timing(self) -> tuple[object, ...]:
@@ -207,14 +212,18 @@ class RecruitmentHypothesis(SeriesHypothesis):
         return any(len(set(choice.values())) > 1 for choice in self.family_maps)
 
     @property
+    def changes_shape(self) -> bool:
+        return self.changes_family or self.free_shape
+
+    @property
     def uses_climate(self) -> bool:
-        return self.regime != "none" or self.changes_family or self.free_shape
+        return self.regime != "none" or self.changes_shape
 
     @property
     def alters_curve(self) -> bool:
         """Whether climate does more than multiply the recruits, which only a fit can weigh."""
         one_part = self.uses_climate and self.acts_on in ("productivity", "capacity")
-        return one_part or self.changes_family or self.free_shape
+        return one_part or self.changes_shape
 
     def family_of(self, stock: str, regime: str) -> str:
         choice = self.family_by_stock.get(stock, self.family)

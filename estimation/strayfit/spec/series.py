@@ -68,13 +68,16 @@ class Series(Section, Generic[Kind]):
     """
 
     usual: ClassVar[Any]
+    retired: ClassVar = dict.fromkeys(
+        ("comparison", "first_years"),
+        "Remove it: one fit now gives each hypothesis a probability, and no years are left out.",
+    )
 
     hypotheses: list[Kind]
     effect_size: float
     autocorrelation: bool = True
     year_effect: bool = True
     drift: bool = True
-    comparison: str | None = None
 
     @field_validator("hypotheses")
     @classmethod

@@ -60,8 +60,7 @@ def all_tables(
     whole.include(findings.findings(dataset, whole.tables | main.tables))
     whole.include(main)
     whole.include(questions.answers(posterior, whole.tables.get("effects")))
-    if posterior.regimes and "questions" in whole.tables:
-        whole.include(consequences(posterior, whole.tables["questions"]))
+    whole.include(consequences(posterior, whole.tables.get("questions")))
     for part in others:
         whole.include(part)
     with_priors = posterior.fits + posterior.fits_aside + fits.companions

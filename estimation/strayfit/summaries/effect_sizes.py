@@ -13,7 +13,7 @@ from strayfit.inference.posterior import Posterior, bare
 from strayfit.movement import rate_at
 from strayfit.summaries.movement import tagged
 from strayfit.support.arrays import Draws
-from strayfit.support.records import band
+from strayfit.support.records import band, number
 
 # An effect this many SDs from none would be found four times in five.
 _CLEAR_SDS, _HOPELESS = 3.5, 20
@@ -67,15 +67,18 @@ def effects_between(
     posterior: Posterior, component: str, one: Fit, ours: Any, other: Any
 ) -> list[Effect]:
     """Those of the fit `one` that its hypothesis, `ours`, has and the `other` lacks."""
-    if component not in {"dispersal", "distance"}:
-        return []
     draws, found = bare(one.described[component]), []
     climate = ("regime", "covariate", "shift_year", "lag")
     if ours.uses_climate and any(getattr(ours, key) != getattr(other, key) for key in climate):
         found += _of_climate(posterior, component, ours, draws)
     if component == "distance":
+        if ours.decay and not other.decay:
+            km = posterior.dataset.tables["distances"]["km"].mean()
+            case = f"{number(km)} km further away than nearby"
+            fall = draws["decay"].mean(axis=(1, 2)) * km
+            found.append(Effect("A stock's share of strays", case, -fall))
         if ours.pull and not other.pull:
-            logs = _between_extremes(draws["effect_pull"], posterior.dataset.stocks)
+            logs = between_extremes(draws["effect_pull"], posterior.dataset.stocks)
             found.append(Effect("The pull on strays", *logs))
         if ours.biomass and not other.biomass:
             case = "with twice the spawners than without"
@@ -89,12 +92,10 @@ def effects_between(
         found.append(Effect("Dispersal", "at 1.5 times mean spawners than at half", more - half))
     if ours.curve != other.curve:
         by_stock = _log_rates(posterior, draws).mean(axis=1)
-        found.append(Effect("Dispersal", *_between_extremes(by_stock, posterior.dataset.stocks)))
+        found.append(Effect("Dispersal", *between_extremes(by_stock, posterior.dataset.stocks)))
     if set(settings.groups_of(ours)) - set(settings.groups_of(other)):
         names, shifts = one.model.coordinates["group"], draws["group_shift"].mean(axis=-1)
-        found.append(
-            Effect("The ratio of strays to homing fish", *_between_extremes(shifts, names))
-        )
+        found.append(Effect("The ratio of strays to homing fish", *between_extremes(shifts, names)))
     return found
 
 
@@ -127,8 +128,9 @@ def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Draws) -
     ]
 
 
-def _between_extremes(
+def between_extremes(
     logs: np.ndarray, names: Sequence[object] | np.ndarray
 ) -> tuple[str, np.ndarray]:
+    """The case and the draws of the highest column of (draw, name) against the lowest."""
     low, high = np.argsort(np.median(logs, axis=0))[[0, -1]]
     return f"for {names[high]} than for {names[low]}", logs[:, high] - logs[:, low]

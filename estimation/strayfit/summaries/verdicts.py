@@ -1,75 +1,74 @@
-"""One verdict for each question, and the other causes that a reader should know of."""
+"""An answer to a question: its verdict, the odds behind it, and the size of the effect."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from strayfit.dataset import Dataset
-from strayfit.inference.comparison import Difference, best_of, settle
-from strayfit.inference.fitting import Fit
-from strayfit.inference.posterior import Posterior
 from strayfit.spec.hypotheses import Question
-from strayfit.summaries.movement import confounded_programmes, tagged
-from strayfit.support.records import listing
+from strayfit.summaries.effect_sizes import Effect
+from strayfit.support.records import BAND, Record, number
 
-SERIES = ("recruitment", "survival")
+CANNOT_TELL = "cannot tell"
+_WORDS = {"yes": "Yes", "no": "No", CANNOT_TELL: "The data cannot tell"}
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`gain` is that of the side for yes, and `fit` gives the size of its effect. With no `fit`,
-    there were no data to ask."""
+class Answer:
+    """`sentences` start with the one measure that the verdict rests on. `effect` is the clearest
+    of those that set the sides apart, and `measures` are further columns of questions.csv."""
 
-    answer: str
-    best_yes: str
-    best_no: str
-    gain: Difference
-    fit: Fit | None
-    remarks: tuple[str, ...] = ()
-    productivity_changed: bool = False
+    verdict: str
+    sentences: list[str]
+    effect: Effect | None = None
+    measures: dict[str, object] = field(default_factory=dict)
 
-
-def verdict_of(posterior: Posterior, question: Question) -> Verdict | None:
-    """None where the question's hypotheses were not compared."""
-    dataset, component = posterior.dataset, question.component
-    scores = posterior.scores(component)
-    if question.effect or not {*question.yes, *question.no} <= set(scores):
-        return None
-    yes, no = ({name: scores[name] for name in side} for side in (question.yes, question.no))
-    gain, best = settle(yes, no), best_of(yes)
-    verdict = Verdict(gain.verdict, best, best_of(no), gain, posterior.compared(component)[best])
-    every = {h.name: h for h in getattr(dataset.spec, component).hypotheses}
-    if any(every[name].uses_climate for name in no) or not every[best].uses_climate:
-        return verdict
-    by_regime = all(not (every[name].covariate or every[name].shift_year) for name in yes)
-    empty = [
-        r
-        for r, some in zip(dataset.regimes, with_data(dataset, component), strict=True)
-        if not some
-    ]
-    if by_regime and len(dataset.regimes) - len(empty) < 2:
-        lack = "There are no years of data" if component in SERIES else "No fish were tagged"
-        unasked = Difference(np.nan, np.nan)
-        remarks = (f"{lack} in {listing(empty)}, so there is nothing to compare.",)
-        return Verdict("cannot tell", best, verdict.best_no, unasked, None, remarks)
-    if component not in SERIES and confounded_programmes(dataset):
-        return _despite_tag_type(verdict, dataset)
-    return verdict
+    def record(self, question: Question) -> Record:
+        """Its row of questions.csv, and its statement."""
+        effect, evidence = self.effect, " ".join(filter(None, self.sentences))
+        row = {
+            "question": question.text,
+            "answer": self.verdict,
+            "evidence": evidence,
+            "effect": f"{effect.subject}, {effect.case}" if effect else "",
+            **(effect.ratio if effect else dict.fromkeys(BAND, np.nan)),
+            **dict.fromkeys(
+                ("weight_of_evidence", "evidence_mcse", "elpd_diff", "se_diff"), np.nan
+            ),
+            **dict.fromkeys(("best_yes", "best_no", "overturned_by"), ""),
+            "productivity_changed": False,
+        }
+        record = Record()
+        record.add("questions", pd.DataFrame([row | self.measures]), component=question.component)
+        record.say("questions", f"{question.text} {_WORDS[self.verdict]}. {evidence}".strip())
+        return record
 
 
-def with_data(dataset: Dataset, component: str) -> np.ndarray:
-    """Whether each regime has any data on the component."""
-    if component not in SERIES:
-        return tagged(dataset).sum(axis=1) > 0
-    years = dataset.fitted_years if len(dataset.fitted_years) else dataset.birth_years
-    return np.isin(np.arange(len(dataset.regimes)), dataset.regime_index(years))
+def how_sure(log_odds: float) -> str:
+    """A log Bayes factor, as a sentence."""
+    if abs(log_odds) < 0.1:
+        return "The evidence is even."
+    ratio = np.exp(min(abs(log_odds), 10))
+    odds = "over 1,000" if ratio > 1000 else number(float(f"{ratio:.2g}"))
+    return f"The evidence is {odds} to 1 {'for' if log_odds > 0 else 'against'} it."
 
 
-def _despite_tag_type(verdict: Verdict, dataset: Dataset) -> Verdict:
-    """A fit to releases gives each programme its own recovery rate. A table of rates cannot."""
-    remark = "The type of tag changed between the regimes"
-    if dataset.has("releases"):
-        return replace(verdict, remarks=(f"{remark}; each type has its own rate of recovery.",))
-    remark += ", and these tables cannot tell a change of climate from that."
-    answer = "cannot tell" if verdict.answer == "yes" else verdict.answer
-    return replace(verdict, answer=answer, remarks=(remark,))
+def clearest(effects: list[Effect]) -> Effect | None:
+    """The one that lies the most SDs from none."""
+    return max(effects, key=lambda effect: effect.clarity, default=None)
+
+
+def sizes(effects: list[Effect], found: bool, when: str = "") -> str:
+    """The first few in words. Unless an effect was `found`, they only suppose one."""
+    text = " ".join([*(f"{effect.sentence}." for effect in effects[:3]), when]).strip()
+    if found or not text:
+        return text
+    return f"Supposing that there is an effect: {text[0].lower()}{text[1:]}"
+
+
+def what_would_settle(effect: Effect, units: int, data: str) -> list[str]:
+    """What these many units of `data` rule out, and how many more would give a verdict."""
+    if (times := effect.more_data) is None:
+        return [effect.ruled_out, f"No likely number of {data} would show so small an effect."]
+    more = number(float(f"{units * (times - 1):.1g}"))
+    return [effect.ruled_out, f"About {more} more {data} would settle one of this size."]

@@ -4,8 +4,9 @@ This is Bayesian regression, with the columns added a set at a time. A date is s
 drawn, so the factor of one unknown date is exact, and that of several is an unbiased estimate.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,11 +85,13 @@ class Regression:
         a = self.products[:, places[:, :, None], places[:, None, :]]
         a = a - explained @ explained.swapaxes(2, 3) + np.eye(width) / sd[..., None, None] ** 2
         b = self.products[:, places, -1:] - explained @ self.factor[:, None, :, -1:]
+        taken = [variant for earlier, variant in self.added if earlier is columns]
+        for variant in taken:  # nothing is left of it to explain anything
+            a[draws, variant] = np.eye(width)
         root = np.linalg.cholesky(a)
         fit = (np.linalg.solve(root, b) ** 2).sum(axis=(2, 3)) / 2
         each = fit - np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=-1) - width * np.log(sd)
 
-        taken = [variant for earlier, variant in self.added if earlier is columns]
         for variant in taken:
             each[draws, variant] = -np.inf
         total = np.logaddexp.reduce(each, axis=1)
@@ -105,10 +108,35 @@ class Regression:
             chances=np.exp(each - total[:, None]),
         )
 
-    def coefficients(self, rng: np.random.Generator) -> list[Array]:
-        """A draw from their normal posterior: for each set that was added, as (draw, column)."""
-        chosen = [self.places[columns][variant] for columns, variant in self.added]
-        upper = np.triu(np.take_along_axis(self.factor, np.hstack(chosen)[:, None, :], axis=2))
-        noisy = self.factor[..., -1:] + rng.normal(size=(*upper.shape[:2], 1))
-        ends = np.cumsum([places.shape[1] for places in chosen])
-        return np.split(np.linalg.solve(upper, noisy)[..., 0], ends[:-1], axis=1)
+    @property
+    def coefficients(self) -> "Coefficients":
+        """Their posterior, given each draw and the variants that it took."""
+        chosen = np.hstack([self.places[columns][variant] for columns, variant in self.added])
+        return Coefficients(
+            upper=np.triu(np.take_along_axis(self.factor, chosen[:, None, :], axis=2)),
+            pull=self.factor[..., -1:],
+            variants=np.column_stack([variant for _, variant in self.added]),
+        )
+
+
+class Coefficients(NamedTuple):
+    """By draw, they are U^-1 (pull + standard normals). `variants` is (draw, set)."""
+
+    upper: Array
+    pull: Array
+    variants: Array
+
+    def paths(self, sets: Sequence[Columns], rng: np.random.Generator) -> list[Array]:
+        """A draw of what each set adds to the errors, as (draw, year, stock or 1)."""
+        drawn = np.linalg.solve(self.upper, self.pull + rng.normal(size=self.pull.shape))[..., 0]
+        ends = np.cumsum([columns.values.shape[-1] for columns in sets])
+        paths = []
+        for columns, taken, own in zip(
+            sets, self.variants.T, np.split(drawn, ends[:-1], axis=1), strict=True
+        ):
+            path = np.empty((len(own), *columns.values.shape[:2]))
+            for variant in np.unique(taken):
+                rows = taken == variant
+                path[rows] = np.tensordot(own[rows], columns.values[:, :, variant], (1, 2))
+            paths.append(path)
+        return paths
