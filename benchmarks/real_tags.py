@@ -1,4 +1,4 @@
-"""Fit the real sablefish and Central Valley Chinook data (sources: docs/results.md)."""
+"""Fit the real tags of sablefish, bigeye tuna and Chinook (sources: docs/results.md)."""
 
 import argparse
 import tempfile
