@@ -9,6 +9,7 @@ import json
 import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,8 @@ import pandas as pd
 import strayfit
 from benchmarks import ices
 from benchmarks.harness import STRAYFIT, Bench, earlier_code, row
-from strayfit.plans.choice import fitted_population
-from strayfit.summaries.draws import mixture_draws
+from strayfit.inference.fitting import Fitter
+from strayfit.inference.stages import fit_posterior
 from strayfit.trust.forecasts import under_catches
 
 # The most that each may cost, as a share of the release's.
@@ -66,17 +67,29 @@ def refit(bench, side):
     return command(bench, side, spec, folder / "2005", fresh=False)
 
 
-def stock(bench, table):
+def stock_command(bench, table):
     folder = bench.folder / "ours" / table["stock"][0]
     spec = ices.write_case(table[: -ices.HELD_OUT], folder)
-    cost = command(bench, "ours", spec, folder / "out")
-    return cost | forecast(strayfit.load(folder / "out"), table)
+    return command(bench, "ours", spec, folder / "out")
 
 
-def forecast(run, table):
+def stock_fit(bench, table):
+    """The default fit, in this process and with no report."""
+    spec = ices.write_case(table[: -ices.HELD_OUT], bench.folder / "ours" / table["stock"][0])
+    dataset, started = strayfit.check(spec).dataset, time.process_time()
+    posterior = fit_posterior(dataset, Fitter(dataset.spec, cached=False, cores=1))
+    diagnostics = posterior.fits[0].diagnostics
+    return {
+        "converged": bool(diagnostics.passes()),
+        "failures": diagnostics.failures(),
+        "cpu_seconds": time.process_time() - started,
+        **forecast(posterior.population, table),
+    }
+
+
+def forecast(fitted, table):
     """Of the years held out, under the catch that was taken."""
     later = table[-ices.HELD_OUT :]
-    fitted = fitted_population(run.dataset, mixture_draws(run.draws))
     seen, last = later["spawners"].to_numpy(), table["spawners"].iloc[-ices.HELD_OUT - 1]
     found = {"error_last_value": np.abs(np.log(last / seen)).mean()}
     for suffix, weighted in (("", True), ("_unweighted", False)):
@@ -93,11 +106,11 @@ def jabba(script, table, folder):
     return {name: float(value) for name, value in re.findall(r"(\w+)=([\d.]+)", said)}
 
 
-def stock_rows(ours, peer):
+def stock_rows(ours):
     cpu = ours["cpu_seconds"]
-    converged = (ours["exit_code"] == 0).sum()
+    converged = ours["converged"].sum()
     row("Stocks that converge", "57", f"{converged} of {len(ours)}", converged >= 57)
-    row("CPU seconds: median, dearest", "", f"{cpu.median():.1f}, {cpu.max():.1f}", None)
+    row("CPU seconds to fit: median, dearest", "", f"{cpu.median():.1f}, {cpu.max():.1f}", None)
     for suffix, work, most in (
         ("", "Forecast", 0.87),
         ("_unweighted", "Unweighted forecast", 0.97),
@@ -107,11 +120,14 @@ def stock_rows(ours, peer):
         row(f"{work} error over the last value's", most, measured, error / last_value <= most)
         inside = ours[f"inside_90{suffix}"].mean()
         row(f"{work}s' 90% bands hold", "80-97%", f"{inside:.0%}", 0.8 <= inside <= 0.97)
-    if len(peer):
-        share_row("Beside JABBA, median", 0.4, cpu[peer.index].median(), peer["cpu_s"].median())
-        errors = ours["error_unweighted"][peer.index].median(), peer["error"].median()
-        measured = "{:.2f} against {:.2f}".format(*errors)
-        row("Unweighted forecast error beside JABBA", "no larger", measured, errors[0] <= errors[1])
+
+
+def peer_rows(ours, peer):
+    costs = ours["cpu_seconds"].median(), peer["cpu_s"].median()
+    share_row("The whole command beside JABBA's fit, medians", 0.4, *costs)
+    errors = ours["error_unweighted"].median(), peer["error"].median()
+    measured = "{:.2f} against {:.2f}".format(*errors)
+    row("Unweighted forecast error beside JABBA", "no larger", measured, errors[0] <= errors[1])
 
 
 def share_row(work, most, ours, theirs):
@@ -128,18 +144,29 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/population"))
     options = parser.parse_args()
     bench, once = Bench(options.out.resolve()), Rows(options.out)
-    for side in ("ours", "release") if "specs" in options.parts else ("ours",):
-        warm = bench.folder / side / "warm"
-        once(f"{side} warm", command, bench, side, "coded-wire", warm, "--quick")
+    names = list(ices.reference_points(options.data).index)
+    tables = {name: ices.series(options.data, name, options.limits) for name in names}
+
+    def fitted(name):
+        return once(f"fit {name}", stock_fit, bench, tables[name])
+
+    def warm_up(side):
+        once(
+            f"{side} warm", command, bench, side, "example", bench.folder / side / "warm", "--quick"
+        )
+
     if "stocks" in options.parts:
-        names, ours, peer = list(ices.reference_points(options.data).index), {}, {}
-        for name in names:
-            table = ices.series(options.data, name, options.limits)
-            ours[name] = once(f"ours {name}", stock, bench, table)
-            if options.jabba and name in names[BESIDE_JABBA]:
-                peer[name] = once(f"jabba {name}", jabba, options.jabba, table, options.out)
-        stock_rows(pd.DataFrame(ours).T, pd.DataFrame(peer).T)
+        stock_rows(pd.DataFrame([fitted(name) for name in names]))
+    if options.jabba:
+        warm_up("ours")
+        ours, peer = [], []
+        for name in names[BESIDE_JABBA]:
+            ours.append(fitted(name) | once(f"ours {name}", stock_command, bench, tables[name]))
+            peer.append(once(f"jabba {name}", jabba, options.jabba, tables[name], options.out))
+        peer_rows(pd.DataFrame(ours), pd.DataFrame(peer))
     if "specs" in options.parts:
+        warm_up("ours")
+        warm_up("release")
         source = "--source-dir", (options.data / "dfo").resolve()
         for name, most in SHARES.items():
             ours, theirs = (

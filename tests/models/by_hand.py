@@ -40,7 +40,7 @@ TAGS = {
 HELMERT = np.array([[1, -1, 0], [1, 1, -2]]) / np.sqrt([[2], [6]])
 
 
-def dataset(later_catch=(), **population):
+def dataset(later_catch=(), counted=True, **population):
     """`later_catch` adds rows after the fitted years, with spawners that nothing reads."""
     catch = np.vstack([CATCH, *later_catch])
     padding = np.ones((len(later_catch), 3))
@@ -53,6 +53,8 @@ def dataset(later_catch=(), **population):
             "catch": catch.ravel(),
         }
     )
+    if not counted:
+        biomass["recruits"] = np.nan
     recruitment = {"name": "x", "family": "blend", "regime": "by_stock", "acts_on": "both"}
     spec = {
         "regimes": {"early": (1981, 1986), "late": (1987, 2010)},

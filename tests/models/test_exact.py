@@ -112,6 +112,23 @@ def test_closing_the_stocks_leaves_each_its_own_survivors(draw):
             gain = np.log((adults[i] - leaving[i] + arriving) / adults[i])
             most = 0.8 * (-np.log(by_hand.KEPT) - before)  # adults never replace themselves
             assert after - before == pytest.approx(min(gain, most), rel=1e-4)
+        young = [
+            p.by_regime[name].net_survival + p.by_regime[name].young_offset
+            for p in (linked, closed)
+        ]
+        np.testing.assert_allclose(*young)  # the young do not move, so theirs stays as it was
+
+
+def test_recruits_that_nobody_counted_lend_their_error_to_the_newly_mature():
+    _, model = planned(counted=False)
+    values = by_hand.values_for(model)
+    _, history = model.fitted(values)
+    new = history.passage.newcomers[0, 8] / history.passage.biomass[0, 8]
+    spread = values["recruit_noise_stock_sd"] * values["recruit_noise_stock_z"] @ by_hand.HELMERT
+    of_recruits = np.exp(2 * (values["recruit_noise_level"] + spread[0]))
+    of_survival = np.exp(2 * values["survival_noise_level"]) + 0.05**2
+    found = history.expected_biomass.error.own_variance[0, 8]
+    np.testing.assert_allclose(found, new**2 * of_recruits + (1 - new) ** 2 * of_survival)
 
 
 def test_by_default_a_regime_multiplies_recruits_at_every_size_of_stock():
