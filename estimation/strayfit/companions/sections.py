@@ -90,6 +90,6 @@ def companion_sections(
         best = stage.best.model
         assert isinstance(best, AddOn)
         record.include(best.summarise(stage.best.values, main))
-        record.include(add_on_comparison(name, stage, fitter))
+        record.include(add_on_comparison(name, stage))
         fits += stage.fits
     return record, fits

@@ -5,6 +5,7 @@ import pandas as pd
 
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import STANDARD, Described
+from strayfit.models.pooling import contrasts
 from strayfit.support.records import Record
 
 _SHOWN, _BINS = 9, 40
@@ -29,11 +30,13 @@ def prior_and_posterior(posterior: Posterior, projected: Described) -> Record:
                 found.append((influence, name, p, values))
     record = Record()
     for influence, name, p, values in sorted(found, key=lambda f: -np.nan_to_num(f[0]))[:_SHOWN]:
-        prior = p.prior.frozen()
-        ends = [*prior.ppf([0.05, 0.95]), *np.quantile(values, [0.001, 0.999])]
+        # Two regimes' shift is sampled as their contrast, and shown as the second less the first.
+        scale = np.diff(contrasts(2)).item() if "".join(p.dims).endswith("_change") else 1.0
+        prior, values = p.prior.frozen(), scale * values
+        ends = [*scale * prior.ppf([0.05, 0.95]), *np.quantile(values, [0.001, 0.999])]
         edges = np.linspace(min(ends), max(ends), _BINS + 1)
         shares = {
-            "prior": np.diff(prior.cdf(edges)),
+            "prior": np.abs(np.diff(prior.cdf(edges / scale))),
             "posterior": np.histogram(values, edges)[0] / len(values),
         }
         rows = pd.DataFrame({"value": (edges[1:] + edges[:-1]) / 2, **shares})
