@@ -120,7 +120,7 @@ def test_a_year_outside_the_samples_that_were_downloaded_keeps_its_expansions():
     recoveries += found(3, "010101", run_year=2014, catch_sample_id="A", estimated_number=2)
     result = checked(recoveries=recoveries, catch_sample=[ASH])
     assert scanned(result) == {"Ash": [1, 0.5], "Elm": [0, 0]}
-    assert "not in `catch_sample`" in said(result) and "Elm was ever searched" in said(result)
+    assert "not in `catch_sample`" in said(result) and "any search of Elm" in said(result)
 
 
 def test_a_search_of_an_unknown_number_of_fish_has_an_unknown_fraction():

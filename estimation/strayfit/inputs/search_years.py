@@ -30,8 +30,8 @@ def every_year(
     unseen = [stock for stock in names.stocks if stock not in set(known["stock"])]
     if unseen:
         ledger.warn(
-            f"No tag or sample shows that {listing(unseen)} was ever searched, so it is taken as"
-            " unsearched. If it was searched, say so in `catch_sample` or `sampling`."
+            f"No tag or sample shows any search of {listing(unseen)}, so straying there rests on"
+            " the priors. If there was one, say so in `catch_sample` or `sampling`."
         )
     places = pd.concat([known[STRATUM], grid(stock=unseen, stratum=[""])]).drop_duplicates()
     table = places.sort_values(STRATUM).merge(grid(year=years), how="cross")

@@ -133,9 +133,7 @@ def _as_strata(table: pd.DataFrame, unclipped: bool, ledger: Ledger) -> dict[str
         )
     if split := places["stock"].duplicated().any():
         names = sorted(set(places["stratum"]) - {""})
-        ledger.notice(
-            f"Sampling strata are kept apart: {', '.join(names[:12])}{', ...' * (len(names) > 12)}."
-        )
+        ledger.notice(f"Sampling strata are kept apart: {listing(names, 12)}.")
     if not (split or len(unknown) or unclipped):
         return {}
     columns = [*STRATUM_YEAR, "scanned", *["fish"] * bool(table["fish"].notna().any())]

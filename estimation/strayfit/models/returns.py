@@ -7,6 +7,7 @@ import pandas as pd
 
 from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
+from strayfit.support.records import grid
 
 _ROUNDS = 30
 
@@ -33,36 +34,29 @@ class Strata:
         """For each year from the first recovery to the last."""
         found = dataset.tables["recoveries"]["year"]
         years = np.arange(found.min(), found.max() + 1)
-        columns = ["stock", "stratum", "year", "scanned", "visual", "fish"]
-        table = dataset.tables.get("strata", pd.DataFrame()).reindex(columns=columns)
-        whole = pd.DataFrame({"stock": dataset.stocks, "stratum": ""})
-        whole = whole[~whole["stock"].isin(table["stock"])]
-        listed = sorted(
-            {*zip(table["stock"], table["stratum"], strict=True), *map(tuple, whole.to_numpy())}
-        )
-        places = pd.MultiIndex.from_tuples(sorted(listed, key=lambda p: dataset.stocks.index(p[0])))
-        stock = dataset.stock_index(places.get_level_values(0))
+        table = _every_stratum(dataset, years)
+        named = table[["stock", "stratum"]].drop_duplicates().sort_values("stratum")
+        order = np.argsort(dataset.stock_index(named["stock"]), kind="stable")
+        places = pd.MultiIndex.from_frame(named.iloc[order])
+        stock = dataset.stock_index(places.get_level_values("stock"))
+        cells = pd.MultiIndex.from_tuples([(*place, year) for year in years for place in places])
+        table = table.set_index(["stock", "stratum", "year"])
 
-        table = table[table["year"].isin(years)]
-        place = places.get_indexer(pd.MultiIndex.from_frame(table[["stock", "stratum"]]))
-        cells = (table["year"].to_numpy(int) - years[0], place)
-        scanned = dataset.scanned(years)[:, stock] * np.isin(
-            places.get_level_values(0), whole["stock"]
-        )
-        scanned[cells] = table["scanned"]
-        visual = np.zeros_like(scanned)
-        visual[cells] = table["visual"].fillna(0)
-        sizes = table["fish"].groupby(place).mean().reindex(range(len(places))).astype(float)
-        log_size = np.log1p(sizes).where(sizes.notna().groupby(stock).transform("all"), 0)
-        unknown = np.isnan(scanned).any(axis=0)
+        def gridded(column: str, unlisted: float) -> np.ndarray:
+            values = table[column].astype(float).reindex(cells, fill_value=unlisted)
+            return values.to_numpy().reshape(len(years), -1)
+
+        scanned = gridded("scanned", 0)
+        sizes = pd.DataFrame(gridded("fish", np.nan)).mean()
+        all_counted = sizes.notna().groupby(stock).transform("all")
         return cls(
             places,
             stock,
             years,
-            np.nan_to_num(scanned, nan=1),
-            visual,
-            unknown,
-            log_size.to_numpy(),
+            scanned=np.nan_to_num(scanned, nan=1),
+            visual=np.nan_to_num(gridded("visual", 0)),
+            unknown=np.isnan(scanned).any(axis=0),
+            log_size=np.log1p(sizes).where(all_counted, 0).to_numpy(),
         )
 
     @property
@@ -79,6 +73,16 @@ class Strata:
         """That a tagged fish in each stratum is found, as (row, stratum), for rows with these
         indices of `years` and these shares of clipped fish."""
         return self.scanned[year] * (1 - self.visual[year] * (1 - clipped[:, None]))
+
+
+def _every_stratum(dataset: Dataset, years: np.ndarray) -> pd.DataFrame:
+    """The `strata` table, with the rows of `sampling` for any stock that it lacks."""
+    table = grid(year=years, stock=dataset.stocks)
+    table = table.assign(stratum="", scanned=dataset.scanned(years).ravel())
+    if dataset.has("strata"):
+        strata = dataset.tables["strata"]
+        table = pd.concat([strata, table[~table["stock"].isin(strata["stock"])]])
+    return table.reindex(columns=["stock", "stratum", "year", "scanned", "visual", "fish"])
 
 
 def recovered_fish(dataset: Dataset, strata: Strata) -> pd.DataFrame:
@@ -122,7 +126,7 @@ class Returns:
         """With a row for each of the cohorts."""
         strata = Strata.of(dataset)
         rows = recovered_fish(dataset, strata)
-        rows["cohort"] = rows["code"].map(_of_code(cohorts)).fillna(-1).astype(int)
+        rows["cohort"] = rows["code"].map(cohorts.of_code).fillna(-1).astype(int)
         chances = strata.chances(rows["season"].to_numpy(), rows["clipped"].to_numpy())
         at_home = strata.stock == rows[["source"]].to_numpy()
         used = (chances * at_home).any(axis=1) & (rows["cohort"] >= 0)
@@ -164,9 +168,3 @@ def _fish_behind(
         fish = found / (shares[kind] * chances).sum(axis=1)
         shares = counts / (_sums(fish[:, None] * chances, kind, len(counts)) + 1e-300)
     return fish
-
-
-def _of_code(cohorts: Cohorts) -> pd.Series:
-    if "code" in cohorts.table:
-        return pd.Series(cohorts.table.index, cohorts.table["code"])
-    return cohorts.of_code

@@ -1,12 +1,12 @@
 """How many of each river's spawners were released by another, as its tags show."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from strayfit.dataset import Dataset
-from strayfit.models.base import Described
+from strayfit.models.base import Described, one_hot
 from strayfit.models.returns import Strata, recovered_fish
 
 DRAWS = 1000
@@ -14,98 +14,125 @@ DRAWS = 1000
 _COVERED = 0.9
 # Jeffreys's prior on a count: where no tag was found, half of one might have been.
 _UNSEEN_TAGS = 0.5
+_TINY = 1e-12
 
 
-@dataclass(frozen=True)
-class Strays:
-    """The fish that each source sent to each other river, tagged or not.
+class DueBack(NamedTuple):
+    """The fish released that were of an age to return, as (source, year): those with tags, those
+    that the tags stand for, and whether that is nearly all. `donors` are the sources with any."""
 
-    The n tags of a code in a stratum each stand for w = (fish released / fish tagged) / (fraction
-    scanned) fish, so those unseen are Poisson with a mean of (w - 1) x Gamma(n). In a year when
-    some of a river's strata were unsearched, w is raised by the fitted share that settles in them.
-
-    `tags` and `known` are (source, destination, year). So, after their draws, are `unseen`, that
-    mean, and `usual_unseen`, which is w - 1 for a tag that might have been found. `due` is each
-    source's fish that could have come back, as (source, year).
-    """
-
-    years: np.ndarray
-    tags: np.ndarray
-    unseen: np.ndarray
-    usual_unseen: np.ndarray
-    due: np.ndarray
-    searched: np.ndarray
+    tagged: np.ndarray
+    expanded: np.ndarray
+    donors: np.ndarray
     represented: np.ndarray
 
     @classmethod
-    def of(cls, dataset: Dataset, fitted: Described, rng: np.random.Generator) -> "Strays":
-        """`fitted` is what the tag model says of the strata."""
-        strata, stocks = Strata.of(dataset), len(dataset.stocks)
-        releases = _with_production(dataset)
-        rows = recovered_fish(dataset, strata)
-        release = releases.set_index("code").loc[rows["code"]].set_axis(rows.index)
-        ages = rows["expanded"].groupby(rows["year"] - release["year"]).sum()
-        ages = ages / ages.sum()
+    def of(
+        cls, dataset: Dataset, releases: pd.DataFrame, rows: pd.DataFrame, years: np.ndarray
+    ) -> "DueBack":
+        """Fish are taken to return at the ages that the recoveries, `rows`, have between them."""
+        ages = rows["expanded"].groupby(rows["year"] - rows["release_year"]).sum()
 
-        def due(groups: pd.DataFrame, fish: pd.Series) -> np.ndarray:
-            lags = strata.years - groups[["year"]].to_numpy()
-            shares = ages.reindex(lags.ravel(), fill_value=0).to_numpy().reshape(lags.shape)
+        def returning(release_years: np.ndarray) -> np.ndarray:
+            lags = years - release_years[:, None]
             return (
-                np.eye(stocks)[dataset.stock_index(groups["stock"])].T * fish.to_numpy()
-            ) @ shares
+                ages.reindex(lags.ravel(), fill_value=0).to_numpy().reshape(lags.shape) / ages.sum()
+            )
 
-        tagged, every = due(releases, releases["released"]), due(releases, releases["production"])
+        def due(groups: pd.DataFrame, column: str) -> np.ndarray:
+            by_source = one_hot(dataset.stock_index(groups["stock"]), len(dataset.stocks)).T
+            return (by_source * groups[column].to_numpy()) @ returning(groups["year"].to_numpy())
+
         bare = dataset.tables.get("untagged", releases[:0])
-        missing = due(bare, bare["untagged"])
-        first, last = pd.concat([releases["year"], bare["year"]]).agg(["min", "max"])
-        listed = [
-            ages[(year - ages.index >= first) & (year - ages.index <= last)].sum()
-            for year in strata.years
-        ]
-        represented = (every >= _COVERED * (every + missing)) & (np.array(listed) >= _COVERED)
+        expanded = due(releases, "production")
+        every = expanded + due(bare, "untagged")
+        broods = [*releases["year"], *bare["year"]]
+        listed = returning(np.arange(min(broods), max(broods) + 1)).sum(axis=0)
+        represented = (expanded >= _COVERED * every) & (listed >= _COVERED)
+        return cls(due(releases, "released"), expanded, every.any(axis=1), represented)
 
-        shares, factor = _settling(fitted, strata, rng)
-        open_to_search = strata.scanned > 0
-        # As (draw, source, destination, year).
-        within_reach = (
-            np.einsum("dip,pj,tp->dijt", shares, strata.membership, open_to_search, optimize=True)
-            + 1e-12
-        )
-        per_tag = open_to_search / np.maximum(strata.scanned, 1e-12)
-        usual = np.einsum(
-            "dip,pj,tp->dijt", shares / factor[:, None], strata.membership, per_tag, optimize=True
-        )
-        usual *= (every / np.maximum(tagged, 1e-12))[:, None] / within_reach**2
 
-        rows["destination"] = strata.stock[rows["place"]]
-        strayed = rows["source"] != rows["destination"]
-        rows, release = rows[strayed], release[strayed]
-        cell = tuple(rows[name].to_numpy() for name in ("source", "destination", "season"))
-        weight = (
-            _fish_per_tagged_fish(rows, release, releases, rng)
-            * (rows["expanded"] / rows["count"]).to_numpy()
-        )
-        weight /= factor[:, rows["place"]] * within_reach[:, *cell]
-        tags, unseen = np.zeros(usual.shape[1:]), np.zeros(usual.shape)
-        np.add.at(tags, cell, rows["count"])
-        np.add.at(
-            unseen, (slice(None), *cell), (weight - 1) * rng.gamma(rows["count"], size=weight.shape)
-        )
-        searched = (open_to_search @ strata.membership).T > 0
-        return cls(
-            strata.years, tags, unseen, (usual - 1).clip(0), every + missing, searched, represented
-        )
+class RiverStrays(NamedTuple):
+    """One river's strays. `tags` is (source, year). So, after their draws, are `unseen`, the mean
+    number of fish behind those tags, and `might_be`, the number behind one that was not found."""
 
-    def total(
-        self, sources: list[int], river: int, years: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Draws of the strays from these sources in one river, over these indices of `years`."""
-        due = self.due[sources][:, years]
-        usual = self.usual_unseen[:, sources, river][..., years]
-        might_be = (usual * due).sum(axis=(1, 2)) / max(due.sum(), 1e-12)
-        unseen = self.unseen[:, sources, river][..., years].sum(axis=(1, 2))
+    tags: np.ndarray
+    unseen: np.ndarray
+    might_be: np.ndarray
+    due: np.ndarray
+
+    def total(self, sources: list[int], years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draws of the strays from these sources, over these indices of the years."""
+        source, year = np.ix_(sources, years)
+        weights = self.due[source, year] / max(self.due[source, year].sum(), _TINY)
+        might_be = (self.might_be[:, source, year] * weights).sum(axis=(1, 2))
+        unseen = self.unseen[:, source, year].sum(axis=(1, 2))
         unseen = unseen + might_be * rng.gamma(_UNSEEN_TAGS, size=DRAWS)
-        return self.tags[sources, river][:, years].sum() + rng.poisson(unseen.clip(0, 1e15))
+        return self.tags[source, year].sum() + rng.poisson(unseen.clip(0, 1e15))
+
+
+class Strays:
+    """The fish that each source sent to each other river, tagged or not.
+
+    The n tags of a code in a stratum each stand for e = (fish released / fish tagged) / (fraction
+    scanned) fish, so those unseen are Poisson with a mean of (e - 1) x Gamma(n). In a year when
+    some of a river's strata were unsearched, e is divided by the fitted share of the rest.
+    """
+
+    def __init__(self, dataset: Dataset, fitted: Described, rng: np.random.Generator) -> None:
+        """`fitted` is what the tag model says of the strata."""
+        self._strata = strata = Strata.of(dataset)
+        self._releases = _with_production(dataset)
+        self._shares, self._factor = _settling(fitted, strata, rng)
+        release = self._releases.set_index("code").rename(columns={"year": "release_year"})
+        rows = recovered_fish(dataset, strata)
+        rows = rows.join(
+            release[["release_year", "released", "untagged", "unassociated"]], on="code"
+        )
+        rows["destination"] = strata.stock[rows["place"]]
+        self._strayed = rows[rows["source"] != rows["destination"]]
+        self._variance = _variance_between_groups(self._strayed, self._releases)
+        self.years = strata.years
+        self.due = DueBack.of(dataset, self._releases, rows, self.years)
+        # As (river, year). A year with no tag anywhere may be one that was not downloaded.
+        self.searched = (strata.scanned @ strata.membership > 0).T & np.isin(
+            self.years, rows["year"]
+        )
+
+    def in_river(self, river: int, rng: np.random.Generator) -> RiverStrays:
+        """Those that settled in this stock."""
+        own = self._strata.stock == river
+        scanned = self._strata.scanned[:, own].T
+        shares = self._shares[..., own]
+        # Each of these is (draw, source, year).
+        within_reach = shares @ (scanned > 0) + _TINY
+        per_tag = shares / self._factor[:, None, own] @ ((scanned > 0) / np.maximum(scanned, _TINY))
+        per_tag *= self.due.expanded / np.maximum(self.due.tagged, _TINY) / within_reach**2
+
+        rows = self._strayed[self._strayed["destination"] == river]
+        source, year, found = (rows[name].to_numpy() for name in ("source", "season", "count"))
+        each = self._fish_per_tagged_fish(rows, rng) * rows["expanded"].to_numpy() / found
+        each /= self._factor[:, rows["place"]] * within_reach[:, source, year]
+        tags = np.zeros(per_tag.shape[1:])
+        np.add.at(tags, (source, year), found)
+        unseen = np.zeros((*tags.shape, DRAWS))
+        np.add.at(unseen, (source, year), ((each - 1) * rng.gamma(found, size=each.shape)).T)
+        return RiverStrays(
+            tags, np.moveaxis(unseen, -1, 0), (per_tag - 1).clip(0), self.due.expanded
+        )
+
+    def _fish_per_tagged_fish(self, rows: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+        """As (draw, row). A group's own untagged fish fare as its tagged ones do. Unassociated
+        groups differ from the k tagged ones of their brood by a factor of variance v (1 + 1 / k),
+        where v is that between tagged groups."""
+        own = (1 + rows["untagged"] / rows["released"]).to_numpy()
+        unassociated = (rows["unassociated"] / rows["released"]).to_numpy()
+        codes = self._releases.groupby(["stock", "year"])["code"]
+        broods = pd.DataFrame({"number": codes.ngroup(), "codes": codes.transform("size")})
+        brood = broods.set_axis(self._releases["code"]).loc[rows["code"]]
+        _, first, index = np.unique(brood["number"], return_index=True, return_inverse=True)
+        variance = max(self._variance, _TINY) * (1 + 1 / brood["codes"].to_numpy()[first])
+        return own + unassociated * rng.gamma(1 / variance, variance, (DRAWS, len(first)))[:, index]
 
 
 def _with_production(dataset: Dataset) -> pd.DataFrame:
@@ -131,25 +158,6 @@ def _settling(
     return shares, factor
 
 
-def _fish_per_tagged_fish(
-    rows: pd.DataFrame, release: pd.DataFrame, releases: pd.DataFrame, rng: np.random.Generator
-) -> np.ndarray:
-    """As (draw, row). A group's own untagged fish fare as its tagged ones do. Unassociated groups
-    differ from the k tagged ones of their brood, by a factor of variance v (1 + 1 / k), where v is
-    that between tagged groups."""
-    own = (1 + release["untagged"] / release["released"]).to_numpy()
-    borrowed = (release["unassociated"] / release["released"]).to_numpy()
-    variance = _variance_between_groups(rows, releases) if borrowed.any() else 0
-    if variance <= 0:
-        return np.tile(own + borrowed, (DRAWS, 1))
-    brood, broods = pd.MultiIndex.from_arrays(
-        [release["stock"], release["year"], rows["destination"]]
-    ).factorize()
-    codes = releases.groupby(["stock", "year"]).size()[broods.droplevel(2)].to_numpy()
-    spread = variance * (1 + 1 / codes)
-    return own + borrowed * rng.gamma(1 / spread, spread, (DRAWS, len(broods)))[:, brood]
-
-
 def _variance_between_groups(rows: pd.DataFrame, releases: pd.DataFrame) -> float:
     """The squared CV of strays per fish released, beyond counting error, between the tagged groups
     of a brood or, if each brood has but one, of a stock."""
@@ -160,4 +168,4 @@ def _variance_between_groups(rows: pd.DataFrame, releases: pd.DataFrame) -> floa
     share = releases["released"] / releases["released"].groupby(alike).transform("sum")
     expected = found.groupby(alike).transform("sum").mul(share, axis=0)
     excess = (found - expected) ** 2 - expected.mul(1 - share, axis=0)
-    return float(excess.sum().sum() / max((expected**2).mul(1 - share, axis=0).sum().sum(), 1e-12))
+    return float(excess.sum().sum() / max((expected**2).mul(1 - share, axis=0).sum().sum(), _TINY))

@@ -10,7 +10,7 @@ from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.models.returns import Returns
 from strayfit.summaries.movement import movement_matrices
-from strayfit.summaries.recipients import Strays
+from strayfit.summaries.recipients import RiverStrays, Strays
 from strayfit.support.errors import spans
 from strayfit.support.records import BAND, Record, band, listing, quantiles
 from strayfit.support.seeds import derive_seed
@@ -30,7 +30,7 @@ def straying_rates(posterior: Posterior) -> Record:
     record.add("donor_rates", _donor_rates(posterior))
     if dataset.has("escapement"):
         rng = np.random.default_rng(derive_seed(dataset.spec.seed, "recipients"))
-        strays = Strays.of(dataset, posterior.stages["tags"].best.described["tags"], rng)
+        strays = Strays(dataset, posterior.stages["tags"].best.described["tags"], rng)
         pooled, yearly = _recipient_rates(dataset, strays, rng)
         if len(pooled):
             record.add("recipient_rates", pooled)
@@ -68,30 +68,33 @@ def _recipient_rates(
     """Strays over spawners: summed over the years for which that is known, and in each."""
     spawners = dataset.grid("spawners", strays.years, "escapement").T
 
-    def rate(sources: list[int], river: int, years: np.ndarray) -> dict[str, float]:
-        fish = quantiles(strays.total(sources, river, years, rng), [0.5, 0.05, 0.95])
+    def rate(
+        own: RiverStrays, sources: list[int], river: int, years: np.ndarray
+    ) -> dict[str, float]:
+        fish = quantiles(own.total(sources, years, rng), [0.5, 0.05, 0.95])
         total = spawners[river, years].sum()
         return {
             **dict(zip(BAND, (fish / total).clip(max=1), strict=True)),
             "strays": fish[0],
             "spawners": total,
-            "recovered": int(strays.tags[sources, river][:, years].sum()),
+            "recovered": int(own.tags[sources][:, years].sum()),
         }
 
-    donors = np.flatnonzero(strays.due.any(axis=1)).tolist()
+    donors = np.flatnonzero(strays.due.donors).tolist()
     pooled, yearly = [], []
     for river, name in enumerate(dataset.stocks):
+        own = strays.in_river(river, rng)
         others = [source for source in donors if source != river]
         choices = {dataset.stocks[source]: [source] for source in others} | {ALL_OTHERS: others}
         counted = np.isfinite(spawners[river]) & strays.searched[river]
         for label, sources in choices.items():
-            known = np.flatnonzero(counted & strays.represented[sources].all(axis=0))
+            known = np.flatnonzero(counted & strays.due.represented[sources].all(axis=0))
             if sources and len(known):
                 route = {"destination": name, "source": label}
                 years = strays.years[known]
-                pooled.append(route | {"years": spans(years)} | rate(sources, river, known))
+                pooled.append(route | {"years": spans(years)} | rate(own, sources, river, known))
                 yearly += [
-                    route | {"year": year} | rate(sources, river, known[[n]])
+                    route | {"year": year} | rate(own, sources, river, known[[n]])
                     for n, year in enumerate(years)
                 ]
     return pd.DataFrame(pooled), pd.DataFrame(yearly)
@@ -135,8 +138,8 @@ def _say_what_is_withheld(record: Record, dataset: Dataset, strays: Strays) -> N
         return "; ".join(f"{listing(own)} in {years}" for years, own in stocks.items() if years)
 
     counted = np.isfinite(dataset.grid("spawners", strays.years, "escapement").T)
-    donors = strays.due.any(axis=1, keepdims=True)
-    if sources := cells(~strays.represented & donors & counted.any(axis=0)):
+    donors = strays.due.donors[:, None]
+    if sources := cells(~strays.due.represented & donors & counted.any(axis=0)):
         record.warn(
             "",
             f"The recipient's rate is withheld for strays from {sources}. Over a tenth of the fish"

@@ -64,6 +64,10 @@ def joined(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each recovery with its sample's estimate, method and site; and each sample that bears on
     these stocks and `runs`, with its fraction `scanned`."""
+    outside = ~sampled["year"].between(recovered["year"].min(), recovered["year"].max())
+    reason = "before or after the years of the recoveries"
+    sampled = ledger.set_aside("catch_sample", sampled, outside, reason)
+    fields.require_some("catch_sample", sampled, spec, ledger)
     theirs = recovered.groupby(SAMPLE)["estimated_number"].agg(["size", "mean"])
     theirs = sampled[SAMPLE].join(theirs, on=SAMPLE)
     has_tags = theirs["size"].notna()
