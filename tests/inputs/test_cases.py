@@ -228,8 +228,9 @@ def test_a_data_frame_is_read_as_its_file_is():
     paths = {"biomass": "catch.csv", "index": "survey.csv"}
     paths = {key: CASES / "dataframes-refused" / name for key, name in paths.items()}
     frames = {key: pd.read_csv(path) for key, path in paths.items()}
-    files = strayfit.check({"data": {key: str(path) for key, path in paths.items()}})
-    for key, table in strayfit.check({"data": frames}).tables.items():
+    life = {"life_history": {"natural_mortality": 0.4, "age_at_maturity": 3}}
+    files = strayfit.check(life | {"data": {key: str(path) for key, path in paths.items()}})
+    for key, table in strayfit.check(life | {"data": frames}).tables.items():
         pd.testing.assert_frame_equal(table, files.tables[key])
     frames["biomass"].iloc[2, -1] = -1
     with pytest.raises(InputError, match="row 4"):

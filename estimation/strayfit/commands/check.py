@@ -11,8 +11,11 @@ from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.meaningful import supported
 from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.life_history import require_life_history, with_ages
 from strayfit.inputs.loading import load_dataset
 from strayfit.inputs.readback import read_back
+from strayfit.management.withholding import note_missing_year_class
+from strayfit.plans.choice import plan_of
 from strayfit.spec import SpecLike, load_spec
 from strayfit.summaries.questions import check_questions
 from strayfit.support.arguments import as_path, optional_path
@@ -122,16 +125,19 @@ def check(
     """Raise InputError for the first thing that would stop `run`; write the tables to `out`."""
     folder = optional_path(source_dir, "source_dir")
     dataset, ledger = load_dataset(load_spec(spec), folder, Progress(progress))
-    dataset = supported(dataset, ledger)
+    dataset = supported(with_ages(dataset, ledger), ledger)
     stages = plan.all_candidates(dataset)
     check_questions(dataset, {c for found in stages.values() for c in found[0].names})
     check_checks(dataset, set(stages))
     check_outlook(dataset, stages)
+    if len(years := plan_of(dataset).years):
+        note_missing_year_class(dataset, years, ledger)
     check_companions(dataset, set(stages))
     stages |= plan.add_on_candidates(dataset)
     if not stages:
         remedy = "Give recruits, catch or tags, inside the regimes."
         raise InputError("these tables support no model.", remedy, file=dataset.spec.label)
+    require_life_history(dataset)
     check_memory(dataset, stages)
     if dataset.simulated:
         ledger.notices.insert(
