@@ -92,6 +92,9 @@ def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
     )
     if (steps := run.spec.tags.steps_per_year or 1) > 1:
         text += f" Cohorts were followed in {steps} steps a year."
+    if dataset.has("releases") and run.spec.tags.returns != "once":
+        text += " Loss differed by stock." * run.spec.tags.loss_by_area
+        text += " Movement varied between years and cohorts." * run.spec.tags.movement_varies
     if settings.group_columns:
         text += f" Releases were grouped by {listing(settings.group_columns)}."
     weight = (
