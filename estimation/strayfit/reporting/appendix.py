@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.reporting.companion_report import companion_sections
+from strayfit.reporting.comparison_report import comparison_items
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import fits, outlook, results, sampling
 from strayfit.reporting.methods import methods_section
@@ -12,7 +13,6 @@ from strayfit.reporting.page import Notes, Section, Table, banded, plain_headers
 from strayfit.reporting.placing import Placed, placed
 from strayfit.reporting.result_report import result_sections
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.support.records import number, rounded_down
 
 # The section that holds each topic's statements.
 TOPICS = {
@@ -78,44 +78,14 @@ def _fit(run: RunOutputs, show: Contents, said: Placed) -> Section:
     )
 
 
-def _consequence(row: dict) -> str:
-    rate = row["safe_harvest_rate"]
-    return number(row["median"]) + ("" if np.isnan(rate) else f"; {rounded_down(rate)}")
-
-
 def _hypotheses(run: RunOutputs, show: Contents, said: Placed) -> Section:
     reference = f"{run.spec.projection.reference_harvest:.0%}"
     return Section(
         "Hypotheses",
         statements=said.beside("hypotheses", run.statements("consequences")),
         items=[
-            show.plot("shifts", sampling.shifts, "When each shift came, if there was one."),
-            show.table(
-                "consequences",
-                f"Current capacity ({run.spec.unit}) and the safe harvest rate under each answer.",
-                lambda rows: banded(
-                    rows, ["question", "answer", "hypothesis"], "stock", _consequence
-                ),
-                folded=True,
-            ),
             Notes(run.statements("hypotheses")),
-            show.table(
-                "hypotheses",
-                "Evidence is the log marginal likelihood, and elpd the score on data that were left"
-                " out; their differences are from the best. Where elpd is not reliable, its"
-                " differences may be all noise. Weights set the mixture that is projected, and are"
-                " not probabilities.",
-                lambda rows: plain_headers(
-                    rows.drop(columns=["weight_mcse", "evidence_mcse", "units"], errors="ignore")
-                    .round(2)
-                    .assign(
-                        **{
-                            name: rows[name].round(1).astype(str).replace("nan", "")
-                            for name in rows.filter(["elpd"])
-                        }
-                    )
-                ),
-            ),
+            *comparison_items(show),
             show.plot(
                 "by_hypothesis",
                 results.side_by_side,

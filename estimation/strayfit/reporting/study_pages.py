@@ -3,6 +3,7 @@
 import pandas as pd
 
 from strayfit.reporting.changes_report import diff_sections
+from strayfit.reporting.comparison_report import answer_sections
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import studies
 from strayfit.reporting.page import Section, plain_headers
@@ -130,6 +131,7 @@ def study_sections(study: StudyOutputs) -> list[Section]:
     """The sections of the page for this kind of study."""
     pages = {
         "validation": _validation,
+        "answer": answer_sections,
         "design": _design,
         "diff": diff_sections,
         "published": _published,
