@@ -58,6 +58,36 @@ def many_stocks(bench):
     )
 
 
+def many_tags(bench):
+    """A million SIMULATED numbered tags, with each release and its recapture on one row."""
+    rng, count = np.random.default_rng(1), 1_000_000
+    released = pd.Timestamp("2005-01-01") + pd.to_timedelta(rng.integers(0, 3000, count), "D")
+    at_large = pd.to_timedelta(rng.integers(30, 1500, count), "D")
+    found = rng.uniform(size=count) < 0.1
+    fish = {
+        "tag": np.arange(count) + count,
+        "release_area": rng.choice(list("ABCDE"), count),
+        "release_date": released,
+        "length": rng.integers(30, 90, count),
+        "sex": rng.choice(["M", "F"], count),
+        "recapture_area": np.where(found, rng.choice(list("ABCDE"), count), ""),
+        "recapture_date": (released + at_large).where(found),
+    }
+    path = bench.folder / "tags.csv"
+    pd.DataFrame(fish).to_csv(path, index=False)
+    spec = bench.folder / "tags.toml"
+    spec.write_text('[data]\nreleases = "tags.csv"\nrecoveries = "tags.csv"\n')
+    plain = bench.process("-c", f"import pandas; pandas.read_csv({str(path)!r})")
+    ours = bench.process(*STRAYFIT, "check", spec)
+    times = ours.cpu_seconds / plain.cpu_seconds
+    row(
+        "Checking 1,000,000 tags against a process that reads them with pandas",
+        "under 2 GB; at most 10 times the CPU",
+        f"{ours.gigabytes:.2f} GB; {times:.1f} times ({ours.cpu_seconds:.1f} s)",
+        ours.gigabytes < 2 and times <= 10,
+    )
+
+
 def many_rows(bench):
     """SIMULATED recoveries, one fish a row, from the same 50 cohorts."""
     rng, found, sampling = np.random.default_rng(1), [], []

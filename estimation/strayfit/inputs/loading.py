@@ -336,6 +336,7 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
         "stratum",
         "age",
     ]
+    table = table.astype({name: str for name in table if table[name].dtype == object})
     rank = {stock: number for number, stock in enumerate(stocks)}
     if present := [key for key in keys if key in table]:
         table = table.sort_values(
@@ -343,5 +344,4 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
             key=lambda c: c.map(rank) if c.name in {"stock", "source", "destination"} else c,
             kind="stable",
         )
-    text = [name for name in table if table[name].dtype == object]
-    return table.astype(dict.fromkeys(text, str)).reset_index(drop=True)
+    return table.reset_index(drop=True)

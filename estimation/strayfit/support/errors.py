@@ -35,11 +35,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def spans(numbers: Iterable[int], most: int | None = None) -> str:
     """Whole numbers as runs, such as '3-5, 9', cut short after `most` runs."""
-    runs: list[list[int]] = []
-    for number in sorted(set(map(int, numbers))):
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    text = ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in runs[:most])
-    return f"{text} and more" if most and len(runs) > most else text
+    import numpy as np  # which `--help` does not need
+
+    given = numbers if hasattr(numbers, "dtype") else list(numbers)
+    ordered = np.sort(np.asarray(given).astype(int))
+    if not ordered.size:
+        return ""
+    breaks = np.flatnonzero(np.diff(ordered) > 1)
+    firsts = ordered[np.r_[0, breaks + 1]][:most].tolist()
+    lasts = ordered[np.r_[breaks, -1]][:most].tolist()
+    text = ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+    return f"{text} and more" if most and len(breaks) >= most else text

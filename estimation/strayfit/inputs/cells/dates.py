@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
-from functools import lru_cache
 
 from strayfit.inputs.cells.numbers import BadCell
 from strayfit.inputs.schema import MONTH_NUMBERS, plain
 
 _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d.*$")
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -18,8 +18,9 @@ def without_time(cell: str) -> str:
     return _TIME.sub("", cell) if ":" in cell else cell
 
 
-@lru_cache(maxsize=50_000)
 def _parts(cell: str) -> list[str]:
+    if iso := _ISO.fullmatch(cell):
+        return list(iso.groups())
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", without_time(cell))
     return re.findall(r"\d+|[a-z]+", plain(text))
 

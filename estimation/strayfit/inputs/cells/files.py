@@ -22,7 +22,7 @@ _LONG_READ_BYTES = 2_000_000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _RESAVE = 'Save it as "CSV UTF-8", or set `encoding` for this file in the spec.'
 # An accented letter in UTF-8, as Western Windows shows it.
-_GARBLED = re.compile("\xc3[\xa0-\xbf]")
+_GARBLED = re.compile("[A-Za-z]\xc3[\xa0-\xbf]")
 
 
 def read_bytes(path: Path, label: str, ledger: Ledger) -> bytes:
