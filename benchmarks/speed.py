@@ -11,7 +11,7 @@ import numpy as np
 
 import strayfit
 from benchmarks.harness import STRAYFIT, WITHOUT_PYMC, Bench, faster, row
-from benchmarks.large_inputs import many_rows, many_stocks
+from benchmarks.large_inputs import many_rows, many_stocks, many_tags
 from strayfit.inference.cache import versions
 from strayfit.inputs.formats.download import already_downloaded
 from strayfit.management import reference
@@ -149,6 +149,7 @@ def main():
             light_commands,
             many_stocks,
             many_rows,
+            many_tags,
             replicates,
         )
     }
