@@ -174,6 +174,11 @@ def _movement(dataset: Dataset, tables: Tables) -> list[Statement]:
         else "stay in their stock each year"
     )
     text = f"Depending on the stock, the share of fish that {period} is {listing(parts)}."
+    if staying.empty:
+        text = "Too few tagged fish were recovered to measure the share that stays in any stock."
+    elif "year_lower" in staying:
+        ends = pd.concat([staying["year_lower"], staying["year_upper"]])
+        text += f" That is the mean over years; in any one, it may be {_span(ends)}."
     sentences = [_finding("movement", text)]
     if programmes := confounded_programmes(dataset):
         text = (
