@@ -8,7 +8,7 @@ import numpy as np
 from strayfit.dataset import Dataset
 from strayfit.models.base import BY_CELL, BY_STOCK, Arrays, Described, Parameter, Quantity
 from strayfit.models.change.errors import Process, YearlyErrors, YearlyModel
-from strayfit.models.pooling import Pooled, centred
+from strayfit.models.pooling import Pooled, centred, contrasts
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
 from strayfit.models.residuals import Residuals
@@ -26,30 +26,62 @@ _RECENT = 10
 _MOST_VARIANCE = 20.0
 
 
+class _Alpha(Pooled):
+    """Stocks' effects are SD x (z + z^3 / 6), whose tails are like Student's t with 4 degrees of
+    freedom. Under a normal, a lone sink would be drawn up towards its neighbours."""
+
+    def at(self, values: Arrays, design: Array) -> Array:
+        normal = super().at(values, design)
+        if self.stocks == 1:
+            return normal
+        z = values[f"{self.name}_stock_z"][..., None, :] @ contrasts(self.stocks)
+        return normal + values[f"{self.name}_stock_sd"][..., None, None] * z * z**2 / 6
+
+
 @dataclass(frozen=True)
 class _Highest(Pooled):
-    """Log highest recruits = log alpha + log Smax - 1, of which the pooled part is log Smax."""
+    """Log highest recruits = log alpha + log Smax - 1, of which the pooled part is log Smax.
+
+    Rivers are pooled by their size in fish. To pool Smax as a multiple of each river's own spawners
+    would take a depleted river, or a sink, for a small one. `log_size` is each stock's log scale
+    over the stocks' mean.
+    """
 
     alpha: Pooled | None = None
+    log_size: tuple[float, ...] = ()
 
     def at(self, values: Arrays, design: Array) -> Array:
         assert self.alpha is not None
-        return super().at(values, design) + self.alpha.at(values, design) - 1
+        log_smax = super().at(values, design) - np.array(self.log_size)
+        return log_smax + self.alpha.at(values, design) - 1
 
 
 class BroodCurve(RecruitmentCurve):
     """Ricker's is alpha S exp(-S / Smax). Any family is pooled in those terms, so that a change in
     productivity moves alpha and leaves Smax."""
 
+    def __init__(self, dataset: Dataset, hypothesis: RecruitmentHypothesis, scale: Array) -> None:
+        super().__init__(dataset, hypothesis, scale, ROUNDING)
+        for place, p in enumerate(self.parameters):
+            if p.name.endswith("stock_z"):
+                self.parameters[place] = centred([p], _USUAL_ERROR)[0]
+            elif p.name.endswith("shift_sd"):  # rivers differ far more than their shifts do
+                self.parameters[place] = replace(p, prior=dataset.spec.priors.recruitment_spread)
+
     def _pooled(
         self, name: str, level: Prior | None, shifts: bool, correlation: float | None = None
     ) -> Pooled:
         priors, pooled = self.dataset.spec.priors, super()._pooled(name, level, shifts)
         if name == "productivity":
-            return replace(pooled, level=priors.alpha_level, spread=priors.alpha_spread)
+            return _Alpha(
+                **vars(pooled) | {"level": priors.alpha_level, "spread": priors.alpha_spread}
+            )
         if name == "capacity":
             smax = replace(pooled, level=priors.smax_level, spread=priors.smax_spread)
-            return _Highest(**vars(smax), alpha=self.productivity)
+            logs = np.log(self.spawner_scale)
+            return _Highest(
+                **vars(smax), alpha=self.productivity, log_size=tuple(logs - logs.mean())
+            )
         return pooled
 
 
@@ -92,7 +124,7 @@ class Broods(Recruitment, YearlyModel):
         # Spawners and recruits share a scale, so that alpha is pooled as recruits per spawner.
         scale = np.nanmean(dataset.grid("spawners", years), axis=0)
         super().__init__(dataset, hypothesis, (scale, scale))
-        self.curve = BroodCurve(dataset, hypothesis, scale, ROUNDING)
+        self.curve = BroodCurve(dataset, hypothesis, scale)
         # Pink salmon may have a brood only every other year.
         self.step = max(int(np.gcd.reduce(np.diff(years))), 1)
         self.residuals = Residuals(
@@ -108,17 +140,17 @@ class Broods(Recruitment, YearlyModel):
             "recruit", priors.recruitment_drift, dataset.regime_index(years), len(scale), drifts
         )
         self.parameters = [
-            centred([p], _USUAL_ERROR)[0] if p.name.endswith("stock_z") else p
-            for p in self.curve.parameters
+            *self.curve.parameters,
+            *self.residuals.parameters,
+            *self.drift.parameters,
         ]
-        self.parameters += [*self.residuals.parameters, *self.drift.parameters]
         self.data |= self.residuals.data | flattened(self._curve_data)
         self.data["drift_basis"] = self.drift.basis
         self.has_strays = transition is not None
         if transition is not None:
             self.data |= self._strays(transition[dataset.regime_index(years)])
             self.parameters.append(Parameter("immigrant_noise", priors.immigrant_noise))
-        self.variant = (*self.variant, self.has_strays)
+        self.variant = (*self.variant, self.has_strays, tuple(scale))
         self.processes = [Process("recruitment", years, {"recruitment": 0})]
 
     def _strays(self, transition: Array) -> Arrays:
