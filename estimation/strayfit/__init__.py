@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from strayfit.support.errors import InputError
 
 if TYPE_CHECKING:
+    from strayfit.commands.ask import ask
     from strayfit.commands.check import check
     from strayfit.commands.design import design
     from strayfit.commands.diff import diff
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Run",
+    "ask",
     "check",
     "design",
     "diff",

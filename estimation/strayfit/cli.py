@@ -148,6 +148,39 @@ def outlook(
 
 
 @app.command()
+def ask(
+    run: SavedRun,
+    component: Annotated[str, Argument(help="recruitment or survival.")],
+    shift_year: Annotated[
+        list[str] | None, Option(help="The first year after a shift, or: unknown. May be repeated.")
+    ] = None,
+    shifts: Annotated[int | None, Option(help="How many unknown shifts, up to 4.")] = None,
+    shift_dates: Annotated[str | None, Option(help="shared, or by_stock.")] = None,
+    covariate: Annotated[str | None, Option(help="The name of a climate index.")] = None,
+    lag: Annotated[list[int] | None, Option(help="Its lag in years. May be repeated.")] = None,
+    gaps: Annotated[str | None, Option(help="mean fills the years that it lacks.")] = None,
+    covariates: Annotated[
+        Path | None, Option(help="A file of indices that the run lacked.")
+    ] = None,
+    regime: Annotated[str | None, Option(help="common to all stocks, or by_stock.")] = None,
+    out: Out = Path("answer"),
+) -> None:
+    """Ask a saved run about another date, lag or climate index, with no refit."""
+    given = {
+        "shift_year": shift_year[0] if shift_year and len(shift_year) == 1 else shift_year,
+        "shifts": shifts,
+        "shift_dates": shift_dates,
+        "covariate": covariate,
+        "lag": lag,
+        "gaps": gaps,
+        "regime": regime,
+    }
+    switches = {key: value for key, value in given.items() if value not in (None, [])}
+    answer = strayfit.ask(run, component, out, covariates=covariates, **switches)
+    echo(f"{answer}\n\nPage: {out / 'answer.html'}")
+
+
+@app.command()
 def diff(before: SavedRun, after: SavedRun, out: Out = Path("diff")) -> None:
     """Show what changed between two runs."""
     echo(f"{strayfit.diff(before, after, out)}\n\nPage: {out / 'diff.html'}")

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from strayfit.curves import custom_curves, family_names
+from strayfit.inference.changes import Comparison
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
@@ -14,6 +15,7 @@ from strayfit.spec.hypotheses import FAMILIES
 from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.fit_record import fit_tree
 from strayfit.summaries.fitted import Reported, coordinates
+from strayfit.summaries.kept_comparison import comparison_tree, stored_processes
 from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 
@@ -111,6 +113,12 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
     for number, fit in enumerate(posterior.fits_aside, 1):
         if not fit.diagnostics.passes(limits):  # kept for the report's trace plots
             tree[f"rivals/fit_{number}"] = fit_tree(fit, chains, seed)
+    if comparison := posterior.comparison:
+        population = {
+            name: Quantity(tuple(f"{name}_axis_{k}" for k in range(1, draws.ndim)), draws)
+            for name, draws in comparison.population.items()
+        }
+        tree["comparison"] = comparison_tree(comparison, _labelled(population, {"draw": -1}, {}))
     return tree
 
 
@@ -118,6 +126,14 @@ def mixture_draws(draws: xr.DataTree) -> Draws:
     """The draws that a run projected; none if it fitted only add-ons."""
     mixture = draws["mixture"].data_vars if "mixture" in draws.children else {}
     return {str(name): numbered_here(array) for name, array in mixture.items()}
+
+
+def stored_comparison(draws: xr.DataTree) -> Comparison | None:
+    """What the run kept for further questions, if it compared hypotheses of the series."""
+    if (tree := draws.children.get("comparison")) is None:
+        return None
+    population = {str(k): numbered_here(array) for k, array in tree["population"].data_vars.items()}
+    return Comparison(stored_processes(tree), population, bool(tree.attrs["converged"]))
 
 
 def stored_fits(draws: xr.DataTree) -> list[tuple[dict[str, str], xr.DataTree]]:
