@@ -159,10 +159,10 @@ class Sea:
                 break
         return fishing
 
-    def settled(self, fishing: float = 0.0) -> Season:
+    def settled(self, fishing: float = 0.0, years: int = _SETTLING_YEARS) -> Season:
         """The steady state, with no chance."""
         shoals = Shoals(self._unfished, (self.sizes,) * (self.species.first_age - 1))
-        for _ in range(_SETTLING_YEARS):
+        for _ in range(years):
             season = self.season(shoals, np.full(len(self.sizes), fishing))
             shoals = season.following
         return season
@@ -172,7 +172,7 @@ class Sea:
         low, high = 0.0, 16 * self.species.mortality
         for _ in range(8):
             middle = (low + high) / 2
-            left = self.settled(middle).spawners.sum() / self.capacity.sum()
+            left = self.settled(middle, _SETTLING_YEARS // 4).spawners.sum() / self.capacity.sum()
             low, high = (middle, high) if left > depletion else (low, middle)
         return (low + high) / 2
 
