@@ -6,7 +6,7 @@ from strayfit.results import netcdf
 from tests.support import ROOT
 
 
-def test_xarray_reads_what_is_written(tmp_path):
+def test_what_is_written_is_read_back_as_xarray_reads_it(tmp_path):
     draws = xr.Dataset(
         {
             "capacity": (("draw", "stock"), [[1.5, np.inf], [np.nan, 4], [5, 6]]),
@@ -22,8 +22,12 @@ def test_xarray_reads_what_is_written(tmp_path):
     tree = xr.DataTree.from_dict({"/": root, "fits/one": draws, "tables": text, "none": None})
     (file := tmp_path / "tree.nc").write_bytes(netcdf.to_bytes(tree))
     with xr.open_datatree(file, engine="h5netcdf") as theirs:
-        xr.testing.assert_identical(theirs.load(), tree)
-    xr.testing.assert_identical(ours := netcdf.read_tree(file), tree)
+        xr.testing.assert_identical(ours := netcdf.read_tree(file), theirs.load())
+    netcdf.verify(ours)
+    with pytest.raises(netcdf.Damaged, match="tables"):
+        netcdf.verify(ours.drop_nodes("tables"))
+    del ours.attrs[netcdf.CHECKSUMS]
+    xr.testing.assert_identical(ours, tree)
     assert ours["fits/one"].dataset.dtypes == draws.dtypes
 
 

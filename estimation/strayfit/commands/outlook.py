@@ -38,7 +38,7 @@ def outlook(
         update={name: getattr(wanted, name) for name in ("outlook", "rules", "title", "report")}
     )
     spec._file = wanted._file  # so that an error names where the settings came from
-    fitted = replace(fitted, dataset=replace(saved.dataset, spec=spec))
+    fitted = replace(fitted, dataset=replace(fitted.dataset, spec=spec))
     check_management(fitted.dataset, list(fitted.by_regime), fitted.final_state.year)
     if folder:
         check_run_folder(folder)

@@ -60,7 +60,7 @@ def validate(
     chosen, record = names_in(only or names, "only"), Record()
     for name in sorted(set(chosen) - set(names)):
         problem = (
-            f"'{name}' is not a model or a case{' of closed stocks' * (name in coverage.CASES)}."
+            f"'{name}' is not a model or a case{' of these stocks' * (name in coverage.CASES)}."
         )
         raise InputError(problem, suggest(name, names))
     if folder:

@@ -67,6 +67,11 @@ def verify(tree: xr.DataTree, file: Path, whole: bool) -> None:
         )
 
 
+def has_stacks(version: int) -> bool:
+    """Whether a fit's quantities are stored in stacks, and not as an array each."""
+    return version >= 4
+
+
 def settings_of(settings: Settings, version: int) -> Settings:
     """A stored spec, which holds every key that its release had, as today's would state it."""
     if version == 1:  # it had only the mass balance, and so no setting for it

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypedDict
@@ -45,8 +45,9 @@ def _encode(tables: dict[str, pd.DataFrame]) -> xr.Dataset:
 
 
 def _plain(cells: pd.Series) -> list[Cell]:
-    values = cells.astype(object).where(cells.notna(), None).tolist()
-    return [_INFINITIES.get(v, v) for v in values] if _kind(cells) == "float64" else values
+    if _kind(cells) == "float64":
+        return [None if v != v else _INFINITIES.get(v, v) for v in cells.astype(float).tolist()]
+    return cells.to_numpy(object, na_value=None).tolist() if cells.hasnans else cells.tolist()
 
 
 def _kind(cells: pd.Series) -> str:
@@ -71,9 +72,42 @@ def _decode(group: xr.DataTree) -> dict[str, pd.DataFrame]:
     }
 
 
+def _stacked(draws: xr.Dataset) -> xr.Dataset:
+    """With the quantities that have the same dimensions as one array, whose `quantities` names its
+    rows. A fit has dozens, and xarray takes milliseconds to write each array, however small."""
+    alike: dict[tuple[Hashable, ...], list[str]] = {}
+    for name, array in draws.data_vars.variables.items():
+        alike.setdefault(array.dims, []).append(str(name))
+    stacks = {
+        f"stack_{number}": (
+            (f"quantity_{number}", *dims),
+            np.stack([draws.variables[name].values for name in names]),
+            {"quantities": json.dumps(names)},
+        )
+        for number, (dims, names) in enumerate(alike.items(), 1)
+    }
+    return xr.Dataset(stacks, draws.coords)
+
+
+def _unstacked(stacks: xr.Dataset) -> xr.Dataset:
+    draws = {
+        name: (stack.dims[1:], values)
+        for stack in stacks.data_vars.variables.values()
+        for name, values in zip(json.loads(stack.attrs["quantities"]), stack.values, strict=True)
+    }
+    return xr.Dataset(draws, stacks.coords)
+
+
+def _change_fits(tree: xr.DataTree, change: Callable[[xr.Dataset], xr.Dataset]) -> None:
+    for group in ("fits", "rivals"):
+        for fit in tree[group].children.values() if group in tree.children else []:
+            fit.children["posterior"].dataset = change(fit.children["posterior"].to_dataset())
+
+
 def write_posterior(run: RunOutputs, path: Path) -> None:
     """Write the whole run as one netCDF file."""
     tree = run.draws.copy()
+    _change_fits(tree, _stacked)
     tree["inputs"], tree["tables"] = (xr.DataTree(_encode(t)) for t in (run.inputs, run.tables))
     tree.attrs = {
         "format_version": FORMAT_VERSION,
@@ -105,6 +139,8 @@ def read_posterior(path: Path) -> RunOutputs:
         dataset = Dataset(spec, _decode(tree.children["inputs"]), tables.get("shifts"))
         draws = tree.drop_nodes(["inputs", "tables"])
         draws.attrs = {}
+        if migrations.has_stacks(version):
+            _change_fits(draws, _unstacked)
         provenance = json.loads(tree.attrs["provenance"])
         return migrations.run_of(RunOutputs(dataset, tables, draws, provenance), version)
 

@@ -41,10 +41,10 @@ class Coverage:
 
     @property
     def cases(self) -> list[str]:
-        """Closed stocks have no tags to clump."""
-        truths = self.truths
-        moving = truths.truth.intercept if isinstance(truths, World) else truths.fitted.movement
-        return [case for case in CASES if moving is not None or case != _CLUMPED]
+        """Landings can be clumped only where fish move, and are caught year after year."""
+        world = self.world(np.random.default_rng(self.seed))
+        has_landings = world.truth.intercept is not None and not world.life_history.spawns_once
+        return [case for case in CASES if has_landings or case != _CLUMPED]
 
     def world(self, rng: np.random.Generator) -> World:
         return self.truths if isinstance(self.truths, World) else self.truths.pick(rng)

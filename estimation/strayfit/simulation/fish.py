@@ -204,11 +204,28 @@ def biomass_table(world: World, history: History, rng: np.random.Generator) -> p
         lognormal_errors(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng)
         for _ in range(2)
     ]
+    recruits = _broods(world, history) if world.life_history.spawns_once else history.recruits
     return grid(stock=world.stocks, year=history.years).assign(
         spawners=(history.spawners * errors[0]).T.ravel(),
         catch=(history.spawners * history.harvest / (1 - history.harvest)).T.ravel(),
-        recruits=(history.recruits * errors[1]).T.ravel(),
+        recruits=(recruits * errors[1]).T.ravel(),
     )
+
+
+def _broods(world: World, history: History) -> np.ndarray:
+    """Each brood's recruits on its parents' row, in the river that they are counted in. A brood
+    is unknown until its oldest fish have returned."""
+    dataset, count = world.template(), len(history.years)
+    lag, broods = int(dataset.lags[0]), np.full(history.recruits.shape, np.nan)
+    moves = np.stack(yearly_moves(world, history).tolist())
+    if world.life_history.recruits_counted_at != "destination":
+        moves = np.broadcast_to(np.eye(len(world.stocks)), moves.shape)
+    for brood in range(count - lag):
+        returned = np.minimum(brood + lag + np.arange(len(dataset.entry)), count - 1)
+        by_age = dataset.entry * history.recruits[brood + lag]
+        broods[brood] = np.einsum("aj,aji->i", by_age, moves[returned])
+    oldest = lag + len(dataset.entry) - 1 - (dataset.entry[::-1] > 0).argmax(axis=0)
+    return np.where(np.arange(count)[:, None] + oldest < count, broods, np.nan)
 
 
 def _repeats(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
@@ -347,9 +364,9 @@ def observe(world: World, rng: np.random.Generator) -> Dataset:
             }
         )
     if world.tagging:
-        dataset = dataset.with_spec(
-            tags={"last_year": dataset.spec.tags.last_year or world.years[1]}
-        )
+        last_year = dataset.spec.tags.last_year or world.years[1]
+        returns = "once" if world.tagging.returning else "yearly"
+        dataset = dataset.with_spec(tags={"last_year": last_year, "returns": returns})
         harvest = pd.DataFrame(history.harvest, history.years, world.stocks)
         moves = yearly_moves(world, history)
         tables |= tagging.tag_tables(

@@ -15,6 +15,7 @@ from strayfit.projection.fitted import FittedPopulation
 from strayfit.simulation.observers import Release, Search, Series, Tagging
 from strayfit.simulation.world import Truth, World
 from strayfit.spec.hypotheses import FAMILIES
+from strayfit.spec.life_history import LifeHistory
 from strayfit.spec.regimes import regimes_of
 from strayfit.summaries.draws import mixture_draws
 from strayfit.summaries.outputs import RunOutputs
@@ -76,6 +77,10 @@ class Truths:
         remedy = "Simulate from a run without it, or from a world file."
         if spec.dispersal.group_columns:
             raise InputError("dispersal.by cannot be simulated: a world's fish move alike.", remedy)
+        if self.dataset.has("fleets"):
+            raise InputError(
+                "data.fleets cannot be simulated: a world's tags are by stock.", remedy
+            )
         for component in ("dispersal", "distance", "recruitment", "survival"):
             projected = set(self.draws.get(f"{component}_hypothesis", []))
             for hypothesis in getattr(spec, component).hypotheses:
@@ -109,8 +114,8 @@ class Truths:
             distances=None if dataset.distances is None else dataset.distances.tolist(),
             regimes=regimes_of([*joined, spec.periods[-1]]),
             years=(first, last),
-            life_history=spec.life_history,
-            recruit_lags=dataset.lags.tolist(),
+            life_history=_life_history(dataset),
+            recruit_lags=None if spec.life_history.spawns_once else dataset.lags.tolist(),
             truth=_truth(self.fitted[index : index + 1], draw),
             first_spawners=spawners[0].tolist(),
             yearly_harvest=harvest.fillna(0).clip(upper=_MOST_HARVEST).to_numpy().tolist(),
@@ -125,6 +130,22 @@ class Truths:
                 if dataset.has(key)
             },
         )
+
+
+def _life_history(dataset: Dataset) -> LifeHistory:
+    """Fish that spawn once get the shares by age that the run's table showed."""
+    life = dataset.spec.life_history
+    if not life.spawns_once:
+        return life
+    shares = {
+        stock: {life.recruit_lag + years: share for years, share in enumerate(entry) if share > 0}
+        for stock, entry in zip(dataset.stocks, dataset.entry.T, strict=True)
+    }
+    return LifeHistory(
+        life_cycle=life.life_cycle,
+        age_at_return=shares,
+        recruits_counted_at=life.recruits_counted_at,
+    )
 
 
 def _truth(one: FittedPopulation, draw: Draws) -> Truth:

@@ -18,6 +18,7 @@ from strayfit.support.arguments import as_path
 from strayfit.support.csv_text import csv_text
 from strayfit.support.files import replacing
 
+_OF_BROODS = {"life_cycle", "age_at_return", "recruits_counted_at", "recruit_lag"}
 _RECRUITS = ["recruits", "recruits_low", "recruits_high"]
 
 
@@ -32,7 +33,8 @@ class Simulation:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The simulated tables as they are written, under their spec keys."""
         tables = dict(self.dataset.tables)
-        if self.dataset.spec.life_history.recruits_dated_by == "birth":
+        life = self.world.life_history
+        if life.recruits_dated_by == "birth" and not life.spawns_once:  # whose broods are already
             tables["biomass"] = _dated_by_birth(self.dataset)
         for key, table in tables.items():
             empty = [name for name in table if len(table) and table[name].isna().all()]
@@ -44,7 +46,8 @@ class Simulation:
         """A spec that reads those tables as they were made, without its [data]."""
         # A simulated stock may well crash or boom, and that is no change of unit.
         spec = self.dataset.spec.changed(checks={"scales_are_meant": True})
-        life = spec.life_history.model_dump(mode="json", exclude_none=True)
+        keys = _OF_BROODS if spec.life_history.spawns_once else None
+        life = spec.life_history.model_dump(mode="json", exclude_none=True, include=keys)
         return {"title": spec.title, "unit": spec.unit} | stated(spec) | {"life_history": life}
 
     @property

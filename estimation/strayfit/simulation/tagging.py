@@ -76,9 +76,8 @@ def tag_tables(
         return scatter(release.recovered, chances.ravel(), independence, rng).reshape(chances.shape)
 
     def return_yearly(release: Release, home: int, start: int) -> Array:
-        end = min(
-            start + (settings.max_years_at_large or len(years)) * steps + 1, len(years) * steps
-        )
+        longest = round((settings.max_years_at_large or len(years)) * steps)
+        end = min(start + longest + 1, len(years) * steps)
         if end <= start + 1:
             return np.zeros((1, len(stocks)), int)
         year, step = np.divmod(np.arange(start + 1, end), steps)
@@ -93,9 +92,9 @@ def tag_tables(
         survival = np.broadcast_to(tagging.survival, yearly[0].shape)[home] ** (1 / steps)
 
         def follow(fish: float) -> Array:
-            return follow_cohort(max(round(fish), 1), home, seasons, survival, spread, rng)
+            whole = max(round(fish), 1)
+            return follow_cohort(whole, home, seasons, survival, tagging.overdispersion, rng)
 
-        spread = tagging.overdispersion
         fish = release.released or release.recovered * _TRIAL_FISH / max(
             follow(_TRIAL_FISH).sum(), 1
         )

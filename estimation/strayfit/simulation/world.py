@@ -170,6 +170,8 @@ class World(Section):
             raise ValueError("tags need fish that move. Give truth.intercept.")
         if self.tags and self.tagging:
             raise ValueError("give either [tags] or [tagging].")
+        if self.tags and self.life_history.spawns_once:
+            raise ValueError("[tags] is for fish that are caught year after year. Use [tagging].")
         routes = self.truth.share or self.distances
         if self.truth.intercept is not None and np.shape(self._each_regime(routes))[1:] != (
             count,
@@ -240,10 +242,22 @@ class World(Section):
             tables["distances"] = km[km["source"] != km["destination"]]
         own = self.model_dump(include={"title", "unit", "regimes", "life_history"})
         spec = validated(Spec, {**self.spec, **own}, "[spec]")
-        if np.allclose([self.truth.catch_before, self.truth.catch_after], [1, 0]):
+        if self.life_history.age_at_return:
+            spec = spec.changed(life_history=self._ages_as_entry())
+        if not self.life_history.spawns_once and np.allclose(
+            [self.truth.catch_before, self.truth.catch_after], [1, 0]
+        ):
             # An analyst knows if the fishery takes only ripe fish.
             spec = spec.changed(population={"ripe_catch_from": self.years[0]})
         return Dataset(spec, tables)
+
+    def _ages_as_entry(self) -> dict[str, object]:
+        """A brood recruits at the youngest age of return, and is available as it returns."""
+        given = self.life_history.age_at_return or {}
+        shares = pd.DataFrame({stock: given.get(stock, given) for stock in self.stocks})
+        shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1)).fillna(0)
+        available = (shares.cumsum() / shares.sum()).clip(upper=1)
+        return {"recruit_lag": int(shares.index[0]), "availability": available.to_dict("list")}
 
     def changed(self, truth: dict[str, object] | None = None, **changes: object) -> "World":
         """A copy with these true values and settings replaced."""

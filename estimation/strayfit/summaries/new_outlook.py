@@ -23,14 +23,18 @@ _NEED_THE_FITS = ["consequences", "past_outlook"]
 def with_new_outlook(run: Whole, fitted: FittedPopulation) -> Whole:
     """The run under the spec of `fitted`. No figure of the earlier settings is left in it."""
     spawners = median_spawners(run.tables["trajectory"], fitted.dataset.stocks)
-    record, left_out = outlook_tables(Evaluation(fitted, spawners=spawners)), []
-    if fitted.dataset.spec.outlook != run.spec.outlook:
-        left_out = [name for name in _NEED_THE_FITS if name in run.tables]
+    record = outlook_tables(Evaluation(fitted, spawners=spawners))
+    # The same settings give other rates where the run was saved under other methods.
+    same_rates = record.tables["safe_harvest"]["harvest_rate"].equals(
+        run.tables.get("safe_harvest", pd.DataFrame()).get("harvest_rate")
+    )
+    unchanged = same_rates and fitted.dataset.spec.outlook == run.spec.outlook
+    left_out = [name for name in _NEED_THE_FITS if name in run.tables and not unchanged]
     if left_out:
         record.say(
             "inputs",
-            f"Left out, for holding figures of other outlook settings: {listing(left_out)}."
-            " `strayfit run` gives those of these settings.",
+            f"Left out, for holding figures of another outlook: {listing(left_out)}."
+            " `strayfit run` gives them for this one.",
         )
     said = run.tables["statements"]
     stale = said["section"].isin([*SECTIONS, changes.SECTION, *left_out])
@@ -39,4 +43,4 @@ def with_new_outlook(run: Whole, fitted: FittedPopulation) -> Whole:
     tables = {name: table for name, table in run.tables.items() if name not in gone}
     tables |= {name: with_blank_text(table) for name, table in record.tables.items()}
     tables["statements"] = pd.concat([statement_table(record), still_true], ignore_index=True)
-    return replace(run, dataset=fitted.dataset, tables=tables)
+    return replace(run, dataset=replace(run.dataset, spec=fitted.dataset.spec), tables=tables)
