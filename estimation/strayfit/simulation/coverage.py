@@ -18,7 +18,7 @@ from strayfit.support.seeds import derive_seed
 RIGHT, _CLUMPED = "right model", "clumped recoveries"
 CASES = {
     RIGHT: "fitted with the curve that made the data",
-    "stacked curves": "all four curves, stacked",
+    "stacked curves": "the four named curves, mixed",
     "wrong curve": "a dome fitted to saturating recruitment, or the reverse",
     _CLUMPED: "coded-wire tags only, with landings that vary in richness (log SD 0.7)",
     "noisy biomass": "undeclared errors in spawners and recruits (log SD 0.25)",
