@@ -195,7 +195,9 @@ def _tagged(key: str, part: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """Without the fish that were handled and not tagged, or tagged and not seen again."""
     if key == "recoveries":
         rows = with_columns(part, stock="", fleet="", year=np.nan, date=np.nan, latitude=np.nan)
-        placeless = (rows["stock"] == "") & (rows["fleet"] == "")
+        # Beside a column of places, a gear alone may be the one that caught the fish for tagging.
+        by_fleet = (rows["fleet"] != "") & ("stock" not in part and "latitude" not in part)
+        placeless = (rows["stock"] == "") & ~by_fleet
         placeless &= rows["latitude"].isna() | positions.is_null_island(rows)
         never = placeless & rows["year"].isna() & rows["date"].isna()
         return ledger.set_aside(key, part, never, "no recapture, so not a recovery")
