@@ -22,7 +22,7 @@ _HEADERS = {
     "recoveries": ["code", "year", "month", "fleet", "count"],
 }
 # After any comments, a data file has its first and last years and its seasons, each on a line.
-_OPENING = re.compile(rb"(?:\s*(?:#[^\n]*\n\s*)*\d{1,4}[ \t\r]*(?=[#\n])){3}")
+_OPENING = re.compile(rb"(?:\s*(?:#[^\r\n]*[\r\n]\s*)*\d{1,4}[ \t]*(?=[#\r\n])){3}")
 _OPENING_BYTES, _FIRST_REAL_YEAR = 20_000, 1001
 _DAYS_A_MONTH = 365.25 / 12
 
@@ -48,7 +48,8 @@ class DataFile:
     @classmethod
     def of(cls, text: str, label: str) -> "DataFile":
         lines = (
-            Line(n, row.partition("#")[0].split()) for n, row in enumerate(text.split("\n"), 1)
+            Line(n, row.partition("#")[0].split())
+            for n, row in enumerate(re.split(r"\r\n?|\n", text), 1)
         )
         filled = [line for line in lines if line.cells]
         words = [Line(line.number, [cell]) for line in filled[:2000] for cell in line.cells]
