@@ -1,6 +1,7 @@
 """How often a SIMULATED new season raises the warning: an ordinary one, and an odd one.
 
-Each replicate is a world of its own, fitted up to its last year but one. The odd season is the
+Each world is fitted up to its last year but one, and that year's recoveries are then simulated
+several times. Those seasons share their spawners. The odd season is the
 ordinary one with half of one stock's home recoveries moved to the other stocks, at random. That
 stock is the one with the fewest that has 50 or more. The study resumes if it is interrupted.
 """
@@ -14,6 +15,7 @@ import pandas as pd
 
 import strayfit
 from strayfit.inference.stages import fit_posterior
+from strayfit.simulation.fish import live, tag_tables
 from strayfit.simulation.replicates import study_fitter
 from strayfit.simulation.world import World
 from strayfit.summaries.draws import draw_tree
@@ -22,7 +24,9 @@ from strayfit.summaries.outputs import RunOutputs
 from strayfit.summaries.population import trajectory_table
 from strayfit.trust.new_season import score_season
 
-LAST_YEAR, FEWEST_AT_HOME = 2010, 50
+LAST_YEAR = 2010
+FEWEST_AT_HOME = 50
+SEASONS = 4  # of each world, since its fit is most of the cost
 SETTINGS = {
     "quick": True,
     "dispersal": {"hypotheses": ["density"]},
@@ -84,7 +88,7 @@ def with_fish_moved(dataset, rng):
 def fitted(spec):
     """As much of a run as scoring reads."""
     dataset = strayfit.check(spec, progress=False).dataset
-    fitter = study_fitter(dataset.spec, dataset.spec.seed, draws=300, lengthen=2)
+    fitter = study_fitter(dataset.spec, dataset.spec.seed, lengthen=3)
     dataset = replace(dataset, spec=fitter.spec)
     posterior = fit_posterior(dataset, fitter, compare_single=False)
     record = diagnostic_table(posterior.fits, [], dataset.spec)
@@ -93,48 +97,59 @@ def fitted(spec):
     return RunOutputs(dataset, record.tables | {"capacity": pd.DataFrame()}, draws, {})
 
 
-def replicate(seed):
-    rng = np.random.default_rng(seed)
-    simulation = strayfit.simulate(world(rng), seed=seed)
-    spec = strayfit.load_spec({**simulation.settings, "data": simulation.tables}).changed(
-        **SETTINGS
-    )
-    earlier = fitted(spec.changed(last_year=LAST_YEAR - 1))
-    dataset = strayfit.check(spec, progress=False).dataset
-    ordinary = score_season(earlier, dataset).tables["new_season"]
-    assert set(ordinary["kind"]) == {"route", "home", "spawners"}
-    surprises = ordinary[ordinary["surprise"]]
-    row = {
-        "seed": seed,
-        "converged": earlier.converged,
-        "ordinary": len(surprises) > 0,
-        "from_tags": surprises["kind"].ne("spawners").any(),
-    }
-    changed, stock, at_home = with_fish_moved(dataset, rng)
-    if changed is not None:
-        odd = score_season(earlier, changed).tables["new_season"]
-        named = odd[odd["surprise"] & (odd["kind"] != "spawners")]["stock"]
-        row |= {"at_home": at_home, "odd": float(stock in set(named))}
-    return row
+def with_new_tags(dataset, truth, history, rng):
+    """The dataset with its last season's recoveries simulated anew."""
+    again = tag_tables(truth.draws(), truth.template(), history, truth.tags, rng)["recoveries"]
+    found = dataset.tables["recoveries"]
+    parts = [found[found["year"] < LAST_YEAR], again[again["year"] == LAST_YEAR]]
+    return dataset.with_tables(recoveries=pd.concat(parts, ignore_index=True))
+
+
+def seasons(seed):
+    """A row for each new season of one world."""
+    rng = np.random.default_rng([seed, 1])
+    truth = world(rng)
+    simulation = strayfit.simulate(truth, seed=seed)
+    history = live(truth, np.random.default_rng(seed))
+    spec = strayfit.load_spec({**simulation.settings, "data": simulation.tables})
+    earlier = fitted(spec.changed(**SETTINGS, last_year=LAST_YEAR - 1))
+    whole = strayfit.check(spec.changed(**SETTINGS), progress=False).dataset
+    assert np.allclose(history.spawners, whole.spawners(history.years), rtol=1e-4)
+    for _ in range(SEASONS):
+        dataset = with_new_tags(whole, truth, history, rng)
+        ordinary = score_season(earlier, dataset).tables["new_season"]
+        assert set(ordinary["kind"]) == {"route", "home", "spawners"}
+        surprises = ordinary[ordinary["surprise"]]
+        row = {
+            "seed": seed,
+            "converged": earlier.converged,
+            "ordinary": len(surprises) > 0,
+            "from_tags": surprises["kind"].ne("spawners").any(),
+        }
+        changed, stock, at_home = with_fish_moved(dataset, rng)
+        if changed is not None:
+            odd = score_season(earlier, changed).tables["new_season"]
+            named = odd[odd["surprise"] & (odd["kind"] != "spawners")]["stock"]
+            row |= {"at_home": at_home, "odd": float(stock in set(named))}
+        yield row
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, help="a CSV file with a row for each replicate")
-    parser.add_argument("--replicates", type=int, default=100, help="of each kind of season")
+    parser.add_argument("file", type=Path, help="a CSV file with a row for each season")
+    parser.add_argument("--seasons", type=int, default=100, help="of each kind")
     parser.add_argument("--first-seed", type=int, default=1000)
     given = parser.parse_args()
     rows = pd.read_csv(given.file).to_dict("records") if given.file.exists() else []
-    while sum(not np.isnan(row.get("odd", np.nan)) for row in rows) < given.replicates:
-        rows.append(replicate(given.first_seed + len(rows)))
+    while sum(not np.isnan(row.get("odd", np.nan)) for row in rows) < given.seasons:
+        rows += seasons(given.first_seed + len(rows) // SEASONS)
         pd.DataFrame(rows).to_csv(given.file, index=False)
     table = pd.DataFrame(rows)
     for kind, target in (("ordinary", "at most 10%"), ("odd", "at least 90%")):
         raised = table[kind].dropna().astype(bool)
         print(f"{kind}: a warning in {raised.sum()} of {len(raised)}; the target is {target}")
-    print(
-        f"{table['converged'].sum()} of the {len(table)} earlier runs passed a quick run's checks"
-    )
+    converged = table.groupby("seed")["converged"].first()
+    print(f"{converged.sum()} of the {len(converged)} earlier fits passed a quick run's checks")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,8 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
 import strayfit
 
 
@@ -30,3 +35,53 @@ def test_new_tags_narrow_the_bands_and_the_page_says_so(tmp_path):
     assert staying["narrowing"].median() > 0.4
     assert "changed" in set(staying["verdict"])
     assert "narrower" in (tmp_path / "out" / "changes" / "diff.html").read_text(encoding="utf-8")
+
+
+def edited(run, **views):
+    return replace(run, tables=run.tables | {k: view(run.tables[k]) for k, view in views.items()})
+
+
+def moved(rows, stock, share):
+    """With this stock's late median moved by a share of its band's width."""
+    own = rows["stock"].eq(stock) & rows["regime"].eq("late")
+    return rows.assign(median=rows["median"] + own * share * (rows["upper"] - rows["lower"]))
+
+
+def test_each_change_is_told_against_its_band_with_the_verdicts_that_changed(three):
+    run = three[2]
+    before = edited(run, advice=lambda rows: rows.assign(advised_rate=0.3, status="advised"))
+    after = edited(
+        run,
+        capacity=lambda rows: moved(rows, "South", -0.6),
+        resilience=lambda rows: moved(rows, "North", 0.2),
+        advice=lambda rows: rows.assign(
+            advised_rate=[0.3, 0.12, np.nan], status=["advised", "advised", "extrapolated"]
+        ),
+    )
+    _, capacity, resilience, staying, rates, verdicts = strayfit.diff(before, after).statements[
+        "text"
+    ]
+    assert capacity.startswith("Capacity fell in South in the late regime, from")
+    assert capacity.endswith("or 60% of the width of its band.")
+    assert resilience.startswith("Resilience to 20% harvest hardly moved: most in North")
+    assert resilience.endswith("or 20% of the width of its band.")
+    assert staying == "The chance of staying did not move beyond Monte Carlo error."
+    assert rates == (
+        "The advised rate went from 30% to withheld for South and from 30% to 12% for Middle."
+    )
+    assert verdicts == "The status of South went from 'advised' to 'extrapolated'."
+
+
+def test_diff_takes_a_projection_of_a_users_draws(three, tmp_path):
+    run = three[2]
+    projected = strayfit.project(run, run.to_arviz("dispersal", "constant"))
+    found = strayfit.diff(run, projected, tmp_path)
+    rows = found.tables["changes"]
+    assert not rows["verdict"].str.startswith("only").any()
+    for name in ("capacity", "resilience", "advised_rate"):
+        assert rows["quantity"].eq(name).any()
+    after = rows.query("section == 'capacity'")["after"]
+    np.testing.assert_allclose(after, projected.tables["capacity"]["median"])
+    assert "Draws that changed" in (tmp_path / "diff.html").read_text(encoding="utf-8")
+    with pytest.raises(strayfit.InputError, match="a diff study cannot be compared"):
+        strayfit.diff(run, found)

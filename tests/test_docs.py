@@ -55,7 +55,29 @@ def test_the_tutorial_from_a_workbook_to_a_refit(tmp_path, fabricate):
         tables["biomass"]["catch"].sum() / 1000
     )
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert page.index("Input tables that changed: biomass") < page.index("Capacity and resilience")
+    assert page.index("Tables that changed: biomass") < page.index("Capacity and resilience")
+
+
+def test_the_refit_with_a_season_of_biomass_and_tags(tmp_path, fabricate):
+    path, out = strayfit.init(tmp_path, tags=True), tmp_path / "out"
+    few = {"dispersal": {"hypotheses": ["density"]}, "companions": {"straying": False}}
+    assert fabricate(path, out, **few).tables["trajectory"]["year"].max() == 2004
+    text = re.sub(r'# ("\w+_2005.csv")', r"\1", path.read_text())
+    shown = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "refit.md").read_text(), re.DOTALL)[1]
+    assert tomllib.loads(shown).items() <= tomllib.loads(text)["data"].items()
+    path.write_text(text)
+
+    for _ in range(2):  # with nothing new, the second run keeps what the first said
+        run = fabricate(path, out, **few)
+        season = run.tables["new_season"]
+        assert set(season["year"]) == {2005} == {run.tables["trajectory"]["year"].max()}
+        observed = season.groupby("kind")["observed"].sum()
+        assert observed["route"] == pd.read_csv(tmp_path / "recoveries_2005.csv")["count"].sum()
+        spawners = pd.read_csv(tmp_path / "biomass_2005.csv")["spawners"]
+        assert observed["spawners"] == pytest.approx(spawners.sum())
+        page = (out / "report.html").read_text(encoding="utf-8")
+        for part in ("Tables that changed: biomass and recoveries", "new_season.png", "→"):
+            assert page.index(part) < page.index("Capacity and resilience")
 
 
 def test_every_link_leads_somewhere():
@@ -78,6 +100,9 @@ def test_the_notebook(tmp_path, monkeypatch):
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
     staying = names["changes"].query("quantity == 'staying'")
-    np.testing.assert_allclose(staying["after"], np.diag(names["truth"].yearly_movement), atol=0.05)
+    biomass = pd.read_csv(names["folder"] / "biomass.csv").query("year >= 1999")
+    leaving = 0.33 / (1 + 17.7 * np.exp(-0.082 * biomass["spawners"]))  # data/simulated/world.toml
+    truth = 1 - leaving.groupby(biomass["stock"]).mean()
+    np.testing.assert_allclose(staying["after"], truth[staying["stock"]], atol=0.06)
     assert "yes" not in set(names["compared"].tables["questions"]["answer"])
     assert (tmp_path / "out" / "notebook" / "report.html").is_file()

@@ -273,7 +273,8 @@ def test_a_refit_leads_with_status_and_advice(fabricate, tmp_path):
     assert list(changes.iloc[4][["before", "after"]]) == pytest.approx(safe)
     page = pages(tmp_path / "out")
     assert page.index("→") < page.index("Capacity and resilience")
-    assert "Settings that changed: none" in page
+    assert "Tables that changed" in page
+    assert "Settings that changed" not in page
 
 
 def test_one_stock_has_no_total(fabricate, tmp_path):
