@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from strayfit.models.change.designs import Columns, Design, Designs
+from strayfit.models.change.encompassing import OWN_EFFECT_SIZE
 from strayfit.models.change.errors import Process, YearlyErrors
 from strayfit.models.change.sums import Coefficients, Regression, draw_from
 from strayfit.support.arrays import Array
 from strayfit.support.trees import taken
 
 _CELLS_AT_ONCE = 2_000_000
+_OWN_EFFECT_RANGE = (0.05, 6.0)
 _TRIES = 4  # for each draw, at a design with several unknown dates
 
 
@@ -58,21 +60,54 @@ class ProcessDraws:
         """From the errors of the fit's draws."""
         shape = errors.errors.shape
         whole = YearlyErrors(*(np.broadcast_to(each, shape) for each in errors))
-        mixed: list[Design] = [(), *((columns,) for columns in designs.sampled)]
         log_factors, levels = [], []
-        for start in _starts(designs, whole, own_drift_sd, designs.sampled, rng):
-            null = start.add(designs.background, 1.0, rng)
-            each = [null.add(design[0], 1.0, rng) if design else null for design in mixed]
-            log_factors.append(np.column_stack([fit.log_bayes_factor for fit in each]))
-            levels.append(np.stack([_last_level(fit, rng) for fit in each], axis=1))
-        weights = np.concatenate(log_factors) + np.log(designs.sampled_shares)
-        level = np.concatenate(levels)[np.arange(len(weights)), draw_from(weights, rng)]
-        log_mixture = np.logaddexp.reduce(weights, axis=1)
+        sets = [designs.own_effects, *designs.sampled]
+        for start in _starts(designs, whole, own_drift_sd, sets, rng):
+            log_factor, level = _under_mixture(start, designs, rng)
+            log_factors.append(log_factor)
+            levels.append(level)
+        log_mixture, level = np.concatenate(log_factors), np.concatenate(levels)
         return cls(designs.process, whole, own_drift_sd, log_mixture, level)
 
 
+def _own_effect_sizes(designs: Designs) -> tuple[Array, Array]:
+    """Points at which to sum over the size of the stocks' own effects, and their prior shares.
+
+    The more effects there are, the more sharply they fix their size, and the closer the points.
+    """
+    count = designs.own_effects.values.shape[-1]
+    if not count:
+        return np.ones(1), np.ones(1)
+    logs = np.arange(*np.log(_OWN_EFFECT_RANGE), min(count**-0.5, 0.5))
+    sizes, prior = np.exp(logs), OWN_EFFECT_SIZE.frozen()
+    shares = prior.pdf(sizes) * sizes * (logs[1] - logs[0])
+    shares[0] += 1 - shares.sum()  # all that are smaller are as good as none
+    return sizes, shares
+
+
+def _under_mixture(
+    start: Regression, designs: Designs, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """By draw, log F(mixture), and a draw of each stock's level in the last year."""
+    null = start.add(designs.background, 1.0, rng)
+    sizes, shares = _own_effect_sizes(designs)
+
+    def each_design(size: Array | float) -> tuple[list[Regression], Array]:
+        apart = null.add(designs.own_effects, size, rng)
+        fits = [apart, *(apart.add(columns, 1.0, rng) for columns in designs.sampled)]
+        log_factors = np.column_stack([fit.log_bayes_factor for fit in fits])
+        return fits, log_factors + np.log(designs.sampled_shares)
+
+    by_size = np.column_stack([np.logaddexp.reduce(each_design(s)[1], axis=1) for s in sizes])
+    by_size += np.log(shares)
+    fits, by_design = each_design(sizes[draw_from(by_size, rng)])
+    levels = np.array([_last_level(fit, rng) for fit in fits])
+    level = levels[draw_from(by_design, rng), np.arange(len(by_size))]
+    return np.logaddexp.reduce(by_size, axis=1), level
+
+
 def _last_level(fit: Regression, rng: np.random.Generator) -> Array:
-    paths = fit.coefficients.paths([columns for columns, _ in fit.added], rng)
+    paths = fit.coefficients.paths([each.columns for each in fit.added], rng)
     return sum(path[:, -1] for path in paths)
 
 
@@ -169,9 +204,8 @@ def _one_of(
 
 def _date_chances(fit: Regression, steps: list[Columns]) -> Array:
     """As (draw, shift, stock, date), with the shifts in order of time."""
-    assert fit.chances is not None
     if len(steps) == 1:
-        return fit.chances[:, None, None]
-    variants = np.column_stack([variant for _, variant in fit.added[-len(steps) :]])
+        return np.exp(fit.added[-1].log_chances)[:, None, None]
+    variants = np.column_stack([each.variant for each in fit.added[-len(steps) :]])
     by_stock = variants.reshape(len(variants), -1, len(set(steps)))
-    return np.eye(fit.chances.shape[1])[np.sort(by_stock, axis=1)]
+    return np.eye(fit.added[-1].log_chances.shape[1])[np.sort(by_stock, axis=1)]

@@ -88,7 +88,7 @@ def _ranking(component: str, best: str, table: pd.DataFrame) -> str:
     return text
 
 
-def add_on_comparison(name: str, stage: Stage, _: object = None) -> Record:
+def add_on_comparison(name: str, stage: Stage) -> Record:
     """The scores and weights of an added model's hypotheses."""
     scores = {fit.label: fit.score for fit in stage.fits if fit.score}
     return _scored(name, scores, stage, projected=False) if scores else Record()

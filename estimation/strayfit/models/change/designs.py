@@ -110,7 +110,7 @@ class Designs:
         """From (year, variant, column), columns that sum to zero over the stocks."""
         between = contrasts(len(self.dataset.stocks))
         spread = np.einsum("tvc,dj->tjvcd", values, between)
-        return spread.reshape(*spread.shape[:3], -1)
+        return spread.reshape(*spread.shape[:3], values.shape[-1] * len(between))
 
     def _with_departures(self, values: Array) -> Array:
         """A stock's own part of an effect has the same prior size as the common part."""
@@ -203,6 +203,24 @@ class Designs:
         distinct = {known.values.tobytes(): known for known in map(self.known, given)}
         found = [self.drift, *distinct.values(), self.step(self.component)]
         return [columns for columns in found if columns.values.size]
+
+    @cached_property
+    def differing(self) -> Array:
+        """As (year, column), the known effects that some rival lets differ between stocks.
+
+        The fit gives the stocks their own parts in these, of a size that may be anything from none.
+        Its latent states would otherwise seldom show them.
+        """
+        spec = self.dataset.spec
+        asked = [h for name in self.process.delays for h in getattr(spec, name).rivals(set())]
+        own = [self.known(h).common for h in asked if h.regime == "by_stock" and not h.finds_shifts]
+        distinct = {values.tobytes(): values for values in own if len(self.dataset.stocks) > 1}
+        return np.hstack([np.zeros((len(self.process.years), 0)), *distinct.values()])
+
+    @cached_property
+    def own_effects(self) -> Columns:
+        """Each stock's part in those."""
+        return Columns(self._departures(self.differing[:, None, :]))
 
     @property
     def sampled_shares(self) -> Array:

@@ -2,25 +2,30 @@
 
 import numpy as np
 
-from strayfit.models.base import STANDARD, Arrays, Described, Labels, Model, Parameter, Replicates
+from strayfit.models.base import Arrays, Described, Labels, Model, Parameter, Replicates
 from strayfit.models.change.designs import Designs, random_walk
 from strayfit.models.change.errors import YearlyErrors, YearlyModel
 from strayfit.models.change.mixture import MixtureData, Precision, log_mixture
-from strayfit.models.pooling import contrasts, deviations
+from strayfit.models.pooling import centred, contrasts, deviations, standard_deviations
 from strayfit.models.population.survival import USUAL_LOSS
+from strayfit.spec.priors import Prior, prior
 from strayfit.support.arrays import Array, Backend
 from strayfit.support.trees import filled, flattened
 
 COMPARISON = "comparison"
+# The size of the stocks' own parts in an effect, over the size that a hypothesis gives them.
+OWN_EFFECT_SIZE = prior("HalfNormal", 1)
+_OWN_EFFECT_ERROR = 0.5  # about how well a series fixes each, in the same unit
 _PREFIX = "mixture."
 
 
 class Encompassing(Model):
     """A `steady` model, to each of whose processes' errors two things are added.
 
-    One is each stock's slow walk away from the others, which is sampled. The other is common to the
-    stocks: no change, or one of the designs. That choice and its coefficients are summed out, since
-    a step, drift and lasting noise could each explain one series, and chains stall on that ridge.
+    One is what sets a stock apart, which is sampled: its slow walk away from the others, and its
+    own part in any effect by stock. The other is common to the stocks: no change, or one of the
+    designs. That choice and its coefficients are summed out, since a step, drift and lasting noise
+    could each explain one series, and chains stall on that ridge.
     """
 
     name = COMPARISON
@@ -40,13 +45,19 @@ class Encompassing(Model):
         self.parameters = list(steady.parameters)
         self._between = contrasts(len(self.dataset.stocks))
         for designs in self.designs if len(self._between) else []:
-            name = f"{designs.process.name}_own_drift"
-            prior = getattr(self.dataset.spec.priors, f"{designs.component}_drift")
-            shape = (random_walk(len(designs.process.years)).shape[1], len(self._between))
-            self.parameters += [
-                Parameter(f"{name}_sd", prior),
-                Parameter(f"{name}_z", STANDARD, shape, (f"{name}_term", "contrast")),
-            ]
+            self.parameters += self._own_parameters(designs)
+
+    def _own_parameters(self, designs: Designs) -> list[Parameter]:
+        def sized(kind: str, size: Prior, columns: Array) -> list[Parameter]:
+            name = f"{designs.process.name}_own_{kind}"
+            sizes = {f"{name}_term": columns.shape[1], "contrast": len(self._between)}
+            return standard_deviations(name, size, sizes) if columns.size else []
+
+        of_drift = getattr(self.dataset.spec.priors, f"{designs.component}_drift")
+        return [
+            *sized("drift", of_drift, random_walk(len(designs.process.years))),
+            *centred(sized("effect", OWN_EFFECT_SIZE, designs.differing), _OWN_EFFECT_ERROR),
+        ]
 
     @staticmethod
     def _drift_unit(designs: Designs) -> float:
@@ -74,15 +85,22 @@ class Encompassing(Model):
         innovations = errors.innovations(errors.errors, xp)
         gain = 0.0
         if len(self._between):
-            weights = deviations(values, f"{designs.process.name}_own_drift") @ self._between
-            walk = (self._drift_unit(designs) * random_walk(data.years)) @ weights
-            moved = errors.innovations(walk, xp)
+            moved = errors.innovations(self._apart(values, designs, data), xp)
             gain = precision(moved, innovations - moved / 2).sum(axis=-2)
             innovations = innovations - moved
         return gain + log_mixture(precision, innovations, errors.carry, data, xp)
 
+    def _apart(self, values: Arrays, designs: Designs, data: MixtureData) -> Array:
+        """What sets each stock apart from the others, as (..., year, stock)."""
+
+        def weights(kind: str) -> Array:
+            return deviations(values, f"{designs.process.name}_own_{kind}") @ self._between
+
+        walk = (self._drift_unit(designs) * random_walk(data.years)) @ weights("drift")
+        return walk + data.differing @ weights("effect") if designs.differing.size else walk
+
     def errors(self, values: Arrays) -> list[YearlyErrors]:
-        """Of posterior draws, by process. They hold the stocks' walks, and any common effect."""
+        """Of posterior draws, by process. They still hold all that this model adds to them."""
         return self.steady.with_errors(values, self.data, np)[1]
 
     def describe(self, values: Arrays) -> dict[str, Described]:

@@ -16,7 +16,7 @@ from strayfit.support.arrays import Array, Backend
 
 
 class MixtureData(NamedTuple):
-    """`background` and each of `fixed` are (year, column).
+    """`background`, `differing` and each of `fixed` are (year, column).
 
     The rest are (year, 1) or scalars: 1 in each year in which a step may come, the share of the
     years from each on, and the step's size. `shares` are those of no change, of each of `fixed`,
@@ -24,6 +24,7 @@ class MixtureData(NamedTuple):
     """
 
     background: Array
+    differing: Array
     fixed: list[Array]
     may_step: Array
     later: Array
@@ -40,6 +41,7 @@ class MixtureData(NamedTuple):
         years, shares = len(designs.process.years), designs.sampled_shares
         return cls(
             background=designs.background.common,
+            differing=designs.differing,
             fixed=fixed,
             may_step=np.isin(designs.acting(designs.component), dates)[:, None].astype(float),
             later=(1 - np.arange(years) / years)[:, None],
@@ -134,7 +136,7 @@ def log_mixture(
     common = _Common(
         score=precision(1.0, innovations) - _next_year(precision(carry, innovations), xp),
         diagonal=precision(1.0, 1.0) + _next_year(precision(carry, carry), xp),
-        link=-precision(1.0, carry),
+        link=-previous_year(_next_year(precision(1.0, carry), xp), xp),  # the first has none
     )
     pulled = common.times(data.background, xp)
     crossed = [

@@ -38,22 +38,29 @@ def draw_from(log_weights: Array, rng: np.random.Generator) -> Array:
     return (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=-1)
 
 
+class Added(NamedTuple):
+    """A set of columns. By draw: the `variant` that was taken, the log of the chance that each had
+    of that, and the log of their mean Bayes factor, given the sets before."""
+
+    columns: Columns
+    variant: Array
+    log_chances: Array
+    log_factor: Array
+
+
 @dataclass(frozen=True)
 class Regression:
     """Of each draw's errors, on the sets of columns that have been added so far.
 
     `products` has the whitened columns' sums of products, with the errors last, and `places` has
     each set's columns in it as (variant, column). `factor` is the rows of a Cholesky factor for the
-    columns that were taken. `added` has each set, with the variant that each draw took, and
-    `chances` has those of the last set's variants.
+    columns that were taken.
     """
 
     products: Array
     places: dict[Columns, Array]
     factor: Array
-    log_bayes_factor: Array
-    added: tuple[tuple[Columns, Array], ...] = ()
-    chances: Array | None = None
+    added: tuple[Added, ...] = ()
 
     @classmethod
     def of(cls, errors: YearlyErrors, sets: Iterable[Columns]) -> "Regression":
@@ -69,7 +76,7 @@ class Regression:
             count += size
         white = _whitened(errors, np.concatenate(flat, axis=-1))
         products = white.swapaxes(1, 2) @ white
-        return cls(products, places, np.zeros((draws, 0, count + 1)), np.zeros(draws))
+        return cls(products, places, np.zeros((draws, 0, count + 1)))
 
     def add(self, columns: Columns, sd: Array | float, rng: np.random.Generator) -> "Regression":
         """With one variant of these columns too, whose coefficients have this prior SD.
@@ -85,7 +92,7 @@ class Regression:
         a = self.products[:, places[:, :, None], places[:, None, :]]
         a = a - explained @ explained.swapaxes(2, 3) + np.eye(width) / sd[..., None, None] ** 2
         b = self.products[:, places, -1:] - explained @ self.factor[:, None, :, -1:]
-        taken = [variant for earlier, variant in self.added if earlier is columns]
+        taken = [earlier.variant for earlier in self.added if earlier.columns is columns]
         for variant in taken:  # nothing is left of it to explain anything
             a[draws, variant] = np.eye(width)
         root = np.linalg.cholesky(a)
@@ -100,22 +107,35 @@ class Regression:
         crossed = self.products[draws[:, None], chosen] - explained[draws, variant] @ self.factor
         rows = np.linalg.inv(root) @ crossed
         np.put_along_axis(rows, chosen[:, None, :], root.swapaxes(1, 2), axis=2)
-        return replace(
-            self,
-            factor=np.concatenate([self.factor, rows], axis=1),
-            log_bayes_factor=self.log_bayes_factor + total - np.log(len(places) - len(taken)),
-            added=(*self.added, (columns, variant)),
-            chances=np.exp(each - total[:, None]),
-        )
+        log_factor = total - np.log(len(places) - len(taken))
+        added = Added(columns, variant, each - total[:, None], log_factor)
+        factor = np.concatenate([self.factor, rows], axis=1)
+        return replace(self, factor=factor, added=(*self.added, added))
+
+    @property
+    def log_bayes_factor(self) -> Array:
+        """By draw, of all the sets against none.
+
+        Two dates could have been drawn in either order, and the clearer nearly always comes first.
+        So each order stands for its share of the chances, and not for an equal one.
+        """
+        total = sum(each.log_factor for each in self.added)
+        for place, own in enumerate(self.added):
+            later = [each.variant for each in self.added[place:] if each.columns is own.columns]
+            chances = np.take_along_axis(own.log_chances, np.column_stack(later), axis=1)
+            total = (
+                total + np.log(len(later)) + chances[:, 0] - np.logaddexp.reduce(chances, axis=1)
+            )
+        return np.asarray(total)
 
     @property
     def coefficients(self) -> "Coefficients":
         """Their posterior, given each draw and the variants that it took."""
-        chosen = np.hstack([self.places[columns][variant] for columns, variant in self.added])
+        chosen = np.hstack([self.places[each.columns][each.variant] for each in self.added])
         return Coefficients(
             upper=np.triu(np.take_along_axis(self.factor, chosen[:, None, :], axis=2)),
             pull=self.factor[..., -1:],
-            variants=np.column_stack([variant for _, variant in self.added]),
+            variants=np.column_stack([each.variant for each in self.added]),
         )
 
 

@@ -1,4 +1,4 @@
-"""The chains of fits that failed, priors against posteriors, and the dates of shifts."""
+"""The chains of fits that failed, and priors against posteriors."""
 
 import json
 
@@ -88,36 +88,4 @@ def prior_posterior(run: RunOutputs) -> Figure:
     legend(
         figure, [], marks | {"posterior": {"color": style.colour(0), "linewidth": 6, "alpha": 0.6}}
     )
-    return figure
-
-
-def shifts(run: RunOutputs) -> Figure:
-    """The chance that each year began a shift."""
-    table = run.tables["shifts"]
-    titles = (
-        table["component"]
-        + ", "
-        + table["hypothesis"]
-        + (", " + table["stock"]).where(table["stock"] != "", "")
-    )
-    by_title = split(table.assign(title=titles), "title")
-    figure, each = panels(list(by_title), "First year after the shift", "Probability", columns=2)
-    for title, axes in each:
-        bottom = 0.0
-        for number, rows in enumerate(split(by_title[title], "shift").values()):
-            chances = rows["probability"].to_numpy()
-            axes.bar(rows["year"], chances, 1, bottom, color=style.colour(number), linewidth=0)
-            bottom = bottom + chances
-        for period in run.dataset.periods[1:]:
-            axes.axvline(period.first, color=GREY, linestyle=":", linewidth=1)
-    marks = {
-        f"shift {k + 1}": {"color": style.colour(k), "linewidth": 6}
-        for k in range(table["shift"].max())
-    }
-    dotted = (
-        {"a regime's first year": {"color": GREY, "linestyle": ":"}}
-        if len(run.spec.regimes) > 1
-        else {}
-    )
-    legend(figure, [], {**marks, **dotted})
     return figure

@@ -10,6 +10,7 @@ from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 from strayfit.support.records import percent
 
 _LEADING = 3
+_LEGEND: style.Look = {"frameon": True, "edgecolor": "none", "framealpha": 1}
 
 
 def _fits(axes: Axes, rows: pd.DataFrame, chances: pd.Series) -> None:
@@ -27,7 +28,7 @@ def _fits(axes: Axes, rows: pd.DataFrame, chances: pd.Series) -> None:
                 own["year"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0
             )
     axes.margins(y=0.2)
-    axes.legend(loc="upper center", ncols=_LEADING, frameon=False)
+    axes.legend(loc="upper center", ncols=_LEADING, **_LEGEND)
     axes.set_ylabel("Log deviation")
 
 
@@ -38,7 +39,7 @@ def _dates(axes: Axes, rows: pd.DataFrame) -> None:
         look = {"color": style.colour(_LEADING + place), "linestyle": style.DASHES[place % 4]}
         axes.step(chances.index, chances, where="mid", label=style.short(name), **look)
     axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
-    axes.legend(loc="upper center", ncols=_LEADING, frameon=False)
+    axes.legend(loc="upper center", ncols=_LEADING, **_LEGEND)
     axes.set_ylabel("Chance of a shift")
 
 
