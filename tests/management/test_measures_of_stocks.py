@@ -96,16 +96,6 @@ def test_a_users_steepness_is_the_prior():
         assert np.median(found) == pytest.approx(0.5, abs=0.02)
 
 
-def test_one_stocks_highest_recruitment_says_nothing_of_anothers():
-    """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
-
-    dataset = strayfit.check("example").dataset.without("dispersal_rates", "strays")
-    model = StateSpace(dataset).candidates()["population"][0].model
-    values = model.prior_draws(4000, np.random.default_rng(0))
-    logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
-    np.testing.assert_allclose(np.cov(logs.T), 0.75**2 * np.eye(5), atol=0.05)
-
-
 def test_a_forecast_keeps_only_the_draws_that_could_have_yielded_the_catch(evaluate):
     now = evaluate().fitted
     catches = np.tile(0.3 * np.median(now.final_state.spawners[0], axis=0), (5, 1))

@@ -31,7 +31,7 @@ POLICIES = [
 )
 def test_the_kernel_is_the_plain_loop(evaluate, draws, disperse):
     evaluation = evaluate(
-        draws, {"recruits_disperse": disperse}, switch_to="cool", switch_year=2003
+        draws, {"recruits_disperse": disperse}, switch_to="cool", switch_year=2010
     )
     futures = evaluation.scenario().futures
     for policy in POLICIES:
@@ -43,7 +43,7 @@ def test_the_kernel_is_the_plain_loop(evaluate, draws, disperse):
 def test_the_kernel_takes_a_users_own_curve(evaluate, monkeypatch):
     monkeypatch.setattr(curves, "custom_curves", {"root": lambda load, shape, xp: load**shape})
     shape = np.random.default_rng(0).uniform(0.3, 0.7, (len(evaluate().fitted), 2, 5))
-    switching = evaluate({"family": 4, "shape": shape}, switch_to="cool", switch_year=2003)
+    switching = evaluate({"family": 4, "shape": shape}, switch_to="cool", switch_year=2010)
     futures = switching.scenario().futures
     np.testing.assert_allclose(
         under(futures, POLICIES[1]).spawners,
@@ -114,7 +114,7 @@ def test_the_years_have_the_fitted_variation(evaluate):
 def test_a_switch_changes_nothing_before_its_year(evaluate):
     steady, switched = (
         evaluate(**settings).scenario().under(Policy()).spawners
-        for settings in ({}, {"switch_to": "cool", "switch_year": 2004})
+        for settings in ({}, {"switch_to": "cool", "switch_year": 2011})
     )
     np.testing.assert_array_equal(switched[:5], steady[:5])
     assert (switched[5] != steady[5]).mean() > 0.99
@@ -218,7 +218,7 @@ def test_a_run_of_format_1_gets_an_outlook():
         ({"rules": [{"name": "x", "rate": 0.1}, {"name": "x", "rate": 0.2}]}, "Rename one"),
         ({"outlook": {"productivity": "wram"}}, "Did you mean 'warm'"),
         ({"outlook": {"switch_to": "cool"}}, "needs both"),
-        ({"outlook": {"switch_to": "cool", "switch_year": 1990}}, "from 1999 to 2013"),
+        ({"outlook": {"switch_to": "cool", "switch_year": 1990}}, "from 2006 to 2020"),
     ],
 )
 def test_a_bad_rule_is_refused_before_sampling_with_its_remedy(saved, changes, message):

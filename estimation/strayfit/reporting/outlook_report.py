@@ -28,7 +28,7 @@ def _in_percent(rows: pd.DataFrame) -> pd.DataFrame:
         **dict.fromkeys(("closed", "catch_variability"), "{:.0%}".format),
     }
     texts = {
-        name: rows[name].map(form, na_action="ignore").fillna("")
+        name: ["" if pd.isna(value) else form(value) for value in rows[name]]
         for name, form in forms.items()
         if name in rows
     }
