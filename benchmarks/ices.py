@@ -43,8 +43,7 @@ def write_case(table: pd.DataFrame, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     age = int(table["age"].iloc[0])
     life = {"recruit_lag": max(age, 1), "recruit_unit": "thousands"}
-    if age == 0:
-        life["recruits_dated_by"] = "birth"
+    life["recruits_dated_by"] = "recruitment" if age else "birth"
     spec = {"unit": "t", "life_history": life, "data": {"biomass": "biomass.csv"}}
     table.drop(columns="age").dropna(axis=1, how="all").to_csv(folder / "biomass.csv", index=False)
     (folder / "spec.toml").write_text(tomli_w.dumps(spec))
