@@ -71,6 +71,7 @@ class Evaluation:
         self._cores = cores
         self.capacity: Callable[[str], np.ndarray] = cache(self._capacity)
         self.b0: Callable[[str], np.ndarray] = cache(self._b0)
+        self._benchmarks = cache(self._closed_benchmarks)
         self._rate_at_msy = cache(lambda regime: long_run.rate_at_msy(fitted, regime, cores))
         self._long_runs = lru_cache(2)(self._long_run)  # linked and closed: each is large
         self._long_run_rates: dict[tuple[str, str, bool], Tuned] = {}
@@ -146,6 +147,10 @@ class Evaluation:
         )
         return np.maximum(capacity * np.minimum(MOST_OVER_USUAL * usual, 1), least)
 
+    def _closed_benchmarks(self, period: str) -> dict[str, np.ndarray]:
+        population, regime = self._during(period)
+        return closed_benchmarks(population.parameters(regime))
+
     def levels(self, period: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The limit and the upper reference as (stock, draw), by default on the spec's period.
 
@@ -156,8 +161,7 @@ class Evaluation:
         period = period or self.limit_period()
         limit, ratio = self.limit_share * self.b0(period), settings.upper / self.limit_share
         if self.limit_is_sgen:
-            population, regime = self._during(period)
-            closed = closed_benchmarks(population.parameters(regime))
+            closed = self._benchmarks(period)
             limit = np.where(closed["sgen"] > 0, closed["sgen"], limit)
             ratio = np.where(closed["sgen"] > 0, UPPER_SHARE * closed["smsy"] / limit, ratio)
             ratio = np.maximum(ratio, 1)
