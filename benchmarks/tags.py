@@ -10,6 +10,7 @@ from arviz_stats.base import array_stats
 
 import strayfit
 from benchmarks.harness import STRAYFIT, Bench, row
+from benchmarks.population import command, share_row
 from benchmarks.real_tags import specs, with_small_tables
 from strayfit.simulation.tagged_fish import Programme
 from strayfit.simulation.world import World
@@ -18,8 +19,8 @@ from strayfit.summaries.movement import movement_matrices
 
 
 def run(bench, spec, name, **options):
-    command = ("run", bench.write_spec(spec), "--no-cache", "--out", bench.folder / name)
-    return bench.process(*STRAYFIT, *command, **options)
+    arguments = ("run", bench.write_spec(spec), "--no-cache", "--out", bench.folder / name)
+    return bench.process(*STRAYFIT, *arguments, **options)
 
 
 def simulated(bench, stocks, years, at_large):
@@ -113,13 +114,16 @@ def fifty_stocks(bench, options):
 
 def chinook(bench, options):
     spec = with_small_tables("chinook", specs(options.data)["chinook"], options.data, bench.folder)
-    seconds, memory, *_ = run(bench, strayfit.load_spec(spec), "chinook")
-    row(
-        "All Chinook, by group and stratum",
-        "10 minutes",
-        f"{seconds:.0f} s, {memory:.1f} GB",
-        seconds < 600,
-    )
+    spec = bench.write_spec(strayfit.load_spec(spec))
+    costs = {}
+    source = "--source-dir", options.data / "dfo"
+    for side, name in (("ours", spec), ("release", "bc-herring")):
+        command(bench, side, name, bench.folder / "warm", "--quick", *source)
+        costs[side] = command(bench, side, name, bench.folder / f"timed-{side}", *source)
+    converged = costs["ours"]["exit_code"] == 0
+    row("Chinook by release type converges", "yes", "yes" if converged else "no", converged)
+    seconds = (cost["cpu_seconds"] for cost in costs.values())
+    share_row("Its cost over the release's for bc-herring", 1, *seconds)
 
 
 def main():

@@ -46,7 +46,13 @@ def any_one_year(mean: np.ndarray, draws: Draws, rng: np.random.Generator) -> np
 def tagged(dataset: Dataset) -> np.ndarray:
     """Whether each (regime, stock) has data on its dispersal rate."""
     seen = np.zeros((len(dataset.regimes), len(dataset.stocks)), dtype=bool)
-    for table in [dataset.rates, *([Cohorts.of(dataset).table] if dataset.has("releases") else [])]:
+    tables = [dataset.rates]
+    if dataset.has("releases"):
+        cohorts = Cohorts.of(dataset)
+        tables.append(cohorts.table)
+        if dataset.spec.tags.returns == "once":  # strays show no rate unless home was searched
+            tables[-1] = cohorts.table[Returns.of(dataset, cohorts).counts.any(axis=1)]
+    for table in tables:
         seen[dataset.regime_index(table["year"]), dataset.stock_index(table["stock"])] = True
     return seen
 
@@ -126,7 +132,9 @@ def _by_group(draws: Draws, dataset: Dataset, spawners: np.ndarray | None) -> pd
         rows = rows.assign(raw=_shares(own), expanded=_shares(expanded[group, regime]))
         labels = cohorts.groups.iloc[[group] * len(rows)].reset_index(drop=True)
         parts.append(
-            labels.join(rows.assign(predicted=rows["raw"].isna() | np.tile(quiet, len(stocks))))
+            labels.join(
+                rows.assign(predicted=rows["expanded"].isna() | np.tile(quiet, len(stocks)))
+            )
         )
     return pd.concat(parts, ignore_index=True)
 
