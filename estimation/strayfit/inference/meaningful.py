@@ -12,9 +12,12 @@ from strayfit.spec import Spec
 from strayfit.spec.hypotheses import SERIES, Hypothesis, RecruitmentHypothesis
 from strayfit.support.errors import InputError, suggest
 
+_MOST_PROJECTED = 6  # each is a fit, with each of the other component's
+
 
 def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
     """Check the spec against the tables, and drop hypotheses that they make meaningless."""
+    _check_counts(dataset.spec)
     _check_stock_settings(dataset)
     _check_add_ons(dataset.spec)
     _check_population(dataset, ledger)
@@ -23,6 +26,21 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
         dataset = _with_meaningful_series(dataset, component, ledger)
         _note_what_is_not_weighed(dataset, component, ledger)
     return dataset
+
+
+def _check_counts(spec: Spec) -> None:
+    for component in ("dispersal", "distance", *SERIES):
+        hypotheses, key = getattr(spec, component).hypotheses, f"{component}.hypotheses"
+        try:
+            hypotheses[0].limit(sum(getattr(h, "compared", True) for h in hypotheses))
+        except ValueError as problem:
+            raise InputError(f"{key}: {problem}", file=spec.label) from None
+        if (count := sum(getattr(h, "projected", False) for h in hypotheses)) > _MOST_PROJECTED:
+            problem = (
+                f"{key}: {count} hypotheses are projected, and the limit is {_MOST_PROJECTED},"
+            )
+            remedy = "Give the others projected = false."
+            raise InputError(f"{problem} since each is a fit.", remedy, file=spec.label)
 
 
 def _needs_regimes(hypothesis: Hypothesis) -> bool:

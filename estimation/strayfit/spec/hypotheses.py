@@ -56,23 +56,27 @@ class Hypothesis(Section):
         """Look up ready-made names, and make one hypothesis of each shift year or lag in a list."""
         if not isinstance(declared, list | tuple):
             return declared
-        if (count := sum(map(cls._count, declared))) > cls.most:
-            raise ValueError(
-                f"these make {count:,} hypotheses, and the limit is {cls.most}. List fewer, and"
-                " try the rest in another run."
-            )
+        # Those that are written out are counted only for a new fit: a saved run may have more.
+        cls.limit(sum(map(cls._made_by_lists, declared)))
         expanded = list(map(cls._completed, declared))
         for key, name in _MANY.items():
             expanded = [each for entry in expanded for each in _each_of(entry, key, name)]
         return expanded
 
+    @classmethod
+    def limit(cls, count: int) -> None:
+        """Refuse so many hypotheses, if they are too many."""
+        if count > cls.most:
+            raise ValueError(
+                f"these make {count:,} hypotheses, and the limit is {cls.most}. List fewer, and"
+                " try the rest in another run."
+            )
+
     @staticmethod
-    def _count(entry: Any) -> int:
-        if not isinstance(entry, dict):
-            return 1
-        lists = [entry[key] for key in _MANY if isinstance(entry.get(key), list)]
-        # A copy of a spec lists the model that was added to be projected, which has its own limit.
-        return math.prod(map(len, lists)) if lists or entry.get("compared", True) else 0
+    def _made_by_lists(entry: object) -> int:
+        given = entry if isinstance(entry, dict) else {}
+        lists = [given[key] for key in _MANY if isinstance(given.get(key), list)]
+        return math.prod(map(len, lists)) if lists else 0
 
     @classmethod
     def _completed(cls, entry: Any) -> Any:

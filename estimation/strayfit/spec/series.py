@@ -17,7 +17,6 @@ from strayfit.spec.hypotheses import (
 )
 
 Kind = TypeVar("Kind", bound=SeriesHypothesis)
-MOST_PROJECTED = 6  # each is a fit, with each of the other component's
 
 
 def _names_a_curve(hypothesis: SeriesHypothesis) -> bool:
@@ -51,11 +50,7 @@ def _settled(declared: list[Kind], usual: Kind) -> list[Kind]:
     for h in settled:
         if not (h.projected or h.compared):
             raise ValueError(f"'{h.name}' is neither projected nor compared. Remove it.")
-    if (count := sum(h.projected for h in settled)) > MOST_PROJECTED:
-        raise ValueError(
-            f"{count} hypotheses are projected, and the limit is {MOST_PROJECTED}, since each is a"
-            " fit. Give the others projected = false."
-        )
+    count = sum(h.projected for h in settled)
     if not count and any(h.name == usual.name for h in settled):
         raise ValueError("at least one hypothesis must be projected. Give one projected = true.")
     return settled if count else [*settled, usual]
