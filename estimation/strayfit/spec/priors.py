@@ -161,8 +161,7 @@ class Priors(Section):
     alpha_level: Prior = _default("Stocks' mean log alpha, of the median curve", "Normal", 1.25, 1)
     alpha_spread: Prior = _default("SD of log alpha between stocks", "HalfNormal", 0.75)
     smax_level: Prior = _default("Stocks' mean log of Smax / mean spawners", "Normal", 1, 1)
-    smax_scaling: Prior = _default("Change in log Smax with log mean spawners", "Beta", 1, 1)
-    smax_spread: Prior = _default("SD of log Smax about that", "LogNormal", -0.3, 0.5)
+    smax_spread: Prior = _default("SD of log Smax between stocks", "LogNormal", 0, 0.6)
     immigrant_noise: Prior = _default("Yearly CV of the strays in a brood", "HalfNormal", 0.3)
 
     survival_level: Prior = _default("Net survival, G - M", "Normal", 0, 0.3)
