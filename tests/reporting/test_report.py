@@ -111,6 +111,7 @@ def test_a_stored_run_opens_and_rebuilds_its_report(tmp_path, version, model):
         pd.read_csv(tmp_path / "tables" / "capacity.csv"), pd.read_csv(stored)
     )
     assert str(escape(run.findings[0])) in pages(tmp_path)
+    assert "could not be drawn" not in pages(tmp_path)
     assert set(strayfit.simulate(run).tables) >= {"biomass", "releases", "recoveries"}
 
 
@@ -146,7 +147,10 @@ def test_a_change_of_unit_changes_no_conclusion(fabricate):
     spec = strayfit.load_spec("example").changed(
         recruitment={"hypotheses": ["ware"]}, projection={"harvest_step": 0.1}
     )
-    in_kt = {key: [s.model_dump() | {"unit": "kt"} for s in sources] for key, sources in spec.data}
+    masses = ("stocks", "biomass", "dispersal_rates")
+    in_kt = {
+        key: [s.model_dump() | {"unit": "kt"} for s in getattr(spec.data, key)] for key in masses
+    }
     kt, tonnes = fabricate(spec), fabricate(spec, unit="t", data=in_kt)
     np.testing.assert_allclose(
         tonnes.tables["capacity"]["median"], 1000 * kt.tables["capacity"]["median"], rtol=1e-4
@@ -171,16 +175,17 @@ def test_the_first_screen_is_short_and_no_statement_is_lost(everything):
 def test_the_first_table_by_hand(everything):
     run = everything[0]
     row = pd.concat([status_table(run).rows.iloc[1], capacity_table(run).rows.iloc[1, 1:]])
-    above = run.tables["steady_rates"].query("stock == 'GS' and harvest_rate == 0.2")["above_limit"]
-    assert (row["Stock"], row["Risk at 20%"]) == ("GS", percent(1 - above.item()))
-    assert row["Capacity, warm"] == interval(run.tables["capacity"].iloc[7])
+    below = run.tables["advice"].query("stock == 'GS'")["below_limit"]
+    assert (row["Stock"], row["Below it now"]) == ("GS", percent(below.item()))
+    assert row["Capacity, warm"].replace("*", "") == interval(run.tables["capacity"].iloc[7])
 
 
 def test_a_failed_fit_is_on_top_and_has_its_chains_drawn(everything, tmp_path):
     run = everything[0]
     diagnostics = run.tables["diagnostics"].assign(converged=lambda rows: rows.index != 0)
     failure = pd.DataFrame(
-        [["warnings", "fail", "Do not use these.", ""]], columns=run.tables["statements"].columns
+        [["warnings", "fail", "Do not use these.", "", ""]],
+        columns=run.tables["statements"].columns,
     )
     said = run.tables["statements"].query("not (section == 'warnings' and verdict == 'fail')")
     tables = {
@@ -252,7 +257,7 @@ def test_a_run_in_a_notebook(everything):
     assert len(run.plot("trajectory").axes) == 5
     with pytest.raises(InputError, match="trajectory"):
         run.plot("trajectry")
-    assert "Cautious rate" in run._repr_html_()
+    assert "Advised rate" in run._repr_html_()
     assert hostile not in run._repr_html_()
 
 
@@ -265,12 +270,10 @@ def test_a_refit_leads_with_status_and_advice(fabricate, tmp_path):
         runs.append(fabricate(tmp_path / "spec.toml", tmp_path / "out", **few))
     changes = pd.read_csv(tmp_path / "out" / "changes" / "changes.csv").query("stock == 'South'")
     assert list(changes["quantity"][:6]) == [
-        *("spawners", "limit", "below_limit", "cautious_rate", "safe_harvest", "risk")
+        *("spawners", "limit", "below_limit", "long_run_rate", "advised_rate", "catch")
     ]
-    safe = [
-        r.tables["safe_harvest"].query("stock == 'South'")["harvest_rate"].iloc[0] for r in runs
-    ]
-    assert list(changes.iloc[4][["before", "after"]]) == pytest.approx(safe)
+    rates = [run.tables["advice"].query("stock == 'South'")["advised_rate"].item() for run in runs]
+    assert list(changes.iloc[4][["before", "after"]]) == pytest.approx(rates, nan_ok=True)
     page = pages(tmp_path / "out")
     assert page.index("→") < page.index("Capacity and resilience")
     assert "Tables that changed" in page

@@ -62,7 +62,7 @@ def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
         items=[
             first_screen.status_table(run),
             Notes(_linked(said.of_kind("limit"))),
-            show.plot("trajectory", outlook.trajectory, caption),
+            show.plot("outlook", outlook.trajectory, caption),
             show.plot("status", fishing.fishing, "Past catch and harvest rate.", when=fished),
         ],
     )

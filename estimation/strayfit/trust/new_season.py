@@ -45,9 +45,10 @@ def score_season(earlier: RunOutputs, dataset: Dataset) -> Record:
             continue
         if rows is None or rows.empty:
             continue
-        rows = rows.reindex(columns=_COLUMNS).fillna({"destination": "", "survey": ""})
+        rows = rows.reindex(columns=_COLUMNS)
+        labels = rows[["destination", "survey"]].astype(object).fillna("").astype(str)
         unit = np.where(rows["kind"] == "spawners", dataset.spec.unit, "")
-        record.add("new_season", rows.astype({"destination": str, "survey": str}).assign(unit=unit))
+        record.add("new_season", rows.assign(**labels, unit=unit))
         _say(record, what, rows, dataset)
     return record
 
