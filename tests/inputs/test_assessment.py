@@ -46,7 +46,8 @@ def test_the_loader_assembles_the_expected_series():
     assert catch[["CC", "PRD"]].isna().all(axis=None)
     index = checked.tables["index"].set_index(["stock", "year"]).loc["GS"]
     tonnes = pd.read_csv(REAL_DATA / "dfo" / "prop-spawn-sog.csv", thousands=",")["Spawn index"]
-    np.testing.assert_allclose(index["index"], tonnes / 1000)
+    assert index.index[-1] == 2024  # the last_year of the spec
+    np.testing.assert_allclose(index["index"], tonnes[: len(index)] / 1000)
     assert list(index["survey"][[1987, 1988]]) == ["surface", "dive"]
     ages = checked.tables["ages"].set_index(["stock", "age"])
     assert list(ages.loc["GS", "maturity"][:2]) == pytest.approx([0.0104142 / 0.0417, 1], abs=1e-3)
