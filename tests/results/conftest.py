@@ -18,7 +18,7 @@ SMALL = {
 
 @pytest.fixture
 def case(tmp_path, monkeypatch):
-    """Work in a copy of a case's folder, with made-up draws and no figures."""
+    """Work in a copy of a case's folder, with made-up draws and no figures or workbook."""
 
     def enter(name):
         shutil.copytree(CASES / name, tmp_path, dirs_exist_ok=True)
@@ -32,6 +32,7 @@ def case(tmp_path, monkeypatch):
     skip_sampling(monkeypatch)
     monkeypatch.setenv("STRAYFIT_CACHE", str(tmp_path / ".cache"))
     monkeypatch.setattr("strayfit.reporting.page.render", lambda *_: Rendered(b"", b""))
+    monkeypatch.setattr("strayfit.results.folders.write_workbook", lambda path, *_: path.touch())
     return enter
 
 

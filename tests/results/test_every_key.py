@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
@@ -19,40 +20,41 @@ from hypothesis import strategies as st
 import strayfit
 from strayfit import InputError
 from strayfit.commands.outlook import CHANGEABLE
+from strayfit.simulation.fish import observe
 from strayfit.simulation.like_run import NO_BEARING, Truths
 from strayfit.simulation.synthetic import Simulation
 from strayfit.spec import Spec
 from strayfit.summaries.settings import by_key, is_under
 from tests.support import CASES
 
-# The world lives or is observed by it; it is only written to the simulated data's spec, for their
-# fit; it is refused by name; it is listed as having no bearing.
-WORLD, SPEC, REFUSED, NONE = "world", "spec", "refused", "no bearing"
+# It changes the simulated tables; it is only written to their spec, for their fit; it is refused by
+# name; it is listed as having no bearing.
+DATA, SPEC, REFUSED, NONE = "data", "spec", "refused", "no bearing"
 SALMON = {"life_cycle": "spawn_once", "age_at_return": {4: 1.0}, "spawn_loss": 1.0}
 SALMON |= {"recruits_disperse": True}
 AGED = {"natural_mortality": 0.3, "age_at_maturity": 4.0}
 QUESTION = {"text": "?", "component": "dispersal", "yes": ["a"], "no": ["b"]}
 KEYS = {
-    "title": (WORLD, "Another"),
-    "unit": (WORLD, "t"),
-    "regimes": (WORLD, {"early": [1975, 1990], "late": [1991, 2010]}),
+    "title": (SPEC, "Another"),
+    "unit": (SPEC, "t"),
+    "regimes": (DATA, {"early": [1975, 1990], "late": [1991, 2010]}),
     "seed": NONE,
     "quick": NONE,
     "last_year": (NONE, 2009),
     "data.*": (NONE, "other.csv"),
     "assessment": (NONE, {"ss3": "Report.sso"}),
-    "life_history.life_cycle": (WORLD, "spawn_once", SALMON),
-    "life_history.age_at_return": (WORLD, {4: 1.0}, SALMON),
-    "life_history.recruits_counted_at": (WORLD, "origin", SALMON),
-    "life_history.recruit_lag": WORLD,
-    "life_history.availability": WORLD,
-    "life_history.spawn_loss": WORLD,
-    "life_history.recruits_disperse": WORLD,
-    "life_history.recruits_dated_by": WORLD,
-    "life_history.recruit_unit": (WORLD, "millions"),
-    "life_history.steepness": (WORLD, {"mean": 0.7, "sd": 0.1}),
-    "life_history.natural_mortality": (WORLD, 0.3, AGED),
-    "life_history.age_at_maturity": (WORLD, 4.0, AGED),
+    "life_history.life_cycle": (DATA, "spawn_once", SALMON),
+    "life_history.age_at_return": (DATA, {4: 1.0}, SALMON),
+    "life_history.recruits_counted_at": (DATA, "origin", SALMON),
+    "life_history.recruit_lag": DATA,
+    "life_history.availability": DATA,
+    "life_history.spawn_loss": DATA,
+    "life_history.recruits_disperse": DATA,
+    "life_history.recruits_dated_by": DATA,
+    "life_history.recruit_unit": (SPEC, "millions"),
+    "life_history.steepness": (SPEC, {"mean": 0.7, "sd": 0.1}),
+    "life_history.natural_mortality": (SPEC, 0.3, AGED),
+    "life_history.age_at_maturity": (SPEC, 4.0, AGED),
     "dispersal.hypotheses": (SPEC, ["constant"]),
     "dispersal.spawners_from": SPEC,
     "dispersal.by": (REFUSED, ["size"]),
@@ -78,10 +80,10 @@ KEYS = {
     "population.fit_assessment_error": (SPEC, True),
     "population.catch_follows_stock": SPEC,
     "population.ripe_catch_from": (SPEC, 2020),
-    "tags.returns": (SPEC, "once"),
-    "tags.last_year": (SPEC, 2011),
-    "tags.max_years_at_large": (SPEC, 2),
-    "tags.steps_per_year": (SPEC, 1),
+    "tags.returns": (DATA, "once", {"steps_per_year": 1}),
+    "tags.last_year": (DATA, 2011),
+    "tags.max_years_at_large": (DATA, 2),
+    "tags.steps_per_year": (DATA, 1),
     "tags.mixing_days": SPEC,
     "tags.min_recoveries": SPEC,
     "tags.condition_on_recoveries": SPEC,
@@ -178,24 +180,33 @@ def test_outlook_uses_each_key_or_refuses_it_by_name(run, monkeypatch):
 
 
 def test_simulate_uses_each_key_refuses_it_or_lists_it(run):
-    truths = Truths.of(run)
-    # The tags are left out for speed: tests of the simulator show that they follow the spec.
-    untagged = run.dataset.without("releases", "recoveries")
+    truths, stocks = Truths.of(run), run.inputs["stocks"].drop(columns="recruit_lag")
+
+    def simulated(spec, key, observed):
+        dataset = replace(run.dataset.with_tables(stocks=stocks), spec=spec)
+        if not key.startswith("tags."):
+            dataset = dataset.without("releases", "recoveries")  # which take longest
+        own = replace(truths, fitted=replace(truths.fitted, dataset=dataset))
+        own.check()
+        world = own.world(0)
+        rng = np.random.default_rng(1)
+        return Simulation(world, observe(world, rng) if observed else world.template())
+
     for key in by_key(run.spec):
         use, spec = line_of(key)[0], edited(run.spec, key)
         assert is_under(key, NO_BEARING) == (use == NONE), key
-        if use == NONE or (key.startswith("priors.") and key != "priors.adult_loss"):
-            continue
-        fitted = replace(truths.fitted, dataset=replace(untagged, spec=spec))
         if use == REFUSED:
             with pytest.raises(InputError, match=key.partition(".")[0]):
-                replace(truths, fitted=fitted).check()
-            continue
-        world = replace(truths, fitted=fitted).world(0)
-        written = strayfit.load_spec(Simulation(world, world.template()).settings)
-        assert (key.partition(".")[0] in type(world).model_fields) == (use == WORLD), key
-        if key not in {"title", "life_history.age_at_return"}:  # which are restated
-            assert by_key(written)[key] == by_key(spec)[key], key
+                simulated(spec, key, observed=False)
+        elif use != NONE and (key == "priors.adult_loss" or not key.startswith("priors.")):
+            simulation = simulated(spec, key, observed=use == DATA)
+            if key not in {"title", "life_history.age_at_return"}:  # which are restated
+                assert by_key(strayfit.load_spec(simulation.settings))[key] == by_key(spec)[key], (
+                    key
+                )
+            if use == DATA:
+                before, after = simulated(run.spec, key, observed=True).tables, simulation.tables
+                assert not all(table.equals(before[name]) for name, table in after.items()), key
 
 
 EDITS = {

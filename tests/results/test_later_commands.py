@@ -41,6 +41,9 @@ def test_outlook_keeps_no_figure_of_other_settings(case, shell):
     shell("run again.toml --quick")
     run = strayfit.load("out")
     assert "since_last_run" in run.tables
+    another = replace(run, provenance=run.provenance | {"created": "another day"})
+    with pytest.raises(InputError, match="holds a different run"):
+        strayfit.outlook(another, out="out")
     run.tables["consequences"] = pd.DataFrame({"safe_harvest_rate": [0.5]})
     lower = strayfit.outlook(run, "lower.toml", "out")
     assert not {"since_last_run", "consequences"} & set(lower.tables)

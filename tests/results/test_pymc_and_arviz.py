@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 
 import matplotlib
 import numpy as np
@@ -70,7 +69,7 @@ def test_the_population_in_pymc_and_arviz(saved):
     model = run.model("survival")
     assert model.named_vars_to_dims["net_survival"] == ("regime", "stock")
     prior = pm.sample_prior_predictive(3, model=model, random_seed=1)
-    assert prior["prior_predictive"]["log_sightings"].shape == (1, 3, 48, 2, 5)
+    assert prior["prior_predictive"]["log_observations"].shape == (1, 3, 48, 2, 5)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -81,16 +80,16 @@ def test_pymc_has_the_populations_density_and_its_gradient(saved):
     run = strayfit.load(saved / "out/example")
     ours, graph = fitted_model(run, "survival", None), run.model("survival")
     point = {p.name: np.full(p.shape, p.prior.frozen().ppf(0.45)) for p in ours.parameters}
-    seen, inputs = ours.data["log_sightings"], [graph[name] for name in point]
+    seen, inputs = ours.data["log_observations"], [graph[name] for name in point]
     weight = np.linspace(0.2, 2, len(seen))
 
     def by_numpy(observed, step=0.0):
         moved = point | {"adult_loss": point["adult_loss"] + step}
         draw = {name: value[None] for name, value in moved.items()}
-        return ours.log_likelihood(draw, ours.data | {"log_sightings": observed}, np)[0]
+        return ours.log_likelihood(draw, ours.data | {"log_observations": observed}, np)[0]
 
     for observed in (seen, 0.9 * seen):
-        by_year = pm.logp(graph["log_sightings"], observed, warn_rvs=False)
+        by_year = pm.logp(graph["log_observations"], observed, warn_rvs=False)
         slope = pytensor.grad((weight * by_year).sum(), graph["adult_loss"])
         found = pytensor.function(inputs, [by_year, slope], mode="FAST_COMPILE")(*point.values())
         np.testing.assert_allclose(found[0], by_numpy(observed), rtol=1e-6)
@@ -147,9 +146,6 @@ def test_format_1_says_what_it_lacks():
     with pytest.warns(UserWarning, match="format 1.*log likelihood"):
         data = run.to_arviz("dispersal")
     assert "intercept" in data["posterior"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        assert run.model("survival").observed_RVs[0].name == "survival"
 
 
 def test_stored_json_is_strict_and_keeps_infinities(saved, tmp_path):

@@ -8,8 +8,10 @@ import pytest
 
 import strayfit
 from strayfit import InputError
+from strayfit.results import migrations
 from strayfit.results.pymc_view import fitted_model
-from strayfit.results.storage import FORMAT_VERSION
+from strayfit.results.storage import FORMAT_VERSION, write_posterior
+from strayfit.spec import Spec
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
@@ -27,8 +29,6 @@ def stored(request):
 
 
 def test_it_opens_whole_and_is_saved_again_as_it_was(stored, tmp_path):
-    from strayfit.results.storage import write_posterior
-
     version, folder, run = stored
     with h5py.File(folder / "posterior.nc") as file:
         assert file.attrs["format_version"] == version <= FORMAT_VERSION
@@ -67,3 +67,13 @@ def test_it_can_be_simulated(stored):
 def test_a_model_that_has_changed_since_is_refused(version):
     with pytest.raises(InputError, match=r"survival model .* cannot be built again: "):
         fitted_model(strayfit.load(STORED / f"format-{version}"), "survival", None)
+
+
+def test_a_limit_on_new_fits_is_not_asked_of_a_stored_spec():
+    with h5py.File(STORED / "format-3" / "posterior.nc") as file:
+        settings = json.loads(file.attrs["spec"])
+    for component in ("dispersal", "survival"):
+        usual = settings[component]["hypotheses"][0] | {"regime": "common"}
+        dated = [usual | {"name": str(year), "shift_year": year} for year in range(1955, 2000)]
+        settings[component]["hypotheses"] = dated
+    assert len(Spec.model_validate(migrations.settings_of(settings, 3)).survival.projected) == 45

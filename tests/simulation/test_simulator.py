@@ -55,7 +55,7 @@ def test_an_error_has_a_mean_of_one_and_the_stated_correlations():
 def test_a_simulation_from_a_run_is_valid_input_and_carries_its_truth(three, tmp_path):
     simulation = strayfit.simulate(three[2], tmp_path / "a", seed=4)
     checked = strayfit.check(tmp_path / "a")
-    assert {"biomass", "releases", "recoveries"} <= set(checked.dataset.simulated)
+    assert {"biomass", "dispersal_rates", "strays"} == set(checked.dataset.simulated)
     assert not checked.accounts["set_aside"].any()
     pd.testing.assert_frame_equal(
         strayfit.simulate(tmp_path / "a" / "world.toml").truth, simulation.truth

@@ -42,7 +42,9 @@ def outlook(
     check_management(fitted.dataset, list(fitted.by_regime), fitted.final_state.year)
     if folder:
         check_run_folder(folder)
+    is_copy = not (folder and _holds_original(folder, saved))
     result = with_new_outlook(saved, fitted)
+    result = replace(result, provenance=saved.provenance | {"from_outlook": is_copy})
     if folder:
         result.save(folder)
     return result
@@ -68,6 +70,19 @@ def _spec_from(settings: Settings | None, run: Run) -> Spec:
     own = run.spec.model_copy()
     own._file = file or Path("the settings")
     return own.changed(**given)
+
+
+def _holds_original(folder: Path, run: Run) -> bool:
+    """An outlook may replace its own run or any other outlook. Any other run is refused."""
+    try:
+        there = open_run(folder).provenance
+    except InputError:  # there is none, or a damaged one that will be kept
+        return False
+    if there.get("from_outlook"):
+        return False
+    if there | {"from_outlook": False} != run.provenance | {"from_outlook": False}:
+        raise InputError("this folder holds a different run.", "Choose another --out.", file=folder)
+    return True
 
 
 def _refuse_edits(edited: list[str], spec: Spec) -> None:

@@ -92,8 +92,9 @@ def write_run(run: RunOutputs, folder: Path, stored: Path | None = None) -> Path
             f" stays in {folder}."
         )
     elif not (stored and stored.resolve() == (folder / POSTERIOR).resolve()):
-        withdraw(folder / _UNCONVERGED, "run")  # earlier attempts at what is now done
-        withdraw(folder / _UNFINISHED, "run")
+        for attempt in (_UNCONVERGED, _UNFINISHED):  # at what is now done
+            withdraw(folder / attempt / CHANGES, "diff")
+            withdraw(folder / attempt, "run")
     if "since_last_run" not in run.tables:
         withdraw(place / CHANGES, "diff")  # it describes a run that is gone
     return place / REPORT

@@ -17,7 +17,7 @@ from strayfit.projection.draws import harvest_grid, parameters_of, project
 from strayfit.projection.resilience import first_crossing, with_total
 from strayfit.simulation import tagging
 from strayfit.simulation.schools import Seasons, follow_cohort, scatter
-from strayfit.simulation.series_tables import series_tables
+from strayfit.simulation.series_tables import broods, series_tables
 from strayfit.simulation.world import Programme, World
 from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
@@ -125,9 +125,9 @@ def _weather(world: World, regimes: np.ndarray, rng: np.random.Generator) -> _We
     )
     survival_error = lognormal_errors(own, shared, given.survival_autocorrelation, rng)
     strength = _drift(given.recruit_drift, given.recruit_shared_drift, regimes, stocks, rng)
-    if given.survival_drift or given.survival_shared_drift:  # of the adults' whole rate of loss
+    kept = 1 - world.life_history.spawn_loss
+    if kept and (given.survival_drift or given.survival_shared_drift):  # of the whole rate of loss
         loss = _drift(given.survival_drift, given.survival_shared_drift, regimes, stocks, rng)
-        kept = 1 - world.life_history.spawn_loss
         growth = (kept * growth) ** loss / kept
     if not given.year_classes:
         return _Weather(strength, growth, recruit_error, survival_error)
@@ -204,28 +204,14 @@ def biomass_table(world: World, history: History, rng: np.random.Generator) -> p
         lognormal_errors(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng)
         for _ in range(2)
     ]
-    recruits = _broods(world, history) if world.life_history.spawns_once else history.recruits
+    recruits = history.recruits
+    if world.life_history.spawns_once:
+        recruits = broods(world.template(), recruits, yearly_moves(world, history))
     return grid(stock=world.stocks, year=history.years).assign(
         spawners=(history.spawners * errors[0]).T.ravel(),
         catch=(history.spawners * history.harvest / (1 - history.harvest)).T.ravel(),
         recruits=(recruits * errors[1]).T.ravel(),
     )
-
-
-def _broods(world: World, history: History) -> np.ndarray:
-    """Each brood's recruits on its parents' row, in the river that they are counted in. A brood
-    is unknown until its oldest fish have returned."""
-    dataset, count = world.template(), len(history.years)
-    lag, broods = int(dataset.lags[0]), np.full(history.recruits.shape, np.nan)
-    moves = np.stack(yearly_moves(world, history).tolist())
-    if world.life_history.recruits_counted_at != "destination":
-        moves = np.broadcast_to(np.eye(len(world.stocks)), moves.shape)
-    for brood in range(count - lag):
-        returned = np.minimum(brood + lag + np.arange(len(dataset.entry)), count - 1)
-        by_age = dataset.entry * history.recruits[brood + lag]
-        broods[brood] = np.einsum("aj,aji->i", by_age, moves[returned])
-    oldest = lag + len(dataset.entry) - 1 - (dataset.entry[::-1] > 0).argmax(axis=0)
-    return np.where(np.arange(count)[:, None] + oldest < count, broods, np.nan)
 
 
 def _repeats(rows: pd.DataFrame, keys: list[str]) -> pd.Series:

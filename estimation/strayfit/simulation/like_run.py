@@ -1,5 +1,6 @@
 """The worlds in which a run's draws are true, fished and observed as the real one was."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,10 +12,12 @@ from strayfit.curves import distance_pattern, family_names
 from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD, subset
 from strayfit.movement import Movement
+from strayfit.plans.choice import plan_of
+from strayfit.plans.state_space import StateSpace
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.simulation.observers import Release, Search, Series, Tagging
 from strayfit.simulation.world import Truth, World
-from strayfit.spec.hypotheses import FAMILIES
+from strayfit.spec.hypotheses import FAMILIES, Hypothesis
 from strayfit.spec.life_history import LifeHistory
 from strayfit.spec.regimes import regimes_of
 from strayfit.summaries.draws import mixture_draws
@@ -51,7 +54,7 @@ class Truths:
     def of(cls, run: RunOutputs) -> "Truths":
         fitted, dataset = run.population, run.dataset
         years = np.arange(fitted.years[0], fitted.years[-1] + 1)
-        if "trajectory" in run.draws.children:
+        if plan_of(dataset).kind == StateSpace.kind:
             spawners = run.draws["trajectory"]["spawners"].to_numpy().astype(float)
         else:
             given = pd.DataFrame(dataset.spawners(years)).interpolate(limit_direction="both")
@@ -81,16 +84,20 @@ class Truths:
             raise InputError(
                 "data.fleets cannot be simulated: a world's tags are by stock.", remedy
             )
-        for component in ("dispersal", "distance", "recruitment", "survival"):
-            projected = set(self.draws.get(f"{component}_hypothesis", []))
-            for hypothesis in getattr(spec, component).hypotheses:
-                if hypothesis.name in projected and (hypothesis.covariate or hypothesis.shift_year):
-                    key = "covariate" if hypothesis.covariate else "shift_year"
-                    raise InputError(
-                        f"{component}.hypotheses: the {key} of '{hypothesis.name}' cannot be"
-                        " simulated, since a world changes only with its regimes.",
-                        remedy,
-                    )
+        projected: dict[str, Sequence[Hypothesis]] = {
+            "dispersal": spec.dispersal.hypotheses if self.fitted.movement else [],
+            "distance": spec.distance.hypotheses if self.fitted.movement else [],
+            "recruitment": spec.recruitment.projected,
+            "survival": spec.survival.projected,
+        }
+        for component, hypotheses in projected.items():
+            for hypothesis in (h for h in hypotheses if h.covariate or h.shift_year):
+                key = "covariate" if hypothesis.covariate else "shift_year"
+                raise InputError(
+                    f"{component}.hypotheses: the {key} of '{hypothesis.name}' cannot be"
+                    " simulated, since a world changes only with its regimes.",
+                    remedy,
+                )
 
     def pick(self, rng: np.random.Generator) -> World:
         """The world of a draw taken at random."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD
 from strayfit.simulation.observers import Series
 from strayfit.simulation.world import World
@@ -47,3 +48,22 @@ def _seen(
     true = exact["spawners" if series.kind == "index" else series.kind].to_numpy()
     noise = np.hypot(stated, error) * rng.normal(size=len(exact))
     return true * catchability * np.exp(noise), np.where(stated > 0, stated, np.nan)
+
+
+def broods(dataset: Dataset, recruits: np.ndarray, yearly_moves: pd.Series) -> np.ndarray:
+    """Each brood's recruits on its parents' row, in the river that they are counted in. A brood
+    is unknown until its oldest fish have returned.
+
+    `recruits` are (year, stock), by the river that bore them and the year that the first return.
+    """
+    years, lag = len(recruits), int(dataset.lags[0])
+    moves = np.stack(yearly_moves.tolist())
+    if dataset.spec.life_history.recruits_counted_at != "destination":
+        moves = np.broadcast_to(np.eye(len(dataset.stocks)), moves.shape)
+    counted = np.full(recruits.shape, np.nan)
+    for brood in range(years - lag):
+        returned = np.minimum(brood + lag + np.arange(len(dataset.entry)), years - 1)
+        by_age = dataset.entry * recruits[brood + lag]
+        counted[brood] = np.einsum("aj,aji->i", by_age, moves[returned])
+    oldest = lag + len(dataset.entry) - 1 - (dataset.entry[::-1] > 0).argmax(axis=0)
+    return np.where(np.arange(years)[:, None] + oldest < years, counted, np.nan)

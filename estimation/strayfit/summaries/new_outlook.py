@@ -43,4 +43,5 @@ def with_new_outlook(run: Whole, fitted: FittedPopulation) -> Whole:
     tables = {name: table for name, table in run.tables.items() if name not in gone}
     tables |= {name: with_blank_text(table) for name, table in record.tables.items()}
     tables["statements"] = pd.concat([statement_table(record), still_true], ignore_index=True)
-    return replace(run, dataset=replace(run.dataset, spec=fitted.dataset.spec), tables=tables)
+    dataset = replace(run.dataset, spec=fitted.dataset.spec)
+    return replace(run, dataset=dataset, tables=tables)

@@ -22,13 +22,15 @@ FINDINGS = ("risk", "findings", "sources_of_biomass", "questions")
 
 class Provenance(TypedDict, total=False):
     """How a run was made. `checksums` are its input files', by name. `given` has each setting that
-    a flag or the data changed, as the spec gave it, and `worked_out` names the data's."""
+    a flag or the data changed, as the spec gave it, and `worked_out` names the data's. A run that
+    is `from_outlook` is a copy of another, under a new outlook."""
 
     created: str
     versions: dict[str, str]
     checksums: dict[str, str]
     given: dict[str, JsonValue]
     worked_out: list[str]
+    from_outlook: bool
     fits: int
     fits_reused: int
     sampling_seconds: float
