@@ -26,6 +26,15 @@ def specs(data):
             "projection": {"reference_harvest": 0.1},  # about the mean that was taken
             "outlook": {"years": 40},  # about two generations
         },
+        "bigeye": {
+            "title": "Bigeye tuna of the western and central Pacific, 1989-2021",
+            "data": {
+                "releases": data / "tuna" / "tag_releases.csv",
+                "recoveries": data / "tuna" / "tag_recaptures.csv",
+                "fleets": data / "tuna" / "fisheries.csv",
+            },
+            "tags": {"steps_per_year": 2, "mixing_days": 90, "max_years_at_large": 5},
+        },
         "chinook": {
             "title": "Central Valley fall Chinook, broods of 1972-2021",
             "data": {key: data / "chinook" / f"{key}.csv" for key in ("releases", "recoveries")},
@@ -68,10 +77,20 @@ def with_small_tables(name, spec, data, folder):
     return spec | {"data": spec["data"] | {key: folder / f"{key}.csv"}}
 
 
+def beside_the_assessment(run, data):
+    """Bigeye's movement, where either fit has a twentieth of the fish."""
+    routes = dict.fromkeys(["source", "destination"], str)
+    theirs = pd.read_csv(data / "tuna" / "assessment_movement.csv", dtype=routes)
+    both = theirs.rename(columns={"share": "assessment"}).merge(run.tables["movement"])
+    return both.query("assessment >= 0.05 or median >= 0.05").drop(columns=["regime", "mcse"])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with sablefish/, chinook/ and rmis/")
-    parser.add_argument("names", nargs="*", default=["sablefish", "chinook"])
+    parser.add_argument(
+        "data", type=Path, help="the folder with sablefish/, tuna/, chinook/ and rmis/"
+    )
+    parser.add_argument("names", nargs="*", default=["sablefish", "bigeye", "chinook"])
     parser.add_argument("--out", type=Path, default=Path("out"))
     options = parser.parse_args()
     for name in options.names:
@@ -81,6 +100,8 @@ def main():
         print(
             run, run.tables["diagnostics"].to_string(), run.provenance["analysis_seconds"], sep="\n"
         )
+        if name == "bigeye":
+            print(beside_the_assessment(run, options.data).round(2).to_string(index=False))
 
 
 if __name__ == "__main__":

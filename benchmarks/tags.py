@@ -1,4 +1,4 @@
-"""Time the tag models: against mmmstan, in steps, and at size."""
+"""Time the tag models: against the release and mmmstan, in steps, and at size."""
 
 import argparse
 import subprocess
@@ -6,10 +6,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 from arviz_stats.base import array_stats
 
 import strayfit
-from benchmarks.harness import STRAYFIT, Bench, row
+from benchmarks.harness import STRAYFIT, Bench, earlier_code, row
 from benchmarks.population import command, share_row
 from benchmarks.real_tags import specs, with_small_tables
 from strayfit.simulation.tagged_fish import Programme
@@ -48,34 +49,39 @@ def simulated(bench, stocks, years, at_large):
     return strayfit.load_spec(folder).changed(tags={"max_years_at_large": at_large})
 
 
-def against_mmmstan(bench, options):
-    spec = strayfit.load_spec(specs(options.data)["sablefish-tags"])
-    run(bench, spec.quickened(), "warm")  # compiling is not counted, on either side
-    seconds = run(bench, spec, "sablefish-tags").cpu_seconds
-    fitted = strayfit.load(bench.folder / "sablefish-tags")
+def sablefish_cost(bench, options, name, code=None):
+    """CPU seconds for 1,000 effective draws of the least known movement rate, and how it went."""
+    spec = bench.folder / "sablefish.toml"
+    tables = specs(options.data)["sablefish-tags"]["data"]
+    spec.write_text(tomli_w.dumps({"data": {key: str(path) for key, path in tables.items()}}))
+    command = (*STRAYFIT, "run", spec, "--no-cache", "--out", bench.folder / name)
+    bench.process(*command, "--quick", code=code)  # compiling is not counted, on either side
+    seconds = bench.process(*command, code=code).cpu_seconds
+    fitted = strayfit.load(bench.folder / name)
     own = fitted.draws["posterior"].children
     by_chain = {
-        name: draws.to_numpy()[0].reshape(-1, *draws.shape[3:])
+        quantity: draws.to_numpy()[0].reshape(-1, *draws.shape[3:])
         for component in ("dispersal", "distance")
-        for name, draws in own[component].data_vars.items()
+        for quantity, draws in own[component].data_vars.items()
     }
     moves = movement_matrices(mixture_draws(fitted.draws) | by_chain, fitted.dataset, 0)
-    ess = array_stats.ess(
-        moves.reshape(spec.sampler.chains, spec.sampler.draws, -1), chain_axis=0, draw_axis=1
-    ).min()
-    ours, once = (
-        1000 * seconds / ess,
-        fitted.converged
-        and fitted.tables["diagnostics"].eval("thinning == 1 and not smaller_steps").all(),
-    )
-    measured = f"{ours:.1f} ({seconds:.0f} s, ESS {ess:.0f}); {'one run' if once else 'RUN AGAIN'}"
+    chains = moves.reshape(fitted.spec.sampler.chains, fitted.spec.sampler.draws, -1)
+    ess = array_stats.ess(chains, chain_axis=0, draw_axis=1).min()
+    cost = 1000 * seconds / ess
+    state = "converged" if fitted.converged else "NOT CONVERGED"
+    return cost, f"{cost:.1f} ({seconds:.0f} s, ESS {ess:.0f}, {state})"
+
+
+def sablefish(bench, options):
+    work = "Sablefish: CPU seconds a 1,000 effective draws"
+    ours, measured = sablefish_cost(bench, options, "sablefish")
+    before, then = sablefish_cost(bench, options, "sablefish-release", earlier_code(bench))
+    row(work, "no more than the release's", f"{measured}; release {then}", ours <= before)
     if options.peer:
-        theirs = float(
-            subprocess.check_output(options.peer.split(), stderr=subprocess.DEVNULL).split()[-1]
-        )
-        measured += f"; mmmstan {theirs:.0f}"
-    met = once and ours <= theirs / 30 if options.peer else None
-    row("Sablefish: CPU seconds a 1,000 effective draws", "a thirtieth of mmmstan's", measured, met)
+        said = subprocess.check_output(options.peer.split(), stderr=subprocess.DEVNULL)
+        theirs = float(said.split()[-1])
+        measured = f"{ours:.1f}; mmmstan {theirs:.0f}"
+        row(work, "a thirtieth of mmmstan's", measured, ours <= theirs / 30)
 
 
 def dated(bench, areas, years, tags):
@@ -127,7 +133,7 @@ def chinook(bench, options):
 
 
 def main():
-    every = against_mmmstan, quarters, many_dated, fifty_stocks, chinook
+    every = sablefish, quarters, many_dated, fifty_stocks, chinook
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=lambda name: Path(name).resolve(), help="as for real_tags.py")

@@ -179,6 +179,13 @@ def test_fleets_report_in_proportion_to_their_harvest_where_that_is_given(tmp_pa
     assert dataset.scanned([2001])[0].tolist() == pytest.approx([(0.02 + 0.3) / 0.4, 0.6])
 
 
+def test_rows_that_differ_only_in_their_fleet_are_different_fish(tmp_path):
+    rows = "code,fleet,year,count\nX,trawl,2001,5\nX,line,2001,5\nX,line,2001,5\nY,pot,2001,2\n"
+    settings = {"tags": {"identical_rows": "drop"}}
+    found = strayfit.check(spec_of(tmp_path, settings, **FLEETS | {"recoveries": rows}))
+    assert by_stock(found) == {"A": 10, "B": 2}
+
+
 TAG_SECTION = """-9999 0 0
 2
 2 # groups

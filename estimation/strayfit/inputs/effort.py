@@ -120,12 +120,12 @@ def say_quiet_areas(dataset: Dataset, ledger: Ledger) -> None:
     for place in np.flatnonzero(quiet_areas(dataset, cohorts)):
         stock, found = dataset.stocks[place], cohorts.counts[..., place].sum(axis=1)
         own = found[released == stock].sum()
+        name = f"Area {stock}" if stock[:1].isdigit() else stock
         if stock not in released:
-            causes.append(f"{stock} has no releases")
+            causes.append(f"{name} has no releases")
         else:
-            causes.append(
-                f"{stock} has only {found.sum():,.0f} recoveries, {own:.0f} of its own fish"
-            )
+            recoveries = f"{found.sum():,.0f} recover{'y' if found.sum() == 1 else 'ies'}"
+            causes.append(f"{name} has only {recoveries}, {own:.0f} of its own fish")
     if causes:
         remedy = (
             "more fish tagged there" if dataset.harvest_known else "its harvest_rate in `sampling`"

@@ -53,7 +53,7 @@ def located(
                 " as both `releases` and `recoveries`.",
                 file=part[FILE].iloc[0],
             )
-    return [part.drop(columns="fleet", errors="ignore") for part in recoveries]
+    return recoveries
 
 
 def _with_fleets(part: pd.DataFrame, fleets: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +71,7 @@ def _with_fleets(part: pd.DataFrame, fleets: pd.DataFrame) -> pd.DataFrame:
         found = with_columns(part, count=1.0)["count"] != 0
         unrated = named & found & ~(part["reporting_rate"] > 0)
         refuse(part, unrated, "fleet", problem, f"Give it one in {file}.")
-    return part.drop(columns="fleet")
+    return part
 
 
 def report_in_sampling(parts: dict[str, list[pd.DataFrame]], ledger: Ledger) -> None:

@@ -12,6 +12,8 @@ from strayfit.support.errors import InputError
 
 KEY = "_key"
 _FEWEST_COPIED = 3
+_OF_A_RECOVERY = ["id", KEY, "stock", "section", "stratum", "fleet", "event"]
+_OF_A_RECOVERY += ["year", "month", "date", "count"]
 
 
 def keyed(releases: pd.DataFrame, recoveries: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -97,11 +99,7 @@ def refuse_overlap(recoveries: pd.DataFrame, identical: str) -> None:
 def without_duplicates(frame: pd.DataFrame, identical: str, ledger: Ledger) -> pd.DataFrame:
     """Without the repeats of an `id`. Identical rows with none may be different fish."""
     frame = with_columns(frame, id="", distinct=False)
-    keys = [
-        name
-        for name in ("id", KEY, "stock", "section", "stratum", "year", "month", "date", "count")
-        if name in frame
-    ]
+    keys = [name for name in _OF_A_RECOVERY if name in frame]
     named, rows = frame["id"] != "", with_columns(frame, **{OTHER_CELLS: 0})
     # Without an id, rows are the same fish only if the cells that were not read agree too.
     rows = rows.assign(**{OTHER_CELLS: rows[OTHER_CELLS].mask(named, 0)})

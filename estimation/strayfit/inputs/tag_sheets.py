@@ -145,7 +145,7 @@ def _by_event(key: str, part: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         refuse(part, tables == "", "event", "'{event}' is no release or recapture.", remedy)
         reason = f"a {'recapture' if key == 'releases' else 'release'}, by its event"
         part = ledger.set_aside(key, part, tables != key, reason)
-    return part.drop(columns="event", errors="ignore")
+    return part
 
 
 def _is_outcome(key: str, part: pd.DataFrame) -> bool:

@@ -6,6 +6,7 @@ import pandas as pd
 from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
+from strayfit.models.returns import Returns
 from strayfit.models.steps import of_group, step_matrix
 from strayfit.models.variation import odds_factor, with_odds
 from strayfit.movement import pattern_of, rate_at
