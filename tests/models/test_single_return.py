@@ -43,13 +43,15 @@ def test_a_cohort_is_divided_between_home_and_away_then_stocks_then_strata():
     in_elm = described["tags"]["stratum_share"].draws[0, 0, 1:3] * [1, 0.1]
     away = rate * described["distance"]["share"].draws[0, 0, 1:] * [in_elm.sum(), 0.5]
 
-    def divided(counts, weights, typical, clumping):
+    def divided(counts, weights, typical, clumping, factor=1):
         fish = sum(counts)
         phi = drawn[typical] * np.exp(drawn[f"{clumping}_sd"] * drawn[f"{clumping}_z"][0, 0])
-        phi *= (fish / np.sqrt(110 * 11)) ** drawn["clumping_power"]
+        phi *= factor * (fish / np.sqrt(110 * 11)) ** drawn["clumping_power"]
         return dirichlet_multinomial.logpmf(counts, fish / phi * weights / sum(weights), fish)
 
-    expected = divided([90, 20], np.array([1 - rate, away.sum()]), "overdispersion", "clumping")
+    q = away.sum() / (1 - rate + away.sum())
+    steadying = (10 * q * (1 - q)) ** drawn["evenness_power"]
+    expected = divided([90, 20], np.array([1 - q, q]), "overdispersion", "clumping", steadying)
     expected += divided([14, 6], away, "away_overdispersion", "clumping")
     expected += divided([4, 10], in_elm, "stratum_overdispersion", "stratum_clumping")
     assert model.log_likelihood(values, model.data, np)[0, 0] == pytest.approx(expected)

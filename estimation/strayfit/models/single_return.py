@@ -17,6 +17,7 @@ from strayfit.support.errors import InputError
 
 _TINY = 1e-12
 _POWER = prior("Beta", 1.5, 1.5)
+_USUAL_EVENNESS = 0.1  # q (1 - q), where about a tenth of the fish found are strays
 
 
 class Division(NamedTuple):
@@ -59,7 +60,8 @@ class SingleReturn:
     variance of about 1 + phi (n / usual n)^g times the multinomial's. The power g is 0 if fish only
     travel in schools, and 1 if cohorts only differ in their chances. phi is pooled by source and
     group in the first two, and by route in the third. With one for all, the lone stray of a steady
-    group would count as a clump of an erratic one's.
+    group would count as a clump of an erratic one's. For that reason too, the first phi grows with
+    a power of q (1 - q), where q is the chance that a fish which is found has strayed.
     """
 
     dims = ("cohort", "stratum")
@@ -97,6 +99,7 @@ class SingleReturn:
         self.parameters = [
             *standard_deviations("clumping", priors.tag_clumping, kinds, len(home)),
             Parameter("clumping_power", _POWER),
+            Parameter("evenness_power", _POWER),
         ]
         if stocks > 2:
             self.parameters.append(Parameter("away_overdispersion", priors.tag_overdispersion))
@@ -161,9 +164,10 @@ class SingleReturn:
         chances = merged(movement, -3)[..., data["moves"] * self._stocks + home, :]
         chances = chances * xp.stack([own.sum(axis=-1) for own in found], axis=-1)
         clumping = merged(xp.exp(deviations(values, "clumping")), -2)[..., data["group_at_home"]]
-        leaving = Division(
-            _home_and_away(chances, data, xp), values["overdispersion"][..., None] * clumping
-        )
+        either = _home_and_away(chances, data, xp)
+        evenness = either[..., 0] * either[..., 1] / either.sum(axis=-1) ** 2 / _USUAL_EVENNESS
+        steadying = xp.exp(values["evenness_power"][..., None] * xp.log(evenness))
+        leaving = Division(either, values["overdispersion"][..., None] * clumping * steadying)
         away = None
         if self._stocks > 2:
             typical = values["away_overdispersion"][..., None]
