@@ -5,6 +5,7 @@ and errors in the counts of spawners and recruits.
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -140,7 +141,7 @@ def tag_tables(rivers: Rivers, rng: np.random.Generator) -> dict[str, pd.DataFra
     first = FIRST_YEAR + YEARS - TAGGED_BROODS - max(rivers.ages)
     releases, recoveries = [], []
     for brood in range(first, first + TAGGED_BROODS):
-        codes = [f"{name[-1]}{brood}" for name in rivers.names]
+        codes = [f"{letter}{brood}" for letter in "ABCDEFGHIJ"[: len(scanned)]]
         releases += [
             (c, n, brood + 1, TAGS_A_BROOD) for c, n in zip(codes, rivers.names, strict=True)
         ]
@@ -173,3 +174,30 @@ def tag_tables(rivers: Rivers, rng: np.random.Generator) -> dict[str, pd.DataFra
             columns=["source", "destination", "km"],
         ),
     }
+
+
+def example_tables() -> dict[str, pd.DataFrame]:
+    """The bundled example: four rivers, of which Dipper Creek is a sink."""
+    km, rng = np.array([0.0, 40, 65, 150]), np.random.default_rng(1)
+    rivers = Rivers(
+        names=["Alder River", "Bear River", "Dipper Creek", "Eagle River"],
+        km=km,
+        alpha=np.array([4.0, 5.0, 0.8, 3.0]),
+        smax=np.array([12_000.0, 25_000, 8_000, 6_000]),
+        moving=moving_along(km, np.array([0.08, 0.1, 0.12, 0.05]), 60),
+        ages=AGES["chinook"],
+        own_sd=np.full(4, 0.4),
+        shared_sd=0.25,
+        autocorrelation=0.3,
+        harvest=0.4,
+        counted_at="destination",
+    )
+    truth = {name: getattr(rivers, name) for name in ("alpha", "smax", "smsy", "capacity")}
+    tables = {"broods": brood_table(rivers, rng), **tag_tables(rivers, rng)}
+    tables["truth"] = pd.DataFrame({"stock": rivers.names, **truth}).round(1)
+    return {name: table.assign(simulated="TRUE") for name, table in tables.items()}
+
+
+if __name__ == "__main__":
+    for name, table in example_tables().items():
+        table.to_csv(Path(__file__).parents[1] / "data" / "salmon" / f"{name}.csv", index=False)

@@ -126,11 +126,12 @@ def with_recruits(
         if born is not None:
             whole = _total(born, spec.last_year)
             _compare_totals(rows, whole, ledger)
-            recruits = recruits.fillna(whole).where(whole.notna() | born.isna().all(axis=1))
+            never_aged = born.isna().all(axis=1) & (recruits > 0)
+            recruits = recruits.fillna(whole).where(whole.notna() | never_aged)
             returns = returns.fillna(_total(_moved(born, 1)))
             shares[str(stock)] = _usual_shares(born, whole, stated.get(str(stock)))
         recruits = recruits.mask(rows["finished"] == 0)
-        begun = rows["recruits"].notna() | (born is not None and born.gt(0).any(axis=1))
+        begun = rows["recruits"].gt(0) | (born is not None and born.gt(0).any(axis=1))
         if (lost := begun & recruits.isna() & rows["spawners"].notna()).any():
             unfinished.setdefault(spans(rows.index[lost], most=6), []).append(str(stock))
         table.loc[own.index, "recruits"] = recruits[own["year"].astype(int)].to_numpy()

@@ -20,6 +20,9 @@ from strayfit.support.records import listing
 # Runs are taken for earlier broods' recruits if those explain this much of their variance, with
 # shares that sum to about 1.
 _EXPLAINED, _SHARES_SUM, _FEWEST_RUNS = 0.7, (0.8, 1.15), 12
+# A steep Ricker curve swings for ever, and these years give its mean as well as more would.
+_MAX_YEARS = 2400
+_OWN_PRIORS = {"recruitment_productivity": "alpha_level", "recruitment_capacity": "smax_level"}
 _FOR_GROWING_FISH = ["availability", "recruit_unit", "natural_mortality"]
 
 
@@ -109,9 +112,17 @@ def _check_settings(table: pd.DataFrame, spec: Spec, ledger: Ledger) -> None:
     if life.steepness:
         problem = "life_history.steepness is not used for fish that spawn once."
         raise InputError(problem, "Set priors.alpha_level instead.", file=spec.label)
-    given = life.model_dump(exclude_defaults=True)
-    if unused := [key for key in _FOR_GROWING_FISH if key in given]:
-        ledger.warn(f"Fish that spawn once make no use of life_history's {listing(unused)}.")
+    for name, instead in _OWN_PRIORS.items():
+        if not spec.priors.is_default(name):
+            problem = f"priors.{name} is not used for fish that spawn once."
+            raise InputError(problem, f"Set {instead} instead.", file=spec.label)
+    given, usual = life.model_dump(exclude_defaults=True), Spec()
+    unused = [f"life_history.{key}" for key in _FOR_GROWING_FISH if key in given]
+    for section in ("survival", "population"):
+        if getattr(spec, section).model_dump() != getattr(usual, section).model_dump():
+            unused.append(f"[{section}]")
+    if unused:
+        ledger.warn(f"Fish that spawn once make no use of {listing(unused)}.")
 
 
 def _with_ages(spec: Spec, shares: broods.Shares, stocks: list[str]) -> Spec:
@@ -131,7 +142,10 @@ def _with_ages(spec: Spec, shares: broods.Shares, stocks: list[str]) -> Spec:
         "availability": returned.to_dict("list"),
         "recruits_dated_by": "birth",
     }
-    return spec.changed(life_history=constants)
+    default = type(spec.projection)().max_years == spec.projection.max_years
+    return spec.changed(
+        life_history=constants, projection={"max_years": _MAX_YEARS} if default else {}
+    )
 
 
 def _strays(spec: Spec) -> bool:

@@ -54,7 +54,9 @@ def closed_benchmarks(p: Parameters, times: Number = 1.0) -> Draws:
     return {"alpha": alpha} | {name: np.where(alpha > 1, own, 0.0) for name, own in found.items()}
 
 
-def linked_msy(p: Parameters, life: LifeCycle, rates: Array, catch: Array) -> tuple[Array, Array]:
+def linked_msy(
+    p: Parameters, life: LifeCycle, rates: Array, catch: Array, max_years: int = 20_000
+) -> tuple[Array, Array]:
     """The common harvest rate with the largest total catch, by draw, and the spawners there.
 
     The projector refines the best of the `rates`, whose total `catch` is (draw, rate).
@@ -63,7 +65,7 @@ def linked_msy(p: Parameters, life: LifeCycle, rates: Array, catch: Array) -> tu
     def spawners_at(rate: Array) -> Array:
         # With no survivors, to catch a share of every run is to lose that share of the recruits.
         fished = replace(p, recruit_yield=p.recruit_yield * (1 - rate[:, None]))
-        return equilibria(fished, life).spawners[:, 0]
+        return equilibria(fished, life, max_years=max_years).spawners[:, 0]
 
     def catch_at(rate: Array) -> Array:
         return spawners_at(rate).sum(axis=1) * rate / (1 - rate)

@@ -44,8 +44,8 @@ def measures(fitted: FittedPopulation, regime: str, state: Equilibria) -> Draws:
             found[name + suffix] = np.where(exists | (name == "alpha"), values, np.nan)
     rates, settings = harvest_grid(dataset), dataset.spec.projection
     if settings.relative_harvest or settings.close_below_cutoff:
-        state = equilibria(p, life, rates)
-    rate, spawners = linked_msy(p, life, rates, state.catch.sum(axis=-1))
+        state = equilibria(p, life, rates, max_years=settings.max_years)
+    rate, spawners = linked_msy(p, life, rates, state.catch.sum(axis=-1), settings.max_years)
     spawners = with_total(spawners)
     return found | {"smsy_linked": spawners, "umsy_linked": rate[:, None] + 0 * spawners}
 
