@@ -8,12 +8,16 @@ import pytest
 
 import strayfit
 from strayfit import curves
-from strayfit.management.advice import advice_table, reduction
+from strayfit.inference.stages import fit_posterior
+from strayfit.management.advice import advice_table, advised_rate, reduction
 from strayfit.management.evaluation import Evaluation
 from strayfit.management.long_run import over_all_years
 from strayfit.management.tuning import common_rate, sparing_rates, tune
+from strayfit.reporting.terminal import first_screen
+from strayfit.simulation.replicates import study_fitter
 from strayfit.summaries.outlook import outlook_tables
 from tests.management.made_up import by_hand
+from tests.support import REAL_DATA, ROOT, needs_real_data
 
 UNEQUAL = {"long": ((1981, 2010), 6.0, 10.0, 0.5), "short": ((2011, 2020), 3.0, 160.0, 0.5**0.2)}
 RATES = ["long_run_rate", "advised_rate", "rate_sparing_neighbours"]
@@ -153,6 +157,17 @@ def test_raising_the_limit_lowers_the_rates_smoothly(evaluate):
     assert_smooth_in_the_limit(evaluate().fitted)
 
 
+@needs_real_data
+def test_raising_herrings_limit_lowers_its_rates_smoothly():
+    """Its weakest stock barely meets the objective unfished. The chains are short, but real."""
+    dataset = strayfit.check("bc-herring", source_dir=REAL_DATA / "dfo").dataset
+    fitter = study_fitter(dataset.spec, 1, draws=200, tune=120, lengthen=1, max_refits=0)
+    posterior = fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
+    assert_smooth_in_the_limit(posterior.population, posterior.spawners)
+    rates = advised_rate(Evaluation(posterior.population, 1, posterior.spawners))
+    assert pd.Series(rates, dataset.stocks).drop("QCI").gt(0).all()
+
+
 def test_each_figure_is_the_same_in_every_table(saved):
     tables = saved[0].tables
     rows = tables["advice"].set_index("stock")
@@ -173,8 +188,6 @@ def test_each_figure_is_the_same_in_every_table(saved):
 
 
 def test_the_terminal_names_the_stocks_that_are_fished_at_another_rate(saved):
-    from strayfit.reporting.terminal import first_screen
-
     dataset = saved[0].dataset.with_spec(projection={"relative_harvest": {"CC": 0.25}})
     assert "CC at 5%" in " ".join(first_screen(replace(saved[0], dataset=dataset)).split())
 
@@ -192,8 +205,5 @@ def test_a_withheld_rate_is_blank_everywhere():
 
 
 def test_an_old_run_shows_none_of_its_rates_as_advice():
-    from strayfit.reporting.terminal import first_screen
-    from tests.support import ROOT
-
     text = first_screen(strayfit.load(ROOT / "tests" / "stored" / "format-3" / "posterior.nc"))
     assert "strayfit outlook" in text and "Advised" not in text

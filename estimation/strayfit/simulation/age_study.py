@@ -46,7 +46,7 @@ CASES = {
     "ages, varied": Case("no change, in fish of every steepness and curve", varied=True),
     "ages, varied, index": Case("the same, seen by a survey", surveyed=True, varied=True),
 }
-_SAMPLER = {"draws": 200, "tune": 120, "max_refits": 0, "lengthen": 1, "target_accept": 0.85}
+_SAMPLER = {"draws": 200, "tune": 120, "max_refits": 0, "lengthen": 4, "target_accept": 0.85}
 _RATES = (0.05, 0.15, 0.3, 0.45)
 _YEARS_AHEAD = (5, 10, 15)
 

@@ -146,6 +146,7 @@ def _tuned_rows(
     statuses = {
         EXTRAPOLATED: withheld,
         "fails with no fishing": tuned.unfished < evaluation.settings.objective,
+        "fails when others are fished": tuned.chances < evaluation.settings.objective,
         "met at the highest rate": tuned.rates >= most - 1e-6,
     }
     return grid(stock=evaluation.dataset.stocks).assign(

@@ -70,17 +70,17 @@ def _withheld_sentences(evaluation: Evaluation) -> list[str]:
 
 def _closed_sentences(evaluation: Evaluation, given: pd.DataFrame) -> list[str]:
     """A long-run rate of zero is the stock's own doing, or its neighbours'."""
-    objective = evaluation.settings.objective
-    fails_unfished = evaluation.long_run_rates().unfished[given.index] < objective
-    closed = given["long_run_rate"] == 0
+    objective, tuned = evaluation.settings.objective, evaluation.long_run_rates()
+    fails_unfished = tuned.unfished[given.index] < objective
+    fails = tuned.chances[given.index] < objective
     causes = {
-        f"even with no fishing, spawners would be above the limit in under {objective:.0%} of"
-        f" years at {evaluation.lasting()} productivity": closed & fails_unfished,
-        "the objective leaves no room for it once any neighbours are fished": closed
-        & ~fails_unfished,
+        "even with no fishing": fails_unfished,
+        "with the others fished": fails & ~fails_unfished,
     }
     return [
-        f"No fishing is advised for {listing(given['stock'][stocks])}: {cause}."
+        f"No fishing is advised for {listing(given['stock'][stocks])}: {cause}, spawners would be"
+        f" above the limit in under {objective:.0%} of years at {evaluation.lasting()}"
+        " productivity."
         for cause, stocks in causes.items()
         if stocks.any()
     ]

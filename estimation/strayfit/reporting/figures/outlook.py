@@ -14,6 +14,7 @@ from strayfit.summaries.outputs import RunOutputs
 MOST_RULES = 4
 _LIMIT: style.Look = {"color": "black", "linestyle": ":", "linewidth": 1.2}
 _CAPACITY: style.Look = {"color": style.colour(1), "linestyle": "--", "linewidth": 1.2}
+_EXTRAPOLATED: style.Look = _CAPACITY | {"linestyle": "-.", "alpha": 0.45}
 _FITTED: style.Look = {"color": GREY, "linewidth": 1.3}
 _PAST_YEARS = 20
 
@@ -66,7 +67,9 @@ def trajectory(run: RunOutputs) -> Figure:
         observed_spawners(run),
         leading_rule(run),
     )
-    capacity = run.tables["capacity"].set_index(["regime", "stock"])["median"]
+    capacities = run.tables["capacity"].set_index(["regime", "stock"])
+    capacity = capacities["median"]
+    extrapolated = capacities.get("extrapolated", pd.Series(False, capacity.index))
     limits = run.tables["limits"].query("level == 'limit'").set_index("stock")["median"]
     future = split(run.tables["outlook"][run.tables["outlook"]["rule"] == rule], "stock")
     size = 3.2 if len(by_stock) <= 2 else 1.9
@@ -89,7 +92,8 @@ def trajectory(run: RunOutputs) -> Figure:
             if (regime, stock) in capacity.index:
                 level = capacity[regime, stock]
                 if level < 2 * top:
-                    axes.plot(span, [level] * 2, **_CAPACITY)
+                    look = _EXTRAPOLATED if extrapolated[regime, stock] else _CAPACITY
+                    axes.plot(span, [level] * 2, **look)
                     top = max(top, 1.1 * level)
                 axes.axvspan(*span, color="black", alpha=0.06 * (number % 2), linewidth=0)
                 if (
@@ -120,6 +124,8 @@ def trajectory(run: RunOutputs) -> Figure:
         "capacity": _CAPACITY,
         "limit": _LIMIT,
     }
+    if extrapolated.any():
+        lines["capacity, extrapolated"] = _EXTRAPOLATED
     legend(figure, [], lines | {name: _mark(number) for number, name in enumerate(seen)}, 3)
     return figure
 
