@@ -190,6 +190,11 @@ def test_a_spec_is_only_so_deep(tmp_path, text):
         strayfit.load_spec(tmp_path)
 
 
+def test_a_specs_text_given_as_its_path():
+    with pytest.raises(InputError, match="no such spec"):
+        strayfit.load_spec("title = 'x'\n" * 100)
+
+
 def test_a_spec_that_holds_itself_or_a_vast_number(tmp_path):
     settings = {}
     settings["data"] = [settings, settings]

@@ -83,6 +83,11 @@ def test_a_ramp_as_small_as_shares_is_asked_about():
         assert strayfit.check(spec.changed(rules=[rule])).dataset.spec.rules[0].levels == levels
 
 
+def test_a_stock_has_its_commonest_spelling(tmp_path):
+    table = SERIES.assign(stock=["GASPE.", *["Gaspe\u0301"] * 9, *["Gaspé"] * 10])
+    assert loaded(made(tmp_path, biomass=table)).stocks == ["Gaspé"]
+
+
 def test_a_name_keeps_its_brackets(tmp_path):
     stocks = loaded(case("brackets-dropped-from-name")).stocks
     assert stocks == ["Fraser (summer)", "Fraser (fall)", "Skeena (summer)"]

@@ -240,15 +240,19 @@ def _stocks_from_tables(parts: Parts, spec: Spec, ledger: Ledger) -> StockNames:
         ],
     ):
         named = [
-            part.drop_duplicates(column)[[column, FILE, ROW]]
-            .rename(columns={column: "stock"})
-            .assign(own=key != "recoveries")
+            _spellings(part, column).assign(own=key != "recoveries")
             for key, column in choice
             for part in parts.get(key, [])
         ]
         if named:
             return StockNames.found_in(_joined(named), ledger, spec.tags.outside)
     return StockNames(pd.DataFrame(columns=["stock", FILE, ROW]), ledger)
+
+
+def _spellings(part: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Each name in a column, where it first stands, and how many times it does."""
+    first = part.drop_duplicates(column)[[column, FILE, ROW]].rename(columns={column: "stock"})
+    return first.assign(times=first["stock"].map(part[column].value_counts()))
 
 
 def _first_year(parts: Parts) -> int:

@@ -113,11 +113,15 @@ class StockNames:
 
     @classmethod
     def found_in(cls, named: pd.DataFrame, ledger: Ledger, outside: list[str]) -> "StockNames":
-        """The stocks of an analysis without a `stocks` table: each name's first spelling.
+        """The stocks of an analysis without a `stocks` table: each name's commonest spelling.
 
-        A row whose `own` is false names a place that has only recoveries.
+        `times`, if given, counts a spelling's rows. A row whose `own` is false names a place
+        that has only recoveries.
         """
-        named = named.drop_duplicates("stock")
+        named = named.assign(times=named.get("times", 1))
+        times = named.groupby("stock", sort=False)["times"].sum()
+        usual = times.groupby(_key, sort=False).idxmax()
+        named = named.assign(stock=named["stock"].map(_key).map(usual)).drop_duplicates("stock")
         real = named["stock"].map(plain).str.fullmatch(_ELSEWHERE) & named.get("own", True)
         real |= ~named["stock"].map(is_unknown)
         named = named[real & ~named["stock"].map(_key).isin(map(_key, outside))]

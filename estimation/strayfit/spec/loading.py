@@ -35,11 +35,15 @@ def load_spec(spec: SpecLike | None = None) -> Spec:
     if isinstance(spec, dict):
         return validated(Spec, spec, "the spec")
     path = as_path(spec, "spec")
-    if str(spec) in bundled_specs() and not path.is_file():
-        path = MODEL_SPECS / f"{spec}.toml"
-    elif path.is_dir():
-        path /= "spec.toml"
-    if not path.is_file():
+    try:
+        if str(spec) in bundled_specs() and not path.is_file():
+            path = MODEL_SPECS / f"{spec}.toml"
+        elif path.is_dir():
+            path /= "spec.toml"
+        found = path.is_file()
+    except OSError:  # such as a name that is too long
+        found = False
+    if not found:
         remedy = f"Give a TOML file, or a bundled name: {', '.join(bundled_specs())}."
         raise InputError("no such spec.", remedy, file=path)
     loaded = validated(Spec, parse_toml(path), path)

@@ -1,5 +1,6 @@
 """Bytes to text."""
 
+import unicodedata
 from dataclasses import dataclass
 
 # In order of preference, which a few accents among digits tell better than any statistic of the
@@ -14,6 +15,11 @@ class Decoded:
     encoding: str
 
 
+def composed(text: str) -> str:
+    """With each accent joined to its letter. macOS may store the two apart."""
+    return unicodedata.normalize("NFC", text)
+
+
 def decoded(raw: bytes) -> Decoded | None:
     """Unicode or Western Windows text, or None for bytes that are neither."""
     from charset_normalizer import from_bytes
@@ -21,5 +27,7 @@ def decoded(raw: bytes) -> Decoded | None:
     found = from_bytes(
         raw, cp_isolation=_ENCODINGS, threshold=_ANY_MESS, preemptive_behaviour=False
     )
-    texts = [Decoded(str(match), match.encoding) for match in found if "\0" not in str(match)]
+    texts = [
+        Decoded(composed(str(match)), match.encoding) for match in found if "\0" not in str(match)
+    ]
     return min(texts, key=lambda text: _ENCODINGS.index(text.encoding), default=None)

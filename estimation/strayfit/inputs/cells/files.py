@@ -13,7 +13,7 @@ from strayfit.inputs.ledger import Ledger
 from strayfit.spec import Source
 from strayfit.support.errors import InputError
 from strayfit.support.progress import SILENT, Progress
-from strayfit.support.text import decoded
+from strayfit.support.text import composed, decoded
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
@@ -89,7 +89,7 @@ def text_of(raw: bytes, source: Source, ledger: Ledger) -> str:
     """The text in the encoding that the spec gives, or else the one detected."""
     if source.encoding:
         try:
-            return raw.decode(source.encoding).removeprefix("\ufeff")
+            return composed(raw.decode(source.encoding).removeprefix("\ufeff"))
         except (ValueError, LookupError):
             problem = f"this is not {source.encoding} text."
             raise InputError(problem, _RESAVE, file=source.path) from None

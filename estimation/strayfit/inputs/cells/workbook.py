@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from strayfit.inputs.cells.grid import WORKBOOK, Grid
 from strayfit.spec import Source
 from strayfit.support.errors import InputError, suggest
+from strayfit.support.text import composed
 
 # An error, or a formula that ends with no value.
 _SUSPECT = re.compile(
@@ -107,7 +108,7 @@ def cell_text(cell: object) -> str:
             return str(int(cell))
         # A fourth decimal keeps a true number from looking like a group of thousands.
         return repr(cell) + ("0" if re.fullmatch(r"-?\d+\.\d{3}", repr(cell)) else "")
-    return str(cell)
+    return composed(str(cell))
 
 
 def _sheet_xml(archive: zipfile.ZipFile | None, name: str) -> bytes:
