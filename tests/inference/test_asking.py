@@ -90,21 +90,20 @@ def test_a_lasting_error_in_biomass_multiplies_survivors_and_newcomers_once(aske
     moved = at_levels(fitted, of_recruits, of_biomass).recent_change.log_recruits
     newcomers = np.exp(moved) * dynamics.steady_entry(after) / dynamics.steady_entry(before)
     np.testing.assert_allclose(newcomers, np.exp(0.3 - 0.2))
-    np.testing.assert_allclose(after.growth / before.growth, np.exp(-0.2), rtol=0.03)
+    np.testing.assert_allclose(after.growth / before.growth, np.exp(-0.2))
 
 
 def answer_to(rivals: Rivals, yes, no):
     return change_answer(rivals, Question(text="?", component="survival", yes=yes, no=no), True)
 
 
-def test_a_verdict_that_another_prior_overturns_is_withheld():
-    verdicts = {}
-    for size in np.arange(0, 0.6, 0.02):
-        rivals = weighed(series(-size * step(2009), draws=20), HYPOTHESES[:3])
-        answer = answer_to(rivals, ["named"], ["no change"])
-        odds = np.exp(answer.measures["weight_of_evidence"])
-        verdicts[odds > 3, bool(answer.measures["overturned_by"])] = answer.verdict
-    assert (verdicts[True, True], verdicts[True, False]) == ("cannot tell", "yes")
+@pytest.mark.parametrize(("size", "verdict"), [(0.167, "cannot tell"), (0.24, "yes")])
+def test_a_verdict_that_another_prior_overturns_is_withheld(size, verdict):
+    rivals = weighed(series(-size * step(2009), draws=20), HYPOTHESES[:3])
+    answer = answer_to(rivals, ["named"], ["no change"])
+    assert np.exp(answer.measures["weight_of_evidence"]) > 3
+    assert answer.verdict == verdict
+    assert ("double_size" in answer.measures["overturned_by"]) == (verdict != "yes")
 
 
 def test_a_slow_decline_is_not_taken_for_a_step():

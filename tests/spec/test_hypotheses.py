@@ -3,8 +3,11 @@
 import pytest
 
 from strayfit import InputError, load_spec
+from strayfit.dataset import Dataset
 from strayfit.inference.changes import prior_probabilities
+from strayfit.inference.meaningful import supported
 from strayfit.inference.plan import rivals
+from strayfit.inputs.ledger import Ledger
 from strayfit.summaries.usual_questions import questions_of
 
 SOUGHT = {"name": "sought", "shift_year": "unknown"}
@@ -98,7 +101,7 @@ def test_each_covariate_and_kind_of_date_gets_its_own_question():
 )
 def test_hypotheses_that_make_no_sense_or_are_too_many_are_refused(component, hypotheses, words):
     with pytest.raises(InputError, match=words):
-        listing(component, *hypotheses)
+        supported(Dataset(listing(component, *hypotheses), {}), Ledger())
 
 
 def test_as_many_as_the_limit_survive_a_change_of_the_spec():

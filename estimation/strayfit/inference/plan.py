@@ -66,7 +66,7 @@ def comparison_candidate(dataset: Dataset, movement: Movement | None) -> Candida
     model = Encompassing(steady)
     # To make the designs is to find any bad setting.
     made = [each.of(h) for each in model.designs for c in each.process.delays for h in asked[c]]
-    return Candidate(model, {COMPARISON: "all"}) if made else None
+    return Candidate(model, {COMPARISON: "every hypothesis"}) if made else None
 
 
 def freed_candidates(
@@ -74,12 +74,16 @@ def freed_candidates(
 ) -> list[tuple[list[str], Candidate]]:
     """The names of the rivals that alter a part of the curve, and the fit that frees every part.
 
-    It is one fit, unless they differ in their dates or covariates.
+    A question on such a part's effect asks for it too. It is one fit, unless they differ in
+    their dates or covariates.
     """
     spec, by_timing = dataset.spec, dict[object, list[RecruitmentHypothesis]]()
     named = _named(spec, "recruitment")
+    of_parts = [q for q in spec.questions if q.component == "recruitment" and q.effect]
+    sized = {q.hypothesis for q in of_parts if q.effect != "recruits"}
     for h in spec.recruitment.rivals(named):
-        if h.alters_curve and (h.name in named or h.changes_shape or not h.projected):
+        compared = h.alters and (h.name in named or h.changes_shape or not h.projected)
+        if compared or (h.name in sized and h.uses_climate and not h.projected):
             by_timing.setdefault(h.timing, []).append(h)
     found = []
     for asking in by_timing.values():

@@ -137,9 +137,10 @@ class SeriesHypothesis(Hypothesis):
         return self
 
     @property
-    def changes_shape(self) -> bool:
-        """Whether the shape of a spawner-recruit curve differs between regimes."""
-        return False
+    def alters(self) -> str:
+        """The part of a spawner-recruit curve on which climate acts, where it does more than
+        multiply the recruits: "productivity", "capacity" or "shape". Only a fit can weigh that."""
+        return ""
 
     @property
     def timing(self) -> tuple[object, ...]:
@@ -224,10 +225,11 @@ class RecruitmentHypothesis(SeriesHypothesis):
         return self.regime != "none" or self.changes_shape
 
     @property
-    def alters_curve(self) -> bool:
-        """Whether climate does more than multiply the recruits, which only a fit can weigh."""
+    def alters(self) -> str:
+        if self.changes_shape:
+            return "shape"
         one_part = self.uses_climate and self.acts_on in ("productivity", "capacity")
-        return one_part or self.changes_shape
+        return self.acts_on if one_part else ""
 
     def family_of(self, stock: str, regime: str) -> str:
         choice = self.family_by_stock.get(stock, self.family)

@@ -55,11 +55,13 @@ def at_levels(fitted: FittedPopulation, of_recruits: Array, of_biomass: Array) -
     if not of_biomass.any():
         return moved
     before = fitted.by_regime[fitted.last_regime].rates(fitted.life)
-    of_biomass = np.minimum(of_biomass, -_MOST_OF_LOSS * np.log(before.kept * before.young_growth))
-    after = replace(fitted, recent_change=RecentChange(of_recruits, of_biomass))
+    loss, young_loss = (-np.log(before.kept * g) for g in (before.growth, before.young_growth))
+    of_biomass = np.minimum(of_biomass, _MOST_OF_LOSS * loss)
+    of_survival = of_biomass * young_loss / loss  # the adults get their share of it by their loss
+    after = replace(fitted, recent_change=RecentChange(of_recruits, of_survival))
     compounded = dynamics.steady_entry(after.current.rates(fitted.life))
     of_recruits = of_recruits + of_biomass - np.log(compounded / dynamics.steady_entry(before))
-    return replace(fitted, recent_change=RecentChange(of_recruits, of_biomass))
+    return replace(fitted, recent_change=RecentChange(of_recruits, of_survival))
 
 
 def _under(

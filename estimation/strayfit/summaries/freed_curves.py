@@ -1,5 +1,7 @@
 """Which part of the spawner-recruit curve climate changed, from the one fit that frees them all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from strayfit.dataset import Dataset
@@ -92,6 +94,9 @@ def curve_answer(
     dataset, fit = posterior.dataset, posterior.freed.get(ours.name) or posterior.freed[theirs.name]
     if ours.changes_shape:
         return _of_shape(dataset, fit, ours)
+    if theirs.changes_shape:
+        answer = _of_shape(dataset, fit, theirs)
+        return replace(answer, verdict={"yes": "no", "no": "yes"}.get(answer.verdict, CANNOT_TELL))
     own, other = ({h.acts_on} & set(_PARTS) or set(_PARTS) for h in (ours, theirs))
     part = min(own - other or other - own or own)
     effects = _part_effects(dataset, fit, ours, part)

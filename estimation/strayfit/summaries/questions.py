@@ -74,8 +74,9 @@ def _of_series(question: Question, posterior: Posterior) -> Answer | None:
         return None
     ours, theirs = (own.hypotheses[own.most_probable(side)] for side in (question.yes, question.no))
     if isinstance(ours, RecruitmentHypothesis) and isinstance(theirs, RecruitmentHypothesis):
-        freed = {ours.name, theirs.name} & set(posterior.freed)
-        if freed and (ours.timing == theirs.timing or question.text == SHAPE):
+        parts = [{own.hypotheses[n].alters for n in side} for side in (question.yes, question.no)]
+        apart = ours.timing == theirs.timing and parts[0].isdisjoint(parts[1])
+        if apart or (question.text == SHAPE and ours.changes_shape):
             return curve_answer(posterior, ours, theirs)
     return change_answer(own, question, posterior.comparison.converged)
 

@@ -100,11 +100,11 @@ def of_series(component: Component, hypotheses: Sequence[SeriesHypothesis]) -> I
         for one in climate
         for other in climate
         if (one.regime, other.regime) == ("by_stock", "common")
-        and one.explanation[1:] == other.explanation[1:]
+        and (one.explanation[1:], one.alters) == (other.explanation[1:], other.alters)
     ]
     apart, alike = ([h for h in climate if any(h is p[k] for p in pairs)] for k in (0, 1))
     yield from asked(f"Do stocks differ in how {subject} changed?", apart, alike)
-    yield from asked(SHAPE, [h for h in climate if h.changes_shape], steady)
+    yield from asked(SHAPE, [h for h in climate if h.alters == "shape"], steady)
 
 
 def questions_of(spec: Spec) -> list[Question]:
