@@ -44,7 +44,7 @@ def test_bad_settings_name_the_key_and_the_remedy(settings, message):
 
 def test_candidate_shift_years_become_hypotheses():
     spec = load_spec({"recruitment": {"hypotheses": [{"name": "at", "shift_year": [1975, 1978]}]}})
-    found = [(h.name, h.shift_year, h.regime) for h in spec.recruitment.hypotheses]
+    found = [(h.name, h.shift_year, h.regime) for h in spec.recruitment.hypotheses if h.compared]
     assert found == [("at 1975", 1975, "common"), ("at 1978", 1978, "common")]
 
 
