@@ -170,7 +170,7 @@ class Priors(Section):
     survival_noise: Prior = _default("Log SD of a stock's own shocks", "Normal", -1.5, 1)
     survival_shared: Prior = _default("SD of the shared year effect", "HalfNormal", 0.15)
     survival_drift: Prior = _default("SD of a year's drift in log adult loss", "HalfNormal", 0.075)
-    harvest_change: Prior = _default("Change in log loss with harvest rate", "Normal", 0, 0.3)
+    harvest_change: Prior = _default("Change in log biomass with harvest rate", "Normal", 0, 0.3)
     adult_loss: Prior = _default("Log of the adults' yearly loss rate", "Normal", -1, 0.75)
     mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.25)
     mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.2)
