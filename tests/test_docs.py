@@ -27,8 +27,8 @@ def test_the_comparison_replaces_sections_of_the_starting_spec(tmp_path):
         text = re.sub(rf"(?ms)^\[{section}\].*?(?=^\[|\Z)", "", text)
     path.write_text(text + block)
     planned = strayfit.check(path).planned
-    assert planned["recruitment change"] == ["step", "found"]
-    assert len(planned["population"]) == 2
+    assert planned["comparison"] == ["every hypothesis"]
+    assert planned["population"] == ["blend / regime_by_stock"]
 
 
 def test_the_tutorial_from_a_workbook_to_a_refit(tmp_path, fabricate):
