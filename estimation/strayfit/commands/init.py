@@ -11,19 +11,22 @@ _BUNDLED_TABLE = re.compile(r'"(\.\./data/\w+/(\w+\.csv))"')
 _NEW_SEASON = re.compile(r'^( *)("recoveries_(\d{4})\.csv",)', re.MULTILINE)
 
 
-def init(folder: str | Path, *, tags: bool = False) -> Path:
+def init(folder: str | Path, *, tags: bool = False, salmon: bool = False) -> Path:
     """Write spec.toml and its tables, and return the spec's path. Nothing is overwritten.
 
-    With `tags`, it is the coded-wire tag example, with its last season left for you to add.
+    With `tags`, it is the coded-wire tag example, with its last season left for you to add. With
+    `salmon`, it is a brood table with tags of its own.
     """
     target = as_path(folder, "folder")
-    template = (MODEL_SPECS / ("coded-wire.toml" if tags else "example.toml")).read_text("utf-8")
+    example = "salmon" if salmon else "coded-wire" if tags else "example"
+    template = (MODEL_SPECS / f"{example}.toml").read_text("utf-8")
     files = {
         name: (MODEL_SPECS / path).read_text("utf-8")
         for path, name in _BUNDLED_TABLE.findall(template)
     }
     files["spec.toml"] = _BUNDLED_TABLE.sub(r'"\2"', template)
-    files["programmes.toml"] = (MODEL_SPECS / "designs" / "herring.toml").read_text("utf-8")
+    if not salmon:
+        files["programmes.toml"] = (MODEL_SPECS / "designs" / "herring.toml").read_text("utf-8")
     if season := _NEW_SEASON.search(files["spec.toml"]):
         files |= _without_season(files, year=season[3])
     for name in files:
