@@ -103,6 +103,9 @@ def catch_options_section(run: RunOutputs, show: Contents) -> Section:
             rows = rows[rows["option"] == "advised rate"]
         if "advice" in run.tables:
             rows = rows.replace({"option": {"safe rate": "long-run rate"}})
+        # Options that come to the same rate share a row.
+        same = rows.groupby(["stock", "harvest_rate"], sort=False)
+        rows = rows.assign(option=same["option"].transform(", ".join))[same.cumcount() == 0]
         catch = [
             f"{number(row.catch)} ({number(row.catch_lower)} to {number(row.catch_upper)})"
             if row.catch_upper
@@ -158,6 +161,7 @@ def outlook_section(run: RunOutputs, show: Contents, said: Placed) -> Section:
                 "outlook",
                 figures.outlook,
                 f"Medians and 90% bands of up to {figures.MOST_RULES} rules; outlook.csv has all.",
+                when=run.spec.rules,  # the report's main figure has the usual one
             ),
             show.table(
                 "rules",

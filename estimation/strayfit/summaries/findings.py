@@ -5,7 +5,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.summaries.movement import confounded_programmes, tagged, tagging_years
+from strayfit.summaries.movement import tagged, tagging_years
 from strayfit.support.records import SURE, Kind, Record, Statement, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]
@@ -179,14 +179,7 @@ def _movement(dataset: Dataset, tables: Tables) -> list[Statement]:
     elif "year_lower" in staying:
         ends = pd.concat([staying["year_lower"], staying["year_upper"]])
         text += f" That is the mean over years; in any one, it may be {_span(ends)}."
-    sentences = [_finding("movement", text)]
-    if programmes := confounded_programmes(dataset):
-        text = (
-            f"Each tagging programme ({listing(name or 'unnamed' for name in programmes)}) lies"
-            " within one regime, so a difference between regimes may be one of tag or of fishery."
-        )
-        sentences.append(_finding("movement_detail", text))
-    return sentences
+    return [_finding("movement", text)]
 
 
 def _groups(dataset: Dataset, tables: Tables) -> list[Statement]:
