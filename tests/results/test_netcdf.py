@@ -20,15 +20,18 @@ def test_what_is_written_is_read_back_as_xarray_reads_it(tmp_path):
     text = xr.Dataset({"table": ("byte", np.frombuffer(b"[]" * 50, np.uint8))})
     root = xr.Dataset(attrs={"seed": 7, "simulated": "", "title": "Sild på Møre"})
     tree = xr.DataTree.from_dict({"/": root, "fits/one": draws, "tables": text, "none": None})
-    (file := tmp_path / "tree.nc").write_bytes(netcdf.to_bytes(tree))
+    netcdf.write_tree(tree, file := tmp_path / "tree.nc")
     with xr.open_datatree(file, engine="h5netcdf") as theirs:
         xr.testing.assert_identical(ours := netcdf.read_tree(file), theirs.load())
-    netcdf.verify(ours)
-    with pytest.raises(netcdf.Damaged, match="tables"):
-        netcdf.verify(ours.drop_nodes("tables"))
-    del ours.attrs[netcdf.CHECKSUMS]
     xr.testing.assert_identical(ours, tree)
     assert ours["fits/one"].dataset.dtypes == draws.dtypes
+
+    assert netcdf.is_sealed(file)
+    whole = file.read_bytes()
+    for place in [*range(0, len(whole) - 30, 97), len(whole) - 1]:
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with pytest.raises(netcdf.Damaged):
+            netcdf.is_sealed(file)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -106,7 +106,9 @@ def test_a_damaged_run_is_refused_and_can_be_made_again(case, shell):
         directory = h5py.h5o.get_info(file["mixture"].id).addr
     setting = whole.index(b'"low_fraction":0.3') + len('"low_fraction":0.')
     Path("alone").mkdir()
-    for start, new in ((draws, bytes(64)), (table + 40, b"x"), (setting, b"6"), (directory, b"0")):
+    damage = {draws: bytes(64), table + 40: b"x", setting: b"6", directory: b"0"}
+    damage |= {whole.rindex(b"GCOL") + 16: bytes(512), len(whole) - 64: bytes(64)}  # text; the end
+    for start, new in damage.items():
         Path("alone/posterior.nc").write_bytes(whole[:start] + new + whole[start + len(new) :])
         code, said = shell("outlook alone")
         assert (code, "this is not a whole strayfit run" in said) == (2, True)

@@ -56,15 +56,18 @@ _KINDS: dict[Kind, str] = {
 }
 
 
-def verify(tree: xr.DataTree, file: Path, whole: bool) -> None:
-    """Refuse a damaged file. Before format 4, only its folder's record could show damage."""
-    if tree.attrs["format_version"] >= 4 or netcdf.CHECKSUMS in tree.attrs:
-        netcdf.verify(tree, whole)
-    elif whole and differs_from_record(file, "run"):
+def hold_to_record(file: Path) -> None:
+    """Where a file has no checksum, only its folder's record can show damage."""
+    if differs_from_record(file, "run"):
         raise netcdf.Damaged(
             "it is not the file that was written to this folder (if you put it there, give it a"
             " folder of its own)"
         )
+
+
+def has_checksum(version: int) -> bool:
+    """Whether the file was written with one."""
+    return version >= 4
 
 
 def has_stacks(version: int) -> bool:
@@ -155,7 +158,7 @@ def _add_fingerprints(draws: xr.DataTree) -> None:
     """From each fit's first draw and its log likelihood. Any latent states were not stored."""
     for _, fit in stored_fits(draws):
         first = {str(k): array.values[0, 0] for k, array in fit["posterior"].data_vars.items()}
-        by_unit = fit["log_likelihood"][fit.attrs["model"]].values[0, 0]
+        by_unit = fit.children["log_likelihood"].dataset[fit.attrs["model"]].values[0, 0]
         fit.attrs[FINGERPRINT] = Fingerprint(first, by_unit.astype(float), priors={}).to_json()
 
 

@@ -1,9 +1,11 @@
-"""A tree of labelled arrays as a netCDF-4 file, with a checksum for each array.
+"""A tree of labelled arrays as a netCDF-4 file, which ends in a checksum of all that it holds.
 
 xarray writes it. It is read here, since xarray's engines follow a file's links to others.
+
+The checksum follows the file's own end, where netCDF's readers do not look. HDF5's checksums would
+leave out its text, and a damaged block of that can hold its reader in an endless loop.
 """
 
-import json
 import zlib
 from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
@@ -12,7 +14,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-CHECKSUMS = "checksums"
+_SEAL, _DIGITS, _BLOCK = b"strayfit crc32 ", 8, 2**22
 # How netCDF marks a dimension with no labels, and a variable that only shares a dimension's name.
 _UNLABELLED = b"This is a netCDF dimension but not a netCDF variable."
 _NAMESAKE = "_nc4_non_coord_"
@@ -28,36 +30,31 @@ class Damaged(ValueError):
     """The file is not as it was written."""
 
 
-def to_bytes(tree: xr.DataTree) -> memoryview:
-    """The file. It is made in memory, since HDF5 crashes the process if the disk fills under it."""
-    sealed = tree.copy()
-    sealed.attrs = {**tree.attrs, CHECKSUMS: json.dumps(_checksums(tree))}
-    return sealed.to_netcdf(engine="h5netcdf")
+def write_tree(tree: xr.DataTree, path: Path) -> None:
+    """The file is made in memory, since HDF5 crashes the process if the disk fills under it."""
+    content = tree.to_netcdf(engine="h5netcdf")
+    with path.open("wb") as file:
+        file.write(content)
+        file.write(_seal(zlib.crc32(content)))
 
 
-def _checksums(tree: xr.DataTree) -> dict[str, int]:
-    """By path, the CRC-32 of each group's attributes, and of each array with its own."""
-
-    def of_text(*parts: object) -> int:
-        return zlib.crc32(json.dumps(parts, sort_keys=True, default=np.generic.item).encode())
-
-    found = {}
-    for group in tree.subtree:
-        found[group.path] = of_text({k: v for k, v in group.attrs.items() if k != CHECKSUMS})
-        for name, array in group.to_dataset(inherit=False).variables.items():
-            values = array.to_numpy()
-            is_text = values.dtype.kind in "UO"
-            cells = of_text(values.tolist()) if is_text else zlib.crc32(np.ravel(values).data)
-            found[f"{group.path.rstrip('/')}/{name}"] = of_text(cells, array.dims, array.attrs)
-    return found
+def _seal(checksum: int) -> bytes:
+    return _SEAL + f"{checksum:0{_DIGITS}x}".encode()
 
 
-def verify(tree: xr.DataTree, whole: bool = True) -> None:
-    """Refuse a tree that fails its checksums, or that lacks an array and should be `whole`."""
-    written, found = json.loads(tree.attrs[CHECKSUMS]), _checksums(tree)
-    for path in found | written if whole else found:
-        if written.get(path) != found.get(path):
-            raise Damaged(f"{path.lstrip('/') or 'its header'} fails its checksum")
+def is_sealed(path: Path) -> bool:
+    """Whether the file has a checksum. One that fails it is refused."""
+    size, checksum = max(path.stat().st_size - len(_seal(0)), 0), 0
+    with path.open("rb") as file:
+        file.seek(size)
+        if not (seal := file.read()).startswith(_SEAL):
+            return False
+        file.seek(0)
+        for start in range(0, size, _BLOCK):
+            checksum = zlib.crc32(file.read(min(_BLOCK, size - start)), checksum)
+    if seal != _seal(checksum):
+        raise Damaged("it fails its checksum")
+    return True
 
 
 def read_tree(path: Path, only: Collection[str] | None = None) -> xr.DataTree:

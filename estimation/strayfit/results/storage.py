@@ -116,7 +116,7 @@ def write_posterior(run: RunOutputs, path: Path) -> None:
         "spec": run.spec.model_dump_json(),
         "provenance": json.dumps(run.provenance, allow_nan=False),
     }
-    path.write_bytes(netcdf.to_bytes(tree))
+    netcdf.write_tree(tree, path)
 
 
 def posterior_file(path: Path) -> Path:
@@ -163,11 +163,14 @@ def _opened(file: Path, only: list[str] | None = None) -> Iterator[xr.DataTree]:
     if not file.is_file():
         raise InputError("no such file.", remedy, file=file)
     try:
+        if not (sealed := netcdf.is_sealed(file)):
+            migrations.hold_to_record(file)
         tree = netcdf.read_tree(file, only)
         if (version := tree.attrs["format_version"]) > FORMAT_VERSION:
             problem = f"this run has format {version}, and this strayfit reads up to"
             raise InputError(f"{problem} {FORMAT_VERSION}.", "Upgrade strayfit.", file=file)
-        migrations.verify(tree, file, whole=only is None)
+        if migrations.has_checksum(version) and not sealed:
+            raise netcdf.Damaged("its checksum is gone")
         yield tree
     except InputError:
         raise
