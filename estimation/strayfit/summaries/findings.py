@@ -34,13 +34,17 @@ def _finding(kind: Kind, text: str, section: str = "findings") -> Statement:
     return Statement(section, "finding", text, kind=kind)
 
 
+def _mark(capacity: pd.Series) -> str:
+    return " (an extrapolation)" * bool(capacity.get("extrapolated"))
+
+
 def _capacity(dataset: Dataset, tables: Tables) -> list[Statement]:
     totals = tables["capacity"].query("stock == @TOTAL")
     endless = np.isinf(totals["median"])
     parts = [
         interval(row, dataset.spec.unit).replace("infinite", "no limit")
         + dataset.during(row["regime"])
-        + " (an extrapolation)" * bool(row.get("extrapolated"))
+        + _mark(row)
         for _, row in totals[~endless].iterrows()
     ]
     sentences = []
@@ -113,7 +117,8 @@ def _current(dataset: Dataset, tables: Tables) -> list[Statement]:
     text = (
         f"In {totals['year'].iloc[0]} there were spawners of"
         f" {interval(totals.loc['spawners'], unit)},"
-        f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}."
+        f" and a capacity at that year's productivity of {interval(totals.loc['capacity'], unit)}"
+        f"{_mark(totals.loc['capacity'])}."
     )
     return [_finding("capacity", text)]
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
+from strayfit.management.withholding import extrapolated_capacity
 from strayfit.projection.draws import project
 from strayfit.projection.resilience import ratio, with_total
 from strayfit.support.records import Record, band, grid
@@ -47,6 +48,8 @@ def current_table(posterior: Posterior) -> Record:
     p = posterior.population.current
     capacity = with_total(project(p, dataset).spawners[:, 0])
     spawners = with_total(posterior.population.final_state.spawners[0])
+    regime = posterior.population.last_regime
+    unseen = extrapolated_capacity(dataset, regime, capacity[:, :-1], posterior.spawners)
     for quantity, values in (
         ("capacity", capacity),
         ("spawners", spawners),
@@ -55,5 +58,6 @@ def current_table(posterior: Posterior) -> Record:
         ("highest_recruits", p.highest_recruits),
     ):
         rows = band(values, stock=names[: values.shape[1]])
+        rows["extrapolated"] = quantity == "capacity" and unseen
         record.add("current", rows, quantity=quantity, year=int(dataset.fitted_years[-1]))
     return record
