@@ -15,7 +15,7 @@ from strayfit.management.withholding import Unknown, unknowns
 from strayfit.projection.resilience import ratio
 from strayfit.spec import Spec
 from strayfit.spec.management import MAX_RATE, Rule
-from strayfit.summaries import advice, outlook_findings
+from strayfit.summaries import outlook_findings, published_advice
 from strayfit.summaries.outlook_findings import outlook_statements
 from strayfit.support.records import Record, band, grid
 
@@ -26,7 +26,7 @@ TABLES = (
     *("outlook", "rules", "tuned_rules", "steady_rates"),
     *("outlook_by_productivity", "rules_by_productivity"),
 )
-SECTIONS = (outlook_findings.LEADING, outlook_findings.SECTION, advice.SECTION)
+SECTIONS = (outlook_findings.LEADING, outlook_findings.SECTION, published_advice.SECTION)
 _STEADY_RATES = np.arange(11) * 0.05
 
 
@@ -78,7 +78,7 @@ def outlook_tables(evaluation: Evaluation) -> Record:
 
     if evaluation.fitted.movement:
         record.add("neighbour_costs", _neighbour_costs(evaluation, main))
-    record.include(advice.beside_advice(evaluation, main))
+    record.include(published_advice.beside_advice(evaluation, main))
     record.include(outlook_statements(evaluation, main, record.tables))
     return record
 
