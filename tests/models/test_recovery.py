@@ -126,7 +126,7 @@ def test_a_covariate_and_the_year_of_a_shift_are_found():
     dataset = observe(world, np.random.default_rng(1))
     years = np.arange(1961, 2011)
     warmth = pd.DataFrame({"name": "sst", "year": years, "value": 10.0 + 2 * (years >= 1986)})
-    on_capacity = {"acts_on": "capacity"}
+    on_capacity = {"acts_on": "capacity", "projected": True}
     hypotheses = [
         {"name": "shift", "shift_year": [1978, 1986, 1994], **on_capacity},
         {"name": "warmth", "covariate": "sst", **on_capacity},
