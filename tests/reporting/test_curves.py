@@ -48,10 +48,12 @@ def test_the_report_has_the_three_curves_and_the_halving_distance(everything):
     page = (out / "report.html").read_text(encoding="utf-8")
     for name in ("dispersal", "distance", "recruitment", "fishing"):
         assert f"<code>{name}.png</code>" in page
-    assert "halves with each further" in page or "no halving distance" in page
+    assert "halves with each further" in page
     decay = run.draws["mixture"]["decay"].sel(regime="warm", source="GS")
     row = run.tables["halving_distance"].query("regime == 'warm' and source == 'GS'")
-    assert np.log(2) / row["median"].item() == pytest.approx(float(decay.median()), rel=0.02)
+    assert np.log(2) / row["median"].item() == pytest.approx(
+        float(decay[decay > 0].median()), rel=0.02
+    )
 
     points = run.tables["dispersal_points"].query("stock == 'WCVI'")
     marks = run.plot("dispersal").axes[0].collections[-1]

@@ -98,14 +98,14 @@ def _movement(run: RunOutputs, fitted: set[str]) -> Prose | None:
     if settings.group_columns:
         text += f" Releases were grouped by {listing(settings.group_columns)}."
     weight = (
-        "exp(pull[k] - decay[j] x km[j, k])"
+        "exp(pull[i] - decay[j] x km[j, i])"
         if dataset.has("distances")
-        else "exp(pull[k] + route[j, k])"
+        else "exp(pull[i] + route[j, i])"
     )
     return Prose(
         text,
         "leaving[j] = ceiling x logistic(intercept[j] + slope[j] x spawners[j])\n"
-        f"share[j, k] is in proportion to {weight}",
+        f"share[j, i] is in proportion to {weight}",
     )
 
 
@@ -152,10 +152,15 @@ def _inference(run: RunOutputs) -> Prose:
         f" {sampler.chains}"
         f" NUTS chains (Hoffman and Gelman 2014) of {sampler.draws:,} draws after"
         f" {sampler.tune:,} of"
-        " warm-up. Hypotheses were scored by cross-validation (Vehtari and others 2017)"
-        + " and marginal likelihood (Meng and Wong 1996)" * _has_evidence(run)
-        + ", and mixed by stacking (Yao and others 2018)."
+        " warm-up."
     )
+    if _compared(run, "evidence_diff"):
+        text += " Hypotheses were compared by marginal likelihood (Meng and Wong 1996)."
+    if _is_stacked(run):
+        text += (
+            " They were scored by cross-validation (Vehtari and others 2017),"
+            " and mixed by stacking (Yao and others 2018)."
+        )
     if "capacity" in run.tables:
         text += (
             " Each draw was projected to equilibrium in the structured metapopulation model of Ware"
@@ -166,14 +171,20 @@ def _inference(run: RunOutputs) -> Prose:
     return Prose(text)
 
 
-def _has_evidence(run: RunOutputs) -> bool:
-    return "evidence_diff" in run.tables.get("hypotheses", {})
+def _compared(run: RunOutputs, score: str) -> bool:
+    """Whether any hypothesis lies below the best by this column of hypotheses.csv."""
+    return bool(run.tables.get("hypotheses", pd.DataFrame()).filter([score]).gt(0).any(axis=None))
+
+
+def _is_stacked(run: RunOutputs) -> bool:
+    return _compared(run, "elpd_diff") and not run.dataset.has("releases")
 
 
 def methods_section(run: RunOutputs, show: Contents) -> Section:
     """The data, models, priors and references of this run."""
     fitted = set(run.tables["diagnostics"]["component"])
-    left_out = {"smp": "capacity" not in run.tables, "bridge": not _has_evidence(run)}
+    left_out = {"smp": "capacity" not in run.tables, "bridge": not _compared(run, "evidence_diff")}
+    left_out |= dict.fromkeys(("loo", "stacking"), not _is_stacked(run))
     cited = sorted(text for key, text in _CITATIONS.items() if not left_out.get(key))
     series = brood_methods(run) or _population(run, fitted)
     paragraphs = [_data(run), _movement(run, fitted), series, _inference(run)]

@@ -14,10 +14,12 @@ from strayfit.reporting.page import Notes, Section, anchor
 from strayfit.reporting.placing import Placed, placed
 from strayfit.reporting.result_report import map_plot
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.support.records import number
 
 APPENDIX, CAUTIONS = "appendix.html", "Before you use these numbers"
 _MOST_WARNINGS = 6
 _MOST_QUESTIONS = 8
+_NEXT_SENTENCE = r"(?<=\.) (?=[A-Z])"
 
 
 def panel_sections(run: RunOutputs) -> list[Section]:
@@ -36,7 +38,7 @@ def panel_sections(run: RunOutputs) -> list[Section]:
         *answers,
         _warnings(said),
         *later,
-        _questions(said),
+        _questions(run, show),
     ]
 
 
@@ -94,11 +96,30 @@ def _recruitment(run: RunOutputs, show: Contents, said: Placed) -> Section:
     return Section("Recruitment", statements=_linked(shown), items=[recruitment_plot(run, show)])
 
 
-def _questions(said: Placed) -> Section:
-    """Each verdict with the sentence after it. The sizes of effects are in the appendix."""
-    asked = said.findings[said.findings["section"] == "questions"]
-    brief = r"(\?.*? (?:Yes|No|The data cannot tell)\.(?: .*?\.(?= [A-Z]|$))?).*"
-    shown = asked.assign(text=asked["text"].str.replace(brief, r"\1", regex=True))
-    more = asked[_MOST_QUESTIONS:]
-    rest = more[:1].assign(text=f"{len(more)} more are answered in the appendix.")
-    return Section("Hypotheses", statements=_linked(pd.concat([shown[:_MOST_QUESTIONS], rest])))
+def _questions(run: RunOutputs, show: Contents) -> Section:
+    """Each answer with its first reason, and what it would mean for capacity."""
+    asked = run.tables.get("questions", pd.DataFrame())
+    caption = (
+        "The appendix has the sizes of the effects, and what each answer would mean for advice."
+    )
+    if len(asked) > _MOST_QUESTIONS:
+        caption += f" It answers {len(asked) - _MOST_QUESTIONS} more questions."
+
+    def answers(rows: pd.DataFrame) -> pd.DataFrame:
+        shown = pd.DataFrame(
+            {
+                "Question": rows["question"],
+                "Answer": rows["answer"].str.capitalize(),
+                "Why": rows["evidence"].str.split(_NEXT_SENTENCE, n=1, regex=True).str[0],
+            }
+        )
+        if (meant := run.tables.get("consequences")) is not None:
+            meant = meant[meant["stock"] == run.dataset.whole].drop_duplicates(
+                ["question", "answer"]
+            )
+            for answer, title in (("yes", "if so"), ("no", "if not")):
+                own = meant[meant["answer"] == answer].set_index("question")["median"].map(number)
+                shown[f"Capacity now {title} ({run.spec.unit})"] = rows["question"].map(own)
+        return shown.dropna(axis="columns", how="all").fillna("")[:_MOST_QUESTIONS]
+
+    return Section("Hypotheses", items=[show.table("questions", caption, answers)])

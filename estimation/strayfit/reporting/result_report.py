@@ -223,7 +223,7 @@ def _curves(run: RunOutputs, show: Contents, said: Placed) -> Section:
         items=[
             show.bands(
                 "halving_distance",
-                "The further distance over which a source's strays fall by half (km).",
+                "The further distance over which a source's strays halve, if they fall (km).",
                 "source",
                 "regime",
             ),

@@ -7,10 +7,11 @@ from strayfit.inference.posterior import Posterior
 from strayfit.projection.draws import parameters_of
 from strayfit.summaries.movement import confounded_programmes, tagged
 from strayfit.summaries.tag_points import tag_points
-from strayfit.support.records import Record, band, interval, listing
+from strayfit.support.records import SURE, Record, band, interval, listing
 
 _POINTS = 40
 _LEAST_GAP = 0.01  # in the chance of staying, which the report gives to two places
+_FEWEST_DRAWS = 20
 _TYPICAL = "(typical)"
 
 
@@ -60,10 +61,15 @@ def _gap_between_regimes(posterior: Posterior) -> Record:
 
 
 def _halving_distance(posterior: Posterior) -> Record:
-    """log 2 / B, for a weight of exp(-B km). That of the typical source is at the mean of log B."""
+    """log 2 / B, for a weight of exp(-B km). That of the typical source is at the mean of log B.
+
+    It is from the draws in which straying falls with distance. Whether it does is a question.
+    """
     dataset, decay, record = posterior.dataset, posterior.mixture["decay"], Record()
-    with np.errstate(divide="ignore"):
-        halving = np.log(2) / decay
+    falls = (decay > 0).all(axis=(1, 2))
+    if falls.sum() < _FEWEST_DRAWS:
+        return record
+    halving = np.log(2) / decay[falls]
     typical = np.exp(np.log(halving).mean(axis=-1, keepdims=True))
     rows = band(
         np.concatenate([halving, typical], axis=-1),
@@ -76,13 +82,9 @@ def _halving_distance(posterior: Posterior) -> Record:
     seen = [period.name for period in dataset.periods if tagged(dataset)[period.regime].any()]
     regime = (seen or dataset.regimes)[-1]
     row = rows[rows["regime"].eq(regime) & rows["source"].eq(_TYPICAL)].iloc[0]
-    if np.isinf(row["median"]):
-        text = "Strays most likely go near and far alike, so there is no halving distance."
-    else:
-        far = interval(row, "km").replace("infinite", "no limit")
-        text = (
-            f"A stock's share of the strays halves with each further {far}{dataset.during(regime)}."
-        )
+    subject = "A" if falls.mean() >= SURE else "If straying falls with distance, a"
+    far = interval(row, "km") + dataset.during(regime)
+    text = f"{subject} stock's share of the strays halves with each further {far}."
     record.say("findings", text, kind="distance")
     return record
 

@@ -145,9 +145,10 @@ def rounded_down(rate: float) -> str:
 
 
 def interval(row: Any, unit: str = "") -> str:
-    """A median with its band in brackets."""
+    """A median with its band in brackets, unless it is known exactly and so has none."""
     median, lower, upper = (number(row[name]) for name in BAND)
-    return f"{median}{f' {unit}' if unit else ''} ({lower} to {upper})"
+    exact = row["lower"] == row["upper"] and np.isfinite(row["upper"])
+    return f"{median}{f' {unit}' if unit else ''}" + f" ({lower} to {upper})" * (not exact)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
