@@ -28,7 +28,7 @@ def panel_sections(run: RunOutputs) -> list[Section]:
     movement, recruitment = _movement(run, show, said), _recruitment(run, show, said)
     if "capacity" in run.tables:
         benchmarks = benchmark_section(run, show, said.of_kind("benchmarks"))
-        answers = [_capacity(run, said), _advice(run, show, said), benchmarks]
+        answers = [_capacity(run), _advice(run, show, said), benchmarks]
         later = [catch_options_section(run, show), movement, recruitment]
     else:
         answers, later = [movement, recruitment], []
@@ -46,11 +46,9 @@ def _linked(said: pd.DataFrame) -> pd.DataFrame:
     return said.assign(link=[f"{APPENDIX}#{anchor(TOPICS[topic])}" for topic in said["topic"]])
 
 
-def _capacity(run: RunOutputs, said: Placed) -> Section:
-    changes = said.of_kind("capacity_change")
-    return Section(
-        "Capacity and resilience", items=[first_screen.capacity_table(run), Notes(_linked(changes))]
-    )
+def _capacity(run: RunOutputs) -> Section:
+    """Its changes are told beside the figure, so that the advice is on the first screen too."""
+    return Section("Capacity and resilience", items=[first_screen.capacity_table(run)])
 
 
 def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
@@ -65,6 +63,7 @@ def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
             first_screen.status_table(run),
             Notes(_linked(said.of_kind("limit"))),
             show.plot("outlook", outlook.trajectory, caption),
+            Notes(_linked(said.of_kind("capacity_change"))),
             show.plot("status", fishing.fishing, "Past catch and harvest rate.", when=fished),
         ],
     )
