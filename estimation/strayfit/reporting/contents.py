@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from strayfit.reporting.page import Plot, Table, banded, plain_headers
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
+from strayfit.support.records import interval
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Contents:
         """A table of bands: `down` names the columns that label its rows."""
 
         def view(rows: pd.DataFrame) -> pd.DataFrame:
-            return banded(rows.query(where) if where else rows, down.split(), across)
+            return banded(rows.query(where) if where else rows, down.split(), across, starred)
 
+        def starred(row: dict[str, object]) -> str:
+            return interval(row) + "*" * bool(row.get("extrapolated"))
+
+        if name in self.result.tables and np.any(self.result.tables[name].get("extrapolated")):
+            caption += " * An extrapolation."
         return self.table(name, caption, view, folded=folded)
