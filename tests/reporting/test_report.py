@@ -19,6 +19,7 @@ from strayfit.reporting.figures.style import canvas, distinct, drawn
 from strayfit.reporting.first_screen import capacity_table, status_table
 from strayfit.reporting.page import Section, items_of, write_page
 from strayfit.reporting.panel_report import panel_sections
+from strayfit.reporting.placing import placed
 from strayfit.reporting.terminal import first_screen
 from strayfit.support.records import interval, percent
 from tests.support import CASES, ROOT, three_stocks
@@ -193,7 +194,7 @@ def test_a_failed_fit_is_on_top_and_has_its_chains_drawn(everything, tmp_path):
         "statements": pd.concat([said, failure], ignore_index=True),
     }
     failed = replace(run, tables=run.tables | tables)
-    sections = panel_sections(failed) + appendix_sections(failed)
+    sections = panel_sections(failed, placed(failed)) + appendix_sections(failed, placed(failed))
     assert list(sections[0].statements["text"]) == ["Do not use these."]
     (plot,) = [
         item for item in items_of(sections) if getattr(item, "name", "").startswith("chains")

@@ -94,3 +94,16 @@ def test_a_season_that_cannot_be_scored_says_why(seasons):
     assert not record.tables
     assert all("their order" in said.text for said in record.statements)
     assert len(record.statements) == 2
+
+
+def test_a_season_of_fish_that_return_once_is_scored(fabricate):
+    whole = strayfit.check("salmon", progress=False).dataset
+    found = whole.tables["recoveries"]
+    last = int(found["year"].max())
+    earlier = fabricate("salmon", last_year=last - 1)
+    rows = score_season(earlier, whole).tables["new_season"]
+    routes = rows[rows["kind"] == "route"]
+    assert routes["observed"].sum() == found["count"][found["year"] == last].sum()
+    # The model says where they are found, and takes how many as given.
+    assert routes["median"].sum() == pytest.approx(routes["observed"].sum(), rel=0.15)
+    assert set(rows["year"][rows["kind"] == "spawners"]) == set(range(last, whole.years[-1] + 1))

@@ -10,7 +10,7 @@ from strayfit.reporting.figures import fits, outlook, results, sampling
 from strayfit.reporting.methods import methods_section
 from strayfit.reporting.outlook_report import advice_section, outlook_section
 from strayfit.reporting.page import Notes, Section, Table, banded, plain_headers
-from strayfit.reporting.placing import Placed, placed
+from strayfit.reporting.placing import Placed
 from strayfit.reporting.result_report import result_sections
 from strayfit.summaries.outputs import RunOutputs
 
@@ -27,9 +27,9 @@ TOPICS = {
 }
 
 
-def appendix_sections(run: RunOutputs) -> list[Section]:
+def appendix_sections(run: RunOutputs, said: Placed) -> list[Section]:
     """Every section, empty ones included."""
-    show, said = Contents(run), placed(run)
+    show = Contents(run)
     return [
         outlook_section(run, show, said),
         advice_section(run, show),

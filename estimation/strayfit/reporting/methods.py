@@ -43,7 +43,9 @@ def citation(run: RunOutputs) -> str:
     dataset, facts = run.dataset, run.provenance
     text = f"Run on {facts['created'][:10]} with strayfit {facts['versions']['strayfit']}."
     if len(dataset.regimes) > 1:
-        text += f" Regimes: {'; '.join(f'{r}, {dataset.years_of(r)}' for r in dataset.regimes)}."
+        # One that is named by its years has them once.
+        each = (", ".join(dict.fromkeys([r, dataset.years_of(r)])) for r in dataset.regimes)
+        text += f" Regimes: {'; '.join(each)}."
     elif len(years := dataset.years_with_data):
         text += f" Data: {years[0]}-{years[-1]}."
     names = _full_names(run)

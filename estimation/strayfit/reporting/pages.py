@@ -11,6 +11,7 @@ from strayfit.reporting.figures.style import drawn
 from strayfit.reporting.methods import citation
 from strayfit.reporting.page import Plot, Section, items_of, write_page
 from strayfit.reporting.panel_report import APPENDIX, CAUTIONS, panel_sections
+from strayfit.reporting.placing import placed
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.errors import InputError, suggest
 
@@ -21,7 +22,9 @@ def _sections(run: RunOutputs) -> tuple[list[Section], list[Section]]:
     if len(run.dataset.stocks) == 1:  # its total would repeat it
         own = {k: t[t["stock"] != TOTAL] for k, t in run.tables.items() if "stock" in t}
         run = replace(run, tables=run.tables | own)
-    return list(filter(None, panel_sections(run))), list(filter(None, appendix_sections(run)))
+    said = placed(run)
+    panel, appendix = panel_sections(run, said), appendix_sections(run, said)
+    return list(filter(None, panel)), list(filter(None, appendix))
 
 
 def write_pages(run: RunOutputs, folder: Path, banner: str) -> list[Section]:

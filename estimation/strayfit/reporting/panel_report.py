@@ -11,8 +11,9 @@ from strayfit.reporting.curves_report import movement_plots, recruitment_plot
 from strayfit.reporting.figures import fishing, outlook
 from strayfit.reporting.outlook_report import catch_options_section
 from strayfit.reporting.page import Notes, Section, anchor
-from strayfit.reporting.placing import Placed, placed
+from strayfit.reporting.placing import Placed
 from strayfit.reporting.result_report import map_plot
+from strayfit.reporting.straying_report import straying_table
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import number
 
@@ -22,9 +23,9 @@ _MOST_QUESTIONS = 8
 _NEXT_SENTENCE = r"(?<=\.) (?=[A-Z])"
 
 
-def panel_sections(run: RunOutputs) -> list[Section]:
+def panel_sections(run: RunOutputs, said: Placed) -> list[Section]:
     """In the order that a panel needs them, empty ones included."""
-    show, said = Contents(run), placed(run)
+    show = Contents(run)
     movement, recruitment = _movement(run, show, said), _recruitment(run, show, said)
     if "capacity" in run.tables:
         benchmarks = benchmark_section(run, show, said.of_kind("benchmarks"))
@@ -64,7 +65,9 @@ def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
             Notes(_linked(said.of_kind("limit"))),
             show.plot("outlook", outlook.trajectory, caption),
             Notes(_linked(said.of_kind("capacity_change"))),
-            show.plot("status", fishing.fishing, "Past catch and harvest rate.", when=fished),
+            show.plot(
+                "status", fishing.fishing, "Past catch and harvest rate, where known.", when=fished
+            ),
         ],
     )
 
@@ -81,7 +84,7 @@ def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
     return Section(
         "Movement",
         items=[
-            first_screen.movement_table(run),
+            straying_table(run) or first_screen.movement_table(run),
             Notes(_linked(notes)),
             map_plot(run, show) if leads else None,
             *movement_plots(run, show),

@@ -1,7 +1,6 @@
-"""Figures of calibration, design and differences between runs."""
+"""Figures of calibration and design."""
 
 from matplotlib.figure import Figure
-from scipy.stats import binom
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, legend, look, panels, split
@@ -12,6 +11,8 @@ _BINS = 10
 
 def ranks(study: StudyOutputs, model: str) -> Figure:
     """The truths' ranks among the draws, which should be uniform."""
+    from scipy.stats import binom  # slow to import, and no run's report needs it
+
     table = study.tables["ranks"].dropna(subset="rank")
     by_quantity = split(table[table["case"] == model], "quantity")
     figure, each = panels(
