@@ -54,6 +54,7 @@ def test_to_ask_leaves_the_examples_capacity_and_advice_as_they_were(asked):
     assert list(run.tables["diagnostics"]["component"]).count("comparison") == 1
     totals = run.tables["hypotheses"].groupby("component")[["probability", "weight"]].sum()
     np.testing.assert_allclose(totals, 1)
+    assert {"survival.effect_size", "harvest_change"} <= set(run.tables["priors"]["prior"])
     assert set(run.tables["consequences"]["hypothesis"]) >= {"step", "sought", "constant"}
 
 

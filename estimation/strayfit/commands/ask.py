@@ -1,5 +1,6 @@
 """`strayfit ask`: a further question about recruitment or survival on a saved run."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -8,9 +9,11 @@ from strayfit.dataset import Dataset
 from strayfit.inference.asking import rivals_of
 from strayfit.inputs import cleaning
 from strayfit.inputs.ledger import Ledger
+from strayfit.inputs.tables import unread
 from strayfit.inputs.tables.table import read_table
 from strayfit.results.run import Run, open_run
 from strayfit.results.study import Study
+from strayfit.spec import Source, validated
 from strayfit.spec.hypotheses import SERIES
 from strayfit.summaries.change_tables import rival_tables
 from strayfit.summaries.change_verdicts import change_answer
@@ -32,14 +35,15 @@ def ask(
     component: str,
     out: str | Path | None = None,
     *,
-    covariates: str | Path | None = None,
+    covariates: str | Path | Mapping[str, object] | None = None,
     **switches: object,
 ) -> Study:
     """Weigh a new hypothesis of "recruitment" or "survival" against no change and drift.
 
     The `switches` are those of a hypothesis in a spec, such as `shift_year=1989`, or
     `covariate="pdo", lag=[0, 1]`. With none, it is a step at the regimes' dates. `covariates` is a
-    file of indices that the run lacked. The answer is written to `out` if that is given.
+    file of indices that the run lacked, or a dict of its `path` and options as a spec has them. The
+    answer is written to `out` if that is given.
     """
     saved, folder = open_run(run), optional_path(out, "out")
     if component not in SERIES:
@@ -53,7 +57,11 @@ def ask(
 
     dataset, ledger = saved.dataset, Ledger()
     if covariates is not None:
-        dataset = _with_covariates(dataset, as_path(covariates, "covariates"), ledger)
+        added = _read(covariates, dataset, ledger)
+        if "covariate" not in switches:
+            remedy = f"Give `covariate` one of: {', '.join(added['name'].unique())}."
+            raise InputError("`covariates` is given, but no index is asked about.", remedy)
+        dataset = _with_covariates(dataset, added, ledger)
     sections: dict[str, object] = {
         name: {"hypotheses": [getattr(dataset.spec, name).usual]} for name in SERIES
     }
@@ -92,14 +100,20 @@ def _hypothesis(dataset: Dataset, switches: dict[str, object]) -> dict[str, obje
     return {"name": name, "regime": "common", "projected": False, **switches}
 
 
-def _with_covariates(dataset: Dataset, file: Path, ledger: Ledger) -> Dataset:
+def _read(given: object, dataset: Dataset, ledger: Ledger) -> pd.DataFrame:
+    options = dict(given) if isinstance(given, Mapping) else {"path": given}
+    file = as_path(options.get("path"), "covariates")
+    source = validated(Source, options | {"path": file.name}, "covariates")
+    table = read_table("covariates", source, file.parent, dataset.spec.unit, ledger)
+    unread.ask({"covariates": [table]}, ledger)
+    return cleaning.covariates(table, ledger).astype({"year": int})
+
+
+def _with_covariates(dataset: Dataset, added: pd.DataFrame, ledger: Ledger) -> Dataset:
     """An index that the run had under the same name is replaced."""
-    (source,) = dataset.spec.changed(data={"covariates": file.name}).data.covariates
-    read = read_table("covariates", source, file.parent, dataset.spec.unit, ledger)
-    added = cleaning.covariates(read, ledger).astype({"year": int})
-    earlier = dataset.tables.get("covariates", added)
-    for name in sorted(set(earlier["name"]) & set(added["name"])) if earlier is not added else []:
-        ledger.notice(f"'{name}' is read from {file.name}, in place of the run's own.")
+    earlier = dataset.tables.get("covariates", added[:0])
+    for name in sorted(set(earlier["name"]) & set(added["name"])):
+        ledger.notice(f"'{name}' is read from the new file, in place of the run's own.")
     kept = earlier[~earlier["name"].isin(added["name"])]
     table = pd.concat([kept, added], ignore_index=True)
     if "simulated" in table:

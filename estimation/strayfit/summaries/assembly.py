@@ -7,6 +7,7 @@ import pandas as pd
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
 from strayfit.summaries import findings, fitted, paper, questions
+from strayfit.summaries.change_tables import summed_out_priors
 from strayfit.summaries.consequences import consequences
 from strayfit.summaries.outputs import statement_table, with_blank_text
 from strayfit.summaries.priors import prior_table
@@ -65,6 +66,7 @@ def all_tables(
         whole.include(part)
     with_priors = posterior.fits + posterior.fits_aside + fits.companions
     whole.include(prior_table(with_priors, dataset))
+    whole.include(summed_out_priors(dataset.spec, posterior.rivals))
     if dataset.spec.report.beside_paper:
         whole.include(paper.beside_paper(dataset, whole.tables))
     whole.include(inputs)

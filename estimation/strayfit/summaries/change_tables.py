@@ -7,6 +7,8 @@ import pandas as pd
 
 from strayfit.inference.changes import Rivals
 from strayfit.inference.weighing import AS_GIVEN, PRIORS
+from strayfit.spec import Spec
+from strayfit.spec.priors import Priors
 from strayfit.support.arrays import Array
 from strayfit.support.records import Record, band, listing, median_error, percent
 
@@ -134,6 +136,22 @@ def rival_tables(rivals: Rivals, fitted_apart: set[str]) -> Record:
         record.say("hypotheses", text)
     record.include(_deviations(rivals))
     return record
+
+
+def summed_out_priors(spec: Spec, rivals: dict[str, Rivals]) -> Record:
+    """Rows of priors.csv for the effects that are no parameters of the fit."""
+    rows = {}
+    for designs in (own.designs for own in rivals.values()):
+        usual = type(getattr(spec, designs.component))().effect_size
+        step = (f"Normal(mu=0, sigma={designs.size:g})", "A step in the log, in the comparison")
+        rows[f"{designs.component}.effect_size"] = (*step, designs.size == usual)
+        if designs.process.harvest is not None:
+            meaning = Priors.model_fields["harvest_change"].description or ""
+            default = spec.priors.is_default("harvest_change")
+            rows["harvest_change"] = (str(spec.priors.harvest_change), meaning, default)
+    columns = ["prior", "distribution", "meaning", "default"]
+    table = pd.DataFrame([(name, *row) for name, row in rows.items()], columns=columns)
+    return Record({"priors": table} if rows else {})
 
 
 def dates(shifts: pd.DataFrame) -> str:

@@ -87,6 +87,9 @@ def change_answer(rivals: Rivals, question: Question, converged: bool) -> Answer
 def _nothing_to_compare(rivals: Rivals, ours: SeriesHypothesis, theirs: SeriesHypothesis) -> str:
     if ours.explanation == theirs.explanation:
         return "These hypotheses say the same of change through time, and curves are not ranked."
+    differ = ours.timing == theirs.timing and ours.regime != theirs.regime
+    if differ and len(rivals.designs.dataset.stocks) == 1:
+        return "There is only one stock."
     if not ours.uses_climate or changes(rivals, ours.name):
         return ""
     empty = np.delete(rivals.designs.dataset.regimes, rivals.designs.regimes(ours))
