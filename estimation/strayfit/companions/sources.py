@@ -11,7 +11,7 @@ from strayfit.inference.posterior import Posterior
 from strayfit.projection import LifeCycle, Parameters, equilibria, trajectory
 from strayfit.projection.draws import harvest_grid, life_cycle, project
 from strayfit.projection.resilience import ratio
-from strayfit.support.records import Record, band, grid, interval, listing, number, percent
+from strayfit.support.records import SURE, Record, band, grid, interval, listing, number, percent
 
 SECTION = "sources"
 NOTICEABLE, HORIZON = 0.05, 100
@@ -99,6 +99,9 @@ def _describe(record: Record, regime: str, degradation: float) -> None:
         f"Unfished in the {regime} regime, the chance of being a net exporter is"
         f" {listing(chances)}.",
     )
+    if len(doubtful := unfished[unfished["self_sustaining"] < SURE]):
+        chances = [f"{percent(r.self_sustaining)} for {r.stock}" for r in doubtful.itertuples()]
+        record.say(SECTION, f"The chance of lasting with no immigrants is {listing(chances)}.")
     others = effects[
         (effects["regime"] == regime)
         & (effects["harm"] == "degraded")

@@ -18,6 +18,7 @@ UPPER_SHARE = 0.8  # of Smsy: the upper benchmark of Canada's Wild Salmon Policy
 # Spawners are sought between these loads of the curve, to about one part in a million.
 _LOADS, _HALVINGS, _NUDGE = (1e-7, 500.0), 24, 1e-4
 _HIGHEST_RATE = 0.99
+_MOST_DOUBT = 0.25
 
 
 def _last_where(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
@@ -52,6 +53,12 @@ def closed_benchmarks(p: Parameters, times: Number = 1.0) -> Draws:
     sgen = _last_where(lambda spawners: times * p.recruits(spawners) < smsy, scarce, smsy)
     found = {"smsy": smsy, "sgen": sgen, "umsy": 1 - smsy / (times * p.recruits(smsy))}
     return {"alpha": alpha} | {name: np.where(alpha > 1, own, 0.0) for name, own in found.items()}
+
+
+def has_benchmarks(alpha: Array) -> Array:
+    """By stock. One that may well not replace itself would have benchmarks near 0, and any number
+    of strays would then pass for health."""
+    return (alpha <= 1).mean(axis=0) < _MOST_DOUBT
 
 
 def linked_msy(

@@ -1,5 +1,7 @@
 """The report's section on the benchmarks of fish that spawn once, and on their model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -34,6 +36,11 @@ def benchmark_section(run: RunOutputs, show: Contents, said: pd.DataFrame) -> Se
         return banded(own.replace({"measure": names}), labels, "measure")
 
     of_median = {name + OF_MEDIAN_CURVE: label for name, label in _CLOSED.items()}
+    closed = show.table(
+        "reference_points",
+        f"Benchmarks with 90% bands. Spawners are in {run.spec.unit}.",
+        lambda rows: bands(rows, _CLOSED),
+    )
     return Section(
         "Benchmarks",
         "Alpha is recruits per spawner when spawners are scarce. Smax gives the most recruits, and"
@@ -42,11 +49,7 @@ def benchmark_section(run: RunOutputs, show: Contents, said: pd.DataFrame) -> Se
         " correction, and are for each stock as if no fish strayed.",
         said,
         items=[
-            show.table(
-                "reference_points",
-                f"Benchmarks with 90% bands. Spawners are in {run.spec.unit}.",
-                lambda rows: bands(rows, _CLOSED),
-            ),
+            closed and replace(closed, answer=True),
             show.plot(
                 "broods",
                 spawner_recruit,

@@ -13,6 +13,7 @@ from strayfit.projection import equilibria
 from strayfit.projection.benchmarks import (
     UPPER_SHARE,
     closed_benchmarks,
+    has_benchmarks,
     linked_msy,
     where_slope_is,
 )
@@ -29,7 +30,7 @@ OF_MEDIAN_CURVE = "_median_curve"
 def measures(fitted: FittedPopulation, regime: str, state: Equilibria) -> Draws:
     """Rows for reference_points.csv, if no spawner survives. `state` is on the spec's rates.
 
-    A stock whose alpha is more likely than not 1 or less is given no Smsy, Sgen or Umsy.
+    A stock whose alpha may well be 1 or less is given no Smsy, Sgen or Umsy.
     """
     dataset, p, life = fitted.dataset, fitted.by_regime[regime], fitted.life
     if life.kept:
@@ -39,7 +40,7 @@ def measures(fitted: FittedPopulation, regime: str, state: Equilibria) -> Draws:
     found = {"smax": where_slope_is(p, 0.0)}
     for suffix, times in (("", 1.0), (OF_MEDIAN_CURVE, np.exp(-np.minimum(variance / 2, 20)))):
         closed = closed_benchmarks(p, times * p.recruit_yield)
-        exists = np.median(closed["alpha"], axis=0) > 1
+        exists = has_benchmarks(closed["alpha"])
         for name, values in closed.items():
             found[name + suffix] = np.where(exists | (name == "alpha"), values, np.nan)
     rates, settings = harvest_grid(dataset), dataset.spec.projection
@@ -125,8 +126,8 @@ def _describe(record: Record, points: pd.DataFrame, regime: str, dataset: Datase
     if len(sinks := status.drop(judged.index)):
         each = [f"{s} (chance {percent(chance)})" for s, chance in sinks["alpha_below_1"].items()]
         sentences.append(
-            f"Spawners do not replace themselves even when scarce in {listing(each)}, so there is"
-            " no Smsy, Sgen or Umsy there."
+            f"Even when scarce, spawners may not replace themselves in {listing(each)}, so no Smsy,"
+            " Sgen or Umsy is given there."
         )
     for text in sentences:
         record.say("findings", text, kind="benchmarks")
