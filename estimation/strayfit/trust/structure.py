@@ -93,7 +93,8 @@ def closed_stocks(posterior: Posterior) -> Record:
     for name, rows in tables.items():
         record.add("closed_stocks", rows, structure=name)
     agree, phrase = largest_shift(*tables.values())
-    text = f"Stocks on their own: with no dispersal, and survival rebalanced to match, {phrase}."
+    rebalanced = " and survival rebalanced to match," * bool(fitted.life.kept)
+    text = f"Stocks on their own: with no dispersal,{rebalanced} {phrase}."
     advice = (
         "Dispersal matters here, so expect closed-stock assessments to differ, and look hard at the"
         " tags."
