@@ -113,9 +113,12 @@ def init(
     tags: Annotated[
         bool, Option("--tags", help="Include coded-wire tag releases and recoveries.")
     ] = False,
+    salmon: Annotated[
+        bool, Option("--salmon", help="Start from a brood table, for fish that spawn once.")
+    ] = False,
 ) -> None:
     """Write a commented spec and example tables to edit."""
-    spec = strayfit.init(folder, tags=tags)
+    spec = strayfit.init(folder, tags=tags, salmon=salmon)
     echo(f"Wrote {spec} and its tables. Those with a `simulated` column are SIMULATED.")
     echo(f"Edit them, then: strayfit check {spec}")
 
