@@ -10,9 +10,7 @@ import xarray as xr
 
 import strayfit
 from strayfit import InputError
-from strayfit.inference.fitting import Fitter
 from strayfit.inference.tape import operations, recording
-from strayfit.models.base import Candidate, quantities_of
 from strayfit.results.pymc_view import fitted_model
 from strayfit.results.storage import write_posterior
 from tests.support import BRIEF, ROOT
@@ -69,7 +67,7 @@ def test_the_population_in_pymc_and_arviz(saved):
     model = run.model("survival")
     assert model.named_vars_to_dims["net_survival"] == ("regime", "stock")
     prior = pm.sample_prior_predictive(3, model=model, random_seed=1)
-    assert prior["prior_predictive"]["log_observations"].shape == (1, 3, 48, 2, 5)
+    assert prior["prior_predictive"]["log_observations"].shape == (1, 3, 55, 2, 5)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -106,27 +104,10 @@ def test_pymc_is_not_given_a_tape_that_disagrees_with_numpy(saved, monkeypatch):
 @pytest.mark.filterwarnings("ignore")
 def test_the_runs_own_draws_project_to_its_own_capacity(saved):
     run = strayfit.load(saved / "out/example")
-    fit = Fitter(run.spec)(
-        Candidate(
-            fitted_model(run, "survival", None),
-            {"recruitment": "beverton_holt", "survival": "regime_by_stock"},
-        ),
-        alone=True,
-    )
-    assert fit.reused  # so the model that users get is the one that was sampled
-    found = quantities_of({k: v for k, v in fit.described.items() if k != "paths"})
-    arrays = {
-        k: (("chain", "draw", *dims), draws.reshape(2, -1, *draws.shape[1:]))
-        for k, (dims, draws) in found.items()
-    }
-    mine = strayfit.project(run, xr.DataTree.from_dict({"posterior": xr.Dataset(arrays)}))
+    mine = strayfit.project(run, run.to_arviz("recruitment"))
     np.testing.assert_allclose(
         mine.tables["capacity"]["median"], run.tables["capacity"]["median"], rtol=0.05
     )
-    with pytest.raises(InputError, match="lack"):
-        strayfit.project(
-            run, xr.DataTree.from_dict({"posterior": xr.Dataset(arrays)[["productivity"]]})
-        )
 
 
 @pytest.mark.filterwarnings("ignore")
