@@ -163,6 +163,11 @@ def _inference(run: RunOutputs) -> Prose:
             " They were scored by cross-validation (Vehtari and others 2017),"
             " and mixed by stacking (Yao and others 2018)."
         )
+    if "deviations" in run.tables:
+        text += (
+            " Hypotheses of recruitment and survival were weighed in one further fit, with their"
+            " effects summed out. No change had a prior probability of a half."
+        )
     if "capacity" in run.tables:
         text += (
             " Each draw was projected to equilibrium in the structured metapopulation model of Ware"

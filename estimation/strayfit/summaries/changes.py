@@ -119,7 +119,7 @@ def figures_of(run: RunOutputs, harvest: float) -> pd.DataFrame:
             stock=t["source"],
             quantity=np.where(t["source"] == t["destination"], "staying", "moving"),
         ),
-        "hypotheses": lambda t: t.assign(
+        "hypotheses": lambda t: t.dropna(subset="weight").assign(
             quantity="weight", median=t["weight"], mcse=t.get("weight_mcse", 0.0)
         ),
         "parameters": lambda t: t.rename(columns={"parameter": "quantity"}),
