@@ -14,7 +14,7 @@ from strayfit.management.futures import Futures, futures_of
 from strayfit.management.policy import per_stock
 from strayfit.management.scenario import Scenario
 from strayfit.management.tuning import Chance, Tuned, rounded_down, tune
-from strayfit.projection.benchmarks import UPPER_SHARE, closed_benchmarks
+from strayfit.projection.benchmarks import UPPER_SHARE, closed_benchmarks, has_benchmarks
 from strayfit.projection.draws import project
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import Parameters
@@ -162,8 +162,9 @@ class Evaluation:
         limit, ratio = self.limit_share * self.b0(period), settings.upper / self.limit_share
         if self.limit_is_sgen:
             closed = self._benchmarks(period)
-            limit = np.where(closed["sgen"] > 0, closed["sgen"], limit)
-            ratio = np.where(closed["sgen"] > 0, UPPER_SHARE * closed["smsy"] / limit, ratio)
+            exists = has_benchmarks(closed["alpha"]) & (closed["sgen"] > 0)
+            limit = np.where(exists, closed["sgen"], limit)
+            ratio = np.where(exists, UPPER_SHARE * closed["smsy"] / limit, ratio)
             ratio = np.maximum(ratio, 1)
         limit = np.where(np.isnan(self.given_limits), limit, self.given_limits)
         given_upper = per_stock(settings.upper_biomass, self.dataset.stocks, np.nan)
