@@ -83,7 +83,7 @@ def test_an_odd_season_is_named_by_stock_and_year(seasons):
     tags, series = score_season(earlier, dataset.with_tables(biomass=biomass)).statements
     assert (tags.verdict, series.verdict) == ("warning", "warning")
     assert f"{stock}'s tags" in tags.text
-    assert "B had" in series.text
+    assert "B's spawners" in series.text
     assert "in 2010" in tags.text and "in 2010" in series.text
 
 

@@ -73,7 +73,8 @@ def _advice(run: RunOutputs, show: Contents, said: Placed) -> Section:
 
 
 def _warnings(said: Placed) -> Section:
-    shown, more = said.warnings[:_MOST_WARNINGS], said.warnings[_MOST_WARNINGS:]
+    warnings = said.warnings[said.warnings["kind"] != "new_season"]  # which leads the page
+    shown, more = warnings[:_MOST_WARNINGS], warnings[_MOST_WARNINGS:]
     rest = more[:1].assign(text=f"There are {len(more)} more in the appendix.", advice="")
     return Section(CAUTIONS, statements=_linked(pd.concat([shown, rest])))
 

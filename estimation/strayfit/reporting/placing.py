@@ -10,6 +10,7 @@ from strayfit.support.records import Kind
 # Each kind of warning, most pressing first, and the topic that it qualifies. Any other is about
 # the inputs, and leads.
 _WARNINGS: dict[Kind, str] = {
+    "new_season": "predictive",
     "quick": "predictive",
     "tag_misfit": "predictive",
     "mass_balance": "capacity",
@@ -66,7 +67,7 @@ def _merged(warnings: pd.DataFrame) -> pd.DataFrame:
     def advice(texts: pd.Series) -> str:
         return " ".join(filter(None, texts.unique()))
 
-    how = {"verdict": "first", "text": joined, "advice": advice, "topic": "first"}
+    how = {"verdict": "first", "text": joined, "advice": advice, "topic": "first", "kind": "first"}
     return warnings.groupby("cause").agg(how)
 
 
@@ -83,7 +84,7 @@ def _failed_checks(run: RunOutputs) -> pd.DataFrame:
 
 def placed(run: RunOutputs) -> Placed:
     """A run's failures, merged warnings and findings, each with its topic."""
-    warnings = run.statements("warnings").query("kind != 'new_season'")  # which leads the report
+    warnings = run.statements("warnings")
     grave = warnings["verdict"] == "fail"
     lesser = pd.concat([warnings[~grave], _failed_checks(run)]).assign(topic="inputs")
     findings, inputs = run.statements(*FINDINGS), run.statements("inputs")

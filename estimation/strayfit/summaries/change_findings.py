@@ -9,7 +9,6 @@ from strayfit.support.records import Record, listing, number, rounded_down
 
 # A move of a quarter of a 90% band is about 0.8 SD. A band's width matters from a tenth.
 _MATTERS, _NARROWER = 0.25, 0.1
-_LEAST_RATE_CHANGE = 0.01
 _MOST_NAMED = 5
 
 
@@ -40,6 +39,8 @@ def describe(record: Record, dataset: Dataset) -> None:
 
 def _inputs(inputs: pd.DataFrame) -> str:
     names = {"table": "Tables", "setting": "Settings", "version": "Versions", "draws": "Draws"}
+    if inputs["kind"].eq("table").any():  # then a file that was listed is no further news
+        inputs = inputs[~(inputs["kind"].eq("setting") & inputs["item"].str.match(r"data\.\w+\["))]
     said = [
         f"{names[str(kind)]} that changed: {listing(own['item'], 4)}."
         for kind, own in inputs.groupby("kind", sort=False)
@@ -61,7 +62,9 @@ def _move(name: str, rows: pd.DataFrame, dataset: Dataset, only_if_it_matters: b
     if large.empty and only_if_it_matters:
         return ""
     if moved.empty:
-        return f"{name} did not move beyond Monte Carlo error.{_bands(both)}"
+        largest = both["moved"].abs().max()
+        size = f": by at most {largest:.0%} of the width of a band" * bool(largest >= 0.01)
+        return f"{name} did not move beyond Monte Carlo error{size}.{_bands(both)}"
     most = moved.loc[sizes.idxmax()]
     where = "the total" if most["stock"] == TOTAL else most["stock"]
     where += dataset.during(most["regime"]) * bool(most["regime"])
@@ -97,9 +100,9 @@ def _rates(rows: pd.DataFrame) -> str:
     if rows.empty:
         return ""
     change = (rows["after"] - rows["before"]).abs()
-    moved = rows[change.isna() | (rows["verdict"].eq("changed") & (change >= _LEAST_RATE_CHANGE))]
+    moved = rows[change.isna() | rows["verdict"].eq("changed")]
     if moved.empty:
-        return "No advised rate moved by a point or more."
+        return "No advised rate moved beyond Monte Carlo error."
 
     def rate(value: float) -> str:
         return "withheld" if np.isnan(value) else rounded_down(value)

@@ -160,7 +160,7 @@ def _in_words(row: dict, unit: str) -> str:
     seen = {
         "route": f"{observed} of {stock}'s tags were found in {row['destination']} in {year}",
         "home": f"Of {stock}'s tags that were found in {year}, {observed} were at home",
-        "spawners": f"{stock} had {observed} {unit} of spawners in {year}",
+        "spawners": f"{stock}'s spawners were {observed} {unit} in {year}",
         "index": f"{stock}'s index ({row['survey']}) was {observed} in {year}",
     }
     return f"{seen[row['kind']]}, against {median} ({lower} to {upper})."

@@ -30,7 +30,8 @@ def new_season(result: RunOutputs | StudyOutputs) -> Figure:
     }
     title = np.select([table["kind"] == kind for kind in titles], list(titles.values()), "")
     by_title = split(table.assign(title=title), "title")
-    figure, each = panels(list(by_title), "", "", columns=1, height=2.1)
+    height = 2.3 if table["stock"].str.len().max() <= 5 else 2.9  # upright labels take room
+    figure, each = panels(list(by_title), "", "", columns=1, height=height)
     for name, axes in each:
         _seen_in_bands(axes, by_title[name], name)
     marks = {"observed": _SEEN} | ({"a surprise": _SURPRISE} if table["surprise"].any() else {})
@@ -42,9 +43,12 @@ def _seen_in_bands(axes: Axes, rows: pd.DataFrame, title: str) -> None:
     if len(rows) > _MOST_CELLS:
         axes.set_title(f"{title}: the {_MOST_CELLS} least expected of {len(rows)}")
         rows = rows[rows["z"].abs().rank(ascending=False, method="first") <= _MOST_CELLS]
-    labels = rows["stock"].map(lambda name: style.short(name, 8))
-    if routes := rows["kind"].eq("route").all():
-        labels += "→" + rows["destination"].map(lambda name: style.short(name, 8))
+    routes = rows["kind"].eq("route").all()
+    stocks = list(dict.fromkeys([*rows["stock"], *rows["destination"]]))
+    names = dict(zip(stocks, style.distinct(stocks, 13 if routes else 18), strict=True))
+    labels = rows["stock"].map(names)
+    if routes:
+        labels += "→" + rows["destination"].map(names)
     if rows["year"].nunique() > 1:
         labels += " " + rows["year"].astype(str)
     else:
@@ -52,11 +56,13 @@ def _seen_in_bands(axes: Axes, rows: pd.DataFrame, title: str) -> None:
     places, top = np.arange(len(rows)), 1.1 * rows[["upper", "observed"]].max(axis=None) or 1
     if routes:  # strays are few beside those that stay
         axes.set_yscale("function", functions=(lambda y: np.sqrt(np.abs(y)), np.square))
-        axes.set_yticks(sorted({float(f"{top * share:.1g}") for share in (0, 0.03, 0.2, 0.5, 0.9)}))
+        axes.set_yticks(
+            sorted({round(float(f"{top * share:.1g}")) for share in (0, 0.03, 0.2, 0.5, 0.9)})
+        )
     style.intervals(axes, places, rows, 0, (0, top))
     for shown, mark in ((~rows["surprise"], _SEEN), (rows["surprise"], _SURPRISE)):
         axes.plot(places[shown], rows["observed"][shown], clip_on=False, markersize=7, **mark)
-    style.name_ticks(axes, list(labels))
+    style.name_ticks(axes, list(labels), most=40)
 
 
 def changes(study: StudyOutputs, quantity: str) -> Figure:

@@ -166,12 +166,12 @@ def dodged(
     return places
 
 
-def name_ticks(axes: Axes, names: Sequence[object]) -> None:
-    """Label the x axis with names, as many as fit."""
+def name_ticks(axes: Axes, names: Sequence[object], most: int = 18) -> None:
+    """Label the x axis with names, as many as fit, of at most so many letters."""
     crowded = sum(len(str(name)) + 2 for name in names) > 95 * axes.get_position().width
     # Where even upright names would overlap, only some are written.
     step = 1 + int(len(names) / (_NAMES_ACROSS * axes.get_position().width))
-    labels = [name * (n % step == 0) for n, name in enumerate(distinct(names, 18))]
+    labels = [name * (n % step == 0) for n, name in enumerate(distinct(names, most))]
     axes.set_xticks(range(len(names)), labels, rotation=90 if crowded else 0)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
