@@ -156,19 +156,12 @@ def _inference(run: RunOutputs) -> Prose:
         f" {sampler.tune:,} of"
         " warm-up."
     )
-<<<<<<< Updated upstream
     if _compared(run, "evidence_diff"):
         text += " Hypotheses were compared by marginal likelihood (Meng and Wong 1996)."
     if _is_stacked(run):
         text += (
             " They were scored by cross-validation (Vehtari and others 2017),"
             " and mixed by stacking (Yao and others 2018)."
-=======
-    if "deviations" in run.tables:
-        text += (
-            " Those of recruitment and survival were instead weighed in one further fit, with their"
-            " effects summed out. No change had a prior probability of a half."
->>>>>>> Stashed changes
         )
     if "deviations" in run.tables:
         text += (
@@ -185,7 +178,6 @@ def _inference(run: RunOutputs) -> Prose:
     return Prose(text)
 
 
-<<<<<<< Updated upstream
 def _compared(run: RunOutputs, score: str) -> bool:
     """Whether any hypothesis lies below the best by this column of hypotheses.csv."""
     return bool(run.tables.get("hypotheses", pd.DataFrame()).filter([score]).gt(0).any(axis=None))
@@ -193,11 +185,6 @@ def _compared(run: RunOutputs, score: str) -> bool:
 
 def _is_stacked(run: RunOutputs) -> bool:
     return _compared(run, "elpd_diff") and not run.dataset.has("releases")
-=======
-def _has_evidence(run: RunOutputs) -> bool:
-    table = run.tables.get("hypotheses", {})
-    return "evidence_diff" in table and bool((table["evidence_diff"] + table["elpd"]).notna().any())
->>>>>>> Stashed changes
 
 
 def methods_section(run: RunOutputs, show: Contents) -> Section:
