@@ -172,6 +172,15 @@ def test_species_are_not_pooled():
     assert released(checked(releases, recoveries, {"species": "Chinook"})) == USUAL
 
 
+def test_a_species_may_be_spelt_out_but_not_garbled():
+    assert (
+        released(checked([RELEASES[0] | {"species": "Chinook"}, RELEASES[1] | {"species": "1.0"}]))
+        == USUAL
+    )
+    with pytest.raises(InputError, match=r"row 3.*'about 1' is no species"):
+        checked([RELEASES[0], RELEASES[1] | {"species": "about 1"}])
+
+
 def test_a_code_used_in_two_stocks_is_neithers():
     releases = [*RELEASES, release("030303*1"), release("030303*2", "ELM"), release("040404*1")]
     assert released(checked(releases)) == {"Ash": 100_000, "Elm": 50_000}
@@ -222,7 +231,7 @@ def test_a_download_with_nothing_of_use_says_why():
 
 
 def test_settings_that_would_do_nothing_are_refused():
-    plain = [{"code": "010101", "stock": "Ash", "year": 2010}]
+    plain = [{"code": "010101", "stock": "Ash", "year": 2010, "released": 900}]
     with pytest.raises(InputError, match=r"tags\.home is for RMIS"):
         checked(plain, tags={"home": "release"})
     assert recovered(checked(plain)) == {"Ash": 6, "Elm": 2}

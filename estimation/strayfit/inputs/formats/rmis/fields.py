@@ -38,13 +38,24 @@ def bare(code: str) -> str:
     return code.upper().removesuffix(".0").lstrip("0") or code[:1]
 
 
+def _number_or_name(cell: str) -> str:
+    try:
+        return f"{float(cell):g}"
+    except ValueError:
+        return cell
+
+
 def whole(table: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Several downloads as one, with every field that is read and one spelling of each code."""
     blanks = {column.name: "" if column.kind == "text" else np.nan for column in TABLES[table]}
     frame = pd.concat(parts or [pd.DataFrame([blanks | {FILE: "", ROW: 0}])[:0]], ignore_index=True)
     frame = with_columns(frame, **{k: v for k, v in blanks.items() if v == "" or k not in frame})
     for name in frame.columns.intersection(_CODED):
-        frame[name] = each_once(frame[name], bare)
+        frame[name] = each_once(frame[name], _number_or_name)
+    codes = {name: str(code) for code, name in enumerate(SPECIES.split(), 1)}
+    frame["species"] = each_once(frame["species"], lambda cell: codes.get(plain(cell), cell))
+    unknown = ~frame["species"].isin(["", *codes.values()])
+    refuse(frame, unknown, "species", "'{species}' is no species of RMIS's.", "Write 1 to 9.")
     for name in frame.columns.intersection(_LETTERED):
         frame[name] = each_once(frame[name], str.upper)
     for name in (column.name for column in TABLES[table] if column.kind == "date"):
