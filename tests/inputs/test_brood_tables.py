@@ -109,6 +109,22 @@ def test_ages_that_may_be_by_brood_or_by_return_are_asked_about(tmp_path):
         read(tmp_path, wide("year", RETURNED, AGES))
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"return": RUN},
+        {"recruits": RUN, "catch": RUN - SPAWNERS},
+        {"recruits": RUN.mask(YEARS < 1995)},
+    ],
+)
+def test_totals_that_may_be_runs_or_broods_are_asked_about(tmp_path, columns):
+    table = pd.DataFrame({"year": YEARS, "spawners": SPAWNERS, **columns})
+    with pytest.raises(InputError, match="head the years 'brood year'"):
+        read(tmp_path, table, {"age_at_return": 4})
+    runs = table.rename(columns={next(iter(columns)): "total run"})
+    assert recruits(read(tmp_path, runs, {"age_at_return": 4}))[1991] == RUN[1995]
+
+
 def test_totals_need_ages_and_those_rule_out_unfinished_broods(tmp_path):
     totals = SO_FAR.sum(axis=1, min_count=1)
     table = pd.DataFrame({"brood_year": YEARS, "spawners": SPAWNERS, "recruits": totals})

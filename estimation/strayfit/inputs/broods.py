@@ -36,6 +36,8 @@ def dated(part: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
     if BY_BROOD.search(year) and "returns" in part:  # a brood's total return is its recruits
         part = with_columns(part, recruits=part["returns"]).drop(columns="returns")
     if not classes:
+        if spec.life_history.spawns_once and not BY_BROOD.search(year):
+            _question_totals(part, year, spec, ledger)
         return part
     by_subject = {
         subject: part[[c.name for c in classes if c.subject == subject]]
@@ -71,6 +73,33 @@ def dated(part: pd.DataFrame, spec: Spec, ledger: Ledger) -> pd.DataFrame:
     ledger.notice(f"{file}: fish by age are read by {by}, with total ages of {ages}.")
     names = [c._replace(subject=dating, title=f"{c.subject} {c.title}").name for c in own]
     return part.join(fish.set_axis(names, axis=1))
+
+
+def _question_totals(part: pd.DataFrame, year: str, spec: Spec, ledger: Ledger) -> None:
+    """Unless the years are headed as broods', recruits may be runs and returns may be broods."""
+    rows, file = with_columns(part, **dict.fromkeys(_TOTALS, np.nan)), part[FILE].iloc[0]
+    read = ledger.columns.query("table == 'biomass' and file == @file")
+    headers = dict(zip(read["column"], read["header"], strict=True))
+
+    def is_the_run(name: str) -> bool:
+        misfit = (rows["spawners"] + rows["catch"]) / rows[name] - 1
+        return bool(_BY_RETURN.search(year) or misfit.abs().median() < _AGREEMENT)
+
+    if "recruits" in part and "recruits_dated_by" not in spec.life_history.model_fields_set:
+        known = rows.dropna(subset="spawners").groupby("year")["recruits"].count() > 0
+        start_late = len(known) > 2 and not known.iloc[:2].any() and known.iloc[-1]
+        name = "recruits" if is_the_run("recruits") or start_late else ""
+    elif "returns" in part and "recruits" not in part:
+        name = "" if is_the_run("returns") or "run" in plain(headers["returns"]) else "returns"
+    else:
+        name = ""
+    if name:
+        raise InputError(
+            "these may be the fish born in each year, or those that returned in it.",
+            "If born, head the years 'brood year'. If returned, head this column 'total run'.",
+            file=file,
+            column=headers[name],
+        )
 
 
 def _run(rows: pd.DataFrame) -> pd.Series:

@@ -73,8 +73,8 @@ class BroodCurve(RecruitmentCurve):
     ) -> Pooled:
         priors, pooled = self.dataset.spec.priors, super()._pooled(name, level, shifts)
         if name == "productivity":
-            return _Alpha(
-                **vars(pooled) | {"level": priors.alpha_level, "spread": priors.alpha_spread}
+            return replace(
+                _Alpha(**vars(pooled)), level=priors.alpha_level, spread=priors.alpha_spread
             )
         if name == "capacity":
             smax = replace(pooled, level=priors.smax_level, spread=priors.smax_spread)
@@ -223,7 +223,9 @@ class Broods(Recruitment, YearlyModel):
         # The broods that still have fish at sea after the last year.
         years = np.arange(last + 2 - lag - len(dataset.entry), last + 1)
         count = len(values["noise_level"])
-        spawners = np.stack([self._spawners_in(year, last, count, rng) for year in years], axis=1)
+        spawners = np.stack(
+            [self._spawners_in(int(year), last, count, rng) for year in years], axis=1
+        )
         errors = self._errors_until(values, last - lag, len(years) - lag + 1, rng)
         recruits = np.exp(self._log_median(values, years, spawners)[:, :-lag] + errors[:, 1:])
         # The share entry[k] of brood b returns in the year b + lag + k.
