@@ -285,7 +285,8 @@ def _movement(run: RunOutputs, show: Contents, said: Placed) -> Section:
             show.plot(
                 "recoveries_fit",
                 fits.recoveries,
-                "Observed recoveries (points) against expected ones, cohort by cohort.",
+                "Observed recoveries against expected ones.",
+                when=run.spec.tags.returns == "once",  # the others' are drawn with the checks
             ),
             show.bands(
                 "raw_movement",

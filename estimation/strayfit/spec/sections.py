@@ -82,7 +82,7 @@ class Companions(Section):
     unsurveyed_years: list[Year] = []
 
 
-class Report(Section):
+class ReportSettings(Section):
     beside_paper: bool = False
     note: str = ""
 
@@ -113,7 +113,7 @@ class Spec(Section):
     rules: list[Rule] = []
     checks: Checks = Checks()
     companions: Companions = Companions()
-    report: Report = Report()
+    report: ReportSettings = ReportSettings()
 
     _file: Path | None = PrivateAttr(None)
 

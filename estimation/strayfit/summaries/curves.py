@@ -33,7 +33,7 @@ def _gap_between_regimes(posterior: Posterior) -> Record:
     Each regime's curve is read at its own mean spawners, and again at the mean of them all.
     """
     dataset, movement, record = posterior.dataset, posterior.movement, Record()
-    regimes = np.flatnonzero(tagged(dataset).any(axis=1))
+    regimes = np.flatnonzero(tagged(dataset).any(axis=1)).tolist()
     if movement is None or len(regimes) < 2:
         return record
     own = pd.DataFrame(dataset.mean_spawners[regimes])

@@ -25,6 +25,21 @@ def _bands(run: RunOutputs, axes: Axes, rows: pd.DataFrame, x: str) -> None:
         fan(axes, own.sort_values(x), x, run.dataset.regimes.index(regime))
 
 
+def _of_tagged_regimes(run: RunOutputs, curves: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The wide bands of regimes with no points would hide those that have some."""
+    tagged = curves["regime"].map(run.dataset.regimes.index).isin(points["regime"])
+    return curves[tagged] if tagged.any() else curves
+
+
+def _regime_key(run: RunOutputs, curves: pd.DataFrame) -> dict[str, style.Look]:
+    regimes = run.dataset.regimes
+    return {
+        label: look(index) | {"linestyle": style.DASHES[index % 4]}
+        for index, label in enumerate(style.distinct(regimes, 40))
+        if regimes[index] in set(curves["regime"])
+    }
+
+
 def _sized(axes: Axes, points: pd.DataFrame, x: str, y: str, most: float) -> None:
     """Points with a `regime`, a number of `fish`, and whether they are of tag `records`, which are
     drawn filled. Those of a published table are open."""
@@ -70,6 +85,7 @@ def dispersal(run: RunOutputs) -> Figure:
     points = pd.concat(part[[*columns, "records"]].astype(columns) for part in parts)
     points = points.assign(regime=dataset.regime_index(points["year"])).reset_index(drop=True)
     excluded = dataset.all_rates[dataset.all_rates["exclude"]]
+    curves = _of_tagged_regimes(run, curves, points)
     by_stock = split(curves, "stock")
     figure, found = _by_stock(
         list(by_stock), f"Spawners ({run.spec.unit})", "Dispersal rate (share leaving a year)"
@@ -83,7 +99,7 @@ def dispersal(run: RunOutputs) -> Figure:
             axes.plot(own["spawners"], own["rate"], markersize=5, **_EXCLUDED)
         axes.set_ylim(0, top)
     key = _key(points, "rate table") | ({"excluded": _EXCLUDED} if len(excluded) else {})
-    legend(figure, dataset.regimes, key, columns=6)
+    legend(figure, [], _regime_key(run, curves) | key, columns=6)
     return figure
 
 
@@ -108,6 +124,7 @@ def distance(run: RunOutputs) -> Figure:
     points = pd.concat(parts)[columns] if parts else pd.DataFrame(columns=columns)
     points = points.merge(pattern[["source", "destination", "km"]].drop_duplicates())
     points = points.astype({"share": float, "fish": float, "records": bool})
+    pattern = _of_tagged_regimes(run, pattern, points)
     by_source = split(pattern, "source")
     figure, found = _by_stock(
         list(by_source), "Distance from the source (km)", "Share of the source's strays"
@@ -117,7 +134,7 @@ def distance(run: RunOutputs) -> Figure:
         _bands(run, axes, by_source[source], "km")
         _sized(axes, points[points["source"] == source], "km", "share", points["fish"].max())
         axes.set(xlim=(0, 1.05 * pattern["km"].max()), ylim=(0, top))
-    legend(figure, dataset.regimes, _key(points, "stray table"), columns=6)
+    legend(figure, [], _regime_key(run, pattern) | _key(points, "stray table"), columns=6)
     return figure
 
 

@@ -54,8 +54,8 @@ def movement(run: RunOutputs) -> Figure:
         )
     # Where the cells are too small for their numbers, the key stands in for them.
     if len(stocks) > _MOST_NUMBERED:
-        levels = (0.01, 0.1, 0.3, 0.6, 1)
-        colours = {f"{level:g}": image.cmap(image.norm(level)) for level in levels}
+        levels = np.array([0.01, 0.1, 0.3, 0.6, 1])
+        colours = dict(zip(map("{:g}".format, levels), image.to_rgba(levels), strict=True))
         legend(figure, [], {k: {"color": c, "linewidth": 8} for k, c in colours.items()})
     return figure
 
@@ -90,49 +90,19 @@ def predictive(run: RunOutputs) -> Figure:
 
 
 def recoveries(run: RunOutputs) -> Figure:
-    """Observed and expected recoveries, cohort by cohort."""
-    table = run.tables["recoveries_fit"]
-    if "years_at_large" not in table:
-        by_stock = split(table, "stock")
-        figure, each = panels(
-            list(by_stock), "Recovered in", "Tags recovered, by home stock", height=3.0
-        )
-        for stock, axes in each:
-            sums = (
-                by_stock[stock].groupby("destination", sort=False)[["observed", "expected"]].sum()
-            )
-            for index, column in enumerate(sums):
-                axes.plot(
-                    np.arange(len(sums)) + 0.25 * index - 0.12,
-                    sums[column],
-                    **_POINTS,
-                    **look(index),
-                )
-            style.name_ticks(axes, list(sums.index))
-        legend(
-            figure,
-            [],
-            {name: look(i) | {"linestyle": ""} for i, name in enumerate(("observed", "expected"))},
-        )
-        return figure
-    by_stock, years = split(table, "stock"), sorted(table["year"].unique())
-    released = [stock for stock in run.dataset.stocks if stock in by_stock]
-    figure, each = panels(released, "Years at large", "Tags recovered, by release stock")
-    few = len(years) <= len(style.COLOURS)
-    for stock, axes in each:
-        for (year, _), rows in by_stock[stock].groupby(["year", "programme"]):
-            marks: style.Look = look(years.index(year)) if few else look(0) | {"alpha": 0.35}
-            axes.plot(rows["years_at_large"], rows["observed"], **_POINTS, **marks)
-            marks |= {"marker": "_", "linewidth": 0.9}
-            axes.plot(rows["years_at_large"], rows["expected"], **marks)
-        axes.locator_params("x", integer=True)
-        axes.set_ylim(bottom=0)
-    keys = (
-        {f"released {year}": look(i) for i, year in enumerate(years)}
-        if few
-        else {"a cohort": look(0)}
+    """Observed and expected recoveries of fish that return once, by route."""
+    by_stock = split(run.tables["recoveries_fit"], "stock")
+    figure, each = panels(
+        list(by_stock), "Recovered in", "Tags recovered, by home stock", height=3.0
     )
-    legend(figure, [], keys)
+    columns = ["observed", "expected"]
+    for stock, axes in each:
+        sums = by_stock[stock].groupby("destination", sort=False)[columns].sum()
+        for index, column in enumerate(columns):
+            places = np.arange(len(sums)) + 0.25 * index - 0.12
+            axes.plot(places, sums[column], **_POINTS, **look(index))
+        style.name_ticks(axes, list(sums.index))
+    legend(figure, [], {name: look(i) | {"linestyle": ""} for i, name in enumerate(columns)})
     return figure
 
 
