@@ -47,6 +47,10 @@ def capacity(run: RunOutputs) -> Figure:
             axes.plot(place[value.index], value, markersize=7, **mark)
             low, high = axes.get_ylim()
             axes.set_ylim(min(low, value.min() / 1.15), max(high, value.max() * 1.15))
+    if "extrapolated" in table and table["extrapolated"].any():
+        marks["extrapolated"] = {"color": "black", "marker": "*", "linestyle": ""}
+        for row in table[table["extrapolated"]].itertuples():
+            axes.plot(places[row.regime][row.stock], row.median, zorder=5, **marks["extrapolated"])
     axes.set_ylabel(f"Capacity ({run.spec.unit}; log scale)")
     legend(figure, list(places), marks)
     return figure
