@@ -167,7 +167,10 @@ def test_keys_lists_no_key_that_is_gone():
 
 def test_outlook_uses_each_key_or_refuses_it_by_name(run, monkeypatch):
     # Each key that is used reaches the evaluation. The last test here shows what comes of them.
-    monkeypatch.setattr("strayfit.commands.outlook.with_new_outlook", lambda _, fitted: fitted)
+    monkeypatch.setattr(
+        "strayfit.commands.outlook.with_new_outlook",
+        lambda saved, fitted: replace(saved, dataset=fitted.dataset),
+    )
     for key in by_key(run.spec):
         spec = edited(run.spec, key)
         if by_key(spec).get(key) == run.provenance["given"].get(key, "unset"):

@@ -1,4 +1,8 @@
-"""Runs that each release saved. Their outlook.csv is what the last release made of them."""
+"""A run of each stored format.
+
+The outlook.csv of formats 1 to 3 is what the release of format 3 made of them. The other pinned
+tables are this code's own, and change only with a method.
+"""
 
 import json
 
@@ -15,14 +19,13 @@ from strayfit.spec import Spec
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
-RELEASED = [1, 2, 3]
 PINNED = {
     "rules": [{"name": "no fishing", "rate": 0}, {"name": "fixed rate", "rate": 0.2}],
     "outlook": {"years": 10},
 }
 
 
-@pytest.fixture(scope="module", params=RELEASED)
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
 def stored(request):
     folder = STORED / f"format-{request.param}"
     return request.param, folder, strayfit.load(folder)
@@ -31,7 +34,7 @@ def stored(request):
 def test_it_opens_whole_and_is_saved_again_as_it_was(stored, tmp_path):
     version, folder, run = stored
     with h5py.File(folder / "posterior.nc") as file:
-        assert file.attrs["format_version"] == version <= FORMAT_VERSION
+        assert file.attrs["format_version"] == version
         for group, tables in (("tables", run.tables), ("inputs", run.inputs)):
             for name in (name for name in file[group] if not name.endswith("_byte")):
                 columns = json.loads(file[group][name][()].tobytes())
@@ -52,7 +55,7 @@ def test_it_gives_the_pinned_outlook(stored):
         pd.testing.assert_frame_equal(
             tables[name][pinned.columns], pinned, check_dtype=False, **tolerance
         )
-    assert "consequences" not in tables  # which holds rates of the old outlook
+    assert "consequences" not in tables  # which holds rates of another outlook
 
 
 def test_it_can_be_simulated(stored):
@@ -63,7 +66,7 @@ def test_it_can_be_simulated(stored):
     assert next(recovered) == pytest.approx(next(recovered), rel=0.2)
 
 
-@pytest.mark.parametrize("version", RELEASED)
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_model_that_has_changed_since_is_refused(version):
     with pytest.raises(InputError, match=r"survival model .* cannot be built again: "):
         fitted_model(strayfit.load(STORED / f"format-{version}"), "survival", None)

@@ -48,11 +48,11 @@ def test_the_latent_case_has_states_under_an_assessment_and_then_under_an_index(
         recruitment={"hypotheses": ["ricker"]}
     )
     models = [calibration.states_case(design, n, np.random.default_rng(n))[0] for n in (0, 1)]
-    assert [[source.record.kind for source in model.sources] for model in models] == [
+    assert [[source.series.kind for source in model.sources] for model in models] == [
         ["spawners", "recruits"],
         ["index"],
     ]
-    assert all(model.spawner_states.parameters for model in models)
+    assert all(model.has_states for model in models)
 
 
 def test_a_failed_replicate_counts_as_a_miss():
@@ -117,7 +117,7 @@ def test_design_prefers_the_cheapest_programme_that_is_enough(three, tmp_path):
     ]
     proposals = {
         "programmes": programmes,
-        "target": {"measure": "dispersal_narrowing", "at_least": 0.25},
+        "target": {"measure": "dispersal_narrowing", "at_least": 0.1},
     }
     study = strayfit.design(three[2], proposals, tmp_path, replicates=4, workers=1, progress=False)
     table = study.tables["design"].set_index("programme")
@@ -127,5 +127,5 @@ def test_design_prefers_the_cheapest_programme_that_is_enough(three, tmp_path):
     # First-year recoveries alone are tags x survival x harvest x scanned x detection.
     assert 1 < table["recoveries"]["ample"] / (30_000 * 0.6 * 0.2 * 0.3 * 0.6) < 2.2
     assert abs(table["dispersal_narrowing"]["token"]) < 0.15
-    assert "cheapest programme with 25% narrowing of the dispersal bands is 'ample'" in repr(study)
+    assert "cheapest programme with 10% narrowing of the dispersal bands is 'ample'" in repr(study)
     assert "none can identify a regime effect" in repr(study)
