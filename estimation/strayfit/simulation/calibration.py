@@ -90,7 +90,9 @@ def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[M
         )
 
     # The prior needs a model, and a model needs some tags: any will do.
-    anywhere = {"share": 1 - np.eye(len(design.stocks))[None]}
+    zeros = np.zeros((1, len(design.regimes), len(design.stocks)))
+    anywhere = {"share": 1 - np.eye(len(design.stocks))[None], "intercept": zeros, "slope": zeros}
+    anywhere |= {"ceiling": np.zeros(1), "linear": np.zeros(1, bool)}
     values, truth = _from_prior(tagged(anywhere, programme), rng)
     drawn = {
         name: truth[name][0].squeeze().tolist()
