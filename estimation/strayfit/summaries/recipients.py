@@ -63,7 +63,7 @@ class RiverStrays(NamedTuple):
 
     def total(self, sources: list[int], years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draws of the strays from these sources, over these indices of the years."""
-        source, year = np.ix_(sources, years)
+        source, year = np.ix_(np.array(sources), years)
         weights = self.due[source, year] / max(self.due[source, year].sum(), _TINY)
         might_be = (self.might_be[:, source, year] * weights).sum(axis=(1, 2))
         unseen = self.unseen[:, source, year].sum(axis=(1, 2))
