@@ -29,11 +29,14 @@ def specs(data):
         "bigeye": {
             "title": "Bigeye tuna of the western and central Pacific, 1989-2021",
             "data": {
-                "releases": data / "tuna" / "tag_releases.csv",
+                "releases": {
+                    "path": str(data / "tuna" / "tag_releases.csv"),
+                    "ignore": ["program"],
+                },
                 "recoveries": data / "tuna" / "tag_recaptures.csv",
                 "fleets": data / "tuna" / "fisheries.csv",
             },
-            "tags": {"steps_per_year": 2, "mixing_days": 90, "max_years_at_large": 5},
+            "tags": {"mixing_days": 90, "max_years_at_large": 5, "outside": ["2", "5", "6"]},
         },
         "chinook": {
             "title": "Central Valley fall Chinook, broods of 1972-2021",

@@ -33,7 +33,7 @@ class Whitening:
         return self.modes[0] + whitened @ self.axes
 
     def whitened(self, points: np.ndarray) -> np.ndarray:
-        return (points - self.modes[0]) @ self.axes.T / (self.axes**2).sum(axis=1)
+        return np.linalg.solve(self.axes.T, (points - self.modes[0]).T).T
 
     def start(self, seed: int) -> np.ndarray:
         """About any of the modes, so that chains can still disagree."""
@@ -99,7 +99,15 @@ def _axes(tape: np.ndarray, points: np.ndarray) -> np.ndarray | None:
     if not np.isfinite(curvature).all():
         return None
     sharpness, directions = np.linalg.eigh((curvature + curvature.T) / 2)
-    return np.ascontiguousarray((directions / np.sqrt(np.maximum(np.abs(sharpness), _FLATTEST))).T)
+    curvature = (directions * np.maximum(np.abs(sharpness), _FLATTEST)) @ directions.T
+    # Each axis stays as near as it can to one parameter, so the sampler can still stretch an SD.
+    scale = np.diag(curvature) ** -0.5
+    return _power(curvature * np.outer(scale, scale), -0.5) * scale
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    sizes, directions = np.linalg.eigh(matrix)
+    return (directions * sizes**exponent) @ directions.T
 
 
 def log_densities(tape: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,15 +122,10 @@ def matched_normal(draws: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray
     With C the draws' covariance and G the gradients', it solves S G S = C. That is exact for a
     normal posterior once the draws outnumber its dimensions, where C alone would be mostly noise.
     """
-
-    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-        sizes, directions = np.linalg.eigh(matrix)
-        return (directions * sizes**exponent) @ directions.T
-
     scale = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))
     ridge = _RIDGE * np.eye(len(scale))
     spread = np.cov((draws / scale).T) + ridge
-    root = power(np.cov((gradients * scale).T) + ridge, 0.5)
+    root = _power(np.cov((gradients * scale).T) + ridge, 0.5)
     inverse = np.linalg.inv(root)
-    covariance = inverse @ power(root @ spread @ root, 0.5) @ inverse * np.outer(scale, scale)
+    covariance = inverse @ _power(root @ spread @ root, 0.5) @ inverse * np.outer(scale, scale)
     return draws.mean(axis=0) + covariance @ gradients.mean(axis=0), covariance

@@ -130,10 +130,15 @@ def say_quiet_areas(dataset: Dataset, ledger: Ledger) -> None:
         remedy = (
             "more fish tagged there" if dataset.harvest_known else "its harvest_rate in `sampling`"
         )
+        data = dataset.spec.data
+        by_tags_alone = not (data.stocks or data.distances or dataset.has("biomass"))
+        otherwise = (
+            " To count fish that go there as lost, list it under tags.outside." * by_tags_alone
+        )
         ledger.warn(
             f"{'; '.join(causes)}. Few fish arriving in such an area cannot be told from few being"
             " found, so movement into it rests on the prior, and is marked as predicted. To measure"
-            f" it takes {remedy}.",
+            f" it takes {remedy}.{otherwise}",
             kind="movement_unknown",
         )
 

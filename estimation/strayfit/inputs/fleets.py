@@ -22,7 +22,7 @@ def _key(label: str) -> str:
 
 def _of_fleet(labels: pd.Series, fleets: pd.DataFrame, column: str) -> pd.Series:
     """A column of the fleets' table, for fleets given by their number or their name."""
-    known = {}
+    known: dict[str, object] = {}
     for name in ("name", "fleet"):
         if name in fleets:
             known |= dict(zip(fleets[name].fillna("").map(_key), fleets[column], strict=True))

@@ -107,10 +107,11 @@ def _middles(stocks: pd.DataFrame) -> pd.DataFrame:
 def _reach(centres: pd.DataFrame, boxes: pd.DataFrame | None) -> float:
     """How far a stock may extend, in km: twice the widest gap between a centre and the nearest
     other, or else from a box's middle to its corner."""
+    points = centres[CENTRE] if boxes is None else boxes[["north", "west"]]
+    latitude, longitude = points.to_numpy(float).T[..., None]
+    km = _km(latitude, longitude, centres)
     if boxes is not None:
-        corners = (boxes[name].to_numpy()[:, None] for name in ("north", "west"))
-        return 2 * float(_km(*corners, centres).diagonal().max())
-    km = _km(*(centres[name].to_numpy()[:, None] for name in CENTRE), centres)
+        return 2 * float(km.diagonal().max())
     np.fill_diagonal(km, _EARTH_KM * np.pi)
     return max(2 * float(km.min(axis=1).max()), _LEAST_REACH_KM)
 
