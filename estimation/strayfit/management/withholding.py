@@ -100,16 +100,19 @@ def note_missing_year_class(dataset: Dataset, years: np.ndarray, ledger: Ledger)
         )
 
 
-def explanation(unknown: Unknown, stocks: list[str], regime: str) -> str:
-    """Why these stocks get no rate at that regime's productivity, and what would give one."""
+def explanation(unknown: Unknown, stocks: list[str], evaluation: Evaluation) -> str:
+    """Why these stocks get no rate at the lasting productivity, and what would give one."""
+    regime = evaluation.lasting_regime()
+    # Where no spawner survives, the curve has no prior on steepness.
+    steepness = "a steepness (life_history.steepness)" * bool(evaluation.fitted.life.kept)
+    for_capacity = " or ".join(filter(None, ["agency's limit (outlook.limit_biomass)", steepness]))
     it, its, has = ("it", "its", "has") if len(stocks) == 1 else ("they", "their", "have")
     reason = {
         Unknown.YEAR_CLASS: f"the {regime} regime has no year class yet. Set outlook.productivity"
         " to an earlier regime, or join the two, to get one",
-        Unknown.FISHING: f"{it} {has} never been seen fished enough to show what {it} can bear."
-        " A steepness (life_history.steepness) would give one",
+        Unknown.FISHING: f"{it} {has} never been seen fished enough to show what {it} can bear"
+        + f". {steepness.capitalize()} would give one" * bool(steepness),
         Unknown.CAPACITY: f"{its} capacity is far beyond any spawners that {it} {has} shown. The"
-        " agency's limit (outlook.limit_biomass) or a steepness (life_history.steepness) would"
-        " give one",
+        f" {for_capacity} would give one",
     }[unknown]
     return f"No rate is advised for {listing(stocks)}: {reason}."

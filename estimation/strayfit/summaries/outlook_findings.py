@@ -62,7 +62,7 @@ def _advice_sentence(evaluation: Evaluation, given: pd.DataFrame) -> str:
 def _withheld_sentences(evaluation: Evaluation) -> list[str]:
     reasons, stocks = unknowns(evaluation), np.array(evaluation.dataset.stocks)
     return [
-        explanation(unknown, list(stocks[reasons == unknown]), evaluation.lasting_regime())
+        explanation(unknown, list(stocks[reasons == unknown]), evaluation)
         for unknown in Unknown
         if unknown != Unknown.NOTHING and unknown in reasons
     ]
