@@ -83,6 +83,7 @@ def fabricated_sample(model, settings, seed, *_):
     for name in {"productivity_level", "noise_level"} & set(values) if not model.components else []:
         values[name] += 1 if name == "productivity_level" else -1
     statistics = {"diverging": np.zeros(len(points), bool), "energy": points[:, 0]}
+    statistics["n_steps"] = np.ones(len(points))
     return Sample(values, settings.chains, 0, 0.0, statistics)
 
 

@@ -13,8 +13,9 @@ from strayfit.spec import Sampler
 MODEL = SimpleNamespace(name="population", parameters=[])
 
 
-def remedied(script, **settings):
-    """`script` has each run's divergences by chain. Draws' `run` says which run made them."""
+def remedied(script, apart=0.0, **settings):
+    """`script` has each run's divergences by chain. Draws' `run` says which run made them.
+    The first chain's mean lies `apart` from the others'."""
     asked, rng = [], np.random.default_rng(0)
 
     def draw(settings, seed, starts, why):
@@ -22,7 +23,9 @@ def remedied(script, **settings):
         asked.append((settings.chains, settings.target_accept))
         diverging = (np.arange(settings.draws) < counts[:, None]).ravel()
         statistics = {"diverging": diverging, "run": np.full(diverging.size, len(asked))}
+        statistics["n_steps"] = np.full(diverging.size, 7)
         values = {"x": rng.normal(size=diverging.size) + 100 * diverging}
+        values["x"][: settings.draws] += apart
         return Sample(values, settings.chains, counts.sum(), 0.0, statistics)
 
     drawn, diagnostics = sample_enough(MODEL, Sampler(**settings), 1, draw, FULL)
@@ -49,3 +52,10 @@ def test_a_chain_that_always_diverges_fails_the_fit_within_its_budget():
     asked, _, diagnostics = remedied([[0, 0, 1, 0], *[[1]] * 9], target_accept=0.997, lengthen=2)
     assert len(asked) == 4
     assert diagnostics.failures() == "1 divergence (none allowed)"
+
+
+@pytest.mark.parametrize(("apart", "runs"), [(3.0, 3), (0.36, 5)])
+def test_only_a_fit_that_is_near_to_passing_costs_over_three_times_its_first_run(apart, runs):
+    asked, _, diagnostics = remedied([[0] * 4] * 9, apart)
+    assert not diagnostics.passes()
+    assert runs - 1 <= len(asked) <= runs

@@ -7,14 +7,16 @@ from scipy import stats
 import strayfit
 from strayfit import InputError
 from strayfit.inference import plan
+from strayfit.inference.meaningful import supported
+from strayfit.inputs.ledger import Ledger
 from strayfit.models.climate import Climate
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.residuals import Residuals
 from strayfit.plans.curves import Curves
 from strayfit.simulation.fish import mean_recruits
+from strayfit.spec import Spec
 from strayfit.spec.movement import DispersalHypothesis
 from strayfit.spec.priors import Priors
-from strayfit.spec.series import Series
 from tests.support import spec_of
 
 
@@ -104,7 +106,7 @@ def test_residuals_are_multivariate_normal_given_the_year_before():
     process = Residuals(
         np.arange(3),
         observed,
-        Series(),
+        Spec().survival,
         priors.recruitment_noise,
         priors.recruitment_shared,
         priors,
@@ -123,7 +125,7 @@ def test_residuals_are_multivariate_normal_given_the_year_before():
 
 
 def test_measurement_error_enters_as_in_the_exact_joint_density():
-    priors, settings = Priors(), Series(year_effect=False)
+    priors, settings = Priors(), Spec().changed(survival={"year_effect": False}).survival
     process = Residuals(
         np.arange(2),
         np.ones((2, 1), dtype=bool),
@@ -146,7 +148,7 @@ def test_measurement_error_enters_as_in_the_exact_joint_density():
 
 
 def test_the_projector_gets_mean_recruitment_and_not_the_median(example):
-    model = Recruitment(example, example.spec.recruitment.hypotheses[2])
+    model = Recruitment(example, example.spec.recruitment.hypotheses[0])
     values, truth = one_draw(model)
     many = {name: np.repeat(value, 4000, axis=0) for name, value in values.items()}
     simulated = model.replicate(many, np.random.default_rng(0))["recruits"].draws.mean(axis=0)
@@ -158,6 +160,9 @@ def test_the_projector_gets_mean_recruitment_and_not_the_median(example):
 
 def test_a_fixed_threshold_is_kept(example):
     dataset = example.with_spec(recruitment={"threshold": {"GS": 20}})
+    with pytest.raises(InputError, match=r"threshold.*hockey_stick"):
+        supported(dataset, Ledger())
+    dataset = dataset.with_spec(recruitment={"families": ["hockey_stick"]})
     _, truth = one_draw(Recruitment(dataset, dataset.spec.recruitment.hypotheses[0]))
     assert (truth["highest_recruits"] / truth["productivity"])[:, 1] == pytest.approx([20, 20])
 
@@ -182,7 +187,7 @@ def test_a_regime_effect_acts_where_it_is_declared(example, hypothesis, varies):
 
 def test_a_shift_year_moves_the_boundary_and_keeps_the_observations(example):
     climate = Climate(example, DispersalHypothesis(name="x", regime="common", shift_year=1980))
-    assert climate.regime_of(np.array([1944, 1945, 1979, 1980, 1998, 1999])).tolist() == [
+    assert climate.regime_of(np.array([1944, 1945, 1979, 1980, 2005, 2006])).tolist() == [
         -1,
         0,
         0,

@@ -59,9 +59,9 @@ def test_broken_toml_names_the_line(tmp_path):
     [
         ({"recruitment": {"hypotheses": [{"name": "x", "family": "riker"}]}}, "mean 'ricker'"),
         ({"recruitment": {"threshold": {"WCV": 20}}}, "mean 'WCVI'"),
-        ({"recruitment": {"hypotheses": [{"name": "x", "shift_year": 2020}]}}, "1946 to 1998"),
+        ({"recruitment": {"hypotheses": [{"name": "x", "shift_year": 2020}]}}, "1946 to 2005"),
         ({"life_history": {"availability": {"GS": 0.5}}}, "no value for CC"),
-        ({"checks": {"retrospective": 25}}, "too little is left"),
+        ({"checks": {"retrospective": 30}}, "too little is left"),
         (
             {
                 "questions": [

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,12 +48,11 @@ def test_sources_agree_only_if_each_is_sure(chances, lead):
     assert sources.agreement(rows.assign(from_regime="x", regime="y")).startswith(lead)
 
 
-@pytest.mark.parametrize(
-    ("weights", "chosen"), [([0.2, 0.35, 0.45], 1), ([0.3, 0.3, 0.4], 0), ([0, 0.1, 0.9], 2)]
-)
-def test_a_near_tie_does_not_choose_the_fit_that_checks_repeat(weights, chosen):
-    posterior = Posterior(None, {"population": Stage([0, 1, 2], np.array(weights))})
-    assert posterior.leading.stages["population"].best == chosen
+def test_checks_that_refit_repeat_only_the_first_curve():
+    model = SimpleNamespace(components=("recruitment", "survival"))
+    fits = [SimpleNamespace(model=model, label=name) for name in ("ricker", "ware")]
+    posterior = Posterior(None, {"population": Stage(fits, np.array([0.5, 0.5]))})
+    assert posterior.leading.weights == {"population": {"ricker": 1, "ware": 0}}
 
 
 def test_power_scaling_tells_a_prior_that_matters_from_one_that_does_not():

@@ -22,6 +22,8 @@ _CAUTION, _MOST_CAREFUL = 4, 0.998
 _CAREFUL = 0.99
 # So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
 _HOPELESS = 10
+# A fit that is not on its way to passing costs at most so many times its first run.
+_PATIENCE = 3
 # A chain is stuck if its log density is this many of a good chain's SDs below that chain's.
 _STUCK_SDS = 5
 
@@ -91,8 +93,12 @@ def sample_enough(
         restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
         last = draw(settings, seed, starts, "restarted")
     runs, diverged = [last], 0
+    spent = _gradients(last)
+    patience = _PATIENCE * spent
     for attempt in range(1, most_runs(settings)):
         joined, again = _thinned(runs), np.ones(settings.chains, bool)
+        if spent + _gradients(last) > patience and _out_of_reach(joined, runs, settings, limits):
+            break
         if last.divergences:
             if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
@@ -105,13 +111,31 @@ def sample_enough(
         else:
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
         diverged, some = last.divergences, settings.model_copy(update={"chains": int(again.sum())})
-        last = _replacing(last, again, draw(some, derive_seed(seed, attempt), last.values, why))
+        further = draw(some, derive_seed(seed, attempt), last.values, why)
+        spent += _gradients(further)
+        last = _replacing(last, again, further)
         runs = [*runs, last]
     else:
         joined = _thinned(runs)
     return joined, replace(
         joined.diagnostics, thinning=len(runs), smaller_steps=smaller_steps, restarted=restarted
     )
+
+
+def _gradients(drawn: Sample) -> float:
+    """What a run cost, in a measure that does not depend on the machine."""
+    return float(drawn.statistics["n_steps"].sum())
+
+
+def _out_of_reach(
+    joined: Sample, runs: list[Sample], settings: Sampler, limits: tuple[float, float]
+) -> bool:
+    """Whether the checks would still fail at the end of the budget, going by the runs so far."""
+    found, longer = joined.diagnostics, settings.lengthen / len(runs)
+    # The effective size grows with the chains' length, and R-hat's excess over 1 falls with it.
+    too_few = found.min_ess * longer < limits[1]
+    too_far_apart = (found.max_rhat - 1) / longer > limits[0] - 1
+    return too_few or too_far_apart or runs[-1].divergences >= _HOPELESS
 
 
 def _more_careful(settings: Sampler) -> Sampler:
