@@ -68,7 +68,9 @@ class YearlyFisheries:
         if self._harvest_known:
             self.data["caught"] = np.nan_to_num(dataset.harvest_rates(seasons))
         by_season = np.zeros((len(seasons), self._stocks))
-        np.add.at(by_season, season[period], self.counts * (not self._harvest_known))
+        # Without these, a stock's change in effort would be taken for its year's movement.
+        if dataset.spec.tags.movement_varies and not self._harvest_known:
+            np.add.at(by_season, season[period], self.counts)
         priors = dataset.spec.priors
         self._effort = Deviations("effort", priors.tag_spread, by_season, [seasons, dataset.stocks])
         self.data |= self._effort.data
