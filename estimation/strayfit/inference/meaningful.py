@@ -199,6 +199,10 @@ def _check_stock_settings(dataset: Dataset) -> None:
         for name in sorted(set(given) - set(dataset.stocks)):
             problem = f"{setting}: '{name}' is not a stock."
             raise InputError(problem, suggest(name, dataset.stocks), file=spec.label)
+    has_stick = any("hockey_stick" in h.families for h in spec.recruitment.hypotheses)
+    if spec.recruitment.threshold and not has_stick:
+        problem = "recruitment.threshold is a hockey stick's corner, and no curve here is one."
+        raise InputError(problem, 'Add families = ["hockey_stick"], or remove it.', file=spec.label)
     if isinstance(availability, dict) and (absent := set(dataset.stocks) - set(availability)):
         problem = f"life_history.availability has no value for {', '.join(sorted(absent))}."
         raise InputError(problem, "Give one for every stock.", file=spec.label)
