@@ -6,7 +6,7 @@ a kernel for it.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from strayfit.support.arrays import Array, Backend
 
 if TYPE_CHECKING:
     from pytensor.compile.builders import OpFromGraph
+    from pytensor.graph import Variable
     from pytensor.graph.type import Type
 
 
@@ -22,7 +23,7 @@ def fused(function: Callable[..., list[Array]], xp: Backend, *arguments: Array) 
     """Call the function; in a graph, as one node that the tape can recognise."""
     if xp is np:
         return function(np, *arguments)
-    node = _node(function, xp, *(argument.type for argument in arguments))
+    node = _node(function, xp, *(cast("Variable", argument).type for argument in arguments))
     return node(*arguments, return_list=True)
 
 
@@ -31,7 +32,8 @@ def _node(function: Callable[..., list[Array]], xp: Backend, *types: "Type") -> 
     from pytensor.compile.builders import OpFromGraph
 
     inputs = [kind() for kind in types]
-    return OpFromGraph(inputs, function(xp, *inputs), inline=True, name=function.__name__)
+    outputs = cast("list[Variable]", function(xp, *inputs))
+    return OpFromGraph(inputs, outputs, inline=True, name=function.__name__)
 
 
 def follow_cohorts(

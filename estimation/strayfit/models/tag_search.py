@@ -154,7 +154,7 @@ class YearlyFisheries:
             yearly = values["detection_year"]
             logit = logit + (yearly - yearly.mean(axis=-1, keepdims=True))[..., None, :, None]
             logit = logit + self._effort.at(values, data, xp)[..., None, :, :]
-            caught, detected = logistic(logit, xp), 1.0
+            caught, detected = logistic(logit, xp), np.ones(1)
         if self._steps > 1:
             shares = self._season_shares(values, data, xp)[..., None, :, :]
             caught = 1 - xp.exp(shares * xp.log1p(-caught * _NEVER_ALL)[..., data["season"], :])

@@ -27,7 +27,7 @@ class Deviations:
         name: str,
         prior: Prior,
         fish: np.ndarray,
-        axes: Sequence[Sequence[object]],
+        axes: Sequence[Sequence[str] | np.ndarray],
         share: float = 1.0,
     ) -> None:
         """`fish` counts each cell's recoveries, of which about `share` tell its deviation
@@ -76,7 +76,7 @@ def odds_factor(rate: Array, deviation: Array, variance: Array, xp: Backend) -> 
     return xp.exp(deviation - (0.5 - rate) * variance)
 
 
-def with_odds(rate: Array, factor: Array) -> Array:
+def with_odds(rate: Array, factor: Array | float) -> Array:
     """The rate whose odds are `factor` times those of `rate`."""
     return rate * factor / (1 + rate * (factor - 1))
 
