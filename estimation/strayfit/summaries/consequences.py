@@ -21,6 +21,10 @@ from strayfit.support.records import Record, band, listing, number, rounded_down
 
 _DRAWS = 600
 _MOST_OF_LOSS = 0.9  # that a rise in survival may undo: adults cannot replace themselves
+_NOT_THE_ADVICE = (
+    "Capacities and rates under a hypothesis of recruitment or survival come from the comparison's"
+    " fit. They show what it would change, and are not the advice, which is the projected model's."
+)
 # By component and hypothesis: a row for each stock and their total.
 Meanings = dict[tuple[str, str], pd.DataFrame]
 
@@ -111,6 +115,8 @@ def consequence_tables(
 ) -> Record:
     """A hypothesis has rows for each answer that it best stands for, or else rows with none."""
     record, answering = Record(), set()
+    if weighed := any(component in rivals for component, _ in found):
+        record.say("consequences", _NOT_THE_ADVICE)
     for component, question, *sides in _sides(questions):
         keys = [(component, name) for name in sides]
         for answer, key in zip(("yes", "no"), keys, strict=True):
@@ -126,7 +132,7 @@ def consequence_tables(
     left = [
         f"'{n}' in {c}" for c, own in rivals.items() for n in own.hypotheses if (c, n) not in found
     ]
-    if left and any(component in rivals for component, _ in found):
+    if left and weighed:
         text = f"Too few draws bear on {listing(left)} to give a capacity. Project it to get one."
         record.say("consequences", text)
     return record

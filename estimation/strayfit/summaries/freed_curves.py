@@ -117,5 +117,6 @@ def freed_tables(posterior: Posterior) -> Record:
         record.add("effects", tables.tables["effects"])
         parts = (clearest(_part_effects(dataset, fit, hypothesis, part)) for part in _PARTS)
         said = " ".join(_with_sign(effect) for effect in parts if effect)
-        record.say("hypotheses", f"For '{hypothesis.name}', the curve's parts were freed. {said}")
+        text = f"The probability of '{hypothesis.name}' is that of its timing, whatever the curve."
+        record.say("hypotheses", f"{text} A further fit freed the curve's parts. {said}")
     return record

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from strayfit.reporting.figures import style
 from strayfit.reporting.figures.style import GREY, split
@@ -10,7 +11,14 @@ from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 from strayfit.support.records import percent
 
 _LEADING = 3
-_LEGEND: style.Look = {"frameon": True, "edgecolor": "none", "framealpha": 1}
+
+
+def _label(axes: Axes, quantity: str) -> None:
+    """The legend gets room of its own, above all that is drawn."""
+    low, high = axes.get_ylim()
+    axes.set(ylim=(low, high + 0.3 * (high - low)), ylabel=quantity)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.legend(loc="upper center", ncols=_LEADING, frameon=True, edgecolor="none", framealpha=1)
 
 
 def _fits(axes: Axes, rows: pd.DataFrame, chances: pd.Series) -> None:
@@ -27,9 +35,7 @@ def _fits(axes: Axes, rows: pd.DataFrame, chances: pd.Series) -> None:
             axes.fill_between(
                 own["year"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0
             )
-    axes.margins(y=0.2)
-    axes.legend(loc="upper center", ncols=_LEADING, **_LEGEND)
-    axes.set_ylabel("Log deviation")
+    _label(axes, "Log deviation")
 
 
 def _dates(axes: Axes, rows: pd.DataFrame) -> None:
@@ -38,9 +44,8 @@ def _dates(axes: Axes, rows: pd.DataFrame) -> None:
         chances = own.groupby("year")["probability"].sum() / own["stock"].nunique()
         look = {"color": style.colour(_LEADING + place), "linestyle": style.DASHES[place % 4]}
         axes.step(chances.index, chances, where="mid", label=style.short(name), **look)
-    axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
-    axes.legend(loc="upper center", ncols=_LEADING, **_LEGEND)
-    axes.set_ylabel("Chance of a shift")
+    axes.set_ylim(bottom=0)
+    _label(axes, "Chance")
 
 
 def shifts(result: RunOutputs | StudyOutputs) -> Figure:
