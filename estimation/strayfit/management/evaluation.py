@@ -159,7 +159,8 @@ class Evaluation:
         """
         settings = self.settings
         period = period or self.limit_period()
-        limit, ratio = self.limit_share * self.b0(period), settings.upper / self.limit_share
+        limit = self.limit_share * self.b0(period)
+        ratio = np.full(limit.shape, settings.upper / self.limit_share)
         if self.limit_is_sgen:
             closed = self._benchmarks(period)
             exists = has_benchmarks(closed["alpha"]) & (closed["sgen"] > 0)

@@ -92,7 +92,7 @@ def sparing_rates(chance: Chance, tuned: Tuned, objective: float) -> np.ndarray:
 
         return rates(_highest(spared, 1.0, _TOLERANCE / tuned.rates.max()))
 
-    return rounded_down(np.min([for_the_sake_of(stock) for stock in harmed], axis=0))
+    return rounded_down(np.min([for_the_sake_of(stock) for stock in harmed.tolist()], axis=0))
 
 
 def common_rate(chance: Chance, tuned: Tuned, objective: float, most: float) -> float:

@@ -93,7 +93,7 @@ def capacity_table(run: RunOutputs) -> Table | None:
         f" of it that is left in the long run at {_reference_harvest(run)}. {_BANDS}"
     )
     if np.any(capacity.get("extrapolated", False)):
-        caption += f" {_MARK} An extrapolation, far beyond what that stock and regime have shown."
+        caption += f" {_MARK} An extrapolation: that regime has not shown it."
     return _by_regime(run, "capacity", caption, measures, "stock")
 
 
