@@ -54,6 +54,9 @@ def test_to_ask_leaves_the_examples_capacity_and_advice_as_they_were(asked):
     assert list(run.tables["diagnostics"]["component"]).count("comparison") == 1
     totals = run.tables["hypotheses"].groupby("component")[["probability", "weight"]].sum()
     np.testing.assert_allclose(totals, 1)
+    converged = run.tables["diagnostics"].query("component == 'comparison'")["converged"].item()
+    said = run.tables["questions"].query("component == 'survival'")["evidence"].item()
+    assert ("failed its checks" in said) != converged
     assert {"survival.effect_size", "harvest_change"} <= set(run.tables["priors"]["prior"])
     assert set(run.tables["consequences"]["hypothesis"]) >= {"step", "sought", "constant"}
 

@@ -8,6 +8,7 @@ import pandas as pd
 from strayfit.dataset import Dataset
 from strayfit.inference import plan
 from strayfit.inference.changes import Comparison, Rivals
+from strayfit.inference.diagnostics import QUICK
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior, Stage, bare
 from strayfit.inference.weighing import ProcessDraws
@@ -71,7 +72,7 @@ def with_comparison(tags: Posterior, fitter: Fitter, progress: Progress) -> Post
         return tags
     fit = _fitted("the comparison", candidate, fitter, progress)
     with progress.task("Weighing the hypotheses", 1) as advance:
-        comparison = kept_of(fit, tags, fitter.limits)
+        comparison = kept_of(fit, tags, QUICK if fitter.spec.quick else fitter.limits)
         rivals = rivals_of(tags.dataset, comparison)
         advance()
     return replace(

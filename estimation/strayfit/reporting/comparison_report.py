@@ -69,8 +69,8 @@ def comparison_items(show: Contents) -> list[Item]:
             needs,
             shifts,
             "The stocks' mean deviation from a population that never changed (points), and the"
-            " fits of the most probable hypotheses, with the 90% band of the first. Any dotted"
-            " line starts a regime.",
+            " fits of the most probable hypotheses, with the 90% band of the first. Even no change"
+            " allows for fishing and a little drift. Any dotted line starts a regime.",
         ),
         show.table(
             "hypotheses",

@@ -50,12 +50,13 @@ def changes(rivals: Rivals, name: str) -> list[Change]:
         case = f"from {hypothesis.shift_year} than before it"
         return [Change("shift", "", case, path[:, -1] - path[:, 0])]
     (first, *later), rows = np.unique(regimes, return_index=True)
+    moved = f", with the boundary at {hypothesis.shift_year}" * bool(hypothesis.shift_year)
     effect = "recruits" if rivals.kept.process.name == "recruitment" else "regime"
     return [
         Change(
             effect,
             names[r],
-            f"in {names[r]} than in {names[first]}",
+            f"in {names[r]} than in {names[first]}{moved}",
             path[:, row] - path[:, rows[0]],
         )
         for r, row in zip(later, rows[1:], strict=True)
