@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import stats
 
 from strayfit.dataset import Dataset
 from strayfit.spec import Spec
@@ -195,13 +195,12 @@ class ByHand:
     def mean_recruits(self, t):
         """R* (1). The drift is dated by the longest lag, and stays at its last fitted level."""
         v, found = self.v, []
-        levels = 0.25 + linalg.sqrtm(0.4 * np.eye(3) + 0.6) @ (v["capacity_level"] - 0.25)
         for j in range(3):
             born = max(t - LAGS[j], 0)
             regime = REGIME[min(born, YEARS - 1)]
             log_slope = v["productivity_level"] + self._spread("productivity_stock")[j]
             slope = math.exp(log_slope + self._regime_effect("productivity", regime, j))
-            highest = math.exp(levels[j] + self._regime_effect("capacity", regime, j))
+            highest = math.exp(v["capacity_level"][j] + self._regime_effect("capacity", regime, j))
             load = slope / highest * self.spawners[born][j] / SPAWNERS[:, j].mean()
             stick = (load + math.hypot(1, 0.2) - math.hypot(load - 1, 0.2)) / 2
             w1 = v["blend_beverton_holt"]

@@ -330,3 +330,11 @@ def test_the_catch_by_hand(dataset):
     residuals = catch - catch.mean() - 0.7 * (sizes[fished] - usual)
     later = stats.t(4, 0.25 + 0.4 * residuals[:-1], 0.2 + 0.1).logpdf(residuals[1:])
     assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])
+
+
+def test_one_stocks_highest_recruitment_says_nothing_of_anothers(dataset):
+    """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
+    model = population(dataset)
+    values = model.prior_draws(4000, np.random.default_rng(0))
+    logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
+    np.testing.assert_allclose(np.cov(logs.T), np.eye(3), atol=0.08)

@@ -74,20 +74,6 @@ def spread(values: Arrays, name: str, stocks: int) -> Array:
     return (deviations(values, name)[..., None, :] @ contrasts(stocks))[..., 0, :]
 
 
-def _correlated(independent: Array, prior: Prior, correlation: float, stocks: int) -> Array:
-    """Draws of one prior, as (..., stock), mixed so that each keeps its mean and variance.
-
-    A prior with bounds is left as it is, since mixing could pass them.
-    """
-    if stocks == 1 or not prior.can_shift:
-        return independent
-    deviation = independent - prior.arguments["mu"]
-    mean = deviation.sum(axis=-1, keepdims=True) / stocks
-    together = (1 + (stocks - 1) * correlation) ** 0.5
-    apart = (1 - correlation) ** 0.5
-    return prior.arguments["mu"] + together * mean + apart * (deviation - mean)
-
-
 def regime_contrast(by_cell: np.ndarray) -> Quantity:
     """Each regime less the first."""
     return Quantity(BY_CELL, by_cell - by_cell[:, :1])
@@ -98,8 +84,7 @@ class Pooled:
     """value[row, stock] = level + stock effect + design[row] @ (shift + stock's own shift).
 
     Stock effects sum to zero, so the level is their mean. With no prior for it, it is 0.
-    With a `correlation`, each stock has a level of its own instead, and those are correlated by so
-    much in the prior. No spread between them is learnt.
+    Stocks that are `unrelated` each have a level of their own, and share only the shifts.
     """
 
     name: str
@@ -112,7 +97,7 @@ class Pooled:
     by_stock: bool = True
     covariate: bool = False
     events: float = 0.0
-    correlation: float | None = None
+    unrelated: bool = False
 
     def __post_init__(self) -> None:
         if self.regimes == 1 and not self.covariate:  # a shift would only ever multiply zero
@@ -131,7 +116,7 @@ class Pooled:
     def parameters(self) -> list[Parameter]:
         name = self.name
         parameters = [Parameter(f"{name}_level", self.level)] if self.level else []
-        if self.level and self.correlation is not None:
+        if self.level and self.unrelated:
             parameters = [Parameter(f"{name}_level", self.level, (self.stocks,), BY_STOCK)]
         elif self.by_stock:
             parameters += spread_parameters(f"{name}_stock", self.spread, self.stocks, self.events)
@@ -146,10 +131,8 @@ class Pooled:
 
     def at(self, values: Arrays, design: Array) -> Array:
         """The quantity as (..., row of the design, stock)."""
-        if self.level and self.correlation is not None:
-            base = _correlated(
-                values[f"{self.name}_level"], self.level, self.correlation, self.stocks
-            )
+        if self.unrelated:
+            base = values[f"{self.name}_level"]
         else:
             base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
             if self.by_stock:

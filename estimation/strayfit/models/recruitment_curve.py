@@ -18,9 +18,6 @@ from strayfit.support.errors import InputError, suggest
 # A sharp corner on a hockey stick slows the sampler, and stalls it where spawners are latent.
 ROUNDING = 0.2
 _BLEND_SHARES = ("blend_beverton_holt", "blend_ricker")
-# The prior correlation of stocks' log highest over mean recruits. Neighbours have been fished
-# alike, so if one's recruits were far below their highest, the others' probably were too.
-_FISHED_ALIKE = 0.6
 
 
 class CurveData(NamedTuple):
@@ -83,7 +80,7 @@ class RecruitmentCurve:
         # The unit is each stock's mean recruits. To pool the highest in that unit would reward flat
         # curves, under which it is 1 in all of them.
         self.capacity = self._pooled(
-            "capacity", priors.recruitment_capacity, on_capacity, correlation=_FISHED_ALIKE
+            "capacity", priors.recruitment_capacity, on_capacity, unrelated=True
         )
         # A prior on Ware's d puts the peak near the spawners seen, however depleted the stock was.
         # So the population has one on the shape, which unlike d does not scale with capacity.
@@ -113,7 +110,7 @@ class RecruitmentCurve:
         )
 
     def _pooled(
-        self, name: str, level: Prior | None, shifts: bool, correlation: float | None = None
+        self, name: str, level: Prior | None, shifts: bool, unrelated: bool = False
     ) -> Pooled:
         priors = self.dataset.spec.priors
         return Pooled(
@@ -126,7 +123,7 @@ class RecruitmentCurve:
             self.hypothesis.regime if shifts else "none",
             by_stock=level is not None,
             covariate=bool(self.hypothesis.covariate),
-            correlation=correlation,
+            unrelated=unrelated,
         )
 
     def data(self, years: np.ndarray) -> CurveData:

@@ -145,7 +145,7 @@ class Priors(Section):
     tag_clumping: Prior = _default("SD of its log, for fish that return once", "HalfNormal", 1)
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
-    recruitment_capacity: Prior = _default("Log highest over mean recruits", "Normal", 0.25, 0.75)
+    recruitment_capacity: Prior = _default("Log highest over mean recruits", "Normal", 0.5, 1)
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)
