@@ -18,10 +18,10 @@ from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.fish import live, tag_tables
 from strayfit.simulation.replicates import study_fitter
 from strayfit.simulation.world import World
-from strayfit.summaries.draws import draw_tree
-from strayfit.summaries.fitted import diagnostic_table, reported
+from strayfit.summaries.fits.draws import draw_tree
+from strayfit.summaries.fits.fitted import diagnostic_table, reported
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.summaries.population import trajectory_table
+from strayfit.summaries.stocks.population import trajectory_table
 from strayfit.trust.new_season import score_season
 
 LAST_YEAR = 2010

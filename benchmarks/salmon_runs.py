@@ -10,7 +10,7 @@ from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.schools import scatter
 from strayfit.spec import Spec
-from strayfit.summaries.movement import movement_tables
+from strayfit.summaries.tags.movement import movement_tables
 from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
 

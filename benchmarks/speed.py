@@ -25,7 +25,7 @@ from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation.coverage import RIGHT, Coverage
 from strayfit.simulation.like_run import Truths
 from strayfit.simulation.replicates import Workers, run_replicates
-from strayfit.summaries.draws import mixture_draws
+from strayfit.summaries.fits.draws import mixture_draws
 from strayfit.support.cores import available_cores
 
 

@@ -12,7 +12,7 @@ from benchmarks.rmis_programme import RIVERS, simulate_programme
 from strayfit.dataset import Dataset
 from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
-from strayfit.summaries.straying_rates import ALL_OTHERS, straying_rates
+from strayfit.summaries.tags.straying_rates import ALL_OTHERS, straying_rates
 from strayfit.support.progress import Progress
 from strayfit.support.records import BAND
 from strayfit.support.seeds import derive_seed

@@ -16,8 +16,8 @@ import strayfit
 from strayfit.inference.stages import fit_posterior
 from strayfit.simulation.replicates import Workers, fit_status, run_replicates, study_fitter, tally
 from strayfit.simulation.tagged_fish import FIRST_YEAR, Programme
-from strayfit.summaries.movement import movement_tables
-from strayfit.summaries.questions import answers
+from strayfit.summaries.comparison.questions import answers
+from strayfit.summaries.tags.movement import movement_tables
 from strayfit.support.progress import Progress
 from strayfit.support.seeds import derive_seed
 

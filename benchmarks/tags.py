@@ -15,8 +15,8 @@ from benchmarks.population import command, share_row
 from benchmarks.real_tags import specs, with_small_tables
 from strayfit.simulation.tagged_fish import Programme
 from strayfit.simulation.world import World
-from strayfit.summaries.draws import mixture_draws
-from strayfit.summaries.movement import movement_matrices
+from strayfit.summaries.fits.draws import mixture_draws
+from strayfit.summaries.tags.movement import movement_matrices
 
 
 def run(bench, spec, name, **options):

@@ -91,7 +91,7 @@ def skip_sampling(patch):
     """Made-up draws need no close look at their convergence, nor many from the prior."""
     patch.setattr("strayfit.inference.fitting.sample", fabricated_sample)
     patch.setattr("strayfit.inference.diagnostics._EXAMINED", 3)
-    patch.setattr("strayfit.summaries.reference_points._PRIOR_DRAWS", 40)
+    patch.setattr("strayfit.summaries.stocks.reference_points._PRIOR_DRAWS", 40)
 
 
 def salmon(seed, **options):

@@ -22,10 +22,10 @@ from strayfit.management.evaluation import Evaluation
 from strayfit.models.base import Quantity
 from strayfit.simulation.fish import observe
 from strayfit.spec.hypotheses import Question
-from strayfit.summaries.change_verdicts import change_answer
-from strayfit.summaries.consequences import at_levels, consequences
-from strayfit.summaries.freed_curves import curve_answer
-from strayfit.summaries.questions import answers
+from strayfit.summaries.comparison.change_verdicts import change_answer
+from strayfit.summaries.comparison.consequences import at_levels, consequences
+from strayfit.summaries.comparison.freed_curves import curve_answer
+from strayfit.summaries.comparison.questions import answers
 from strayfit.support.progress import SILENT
 from tests.models.test_change import HYPOTHESES, series, step, weighed
 from tests.support import BRIEF, three_stocks

@@ -11,7 +11,7 @@ from strayfit.inference.diagnostics import diagnose
 from strayfit.inference.posterior import Stage
 from strayfit.inference.sampling import Sample
 from strayfit.inference.scoring import Score
-from strayfit.summaries.hypotheses import add_on_comparison
+from strayfit.summaries.comparison.hypotheses import add_on_comparison
 
 OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 0.3])
 

@@ -25,10 +25,24 @@ class Scorer(Fitter):
         return Fit(candidate.model, candidate.names, {}, None, score)
 
 
-def test_six_fits_compare_four_rates_and_three_patterns():
-    dataset = strayfit.check("coded-wire").dataset.with_spec(distance={"hypotheses": list(PATTERN)})
+def weighed(distance):
+    dataset = strayfit.check("coded-wire").dataset.with_spec(distance={"hypotheses": distance})
     stage = fit_stage("tags", plan.movement_candidates(dataset)["tags"], Scorer(dataset.spec))
     weights = {fit.label: weight for fit, weight in zip(stage.fits, stage.weights, strict=True)}
+    return dataset, stage, weights
+
+
+def test_no_decay_makes_the_bands_only_when_asked_to():
+    *_, weights = weighed(list(PATTERN))
+    assert weights["density+regime / none"] == 0
+    assert sum(weights.values()) == pytest.approx(1)
+    assert weights["density / common"] / weights["constant / common"] == pytest.approx(np.exp(2))
+    *_, alone = weighed(["none"])
+    assert sum(alone.values()) == pytest.approx(1)
+
+
+def test_six_fits_compare_four_rates_and_three_patterns():
+    dataset, stage, weights = weighed(["common", "regime", {"name": "none", "projected": True}])
     assert set(weights) == {
         *(f"{rate} / none" for rate in EVIDENCE),
         *(f"density+regime / {pattern}" for pattern in PATTERN),

@@ -15,7 +15,7 @@ from strayfit.management.long_run import over_all_years
 from strayfit.management.tuning import common_rate, sparing_rates, tune
 from strayfit.reporting.terminal import first_screen
 from strayfit.simulation.replicates import study_fitter
-from strayfit.summaries.outlook import outlook_tables
+from strayfit.summaries.advice.outlook import outlook_tables
 from tests.management.made_up import by_hand
 from tests.support import REAL_DATA, ROOT, needs_real_data
 

@@ -11,7 +11,7 @@ from strayfit.management.policy import Policy
 from strayfit.management.reference import Path, follow
 from strayfit.projection.draws import project
 from strayfit.spec.management import Rule
-from strayfit.summaries.outlook import measures
+from strayfit.summaries.advice.outlook import measures
 from tests.support import ROOT
 
 # The kernel has seven digits, and loses one each time that a catch takes nine tenths of a stock.

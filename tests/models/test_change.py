@@ -20,7 +20,7 @@ from strayfit.models.change.recruits import SteadyCurves
 from strayfit.models.population.density import transition_logp
 from strayfit.simulation.fish import observe
 from strayfit.spec import Spec
-from strayfit.summaries.change_tables import changes
+from strayfit.summaries.comparison.change_tables import changes
 from tests.support import three_stocks
 
 YEARS, STOCKS, SIZE, WALK = np.arange(2001, 2017), ["A", "B", "C"], 0.15, 0.02

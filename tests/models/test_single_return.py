@@ -12,7 +12,7 @@ from strayfit.inference import plan
 from strayfit.inference.stages import fit_posterior
 from strayfit.models.returns import Returns
 from strayfit.simulation.replicates import study_fitter
-from strayfit.summaries.straying_rates import straying_rates
+from strayfit.summaries.tags.straying_rates import straying_rates
 from tests.rmis_records import RELEASES, case, checked, found, release, sample, spec_with, table
 from tests.support import BRIEF, REAL_DATA, needs_real_data
 

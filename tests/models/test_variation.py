@@ -11,7 +11,7 @@ from strayfit.inference import backends, plan
 from strayfit.inference.whitening import log_densities, matched_normal
 from strayfit.models.variation import odds_factor, with_odds
 from strayfit.simulation.tagged_fish import Programme
-from strayfit.summaries.movement import any_one_year
+from strayfit.summaries.tags.movement import any_one_year
 from tests.support import CASES, spec_of
 
 YEARS, STOCKS = (2000, 2001, 2002), "ABC"

@@ -10,8 +10,8 @@ import strayfit
 from strayfit.cohorts import Cohorts
 from strayfit.reporting.figures.style import drawn, legend, name_ticks, panels
 from strayfit.reporting.terminal import first_screen
-from strayfit.summaries import tag_points
-from strayfit.summaries.priors import parameters_by_prior
+from strayfit.summaries.fits.priors import parameters_by_prior
+from strayfit.summaries.tags import tag_points
 from tests.support import CASES, spec_of
 
 

@@ -24,7 +24,7 @@ from strayfit.simulation.fish import observe
 from strayfit.simulation.like_run import NO_BEARING, Truths
 from strayfit.simulation.synthetic import Simulation
 from strayfit.spec import Spec
-from strayfit.summaries.settings import by_key, is_under
+from strayfit.summaries.refits.settings import by_key, is_under
 from tests.support import CASES
 
 # It changes the simulated tables; it is only written to their spec, for their fit; it is refused by

@@ -8,7 +8,7 @@ from strayfit.inference.changes import prior_probabilities
 from strayfit.inference.meaningful import supported
 from strayfit.inference.plan import rivals
 from strayfit.inputs.ledger import Ledger
-from strayfit.summaries.usual_questions import questions_of
+from strayfit.summaries.comparison.usual_questions import questions_of
 
 SOUGHT = {"name": "sought", "shift_year": "unknown"}
 WARMTH = {"name": "warmth", "covariate": "sst"}

@@ -15,13 +15,13 @@ from strayfit.results.run import Run, open_run
 from strayfit.results.study import Study
 from strayfit.spec import Source, validated
 from strayfit.spec.hypotheses import SERIES
-from strayfit.summaries.change_tables import rival_tables
-from strayfit.summaries.change_verdicts import change_answer
-from strayfit.summaries.consequences import consequence_tables, meanings
-from strayfit.summaries.draws import stored_comparison
+from strayfit.summaries.comparison.change_tables import rival_tables
+from strayfit.summaries.comparison.change_verdicts import change_answer
+from strayfit.summaries.comparison.consequences import consequence_tables, meanings
+from strayfit.summaries.comparison.usual_questions import of_series
+from strayfit.summaries.fits.draws import stored_comparison
 from strayfit.summaries.outputs import with_blank_text
-from strayfit.summaries.population import median_spawners
-from strayfit.summaries.usual_questions import of_series
+from strayfit.summaries.stocks.population import median_spawners
 from strayfit.support.arguments import as_path, optional_path
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import Record

@@ -17,7 +17,7 @@ from strayfit.inputs.readback import read_back
 from strayfit.management.withholding import note_missing_year_class
 from strayfit.plans.choice import plan_of
 from strayfit.spec import SpecLike, load_spec
-from strayfit.summaries.questions import check_questions
+from strayfit.summaries.comparison.questions import check_questions
 from strayfit.support.arguments import as_path, optional_path
 from strayfit.support.csv_text import csv_text
 from strayfit.support.errors import InputError

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from strayfit.results.run import Run, open_run
 from strayfit.results.study import Study
-from strayfit.summaries import changes
-from strayfit.summaries.change_findings import describe
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.summaries.refits import changes
+from strayfit.summaries.refits.change_findings import describe
 from strayfit.support.arguments import optional_path
 from strayfit.support.errors import InputError
 from strayfit.support.records import Record

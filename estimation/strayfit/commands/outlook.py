@@ -8,8 +8,8 @@ from pathlib import Path
 from strayfit.management.checks import check_management
 from strayfit.results.run import Run, open_run
 from strayfit.spec import Spec, load_spec, parse_toml
-from strayfit.summaries.new_outlook import with_new_outlook
-from strayfit.summaries.settings import edited_keys, edited_tables, is_under
+from strayfit.summaries.refits.new_outlook import with_new_outlook
+from strayfit.summaries.refits.settings import edited_keys, edited_tables, is_under
 from strayfit.support.arguments import as_path, optional_path, wrong_kind
 from strayfit.support.errors import InputError
 from strayfit.support.files import check_run_folder

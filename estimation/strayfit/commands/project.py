@@ -5,9 +5,9 @@ from pathlib import Path
 from strayfit.management.evaluation import Evaluation
 from strayfit.results.run import Run, open_run
 from strayfit.results.study import Study
-from strayfit.summaries import findings, projected
-from strayfit.summaries.given_draws import Trace, joined
-from strayfit.summaries.outlook import outlook_tables
+from strayfit.summaries.advice.outlook import outlook_tables
+from strayfit.summaries.refits.given_draws import Trace, joined
+from strayfit.summaries.stocks import findings, projected
 from strayfit.support.arguments import optional_path
 from strayfit.support.progress import SILENT
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from strayfit.companions.published.verdicts import reproduced
 from strayfit.inputs.formats.download import already_downloaded
 from strayfit.inputs.loading import load_dataset
-from strayfit.published.verdicts import reproduced
 from strayfit.results.study import Study
 from strayfit.spec import load_spec
 from strayfit.support.arguments import optional_path

@@ -16,11 +16,11 @@ from strayfit.results.run import Run, open_run
 from strayfit.results.storage import posterior_file
 from strayfit.spec import SpecLike, load_spec, validated
 from strayfit.summaries.assembly import FitsOfRun, all_tables
-from strayfit.summaries.changes import changed_inputs, settings_that_differ, with_changes
-from strayfit.summaries.draws import draw_tree, sampled_values
+from strayfit.summaries.fits.draws import draw_tree, sampled_values
 from strayfit.summaries.main_result import main_result
 from strayfit.summaries.outputs import Provenance
-from strayfit.summaries.settings import as_given
+from strayfit.summaries.refits.changes import changed_inputs, settings_that_differ, with_changes
+from strayfit.summaries.refits.settings import as_given
 from strayfit.support.arguments import optional_path, whole_number
 from strayfit.support.cluster import connect
 from strayfit.support.errors import InputError

@@ -21,7 +21,7 @@ _DRAWS, _MIN_YEARS = 1000, 5
 
 
 @dataclass(frozen=True)
-class History:
+class DrivenRun:
     """Biomass as (draw, year, stock). `capped` marks catches too large for the modelled stock."""
 
     years: np.ndarray
@@ -46,7 +46,7 @@ def driven_years(dataset: Dataset) -> np.ndarray:
     return longest
 
 
-def drive(dataset: Dataset, by_regime: dict[int, Parameters]) -> History:
+def drive(dataset: Dataset, by_regime: dict[int, Parameters]) -> DrivenRun:
     """Start from the first observed biomass, and run on with the observed catch and recruits."""
     life = life_cycle(dataset)
     years = driven_years(dataset)
@@ -69,7 +69,7 @@ def drive(dataset: Dataset, by_regime: dict[int, Parameters]) -> History:
         spawners = prefishery - np.minimum(catch, MAX_HARVEST * prefishery)
         prefishery, exports, imports = carry_over(p, life, spawners, [r[row] for r in recruits])
         steps.append((spawners, exports, imports, capped))
-    return History(years, *(np.stack(part, axis=1) for part in zip(*steps, strict=True)))
+    return DrivenRun(years, *(np.stack(part, axis=1) for part in zip(*steps, strict=True)))
 
 
 def correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -208,7 +208,7 @@ def _add_published(record: Record, dataset: Dataset) -> None:
     record.add("published_waves", paper_values.table("waves"))
 
 
-def _describe(record: Record, dataset: Dataset, history: History) -> None:
+def _describe(record: Record, dataset: Dataset, history: DrivenRun) -> None:
     net = record.tables["net_dispersal"].query("basis == 'driven run' and quantity == 'net'")
     giver, taker = net.loc[net["median"].idxmin()], net.loc[net["median"].idxmax()]
     unit = f"{dataset.spec.unit} a year"

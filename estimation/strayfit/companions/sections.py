@@ -14,7 +14,7 @@ from strayfit.inference.stages import fit_population, fit_stage
 from strayfit.models.add_on import AddOn
 from strayfit.plans.choice import plan_of
 from strayfit.plans.mass_balance import MassBalance
-from strayfit.summaries.hypotheses import add_on_comparison
+from strayfit.summaries.comparison.hypotheses import add_on_comparison
 from strayfit.support.errors import InputError
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record

@@ -17,7 +17,7 @@ SECTION = "straying"
 
 
 @dataclass(frozen=True)
-class MassBalance:
+class StrayingBalance:
     """Tables 4 and 5, in which recruits disperse with the adults. Stocks are the last axis."""
 
     exports: np.ndarray
@@ -32,13 +32,13 @@ def mass_balance(
     straying_rate: ArrayLike,
     pattern: ArrayLike,
     next_prefishery: ArrayLike,
-) -> MassBalance:
+) -> StrayingBalance:
     """`source_biomass` is spawners less spawn plus recruits. M is G less the net survival."""
     source_biomass = np.asarray(source_biomass, dtype=float)
     exports = np.asarray(straying_rate) * source_biomass
     imports = np.einsum("...j,...jk->...k", exports, np.asarray(pattern))
     initial = source_biomass - exports + imports
-    return MassBalance(
+    return StrayingBalance(
         exports,
         imports,
         initial,

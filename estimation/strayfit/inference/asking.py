@@ -86,7 +86,7 @@ def with_comparison(tags: Posterior, fitter: Fitter, progress: Progress) -> Post
 
 def with_freed_curves(posterior: Posterior, fitter: Fitter, progress: Progress) -> Posterior:
     """With a fit that frees the parts of the curve, under the name of each hypothesis that asks."""
-    found = {}
+    found: dict[str, Fit] = {}
     for names, candidate in plan.freed_candidates(posterior.dataset, posterior.tags_alone.movement):
         found |= dict.fromkeys(names, _fitted("the curves, freed", candidate, fitter, progress))
     return replace(posterior, freed=found)

@@ -131,7 +131,7 @@ class Rivals:
     def odds(self, yes: Sequence[str], no: Sequence[str], priors: str = AS_GIVEN) -> Odds:
         """The two sides' probabilities, one over the other, over the same ratio before the data."""
         after = _ratio(self._mass(yes, priors), self._mass(no, priors))
-        before = np.divide(*(sum(self.prior[name] for name in side) for side in (yes, no)))
+        before = sum(self.prior[name] for name in yes) / sum(self.prior[name] for name in no)
         return Odds(after.log - float(np.log(before)), after.error)
 
     def overturning(self, yes: Sequence[str], no: Sequence[str]) -> list[str]:

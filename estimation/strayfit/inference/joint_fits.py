@@ -21,6 +21,8 @@ def distances_first(pairs: list[Candidate]) -> tuple[list[Candidate], int]:
 
 def dispersals_after(pairs: list[Candidate], fits: list[Fit]) -> list[Candidate]:
     """The pairs that follow those `fits`."""
-    best = best_of({fit.names["distance"]: fit.score for fit in fits if fit.score})
+    best = best_of(
+        {fit.names["distance"]: fit.score for fit in fits if fit.score and fit.is_projected}
+    )
     done = {fit.label for fit in fits}
     return [pair for pair in pairs if pair.names["distance"] == best and pair.label not in done]

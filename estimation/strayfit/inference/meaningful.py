@@ -30,17 +30,20 @@ def supported(dataset: Dataset, ledger: Ledger) -> Dataset:
 
 def _check_counts(spec: Spec) -> None:
     for component in ("dispersal", "distance", *SERIES):
-        hypotheses, key = getattr(spec, component).hypotheses, f"{component}.hypotheses"
+        hypotheses = getattr(spec, component).hypotheses
+        compared = [h for h in hypotheses if component not in SERIES or h.compared]
         try:
-            hypotheses[0].limit(sum(getattr(h, "compared", True) for h in hypotheses))
+            hypotheses[0].limit(len(compared))
         except ValueError as problem:
-            raise InputError(f"{key}: {problem}", file=spec.label) from None
-        if (count := sum(getattr(h, "projected", False) for h in hypotheses)) > _MOST_PROJECTED:
-            problem = (
-                f"{key}: {count} hypotheses are projected, and the limit is {_MOST_PROJECTED},"
+            raise InputError(f"{component}.hypotheses: {problem}", file=spec.label) from None
+    for component in SERIES:
+        if (count := len(getattr(spec, component).projected)) > _MOST_PROJECTED:
+            raise InputError(
+                f"{component}.hypotheses: {count} hypotheses are projected, and the limit is"
+                f" {_MOST_PROJECTED}, since each is a fit.",
+                "Give the others projected = false.",
+                file=spec.label,
             )
-            remedy = "Give the others projected = false."
-            raise InputError(f"{problem} since each is a fit.", remedy, file=spec.label)
 
 
 def _needs_regimes(hypothesis: Hypothesis) -> bool:
@@ -101,8 +104,9 @@ def _note_what_is_not_weighed(dataset: Dataset, component: str, ledger: Ledger) 
             f"These tables have no yearly {component}, so its hypotheses are not compared."
         )
     for h in asked:
-        own_curve = isinstance(h, RecruitmentHypothesis) and h.families != {"blend"}
-        if own_curve and not (h.projected or h.changes_shape):
+        if not isinstance(h, RecruitmentHypothesis):
+            continue
+        if h.families != {"blend"} and not (h.projected or h.changes_shape):
             ledger.notice(
                 f"'{h.name}' is compared on the same curve as the rest. Its family counts only"
                 " with projected = true."

@@ -33,8 +33,12 @@ class Stage:
 
     @cached_property
     def weight_errors(self) -> np.ndarray:
-        scores = [fit.score for fit in self.fits if fit.score]
-        return weight_errors(scores) if len(scores) > 1 else np.zeros(len(self.fits))
+        weighed = [bool(fit.score) and fit.is_projected for fit in self.fits]
+        scores = [fit.score for fit in self.fits if fit.score and fit.is_projected]
+        errors = np.zeros(len(self.fits))
+        if len(scores) > 1:
+            errors[weighed] = weight_errors(scores)
+        return errors
 
     @property
     def best(self) -> Fit:

@@ -52,7 +52,10 @@ def fit_stage(
     elif alone:
         shares = np.ones(1)
     else:
-        shares = weights_of([fit.score for fit in fits if fit.score])
+        shares = np.array([float(fit.is_projected) for fit in fits])
+        shares[shares > 0] = weights_of(
+            [fit.score for fit in fits if fit.score and fit.is_projected]
+        )
     return Stage(fits, shares / shares.sum())
 
 

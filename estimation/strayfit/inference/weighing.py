@@ -22,7 +22,7 @@ _OWN_EFFECT_RANGE = (0.05, 6.0)
 _TRIES = 4  # for each draw, at a design with several unknown dates
 
 
-class Priors(NamedTuple):
+class EffectPriors(NamedTuple):
     """Multipliers of the prior SDs of a hypothesis's `effect`, and of the `background`."""
 
     effect: float = 1.0
@@ -32,10 +32,10 @@ class Priors(NamedTuple):
 AS_GIVEN = "as_given"
 # An answer must hold under each of these.
 PRIORS = {
-    AS_GIVEN: Priors(),
-    "half_size": Priors(effect=0.5),
-    "double_size": Priors(effect=2.0),
-    "narrow_null": Priors(background=0.5),
+    AS_GIVEN: EffectPriors(),
+    "half_size": EffectPriors(effect=0.5),
+    "double_size": EffectPriors(effect=2.0),
+    "narrow_null": EffectPriors(background=0.5),
 }
 
 
@@ -78,7 +78,8 @@ def _own_effect_sizes(designs: Designs) -> tuple[Array, Array]:
     count = designs.own_effects.values.shape[-1]
     if not count:
         return np.ones(1), np.ones(1)
-    logs = np.arange(*np.log(_OWN_EFFECT_RANGE), min(count**-0.5, 0.5))
+    lowest, highest = np.log(_OWN_EFFECT_RANGE)
+    logs = np.arange(lowest, highest, min(count**-0.5, 0.5))
     sizes, prior = np.exp(logs), OWN_EFFECT_SIZE.frozen()
     shares = prior.pdf(sizes) * sizes * (logs[1] - logs[0])
     shares[0] += 1 - shares.sum()  # all that are smaller are as good as none
@@ -108,7 +109,7 @@ def _under_mixture(
 
 def _last_level(fit: Regression, rng: np.random.Generator) -> Array:
     paths = fit.coefficients.paths([each.columns for each in fit.added], rng)
-    return sum(path[:, -1] for path in paths)
+    return np.sum([path[:, -1] for path in paths], axis=0)
 
 
 def _starts(

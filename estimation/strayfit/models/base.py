@@ -183,6 +183,13 @@ class Candidate:
     def label(self) -> str:
         return " / ".join(self.names.values())
 
+    @property
+    def is_projected(self) -> bool:
+        """Whether it may have a weight, and is not only there for a question."""
+        if "distance" not in self.names:
+            return True
+        return self.names["distance"] not in self.model.dataset.spec.distance.only_asked
+
 
 def quantities_of(by_component: dict[str, Described]) -> Described:
     """As one set. Where two components use a name, the later one's takes its component's too."""

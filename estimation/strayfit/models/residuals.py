@@ -7,7 +7,7 @@ import numpy as np
 from strayfit.models.base import Arrays
 from strayfit.models.shocks import Shocks, shared_normal_logpdf
 from strayfit.spec.priors import Prior, Priors
-from strayfit.spec.series import Series
+from strayfit.spec.series import SeriesSettings
 from strayfit.support.arrays import Array, Backend
 
 
@@ -32,7 +32,7 @@ class Residuals:
         self,
         years: np.ndarray,
         observed: np.ndarray,
-        settings: Series,
+        settings: SeriesSettings,
         noise: Prior,
         shared: Prior,
         priors: Priors,

@@ -9,7 +9,7 @@ import numpy as np
 from strayfit.models.base import STANDARD, STOCK_OR_ALL, Arrays, Described, Parameter, Quantity
 from strayfit.models.pooling import spread, spread_parameters
 from strayfit.spec.priors import Prior, Priors
-from strayfit.spec.series import Series
+from strayfit.spec.series import SeriesSettings
 from strayfit.support.arrays import Array, Backend, Number
 
 # Drift that turns round faster than this is left to the autocorrelated errors.
@@ -85,7 +85,7 @@ class Shocks:
 
     prefix: str
     stocks: int
-    settings: Series
+    settings: SeriesSettings
     noise: Prior
     shared: Prior
     priors: Priors

@@ -80,6 +80,10 @@ class Plan(ABC):
         """The named draws that this change moves."""
         return draws | {"net_survival": draws["net_survival"] + change.net_survival}
 
+    def assessment_error(self, draws: Draws) -> Array:
+        """The fitted log SD of assessed spawners as (draw, stock), or 0 if they are as given."""
+        return np.zeros((len(draws["productivity"]), len(self.dataset.stocks)))
+
     def survival_by_arithmetic(self) -> Array:
         """G - M as (regime, stock), where the series give it with no model, and else NaN."""
         return np.full((len(self.dataset.regimes), len(self.dataset.stocks)), np.nan)

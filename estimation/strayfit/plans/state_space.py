@@ -10,6 +10,7 @@ from strayfit.dataset import Dataset
 from strayfit.models.base import Candidate
 from strayfit.models.change.population import SteadyPopulation
 from strayfit.models.population import Population
+from strayfit.models.population.observation import source_models
 from strayfit.models.population.series import YearlySeries
 from strayfit.movement import Movement
 from strayfit.plans.base import Plan, require_years
@@ -22,7 +23,7 @@ from strayfit.projection.fitted import (
     State,
 )
 from strayfit.projection.pairing import MeanStocks, Rebalancing
-from strayfit.support.arrays import Draws
+from strayfit.support.arrays import Array, Draws
 from strayfit.support.errors import InputError
 from strayfit.support.records import Record, listing
 
@@ -127,6 +128,11 @@ class StateSpace(Plan):
             biomass=draws["mean_biomass"],
             kept=life_cycle(self.dataset).kept,
         )
+
+    def assessment_error(self, draws: Draws) -> Array:
+        of_spawners, _ = source_models(YearlySeries(self.dataset))
+        fitted = any(s.name == "spawners" and s.has_fitted_error for s in of_spawners)
+        return draws["spawners_error"] if fitted else super().assessment_error(draws)
 
     def cautions(self, draws: Draws) -> Record:
         record = Record()

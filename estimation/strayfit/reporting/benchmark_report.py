@@ -10,8 +10,8 @@ from strayfit.projection.benchmarks import UPPER_SHARE
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import style
 from strayfit.reporting.page import Prose, Section, banded
-from strayfit.summaries.benchmarks import OF_MEDIAN_CURVE
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.summaries.stocks.benchmarks import OF_MEDIAN_CURVE
 from strayfit.support.records import BAND, listing, number, percent
 
 _CLOSED = {"alpha": "alpha", "smax": "Smax", "smsy": "Smsy", "sgen": "Sgen", "umsy": "Umsy"}

@@ -6,8 +6,8 @@ from strayfit.reporting import first_screen
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import changes
 from strayfit.reporting.page import Notes, Plot, Section, Table, plain_headers
-from strayfit.summaries.changes import HEADLINE, SECTION
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
+from strayfit.summaries.refits.changes import HEADLINE, SECTION
 
 
 def since_last_run(run: RunOutputs, show: Contents) -> Section:

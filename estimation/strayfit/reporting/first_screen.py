@@ -9,8 +9,8 @@ from strayfit.dataset import TOTAL
 from strayfit.management.evaluation import status_years
 from strayfit.reporting.page import Table
 from strayfit.reporting.straying_report import straying_table
-from strayfit.summaries.headline import headline
-from strayfit.summaries.outlook_findings import wait
+from strayfit.summaries.advice.headline import headline
+from strayfit.summaries.advice.outlook_findings import wait
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import interval, listing, number, percent, rounded_down
 

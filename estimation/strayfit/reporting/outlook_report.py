@@ -10,7 +10,7 @@ from strayfit.reporting.figures import outlook as figures
 from strayfit.reporting.first_screen import rate_text
 from strayfit.reporting.page import Chooser, Section, Table, banded, plain_headers
 from strayfit.reporting.placing import Placed
-from strayfit.summaries.outlook_findings import wait
+from strayfit.summaries.advice.outlook_findings import wait
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import BAND, number, percent
 

@@ -7,7 +7,7 @@ from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import style
 from strayfit.reporting.page import Section, Table, banded
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.summaries.straying_rates import ALL_OTHERS, percentages
+from strayfit.summaries.tags.straying_rates import ALL_OTHERS, percentages
 from strayfit.support.records import BAND
 
 _MEANING = (

@@ -8,7 +8,7 @@ import xarray as xr
 
 from strayfit.inference.backends import import_nutpie
 from strayfit.results.pymc_view import choose
-from strayfit.summaries.draws import stored_fits
+from strayfit.summaries.fits.draws import stored_fits
 from strayfit.summaries.outputs import RunOutputs
 
 if TYPE_CHECKING:

@@ -17,11 +17,11 @@ from strayfit.results import netcdf
 from strayfit.spec import Spec
 from strayfit.spec.hypotheses import FAMILIES
 from strayfit.spec.priors import Priors
-from strayfit.summaries.draws import stored_fits
-from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
+from strayfit.summaries.fits.draws import stored_fits
+from strayfit.summaries.fits.fingerprint import FINGERPRINT, Fingerprint
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.summaries.population import assessed_trajectory
-from strayfit.summaries.settings import as_given, by_key
+from strayfit.summaries.refits.settings import as_given, by_key
+from strayfit.summaries.stocks.population import assessed_trajectory
 from strayfit.support.file_names import short_names, shortened
 from strayfit.support.files import differs_from_record
 from strayfit.support.records import Kind

@@ -10,10 +10,10 @@ from strayfit.inference.backends import import_nutpie, warn_of_pytensor
 from strayfit.models.base import Candidate, Model
 from strayfit.models.population import Population
 from strayfit.movement import Movement
-from strayfit.summaries.draws import mixture_draws, stored_fits
-from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
+from strayfit.summaries.fits.draws import mixture_draws, stored_fits
+from strayfit.summaries.fits.fingerprint import FINGERPRINT, Fingerprint
+from strayfit.summaries.fits.priors import parameters_by_prior
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.summaries.priors import parameters_by_prior
 from strayfit.support.errors import InputError, suggest
 
 if TYPE_CHECKING:

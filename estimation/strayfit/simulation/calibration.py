@@ -68,7 +68,7 @@ def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[M
     """A model of recoveries with simulated data, and the values behind them."""
     hypotheses = _turn(design, "dispersal", number), _turn(design, "distance", number // 4)
     years = design.years
-    history = fish.History(
+    history = fish.TrueHistory(
         years, design.grid("spawners", years), design.harvest_rates(years), np.empty(0)
     )
     programme = Programme(years=3, released=1000)

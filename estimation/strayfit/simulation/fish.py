@@ -27,7 +27,7 @@ _MAX_HARVEST = 0.95
 
 
 @dataclass(frozen=True)
-class History:
+class TrueHistory:
     """What truly happened, as (year, stock)."""
 
     years: np.ndarray
@@ -137,7 +137,7 @@ def _weather(world: World, regimes: np.ndarray, rng: np.random.Generator) -> _We
     return _Weather(strength * recruit_error, growth * survival_error, calm, calm)
 
 
-def live(world: World, rng: np.random.Generator) -> History:
+def live(world: World, rng: np.random.Generator) -> TrueHistory:
     """The stocks' true history."""
     truth, dataset, life = world.draws(), world.template(), world.life_history
     years = np.arange(world.years[0] - _RUN_IN, world.years[1] + 1)
@@ -188,17 +188,17 @@ def live(world: World, rng: np.random.Generator) -> History:
         growing = (growing - grown + [grown[1], 0 * held]) * youthful
         growing += held * np.array([1 - distant[t], distant[t]])
         waiting[:-1] = waiting[1:] * youthful + new[1:]
-    return History(*(series[_RUN_IN:] for series in (years, spawners, harvest, recruits)))
+    return TrueHistory(*(series[_RUN_IN:] for series in (years, spawners, harvest, recruits)))
 
 
-def yearly_moves(world: World, history: History) -> pd.Series:
+def yearly_moves(world: World, history: TrueHistory) -> pd.Series:
     """The true chances of each move, by year."""
     truth, dataset = world.draws(), world.template()
     states = zip(dataset.regime_index(history.years), history.spawners, strict=True)
     return pd.Series([movement(truth, dataset, *state) for state in states], history.years)
 
 
-def biomass_table(world: World, history: History, rng: np.random.Generator) -> pd.DataFrame:
+def biomass_table(world: World, history: TrueHistory, rng: np.random.Generator) -> pd.DataFrame:
     """Catch is known exactly; spawners and recruits carry the world's `biomass_error`."""
     errors = [
         lognormal_errors(np.full(history.spawners.shape, world.biomass_error), 0.0, 0.0, rng)
@@ -267,7 +267,7 @@ def stray_table(
 def tag_tables(
     truth: Draws,
     dataset: Dataset,
-    history: History,
+    history: TrueHistory,
     programme: Programme,
     rng: np.random.Generator,
     clumping: float = 0.0,

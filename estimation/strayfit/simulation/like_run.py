@@ -15,14 +15,14 @@ from strayfit.movement import Movement
 from strayfit.plans.choice import plan_of
 from strayfit.plans.state_space import StateSpace
 from strayfit.projection.fitted import FittedPopulation
-from strayfit.simulation.observers import Release, Search, Series, Tagging
+from strayfit.simulation.observers import ObservedSeries, Release, Search, Tagging
 from strayfit.simulation.world import Truth, World
 from strayfit.spec.hypotheses import FAMILIES, Hypothesis
 from strayfit.spec.life_history import LifeHistory
 from strayfit.spec.regimes import regimes_of
-from strayfit.summaries.draws import mixture_draws
+from strayfit.summaries.fits.draws import mixture_draws
 from strayfit.summaries.outputs import RunOutputs
-from strayfit.summaries.settings import stated
+from strayfit.summaries.refits.settings import stated
 from strayfit.support.arrays import Array, Draws
 from strayfit.support.errors import InputError
 
@@ -191,15 +191,20 @@ def _truth(one: FittedPopulation, draw: Draws) -> Truth:
         truth |= {"intercept": by_regime(movement.intercept[0])}
         truth |= {"slope": by_regime(movement.slope[0])}
         decay, km = draw.get("decay"), dataset.distances
-        by_distance = decay is not None and km is not None
-        if by_distance and np.allclose(distance_pattern(km, decay), movement.pattern[0]):
+        if (
+            decay is not None
+            and km is not None
+            and np.allclose(distance_pattern(km, decay), movement.pattern[0])
+        ):
             truth["decay"] = by_regime(decay)
         else:
             truth["share"] = by_regime(movement.pattern[0].clip(0, 1))
     return Truth.model_validate(truth)
 
 
-def _series(dataset: Dataset, years: np.ndarray, spawners: Array, draw: Draws) -> list[Series]:
+def _series(
+    dataset: Dataset, years: np.ndarray, spawners: Array, draw: Draws
+) -> list[ObservedSeries]:
     """Each series in the years that it has, with the errors that it states and that were fitted."""
     in_regime = (dataset.regime_index(years) >= 0)[:, None]
 
@@ -213,7 +218,7 @@ def _series(dataset: Dataset, years: np.ndarray, spawners: Array, draw: Draws) -
         if (seen := np.isfinite(values) & (in_regime | (kind == "catch"))).any():
             sd = np.log(high / low) / LIMITS_IN_SD
             error = np.asarray(draw.get(f"{kind}_error", 0.0)).tolist()
-            found.append(Series(kind=kind, error=error, rows=rows(seen, sd)))
+            found.append(ObservedSeries(kind=kind, error=error, rows=rows(seen, sd)))
     unfitted = np.full((len(dataset.surveys), len(dataset.stocks)), np.nan)
     for number, survey in enumerate(dataset.surveys):
         values, cv = (dataset.survey_grid(survey, column, years) for column in ("index", "cv"))
@@ -228,7 +233,9 @@ def _series(dataset: Dataset, years: np.ndarray, spawners: Array, draw: Draws) -
         )
         seen = rows(np.isfinite(values) & in_regime, np.sqrt(np.log1p(cv**2)))
         found.append(
-            Series(kind="index", survey=survey, catchability=catchability, error=error, rows=seen)
+            ObservedSeries(
+                kind="index", survey=survey, catchability=catchability, error=error, rows=seen
+            )
         )
     return found
 

@@ -10,7 +10,7 @@ Positive = Annotated[float, Field(gt=0)]
 Spread = Annotated[float, Field(ge=0)]
 
 
-class Series(Section):
+class ObservedSeries(Section):
     """One series of the `biomass` table, or one `survey` of the `index` table.
 
     A value is the truth x `catchability` x a lognormal error. That error's log variance is the

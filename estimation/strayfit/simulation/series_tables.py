@@ -5,7 +5,7 @@ import pandas as pd
 
 from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD
-from strayfit.simulation.observers import Series
+from strayfit.simulation.observers import ObservedSeries
 from strayfit.simulation.world import World
 
 
@@ -32,7 +32,7 @@ def series_tables(
 
 
 def _seen(
-    series: Series, exact: pd.DataFrame, stocks: int, rng: np.random.Generator
+    series: ObservedSeries, exact: pd.DataFrame, stocks: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A series' values and stated log SDs for the rows of `exact`, NaN where there are none."""
     stated = np.full(len(exact), series.stated)

@@ -13,7 +13,7 @@ from strayfit.inputs.loading import load_dataset
 from strayfit.simulation.fish import reference_points
 from strayfit.simulation.world import World
 from strayfit.spec import load_spec
-from strayfit.summaries.settings import stated
+from strayfit.summaries.refits.settings import stated
 from strayfit.support.arguments import as_path
 from strayfit.support.csv_text import csv_text
 from strayfit.support.files import replacing

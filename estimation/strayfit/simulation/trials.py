@@ -152,10 +152,10 @@ def _after_programme(
     all its tags, and with only the new ones."""
     dataset, spec = truths.dataset, truths.dataset.spec
     *earlier, latest = dataset.periods
-    end = min(latest.last, int(dataset.years[-1]))
-    longest = max(proposal.span, spec.tags.max_years_at_large or 0)
+    end = int(min(latest.last, dataset.years[-1]))
+    longest = max(proposal.span, int(np.ceil(spec.tags.max_years_at_large or 0)))
     # Earlier cohorts are given time to leave the model before anyone searches again.
-    start = end + 1 + longest * dataset.has("releases")
+    start = end + 1 + (longest if dataset.has("releases") else 0)
     regimes = regimes_of([*earlier, latest._replace(last=start + proposal.span)])
     world = truths.world(index).changed(
         regimes=regimes,

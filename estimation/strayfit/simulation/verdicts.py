@@ -8,7 +8,7 @@ from strayfit.inference.meaningful import supported
 from strayfit.inputs.ledger import Ledger
 from strayfit.simulation import calibration, coverage
 from strayfit.simulation.fish import observe
-from strayfit.simulation.observers import Series
+from strayfit.simulation.observers import ObservedSeries
 from strayfit.simulation.replicates import (
     tally,
     timeless,
@@ -44,7 +44,7 @@ def calibration_design(covering: coverage.Coverage, seed: int) -> Dataset:
 
 
 def _kinds_of_data(world: World) -> list[str]:
-    def named(series: Series) -> str:
+    def named(series: ObservedSeries) -> str:
         name = f"the index '{series.survey}'" if series.kind == "index" else series.kind
         stated = series.stated or any(sd for *_, sd in series.rows or [])
         return f"{name} (with error)" if stated or np.any(series.error) else name

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, JsonValue, model_validator
 
 from strayfit.dataset import Dataset
-from strayfit.simulation.observers import Positive, Series, Spread, Tagging
+from strayfit.simulation.observers import ObservedSeries, Positive, Spread, Tagging
 from strayfit.spec import Spec, validated
 from strayfit.spec.base import Fraction, Section, Unit, Year, Years
 from strayfit.spec.hypotheses import FAMILIES
@@ -134,7 +134,7 @@ class World(Section):
     yearly_harvest: list[list[Annotated[float, Field(ge=0, lt=1)]]] | None = None
     closed: dict[str, list[Year]] = {}
     # With none, spawners, catch and recruits are known in every year.
-    series: list[Series] = []
+    series: list[ObservedSeries] = []
     tags: Programme | None = None
     tagging: Tagging | None = None
     # Historical tables: (stock, release year, tags recovered) and (source, first, last, strays).
@@ -154,7 +154,8 @@ class World(Section):
         named = {*self.closed, *(row[0] for row in rows)}
         named |= set(self.cutoffs) if isinstance(self.cutoffs, dict) else set()
         if self.tagging:
-            named |= {each.stock for each in [*self.tagging.releases, *self.tagging.searches]}
+            named |= {release.stock for release in self.tagging.releases}
+            named |= {search.stock for search in self.tagging.searches}
         if unknown := named - set(self.stocks):
             raise ValueError(f"'{unknown.pop()}' is not one of the stocks.")
         for name, shape in (
@@ -173,10 +174,8 @@ class World(Section):
         if self.tags and self.life_history.spawns_once:
             raise ValueError("[tags] is for fish that are caught year after year. Use [tagging].")
         routes = self.truth.share or self.distances
-        if self.truth.intercept is not None and np.shape(self._each_regime(routes))[1:] != (
-            count,
-            count,
-        ):
+        shape = np.array(self._each_regime(routes), dtype=object).shape[1:]
+        if self.truth.intercept is not None and shape != (count, count):
             raise ValueError(f"give distances (or truth.share) as {count} rows of {count}.")
         template = self.template()
         sampled = [year for _, year, _ in self.rates] + [first for _, first, _, _ in self.strays]
@@ -254,7 +253,8 @@ class World(Section):
     def _ages_as_entry(self) -> dict[str, object]:
         """A brood recruits at the youngest age of return, and is available as it returns."""
         given = self.life_history.age_at_return or {}
-        shares = pd.DataFrame({stock: given.get(stock, given) for stock in self.stocks})
+        by_stock = {name: own for name, own in given.items() if isinstance(own, dict)}
+        shares = pd.DataFrame({stock: by_stock.get(stock, given) for stock in self.stocks})
         shares = shares.reindex(range(shares.index.min(), shares.index.max() + 1)).fillna(0)
         available = (shares.cumsum() / shares.sum()).clip(upper=1)
         return {"recruit_lag": int(shares.index[0]), "availability": available.to_dict("list")}

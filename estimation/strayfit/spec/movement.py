@@ -47,6 +47,7 @@ class DistanceHypothesis(Hypothesis):
     decay: bool = True
     pull: bool = False
     biomass: bool = False
+    projected: bool | None = None
 
     @model_validator(mode="after")
     def _decay_exists(self) -> Self:
@@ -98,3 +99,14 @@ class Distance(Section):
     hypotheses: Annotated[
         list[DistanceHypothesis], BeforeValidator(DistanceHypothesis.expand), Distinct
     ] = listed("common", "regime", "none")
+
+    @property
+    def only_asked(self) -> set[str]:
+        """The hypotheses that are compared, and have no part in the bands.
+
+        Unless it says otherwise, one with no decay is there only to ask if distance matters.
+        """
+        aside = {
+            h.name for h in self.hypotheses if not (h.decay if h.projected is None else h.projected)
+        }
+        return aside if len(aside) < len(self.hypotheses) else set()

@@ -14,7 +14,7 @@ from strayfit.spec.management import Outlook, Rule
 from strayfit.spec.movement import Dispersal, Distance
 from strayfit.spec.priors import Priors
 from strayfit.spec.regimes import Period, Regimes, periods_of
-from strayfit.spec.series import Recruitment, Survival
+from strayfit.spec.series import RecruitmentSettings, SurvivalSettings
 from strayfit.spec.sources import Assessment, Data
 from strayfit.spec.tags import Tags
 
@@ -101,8 +101,8 @@ class Spec(Section):
     life_history: LifeHistory = LifeHistory()
     dispersal: Dispersal = Dispersal()
     distance: Distance = Distance()
-    recruitment: Recruitment = Field(Recruitment(), validate_default=True)
-    survival: Survival = Survival()
+    recruitment: RecruitmentSettings = Field(RecruitmentSettings(), validate_default=True)
+    survival: SurvivalSettings = SurvivalSettings()
     population: PopulationSettings = PopulationSettings()
     tags: Tags = Tags()
     questions: list[Question] = []
@@ -119,7 +119,9 @@ class Spec(Section):
 
     @field_validator("recruitment")
     @classmethod
-    def _suits_life_cycle(cls, given: Recruitment, info: ValidationInfo) -> Recruitment:
+    def _suits_life_cycle(
+        cls, given: RecruitmentSettings, info: ValidationInfo
+    ) -> RecruitmentSettings:
         """Unless told otherwise, fish that spawn once have Ricker's curve, whose alpha alone
         shifts with climate, and no drift."""
         if not info.data.get("life_history", LifeHistory()).spawns_once:
@@ -129,9 +131,9 @@ class Spec(Section):
             unset = {key: usual[key] for key in usual.keys() - own.model_fields_set}
             return own.model_copy(update=unset)
 
-        (ricker,) = Recruitment(families=["ricker"]).hypotheses
+        (ricker,) = RecruitmentSettings(families=["ricker"]).hypotheses
         given = completed(given, hypotheses=[ricker], drift=False)
-        each = [ricker if h is Recruitment.usual else h for h in given.hypotheses]
+        each = [ricker if h is RecruitmentSettings.usual else h for h in given.hypotheses]
         usual = {"family": "ricker", "acts_on": "productivity"}
         each = [completed(h, **usual) if h.projected else h for h in each]
         return given.model_copy(update={"hypotheses": each})

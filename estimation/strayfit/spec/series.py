@@ -56,7 +56,7 @@ def _settled(declared: list[Kind], usual: Kind) -> list[Kind]:
     return settled if count else [*settled, usual]
 
 
-class Series(Section, Generic[Kind]):
+class SeriesSettings(Section, Generic[Kind]):
     """Settings shared by the two models of yearly series.
 
     `effect_size` is the prior SD of a step in the log of the process, when hypotheses are compared.
@@ -112,7 +112,7 @@ class Series(Section, Generic[Kind]):
         return own
 
 
-class Recruitment(Series[RecruitmentHypothesis]):
+class RecruitmentSettings(SeriesSettings[RecruitmentHypothesis]):
     usual: ClassVar = RecruitmentHypothesis(
         name="blend", compared=False, **RecruitmentHypothesis.presets["blend"]
     )
@@ -150,7 +150,7 @@ class Recruitment(Series[RecruitmentHypothesis]):
         return self.hypothesis(NO_CHANGE, drift=False, **curves)
 
 
-class Survival(Series[SurvivalHypothesis]):
+class SurvivalSettings(SeriesSettings[SurvivalHypothesis]):
     usual: ClassVar = SurvivalHypothesis(name="regime_by_stock", regime="by_stock", compared=False)
 
     hypotheses: Annotated[

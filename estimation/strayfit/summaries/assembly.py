@@ -6,11 +6,14 @@ import pandas as pd
 
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior
-from strayfit.summaries import findings, fitted, paper, questions
-from strayfit.summaries.change_tables import summed_out_priors
-from strayfit.summaries.consequences import consequences
+from strayfit.summaries import paper
+from strayfit.summaries.comparison import questions
+from strayfit.summaries.comparison.change_tables import summed_out_priors
+from strayfit.summaries.comparison.consequences import consequences
+from strayfit.summaries.fits import fitted
+from strayfit.summaries.fits.priors import prior_table
 from strayfit.summaries.outputs import statement_table, with_blank_text
-from strayfit.summaries.priors import prior_table
+from strayfit.summaries.stocks import findings
 from strayfit.support.records import Record
 
 

@@ -3,16 +3,11 @@
 from strayfit.inference.posterior import Posterior
 from strayfit.management.evaluation import Evaluation
 from strayfit.models.base import Described
-from strayfit.summaries import (
-    curves,
-    findings,
-    hypotheses,
-    movement,
-    population,
-    projected,
-)
-from strayfit.summaries.outlook import outlook_tables
-from strayfit.summaries.straying_rates import straying_rates
+from strayfit.summaries.advice.outlook import outlook_tables
+from strayfit.summaries.comparison import hypotheses
+from strayfit.summaries.stocks import curves, findings, population, projected
+from strayfit.summaries.tags import movement
+from strayfit.summaries.tags.straying_rates import straying_rates
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record
 

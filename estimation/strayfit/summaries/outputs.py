@@ -101,7 +101,7 @@ class RunOutputs:
     def population(self) -> "FittedPopulation":
         """The projected draws, as every later command takes them."""
         from strayfit.plans.choice import fitted_population
-        from strayfit.summaries.draws import mixture_draws
+        from strayfit.summaries.fits.draws import mixture_draws
 
         if "capacity" not in self.tables:
             remedy = "Give a run that had catch, and spawners or an index."

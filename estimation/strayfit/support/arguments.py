@@ -43,4 +43,4 @@ def names_in(given: object, name: str) -> list[str]:
     names = list(given) if isinstance(given, list | tuple | set) else [given]
     if not all(isinstance(each, str) for each in names):
         raise wrong_kind(name, given, "a name or a list of names")
-    return names
+    return list(map(str, names))

@@ -140,9 +140,11 @@ def forecast_rows(fitted: Posterior, whole: Dataset, path: Forecast) -> pd.DataF
             )
             observed = whole.survey_grid(record.name, "index", years)
         else:
-            scale, error = np.ones(1), np.zeros(1)
-            if "spawners_error" in draws:
-                error = np.where(given > 0, 0, draws["spawners_error"][path.draws.T, stocks])
+            assert fitted.plan is not None
+            scale = np.ones(1)
+            error = np.where(
+                given > 0, 0, fitted.plan.assessment_error(draws)[path.draws.T, stocks]
+            )
             observed = whole.grid("spawners", years)
         spawners = path.spawners.transpose(2, 0, 1)
         noise = np.hypot(error, given).reshape(-1, 1, len(given)) * rng.normal(size=spawners.shape)

@@ -10,7 +10,7 @@ from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.models.base import Arrays, Labels, Parameter, one_hot
 from strayfit.models.tags import TagRecoveries
-from strayfit.summaries.draws import stored_fits
+from strayfit.summaries.fits.draws import stored_fits
 from strayfit.summaries.outputs import RunOutputs
 
 _DRAWS = 1000

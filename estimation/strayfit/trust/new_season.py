@@ -8,9 +8,9 @@ import pandas as pd
 from strayfit.dataset import Dataset
 from strayfit.models.base import LIMITS_IN_SD
 from strayfit.spec.regimes import OPEN, regimes_of
-from strayfit.summaries.changes import SECTION
-from strayfit.summaries.given_draws import stored_posterior
 from strayfit.summaries.outputs import RunOutputs
+from strayfit.summaries.refits.changes import SECTION
+from strayfit.summaries.refits.given_draws import stored_posterior
 from strayfit.support.errors import InputError, spans
 from strayfit.support.records import BAND, Record, band, listing, number
 from strayfit.support.seeds import derive_seed

@@ -9,8 +9,8 @@ from strayfit.inference import plan
 from strayfit.inference.fitting import Fit, Fitter
 from strayfit.inference.posterior import Posterior
 from strayfit.inference.stages import fit_stage
-from strayfit.summaries.hypotheses import comparison_table
-from strayfit.summaries.questions import answers
+from strayfit.summaries.comparison.hypotheses import comparison_table
+from strayfit.summaries.comparison.questions import answers
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, listing
 from strayfit.trust import SECTION

@@ -100,7 +100,8 @@ def _eliminated(square: Array, beside: Array, size: int, xp: Backend) -> tuple[A
 
     This is Gaussian elimination, since the tape has no Cholesky factor.
     """
-    rest, rows, log_determinant = xp.concatenate([square + np.eye(size), beside], axis=-1), [], 0
+    rest, rows = xp.concatenate([square + np.eye(size), beside], axis=-1), []
+    log_determinant = np.zeros(())
     for left in range(size, 0, -1):
         pivot = xp.sqrt(rest[..., :1, :1])
         row = rest[..., :1, 1:] / pivot

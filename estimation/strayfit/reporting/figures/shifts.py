@@ -29,11 +29,13 @@ def _fits(axes: Axes, rows: pd.DataFrame, chances: pd.Series) -> None:
     axes.plot(seen["year"], seen["median"], "o", color=GREY, markersize=2.5)
     for place, (name, chance) in enumerate(chances.nlargest(_LEADING).items()):
         own, label = by_name[name], f"{style.short(name)}: {percent(chance)}"
-        look = {"color": style.colour(place), "linestyle": style.DASHES[place]}
-        axes.plot(own["year"], own["median"], label=label, **look)
+        colour = style.colour(place)
+        axes.plot(
+            own["year"], own["median"], label=label, color=colour, linestyle=style.DASHES[place]
+        )
         if not place:
             axes.fill_between(
-                own["year"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0
+                own["year"], own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0
             )
     _label(axes, "Log deviation")
 
@@ -42,8 +44,15 @@ def _dates(axes: Axes, rows: pd.DataFrame) -> None:
     """A hypothesis's shifts are added together. Where stocks have their own, it is their mean."""
     for place, (name, own) in enumerate(split(rows, "hypothesis").items()):
         chances = own.groupby("year")["probability"].sum() / own["stock"].nunique()
-        look = {"color": style.colour(_LEADING + place), "linestyle": style.DASHES[place % 4]}
-        axes.step(chances.index, chances, where="mid", label=style.short(name), **look)
+        colour, dashes = style.colour(_LEADING + place), style.DASHES[place % 4]
+        axes.step(
+            chances.index,
+            chances,
+            where="mid",
+            label=style.short(name),
+            color=colour,
+            linestyle=dashes,
+        )
     axes.set_ylim(bottom=0)
     _label(axes, "Chance")
 

@@ -7,7 +7,7 @@ import numpy as np
 from strayfit.models.base import Arrays
 from strayfit.models.population.latent import linearisation
 from strayfit.models.population.latent.linearisation import Linearisation
-from strayfit.models.population.latent.states import Cells, RecruitStates, SpawnerStates
+from strayfit.models.population.latent.states import LatentCells, RecruitStates, SpawnerStates
 from strayfit.models.population.observation import Observation, SourceModel
 from strayfit.models.population.process import Conditions, Expected, History, States, history_of
 from strayfit.support.arrays import Array, Backend
@@ -17,8 +17,8 @@ class PlacementData(NamedTuple):
     """`moving_mean` is of the log spawners that the sources report, as (year, stock), and each
     source has one of the `shares` in it. `is_first` is (year, 1)."""
 
-    spawners: Cells
-    recruits: Cells
+    spawners: LatentCells
+    recruits: LatentCells
     moving_mean: Array
     shares: list[Array]
     is_first: Array

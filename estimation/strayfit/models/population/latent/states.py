@@ -20,7 +20,7 @@ from strayfit.support.arrays import Array, Backend, Number
 _SHARP = 1e4  # the precision that stands for a value that is given
 
 
-class Cells(NamedTuple):
+class LatentCells(NamedTuple):
     """As (year, stock): 1 where a state is latent, and then its place among the normals."""
 
     latent: Array
@@ -37,13 +37,19 @@ class Coordinates:
             dims = (f"latent_{name}",)
             self.parameters = [Parameter(f"{name}_z", STANDARD, (count,), dims, yearly=True)]
         places = np.maximum(np.cumsum(~given.T).reshape(given.T.shape).T - 1, 0)
-        self.cells = Cells(latent=(~given).astype(float), place=places)
+        self.cells = LatentCells(latent=(~given).astype(float), place=places)
 
-    def normals(self, values: Arrays, cells: Cells) -> Array:
+    def normals(self, values: Arrays, cells: LatentCells) -> Array:
         return values[f"{self.name}_z"][..., cells.place]
 
     def states(
-        self, values: Arrays, cells: Cells, given: Array, placed: Array, sd: Array, xp: Backend
+        self,
+        values: Arrays,
+        cells: LatentCells,
+        given: Array,
+        placed: Array,
+        sd: Array,
+        xp: Backend,
     ) -> States:
         """`sd` is the slope of each state that is `placed` on its own normal."""
         terms = xp.log(sd * math.sqrt(2 * math.pi)) + self.normals(values, cells) ** 2 / 2
@@ -57,7 +63,7 @@ class RecruitStates(Coordinates):
     """Placed at the precision-weighted mean of the curve and any count."""
 
     def at(
-        self, values: Arrays, cells: Cells, seen: Observation, expected: Expected, xp: Backend
+        self, values: Arrays, cells: LatentCells, seen: Observation, expected: Expected, xp: Backend
     ) -> States:
         if not self.parameters:
             return States(seen.log)
@@ -78,7 +84,7 @@ class SpawnerStates(Coordinates):
     def at(
         self,
         values: Arrays,
-        cells: Cells,
+        cells: LatentCells,
         seen: list[Observation],
         linear: Linearisation,
         log_first_spawners: Array,

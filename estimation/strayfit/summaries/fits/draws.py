@@ -12,10 +12,10 @@ from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.projection.equilibrium import OUTCOMES
 from strayfit.spec.hypotheses import FAMILIES
-from strayfit.summaries.fingerprint import FINGERPRINT, Fingerprint
-from strayfit.summaries.fit_record import fit_tree
-from strayfit.summaries.fitted import Reported, coordinates
-from strayfit.summaries.kept_comparison import comparison_tree, stored_processes
+from strayfit.summaries.fits.fingerprint import FINGERPRINT, Fingerprint
+from strayfit.summaries.fits.fit_record import fit_tree
+from strayfit.summaries.fits.fitted import Reported, coordinates
+from strayfit.summaries.fits.kept_comparison import comparison_tree, stored_processes
 from strayfit.support.arrays import Draws
 from strayfit.support.errors import InputError
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from strayfit.companions.levins import Levins
+from strayfit.companions.published.printed import Printed, by_stock
 from strayfit.companions.salmon import simulate_streams
 from strayfit.companions.straying import mass_balance
 from strayfit.dataset import Dataset
 from strayfit.models.production import yearly_production
-from strayfit.published.printed import Printed, by_stock
 from strayfit.summaries import paper_values
 
 _PAPERS_REPLICATES = 150

@@ -8,9 +8,9 @@ from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.spec.hypotheses import RecruitmentHypothesis
-from strayfit.summaries.effect_sizes import Effect
-from strayfit.summaries.fitted import Reported, parameter_tables
-from strayfit.summaries.verdicts import CANNOT_TELL, Answer, clearest
+from strayfit.summaries.comparison.effect_sizes import Effect
+from strayfit.summaries.comparison.verdicts import CANNOT_TELL, Answer, clearest
+from strayfit.summaries.fits.fitted import Reported, parameter_tables
 from strayfit.support.arrays import Array
 from strayfit.support.records import SURE, Record, band, interval, percent
 
@@ -97,7 +97,7 @@ def curve_answer(
     if theirs.changes_shape:
         answer = _of_shape(dataset, fit, theirs)
         return replace(answer, verdict={"yes": "no", "no": "yes"}.get(answer.verdict, CANNOT_TELL))
-    own, other = ({h.acts_on} & set(_PARTS) or set(_PARTS) for h in (ours, theirs))
+    own, other = ({*_PARTS} & {str(h.acts_on)} or {*_PARTS} for h in (ours, theirs))
     part = min(own - other or other - own or own)
     effects = _part_effects(dataset, fit, ours, part)
     # Each regime, and each sign, is a chance to be wrong.

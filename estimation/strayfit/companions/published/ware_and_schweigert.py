@@ -9,10 +9,10 @@ from scipy.optimize import curve_fit
 
 from strayfit import curves
 from strayfit.companions.historical import correlation
+from strayfit.companions.published.printed import Printed, by_stock
 from strayfit.dataset import Dataset
 from strayfit.plans.mass_balance.balance import carry_over
 from strayfit.projection import LifeCycle, equilibria
-from strayfit.published.printed import Printed, by_stock
 from strayfit.summaries import paper_values
 from strayfit.summaries.paper_values import STOCKS
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from strayfit.companions.published import other_papers, ware_and_schweigert
 from strayfit.dataset import Dataset
-from strayfit.published import other_papers, ware_and_schweigert
 from strayfit.support.records import Record
 
 _COLUMNS = [

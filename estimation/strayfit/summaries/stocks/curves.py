@@ -5,8 +5,8 @@ import pandas as pd
 
 from strayfit.inference.posterior import Posterior
 from strayfit.projection.draws import parameters_of
-from strayfit.summaries.movement import confounded_programmes, tagged
-from strayfit.summaries.tag_points import tag_points
+from strayfit.summaries.tags.movement import confounded_programmes, tagged
+from strayfit.summaries.tags.tag_points import tag_points
 from strayfit.support.records import SURE, Record, band, interval, listing
 
 _POINTS = 40

@@ -15,8 +15,8 @@ from strayfit.management.withholding import Unknown, unknowns
 from strayfit.projection.resilience import ratio
 from strayfit.spec import Spec
 from strayfit.spec.management import MAX_RATE, Rule
-from strayfit.summaries import outlook_findings, published_advice
-from strayfit.summaries.outlook_findings import outlook_statements
+from strayfit.summaries.advice import outlook_findings, published_advice
+from strayfit.summaries.advice.outlook_findings import outlook_statements
 from strayfit.support.records import Record, band, grid
 
 NO_FISHING = "no fishing"

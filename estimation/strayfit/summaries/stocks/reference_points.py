@@ -11,7 +11,7 @@ from strayfit.projection.equilibrium import Equilibria
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.rebuilding import HORIZON, years_to_rebuild
 from strayfit.projection.resilience import first_crossing, ratio, with_total
-from strayfit.summaries import benchmarks
+from strayfit.summaries.stocks import benchmarks
 from strayfit.support.arrays import Array, Draws
 from strayfit.support.seeds import derive_seed
 

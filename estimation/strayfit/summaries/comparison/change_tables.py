@@ -123,7 +123,7 @@ def rival_tables(rivals: Rivals, fitted_apart: set[str]) -> Record:
     record.add("hypotheses", table, component=rivals.component)
     ranked = table.sort_values("probability", ascending=False)
     each = [f"'{row.hypothesis}' {percent(row.probability)}" for row in ranked.itertuples()]
-    subject = rivals.component
+    subject: str = rivals.component
     if not rivals.separable:
         subject += ", which these data cannot tell from productivity as a whole"
     record.say("hypotheses", f"For {subject}, the probabilities are {listing(each, 4)}.")

@@ -7,9 +7,8 @@ from strayfit.inference.comparison import Difference, best_of, settle
 from strayfit.inference.diagnostics import FULL, QUICK
 from strayfit.inference.posterior import Posterior
 from strayfit.spec.hypotheses import Question
-from strayfit.summaries.effect_sizes import effects_between
-from strayfit.summaries.movement import confounded_programmes, tagged
-from strayfit.summaries.verdicts import (
+from strayfit.summaries.comparison.effect_sizes import effects_between
+from strayfit.summaries.comparison.verdicts import (
     CANNOT_TELL,
     Answer,
     clearest,
@@ -17,6 +16,7 @@ from strayfit.summaries.verdicts import (
     sizes,
     what_would_settle,
 )
+from strayfit.summaries.tags.movement import confounded_programmes, tagged
 from strayfit.support.records import listing
 
 _DATA = {"dispersal": "tagged cohorts", "distance": "records of strays"}

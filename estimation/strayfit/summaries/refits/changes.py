@@ -9,7 +9,7 @@ import pandas as pd
 
 from strayfit.inference.diagnostics import FULL
 from strayfit.spec import Spec
-from strayfit.summaries.headline import headline
+from strayfit.summaries.advice.headline import headline
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
 
 # Hundreds of figures are compared, so two errors would flag dozens by chance.

@@ -7,8 +7,8 @@ from strayfit.inference.comparison import Difference, is_exact
 from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior, Stage
 from strayfit.inference.scoring import Score
-from strayfit.summaries.change_tables import rival_tables
-from strayfit.summaries.freed_curves import freed_tables
+from strayfit.summaries.comparison.change_tables import rival_tables
+from strayfit.summaries.comparison.freed_curves import freed_tables
 from strayfit.support.records import Record, listing, percent
 
 # Every run has these columns, and in this order, whichever of them its hypotheses fill.
@@ -53,7 +53,7 @@ def _scored(component: str, scores: dict[str, Score], stage: Stage, projected: b
                 "weight": stage.weights[own[name]].sum(),
                 "weight_mcse": (stage.weight_errors[own[name]] ** 2).sum() ** 0.5,
                 "verdict": "best" if name == best else verdict,
-                "projected": projected,
+                "projected": projected and stage.fits[own[name].index(True)].is_projected,
                 "evidence_diff": behind.evidence,
                 "evidence_mcse": score.evidence_error,
                 "elpd": score.elpd.sum(),

@@ -10,7 +10,8 @@ from strayfit.models.returns import Returns
 from strayfit.models.steps import of_group, step_matrix
 from strayfit.models.variation import odds_factor, with_odds
 from strayfit.movement import pattern_of, rate_at
-from strayfit.summaries.tag_points import first_moves
+from strayfit.plans.state_space import StateSpace
+from strayfit.summaries.tags.tag_points import first_moves
 from strayfit.support.arrays import Draws
 from strayfit.support.records import BAND, Record, band
 from strayfit.support.seeds import derive_seed
@@ -77,7 +78,9 @@ def movement_tables(posterior: Posterior) -> Record:
     dataset, draws, record = posterior.dataset, posterior.mixture, Record()
     stocks = dataset.stocks
     pairs = {"source": stocks, "destination": stocks}
-    spawners = draws["mean_spawners"].mean(axis=0) if "population" in posterior.stages else None
+    spawners = (
+        draws["mean_spawners"].mean(axis=0) if isinstance(posterior.plan, StateSpace) else None
+    )
     quiet = np.zeros(len(stocks), bool)
     if dataset.has("releases"):
         quiet = quiet_areas(dataset, Cohorts.of(dataset))

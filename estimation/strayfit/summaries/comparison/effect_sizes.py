@@ -11,7 +11,8 @@ import pandas as pd
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.movement import rate_at
-from strayfit.summaries.movement import tagged
+from strayfit.spec.movement import DispersalHypothesis
+from strayfit.summaries.tags.movement import tagged
 from strayfit.support.arrays import Draws
 from strayfit.support.records import band, number
 
@@ -110,7 +111,7 @@ def _log_rates(posterior: Posterior, draws: Draws, share: float = 1.0) -> np.nda
 def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Draws) -> list[Effect]:
     subject = "Dispersal" if component == "dispersal" else "The fall in strays with distance"
     if ours.covariate:
-        if "effect_covariate" not in draws:
+        if isinstance(ours, DispersalHypothesis) and ours.acts_on == "slope":
             return []
         subject = "The odds ratio of dispersal" if component == "dispersal" else subject
         case = f"for each standard deviation of {ours.covariate}"

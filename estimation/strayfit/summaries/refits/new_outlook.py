@@ -7,10 +7,10 @@ import pandas as pd
 
 from strayfit.management.evaluation import Evaluation
 from strayfit.projection.fitted import FittedPopulation
-from strayfit.summaries import changes
-from strayfit.summaries.outlook import SECTIONS, TABLES, outlook_tables
+from strayfit.summaries.advice.outlook import SECTIONS, TABLES, outlook_tables
 from strayfit.summaries.outputs import RunOutputs, statement_table, with_blank_text
-from strayfit.summaries.population import median_spawners
+from strayfit.summaries.refits import changes
+from strayfit.summaries.stocks.population import median_spawners
 from strayfit.support.records import listing
 
 Whole = TypeVar("Whole", bound=RunOutputs)

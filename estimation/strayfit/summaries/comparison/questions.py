@@ -7,11 +7,11 @@ from strayfit.dataset import Dataset
 from strayfit.inference.plan import rivals
 from strayfit.inference.posterior import Posterior
 from strayfit.spec.hypotheses import SERIES, Question, RecruitmentHypothesis
-from strayfit.summaries.change_verdicts import change_answer
-from strayfit.summaries.freed_curves import curve_answer
-from strayfit.summaries.tag_verdicts import tag_answer
-from strayfit.summaries.usual_questions import SHAPE, questions_of
-from strayfit.summaries.verdicts import CANNOT_TELL, Answer
+from strayfit.summaries.comparison.change_verdicts import change_answer
+from strayfit.summaries.comparison.freed_curves import curve_answer
+from strayfit.summaries.comparison.tag_verdicts import tag_answer
+from strayfit.summaries.comparison.usual_questions import SHAPE, questions_of
+from strayfit.summaries.comparison.verdicts import CANNOT_TELL, Answer
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import BAND, SURE, Record, interval, percent
 

@@ -9,8 +9,8 @@ from strayfit.cohorts import Cohorts
 from strayfit.dataset import Dataset
 from strayfit.inference.posterior import Posterior
 from strayfit.models.returns import Returns
-from strayfit.summaries.movement import movement_matrices
-from strayfit.summaries.recipients import RiverStrays, Strays
+from strayfit.summaries.tags.movement import movement_matrices
+from strayfit.summaries.tags.recipients import RiverStrays, Strays
 from strayfit.support.errors import spans
 from strayfit.support.records import BAND, Record, band, listing, quantiles
 from strayfit.support.seeds import derive_seed

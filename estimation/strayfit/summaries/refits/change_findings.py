@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
-from strayfit.summaries.changes import HEADLINE, SECTION
+from strayfit.summaries.refits.changes import HEADLINE, SECTION
 from strayfit.support.records import Record, listing, number, rounded_down
 
 # A move of a quarter of a 90% band is about 0.8 SD. A band's width matters from a tenth.

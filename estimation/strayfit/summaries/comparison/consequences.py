@@ -15,7 +15,7 @@ from strayfit.management.evaluation import Evaluation, present_name
 from strayfit.projection.fitted import FittedPopulation, RecentChange
 from strayfit.projection.resilience import with_total
 from strayfit.spec.hypotheses import SERIES
-from strayfit.summaries.change_verdicts import FEW_DRAWS
+from strayfit.summaries.comparison.change_verdicts import FEW_DRAWS
 from strayfit.support.arrays import Array
 from strayfit.support.records import Record, band, listing, number, rounded_down
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from strayfit.dataset import TOTAL, Dataset
 from strayfit.inference.posterior import Posterior
-from strayfit.summaries.movement import tagged, tagging_years
+from strayfit.summaries.tags.movement import tagged, tagging_years
 from strayfit.support.records import SURE, Kind, Record, Statement, interval, listing, percent
 
 Tables = dict[str, pd.DataFrame]

@@ -5,9 +5,9 @@ import pandas as pd
 
 from strayfit.inference.changes import Rivals
 from strayfit.spec.hypotheses import Question, SeriesHypothesis
-from strayfit.summaries.change_tables import changes, dates
-from strayfit.summaries.effect_sizes import Effect, between_extremes
-from strayfit.summaries.verdicts import (
+from strayfit.summaries.comparison.change_tables import changes, dates
+from strayfit.summaries.comparison.effect_sizes import Effect, between_extremes
+from strayfit.summaries.comparison.verdicts import (
     CANNOT_TELL,
     Answer,
     clearest,

@@ -12,7 +12,7 @@ from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
 from strayfit.plans.choice import plan_of
 from strayfit.plans.state_space import StateSpace
-from strayfit.summaries.draws import mixture_draws, numbered_here
+from strayfit.summaries.fits.draws import mixture_draws, numbered_here
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.arguments import wrong_kind
 from strayfit.support.arrays import Draws

@@ -15,7 +15,7 @@ from strayfit.projection.equilibrium import OUTCOMES, Equilibria
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import Parameters
 from strayfit.projection.resilience import ratio, with_total
-from strayfit.summaries import benchmarks, reference_points
+from strayfit.summaries.stocks import benchmarks, reference_points
 from strayfit.support.arrays import Draws
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record, band, grid

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strayfit.spec.hypotheses import Question
-from strayfit.summaries.effect_sizes import Effect
+from strayfit.summaries.comparison.effect_sizes import Effect
 from strayfit.support.records import BAND, Record, number
 
 CANNOT_TELL = "cannot tell"

@@ -1,0 +1,1 @@
+"""The outlook and the harvest advice, as tables and sentences."""

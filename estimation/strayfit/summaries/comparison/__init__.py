@@ -1,0 +1,1 @@
+"""Hypotheses side by side, and the answer to each question."""

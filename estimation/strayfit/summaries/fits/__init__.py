@@ -1,0 +1,1 @@
+"""What is reported and stored of each fit."""

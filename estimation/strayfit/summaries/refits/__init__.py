@@ -1,0 +1,1 @@
+"""A saved run beside another, or under other settings or draws."""

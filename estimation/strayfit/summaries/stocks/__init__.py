@@ -1,0 +1,1 @@
+"""Capacity, resilience, reference points and the curves."""

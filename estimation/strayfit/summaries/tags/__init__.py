@@ -1,0 +1,1 @@
+"""Who moves where, beside what the tags show."""
