@@ -90,7 +90,8 @@ def test_scores_that_cannot_be_trusted_give_no_verdict():
 def test_the_table_says_whether_the_scores_can_rank_the_hypotheses(high_k, reliable):
     scores = {"a": score_of(0, 0, 0, 0), "b": replace(score_of(-9, -9, -8, -9), unreliable=high_k)}
     fits = [
-        SimpleNamespace(label=k, names={"x": k}, score=v, model=None) for k, v in scores.items()
+        SimpleNamespace(label=k, names={"x": k}, score=v, model=None, is_projected=True)
+        for k, v in scores.items()
     ]
     record = add_on_comparison("x", Stage(fits, np.array([0.5, 0.5])))
     assert ("too noisy" in record.statements[0].text) != reliable

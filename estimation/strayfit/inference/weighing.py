@@ -109,7 +109,7 @@ def _under_mixture(
 
 def _last_level(fit: Regression, rng: np.random.Generator) -> Array:
     paths = fit.coefficients.paths([each.columns for each in fit.added], rng)
-    return np.sum([path[:, -1] for path in paths], axis=0)
+    return sum((path[:, -1] for path in paths), start=np.zeros(()))
 
 
 def _starts(

@@ -9,6 +9,7 @@ from strayfit.management.policy import MAX_FISHING
 from strayfit.projection import year
 from strayfit.projection.lanes import HALF, LANES, ONE, ZERO, exp, inlined, log, rows
 from strayfit.projection.year import AFTER, BEFORE, BIOMASS, PREFISHERY, SPAWNERS, Common
+from strayfit.support.compiled import versioned
 
 # The rest of `futures.Years`, and the order of `policy.Policy`.
 SHOCK, VARIANCE, NEW_SHOCK, NEW_VARIANCE, ASSESSED, IMPLEMENTED = rows(6, after=year.YOUNG_GROWTH)
@@ -67,6 +68,7 @@ def _fish(
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@versioned
 def run_blocks(
     blocks: tuple[int, int],
     futures: Packed,

@@ -69,8 +69,9 @@ class BroodCurve(RecruitmentCurve):
                 self.parameters[place] = replace(p, prior=dataset.spec.priors.recruitment_spread)
 
     def _pooled(
-        self, name: str, level: Prior | None, shifts: bool, correlation: float | None = None
+        self, name: str, level: Prior | None, shifts: bool, unrelated: bool = False
     ) -> Pooled:
+        """No part is left unrelated: Smax is pooled on each river's mean spawners."""
         priors, pooled = self.dataset.spec.priors, super()._pooled(name, level, shifts)
         if name == "productivity":
             return replace(

@@ -24,6 +24,7 @@ from strayfit.projection.outcomes import (
     WEIGHT,
 )
 from strayfit.projection.year import BIOMASS, EXPORTS, PREFISHERY, SPAWNERS, Common
+from strayfit.support.compiled import versioned
 
 # A lane's harvest: catch / spawners, and the shares of biomass, adults and young that it leaves.
 _FISHING, _SPAWNING, _ADULTS_LEFT, _YOUNG_LEFT = rows(4)
@@ -174,6 +175,7 @@ def _finished(
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@versioned
 def project(task: Task, common: Common, results: np.ndarray, ends: np.ndarray) -> None:
     """Fill results (draw, rate, 3, stock) and the outcomes in `ends` (draw, rate)."""
     draws, stocks, living = task.starts.shape

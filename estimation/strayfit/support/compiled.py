@@ -1,13 +1,50 @@
-"""Calls functions that numba keeps compiled on disk, and repairs that cache if it is damaged."""
+"""Keeps numba's cache on disk from going stale, and repairs it if it is damaged."""
 
+import hashlib
+import inspect
 import pickle
+import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from strayfit.support.errors import InputError
+from strayfit.support.paths import PACKAGE
 
 Result = TypeVar("Result")
+Kernel = TypeVar("Kernel", bound=Callable[..., object])
+
+_IMPORT = re.compile(rb"^from strayfit([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def _imported_by(file: Path) -> list[Path]:
+    """The package's files that this one imports from."""
+    named = []
+    for module, names in _IMPORT.findall(file.read_bytes()):
+        stem = PACKAGE.joinpath(*module.decode().split("."))
+        named += [stem, *(stem / name for name in re.findall(r"\w+", names.decode()))]
+    return [path for each in named if (path := each.with_suffix(".py")).is_file()]
+
+
+@cache
+def _digest_with_imports(file: Path) -> str:
+    files, digest = [file], hashlib.sha256()
+    for each in files:  # which grows as imports are found
+        digest.update(each.read_bytes())
+        files += sorted(set(_imported_by(each)) - set(files))
+    return digest.hexdigest()[:12]
+
+
+def versioned(kernel: Kernel) -> Kernel:
+    """Put under numba's decorator wherever that has `cache=True`.
+
+    numba watches only a kernel's own file. After an upgrade that changed what the kernel inlines,
+    it would run the old equations on the new arrays. Its cache is by name, so the name is made to
+    change with every file that the kernel's imports reach.
+    """
+    kernel.__qualname__ += f"_{_digest_with_imports(Path(inspect.getfile(kernel)))}"
+    return kernel
 
 
 def with_sound_cache(function: Any, call: Callable[[], Result]) -> Result:

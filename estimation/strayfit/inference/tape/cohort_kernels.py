@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from numba import types
 
+from strayfit.support.compiled import versioned
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 _inlined = numba.njit(inline="always", **_OPTIONS)
 _ANY_SIZE = (2**40,)
@@ -43,6 +45,7 @@ def _span(count: int) -> range:
     return range(np.uint64(count))
 
 
+@versioned
 def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     """The slots hold chances, `seen`, the fish that start each step, those that arrive, each
     cohort's moves over the usual number, the fish alive, the cohorts' traits, and a row of working.
@@ -100,6 +103,7 @@ def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
                 total[c] += found * arrived[c]
 
 
+@versioned
 def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
     stocks, cohorts, steps, cells, found_at, escaped_at, traits_at = plan[:_HEAD]
@@ -199,6 +203,7 @@ def _log_rising(start: float, count: int) -> tuple[float, float]:
     return log, slope
 
 
+@versioned
 def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     """The slots hold each cohort's density, and then its slopes: by `seen`, by the overdispersion
     and by each of its cells that has recoveries."""
@@ -242,6 +247,7 @@ def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None
         by_overdispersion[c] = -by_log_precision / overdispersion
 
 
+@versioned
 def _density_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
     cohorts, weights, begin = plan[0], slopes[first:], np.uint64(0)

@@ -35,6 +35,7 @@ from strayfit.inference.tape.operations import (
     SUBTRACT,
 )
 from strayfit.inference.tape.runs import run_backwards, run_forwards
+from strayfit.support.compiled import versioned
 
 _compiled = numba.njit(cache=True, error_model="numpy")
 # Without reference counting: these allocate nothing, and counting would triple a block's cost.
@@ -90,6 +91,7 @@ def _slopes(operation: int, a: float, b: float, result: float) -> tuple[float, f
 
 
 @_compiled
+@versioned
 def digamma(x: float) -> float:
     """By recurrence up to 8, then the asymptotic series; good to about 1e-12."""
     if not x > 0:
@@ -246,6 +248,7 @@ def _sweep(
 
 
 @_compiled
+@versioned
 def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
     """The log density at `point`; its gradient is written into `gradient`."""
     parameters, constants = np.int64(packed[0]), np.int64(packed[1])
@@ -276,6 +279,7 @@ def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.nd
 
 
 @numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@versioned
 def _along_axes(
     packed: np.ndarray, frame: np.ndarray, point: np.ndarray, gradient: np.ndarray
 ) -> float:
@@ -322,6 +326,6 @@ def callbacks() -> tuple[Any, Any]:
     density = types.int64(size, array, array, array, types.voidptr)
     copy = types.int64(size, size, array, array, types.voidptr)
     return (
-        numba.cfunc(density, cache=True)(_density_callback),
-        numba.cfunc(copy, cache=True)(_copy_callback),
+        numba.cfunc(density, cache=True)(versioned(_density_callback)),
+        numba.cfunc(copy, cache=True)(versioned(_copy_callback)),
     )
