@@ -23,6 +23,7 @@ def test_new_tags_narrow_the_bands_and_the_page_says_so(tmp_path):
     spec = strayfit.load_spec(strayfit.init(tmp_path, tags=True)).changed(
         data={"biomass": []},
         dispersal={"hypotheses": ["regime"]},
+        tags={"movement_varies": False},  # or a few years could say little of the mean
         companions={"straying": False},
         sampler={"chains": 2, "draws": 300, "tune": 250, "lengthen": 1},
     )
@@ -58,9 +59,8 @@ def test_each_change_is_told_against_its_band_with_the_verdicts_that_changed(thr
             advised_rate=[0.3, 0.12, np.nan], status=["advised", "advised", "extrapolated"]
         ),
     )
-    _, capacity, resilience, staying, rates, verdicts = strayfit.diff(before, after).statements[
-        "text"
-    ]
+    said = strayfit.diff(before, after).statements.query("kind == 'change'")
+    _, capacity, resilience, staying, rates, verdicts = said["text"]
     assert capacity.startswith("Capacity fell in South in the late regime, from")
     assert capacity.endswith("or 60% of the width of its band.")
     assert resilience.startswith("Resilience to 20% harvest hardly moved: most in North")

@@ -36,7 +36,7 @@ def test_staying(case, truth):
 
 
 def test_whole_years_on_weeks_at_large_earn_a_warning():
-    run = fitted("weeks-at-large-as-a-year", tags={"steps_per_year": 1})
+    run = fitted("weeks-at-large-as-a-year", tags={"steps_per_year": 1, "movement_varies": False})
     assert staying(run)["lower"].min() > 0.8
     assert any("out for one year were out for about" in text for text in run.warnings)
 

@@ -187,14 +187,8 @@ def test_a_regime_effect_acts_where_it_is_declared(example, hypothesis, varies):
 
 def test_a_shift_year_moves_the_boundary_and_keeps_the_observations(example):
     climate = Climate(example, DispersalHypothesis(name="x", regime="common", shift_year=1980))
-    assert climate.regime_of(np.array([1944, 1945, 1979, 1980, 2005, 2006])).tolist() == [
-        -1,
-        0,
-        0,
-        1,
-        1,
-        -1,
-    ]
+    years = np.array([1944, 1945, 1979, 1980, 2006])  # the last regime is open
+    assert climate.regime_of(years).tolist() == [-1, 0, 0, 1, 1]
 
 
 def test_a_covariate_with_gaps_is_refused_before_sampling(tmp_path):

@@ -253,6 +253,9 @@ def test_the_band_holds_a_hard_fished_age_structured_stocks_capacity():
     assert lower < history.seas[0].capacity.sum() < upper < 4 * lower
 
 
+SHORT_LIVED = {"natural_mortality": 0.45, "age_at_maturity": 2.5}
+
+
 def test_two_surveys_with_gaps_give_back_spawners_and_catchability(tmp_path):
     truth = strayfit.simulate(three_stocks()).tables["biomass"]
     rng, early = np.random.default_rng(0), truth["year"] < 1980
@@ -266,7 +269,7 @@ def test_two_surveys_with_gaps_give_back_spawners_and_catchability(tmp_path):
     spec = {
         "data": {"index": str(tmp_path / "index.csv"), "biomass": str(tmp_path / "catch.csv")},
         "population": {"catchability": {"sonar": 1}},
-        "life_history": {"recruit_lag": 2, "availability": 0.5},
+        "life_history": {"recruit_lag": 2, "availability": 0.5, **SHORT_LIVED},
         "regimes": {"early": [1961, 1985], "late": [1986, 2010]},
         "recruitment": {"families": ["hockey_stick"]},
         "sampler": BRIEF,
@@ -285,7 +288,7 @@ def test_a_relative_index_alone_is_fitted_with_a_warning(fabricate, tmp_path):
     biomass[["stock", "year", "catch"]].to_csv(tmp_path / "catch.csv", index=False)
     biomass.pivot(index="year", columns="stock", values="spawners").to_csv(tmp_path / "wide.csv")
     data = {"biomass": str(tmp_path / "catch.csv"), "index": str(tmp_path / "wide.csv")}
-    run = fabricate("example", tmp_path / "out", data=data, recruitment={"families": ["ricker"]})
+    run = fabricate("example", tmp_path / "out", data=data, life_history=SHORT_LIVED)
     assert any("No source gives the absolute size" in text for text in run.warnings)
     assert np.isfinite(run.tables["capacity"]["upper"]).all()
     with pytest.raises(InputError, match="needs the state-space model"):

@@ -1,6 +1,7 @@
 """The report's three curves with their data, and what a panel cites."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,11 @@ import pytest
 
 import strayfit
 from strayfit.cohorts import Cohorts
+from strayfit.movement import Movement
 from strayfit.reporting.figures.style import drawn, legend, name_ticks, panels
 from strayfit.reporting.terminal import first_screen
 from strayfit.summaries.fits.priors import parameters_by_prior
+from strayfit.summaries.stocks.curves import _gap_between_regimes
 from strayfit.summaries.tags import tag_points
 from tests.support import CASES, spec_of
 
@@ -118,3 +121,17 @@ def test_no_label_is_cut_off_and_no_two_panels_meet():
     for number, box in enumerate(boxes):
         assert figure.bbox.padded(1).contains(*box.p0) and figure.bbox.padded(1).contains(*box.p1)
         assert not any(box.padded(-1).overlaps(other) for other in boxes[:number])
+
+
+@pytest.mark.parametrize(
+    ("intercepts", "slope", "said"),
+    [([-3, -1], 0, "lies within one regime"), ([-4, -4], 0.08, "mostly because their spawners")],
+)
+def test_a_gap_between_regimes_is_put_down_to_spawners_or_doubted(intercepts, slope, said):
+    intercept = np.tile(np.array(intercepts, float)[None, :, None], 5)
+    movement = Movement(
+        np.array([0.8]), np.array([False]), intercept, np.full_like(intercept, slope), None
+    )
+    posterior = SimpleNamespace(dataset=strayfit.check("example").dataset, movement=movement)
+    (statement,) = _gap_between_regimes(posterior).statements
+    assert said in statement.text

@@ -109,7 +109,6 @@ def test_a_regime_without_tags_is_marked_as_predicted(fabricate):
         check_index_type=False,
     )
     assert any("Dispersal in late is predicted" in text for text in run.warnings)
-    assert any("lies within one regime" in text for text in run.findings)
 
 
 def test_survival_that_does_not_balance_the_series_is_a_warning(three):
