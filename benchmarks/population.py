@@ -63,7 +63,7 @@ def refit(bench, side):
     code = earlier_code(bench) if side == "release" else None
     bench.process(*STRAYFIT, "init", folder, "--tags", caches=side, code=code)
     command(bench, side, spec := folder / "spec.toml", folder / "2004")
-    spec.write_text(re.sub(r'# *("recoveries_2005)', r"\1", spec.read_text()))
+    spec.write_text(re.sub(r'# *("\w+_2005)', r"\1", spec.read_text()))
     return command(bench, side, spec, folder / "2005", fresh=False)
 
 

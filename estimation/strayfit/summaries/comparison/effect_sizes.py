@@ -3,15 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from strayfit.dataset import Dataset
 from strayfit.inference.fitting import Fit
 from strayfit.inference.posterior import Posterior, bare
 from strayfit.movement import rate_at
-from strayfit.spec.movement import DispersalHypothesis
+from strayfit.spec.hypotheses import Hypothesis
+from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.summaries.tags.movement import tagged
 from strayfit.support.arrays import Draws
 from strayfit.support.records import band, number
@@ -65,28 +66,42 @@ def _rounded(ratio: float) -> str:
 
 
 def effects_between(
-    posterior: Posterior, component: str, one: Fit, ours: Any, other: Any
+    posterior: Posterior, component: str, one: Fit, ours: Hypothesis, other: Hypothesis
 ) -> list[Effect]:
     """Those of the fit `one` that its hypothesis, `ours`, has and the `other` lacks."""
     draws, found = bare(one.described[component]), []
     climate = ("regime", "covariate", "shift_year", "lag")
     if ours.uses_climate and any(getattr(ours, key) != getattr(other, key) for key in climate):
         found += _of_climate(posterior, component, ours, draws)
-    if component == "distance":
-        if ours.decay and not other.decay:
-            km = posterior.dataset.tables["distances"]["km"].mean()
-            case = f"{number(km)} km further away than nearby"
-            fall = draws["decay"].mean(axis=(1, 2)) * km
-            found.append(Effect("A stock's share of strays", case, -fall))
-        if ours.pull and not other.pull:
-            logs = between_extremes(draws["effect_pull"], posterior.dataset.stocks)
-            found.append(Effect("The pull on strays", *logs))
-        if ours.biomass and not other.biomass:
-            case = "with twice the spawners than without"
-            found.append(
-                Effect("A stock's pull on strays", case, np.log(2) * draws["effect_biomass"])
-            )
-        return found
+    if isinstance(ours, DistanceHypothesis) and isinstance(other, DistanceHypothesis):
+        found += _of_pattern(posterior.dataset, draws, ours, other)
+    if isinstance(ours, DispersalHypothesis) and isinstance(other, DispersalHypothesis):
+        found += _of_rate(posterior, one, ours, other)
+    return found
+
+
+def _of_pattern(
+    dataset: Dataset, draws: Draws, ours: DistanceHypothesis, other: DistanceHypothesis
+) -> list[Effect]:
+    found = []
+    if ours.decay and not other.decay:
+        km = dataset.tables["distances"]["km"].mean()
+        case = f"{number(km)} km further away than nearby"
+        fall = draws["decay"].mean(axis=(1, 2)) * km
+        found.append(Effect("A stock's share of strays", case, -fall))
+    if ours.pull and not other.pull:
+        logs = between_extremes(draws["effect_pull"], dataset.stocks)
+        found.append(Effect("The pull on strays", *logs))
+    if ours.biomass and not other.biomass:
+        case = "with twice the spawners than without"
+        found.append(Effect("A stock's pull on strays", case, np.log(2) * draws["effect_biomass"]))
+    return found
+
+
+def _of_rate(
+    posterior: Posterior, one: Fit, ours: DispersalHypothesis, other: DispersalHypothesis
+) -> list[Effect]:
+    draws, found = bare(one.described["dispersal"]), []
     settings = posterior.dataset.spec.dispersal
     if ours.density != "none" and other.density == "none":
         half, more = (_log_rates(posterior, draws, share).mean(axis=(1, 2)) for share in (0.5, 1.5))
@@ -108,7 +123,9 @@ def _log_rates(posterior: Posterior, draws: Draws, share: float = 1.0) -> np.nda
     return np.log(np.concatenate(each, axis=1) + 1e-12)
 
 
-def _of_climate(posterior: Posterior, component: str, ours: Any, draws: Draws) -> list[Effect]:
+def _of_climate(
+    posterior: Posterior, component: str, ours: Hypothesis, draws: Draws
+) -> list[Effect]:
     subject = "Dispersal" if component == "dispersal" else "The fall in strays with distance"
     if ours.covariate:
         if isinstance(ours, DispersalHypothesis) and ours.acts_on == "slope":
