@@ -59,7 +59,7 @@ def test_each_change_is_told_against_its_band_with_the_verdicts_that_changed(thr
             advised_rate=[0.3, 0.12, np.nan], status=["advised", "advised", "extrapolated"]
         ),
     )
-    said = strayfit.diff(before, after).statements.query("kind == 'change'")
+    said = strayfit.diff(before, after).statements.query("verdict != 'warning'")
     _, capacity, resilience, staying, rates, verdicts = said["text"]
     assert capacity.startswith("Capacity fell in South in the late regime, from")
     assert capacity.endswith("or 60% of the width of its band.")

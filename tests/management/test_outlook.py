@@ -177,7 +177,9 @@ def test_another_rule_needs_no_refit_and_meets_the_same_years(saved, tmp_path, m
         rules.loc["20% harvest"],
         run.tables["rules"].set_index(["rule", "stock"]).loc["20% harvest"],
     )
-    assert (rules.loc["ramp, tuned", "above_limit"] >= 0.75).all()
+    fished = rules.loc["ramp, tuned"].query("mean_catch > 0")  # a weak stock may fail unfished
+    assert len(fished) >= 4
+    assert fished["above_limit"].between(0.75, 0.76).all()
     assert "'ramp'" in " ".join(strayfit.load(tmp_path / "out").findings)
     assert not any("no fishing'" in text for text in again.findings)
 

@@ -99,11 +99,8 @@ def test_a_users_own_curve_fits_and_projects_like_the_built_in_one(monkeypatch):
     dataset = observe(three_stocks({"family": "ricker"}), np.random.default_rng(1))
     dataset = replace(dataset, tables={key: dataset.tables[key] for key in ("stocks", "biomass")})
     dataset = dataset.with_spec(
-        sampler=BRIEF,
-        recruitment={
-            "families": ["ricker", "mine"],
-            "hypotheses": [],
-        },
+        sampler=BRIEF | {"draws": 3000},  # the two fits differ by their Monte Carlo error
+        recruitment={"families": ["ricker", "mine"], "hypotheses": []},
     )
     posterior = fit_posterior(dataset, Fitter(dataset.spec))
     ricker, mine = (
