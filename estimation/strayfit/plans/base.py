@@ -12,7 +12,7 @@ from strayfit.models.base import Candidate
 from strayfit.models.change.errors import YearlyModel
 from strayfit.movement import Movement
 from strayfit.projection.fitted import FittedPopulation
-from strayfit.projection.pairing import Rebalancing
+from strayfit.projection.pairing import Pairing, Rebalancing
 from strayfit.support.arrays import Array, Draws
 from strayfit.support.errors import InputError
 from strayfit.support.records import Record
@@ -69,12 +69,14 @@ class Plan(ABC):
 
     def with_movement(self, draws: Draws, movement: Draws) -> Draws:
         """Paired draws under other draws of dispersal and distance, and paired with those."""
-        changed, fitted = draws | movement, self.fitted(draws)
-        regimes = list(range(len(self.dataset.regimes)))
-        change = fitted.pairing.rebalancing(
-            regimes, draws["net_survival"], fitted.movement, Movement.of(changed, self.dataset)
-        )
-        return self.rebalanced(changed, change)
+        fitted = self.fitted(draws)
+        return self._paired_by(fitted.pairing, draws | movement, before=fitted.movement)
+
+    def _paired_by(self, pairing: Pairing, draws: Draws, before: Movement | None) -> Draws:
+        """Draws that suit the dispersal `before`, made to suit the one that is among them."""
+        regimes, after = list(range(len(self.dataset.regimes))), Movement.of(draws, self.dataset)
+        change = pairing.rebalancing(regimes, draws["net_survival"], before, after)
+        return self.rebalanced(draws, change)
 
     def rebalanced(self, draws: Draws, change: Rebalancing) -> Draws:
         """The named draws that this change moves."""

@@ -119,13 +119,7 @@ class BroodTables(Plan):
         return dataset.with_tables(biomass=table.assign(**recruits))
 
     def paired(self, draws: Draws, hypotheses: Draws) -> Draws:
-        change = self._mean_broods(draws).rebalancing(
-            list(range(len(self.dataset.regimes))),
-            draws["net_survival"],
-            before=self.mean_movement,
-            after=Movement.of(draws, self.dataset),
-        )
-        return self.rebalanced(draws, change)
+        return self._paired_by(self._mean_broods(draws), draws, before=self.mean_movement)
 
     def rebalanced(self, draws: Draws, change: Rebalancing) -> Draws:
         scaled = ("productivity", "highest_recruits", "mean_recruits")

@@ -80,13 +80,7 @@ class StateSpace(Plan):
             raise InputError(problem, remedy, file=dataset.spec.label)
 
     def paired(self, draws: Draws, hypotheses: Draws) -> Draws:
-        change = self._mean_stocks(draws).rebalancing(
-            list(range(len(self.dataset.regimes))),
-            draws["net_survival"],
-            before=self.mean_movement,
-            after=Movement.of(draws, self.dataset),
-        )
-        return self.rebalanced(draws, change)
+        return self._paired_by(self._mean_stocks(draws), draws, before=self.mean_movement)
 
     def rebalanced(self, draws: Draws, change: Rebalancing) -> Draws:
         return super().rebalanced(draws, change) | {
