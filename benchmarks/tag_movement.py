@@ -38,9 +38,9 @@ def programme(design, number, rng, release_years=4):
     return truth
 
 
-def fitted(spec, seed, **sampler):
+def fitted(spec, seed):
     dataset = strayfit.check(spec, progress=False).dataset
-    fitter = study_fitter(dataset.spec, seed, tune=150, lengthen=2, **sampler)
+    fitter = study_fitter(dataset.spec, seed, draws=1000, tune=200, max_refits=0)
     return fit_posterior(replace(dataset, spec=fitter.spec), fitter, compare_single=False)
 
 
@@ -52,9 +52,7 @@ class Bands:
         design, number = key
         rng = np.random.default_rng(seed := derive_seed(self.seed, design, number))
         truth = programme(design, number, rng)
-        posterior = fitted(
-            {"data": truth.tables(PER_RELEASE, rng)}, seed, draws=350, target_accept=0.9
-        )
+        posterior = fitted({"data": truth.tables(PER_RELEASE, rng)}, seed)
         rows = movement_tables(posterior).tables["movement"]
         places = pd.Index(truth.names)
         cell = places.get_indexer(rows["source"]), places.get_indexer(rows["destination"])
@@ -87,7 +85,7 @@ class Verdicts:
             "tags": {"steps_per_year": 4},
             "dispersal": {"hypotheses": ["constant", "density", "regime"]},
         }
-        posterior = fitted(spec, seed, draws=450, target_accept=0.9, max_refits=0)
+        posterior = fitted(spec, seed)
         rows = answers(posterior, None).tables["questions"].query("component == 'dispersal'")
         rows = rows[["question", "answer", "weight_of_evidence"]]
         return [fit_status(posterior.fits) | row for row in rows.to_dict("records")]

@@ -10,7 +10,7 @@ from strayfit.inference.diagnostics import FULL
 from strayfit.inference.sampling import Sample
 from strayfit.spec import Sampler
 
-MODEL = SimpleNamespace(name="population", parameters=[])
+MODEL = SimpleNamespace(name="population", parameters=[], target_accept=0.95)
 
 
 def remedied(script, apart=0.0, **settings):

@@ -120,9 +120,10 @@ def test_density_and_gradient_are_pymcs(model):
         assert evaluator.evaluate(tape, point, gradient) == pytest.approx(expected, rel=1e-9)
         if slopes:
             slopes = np.concatenate([np.ravel(s) for s in slopes])
-            np.testing.assert_allclose(gradient, slopes, rtol=1e-6, atol=1e-6)
-        else:
-            np.testing.assert_allclose(gradient, differences(tape, point), rtol=1e-4, atol=1e-4)
+            # PyMC's own coordinates are the sampler's, but for those that are straightened.
+            same = np.concatenate([own.ravel() for own in free.values()]) == point
+            np.testing.assert_allclose(gradient[same], slopes[same], rtol=1e-6, atol=1e-6)
+        np.testing.assert_allclose(gradient, differences(tape, point), rtol=1e-4, atol=1e-4)
 
 
 def differences(tape, point, step=1e-6):
@@ -197,7 +198,7 @@ def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
     model = Mean()
     model.parameters = [
         Parameter("ceiling", prior("Beta", 2, 2)),
-        Parameter("mean", prior("Normal", 0, 2), plus_log_of="ceiling"),
+        Parameter("mean", prior("Normal", 0, 2), under_ceiling="ceiling"),
     ]
     drawn = sampling.sample(model, Sampler(backend=backend), 1, np.array([1, 1, 0]))
     assert_exact_without_the_last(drawn)
@@ -254,20 +255,17 @@ class TwoWells(Mean):
         return xp.maximum(-200 * (mean - 0.5) ** 2, -200 * (mean + 0.5) ** 2 - 10)
 
 
-@pytest.mark.parametrize("long", [True, False])
-def test_a_stuck_chain_is_restarted_and_not_run_for_longer(long, monkeypatch):
+def test_only_a_stuck_chain_is_restarted_and_none_is_run_for_longer():
     model, runs = TwoWells(), []
-    model.name = "tags"
-    monkeypatch.setattr(TwoWells, "cells", 10**6 if long else 3)
 
     def draw(settings, seed, starts, why):
-        runs.append(why)
+        runs.append((why, settings.chains))
         return sampling.sample(model, settings, seed, starts=starts)
 
     drawn, diagnostics = sample_enough(model, Sampler(chains=8), 1, draw, (1.01, 400))
-    assert runs == (["scouting", ""] if long else ["", "restarted"])
+    assert runs == [("", 8), ("restarted", diagnostics.restarted)]
     assert diagnostics.passes()
-    assert diagnostics.restarted > 0
+    assert 0 < diagnostics.restarted < 8
     assert drawn.values["mean"].min() > 0
 
 

@@ -8,9 +8,12 @@ from scipy.special import expit, logit
 import strayfit
 from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.inference import backends, plan
+from strayfit.inference.tape.evaluator import unit_densities
 from strayfit.inference.whitening import log_densities, matched_normal
-from strayfit.models.variation import odds_factor, with_odds
+from strayfit.models.coordinates import constrain
+from strayfit.models.variation import YearDeviations, odds_factor, with_odds
 from strayfit.simulation.tagged_fish import Programme
+from strayfit.spec.priors import prior
 from strayfit.summaries.tags.movement import any_one_year
 from tests.support import CASES, spec_of
 
@@ -42,6 +45,12 @@ def test_a_cohort_meets_its_own_years_routes_and_losses(tmp_path):
         place = model.coordinates[f"{name}_cell"].index(" ".join(map(str, cell)))
         return sds[name] * values[f"{name}_z"][0, place]
 
+    def of_year(year, j):
+        """Its mean has the year's variance and a third of a stock's; then two contrasts."""
+        first, second = 0.4 * values["stock_year_z"][0].reshape(3, 2)[year - 2000]
+        apart = first * np.array([1, -1, 0]) / 2**0.5 + second * np.array([1, 1, -2]) / 6**0.5
+        return np.sqrt(0.3**2 + 0.4**2 / 3) * values["year_z"][0, year - 2000] + apart[j]
+
     # The fish released in B in 2001 move in that year and the next, and are found a year later.
     means, half = expit(described["intercept"][0]), np.sqrt(described["area_survival"][1])
     restless = own("cohort", "B", 2001) - (0.5 - means[1]) * 0.6**2
@@ -50,7 +59,7 @@ def test_a_cohort_meets_its_own_years_routes_and_losses(tmp_path):
     for year in (2001, 2002):
         moves = np.empty((3, 3))
         for j, source in enumerate(STOCKS):
-            shift = own("year", year) + own("stock_year", year, source)
+            shift = of_year(year, j)
             leaving = expit(logit(means[j]) + shift - (0.5 - means[j]) * 0.25 + restless)
             routes = [own("route_year", year, source, to) if to != source else 0 for to in STOCKS]
             weights = described["share"][j] * np.exp(routes)
@@ -67,9 +76,37 @@ def test_a_cohort_meets_its_own_years_routes_and_losses(tmp_path):
     assert model.pointwise(values)[0, cohort] == pytest.approx(expected, abs=1e-4)
 
 
+def test_years_have_a_common_part_and_one_for_each_stock_with_enough_fish():
+    fish = np.array([[50, 60, 70], [90, 3, 40], [2, 30, 1], [1, 2, 3]])
+    years = YearDeviations(prior("HalfNormal", 1), fish, np.arange(4), 0.3)
+    rng = np.random.default_rng(0)
+    values = {p.name: rng.normal(size=(200_000, *p.shape)) for p in years.parameters}
+    values |= {"year_sd": np.full(200_000, 0.3), "stock_year_sd": np.full(200_000, 0.5)}
+    deviation, variance = years.at(values, years.data, np)
+    np.testing.assert_allclose(np.cov(deviation[:, 0].T), 0.09 + 0.25 * np.eye(3), atol=0.005)
+    np.testing.assert_allclose(np.cov(deviation[:, 1, ::2].T), 0.09 + 0.25 * np.eye(2), atol=0.005)
+    np.testing.assert_allclose(variance[0], deviation.var(axis=0), atol=0.005)
+    assert not deviation[:, 3].any()
+
+
+def test_the_tape_gives_each_cohorts_density_as_numpy_does():
+    """These cohorts fill more than one vector, and are not searched for while they mix."""
+    rng = np.random.default_rng(1)
+    tables = Programme.random(3, 5, rng, release_years=11).tables(300, rng)
+    spec = {"data": tables, "tags": {"steps_per_year": 4, "mixing_days": 100}}
+    model = plan.movement_candidates(strayfit.check(spec).dataset)["tags"][0].model
+    tape = backends.record(model, np.ones(len(model.units)))
+    points = rng.uniform(-1, 1, (3, int(tape[0])))
+    expected = model.pointwise(constrain(model.parameters, points))
+    np.testing.assert_allclose(unit_densities(tape, points), expected, rtol=1e-7)
+
+
 def test_the_kernels_gradient_with_every_deviation():
     rng = np.random.default_rng(0)
-    spec = {"data": Programme.random(3, 5, rng).tables(1500, rng), "tags": {"steps_per_year": 2}}
+    spec = {
+        "data": Programme.random(3, 5, rng).tables(1500, rng),
+        "tags": {"steps_per_year": 2, "mixing_days": 60},
+    }
     model = plan.movement_candidates(strayfit.check(spec).dataset)["tags"][0].model
     assert {"cohort_z", "route_year_z", "release_loss_z"} <= {p.name for p in model.parameters}
     tape = backends.record(model, np.ones(len(model.units)))

@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from strayfit.inference.cache import key_of
-from strayfit.models.base import Model
-from strayfit.models.coordinates import constrain, log_prior_density
+from strayfit.models.base import Arrays, Model
+from strayfit.models.coordinates import constrain, log_prior_density, unconstrain
 from strayfit.support.compiled import with_sound_cache
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _CLIMBS = 3
 _DEEPEST, _DEEPEST_WITH_STATES = 7, 9
 _recorders: dict[str, Any] = {}
 _compiled: dict[str, Any] = {}
+_tapes: WeakKeyDictionary[Model, dict[str, np.ndarray]] = WeakKeyDictionary()
 _graph_lock = threading.Lock()
 
 
@@ -98,6 +100,28 @@ def record(model: Model, weight: np.ndarray) -> np.ndarray:
         return _recorders[key].record(_shared_data(model, weight), shapes)
 
 
+def verified_tape(model: Model, weight: np.ndarray) -> np.ndarray:
+    """The same, held to NumPy. A fit's runs and its scores share one."""
+    from strayfit.inference.tape.evaluator import evaluate
+
+    tapes = _tapes.setdefault(model, {})
+    if (key := key_of(model, weight.tolist())) not in tapes:
+        tape = with_sound_cache(evaluate, partial(record, model, weight))
+        with_sound_cache(evaluate, partial(_verify, model, weight, tape))
+        tapes[key] = tape
+    return tapes[key]
+
+
+def pointwise(model: Model, values: Arrays) -> np.ndarray:
+    """`Model.pointwise`, by the tape where the model was sampled on one."""
+    tape = _tapes.get(model, {}).get(key_of(model, [1.0] * len(model.units)))
+    if tape is None:
+        return model.pointwise(values)
+    from strayfit.inference.tape.evaluator import unit_densities
+
+    return unit_densities(tape, unconstrain(model.parameters, values))
+
+
 def prepare(
     model: Model, weight: np.ndarray, backend: str, start: Start, warm: bool = False
 ) -> Prepared:
@@ -107,8 +131,7 @@ def prepare(
 
     if backend == "tape":
         try:
-            tape = with_sound_cache(evaluate, partial(record, model, weight))
-            with_sound_cache(evaluate, partial(_verify, model, weight, tape))
+            tape = verified_tape(model, weight).copy()  # a run counts its draws in its own
             return with_sound_cache(evaluate, partial(_from_tape, model, tape, start, warm))
         except UnsupportedGraph as error:
             warn_of_pytensor(model, error)
@@ -130,7 +153,7 @@ def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prep
     wanted = model.whitened and tape[0] <= MOST_PARAMETERS
     if not (frame := whitening(tape, start, 1 if warm else _CLIMBS) if wanted else None):
         return Prepared(_for_nutpie(tape, start), tape)
-    tape = with_axes(tape, frame.modes[0], frame.axes)
+    tape = with_axes(tape, frame.modes[0], frame.scale, frame.mixing)
     first = (lambda seed: frame.whitened(start(seed))) if warm else frame.start
     return Prepared(_for_nutpie(tape, first), tape, frame)
 

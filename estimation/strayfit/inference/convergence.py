@@ -13,8 +13,6 @@ from strayfit.support.seeds import derive_seed
 
 # From settings, a seed, draws to start from, and what to call the run while it lasts.
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
-# A tag model of so many cells takes long enough that it pays to look for stuck chains first.
-_LONG_FIT, _SCOUTING = 2000, {"tune": 60, "draws": 50}
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
 # Beyond this rate the steps can hardly shrink, so a chain that did not diverge is not run again:
@@ -51,7 +49,8 @@ def _replacing(drawn: Sample, chains: np.ndarray, others: Sample) -> Sample:
         {name: np.concatenate([draws[kept], new[name]]) for name, draws in old.items()}
         for old, new in ((drawn.values, others.values), (drawn.statistics, others.statistics))
     )
-    return Sample(values, drawn.chains, others.divergences, others.seconds, statistics)
+    divergences = int(statistics["diverging"].sum())
+    return Sample(values, drawn.chains, divergences, others.seconds, statistics)
 
 
 def _thinned(runs: list[Sample]) -> Sample:
@@ -81,17 +80,20 @@ def sample_enough(
 ) -> tuple[Sample, Diagnostics]:
     """The draws, and their diagnostics with the remedies that were used."""
     restarted, smaller_steps = 0, False
+    accept = settings.target_accept or model.target_accept
     # Of two errors that trade, either may be near zero, where all but small steps diverge.
     if any(parameter.trades_with for parameter in model.parameters):
-        settings = _more_careful(_more_careful(settings))
-    if model.name == "tags" and model.cells > _LONG_FIT and not starts:
-        scouts = draw(settings.model_copy(update=_SCOUTING), seed, None, "scouting")
-        if (stuck := stuck_chains(scouts)).any():
-            restarted, starts = int(stuck.sum()), _from_sound_chains(scouts, stuck)
+        accept = _more_careful(_more_careful(accept))
+    settings = settings.model_copy(update={"target_accept": accept})
     last = draw(settings, seed, starts, "")
     if (stuck := stuck_chains(last)).any():
-        restarted, starts = restarted + int(stuck.sum()), _from_sound_chains(last, stuck)
-        last = draw(settings, seed, starts, "restarted")
+        restarted = int(stuck.sum())
+        some = settings.model_copy(update={"chains": restarted})
+        last = _replacing(
+            last,
+            stuck,
+            draw(some, derive_seed(seed, "restart"), _from_sound_chains(last, stuck), "restarted"),
+        )
     runs, diverged = [last], 0
     spent = _gradients(last)
     patience = _PATIENCE * spent
@@ -102,15 +104,16 @@ def sample_enough(
         if last.divergences:
             if diverged and last.divergences >= max(diverged, _HOPELESS):
                 break
-            if settings.target_accept > _CAREFUL:
+            if accept > _CAREFUL:
                 again = last.statistics["diverging"].reshape(settings.chains, -1).sum(axis=1) > 0
-            runs, smaller_steps, settings = runs[:-1], True, _more_careful(settings)
+            runs, smaller_steps, accept = runs[:-1], True, _more_careful(accept)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"
         elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
             break
         else:
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
-        diverged, some = last.divergences, settings.model_copy(update={"chains": int(again.sum())})
+        diverged = last.divergences
+        some = settings.model_copy(update={"chains": int(again.sum()), "target_accept": accept})
         further = draw(some, derive_seed(seed, attempt), last.values, why)
         spent += _gradients(further)
         last = _replacing(last, again, further)
@@ -138,9 +141,8 @@ def _out_of_reach(
     return too_few or too_far_apart or runs[-1].divergences >= _HOPELESS
 
 
-def _more_careful(settings: Sampler) -> Sampler:
-    accept = min(1 - (1 - settings.target_accept) / _CAUTION, _MOST_CAREFUL)
-    return settings.model_copy(update={"target_accept": max(accept, settings.target_accept)})
+def _more_careful(accept: float) -> float:
+    return max(accept, min(1 - (1 - accept) / _CAUTION, _MOST_CAREFUL))
 
 
 def most_runs(settings: Sampler) -> int:

@@ -58,10 +58,10 @@ def _proposal(model: Model, draws: Array) -> tuple["Normal", Callable[[Array], A
     from scipy import stats
 
     if model.whitened:
-        from strayfit.inference.backends import record
+        from strayfit.inference.backends import verified_tape
         from strayfit.inference.whitening import log_densities, matched_normal
 
-        tape = record(model, np.ones(len(model.units)))
+        tape = verified_tape(model, np.ones(len(model.units)))
         normal = stats.multivariate_normal(*matched_normal(draws, log_densities(tape, draws)[1]))
         return normal, lambda points: log_densities(tape, points)[0]
 

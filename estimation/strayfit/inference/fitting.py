@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from strayfit.inference import cache
+from strayfit.inference import backends, cache
 from strayfit.inference.comparison import is_exact
 from strayfit.inference.convergence import sample_enough
 from strayfit.inference.diagnostics import FULL, Diagnostics
@@ -129,9 +129,9 @@ class Fitter:
         starts = self._earlier_draws(candidate)
         drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
         fit = Fit(model, candidate.names, drawn.values, diagnostics, statistics=drawn.statistics)
-        score, predictive = None, None
-        if scored:
-            predictive, again = fit.log_likelihood, partial(refit, starts=fit.values)
+        score, predictive = None, backends.pointwise(model, fit.values) if scored else None
+        if predictive is not None:
+            again = partial(refit, starts=fit.values)
             evidence = error = np.nan
             if not alone:
                 evidence, error = log_evidence(model, fit.values, predictive.sum(axis=1), seed)

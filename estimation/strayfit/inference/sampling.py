@@ -73,7 +73,7 @@ def sample(
         tune=settings.tune,
         chains=settings.chains,
         cores=min(settings.chains, cores or available_cores()),
-        target_accept=settings.target_accept,
+        target_accept=settings.target_accept or model.target_accept,
         seed=seed,
         save_warmup=False,
         progress_bar=False,

@@ -6,6 +6,7 @@ most of its time on finding them. It still adapts, so poor axes cost time and ch
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -24,10 +25,15 @@ _RIDGE = 1e-3
 @dataclass(frozen=True)
 class Whitening:
     """`modes` are where the climbs ended, the highest first, and that one is then moved to the
-    posterior's middle. `axes` are rows."""
+    posterior's middle. The axes are the rows of a symmetric matrix, times `scale`."""
 
     modes: np.ndarray
-    axes: np.ndarray
+    scale: np.ndarray
+    mixing: np.ndarray
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        return self.mixing * self.scale
 
     def points(self, whitened: np.ndarray) -> np.ndarray:
         return self.modes[0] + whitened @ self.axes
@@ -58,16 +64,17 @@ def whitening(
     modes = np.array(
         [end.x for end in sorted(ends, key=lambda end: end.fun) if np.isfinite(end.fun)]
     )
-    if not len(modes) or (axes := _axes(tape, modes[:1])) is None:
+    if not len(modes) or (frame := _about(tape, modes, modes[:1])) is None:
         return None
     rng = np.random.default_rng(0)
     for _ in range(_ROUNDS):
-        offsets = rng.uniform(-1.5, 1.5, (_PAIRS, len(axes))) @ axes
-        middle = _middle(tape, modes[0], axes, np.vstack([offsets, -offsets]))
-        if (better := _axes(tape, middle + np.outer([0.5, -0.5], offsets[0]))) is None:
+        offsets = rng.uniform(-1.5, 1.5, (_PAIRS, len(frame.axes))) @ frame.axes
+        middle = _middle(tape, frame.modes[0], frame.axes, np.vstack([offsets, -offsets]))
+        nearby = middle + np.outer([0.5, -0.5], offsets[0])
+        if (better := _about(tape, np.vstack([middle, modes[1:]]), nearby)) is None:
             break
-        modes[0], axes = middle, better
-    return Whitening(modes, axes)
+        frame = better
+    return frame
 
 
 def _descent(point: np.ndarray, tape: np.ndarray) -> tuple[float, np.ndarray]:
@@ -89,8 +96,8 @@ def _middle(
     return centre + end.x @ axes
 
 
-def _axes(tape: np.ndarray, points: np.ndarray) -> np.ndarray | None:
-    """Those of the mean curvature at these points."""
+def _about(tape: np.ndarray, modes: np.ndarray, points: np.ndarray) -> Whitening | None:
+    """With the axes of the mean curvature at these points."""
     steps = _STEP * np.eye(points.shape[1])
     curvature = np.zeros(steps.shape)
     for point in points:
@@ -102,7 +109,8 @@ def _axes(tape: np.ndarray, points: np.ndarray) -> np.ndarray | None:
     curvature = (directions * np.maximum(np.abs(sharpness), _FLATTEST)) @ directions.T
     # Each axis stays as near as it can to one parameter, so the sampler can still stretch an SD.
     scale = np.diag(curvature) ** -0.5
-    return _power(curvature * np.outer(scale, scale), -0.5) * scale
+    mixing = _power(curvature * np.outer(scale, scale), -0.5)
+    return Whitening(modes, scale, mixing.astype(np.float32).astype(float))
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

@@ -41,18 +41,28 @@ class Centring(NamedTuple):
     the standard error that the data give each deviation: one for them all, or each one's in turn.
 
     That is centred where the spread exceeds the error, and non-centred where it does not.
+    Where a deviation's variance also has `shares` of a second spread's, so has the factor.
     """
 
     spread: str
     error: float | tuple[float, ...]
+    second: str | None = None
+    shares: tuple[float, ...] = ()
+
+    def factor(self, values: Arrays, xp: Backend) -> Array:
+        """As (..., deviation or 1)."""
+        variance = values[self.spread][..., None] ** 2 + np.square(self.error)
+        if self.second:
+            variance = variance + values[self.second][..., None] ** 2 * np.array(self.shares)
+        return xp.sqrt(variance)
 
 
 @dataclass(frozen=True)
 class Parameter:
     """`yearly` marks the many standard normals behind latent states, which are not stored.
 
-    The last four change only the coordinate that is sampled, not the prior or the posterior.
-    `plus_log_of` adds the log of an earlier parameter, which straightens a ridge between the two.
+    The others change only the coordinate that is sampled, not the prior or the posterior.
+    A logit that is `under_ceiling` is sampled as that of the rate which the two give together.
     A log SD that `trades_with` another is one whose variance the data fix only in their sum.
     A share is sampled with its `odds_times` another parameter, where the data fix that product.
     """
@@ -62,7 +72,7 @@ class Parameter:
     shape: tuple[int, ...] = ()
     dims: tuple[str, ...] = ()
     yearly: bool = False
-    plus_log_of: str | None = None
+    under_ceiling: str | None = None
     centring: Centring | None = None
     trades_with: str | None = None
     odds_times: str | None = None
@@ -103,6 +113,8 @@ class Model(ABC):
     starts_at_priors = False
     # Whether data may be so many that it pays to find the mode and its curvature first.
     whitened = False
+    # The sampler's, unless the spec gives one.
+    target_accept = 0.95
     # Those of recruitment and survival that it fits as a yearly series.
     components: tuple[str, ...] = ()
 

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from strayfit.models.base import Arrays, Parameter
-from strayfit.models.transforms import log_slope, to_free, to_value, with_odds_times
+from strayfit.models.transforms import (
+    from_rate_and_room,
+    log_slope,
+    to_free,
+    to_rate_and_room,
+    to_value,
+    with_odds_times,
+)
 from strayfit.support.arrays import Array, Backend, Number
-
-
-def _stretch(parameter: Parameter, values: Arrays) -> Array:
-    """What a partly centred parameter is multiplied by, as (draw, coordinate or 1)."""
-    assert parameter.centring
-    return np.hypot(values[parameter.centring.spread].reshape(-1, 1), parameter.centring.error)
 
 
 def reparameterise(
@@ -42,6 +43,11 @@ def reparameterise(
             factor = 1 / factor if sign > 0 else factor
             found[p.name], slope = with_odds_times(given[p.name], factor, xp)
             log_jacobian = log_jacobian + slope
+        if p.under_ceiling:
+            straighten = from_rate_and_room if sign > 0 else to_rate_and_room
+            pair = straighten(given[p.name], given[p.under_ceiling], xp)
+            found[p.name], found[p.under_ceiling], slope = pair
+            log_jacobian = log_jacobian + slope
     return found, log_jacobian
 
 
@@ -60,10 +66,8 @@ def constrain(parameters: list[Parameter], points: Array) -> Arrays:
     free, _ = _free(parameters, points)
     for p in parameters:
         value = to_value(p.prior, free[p.name])
-        if p.plus_log_of:
-            value = value - np.log(values[p.plus_log_of])[:, None]
         if p.centring:
-            value = value / _stretch(p, values)
+            value = value / p.centring.factor(values, np)
         values[p.name] = value.reshape(-1, *p.shape)
     return values
 
@@ -73,10 +77,8 @@ def unconstrain(parameters: list[Parameter], values: Arrays) -> Array:
     free = {}
     for p in parameters:
         value = values[p.name].reshape(-1, p.size)
-        if p.plus_log_of:
-            value = value + np.log(values[p.plus_log_of])[:, None]
         if p.centring:
-            value = value * _stretch(p, values)
+            value = value * p.centring.factor(values, np)
         free[p.name] = to_free(p.prior, value)
     straight, _ = reparameterise(parameters, free, np, sign=-1)
     return np.hstack(list(straight.values()))
@@ -89,6 +91,6 @@ def log_prior_density(parameters: list[Parameter], points: Array) -> Array:
         value = values[p.name].reshape(-1, p.size)
         terms = p.prior.frozen().logpdf(value) + log_slope(p.prior, free[p.name])
         if p.centring:
-            terms = terms - np.log(_stretch(p, values))
+            terms = terms - np.log(p.centring.factor(values, np))
         total = total + terms.sum(axis=1, keepdims=True)
     return np.ravel(total)

@@ -68,9 +68,8 @@ class DispersalCurve:
         self.parameters = self.intercept.parameters + (self.slope.parameters if self.dense else [])
         if self.dense and not self.linear:
             level, *others = self.parameters
-            # At low rates the data fix only ceiling x exp(intercept).
-            if level.prior.can_shift:
-                level = replace(level, plus_log_of="ceiling")
+            if level.prior.can_shift and priors.dispersal_ceiling.support == (0, 1):
+                level = replace(level, under_ceiling="ceiling")
             self.parameters = [Parameter("ceiling", priors.dispersal_ceiling), level, *others]
         self.typical = self._typical_spawners() if self.dense else np.ones(len(dataset.stocks))
 

@@ -23,6 +23,7 @@ from strayfit.models.base import (
 from strayfit.models.climate import Climate
 from strayfit.models.pooling import (
     Pooled,
+    contrasts,
     deviations,
     regime_contrast,
     spread,
@@ -51,11 +52,12 @@ class StrayPattern:
         self.climate, self.km = Climate(dataset, hypothesis), dataset.distances
         self.data: Arrays = {"at_home": np.eye(stocks)}
         if self.km is None:
-            routes = {"source": stocks, "destination": stocks}
-            self.parameters = [
-                Parameter("pull", STANDARD, (stocks,), ("destination",)),
-                *standard_deviations("route", priors.pattern_spread, routes, strays),
-            ]
+            self.parameters = [Parameter("pull", STANDARD, (stocks,), ("destination",))]
+            if stocks > 2:  # a route's weight is known only against its source's others
+                routes = {"source": stocks, "route_contrast": stocks - 2}
+                self.parameters += standard_deviations(
+                    "route", priors.pattern_spread, routes, strays
+                )
             return
         self.mean_km = self.km.sum() / (stocks * (stocks - 1))
         self.decay = Pooled(
@@ -88,7 +90,11 @@ class StrayPattern:
         return logs - logs.mean(axis=-1, keepdims=True)
 
     def _free(self, values: Arrays) -> Array:
-        return values["pull"][..., None, :] + deviations(values, "route")
+        stocks, pull = len(self.dataset.stocks), values["pull"][..., None, :]
+        if stocks <= 2:
+            return pull + np.zeros((stocks, stocks))
+        others = np.array([np.insert(contrasts(stocks - 1), j, 0, axis=1) for j in range(stocks)])
+        return pull + (deviations(values, "route")[..., None, :] @ others)[..., 0, :]
 
     def _decay(self, values: Arrays, design: Array, xp: Backend) -> Array:
         """B times the mean distance, as (..., row of the design, source)."""

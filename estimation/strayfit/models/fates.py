@@ -44,14 +44,15 @@ def follow_cohorts(
     home: Array,
     moves: Array,
     searches: Array,
-    watched: Array,
+    searched: Array,
 ) -> list[Array]:
     """One fish's chance of each recovery, as (..., cohort, step at large, stock), and their sum.
 
     `movement` is (..., kind of step, source, destination), and its rows sum to 1. `fishery` is
     (..., 2, kind of season, stock): the chances that a fish which arrives is found, and that it
     is not caught. `moves` and `searches` give those kinds for each cohort and step at large.
-    While a cohort is `watched`, `moves` counts up by one a step.
+    It meets a fishery only in the steps in which it is `searched`, and until the last of those both
+    kinds count up by one a step.
 
     `traits` is (..., cohort, 1 + stock): a factor u on the odds of leaving, and then survival in
     each stock over half a step, which a fish meets both before and after its move.
@@ -69,8 +70,9 @@ def follow_cohorts(
         movers = alive * odds / (1 + (odds - 1) * leaving[..., move, :])
         arrived = alive - movers + (movers[..., None, :] @ movement[..., move, :, :])[..., 0, :]
         arrived = arrived * survival
-        chances.append(arrived * found[..., search, :] * watched[:, lag, None])
-        alive = arrived * escaped[..., search, :] * survival
+        looked_for = searched[:, lag, None]
+        chances.append(arrived * (looked_for * found[..., search, :]))
+        alive = arrived * (1 - looked_for * (1 - escaped[..., search, :])) * survival
     stacked = xp.stack(chances, axis=-2)
     return [stacked, stacked.sum(axis=(-2, -1))]
 

@@ -70,13 +70,8 @@ def _variable(
         return graph.register_rv(resized, p.name, dims=dims)
     distribution = getattr(pm, p.prior.distribution)
     arguments = p.prior.arguments | pymc_options(p.prior) | {"shape": p.shape, "dims": dims}
-    if p.plus_log_of:
-        offset = pt.log(values[p.plus_log_of])
-        sampled = distribution(f"{p.name}_sampled", **arguments | {"mu": arguments["mu"] + offset})
-        return pm.Deterministic(p.name, sampled - offset, dims=dims)
     if p.centring:
-        error = np.resize(p.centring.error, p.shape)
-        stretch = pt.sqrt(values[p.centring.spread] ** 2 + error**2)
+        stretch = (p.centring.factor(values, pt) + np.zeros(p.size)).reshape(p.shape)
         sampled = distribution(f"{p.name}_sampled", **arguments | {"sigma": stretch})
         return pm.Deterministic(p.name, sampled / stretch, dims=dims)
     return distribution(p.name, **arguments)

@@ -59,10 +59,9 @@ class YearlyFisheries:
         self.data = {
             "moves": cohorts.table["group"].to_numpy()[:, None] * len(periods) + period,
             "year_moved": (groups * len(self.years) + moving).ravel(),
-            # While they mix, fish meet a last kind of season in which nobody looks.
-            "searches": np.where(cohorts.searched, searches, len(programmes) * len(periods)),
+            "searches": searches,
             "season": season,
-            "watched": cohorts.watched.astype(float),
+            "searched": cohorts.searched.astype(float),
             "scanned": scanned,
         }
         if self._harvest_known:
@@ -121,7 +120,11 @@ class YearlyFisheries:
             self.parameters += [
                 Parameter("season_level", priors.tag_season, (free,), ("season_contrast",)),
                 *spread_parameters(
-                    "season_stock", priors.tag_spread, self._stocks, season_contrast=free
+                    "season_stock",
+                    priors.tag_spread,
+                    self._stocks,
+                    fish.sum() / 8,
+                    season_contrast=free,
                 ),
             ]
 
@@ -176,13 +179,10 @@ class YearlyFisheries:
     ) -> list[Array]:
         """One released fish's chance of each recovery, their sum, and the overdispersion."""
         found, escaped = (merged(array, -3) for array in self._fishery(values, data, xp))
-        nobody = 0 * found[..., :1, :]
-        found = xp.concatenate([found, nobody], axis=-2)
-        escaped = xp.concatenate([escaped, 1 + nobody], axis=-2)
         fishery = xp.stack([found, escaped], axis=-3)
         half_step = xp.exp(self._log_survival(values, xp) / (2 * self._steps))
         traits = xp.concatenate([odds[..., None], data["released_in"] @ half_step], axis=-1)
-        cohorts = (data[name] for name in ("released_in", "moves", "searches", "watched"))
+        cohorts = (data[name] for name in ("released_in", "moves", "searches", "searched"))
         by_period = movement[..., data["year_moved"], :, :]
         chances, seen = fused(follow_cohorts, xp, by_period, fishery, traits, *cohorts)
         return [merged(chances, -2), seen, values["overdispersion"][..., None]]
@@ -196,8 +196,8 @@ class YearlyFisheries:
         if "step_of_year" in data:
             effort = effort * data["step_of_year"].sum(axis=1, keepdims=True)
         searched = (effort * data.get("season_shares", 1.0)).any(axis=1)
-        every = np.append(np.tile(searched, len(self.coordinates["programme"])), False)
-        return every[data["searches"]]
+        every = np.tile(searched, len(self.coordinates["programme"]))
+        return every[data["searches"]] & (data["searched"] > 0)
 
     def log_density(
         self, movement: Array, odds: Array, values: Arrays, data: Arrays, xp: Backend

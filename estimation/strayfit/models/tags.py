@@ -36,7 +36,7 @@ class TagRecoveries(Model):
     fisheries or on its one return. One unit is a whole cohort.
     """
 
-    name, whitened = "tags", True
+    name, whitened, target_accept = "tags", True, 0.8
 
     def __init__(
         self, dataset: Dataset, dispersal: DispersalHypothesis, distance: DistanceHypothesis

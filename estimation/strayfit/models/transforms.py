@@ -80,6 +80,26 @@ def with_odds_times(free: Array, factor: Array, xp: Backend = np) -> tuple[Array
     return moved, slopes + xp.log(factor / whole**2)
 
 
+def from_rate_and_room(rate: Array, room: Array, xp: Backend) -> tuple[Array, Array, Array]:
+    """For r = ceiling x logistic(level): the level, the ceiling's coordinate and the log Jacobian,
+    from the logits of r and of (ceiling - r) / (1 - r).
+
+    The data fix r, which leaves a bent ridge between the level and the ceiling.
+    """
+    log_rest = -_softplus(rate, xp) - _softplus(room, xp)  # of 1 - ceiling
+    ceiling = _from_share(-xp.expm1(log_rest), xp)
+    slope = log_rest + xp.log(-xp.expm1(log_rest))
+    return rate + _softplus(-room, xp), ceiling, slope - _log_share_slope(ceiling, xp)
+
+
+def to_rate_and_room(level: Array, ceiling: Array, xp: Backend) -> tuple[Array, Array, Array]:
+    """The inverse of `from_rate_and_room`."""
+    highest, rest = _share(ceiling, xp), _share(-ceiling, xp)
+    room = xp.log(highest / rest) - _softplus(level, xp)
+    slope = _log_share_slope(ceiling, xp) - xp.log(highest * rest)
+    return level - _softplus(-room, xp), room, slope
+
+
 def pymc_options(prior: Prior) -> dict[str, object]:
     """What makes PyMC use the same coordinate."""
     import pytensor.tensor as pt

@@ -138,7 +138,7 @@ class Priors(Section):
     tag_season: Prior = _default("Log share of a year's fishing in a step", "Normal", 0, 1.5)
     tag_programme: Prior = _default("A programme's shift in either logit", "Normal", 0, 1)
     tag_survival: Prior = _default("Yearly survival with the tag", "Beta", 3, 2)
-    tag_loss_spread: Prior = _default("SD of log loss rate between areas", "Gamma", 6, 20)
+    tag_loss_spread: Prior = _default("SD of log loss rate between areas", "Uniform", 0.15, 0.45)
     tag_stratum: Prior = _default("Log odds between a stock's sampling strata", "Normal", 0, 2)
     tag_scanned: Prior = _default("Fraction scanned, where no agency gives it", "Beta", 1.5, 3)
     tag_overdispersion: Prior = _default("Variance of counts / mean - 1", "LogNormal", 0, 1.5)

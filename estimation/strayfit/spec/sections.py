@@ -34,7 +34,7 @@ class Sampler(Section):
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1000, ge=50, le=100_000)
     tune: int = Field(200, ge=50, le=100_000)
-    target_accept: float = Field(0.95, gt=0, lt=1)
+    target_accept: float | None = Field(None, gt=0, lt=1)
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
     lengthen: int = Field(5, ge=1, le=20)

@@ -113,6 +113,9 @@ class TapeBuilder:
             self._blocks.append((operation, first, a[places], b[places]))
         return [known[pair] for pair in pairs]
 
+    def copied(self, slots: np.ndarray) -> list[int]:
+        return self._steps(op.ADD, slots, np.full(len(slots), ZERO))
+
     def call(self, body: Body, inputs: np.ndarray) -> np.ndarray:
         """Record one call of a compiled function, as a block that is kept or dropped whole."""
         first, size = self._slots, max(len(inputs), body.size, op.ADDRESS_WORDS)
@@ -136,11 +139,11 @@ class TapeBuilder:
             slots = np.concatenate([pairs, slots[2 * half :]])
         return slots[0] if len(slots) else np.full(slots.shape[1:], ZERO)
 
-    def blocks(self, result: int) -> list[Block]:
-        """The steps that the result depends on."""
+    def blocks(self, results: np.ndarray) -> list[Block]:
+        """The steps that the results depend on."""
         # Negative slots index from the end, so one array covers steps and constants.
         needed = np.zeros(self._slots + len(self._constants), dtype=bool)
-        needed[result], blocks = True, []
+        needed[results], blocks = True, []
         for operation, first, a, b in reversed(self._blocks):
             if (live := needed[first : first + len(a)]).any():
                 live |= operation in (op.CALL, op.CARRY)

@@ -12,15 +12,17 @@ import numba
 import numpy as np
 from numba import types
 
+from strayfit.inference.tape.lanes import WIDTH
+from strayfit.inference.tape.vectors import Vector, aligned, load, ones_at, store, total
 from strayfit.support.compiled import versioned
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-_inlined = numba.njit(inline="always", **_OPTIONS)
+_inlined = numba.njit(forceinline=True, _nrt=False, **_OPTIONS)
 _ANY_SIZE = (2**40,)
 # Up to this count a rising factorial is multiplied out, which is quicker than gamma functions.
 _FEW, _HUGE, _TINY = 12, 1e100, 1e-100
 # A plan's first words, and those of each of its steps.
-_HEAD, STEP_WORDS = 7, 5
+_HEAD, STEP_WORDS = 6, 4
 
 
 @numba.extending.intrinsic
@@ -31,7 +33,7 @@ def _words_at(_: Any, address: Any) -> Any:
     return types.CPointer(types.int64)(types.int64), generate
 
 
-@_inlined
+@numba.njit(inline="always")
 def _opened(values: Any, slopes: Any, inputs: Any) -> tuple[Any, Any, Any, Any]:
     values, slopes = numba.carray(values, _ANY_SIZE), numba.carray(slopes, _ANY_SIZE)
     inputs = numba.carray(inputs, _ANY_SIZE)
@@ -40,133 +42,128 @@ def _opened(values: Any, slopes: Any, inputs: Any) -> tuple[Any, Any, Any, Any]:
 
 
 @_inlined
-def _span(count: int) -> range:
-    """Unsigned, so that indexing needs no test for negative numbers and loops are vectorised."""
-    return range(np.uint64(count))
+def _read(values: np.ndarray, inputs: np.ndarray, place: int) -> float:
+    return values[inputs[np.uint64(place)]]
+
+
+@_inlined
+def _add(slopes: np.ndarray, inputs: np.ndarray, place: int, slope: float) -> None:
+    slopes[inputs[np.uint64(place)]] += slope
+
+
+@_inlined
+def _move(
+    values: np.ndarray,
+    movement: np.ndarray,
+    stocks: int,
+    odds: Vector,
+    starting: np.ndarray,
+    movers: np.ndarray,
+    arriving: np.ndarray,
+) -> None:
+    """From the fish `starting` in each stock, fill in the `movers` and those `arriving`."""
+    for j in range(stocks):
+        leaving = 1 - _read(values, movement, j * stocks + j)
+        store(movers, j, load(starting, j) * (odds / (1 + (odds - 1) * leaving)))
+    for k in range(stocks):
+        arrived = load(starting, k) - load(movers, k)
+        for j in range(stocks):
+            arrived = arrived + load(movers, j) * _read(values, movement, j * stocks + k)
+        store(arriving, k, arrived)
 
 
 @versioned
 def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
-    """The slots hold chances, `seen`, the fish that start each step, those that arrive, each
-    cohort's moves over the usual number, the fish alive, the cohorts' traits, and a row of working.
-    All are by stock and then cohort, so the inner loops run across cohorts."""
+    """Cohorts go in squads, one in each lane of a vector. The slots hold vectors: the chances by
+    step and stock, each squad's `seen`, the fish that start each step, and some working."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at, traits_at = plan[:_HEAD]
-    chances = values[first:]
-    seen = chances[cells:]
-    starting = seen[cohorts:]
-    arriving = starting[cells:]
-    pacing = arriving[cells:]
-    alive = pacing[cells:]
-    traits = alive[cohorts * stocks :]
-    survival = traits[cohorts:]
-    movers = survival[cohorts * stocks :]
-    for i in _span(cohorts * (1 + stocks)):
-        traits[i] = values[inputs[traits_at:][i]]
-    for i in _span(cohorts * stocks):
-        alive[i] = 0.0
-    for c in range(cohorts):
-        home = plan[_HEAD + STEP_WORDS * steps + c]
-        alive[home * cohorts + c] = survival[home * cohorts + c]
-        seen[c] = 0.0
-    for step in range(steps):
-        move, search, low, count, offset = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
-        odds = traits[low:]
-        for i in _span(count * stocks):
-            arriving[offset:][i] = 0.0
-        for j in range(stocks):
-            row = (move * stocks + j) * stocks
-            leaving = 1 - values[inputs[row + j]]
-            start, now = starting[offset + j * count :], alive[j * cohorts + low :]
-            pace, stayed = pacing[offset + j * count :], arriving[offset + j * count :]
-            for c in _span(count):
-                start[c] = now[c]
-                pace[c] = odds[c] / (1 + (odds[c] - 1) * leaving)
-            for c in _span(count):
-                movers[c] = start[c] * pace[c]
-                stayed[c] += start[c] - movers[c]
+    stocks, squads, steps, found_at, escaped_at, traits_at = plan[:_HEAD]
+    chances, row = values[first:], stocks * WIDTH
+    seen = chances[steps * row :]
+    starts = aligned(seen[squads * WIDTH :])
+    traits = starts[steps * row :]
+    survival = traits[WIDTH:]
+    alive, movers, arriving = survival[row:], survival[2 * row :], survival[3 * row :]
+    for squad in range(squads):
+        homes = plan[_HEAD + STEP_WORDS * steps + squad * (stocks + 2) :]
+        for i in range(WIDTH + row):
+            traits[i] = _read(values, inputs, traits_at + squad * (WIDTH + row) + i)
+        odds, ever_seen = load(traits, 0), ones_at(0)
+        alive[:row] = 0.0
+        for step in range(homes[stocks], homes[stocks + 1]):
+            move, search, entering, searched = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
+            starting, looked_for = starts[step * row :], ones_at(searched)
+            for j in range(stocks):
+                store(
+                    starting, j, load(alive, j) + ones_at(entering & homes[j]) * load(survival, j)
+                )
+            _move(values, inputs[move * stocks**2 :], stocks, odds, starting, movers, arriving)
             for k in range(stocks):
-                share, arrived = values[inputs[row + k]], arriving[offset + k * count :]
-                for c in _span(count):
-                    arrived[c] += share * movers[c]
-        for k in range(stocks):
-            found = values[inputs[found_at + search * stocks + k]]
-            escaped = values[inputs[escaped_at + search * stocks + k]]
-            arrived, chance = arriving[offset + k * count :], chances[offset + k * count :]
-            now, total = alive[k * cohorts + low :], seen[low:]
-            lives = survival[k * cohorts + low :]
-            for c in _span(count):
-                arrived[c] *= lives[c]
-                now[c] = escaped * arrived[c] * lives[c]
-            for c in _span(count):
-                chance[c] = found * arrived[c]
-                total[c] += found * arrived[c]
+                found = looked_for * _read(values, inputs, found_at + search * stocks + k)
+                caught = looked_for * (1 - _read(values, inputs, escaped_at + search * stocks + k))
+                arrived = load(arriving, k) * load(survival, k)
+                store(chances, step * stocks + k, arrived * found)
+                store(alive, k, arrived * (1 - caught) * load(survival, k))
+                ever_seen = ever_seen + arrived * found
+        store(seen, squad, ever_seen)
 
 
 @versioned
 def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
-    stocks, cohorts, steps, cells, found_at, escaped_at, traits_at = plan[:_HEAD]
-    starting = values[np.int64(first) + cells + cohorts :]
-    arriving = starting[cells:]
-    pacing = arriving[cells:]
-    traits = pacing[cells + cohorts * stocks :]
-    survival = traits[cohorts:]
+    stocks, squads, steps, found_at, escaped_at, traits_at = plan[:_HEAD]
+    row = stocks * WIDTH
     by_chance = slopes[first:]
-    by_seen = by_chance[cells:]
-    by_alive = by_seen[cohorts + 3 * cells :]
-    by_log_traits = by_alive[cohorts * stocks :]
-    by_log_survival = by_log_traits[cohorts:]
-    by_movers = by_log_survival[cohorts * stocks :]
-    for step in range(steps - 1, -1, -1):
-        move, search, low, count, offset = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
-        for k in range(stocks):
-            found = inputs[found_at + search * stocks + k]
-            escaped = inputs[escaped_at + search * stocks + k]
-            arrived, slope = arriving[offset + k * count :], by_chance[offset + k * count :]
-            later, total = by_alive[k * cohorts + low :], by_seen[low:]
-            by_found = by_escaped = 0.0
-            finding, escaping = values[found], values[escaped]
-            lives, by_log_lives = (
-                survival[k * cohorts + low :],
-                by_log_survival[k * cohorts + low :],
-            )
-            for c in _span(count):
-                recovered, onward = slope[c] + total[c], later[c] * lives[c]
-                by_found += recovered * arrived[c]
-                by_escaped += onward * arrived[c]
-                by_log_lives[c] += (recovered * finding + 2 * onward * escaping) * arrived[c]
-                # Now the slope of the fish that arrive, before any die.
-                slope[c] = (recovered * finding + onward * escaping) * lives[c]
-            slopes[found] += by_found
-            slopes[escaped] += by_escaped
-        odds, by_own_odds = traits[low:], by_log_traits[low:]
-        for j in range(stocks):
-            row = (move * stocks + j) * stocks
-            start, pace = starting[offset + j * count :], pacing[offset + j * count :]
-            by_stayed, earlier = by_chance[offset + j * count :], by_alive[j * cohorts + low :]
-            for c in _span(count):
-                by_movers[c] = -by_stayed[c]
+    by_seen = by_chance[steps * row :]
+    starts = aligned(values[first:][steps * row + squads * WIDTH :])
+    traits, by_traits = starts[steps * row :], aligned(by_seen[squads * WIDTH :])
+    survival, by_survival = traits[WIDTH:], by_traits[WIDTH:]
+    movers, arriving = survival[2 * row :], survival[3 * row :]
+    by_alive, by_arriving = by_survival[row:], by_survival[2 * row :]
+    for squad in range(squads):
+        homes = plan[_HEAD + STEP_WORDS * steps + squad * (stocks + 2) :]
+        own_traits = inputs[traits_at + squad * (WIDTH + row) :]
+        for i in range(WIDTH + row):
+            traits[i] = _read(values, own_traits, i)
+        odds, by_odds = load(traits, 0), ones_at(0)
+        by_survival[: 2 * row] = 0.0
+        for step in range(homes[stocks + 1] - 1, homes[stocks] - 1, -1):
+            move, search, entering, searched = plan[_HEAD + STEP_WORDS * step :][:STEP_WORDS]
+            starting, movement = starts[step * row :], inputs[move * stocks**2 :]
+            looked_for = ones_at(searched)
+            _move(values, movement, stocks, odds, starting, movers, arriving)
             for k in range(stocks):
-                entry, slope = inputs[row + k], by_chance[offset + k * count :]
-                share, by_share = values[entry], 0.0
-                for c in _span(count):
-                    by_share += start[c] * pace[c] * slope[c]
-                    by_movers[c] += share * slope[c]
-                slopes[entry] += by_share
-            leaving, by_staying = 1 - values[inputs[row + j]], 0.0
-            for c in _span(count):
-                earlier[c] = by_stayed[c] + pace[c] * by_movers[c]
-                by_log_pace = start[c] * pace[c] * by_movers[c]
-                by_own_odds[c] += by_log_pace * (1 - pace[c] * leaving)
-                by_staying += by_log_pace * pace[c] * (1 - 1 / odds[c])
-            slopes[inputs[row + j]] += by_staying
-    for c in range(cohorts):
-        at_home = plan[_HEAD + STEP_WORDS * steps + c] * cohorts + c
-        by_log_survival[at_home] += by_alive[at_home] * survival[at_home]
-    for i in _span(cohorts * (1 + stocks)):
-        if by_log_traits[i] != 0:
-            slopes[inputs[traits_at:][i]] += by_log_traits[i] / traits[i]
+                finding, escaping = found_at + search * stocks + k, escaped_at + search * stocks + k
+                lives = load(survival, k)
+                arrived = load(arriving, k) * lives
+                recovered = (load(by_chance, step * stocks + k) + load(by_seen, squad)) * looked_for
+                onward = load(by_alive, k) * lives
+                _add(slopes, inputs, finding, total(recovered * arrived))
+                _add(slopes, inputs, escaping, total(onward * arrived * looked_for))
+                uncaught = onward * (1 - looked_for * (1 - _read(values, inputs, escaping)))
+                by_arrived = recovered * _read(values, inputs, finding) + uncaught
+                by_lives = (by_arrived + uncaught) * load(arriving, k)
+                store(by_survival, k, load(by_survival, k) + by_lives)
+                store(by_arriving, k, by_arrived * lives)
+            for j in range(stocks):
+                moved, by_movers = load(movers, j), 0 - load(by_arriving, j)
+                for k in range(stocks):
+                    slope = load(by_arriving, k)
+                    _add(slopes, movement, j * stocks + k, total(moved * slope))
+                    by_movers = by_movers + slope * _read(values, movement, j * stocks + k)
+                staying = _read(values, movement, j * stocks + j)
+                scale = 1 / (1 + (odds - 1) * (1 - staying))
+                by_pace = load(starting, j) * by_movers * scale * scale
+                by_odds = by_odds + by_pace * staying
+                _add(slopes, movement, j * stocks + j, total(by_pace * odds * (odds - 1)))
+                by_start = load(by_arriving, j) + odds * scale * by_movers
+                store(by_alive, j, by_start)
+                store(
+                    by_survival, j, load(by_survival, j) + by_start * ones_at(entering & homes[j])
+                )
+        store(by_traits, 0, by_odds)
+        for i in range(WIDTH + row):
+            _add(slopes, own_traits, i, by_traits[i])
 
 
 @_inlined
@@ -219,9 +216,9 @@ def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None
     )
     begin = np.uint64(0)
     for c in range(cohorts):
-        total, unseen, known = plan[1 + 4 * c], plan[2 + 4 * c], plan[3 + 4 * c]
+        fish, unseen, known = plan[1 + 4 * c], plan[2 + 4 * c], plan[3 + 4 * c]
         overdispersion, seen = values[inputs[c]], values[inputs[cohorts + c]]
-        end, precision = np.uint64(plan[4 + 4 * c]), total / overdispersion
+        end, precision = np.uint64(plan[4 + 4 * c]), fish / overdispersion
         factor = precision if known else precision / seen
         logs, product, by_log_factor = 0.0, 1.0, 0.0
         for cell in range(begin, end):
@@ -240,7 +237,7 @@ def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None
             by_log_factor += slope * start
         begin, never = end, precision * (1 - seen)
         missed, by_never = _log_rising(never, unseen)
-        whole, by_precision = _log_rising(precision, total)
+        whole, by_precision = _log_rising(precision, fish)
         density[c] = logs + math.log(product) + missed - whole
         by_seen[c] = -by_never * precision if known else -by_log_factor / seen
         by_log_precision = by_log_factor + by_never * never - by_precision * precision

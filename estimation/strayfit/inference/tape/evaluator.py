@@ -33,6 +33,7 @@ from strayfit.inference.tape.operations import (
     SOFTPLUS,
     SQRT,
     SUBTRACT,
+    UNITS,
 )
 from strayfit.inference.tape.runs import run_backwards, run_forwards
 from strayfit.support.compiled import versioned
@@ -216,14 +217,9 @@ def _row(table: np.ndarray, row: int) -> tuple[np.uint64, ...]:
     return word(at[0]), word(at[1]), word(at[2]), word(at[3]), word(at[4]), word(at[5])
 
 
-@_inlined
-def _sweep(
-    table: np.ndarray,
-    a: np.ndarray,
-    b: np.ndarray,
-    result: int,
-    values: np.ndarray,
-    slopes: np.ndarray,
+@numba.njit(error_model="numpy", _nrt=False)
+def _sweep_forwards(
+    table: np.ndarray, a: np.ndarray, b: np.ndarray, values: np.ndarray, slopes: np.ndarray
 ) -> None:
     leaves = np.uint64(len(values) - len(a) - WIDTH)
     for row in range(0, len(table), ROW):
@@ -234,7 +230,13 @@ def _sweep(
             _call(table[row + 2], 0, a, b, leaves, values, slopes)
         else:
             _forwards(table[row], range(start, end), a, b, leaves, values)
-    slopes[result] = 1.0
+
+
+@_inlined
+def _sweep_backwards(
+    table: np.ndarray, a: np.ndarray, b: np.ndarray, values: np.ndarray, slopes: np.ndarray
+) -> None:
+    leaves = np.uint64(len(values) - len(a) - WIDTH)
     for row in range(len(table) - ROW, -1, -ROW):
         operation, flags, start, end, left, right = _row(table, row)
         if flags:
@@ -247,32 +249,63 @@ def _sweep(
             _backwards(table[row], range(start, end), a, b, leaves, values, slopes)
 
 
+@numba.njit(inline="always")
+def _unpacked(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The table, the steps' two operands, and slots with the constants in place."""
+    parameters, constants = np.int64(packed[0]), np.int64(packed[1])
+    steps, rows = np.int64(packed[2]), np.int64(packed[3])
+    table = HEADER + 2 * constants
+    left = table + ROW * rows
+    values = np.empty(parameters + constants + steps + WIDTH)
+    known, slots = packed[HEADER:table].view(np.float64), values[parameters:]
+    for i in range(constants):
+        slots[i] = known[i]
+    return packed[table:left], packed[left : left + steps], packed[left + steps :], values
+
+
 @_compiled
 @versioned
 def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
     """The log density at `point`; its gradient is written into `gradient`."""
-    parameters, constants = np.int64(packed[0]), np.int64(packed[1])
-    steps, rows, result = np.int64(packed[2]), np.int64(packed[3]), packed[4]
-    table = HEADER + 2 * constants
-    left = table + ROW * rows
-    size = parameters + constants + steps + WIDTH
-    values, slopes = np.empty(size), np.zeros(size)
-    known, slots = packed[HEADER:table].view(np.float64), values[parameters:]
-    for i in range(parameters):
+    table, a, b, values = _unpacked(packed)
+    slopes, result = np.zeros(len(values)), packed[4]
+    for i in range(packed[0]):
         values[i] = point[i]
-    for i in range(constants):
-        slots[i] = known[i]
-    a, b = packed[left : left + steps], packed[left + steps :]
-    _sweep(packed[table:left], a, b, result, values, slopes)
-    for i in range(parameters):
+    _sweep_forwards(table, a, b, values, slopes)
+    slopes[result] = 1.0
+    _sweep_backwards(table, a, b, values, slopes)
+    for i in range(packed[0]):
         gradient[i] = slopes[i]
     return values[result]
 
 
-def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """A copy on which the sampler's point p stands for `centre + p @ axes`."""
+@_compiled
+@versioned
+def unit_densities(packed: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The log density of each of the model's units, as (point, unit)."""
+    table, a, b, values = _unpacked(packed)
+    places, unused = b[len(a) :][: packed[UNITS]], np.empty(len(values))
+    found = np.empty((len(points), len(places)))
+    for row, point in enumerate(points):
+        for i in range(len(point)):
+            values[i] = point[i]
+        _sweep_forwards(table, a, b, values, unused)
+        for unit, place in enumerate(places):
+            found[row, unit] = values[place]
+    return found
+
+
+def with_axes(
+    packed: np.ndarray, centre: np.ndarray, scale: np.ndarray, mixing: np.ndarray
+) -> np.ndarray:
+    """A copy on which the sampler's point p stands for `centre + scale * (mixing @ p)`.
+
+    Reading that matrix would be half of a gradient's cost. It is symmetric, so one triangle is
+    kept, in single precision.
+    """
     padding = np.zeros(len(packed) % 2, np.uint32)  # so that the doubles are aligned
-    frame = np.concatenate([centre, axes.ravel()]).view(np.uint32)
+    triangle = mixing[np.tril_indices(len(mixing))].astype(np.float32)
+    frame = np.concatenate([part.view(np.uint32) for part in (centre, scale, triangle)])
     joined = np.concatenate([packed, padding, frame])
     joined[AXES] = len(joined) - len(frame)
     return joined
@@ -280,21 +313,28 @@ def with_axes(packed: np.ndarray, centre: np.ndarray, axes: np.ndarray) -> np.nd
 
 @numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
 @versioned
+def _symmetric_product(triangle: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    vector, product = vector.astype(np.float32), np.empty(len(vector), np.float32)
+    for i in range(len(vector)):
+        row, own, total = triangle[i * (i + 1) // 2 :], vector[i], np.float32(0)
+        for j in range(np.uint64(i)):
+            total += row[j] * vector[j]
+            product[j] += row[j] * own
+        product[i] = total + row[i] * own
+    return product
+
+
+@_compiled
+@versioned
 def _along_axes(
     packed: np.ndarray, frame: np.ndarray, point: np.ndarray, gradient: np.ndarray
 ) -> float:
     size = len(point)
-    moved, slopes = frame[:size].copy(), np.empty(size)
-    for i in range(size):
-        axis = frame[(i + 1) * size :]
-        for j in range(size):
-            moved[j] += point[i] * axis[j]
-    density = evaluate(packed, moved, slopes)
-    for i in range(size):
-        axis, total = frame[(i + 1) * size :], 0.0
-        for j in range(size):
-            total += slopes[j] * axis[j]
-        gradient[i] = total
+    centre, scale = frame[: 2 * size].view(np.float64), frame[2 * size : 4 * size].view(np.float64)
+    triangle, slopes = frame[4 * size :].view(np.float32), np.empty(size)
+    density = evaluate(packed, centre + scale * _symmetric_product(triangle, point), slopes)
+    for i, slope in enumerate(_symmetric_product(triangle, scale * slopes)):
+        gradient[i] = slope
     return density
 
 
@@ -304,8 +344,8 @@ def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: 
     at, slopes = numba.carray(point, size), numba.carray(gradient, size)
     packed, begin = numba.carray(tape, length, np.uint32), np.int64(header[AXES])
     if begin:
-        words = numba.carray(tape, begin + 2 * len(at) * (len(at) + 1), np.uint32)
-        density[0] = _along_axes(packed, words[begin:].view(np.float64), at, slopes)
+        words = numba.carray(tape, begin + len(at) * (len(at) + 9) // 2, np.uint32)
+        density[0] = _along_axes(packed, words[begin:], at, slopes)
     else:
         density[0] = evaluate(packed, at, slopes)
     # nutpie takes a positive status for a point to reject, and carries on.

@@ -17,6 +17,11 @@ _MANTISSA_BITS, _ROOT_HALF_BITS = 52, 0x3FE6A09E667F3BCD
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
+def repeated(code: ir.IRBuilder, number: ir.Value, kind: ir.VectorType) -> ir.Value:
+    vector = code.insert_element(kind(None), number, INDEX(0))
+    return code.shuffle_vector(vector, vector, ir.VectorType(INDEX, WIDTH)(None))
+
+
 @dataclass(frozen=True)
 class Lanes:
     code: ir.IRBuilder
@@ -25,6 +30,11 @@ class Lanes:
     @classmethod
     def constant(cls, code: ir.IRBuilder, numbers: Sequence[float]) -> "Lanes":
         return cls(code, REALS([REAL(float(number)) for number in numbers]))
+
+    @classmethod
+    def spread(cls, code: ir.IRBuilder, value: ir.Value) -> "Lanes":
+        """A number in every lane, or a vector as it is."""
+        return cls(code, value if value.type == REALS else repeated(code, value, REALS))
 
     def of(self, other: "Lanes | float") -> "Lanes":
         return other if isinstance(other, Lanes) else self.constant(self.code, [other] * WIDTH)

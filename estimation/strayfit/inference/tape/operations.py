@@ -7,8 +7,9 @@ CALL, CARRY = 16, 17
 # A call's right operands start with the addresses of its forward and backward machine code.
 ADDRESS_WORDS = 4
 # A packed tape starts with its numbers of parameters, constants, steps and rows, and its result.
-# Then come a count of the draws made, by which progress is shown, and where any axes begin.
-HEADER, DRAWN, AXES = 8, 5, 6
+# Then come a count of the draws made, by which progress is shown, where any axes begin, and the
+# number of units, whose densities' slots follow the steps' operands.
+HEADER, DRAWN, AXES, UNITS = 8, 5, 6, 7
 # A row of its table has an operation, flags, its first step, the step after its last, and its
 # first two operands.
 ROW = 6

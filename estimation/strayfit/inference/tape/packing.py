@@ -10,9 +10,12 @@ from strayfit.inference.tape.lanes import VALUES
 _SHORTEST_RUN = 6
 
 
-def pack(tape: TapeBuilder, result: int) -> np.ndarray:
-    """Parameters come first, then constants, then the steps that the result needs."""
-    blocks, parameters = _merged(tape.blocks(result)), tape.parameters
+def pack(tape: TapeBuilder, result: int, units: np.ndarray) -> np.ndarray:
+    """Parameters come first, then constants, then the steps that the result needs.
+
+    `units` are further steps, whose values may be read.
+    """
+    blocks, parameters = _merged(tape.blocks(np.append(units, result))), tape.parameters
     constants, operands = _constants_in_order(tape, blocks)
     leaves, filled = parameters + len(constants), np.concatenate([b.slots for b in blocks])
     position = np.arange(filled.max() + 1)
@@ -26,13 +29,23 @@ def pack(tape: TapeBuilder, result: int) -> np.ndarray:
             right[: op.ADDRESS_WORDS] = addresses.view("<u4")
         table += _rows(block.operation, first, np.array([left, right]), range(parameters, leaves))
         first += len(left)
-    header = [parameters, len(constants), len(filled), len(table), position[result]]
+    header = [
+        parameters,
+        len(constants),
+        len(filled),
+        len(table),
+        position[result],
+        0,
+        0,
+        len(units),
+    ]
     parts = [
-        np.pad(header, (0, op.HEADER - len(header))),
+        np.array(header),
         constants.view(np.uint32),
         np.ravel(table),
         *sides[::2],
         *sides[1::2],
+        position[units],
     ]
     return np.concatenate([part.astype(np.uint32) for part in parts])
 

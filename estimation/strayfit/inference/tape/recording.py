@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -58,7 +58,9 @@ class Recorder:
         free, log_jacobian = reparameterise(parameters, named, pt)
         self._bent: list[Any] = list(free.values()) or self._sampled
         self._bending = io_toposort([], self._bent)
-        self._density = model.logp() + log_jacobian
+        terms = cast("list[pt.TensorVariable]", model.logp(sum=False))
+        self._by_unit = terms[len(self._free) :]
+        self._density = pt.sum([term.sum() for term in terms]) + log_jacobian
         self._nodes = _without_checks(io_toposort([], [self._density]), self._density)
         inputs = {variable for node in self._nodes for variable in _inputs(node)}
         self._shared = [variable for variable in inputs if hasattr(variable, "get_value")]
@@ -80,7 +82,11 @@ class Recorder:
         _walk(tape, self._bending, known)
         known |= {free: known[own] for free, own in zip(self._free, self._bent, strict=True)}
         _walk(tape, self._nodes, known)
-        return pack(tape, int(known[self._density].slots))
+        units = np.concatenate([_slots(tape, known[term]).ravel() for term in self._by_unit])
+        # A unit's density that is a constant is given a step of its own.
+        fixed = units < 0
+        units[fixed] = tape.copied(units[fixed])
+        return pack(tape, int(known[self._density].slots), units)
 
 
 def _is_check(node: Any) -> bool:

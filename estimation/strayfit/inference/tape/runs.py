@@ -10,7 +10,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from strayfit.inference.tape.lanes import INDEX, REALS, SLOPES, VALUES, WIDTH, WORD, Lanes
+from strayfit.inference.tape.lanes import REALS, SLOPES, VALUES, WIDTH, WORD, Lanes, repeated
 from strayfit.inference.tape.operations import ADD, FIXED, MOVING, MULTIPLY, SUBTRACT
 
 _WORDS = ir.VectorType(WORD, WIDTH)
@@ -55,12 +55,8 @@ class _Run:
 
     def operand(self, side: int) -> _Stream:
         number = self.code.load(self.code.gep(self.values, [self.firsts[side]]))
-        vector = Lanes(self.code, self._repeated(number, REALS))
+        vector = Lanes.spread(self.code, number)
         return self.stream(self.values, side, self.has(MOVING[side]), vector)
-
-    def _repeated(self, number: ir.Value, kind: ir.VectorType) -> ir.Value:
-        vector = self.code.insert_element(kind(None), number, INDEX(0))
-        return self.code.shuffle_vector(vector, vector, ir.VectorType(INDEX, WIDTH)(None))
 
     def cases(self) -> Iterator[int]:
         """Each operation twice, with the code placed where it belongs in that case of a switch:
@@ -68,7 +64,7 @@ class _Run:
         code, done = self.code, self.code.append_basic_block()
         whole = code.and_(self._length, WORD(-WIDTH))
         spare, lanes = code.sub(self._length, whole), _WORDS(list(map(WORD, range(WIDTH))))
-        within = code.icmp_signed("<", lanes, self._repeated(spare, _WORDS))
+        within = code.icmp_signed("<", lanes, repeated(code, spare, _WORDS))
         switch = code.switch(self._operation, done)
         for operation in VALUES:
             switch.add_case(WORD(operation), case := code.append_basic_block())
