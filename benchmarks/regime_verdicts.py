@@ -26,6 +26,12 @@ _ASKED = [
     {"name": "given", "regime": "common"},
     {"name": "unknown", "shift_year": "unknown"},
 ]
+# The usual questions' sides for yes and for no.
+_SIDES = {
+    "given": (["given"], [NO_CHANGE, DRIFT]),
+    "unknown": (["unknown", DRIFT], [NO_CHANGE]),
+    "unknown, and a step": (["unknown"], [NO_CHANGE, DRIFT]),
+}
 _SAMPLER = {"draws": 300, "tune": 150, "target_accept": 0.9}
 _FALSE_ALARMS = 0.05
 
@@ -49,13 +55,13 @@ class RegimeVerdict:
         return [
             about | answer(found.rivals[component], date, truth, truth.year(number))
             for component in SERIES
-            for date in ("given", "unknown")
+            for date in _SIDES
         ]
 
 
 def answer(rivals, date, truth, year):
-    sides = [date], [NO_CHANGE, DRIFT]
-    odds, weighed = rivals.odds(*sides), rivals.weighed[date]
+    sides = _SIDES[date]
+    odds, weighed = rivals.odds(*sides), rivals.weighed[sides[0][0]]
     lower, upper = np.quantile(weighed.effect[:, -1, 0] - weighed.effect[:, 0, 0], [0.05, 0.95])
     row = {
         "process": rivals.component,
@@ -66,7 +72,6 @@ def answer(rivals, date, truth, year):
         "overturned": bool(rivals.overturning(*sides)),
         "log_odds": odds.log,
         "mcse": odds.error,
-        "against_no_change_alone": rivals.odds([date], [NO_CHANGE]).log,
         "lower": float(lower),
         "upper": float(upper),
     }

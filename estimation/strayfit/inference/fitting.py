@@ -129,8 +129,8 @@ class Fitter:
         starts = self._earlier_draws(candidate)
         drawn, diagnostics = sample_enough(model, settings, seed, draw, self.limits, starts)
         fit = Fit(model, candidate.names, drawn.values, diagnostics, statistics=drawn.statistics)
-        score, predictive = None, backends.pointwise(model, fit.values) if scored else None
-        if predictive is not None:
+        score, predictive = None, backends.pointwise(model, fit.values)
+        if scored:
             again = partial(refit, starts=fit.values)
             evidence = error = np.nan
             if not alone:

@@ -11,7 +11,7 @@ from strayfit.projection.reference import trajectory
 COLLAPSE_FRACTION = 0.01
 RECOVERED_FRACTION = 0.9
 RETURN_HORIZON = 200
-_SETTLED_YEARS = 20
+_SETTLED_YEARS, _USUAL_RETURN = 20, 50
 
 
 def with_total(biomass: np.ndarray) -> np.ndarray:
@@ -60,20 +60,39 @@ def return_times(p: Parameters, life: LifeCycle, unfished: Equilibria, loss: flo
     capacity = unfished.spawners[:, 0]
     exists = np.isfinite(capacity) & (capacity > 0)
     level = np.where(exists, capacity, p.starting_spawners)
-    years = islice(trajectory(p, life, 0.0, level * (1 - loss), level), RETURN_HORIZON)
+    first, last = np.full(level.shape, np.inf), np.zeros(level.shape)
+    # Most draws settle within a few decades, so only the others are run again for longer.
+    unsettled = np.arange(len(level))
+    for horizon in (_USUAL_RETURN, RETURN_HORIZON):
+        found = _returns(p[unsettled], life, level[unsettled], loss, horizon)
+        first[unsettled], last[unsettled] = found
+        unsettled = unsettled[last[unsettled].max(axis=1) + _settling(life) >= horizon - 1]
+        if not len(unsettled):
+            break
+    stable = unfished.outcome[:, :1] == OUTCOMES.index("stable")
+    times = np.where(stable, np.where(last == RETURN_HORIZON, np.inf, last), first)
+    return np.where(exists, times, np.inf)
+
+
+def _settling(life: LifeCycle) -> int:
+    """The years for which a stock must stay recovered."""
+    return _SETTLED_YEARS + 2 * life.recruit_lag
+
+
+def _returns(
+    p: Parameters, life: LifeCycle, level: np.ndarray, loss: float, horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first year in which each stock is back, and the one after the last when it is not."""
+    years = islice(trajectory(p, life, 0.0, level * (1 - loss), level), horizon)
     first, last = np.full(level.shape, np.inf), np.zeros(level.shape)
     with np.errstate(all="ignore"):  # unbounded draws overflow, and are not used
         for number, year in enumerate(years):
             short = year.spawners < RECOVERED_FRACTION * level
-            first, last = (
-                np.where(short, first, np.minimum(first, number)),
-                np.where(short, number + 1, last),
-            )
-            if last.max() + _SETTLED_YEARS + 2 * life.recruit_lag < number:
+            first = np.where(short, first, np.minimum(first, number))
+            last = np.where(short, number + 1, last)
+            if last.max() + _settling(life) < number:
                 break
-    stable = unfished.outcome[:, :1] == OUTCOMES.index("stable")
-    times = np.where(stable, np.where(last == RETURN_HORIZON, np.inf, last), first)
-    return np.where(exists, times, np.inf)
+    return first, last
 
 
 def steepness(p: Parameters, capacity: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ from strayfit.inference.tape.operations import (
     UNITS,
 )
 from strayfit.inference.tape.runs import run_backwards, run_forwards
+from strayfit.inference.tape.vectors import aligned
 from strayfit.support.compiled import versioned
 
 _compiled = numba.njit(cache=True, error_model="numpy")
@@ -256,7 +257,8 @@ def _unpacked(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, n
     steps, rows = np.int64(packed[2]), np.int64(packed[3])
     table = HEADER + 2 * constants
     left = table + ROW * rows
-    values = np.empty(parameters + constants + steps + WIDTH)
+    size = parameters + constants + steps + WIDTH
+    values = aligned(np.empty(size + WIDTH))[:size]
     known, slots = packed[HEADER:table].view(np.float64), values[parameters:]
     for i in range(constants):
         slots[i] = known[i]
@@ -268,7 +270,7 @@ def _unpacked(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, n
 def evaluate(packed: np.ndarray, point: np.ndarray, gradient: np.ndarray) -> float:
     """The log density at `point`; its gradient is written into `gradient`."""
     table, a, b, values = _unpacked(packed)
-    slopes, result = np.zeros(len(values)), packed[4]
+    slopes, result = aligned(np.zeros(len(values) + WIDTH)), packed[4]
     for i in range(packed[0]):
         values[i] = point[i]
     _sweep_forwards(table, a, b, values, slopes)

@@ -4,7 +4,7 @@ import numpy as np
 
 from strayfit.inference.tape import operations as op
 from strayfit.inference.tape.builder import Block, TapeBuilder
-from strayfit.inference.tape.lanes import VALUES
+from strayfit.inference.tape.lanes import VALUES, WIDTH
 
 # Shorter runs than this, on average, are quicker a step at a time.
 _SHORTEST_RUN = 6
@@ -17,22 +17,25 @@ def pack(tape: TapeBuilder, result: int, units: np.ndarray) -> np.ndarray:
     """
     blocks, parameters = _merged(tape.blocks(np.append(units, result))), tape.parameters
     constants, operands = _constants_in_order(tape, blocks)
+    constants = _padded(constants, after=parameters)
     leaves, filled = parameters + len(constants), np.concatenate([b.slots for b in blocks])
+    # A vector that lay across two cache lines would be slow, so each block starts on one.
+    firsts = np.cumsum([0, *(len(_padded(block.slots)) for block in blocks)])
     position = np.arange(filled.max() + 1)
-    position[filled] = leaves + np.arange(len(filled))
+    for block, first in zip(blocks, firsts, strict=False):
+        position[block.slots] = leaves + first + np.arange(len(block.slots))
     sides = [np.where(s < 0, parameters - 1 - s, position[np.maximum(s, 0)]) for s in operands]
-    table, first = [], 0
-    for block, left, right in zip(blocks, sides[::2], sides[1::2], strict=True):
+    table = []
+    for block, first, left, right in zip(blocks, firsts, sides[::2], sides[1::2], strict=False):
         if block.operation == op.CALL:
             body = tape.bodies[block.slots[0]]
             addresses = np.array([body.forwards, body.backwards], dtype="<u8")
             right[: op.ADDRESS_WORDS] = addresses.view("<u4")
         table += _rows(block.operation, first, np.array([left, right]), range(parameters, leaves))
-        first += len(left)
     header = [
         parameters,
         len(constants),
-        len(filled),
+        firsts[-1],
         len(table),
         position[result],
         0,
@@ -43,11 +46,15 @@ def pack(tape: TapeBuilder, result: int, units: np.ndarray) -> np.ndarray:
         np.array(header),
         constants.view(np.uint32),
         np.ravel(table),
-        *sides[::2],
-        *sides[1::2],
+        *map(_padded, sides[::2] + sides[1::2]),
         position[units],
     ]
     return np.concatenate([part.astype(np.uint32) for part in parts])
+
+
+def _padded(numbers: np.ndarray, after: int = 0) -> np.ndarray:
+    """To end on a whole number of vectors, if they come `after` so many others."""
+    return np.concatenate([numbers, np.zeros(-(after + len(numbers)) % WIDTH, numbers.dtype)])
 
 
 def _merged(blocks: list[Block]) -> list[Block]:

@@ -66,7 +66,9 @@ def change_answer(rivals: Rivals, question: Question, converged: bool) -> Answer
     shifts = [rows for rows in rivals.shifts() if rows["hypothesis"].iloc[0] == ours.name]
     if odds.log > 0 and not theirs.uses_climate:
         sentences += _coincidences(rivals, ours, shifts)
-    when = f"That was {dates(shifts[0])}." if shifts else ""
+    may_drift = not all(rivals.hypotheses[name].uses_climate for name in yes)
+    when = "If it came at once, that" if may_drift else "That"
+    when = f"{when} was {dates(shifts[0])}." if shifts else ""
     sentences.append(sizes(effects, found, when))
     if not converged:
         sentences.append("The comparison's fit failed its checks, so this is rough.")

@@ -88,6 +88,11 @@ def of_series(component: Component, hypotheses: Sequence[SeriesHypothesis]) -> I
 
     subject, climate = _SUBJECTS[component], [h for h in hypotheses if h.uses_climate]
     steady = [h for h in hypotheses if not (h.uses_climate or h.drift)]
+    # With no date to go by, a step is hard to tell from drift, though either is easy to tell from
+    # no change. So whether there was a change is asked apart from whether it was a shift.
+    if any(h.finds_shifts for h in climate):
+        undated = [h for h in hypotheses if h.finds_shifts or (h.drift and not h.uses_climate)]
+        yield from asked(f"Did {subject} change through time?", undated, steady)
     for text in dict.fromkeys(_climate_question(h, subject) for h in climate):
         own = [h for h in climate if _climate_question(h, subject) == text]
         if years := sorted({h.shift_year for h in own if isinstance(h.shift_year, int)}):

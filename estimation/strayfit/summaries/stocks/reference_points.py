@@ -20,7 +20,7 @@ SET_BY_PRIOR = {"harvest_at_cutoff", "harvest_at_collapse", "msy", "harvest_at_m
 _PRIOR_DRAWS = 300
 _REBUILT = 0.9  # capacity itself is never quite reached
 # Rebuilding takes a projection for each stock, so with many stocks it is given fewer draws.
-_REBUILDING_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 100, 1000
+_REBUILDING_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 12_500, 100, 500
 
 
 def remaining(posterior: Posterior, spawners: Array) -> Array:
