@@ -137,9 +137,11 @@ class ByHand:
                     middle = np.mean(
                         [r - period[0] for r in period if (period[-1] - r) // 3 == block]
                     )
-                    z = self.v[f"{name}_drift_z"][term]
-                    step = self.v[f"{name}_drift_sd"] * z[j]
-                    step += self.v[f"{name}_shared_drift_sd"] * z[3]
+                    own, shared = (self.v[f"{name}{kind}_drift_sd"] for kind in ("", "_shared"))
+                    first, second = self.v[f"{name}_drift_z"][term]
+                    step = own * (first * (1, -1, 0)[j] / 2**0.5 + second * (1, 1, -2)[j] / 6**0.5)
+                    mean = self.v[f"{name}_shared_drift_z"][term]
+                    step += math.sqrt(shared**2 + own**2 / 3) * mean
                     wave = math.cos(k * math.pi * (middle + 0.5) / n)
                     total += step * math.sqrt(2 * n) / (math.pi * k) * wave
                 term += 1
@@ -200,7 +202,8 @@ class ByHand:
             regime = REGIME[min(born, YEARS - 1)]
             log_slope = v["productivity_level"] + self._spread("productivity_stock")[j]
             slope = math.exp(log_slope + self._regime_effect("productivity", regime, j))
-            highest = math.exp(v["capacity_level"][j] + self._regime_effect("capacity", regime, j))
+            log_highest = v["capacity_shared"] + v["capacity_level"][j]
+            highest = math.exp(log_highest + self._regime_effect("capacity", regime, j))
             load = slope / highest * self.spawners[born][j] / SPAWNERS[:, j].mean()
             stick = (load + math.hypot(1, 0.2) - math.hypot(load - 1, 0.2)) / 2
             w1 = v["blend_beverton_holt"]

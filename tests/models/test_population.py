@@ -155,7 +155,7 @@ def test_contrasts_give_the_prior_of_centred_normals():
 
 
 def test_drift_spreads_as_a_random_walk_about_each_periods_mean():
-    basis = Drift("x", prior("HalfNormal", 1), np.repeat([0, 1], [60, 24]), 2, True).basis
+    basis = Drift("x", prior("HalfNormal", 1), np.repeat([0, 1], [60, 24]), 2, True, 0.5).basis
     walks = np.cumsum(np.random.default_rng(0).normal(size=(20_000, 60)), axis=1)
     assert (basis[:60] ** 2).sum(axis=1).mean() == pytest.approx(walks.var(axis=1).mean(), rel=0.1)
     np.testing.assert_allclose([basis[:60].mean(axis=0), basis[60:].mean(axis=0)], 0, atol=1e-9)
@@ -335,9 +335,9 @@ def test_the_catch_by_hand(dataset):
     assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])
 
 
-def test_one_stocks_highest_recruitment_says_nothing_of_anothers(dataset):
+def test_highest_recruitment_may_be_far_off_in_all_stocks_but_is_not_drawn_together(dataset):
     """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
     model = population(dataset)
     values = model.prior_draws(4000, np.random.default_rng(0))
     logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
-    np.testing.assert_allclose(np.cov(logs.T), np.eye(3), atol=0.08)
+    np.testing.assert_allclose(np.cov(logs.T), np.eye(3) + 0.7**2, atol=0.1)

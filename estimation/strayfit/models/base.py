@@ -30,7 +30,7 @@ class Quantity(NamedTuple):
 Described = dict[str, Quantity]
 
 STANDARD = prior("Normal", 0, 1)
-BY_STOCK, STOCK_OR_ALL = ("stock",), "stock_or_all"
+BY_STOCK = ("stock",)
 BY_CELL = ("regime", "stock")
 LIMITS_IN_SD = 2 * 1.6448536269514722  # the width of a 90% normal interval
 _CELLS_AT_ONCE = 400_000
@@ -62,6 +62,7 @@ class Parameter:
     """`yearly` marks the many standard normals behind latent states, which are not stored.
 
     The others change only the coordinate that is sampled, not the prior or the posterior.
+    Stocks' own parts are sampled `plus` their shared one, where the data fix those sums.
     A logit that is `under_ceiling` is sampled as that of the rate which the two give together.
     A log SD that `trades_with` another is one whose variance the data fix only in their sum.
     A share is sampled with its `odds_times` another parameter, where the data fix that product.
@@ -72,6 +73,7 @@ class Parameter:
     shape: tuple[int, ...] = ()
     dims: tuple[str, ...] = ()
     yearly: bool = False
+    plus: str | None = None
     under_ceiling: str | None = None
     centring: Centring | None = None
     trades_with: str | None = None
@@ -146,8 +148,7 @@ class Model(ABC):
     def coordinates(self) -> Labels:
         """The labels of each dimension that has any."""
         places = dict.fromkeys(("stock", "source", "destination"), self.dataset.stocks)
-        shared = [*self.dataset.stocks, "(all)"]
-        return places | {"regime": self.dataset.regimes, STOCK_OR_ALL: shared}
+        return places | {"regime": self.dataset.regimes}
 
     def replicate_prior(self, values: Arrays, rng: np.random.Generator) -> dict[str, Replicates]:
         """The same for draws from the priors, where `replicate` would lean on the data."""

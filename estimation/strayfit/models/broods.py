@@ -12,7 +12,7 @@ from strayfit.models.pooling import Pooled, centred, contrasts
 from strayfit.models.recruitment import Recruitment
 from strayfit.models.recruitment_curve import ROUNDING, RecruitmentCurve
 from strayfit.models.residuals import Residuals
-from strayfit.models.shocks import Drift
+from strayfit.models.shocks import YEARLY_RECRUITS_ERROR, Drift
 from strayfit.spec.hypotheses import RecruitmentHypothesis
 from strayfit.spec.priors import Prior
 from strayfit.support.arrays import Array, Backend
@@ -138,7 +138,12 @@ class Broods(Recruitment, YearlyModel):
         )
         drifts = settings.drift if hypothesis.drift is None else hypothesis.drift
         self.drift = Drift(
-            "recruit", priors.recruitment_drift, dataset.regime_index(years), len(scale), drifts
+            "recruit",
+            priors.recruitment_drift,
+            dataset.regime_index(years),
+            len(scale),
+            drifts,
+            YEARLY_RECRUITS_ERROR,
         )
         self.parameters = [
             *self.curve.parameters,

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strayfit.models.base import STANDARD, STOCK_OR_ALL, Arrays, Described, Parameter, Quantity
-from strayfit.models.pooling import spread, spread_parameters
+from strayfit.models.base import STANDARD, Arrays, Centring, Described, Parameter, Quantity
+from strayfit.models.pooling import contrasts, spread, spread_parameters
 from strayfit.spec.priors import Prior, Priors
 from strayfit.spec.series import SeriesSettings
 from strayfit.support.arrays import Array, Backend, Number
 
 # Drift that turns round faster than this is left to the autocorrelated errors.
 _YEARS_A_TERM, _YEARS_HELD = 6, 3
+# About how well one year's count fixes a stock's mean log recruits.
+YEARLY_RECRUITS_ERROR = 0.6
 
 
 class Scales(NamedTuple):
@@ -139,8 +141,9 @@ class Drift:
     """
 
     def __init__(
-        self, name: str, prior: Prior, periods: np.ndarray, stocks: int, wanted: bool
+        self, name: str, prior: Prior, periods: np.ndarray, stocks: int, wanted: bool, error: float
     ) -> None:
+        """`error` is about how well one year's data fix one stock's level."""
         self.name, self._shared, columns = name, stocks > 1, []
         for period in np.unique(periods) if wanted else []:
             rows = np.flatnonzero(periods == period)
@@ -153,26 +156,41 @@ class Drift:
                 column[rows] = math.sqrt(2 * len(rows)) / (math.pi * k) * np.cos(k * phase)
                 columns.append(column)
         self.basis = np.array(columns).reshape(-1, len(periods)).T
-        self.parameters = []
-        if columns:
-            kinds = ("drift", "shared_drift") if self._shared else ("drift",)
-            shape = (len(columns), stocks + self._shared)
-            dims = (f"{name}_term", STOCK_OR_ALL if self._shared else "stock")
-            self.parameters = [
-                *(Parameter(f"{name}_{kind}_sd", prior) for kind in kinds),
-                Parameter(f"{name}_drift_z", STANDARD, shape, dims),
-            ]
+        self._stocks = stocks
+        self.parameters = self._parameters(prior, error) if columns else []
+
+    def _parameters(self, prior: Prior, error: float) -> list[Parameter]:
+        """The series see only the sum of the shared walk and a stock's own. So what is sampled is
+        its mean over the stocks, and the contrasts between them."""
+        own, shared = f"{self.name}_drift", f"{self.name}_shared_drift"
+        terms, term = self.basis.shape[1], f"{self.name}_term"
+        if not self._shared:
+            alone = Parameter(f"{own}_z", STANDARD, (terms, 1), (term, "stock"))
+            return [Parameter(f"{own}_sd", prior), alone]
+        errors = error / np.linalg.norm(self.basis, axis=0)
+        apart = Centring(f"{own}_sd", tuple(errors.repeat(self._stocks - 1).tolist()))
+        alike = Centring(f"{shared}_sd", tuple(errors.tolist()), f"{own}_sd", (1 / self._stocks,))
+        return [
+            Parameter(f"{own}_sd", prior),
+            Parameter(f"{shared}_sd", prior),
+            Parameter(
+                f"{own}_z", STANDARD, (terms, self._stocks - 1), (term, "contrast"), centring=apart
+            ),
+            Parameter(f"{shared}_z", STANDARD, (terms,), (term,), centring=alike),
+        ]
 
     def at(self, values: Arrays, basis: Array) -> Number:
         """As (..., row of the basis, stock)."""
         if not self.parameters:
             return 0.0
-        z = values[f"{self.name}_drift_z"]
         own = values[f"{self.name}_drift_sd"][..., None, None]
+        weights = own * values[f"{self.name}_drift_z"]
         if not self._shared:
-            return basis @ (own * z)
+            return basis @ weights
         shared = values[f"{self.name}_shared_drift_sd"][..., None, None]
-        return basis @ (own * z[..., :-1] + shared * z[..., -1:])
+        mean_sd = (shared**2 + own**2 / self._stocks) ** 0.5
+        mean = mean_sd * values[f"{self.name}_shared_drift_z"][..., None]
+        return basis @ (mean + weights @ contrasts(self._stocks))
 
     def describe(self, values: Arrays) -> Described:
         """The SDs of a year's step, which are 0 without drift."""

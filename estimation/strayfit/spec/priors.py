@@ -146,6 +146,7 @@ class Priors(Section):
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
     recruitment_capacity: Prior = _default("Log highest over mean recruits", "Normal", 0.5, 1)
+    capacity_shared: Prior = _default("A further part of that, for all stocks", "Normal", 0, 0.7)
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)

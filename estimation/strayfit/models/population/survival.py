@@ -6,9 +6,9 @@ import numpy as np
 
 from strayfit.models.base import BY_CELL, BY_STOCK, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
-from strayfit.models.pooling import Pooled, centred, regime_contrast
+from strayfit.models.pooling import Pooled, centred, regime_contrast, summed_with
 from strayfit.models.population.series import YearlySeries
-from strayfit.models.shocks import Drift
+from strayfit.models.shocks import YEARLY_RECRUITS_ERROR, Drift
 from strayfit.spec.hypotheses import SeriesHypothesis, SurvivalHypothesis
 from strayfit.support.arrays import Array, Backend
 
@@ -17,6 +17,8 @@ USUAL_LOSS = 0.4
 # About how well a series fixes a stock's G - M. Where stocks differ by more, a sampler would
 # diverge on effects that were not centred.
 _EFFECT_ERROR = 0.125
+# The same for one year's log recruits and log loss. It is twice that if no recruits are counted.
+_YEARLY_ERRORS = {"recruit": YEARLY_RECRUITS_ERROR, "survival": 0.35}
 
 
 class SurvivalData(NamedTuple):
@@ -44,8 +46,11 @@ class AdultSurvival:
             self._levels = [Parameter("adult_loss", priors.adult_loss)]
         else:  # the stocks' values of M usually come from one method, and so err together
             self._levels = [
-                Parameter("mortality_error", priors.mortality_error, (stocks,), BY_STOCK),
-                Parameter("mortality_shared", priors.mortality_shared),
+                shared := Parameter("mortality_shared", priors.mortality_shared),
+                summed_with(
+                    shared,
+                    Parameter("mortality_error", priors.mortality_error, (stocks,), BY_STOCK),
+                ),
             ]
         self.effects = Pooled(
             "survival",
@@ -134,7 +139,8 @@ def drift_of(name: Literal["recruit", "survival"], series: YearlySeries, climate
     if name == "recruit":  # the last years' young have not yet been seen
         years = years[: len(years) - series.dataset.lags.max()]
         by_default, prior = spec.recruitment.drift, spec.priors.recruitment_drift
+    error = _YEARLY_ERRORS[name] * (1 if series.recruits.seen.any() else 2)
     stepped = hypothesis.regime != "none" and not (hypothesis.covariate or hypothesis.finds_shifts)
     periods = climate.regime_of(years) if stepped else np.zeros(len(years), int)
     wanted = by_default if hypothesis.drift is None else hypothesis.drift
-    return Drift(name, prior, periods, len(series.dataset.stocks), wanted)
+    return Drift(name, prior, periods, len(series.dataset.stocks), wanted, error)
