@@ -246,3 +246,12 @@ def quiet_areas(dataset: Dataset, cohorts: Cohorts) -> np.ndarray:
     search = np.nansum(dataset.harvest_rates(years) * dataset.scanned(years), axis=0)
     unsearched = (found.sum(axis=0) < _FEW_FOUND) & (search <= _QUIET * search.mean())
     return np.where(released > 0, quiet, unsearched)
+
+
+def quiet_remedy(dataset: Dataset) -> str:
+    """What would settle movement into a quiet area, or take it out of the fit."""
+    data = dataset.spec.data
+    needed = "more fish tagged there" if dataset.harvest_known else "its harvest_rate in `sampling`"
+    by_tags_alone = not (data.stocks or data.distances or dataset.has("biomass"))
+    otherwise = " To count fish that go there as lost, list it under tags.outside." * by_tags_alone
+    return f"To measure movement into such an area takes {needed}.{otherwise}"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from strayfit.cohorts import Cohorts, quiet_areas
+from strayfit.cohorts import Cohorts, quiet_areas, quiet_remedy
 from strayfit.dataset import Dataset
 from strayfit.inputs.cells.dates import month_number
 from strayfit.inputs.cleaning import with_columns
@@ -127,18 +127,10 @@ def say_quiet_areas(dataset: Dataset, ledger: Ledger) -> None:
             recoveries = f"{found.sum():,.0f} recover{'y' if found.sum() == 1 else 'ies'}"
             causes.append(f"{name} has only {recoveries}, {own:.0f} of its own fish")
     if causes:
-        remedy = (
-            "more fish tagged there" if dataset.harvest_known else "its harvest_rate in `sampling`"
-        )
-        data = dataset.spec.data
-        by_tags_alone = not (data.stocks or data.distances or dataset.has("biomass"))
-        otherwise = (
-            " To count fish that go there as lost, list it under tags.outside." * by_tags_alone
-        )
         ledger.warn(
             f"{'; '.join(causes)}. Few fish arriving in such an area cannot be told from few being"
-            " found, so movement into it rests on the prior, and is marked as predicted. To measure"
-            f" it takes {remedy}.{otherwise}",
+            " found, so movement into it rests on the prior, and is marked as predicted."
+            f" {quiet_remedy(dataset)}",
             kind="movement_unknown",
         )
 

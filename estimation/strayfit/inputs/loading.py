@@ -342,7 +342,12 @@ def _tidy(table: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
     ]
     table = table.astype({name: str for name in table if table[name].dtype == object})
     rank = {stock: number for number, stock in enumerate(stocks)}
-    if present := [key for key in keys if key in table]:
+    present = [key for key in keys if key in table]
+    if "code" in table:  # a million fish with a code each need no other key, which would be slow
+        table = table.sort_values("code", kind="stable")
+        if table["code"].notna().all() and (table["code"] != table["code"].shift()).all():
+            present = []
+    if present:
         table = table.sort_values(
             present,
             key=lambda c: c.map(rank) if c.name in {"stock", "source", "destination"} else c,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from strayfit.cohorts import Cohorts
+from strayfit.cohorts import Cohorts, quiet_areas, quiet_remedy
 from strayfit.dataset import Dataset
 from strayfit.inference import diagnostics
 from strayfit.inference.convergence import most_runs
@@ -16,6 +17,7 @@ from strayfit.inference.plan import COMPONENTS
 from strayfit.inference.posterior import Posterior
 from strayfit.models.base import Described, Quantity
 from strayfit.models.returns import Strata
+from strayfit.models.tags import TagRecoveries
 from strayfit.spec import Spec
 from strayfit.support.records import Record, band, listing, median_error
 
@@ -143,13 +145,13 @@ def diagnostic_table(used: list[Fit], for_checks: list[Fit], spec: Spec) -> Reco
             "Some fits that serve only a check or a comparison did not converge, which leaves"
             f" that in doubt and not the bands: {listing(faults[aside], 4)}."
         )
-        record.say("trust", text, "warning", _remedy(rows[aside], spec))
+        record.say("trust", text, "warning", _remedy(list(compress(every, aside)), spec))
     if (failed := failed & rows["used"]).any():
         text = (
             f"Do not use these results yet: after up to {most_runs(spec.sampler)} runs of the"
             f" sampler, {listing(faults[failed])}."
         )
-        record.say("warnings", text, "fail", _remedy(rows[failed], spec))
+        record.say("warnings", text, "fail", _remedy(list(compress(every, failed)), spec))
     compared = rows.groupby("component")["hypothesis"].transform("size") > 1
     unsound = rows["high_pareto_k"].gt(0) | (rows["refit_max_rhat"] > _REFIT_RHAT)
     unsound &= np.array([not (fit.score and fit.score.by_evidence) for fit in every])
@@ -182,9 +184,16 @@ def _say_remedies(record: Record, rows: pd.DataFrame, names: pd.Series) -> None:
             record.say("inputs", text.format(listing(names[applies], 4)))
 
 
-def _remedy(failed: pd.DataFrame, spec: Spec) -> str:
+def _remedy(failed: list[Fit], spec: Spec) -> str:
     if spec.quick:
         return "Run it without --quick, which caps the draws whatever the spec says."
-    if failed["divergences"].any():
+    for model in (fit.model for fit in failed if isinstance(fit.model, TagRecoveries)):
+        quiet = np.array(model.dataset.stocks)[quiet_areas(model.dataset, model.cohorts)]
+        if len(quiet):
+            return (
+                f"The tags may not tell fish that died from fish that went to {listing(quiet)},"
+                f" where few are found. {quiet_remedy(model.dataset)}"
+            )
+    if any(fit.diagnostics.divergences for fit in failed):
         return "Set sampler.target_accept = 0.999, and look for an odd value in the series."
     return f"Raise sampler.lengthen from {spec.sampler.lengthen}, or sampler.draws."
