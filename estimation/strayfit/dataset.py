@@ -1,8 +1,8 @@
 """The cleaned tables of an analysis, and array views of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,10 +56,10 @@ class Dataset:
     def without(self, *keys: str) -> "Dataset":
         return replace(self, tables={k: t for k, t in self.tables.items() if k not in keys})
 
-    def with_spec(self, **changes: Any) -> "Dataset":
+    def with_spec(self, **changes: object) -> "Dataset":
         return replace(self, spec=self.spec.changed(**changes))
 
-    def stock_index(self, names: Any) -> np.ndarray:
+    def stock_index(self, names: Sequence[str] | pd.Series | np.ndarray) -> np.ndarray:
         return pd.Index(self.stocks).get_indexer(names)
 
     @property

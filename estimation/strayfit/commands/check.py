@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -25,6 +25,10 @@ from strayfit.support.files import replacing
 from strayfit.support.progress import Progress
 from strayfit.support.records import Record
 from strayfit.trust.feasible import check_checks, check_memory, check_outlook
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor import TensorVariable
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,8 +72,11 @@ class Checked:
         return self.ledger.notices
 
     def model(
-        self, component: str, hypothesis: str | None = None, priors: dict[str, Any] | None = None
-    ) -> Any:
+        self,
+        component: str,
+        hypothesis: str | None = None,
+        priors: dict[str, "TensorVariable"] | None = None,
+    ) -> "pm.Model":
         """As `Run.model`. With no dispersal fitted yet, the population's stocks are closed."""
         from strayfit.results.pymc_view import for_users, unfitted_model
 

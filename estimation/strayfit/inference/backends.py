@@ -8,7 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,14 +20,17 @@ from strayfit.models.coordinates import constrain, log_prior_density, unconstrai
 from strayfit.support.compiled import with_sound_cache
 
 if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    from strayfit.inference.tape.recording import Recorder
     from strayfit.inference.whitening import Whitening
 
 Start = Callable[[int], np.ndarray]
 _CLIMBS = 3
 # The population's longest paths, as powers of two. Until the scales are learnt, all are that long.
 _DEEPEST, _DEEPEST_WITH_STATES = 7, 9
-_recorders: dict[str, Any] = {}
-_compiled: dict[str, Any] = {}
+_recorders: dict[str, "Recorder"] = {}
+_compiled: dict[str, "CompiledPyMCModel"] = {}
 _tapes: WeakKeyDictionary[Model, dict[str, np.ndarray]] = WeakKeyDictionary()
 _graph_lock = threading.Lock()
 
@@ -35,7 +39,7 @@ _graph_lock = threading.Lock()
 class Prepared:
     """`tape` is None where PyTensor compiled it."""
 
-    for_nutpie: Any
+    for_nutpie: "CompiledPyMCModel"
     tape: np.ndarray | None
     frame: "Whitening | None" = None
 
@@ -51,7 +55,7 @@ class Prepared:
 
 
 @cache
-def import_nutpie() -> Any:
+def import_nutpie() -> ModuleType:
     """The sampler, imported only when a fit needs it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
@@ -59,7 +63,7 @@ def import_nutpie() -> Any:
     return nutpie
 
 
-def adaptation(model: Model, whitened: bool = False) -> dict[str, Any]:
+def adaptation(model: Model, whitened: bool = False) -> dict[str, object]:
     """nutpie's settings for its mass matrix and its paths."""
     if whitened:  # its default, a diagonal: the axes have taken out what a low rank would
         return {}
@@ -158,7 +162,7 @@ def _from_tape(model: Model, tape: np.ndarray, start: Start, warm: bool) -> Prep
     return Prepared(_for_nutpie(tape, first), tape, frame)
 
 
-def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> Any:
+def _by_pytensor(model: Model, weight: np.ndarray, key: str) -> "CompiledPyMCModel":
     nutpie = import_nutpie()
     from strayfit.models.graph import pymc_model
 
@@ -190,7 +194,7 @@ def _verify(model: Model, weight: np.ndarray, tape: np.ndarray) -> None:
         raise UnsupportedGraph(f"its tape gives {density} where NumPy gives {expected}")
 
 
-def _for_nutpie(tape: np.ndarray, start: Start) -> Any:
+def _for_nutpie(tape: np.ndarray, start: Start) -> "CompiledPyMCModel":
     """nutpie's own wrapper for C callbacks, which has no public constructor."""
     from strayfit.inference.tape.builder import UnsupportedGraph
     from strayfit.inference.tape.evaluator import callbacks

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from strayfit.movement import Movement
 from strayfit.plans.base import Plan
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.support.arrays import Draws
-from strayfit.support.records import band, median_error, quantiles
+from strayfit.support.records import Coordinate, band, median_error, quantiles
 from strayfit.support.seeds import derive_seed
 
 _NO_ERROR = 1e-4
@@ -159,7 +158,7 @@ class Posterior:
                     )
         return np.sqrt(variance)
 
-    def band(self, values: np.ndarray, **coordinates: Any) -> pd.DataFrame:
+    def band(self, values: np.ndarray, **coordinates: Coordinate) -> pd.DataFrame:
         return band(values, **coordinates).assign(mcse=self.monte_carlo_error(values).ravel())
 
     @cached_property

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -92,7 +91,7 @@ def sample(
         raise
     seconds = time.perf_counter() - started
 
-    def draws(name: str, group: str = "posterior") -> Any:
+    def draws(name: str, group: str = "posterior") -> np.ndarray:
         by_chain = trace[group][name].to_numpy()
         return by_chain.reshape(-1, *by_chain.shape[2:])
 

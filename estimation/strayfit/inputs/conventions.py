@@ -1,7 +1,5 @@
 """Brings what files say of themselves, and their ways of dating recruits, to our conventions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -18,7 +16,7 @@ _RECRUITS = ["recruits", "recruits_low", "recruits_high"]
 
 def with_stated_life(spec: Spec, ledger: Ledger) -> Spec:
     """Take what the files state of the recruits, where the spec is silent."""
-    life, changes = spec.life_history, dict[str, Any]()
+    life, changes = spec.life_history, dict[str, object]()
     for setting, by_value in ledger.stated.items():
         files = listing(dict.fromkeys(by_value.values()))
         value = next(iter(by_value))

@@ -1,9 +1,9 @@
 """The account of every input row: used, or set aside and why."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from strayfit.inputs.advice import Doubt
@@ -50,7 +50,7 @@ class Ledger:
     # The spec's files by table, from which advice is written.
     sources: dict[str, list[Source]] = field(default_factory=dict)
     # By `life_history` setting, each value that a file implies, and that file.
-    stated: dict[str, dict[Any, str]] = field(default_factory=dict)
+    stated: dict[str, dict[object, str]] = field(default_factory=dict)
     _columns: list[tuple[str, ...]] = field(default_factory=list)
     _read: dict[tuple[str, str], int] = field(default_factory=dict)
     _listed: list[tuple[str, str, str, str, int, str]] = field(default_factory=list)
@@ -73,7 +73,7 @@ class Ledger:
             d for d in self.doubts if not (d.is_of_unread and (d.file, d.title) in known)
         ]
 
-    def state(self, setting: str, value: Any, file: str) -> None:
+    def state(self, setting: str, value: object, file: str) -> None:
         self.stated.setdefault(setting, {}).setdefault(value, file)
 
     def read_as(self, table: str, file: str, column: str, header: str, unit: str) -> None:
@@ -86,7 +86,9 @@ class Ledger:
     def count(self, table: str, file: str, records: int) -> None:
         self._read[table, file] = self._read.get((table, file), 0) + records
 
-    def list_rows(self, table: str, file: str, rows: Any, action: str, reason: str) -> None:
+    def list_rows(
+        self, table: str, file: str, rows: Collection[int], action: str, reason: str
+    ) -> None:
         if len(rows):
             self._listed.append((table, file, action, reason, len(rows), spans(rows)))
             plural = "s" if len(rows) > 1 else ""
@@ -99,7 +101,9 @@ class Ledger:
         for file, rows in records.groupby(FILE, observed=True, sort=False)[ROW]:
             self.list_rows(table, file, rows.to_numpy(), action, reason)
 
-    def set_aside(self, table: str, frame: pd.DataFrame, unfit: Any, reason: str) -> pd.DataFrame:
+    def set_aside(
+        self, table: str, frame: pd.DataFrame, unfit: pd.Series | np.ndarray, reason: str
+    ) -> pd.DataFrame:
         """List the rows where `unfit` is true, and return the others."""
         if not unfit.any():
             return frame
@@ -137,7 +141,9 @@ class Ledger:
         return pd.DataFrame(rows, columns=["table", "file", "read", "used", "set_aside"])
 
 
-def refuse(frame: pd.DataFrame, bad: Any, column: str, problem: str, remedy: str) -> None:
+def refuse(
+    frame: pd.DataFrame, bad: pd.Series | np.ndarray, column: str, problem: str, remedy: str
+) -> None:
     """Raise for the first bad row. `problem` may name that row's cells, as in '{stock}'."""
     if bad.any():
         first, others = frame[bad].iloc[0], int(bad.sum()) - 1

@@ -1,12 +1,12 @@
 """A harvest rule as numbers by stock, and the quota that it sets."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
 from strayfit.dataset import Dataset
 from strayfit.spec.management import MAX_RATE, Rule
+from strayfit.support.arrays import Number
 
 # No fleet takes more than MAX_RATE of a stock, whatever its quota. As catch / spawners:
 MAX_FISHING = MAX_RATE / (1 - MAX_RATE)
@@ -16,14 +16,14 @@ MAX_FISHING = MAX_RATE / (1 - MAX_RATE)
 class Policy:
     """Each broadcasts to the stocks. With `exact`, the rate is met with no error or delay."""
 
-    rate: Any = 0.0
-    catch: Any = 0.0
-    cutoff: Any = 0.0
-    escapement: Any = 0.0
-    ramp_low: Any = -1.0
-    ramp_high: Any = 0.0
-    cap: Any = np.inf
-    exact: Any = False
+    rate: Number = 0.0
+    catch: Number = 0.0
+    cutoff: Number = 0.0
+    escapement: Number = 0.0
+    ramp_low: Number = -1.0
+    ramp_high: Number = 0.0
+    cap: Number = np.inf
+    exact: Number = False
 
     def quota(self, estimate: np.ndarray) -> np.ndarray:
         ramp = np.clip((estimate - self.ramp_low) / (self.ramp_high - self.ramp_low), 0, 1)
@@ -58,7 +58,9 @@ class Policy:
         )
 
 
-def per_stock(given: Any, stocks: list[str], otherwise: Any) -> np.ndarray:
+def per_stock(
+    given: object, stocks: list[str], otherwise: Number | tuple[float, float]
+) -> np.ndarray:
     """One value, or a table by stock, as an array."""
     if isinstance(given, dict):
         return np.array([given.get(stock, otherwise) for stock in stocks], dtype=float)

@@ -7,10 +7,11 @@ samples; with NumPy it scores posterior draws, which carry a leading draw axis.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from strayfit.dataset import Dataset
 from strayfit.spec.priors import Prior, prior
@@ -110,7 +111,7 @@ class Model(ABC):
     data: Arrays
     units: pd.DataFrame
     # Whatever changes the graph but not the parameters. Models that agree in both share a graph.
-    variant: tuple[Any, ...] = ()
+    variant: tuple[object, ...] = ()
     # Chains start anywhere near zero, unless a recursion would run wild there.
     starts_at_priors = False
     # Whether data may be so many that it pays to find the mode and its curvature first.
@@ -121,7 +122,7 @@ class Model(ABC):
     components: tuple[str, ...] = ()
 
     @abstractmethod
-    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Any:
+    def log_likelihood(self, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """The log density of each unit."""
 
     @abstractmethod
@@ -136,7 +137,7 @@ class Model(ABC):
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:
         """Each observed variable, drawn anew for each draw."""
 
-    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Backend) -> Any:
+    def log_density_of(self, name: str, values: Arrays, data: Arrays, xp: Backend) -> Array:
         """One observed variable's units of `log_likelihood`."""
         return self.log_likelihood(values, data, xp)
 
@@ -212,17 +213,17 @@ def quantities_of(by_component: dict[str, Described]) -> Described:
     return merged
 
 
-def subset(values: Arrays, index: Any) -> Arrays:
+def subset(values: Arrays, index: int | slice | np.ndarray) -> Arrays:
     """These draws of every parameter."""
     return {name: array[index] for name, array in values.items()}
 
 
-def one_hot(index: Any, size: int) -> np.ndarray:
+def one_hot(index: ArrayLike, size: int) -> np.ndarray:
     """A row for each index, with a 1 in its place."""
     return np.eye(size)[np.asarray(index, dtype=int)]
 
 
-def log_gamma(value: Array, xp: Backend) -> Any:
+def log_gamma(value: Array, xp: Backend) -> Array:
     """The log of the gamma function, in either backend."""
     if xp is not np:
         return xp.gammaln(value)
@@ -231,7 +232,7 @@ def log_gamma(value: Array, xp: Backend) -> Any:
     return gammaln(value)
 
 
-def log_rising(start: Array, steps: Array, xp: Backend) -> Any:
+def log_rising(start: Array, steps: Array, xp: Backend) -> Array:
     """The log of start x (start + 1) x ... for `steps` factors: zero for none, whatever start."""
     if xp is np:
         logs, some = np.zeros(np.broadcast_shapes(start.shape, steps.shape)), steps > 0
@@ -242,7 +243,7 @@ def log_rising(start: Array, steps: Array, xp: Backend) -> Any:
     return xp.where(steps > 1, xp.gammaln(start + steps) - xp.gammaln(start), xp.log(start))
 
 
-def log_arrangements(counts: Array, xp: Backend) -> Any:
+def log_arrangements(counts: Array, xp: Backend) -> Array:
     """The log multinomial coefficient over the last axis."""
     return log_gamma(counts.sum(axis=-1) + 1, xp) - log_gamma(counts + 1, xp).sum(axis=-1)
 
@@ -255,7 +256,7 @@ def unit_labels(units: pd.DataFrame) -> list[str]:
     return list(names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")"))
 
 
-def merged(array: Array, axis: int) -> Any:
+def merged(array: Array, axis: int) -> Array:
     """With an axis, counted from the end, and the one after it made one."""
     shape = [array.shape[k] for k in range(array.ndim)]
     return array.reshape((*shape[:axis], -1, *shape[array.ndim + axis + 2 :]))

@@ -1,7 +1,6 @@
 """Density-dependent dispersal, and its fit to yearly straying rates."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from strayfit.models.base import (
     BY_CELL,
     Arrays,
     Described,
+    Labels,
     Model,
     Parameter,
     Quantity,
@@ -162,7 +162,7 @@ class DispersalRates(Model):
         }
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"rate": unit_labels(self.units)}
 
     def distribution(self, name: str) -> str:

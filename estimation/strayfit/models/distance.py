@@ -1,7 +1,5 @@
 """Where strays go, and its fit to counts of strays."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from strayfit.models.base import (
     STANDARD,
     Arrays,
     Described,
+    Labels,
     Model,
     Parameter,
     Quantity,
@@ -214,7 +213,7 @@ class StrayCounts(Model):
         }
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"origin": unit_labels(self.units)}
 
     def distribution(self, name: str) -> str:

@@ -1,7 +1,6 @@
 """A model as PyMC has it. This is the graph that is taped and sampled, and that users are given."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -28,7 +27,7 @@ def shared_data(model: Model) -> Arrays:
 
 
 def pymc_model(
-    model: Model, priors: dict[str, Any] | None = None, density: Density | None = None
+    model: Model, priors: dict[str, pt.TensorVariable] | None = None, density: Density | None = None
 ) -> pm.Model:
     """`priors` replaces parameters' priors with PyMC distributions made by `.dist()`, and
     `density` stands for the likelihood's own graph."""
@@ -63,8 +62,12 @@ def _named(
 
 
 def _variable(
-    graph: pm.Model, p: Parameter, dims: tuple[str, ...], replacement: Any, values: Arrays
-) -> Any:
+    graph: pm.Model,
+    p: Parameter,
+    dims: tuple[str, ...],
+    replacement: pt.TensorVariable | None,
+    values: Arrays,
+) -> Array:
     if replacement is not None:
         resized = pm.distributions.shape_utils.change_dist_size(replacement, p.shape)
         return graph.register_rv(resized, p.name, dims=dims)
@@ -77,7 +80,7 @@ def _variable(
     return distribution(p.name, **arguments)
 
 
-def _split(model: Model, flat: Any, leading: tuple[int, ...] = ()) -> Arrays:
+def _split(model: Model, flat: Array | pt.TensorVariable, leading: tuple[int, ...] = ()) -> Arrays:
     ends = np.cumsum([parameter.size for parameter in model.parameters]).tolist()
     return {
         p.name: flat[end - p.size : end].reshape(leading + p.shape)
@@ -85,7 +88,7 @@ def _split(model: Model, flat: Any, leading: tuple[int, ...] = ()) -> Arrays:
     }
 
 
-def _joined(values: Arrays) -> Any:
+def _joined(values: Arrays) -> Variable:
     return pt.concatenate([value.ravel() for value in values.values()])
 
 
@@ -101,7 +104,7 @@ def _observe(
     """A variable whose rows are units. A unit's cells are one draw, so have one log density."""
     shape = model.data[name].shape
 
-    def logp(observed: Any, flat: Any, _: Any) -> Any:
+    def logp(observed: pt.TensorVariable, flat: pt.TensorVariable, _: Variable) -> Array:
         if density:
             return weight * density(flat.ravel(), observed)
         parts = _split(model, flat.ravel())
@@ -109,7 +112,7 @@ def _observe(
         given = data | {name: pt.specify_shape(observed, shape)}
         return weight * model.log_density_of(name, static, given, pt)
 
-    def random(flat: np.ndarray, _: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(flat: np.ndarray, _: Array, rng: np.random.Generator, size: object) -> np.ndarray:
         with np.errstate(all="ignore"):  # the priors reach absurd parameters
             return model.simulate(_split(model, flat.ravel(), (1,)), rng)[name][0].astype(float)
 
@@ -134,10 +137,12 @@ class _Describe(Op):
     def __init__(self, model: Model, shapes: dict[str, tuple[int, ...]]) -> None:
         self._model, self._shapes = model, shapes
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Variable) -> Apply:
         return Apply(self, inputs, [pt.tensor(shape=shape) for shape in self._shapes.values()])
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array | None]]
+    ) -> None:
         with np.errstate(all="ignore"):
             found = quantities_of(self._model.describe(_split(self._model, inputs[0], (1,))))
         for name, output in zip(self._shapes, outputs, strict=True):

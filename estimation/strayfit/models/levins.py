@@ -4,18 +4,20 @@ P is the share of spawning sites occupied. The paper's eq. 3 misprints the sign 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from strayfit.support.arrays import Number
 
 
 @dataclass(frozen=True)
 class Levins:
     """Yearly rates: numbers, or arrays of draws."""
 
-    colonisation: Any
-    extinction: Any
-    fishing: Any = 0.0
+    colonisation: Number
+    extinction: Number
+    fishing: Number = 0.0
 
     @property
     def _growth(self) -> np.ndarray:
@@ -35,11 +37,11 @@ class Levins:
             1 - self.equilibrium
         ) / self.colonisation, persists * -1 / self.colonisation
 
-    def trajectory(self, start: Any, years: Any) -> np.ndarray:
+    def trajectory(self, start: Number, years: ArrayLike) -> np.ndarray:
         decay = np.minimum(-self._growth * years, 700)
         return start / (np.exp(decay) - start * self.colonisation * np.expm1(decay) / self._growth)
 
-    def recovery_time(self, start: Any, within: float = 0.005) -> np.ndarray:
+    def recovery_time(self, start: Number, within: float = 0.005) -> np.ndarray:
         """Years to come within a distance of the equilibrium; infinite from no sites at all."""
         gap, level = start - self.equilibrium, self._growth / self.colonisation
         target = self.equilibrium + np.sign(gap) * within

@@ -1,6 +1,6 @@
 """Colonisation and extinction of spawning sites (Levins; Smedbol and Wroblewski 2000)."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from strayfit.models.add_on import AddOn
 from strayfit.models.base import (
     Arrays,
     Described,
+    Labels,
     Parameter,
     Quantity,
     Replicates,
@@ -106,7 +107,7 @@ class Occupancy(AddOn):
         return {"occupancy": {name: Quantity(("regime",), draws) for name, draws in rates}}
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"survey": unit_labels(self.units)}
 
     def distribution(self, name: str) -> str:

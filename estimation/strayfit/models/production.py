@@ -1,7 +1,6 @@
 """Surplus production against biomass (Perry and Schweigert)."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from strayfit.models.add_on import AddOn
 from strayfit.models.base import (
     Arrays,
     Described,
+    Labels,
     Parameter,
     Quantity,
     Replicates,
@@ -111,7 +111,7 @@ class Production(AddOn):
         }
 
     @property
-    def coordinates(self) -> dict[str, Any]:
+    def coordinates(self) -> Labels:
         return super().coordinates | {"stock_year": unit_labels(self.units)}
 
     def simulate(self, values: Arrays, rng: np.random.Generator) -> Arrays:

@@ -91,7 +91,7 @@ class Parameters:
                 raise ValueError(f"{name} has missing values")
             object.__setattr__(self, name, np.broadcast_to(array, size))
 
-    def __getitem__(self, draws: Any) -> "Parameters":
+    def __getitem__(self, draws: slice | np.ndarray) -> "Parameters":
         return Parameters(**{f.name: getattr(self, f.name)[draws] for f in fields(self)})
 
     @property

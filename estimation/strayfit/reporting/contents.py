@@ -1,12 +1,12 @@
 """Picks a page's figures and tables from whichever tables a result has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from strayfit.reporting.page import Plot, Table, banded, plain_headers
 from strayfit.summaries.outputs import RunOutputs, StudyOutputs
@@ -22,10 +22,10 @@ class Contents:
     def plot(
         self,
         needs: str,
-        draw: Callable[..., Any],
+        draw: Callable[..., Figure],
         caption: str,
         *arguments: str,
-        when: Any = True,
+        when: object = True,
         simulated: bool = False,
         name: str = "",
     ) -> Plot | None:
@@ -66,7 +66,7 @@ class Contents:
         def view(rows: pd.DataFrame) -> pd.DataFrame:
             return banded(rows.query(where) if where else rows, down.split(), across, starred)
 
-        def starred(row: dict[str, object]) -> str:
+        def starred(row: Mapping[str, float]) -> str:
             return interval(row) + "*" * bool(row.get("extrapolated"))
 
         if name in self.result.tables and np.any(self.result.tables[name].get("extrapolated")):

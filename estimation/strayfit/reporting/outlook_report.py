@@ -1,7 +1,5 @@
 """The sections on the risk ahead."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -49,10 +47,10 @@ def _chooser(run: RunOutputs) -> Chooser | None:
     stocks, most = run.dataset.stocks, paths.groupby("stock")[["median", "upper"]].max()
     highest = np.minimum(most["upper"], 2 * most["median"]).clip(1e-9, 1e30)
 
-    def figures_of(values: Any) -> list[float]:
+    def figures_of(values: pd.Series | np.ndarray) -> list[float]:
         return [float(f"{min(value, 1e30):.3g}") for value in values]
 
-    def outlook(*key: str) -> dict[str, Any]:
+    def outlook(*key: str) -> dict[str, object]:
         row = outcomes.loc[key]
         summary = f"risk {percent(1 - row['above_limit'])}, mean catch {number(row['mean_catch'])}"
         lines = {name: figures_of(bands[key][name]) for name in BAND}

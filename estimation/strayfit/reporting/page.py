@@ -3,10 +3,9 @@
 import base64
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -76,7 +75,7 @@ class Prose:
 class Chooser:
     """The outlook under each rule and productivity, which the page draws as they are chosen."""
 
-    data: dict[str, Any]
+    data: dict[str, object]
     kind = "chooser"
 
 
@@ -135,7 +134,7 @@ def banded(
     rows: pd.DataFrame,
     down: list[str],
     across: str | None = None,
-    value: Callable[[Any], str] = interval,
+    value: Callable[[Mapping[str, float]], str] = interval,
 ) -> pd.DataFrame:
     """A tidy table of bands as the eye wants it, in the order of its rows."""
     texts = rows.assign(band=[value(row) for row in rows.to_dict("records")])

@@ -1,7 +1,8 @@
 """What every section of a spec has in common."""
 
 import re
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -55,7 +56,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: object) -> object:
         for key, step in cls.retired.items():
             if isinstance(given, dict) and key in given:
                 raise ValueError(f"'{key}' is no longer a setting. {step}")
@@ -89,7 +90,7 @@ def refuse_deep(given: object, file: object) -> None:
     raise too_deep(file)
 
 
-def validated(kind: type[Settings], given: dict[str, Any], file: object) -> Settings:
+def validated(kind: type[Settings], given: Mapping[str, object], file: object) -> Settings:
     """The settings as this section, or an error that names the key."""
     refuse_deep(given, file)
     try:

@@ -20,7 +20,7 @@ _MANY = {"shift_year": "{name} {value}", "lag": "{name} lag {value}"}
 class Hypothesis(Section):
     """How climate enters one component."""
 
-    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    presets: ClassVar[dict[str, dict[str, object]]] = {}
     # How many a component may have. Each of the tags' is a fit.
     most: ClassVar = 24
 
@@ -52,7 +52,7 @@ class Hypothesis(Section):
         return self.shift_year == UNKNOWN
 
     @classmethod
-    def expand(cls, declared: Any) -> Any:
+    def expand(cls, declared: object) -> object:
         """Look up ready-made names, and make one hypothesis of each shift year or lag in a list."""
         if not isinstance(declared, list | tuple):
             return declared
@@ -79,7 +79,7 @@ class Hypothesis(Section):
         return math.prod(map(len, lists)) if lists else 0
 
     @classmethod
-    def _completed(cls, entry: Any) -> Any:
+    def _completed(cls, entry: object) -> object:
         if isinstance(entry, str):
             if entry not in cls.presets:
                 raise ValueError(f"unknown hypothesis '{entry}'. {suggest(entry, cls.presets)}")
@@ -93,7 +93,7 @@ class Hypothesis(Section):
         return entry
 
 
-def _each_of(entry: Any, key: str, name: str) -> list[Any]:
+def _each_of(entry: object, key: str, name: str) -> list[object]:
     if not (isinstance(entry, dict) and isinstance(entry.get(key), list)):
         return [entry]
     stem = entry.get("name", entry.get("covariate", "shift"))
@@ -154,7 +154,7 @@ class SeriesHypothesis(Hypothesis):
         return (self.regime == "by_stock", bool(self.drift), *self.timing)
 
 
-_EXPLANATIONS: dict[str, dict[str, Any]] = {
+_EXPLANATIONS: dict[str, dict[str, object]] = {
     NO_CHANGE: {"drift": False},
     DRIFT: {"drift": True},
     "step": {"regime": "common", "drift": False},

@@ -57,7 +57,7 @@ class LifeHistory(Section):
 
     @field_validator("recruit_lag", mode="before")
     @classmethod
-    def _after_birth(cls, given: Any) -> Any:
+    def _after_birth(cls, given: object) -> object:
         if given == 0:
             raise ValueError(
                 "this is 1 to 30 years. For recruits at age 0, or on their parents' row, set"
@@ -67,7 +67,7 @@ class LifeHistory(Section):
 
     @field_validator("availability")
     @classmethod
-    def _rises_with_age(cls, given: Any) -> Any:
+    def _rises_with_age(cls, given: object) -> object:
         for by_age in given.values() if isinstance(given, dict) else [given]:
             if isinstance(by_age, list) and by_age != sorted(by_age):
                 raise ValueError("availability is cumulative, so it cannot fall with age.")
@@ -80,8 +80,8 @@ class LifeHistory(Section):
 
     @field_validator("age_at_return", mode="before")
     @classmethod
-    def _ages_are_named(cls, given: Any) -> Any:
-        def shares(own: Any) -> Any:
+    def _ages_are_named(cls, given: object) -> object:
+        def shares(own: object) -> object:
             if isinstance(own, list):
                 raise ValueError("name each share's age, as in { 3 = 0.2, 4 = 0.5, 5 = 0.3 }.")
             return {own: 1.0} if isinstance(own, int) else own
@@ -101,7 +101,7 @@ class LifeHistory(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _constants_of_life_cycle(cls, given: Any) -> Any:
+    def _constants_of_life_cycle(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
         if given.get("life_cycle") == "spawn_once":

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from strayfit.spec.base import MAX_DEPTH, refuse_deep, too_deep, validated
 from strayfit.spec.sections import Spec
@@ -12,7 +11,7 @@ from strayfit.support.errors import InputError
 from strayfit.support.paths import MODEL_SPECS
 from strayfit.support.text import decoded
 
-SpecLike = str | Path | dict[str, Any] | Spec
+SpecLike = str | Path | dict[str, object] | Spec
 MAX_SPEC_BYTES = 1_000_000
 # A key such as a.b.c is tables one in another, and the parser's work grows with their square.
 _DOTTED = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_DEPTH}}}", re.MULTILINE)
@@ -51,7 +50,7 @@ def load_spec(spec: SpecLike | None = None) -> Spec:
     return loaded
 
 
-def parse_toml(path: Path) -> dict[str, Any]:
+def parse_toml(path: Path) -> dict[str, object]:
     """A TOML file's contents, or an error that names the place."""
     try:
         if path.stat().st_size > MAX_SPEC_BYTES:

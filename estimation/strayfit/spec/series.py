@@ -128,7 +128,7 @@ class RecruitmentSettings(SeriesSettings[RecruitmentHypothesis]):
 
     @model_validator(mode="before")
     @classmethod
-    def _families_are_hypotheses(cls, given: Any) -> Any:
+    def _families_are_hypotheses(cls, given: object) -> object:
         if not (isinstance(given, dict) and isinstance(given.get("families"), list)):
             return given
         named = [

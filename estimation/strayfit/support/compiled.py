@@ -7,10 +7,13 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from strayfit.support.errors import InputError
 from strayfit.support.paths import PACKAGE
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
 
 Result = TypeVar("Result")
 Kernel = TypeVar("Kernel", bound=Callable[..., object])
@@ -47,7 +50,7 @@ def versioned(kernel: Kernel) -> Kernel:
     return kernel
 
 
-def with_sound_cache(function: Any, call: Callable[[], Result]) -> Result:
+def with_sound_cache(function: "Dispatcher", call: Callable[[], Result]) -> Result:
     """`call` is tried again after the files in `function`'s cache folder are removed."""
     try:
         return call()

@@ -1,11 +1,12 @@
 """The one record that every step of an analysis returns, and the bands that fill its tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 Verdict = Literal["finding", "warning", "pass", "fail"]
 # What a statement is about. The report places it by this, and never by its words.
@@ -88,7 +89,10 @@ class Record:
         self.statements += other.statements
 
 
-def grid(**coordinates: Any) -> pd.DataFrame:
+Coordinate: TypeAlias = Sequence[object] | np.ndarray | pd.Index
+
+
+def grid(**coordinates: Coordinate) -> pd.DataFrame:
     """Every combination of labels, the last varying fastest."""
     if not coordinates:
         return pd.DataFrame(index=[0])
@@ -102,14 +106,14 @@ def grid(**coordinates: Any) -> pd.DataFrame:
     )
 
 
-def quantiles(draws: np.ndarray, probabilities: Any) -> np.ndarray:
+def quantiles(draws: np.ndarray, probabilities: ArrayLike) -> np.ndarray:
     """Order statistics along the first axis, so that an infinite draw counts like any other."""
     ordered = np.sort(np.moveaxis(draws, 0, -1), axis=-1)
     places = np.clip(np.ceil(np.asarray(probabilities) * len(draws) - 1e-9) - 1, 0, len(draws) - 1)
     return np.moveaxis(ordered[..., places.astype(int)], -1, 0)
 
 
-def band(draws: np.ndarray, **coordinates: Any) -> pd.DataFrame:
+def band(draws: np.ndarray, **coordinates: Coordinate) -> pd.DataFrame:
     """The median and the 5% and 95% quantiles of draws whose other axes have these labels."""
     limits = quantiles(np.asarray(draws, dtype=float).reshape(len(draws), -1), [0.5, 0.05, 0.95])
     return grid(**coordinates).assign(**dict(zip(BAND, limits, strict=True)))
@@ -144,7 +148,7 @@ def rounded_down(rate: float) -> str:
     return f"{np.floor(100 * rate + 1e-9):.0f}%"
 
 
-def interval(row: Any, unit: str = "") -> str:
+def interval(row: pd.Series | Mapping[str, float], unit: str = "") -> str:
     """A median with its band in brackets, unless it is known exactly and so has none."""
     median, lower, upper = (number(row[name]) for name in BAND)
     exact = row["lower"] == row["upper"] and np.isfinite(row["upper"])

@@ -1,15 +1,17 @@
 """Collects scalar steps, an array of them at a time."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from strayfit.inference.tape import operations as op
 
-_ON_CONSTANTS: dict[int, Any] = {
+_ON_CONSTANTS: dict[int, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     op.ADD: np.add,
     op.SUBTRACT: np.subtract,
     op.MULTIPLY: np.multiply,
@@ -67,7 +69,7 @@ class TapeBuilder:
         self._blocks: list[tuple[int, int, np.ndarray, np.ndarray]] = []
         self.bodies: dict[int, Body] = {}
 
-    def constant(self, numbers: Any) -> np.ndarray:
+    def constant(self, numbers: ArrayLike) -> np.ndarray:
         """Equal numbers share a slot, so that a step which is repeated can be recognised."""
         numbers, places = np.asarray(numbers, dtype=float), self._places
         each = numbers.ravel().tolist()
@@ -82,7 +84,9 @@ class TapeBuilder:
     def equals(self, slots: np.ndarray, number: float) -> bool:
         return bool(np.all(slots < 0) and np.all(self._constants[-1 - slots] == number))
 
-    def apply(self, operation: int, left: Any, right: Any = ZERO) -> np.ndarray:
+    def apply(
+        self, operation: int, left: np.ndarray | int, right: np.ndarray | int = ZERO
+    ) -> np.ndarray:
         """Record an operation, leaving out what is constant, an identity or a repeat."""
         left, right = np.broadcast_arrays(left, right)
         # With the longest axis last, usually the years, steps fall into long runs.
@@ -152,7 +156,9 @@ class TapeBuilder:
         return blocks[::-1]
 
 
-def _identities(operation: int, a: np.ndarray, b: np.ndarray) -> list[tuple[np.ndarray, Any]]:
+def _identities(
+    operation: int, a: np.ndarray, b: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray | int]]:
     """Where a step is needless, and what it comes to. Later entries win."""
     if operation == op.ADD:
         return [(a == ZERO, b), (b == ZERO, a)]

@@ -6,17 +6,20 @@ all that is constant, and it keeps its working in the slots after its outputs.
 
 import math
 from functools import cache
-from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 
 from strayfit.inference.tape.lanes import WIDTH
-from strayfit.inference.tape.vectors import Vector, aligned, load, ones_at, store, total
+from strayfit.inference.tape.vectors import Typed, Vector, aligned, load, ones_at, store, total
 from strayfit.support.compiled import versioned
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+_OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 _inlined = numba.njit(forceinline=True, _nrt=False, **_OPTIONS)
 _ANY_SIZE = (2**40,)
 # Up to this count a rising factorial is multiplied out, which is quicker than gamma functions.
@@ -26,15 +29,17 @@ _HEAD, STEP_WORDS = 6, 4
 
 
 @numba.extending.intrinsic
-def _words_at(_: Any, address: Any) -> Any:
-    def generate(context: Any, code: Any, signature: Any, given: Any) -> Any:
+def _words_at(_: object, address: types.Integer) -> Typed:
+    def generate(
+        context: BaseContext, code: ir.IRBuilder, signature: Signature, given: list[ir.Value]
+    ) -> ir.Value:
         return code.inttoptr(given[0], context.get_value_type(signature.return_type))
 
     return types.CPointer(types.int64)(types.int64), generate
 
 
 @numba.njit(inline="always")
-def _opened(values: Any, slopes: Any, inputs: Any) -> tuple[Any, Any, Any, Any]:
+def _opened(values: np.ndarray, slopes: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, ...]:
     values, slopes = numba.carray(values, _ANY_SIZE), numba.carray(slopes, _ANY_SIZE)
     inputs = numba.carray(inputs, _ANY_SIZE)
     address = np.int64(values[inputs[0]])
@@ -73,7 +78,9 @@ def _move(
 
 
 @versioned
-def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+def _follow_forwards(
+    values: np.ndarray, slopes: np.ndarray, inputs: np.ndarray, first: int
+) -> None:
     """Cohorts go in squads, one in each lane of a vector. The slots hold vectors: the chances by
     step and stock, each squad's `seen`, the fish that start each step, and some working."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
@@ -109,7 +116,9 @@ def _follow_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
 
 
 @versioned
-def _follow_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+def _follow_backwards(
+    values: np.ndarray, slopes: np.ndarray, inputs: np.ndarray, first: int
+) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
     stocks, squads, steps, found_at, escaped_at, traits_at = plan[:_HEAD]
     row = stocks * WIDTH
@@ -201,7 +210,9 @@ def _log_rising(start: float, count: int) -> tuple[float, float]:
 
 
 @versioned
-def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+def _density_forwards(
+    values: np.ndarray, slopes: np.ndarray, inputs: np.ndarray, first: int
+) -> None:
     """The slots hold each cohort's density, and then its slopes: by `seen`, by the overdispersion
     and by each of its cells that has recoveries."""
     values, _, inputs, plan = _opened(values, slopes, inputs)
@@ -245,7 +256,9 @@ def _density_forwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None
 
 
 @versioned
-def _density_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> None:
+def _density_backwards(
+    values: np.ndarray, slopes: np.ndarray, inputs: np.ndarray, first: int
+) -> None:
     values, slopes, inputs, plan = _opened(values, slopes, inputs)
     cohorts, weights, begin = plan[0], slopes[first:], np.uint64(0)
     by_seen = values[np.int64(first) + cohorts :]
@@ -262,7 +275,7 @@ def _density_backwards(values: Any, slopes: Any, inputs: Any, first: Any) -> Non
 
 
 @cache
-def compiled() -> dict[str, tuple[Any, Any]]:
+def compiled() -> dict[str, tuple[CFunc, CFunc]]:
     """By the name of the function in `models.fates`: forwards, and backwards."""
     reals = types.CPointer(types.double)
     signature = types.void(reals, reals, types.CPointer(types.uint32), types.uint64)

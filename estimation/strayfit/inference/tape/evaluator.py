@@ -2,12 +2,14 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from strayfit.inference.tape.lanes import WIDTH
@@ -36,7 +38,7 @@ from strayfit.inference.tape.operations import (
     UNITS,
 )
 from strayfit.inference.tape.runs import run_backwards, run_forwards
-from strayfit.inference.tape.vectors import aligned
+from strayfit.inference.tape.vectors import Typed, aligned
 from strayfit.support.compiled import versioned
 
 _compiled = numba.njit(cache=True, error_model="numpy")
@@ -182,10 +184,19 @@ def _backwards(
 
 
 @intrinsic
-def _jump(_: Any, address: Any, values: Any, slopes: Any, inputs: Any, first: Any) -> Any:
+def _jump(
+    _: object,
+    address: types.Integer,
+    values: types.Array,
+    slopes: types.Array,
+    inputs: types.Array,
+    first: types.Integer,
+) -> Typed:
     """Call a function from `cohort_kernels`."""
 
-    def generate(context: Any, code: Any, signature: Any, given: Any) -> Any:
+    def generate(
+        context: BaseContext, code: ir.IRBuilder, signature: Signature, given: list[ir.Value]
+    ) -> ir.Value:
         arrays = [
             context.make_array(kind)(context, code, array).data
             for kind, array in zip(signature.args[1:4], given[1:4], strict=True)
@@ -340,7 +351,9 @@ def _along_axes(
     return density
 
 
-def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: Any) -> int:
+def _density_callback(
+    size: int, point: np.ndarray, gradient: np.ndarray, density: np.ndarray, tape: int
+) -> int:
     header = numba.carray(tape, HEADER, np.uint32)
     length = HEADER + 2 * np.int64(header[1]) + 2 * np.int64(header[2]) + ROW * np.int64(header[3])
     at, slopes = numba.carray(point, size), numba.carray(gradient, size)
@@ -354,7 +367,7 @@ def _density_callback(size: Any, point: Any, gradient: Any, density: Any, tape: 
     return 0 if math.isfinite(density[0] + slopes.sum()) else 3
 
 
-def _copy_callback(size: Any, _: Any, point: Any, stored: Any, tape: Any) -> int:
+def _copy_callback(size: int, _: int, point: np.ndarray, stored: np.ndarray, tape: int) -> int:
     for i in range(size):
         stored[i] = point[i]
     numba.carray(tape, HEADER, np.uint32)[DRAWN] += 1
@@ -362,7 +375,7 @@ def _copy_callback(size: Any, _: Any, point: Any, stored: Any, tape: Any) -> int
 
 
 @cache
-def callbacks() -> tuple[Any, Any]:
+def callbacks() -> tuple[CFunc, CFunc]:
     """The two C functions that nutpie needs: the density, and what to store of a draw."""
     array, size = types.CPointer(types.double), types.uint64
     density = types.int64(size, array, array, array, types.voidptr)

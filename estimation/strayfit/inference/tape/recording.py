@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit.inference.tape import cohort_calls
 from strayfit.inference.tape import operations as op
@@ -15,6 +16,7 @@ from strayfit.models.coordinates import reparameterise
 
 if TYPE_CHECKING:
     import pymc as pm
+    from pytensor.graph import Apply, Variable
 
 # These only move numbers about, so applying them to slots instead gives the slots of the result.
 _REARRANGING = {
@@ -40,8 +42,11 @@ _DIRECT = {
 class Slots:
     """An array that depends on the parameters."""
 
-    def __init__(self, slots: Any) -> None:
+    def __init__(self, slots: ArrayLike) -> None:
         self.slots = np.asarray(slots, dtype=np.int64)
+
+
+Value = Slots | np.ndarray
 
 
 class Recorder:
@@ -56,7 +61,7 @@ class Recorder:
         self._sampled = [variable.type() for variable in self._free]
         named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
         free, log_jacobian = reparameterise(parameters, named, pt)
-        self._bent: list[Any] = list(free.values()) or self._sampled
+        self._bent: list[Variable] = cast("list[Variable]", list(free.values())) or self._sampled
         self._bending = io_toposort([], self._bent)
         terms = cast("list[pt.TensorVariable]", model.logp(sum=False))
         self._by_unit = terms[len(self._free) :]
@@ -72,7 +77,7 @@ class Recorder:
         """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         tape = TapeBuilder(int(ends[-1]))
-        known: dict[Any, Any] = {
+        known: dict[Variable, Value] = {
             shared: data[shared.name] if shared.name in data else shared.get_value()
             for shared in self._shared
         }
@@ -86,19 +91,19 @@ class Recorder:
         # A unit's density that is a constant is given a step of its own.
         fixed = units < 0
         units[fixed] = tape.copied(units[fixed])
-        return pack(tape, int(known[self._density].slots), units)
+        return pack(tape, int(_slots(tape, known[self._density])), units)
 
 
-def _is_check(node: Any) -> bool:
+def _is_check(node: "Apply") -> bool:
     """These pass on their first input. The spec has checked the priors' arguments already."""
     return type(node.op).__name__ in {"CheckParameterValue", "CheckAndRaise", "Assert"}
 
 
-def _inputs(node: Any) -> list[Any]:
+def _inputs(node: "Apply") -> list["Variable"]:
     return node.inputs[:1] if _is_check(node) else node.inputs
 
 
-def _without_checks(nodes: list[Any], result: Any) -> list[Any]:
+def _without_checks(nodes: list["Apply"], result: "Variable") -> list["Apply"]:
     """The nodes that the result needs once no condition is tested."""
     needed, kept = {result}, []
     for node in reversed(nodes):
@@ -108,7 +113,7 @@ def _without_checks(nodes: list[Any], result: Any) -> list[Any]:
     return kept[::-1]
 
 
-def _walk(tape: TapeBuilder, nodes: list[Any], known: dict[Any, Any]) -> None:
+def _walk(tape: TapeBuilder, nodes: list["Apply"], known: dict["Variable", Value]) -> None:
     from pytensor.graph.basic import Constant
 
     for node in nodes:
@@ -117,23 +122,23 @@ def _walk(tape: TapeBuilder, nodes: list[Any], known: dict[Any, Any]) -> None:
         known.update(zip(node.outputs, outputs, strict=True))
 
 
-def _slots(tape: TapeBuilder, value: Any) -> np.ndarray:
+def _slots(tape: TapeBuilder, value: Value) -> np.ndarray:
     return value.slots if isinstance(value, Slots) else tape.constant(value)
 
 
-def _is_real(variable: Any) -> bool:
+def _is_real(variable: "Variable") -> bool:
     return getattr(variable, "dtype", "").startswith("float")
 
 
-def _perform(node: Any, inputs: list[Any]) -> list[Any]:
-    outputs: list[list[Any]] = [[None] for _ in node.outputs]
+def _perform(node: "Apply", inputs: Sequence[Value]) -> list[np.ndarray]:
+    outputs: list[list[np.ndarray | None]] = [[None] for _ in node.outputs]
     node.op.prepare_node(node, None, None, "py")
     with np.errstate(all="ignore"):
-        node.op.perform(node, inputs, outputs)
-    return [output[0] for output in outputs]
+        node.op.perform(node, list(inputs), outputs)
+    return [cast(np.ndarray, output[0]) for output in outputs]
 
 
-def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
+def _record(tape: TapeBuilder, node: "Apply", inputs: list[Value]) -> Sequence[Value]:
     kind = type(getattr(node.op, "core_op", node.op)).__name__
     if kind == "OpFromGraph" and node.op.name in cohort_calls.KERNELS:
         varying = [_slots(tape, value) for value in inputs[: cohort_calls.VARYING]]
@@ -144,13 +149,13 @@ def _record(tape: TapeBuilder, node: Any, inputs: list[Any]) -> list[Any]:
     if not any(isinstance(value, Slots) for value in inputs):
         return _perform(node, inputs)
 
-    def slots(value: Any) -> np.ndarray:
+    def slots(value: Value) -> np.ndarray:
         return _slots(tape, value)
 
     if kind in {"Shape", "Shape_i"}:
-        return _perform(node, [inputs[0].slots])
+        return _perform(node, [slots(inputs[0])])
     rearranges = kind in _REARRANGING or getattr(node.op, "set_instead_of_inc", False)
-    if kind == "DimShuffle" or (rearranges and node.outputs[0].dtype == "float64"):
+    if kind == "DimShuffle" or (rearranges and node.outputs[0].type.dtype == "float64"):
         moved = [
             slots(value).astype(float) if isinstance(value, Slots) or _is_real(variable) else value
             for variable, value in zip(node.inputs, inputs, strict=True)

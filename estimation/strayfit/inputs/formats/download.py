@@ -2,7 +2,6 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.paths import cache_folder
@@ -110,7 +109,7 @@ def dfo_file(name: str, source_dir: Path | None, progress: Progress) -> Path:
 
     url = f"{HOST}/{place}"
 
-    def download(url: str, output: str, fetcher: Any) -> None:
+    def download(url: str, output: str, fetcher: object) -> None:
         with progress.task(f"Downloading {name}", 1) as advance:
             for pause in (*_PAUSES, None):
                 try:

@@ -1,14 +1,12 @@
 """Spawners through time: fitted, projected, and by source."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from strayfit.reporting.figures import style
-from strayfit.reporting.figures.style import GREY, dodged, fan, legend, panels, split
+from strayfit.reporting.figures.style import GREY, Look, dodged, fan, legend, panels, split
 from strayfit.summaries.outputs import RunOutputs
 
 MOST_RULES = 4
@@ -217,7 +215,7 @@ def source_capacity(run: RunOutputs) -> Figure:
     ours, theirs = totals[~totals["published"]], totals[totals["published"]]
     places = dodged(axes, split(ours, "source"), "regime", style.log_axis(axes, totals))
     regimes = list(ours["regime"].unique())
-    marks: dict[str, dict[str, Any]] = {}
+    marks: dict[str, Look] = {}
     for number, (source, rows) in enumerate(split(theirs, "source").items()):
         if set(rows["regime"]) <= set(regimes):
             marks[source] = _mark(1) | {"markeredgewidth": 1.2}

@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from strayfit.dataset import ONLY_REGIME
 from strayfit.reporting.figures.layout import lay_out
@@ -23,6 +24,7 @@ from strayfit.support.records import number
 # Okabe and Ito's colour-blind-safe set; markers and dashes repeat the distinction for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS, DASHES = "os^DvPX", ("-", "--", "-.", ":")
+Name = TypeVar("Name")
 Look = dict[str, Any]
 GREY, WIDTH = "#555555", 8.0
 _NAMES_ACROSS, _SHORT_LABEL = 66, 60
@@ -81,8 +83,8 @@ def canvas(height: float = 3.4) -> tuple[Figure, Axes]:
 
 
 def panels(
-    names: Sequence[object], x: str, y: str, columns: int = 3, height: float = 2.0
-) -> tuple[Figure, Iterator[tuple[Any, Axes]]]:
+    names: Sequence[Name], x: str, y: str, columns: int = 3, height: float = 2.0
+) -> tuple[Figure, Iterator[tuple[Name, Axes]]]:
     """A figure with a titled panel for each name."""
     columns = 5 if len(names) > 15 else min(columns, 2 if len(names) == 4 else len(names))
     rows = math.ceil(len(names) / columns)
@@ -125,7 +127,7 @@ def fan(axes: Axes, rows: pd.DataFrame, x: str, index: int = 0, top: float = 1e3
 
 
 def intervals(
-    axes: Axes, places: Any, rows: pd.DataFrame, index: int, limits: tuple[float, float]
+    axes: Axes, places: ArrayLike, rows: pd.DataFrame, index: int, limits: tuple[float, float]
 ) -> None:
     """Medians with 90% bands. A band that leaves the axes ends in an arrowhead."""
     places = np.asarray(places, dtype=float)
@@ -151,8 +153,8 @@ def intervals(
 
 
 def dodged(
-    axes: Axes, groups: dict[Any, pd.DataFrame], by: str, limits: tuple[float, float]
-) -> dict[Any, pd.Series]:
+    axes: Axes, groups: dict[str, pd.DataFrame], by: str, limits: tuple[float, float]
+) -> dict[str, pd.Series]:
     """Groups of intervals side by side over named places. Returns where each group's are."""
     names = list(dict.fromkeys(name for rows in groups.values() for name in rows[by]))
     places = {}
@@ -194,7 +196,7 @@ def log_axis(axes: Axes, rows: pd.DataFrame) -> tuple[float, float]:
     return limits
 
 
-def split(rows: pd.DataFrame, by: str) -> dict[Any, pd.DataFrame]:
+def split(rows: pd.DataFrame, by: str) -> dict[str, pd.DataFrame]:
     """The rows for each value of a column, in their order."""
     return dict(iter(rows.groupby(by, sort=False)))
 

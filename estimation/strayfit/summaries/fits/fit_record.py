@@ -1,7 +1,6 @@
 """All that ArviZ needs of one fit, as the groups that it expects."""
 
 import json
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -47,7 +46,7 @@ def _predictive(fit: Fit, chains: int, seed: int) -> tuple[xr.Dataset, xr.Datase
     count, rng = len(next(iter(fit.values.values()))), np.random.default_rng(seed)
     chosen = np.linspace(0, count - 1, chains * min(_REPLICATED, count // chains)).astype(int)
     batches = [fit.model.replicate(b, rng) for b in fit.model.batches(subset(fit.values, chosen))]
-    replicated, observed, labels = {}, {}, dict[str, Any]()
+    replicated, observed, labels = {}, {}, dict[str, list[str]]()
     for kind, first in batches[0].items():
         dim, rows = f"{kind}_row", first.observations
         draws = np.concatenate([batch[kind].draws for batch in batches]).clip(max=1e30)
