@@ -99,3 +99,13 @@ def test_changing_the_families_replaces_the_hypotheses():
 def test_a_bad_change_is_bad_input():
     with pytest.raises(InputError, match=r"unknown key 'samplr'.*'sampler'"):
         load_spec("example").changed(samplr={"draws": 100})
+
+
+def test_an_sd_with_a_uniform_default_may_have_any_positive_prior():
+    wider = {"distribution": "HalfNormal", "sigma": 1}
+    assert not strayfit.load_spec({"priors": {"tag_loss_spread": wider}}).priors.is_default(
+        "tag_loss_spread"
+    )
+    signed = {"distribution": "Normal", "mu": 0.3, "sigma": 1}
+    with pytest.raises(strayfit.InputError, match="must lie between 0 and inf"):
+        strayfit.load_spec({"priors": {"tag_loss_spread": signed}})

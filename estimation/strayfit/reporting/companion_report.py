@@ -1,5 +1,7 @@
 """The sections that follow the main result, each present only if its analysis ran."""
 
+from collections.abc import Mapping
+
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.figures import companions
 from strayfit.reporting.page import Section, banded
@@ -7,7 +9,7 @@ from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import interval, number
 
 
-def _knock_on(row: dict) -> str:
+def _knock_on(row: Mapping[str, float]) -> str:
     years = row["years_median"]
     return interval(row) + (f", {number(years)} y" if years < float("inf") else "")
 

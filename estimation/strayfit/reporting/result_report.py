@@ -1,5 +1,7 @@
 """The sections on capacity, resilience, the fitted curves and movement."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -96,12 +98,12 @@ def _capacity(run: RunOutputs, show: Contents, said: Placed) -> Section:
     )
 
 
-def _band_or_value(row: dict) -> str:
+def _band_or_value(row: Mapping[str, float]) -> str:
     return number(row["median"]) if row["published"] else interval(row)
 
 
 def _beside_paper(rows: pd.DataFrame) -> pd.DataFrame:
-    def both(row: dict) -> str:
+    def both(row: Mapping[str, float]) -> str:
         return f"{interval(row)}; paper {number(row['published'])}"
 
     return banded(rows[rows["quantity"] == "capacity"], ["stock"], "regime", both)
@@ -133,14 +135,12 @@ def _resilience(run: RunOutputs, show: Contents) -> Section:
         text += " A stock is not fished in a year when it is below its Cutoff."
 
     def points(rows: pd.DataFrame) -> pd.DataFrame:
-        def value(row: dict) -> str:
-            beyond = (
-                f"over {settings.max_harvest:g}"
-                if row["measure"].startswith(("harvest", "at "))
-                else "infinite"
-            )
+        def value(row: Mapping[str, float]) -> str:
+            measure = str(row["measure"])
+            is_rate = measure.startswith(("harvest", "at "))
+            beyond = f"over {settings.max_harvest:g}" if is_rate else "infinite"
             # Of a measure marked as the prior's, a smaller variance would not mean much was learnt.
-            taught = np.nan if row["measure"].endswith("†") else row.get("learnt", np.nan)
+            taught = np.nan if measure.endswith("†") else row.get("learnt", np.nan)
             learnt = f"; learnt {max(taught, 0):.0%}" if np.isfinite(taught) else ""
             return interval(row).replace("infinite", beyond) + learnt
 

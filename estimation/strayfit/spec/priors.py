@@ -213,6 +213,8 @@ class Priors(Section):
     def _within_range(self) -> Self:
         for name, field in type(self).model_fields.items():
             (low, high), (least, most) = getattr(self, name).support, field.default.support
+            if field.default.distribution == "Uniform":  # of an SD, whose ends are only a choice
+                least, most = _POSITIVE
             if low < least or high > most:
                 raise ValueError(
                     f"{name} must lie between {least:g} and {most:g}. "
