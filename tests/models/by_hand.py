@@ -202,8 +202,7 @@ class ByHand:
             regime = REGIME[min(born, YEARS - 1)]
             log_slope = v["productivity_level"] + self._spread("productivity_stock")[j]
             slope = math.exp(log_slope + self._regime_effect("productivity", regime, j))
-            log_highest = v["capacity_shared"] + v["capacity_level"][j]
-            highest = math.exp(log_highest + self._regime_effect("capacity", regime, j))
+            highest = math.exp(v["capacity_level"][j] + self._regime_effect("capacity", regime, j))
             load = slope / highest * self.spawners[born][j] / SPAWNERS[:, j].mean()
             stick = (load + math.hypot(1, 0.2) - math.hypot(load - 1, 0.2)) / 2
             w1 = v["blend_beverton_holt"]

@@ -335,9 +335,9 @@ def test_the_catch_by_hand(dataset):
     assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])
 
 
-def test_highest_recruitment_may_be_far_off_in_all_stocks_but_is_not_drawn_together(dataset):
+def test_one_stocks_highest_recruitment_says_nothing_of_anothers(dataset):
     """Pooled in units of mean recruits, it drew depleted stocks towards flat curves."""
     model = population(dataset)
     values = model.prior_draws(4000, np.random.default_rng(0))
     logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
-    np.testing.assert_allclose(np.cov(logs.T), np.eye(3) + 0.7**2, atol=0.1)
+    np.testing.assert_allclose(np.cov(logs.T), np.eye(3), atol=0.08)

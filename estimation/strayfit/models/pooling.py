@@ -89,7 +89,7 @@ class Pooled:
     """value[row, stock] = level + stock effect + design[row] @ (shift + stock's own shift).
 
     Stock effects sum to zero, so the level is their mean. With no prior for it, it is 0.
-    Stocks that are `unrelated` each have a level of their own, plus any part that is `shared`.
+    Stocks that are `unrelated` each have a level of their own, and share only the shifts.
     """
 
     name: str
@@ -103,7 +103,6 @@ class Pooled:
     covariate: bool = False
     events: float = 0.0
     unrelated: bool = False
-    shared: Prior | None = None
 
     def __post_init__(self) -> None:
         if self.regimes == 1 and not self.covariate:  # a shift would only ever multiply zero
@@ -124,9 +123,6 @@ class Pooled:
         parameters = [Parameter(f"{name}_level", self.level)] if self.level else []
         if self.level and self.unrelated:
             parameters = [Parameter(f"{name}_level", self.level, (self.stocks,), BY_STOCK)]
-            if self.shared:
-                shared = Parameter(f"{name}_shared", self.shared)
-                parameters = [shared, summed_with(shared, parameters[0])]
         elif self.by_stock:
             parameters += spread_parameters(f"{name}_stock", self.spread, self.stocks, self.events)
         count, dim = len(self._shifts), f"{name}_{'covariate' if self.covariate else 'change'}"
@@ -142,8 +138,6 @@ class Pooled:
         """The quantity as (..., row of the design, stock)."""
         if self.unrelated:
             base = values[f"{self.name}_level"]
-            if self.shared:
-                base = base + values[f"{self.name}_shared"][..., None]
         else:
             base = values[f"{self.name}_level"][..., None] if self.level else np.zeros(1)
             if self.by_stock:

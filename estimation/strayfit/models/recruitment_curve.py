@@ -1,6 +1,5 @@
 """Spawner-recruit curves by stock and regime, as both models of recruitment use them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,10 +82,6 @@ class RecruitmentCurve:
         self.capacity = self._pooled(
             "capacity", priors.recruitment_capacity, on_capacity, unrelated=True
         )
-        # Neighbours are fished alike, so may all be depleted. With independent priors, five of them
-        # would all but rule that out.
-        if in_population and stocks > 1:
-            self.capacity = replace(self.capacity, shared=priors.capacity_shared)
         # A prior on Ware's d puts the peak near the spawners seen, however depleted the stock was.
         # So the population has one on the shape, which unlike d does not scale with capacity.
         dome_prior = priors.ware_shape if in_population else priors.recruitment_dome

@@ -146,7 +146,6 @@ class Priors(Section):
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
     recruitment_capacity: Prior = _default("Log highest over mean recruits", "Normal", 0.5, 1)
-    capacity_shared: Prior = _default("A further part of that, for all stocks", "Normal", 0, 0.7)
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)
@@ -185,7 +184,7 @@ class Priors(Section):
     catch_cost: Prior = _default("Spawners lost to a unit of mature catch", "LogNormal", -0.1, 0.15)
     catch_timing: Prior = _default("Share of that lost before spawning", "Beta", 2, 1)
     catch_following: Prior = _default("Change in log catch with log biomass", "Normal", 0.75, 0.5)
-    catch_scatter: Prior = _default("Scale of log catch about that, less 0.2", "HalfNormal", 0.5)
+    catch_scatter: Prior = _default("Scale of log catch about that, less 0.1", "HalfNormal", 0.5)
 
     assessment_error: Prior = _default("Log SD of a series with no limits", "Normal", -2.3, 0.75)
     index_error: Prior = _default("Log SD of a survey, beyond its cv", "Normal", -1.4, 0.6)

@@ -24,8 +24,9 @@ from strayfit.support.arrays import Array, Backend, Number
 _NEAREST_YEARS, _LEAST_FISHING, _USUAL_FISHING = 10, 0.01, 0.2
 # Log SDs of an unknown catch / spawners: for a stock's gaps together, and from year to year.
 _GAP_LEVEL, _GAP_YEAR = 0.7, 0.5
-# Catch is never taken for a sharper index of the stock than this.
-_LEAST_SCATTER, _TAIL = 0.2, 4
+# Catch is never taken for a sharper index of the stock than this. A floor above its real scatter
+# would leave part of catch's rise in good years unexplained, and so shrink what a catch costs.
+_LEAST_SCATTER, _TAIL = 0.1, 4
 _T_CONSTANT = math.lgamma((_TAIL + 1) / 2) - math.lgamma(_TAIL / 2) - math.log(_TAIL * math.pi) / 2
 
 
