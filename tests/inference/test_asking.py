@@ -26,6 +26,7 @@ from strayfit.summaries.comparison.change_verdicts import change_answer
 from strayfit.summaries.comparison.consequences import at_levels, consequences
 from strayfit.summaries.comparison.freed_curves import curve_answer
 from strayfit.summaries.comparison.questions import answers
+from strayfit.summaries.comparison.usual_questions import of_series
 from strayfit.support.progress import SILENT
 from tests.models.test_change import HYPOTHESES, series, step, weighed
 from tests.support import BRIEF, three_stocks
@@ -55,7 +56,7 @@ def test_to_ask_leaves_the_examples_capacity_and_advice_as_they_were(asked):
     totals = run.tables["hypotheses"].groupby("component")[["probability", "weight"]].sum()
     np.testing.assert_allclose(totals, 1)
     converged = run.tables["diagnostics"].query("component == 'comparison'")["converged"].item()
-    said = run.tables["questions"].query("component == 'survival'")["evidence"].item()
+    said = run.tables["questions"].query("component == 'survival'")["evidence"].iloc[0]
     assert ("failed its checks" in said) != converged
     assert {"survival.effect_size", "harvest_change"} <= set(run.tables["priors"]["prior"])
     assert set(run.tables["consequences"]["hypothesis"]) >= {"step", "sought", "constant"}
@@ -63,11 +64,10 @@ def test_to_ask_leaves_the_examples_capacity_and_advice_as_they_were(asked):
 
 def test_a_further_question_gets_the_odds_that_it_would_have_had_in_the_spec(asked):
     plain, run, folder = asked
-    (again,) = (
-        strayfit.ask(folder, "survival", shift_year="unknown").tables["questions"].itertuples()
-    )
-    first = run.tables["questions"].set_index("question").loc[again.question]
-    assert again.weight_of_evidence == pytest.approx(first["weight_of_evidence"], abs=1e-3)
+    again = strayfit.ask(folder, "survival", shift_year="unknown").tables["questions"]
+    first = run.tables["questions"].set_index("question").loc[again["question"]]
+    assert len(again) == 2
+    np.testing.assert_allclose(again["weight_of_evidence"], first["weight_of_evidence"], atol=1e-3)
     with pytest.raises(strayfit.InputError, match="made no comparison"):
         strayfit.ask(plain, "survival")
     with pytest.raises(strayfit.InputError, match="without a refit"):
@@ -116,6 +116,18 @@ def test_a_slow_decline_is_not_taken_for_a_step():
     assert answer_to(rivals, ["named"], ["no change"]).verdict != "yes"
 
 
+def test_with_no_date_a_slow_decline_is_a_change_but_not_a_shift():
+    errors = series(np.repeat(np.linspace(0.5, -0.5, 16), 3), draws=20)
+    rivals = weighed(errors, ["no change", "drift", SOUGHT])
+    changed, shifted = (
+        change_answer(rivals, question, True)
+        for question in of_series("survival", list(rivals.hypotheses.values()))
+    )
+    assert changed.verdict == "yes"
+    assert "That was" not in " ".join(changed.sentences)
+    assert shifted.verdict != "yes"
+
+
 def test_whether_stocks_differ_is_answered_about_stocks():
     errors = series(0.5 * step(2009, (1, 0, -1)), draws=100)
     answer = answer_to(
@@ -141,7 +153,7 @@ def test_recruits_with_no_catch_show_their_shift_and_its_date():
     fitter = Fitter(dataset.spec, limits=QUICK)
     posterior = asking.with_comparison(Posterior(dataset, {}), fitter, SILENT)
     table = answers(posterior, None).tables["questions"]
-    assert list(table["answer"]) == ["yes", "yes"]
+    assert list(table["answer"]) == ["yes", "yes", "yes"]
     assert table["median"].between(0.25, 0.55).all()
     shifts = posterior.dataset.shifts
     assert shifts.query("1984 <= year <= 1988")["probability"].sum() > 0.8

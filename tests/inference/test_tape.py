@@ -118,6 +118,8 @@ def test_density_and_gradient_are_pymcs(model):
         expected, *slopes = theirs(*free.values())
         expected, gradient = expected + log_jacobian, np.empty_like(point)
         assert evaluator.evaluate(tape, point, gradient) == pytest.approx(expected, rel=1e-9)
+        by_unit = model.pointwise(constrain(model.parameters, point[None])) * weight
+        np.testing.assert_allclose(evaluator.unit_densities(tape, point[None]), by_unit, 1e-7, 1e-7)
         if slopes:
             slopes = np.concatenate([np.ravel(s) for s in slopes])
             # PyMC's own coordinates are the sampler's, but for those that are straightened.
@@ -203,6 +205,28 @@ def test_a_straightened_ridge_leaves_the_prior_as_it_was(backend):
     drawn = sampling.sample(model, Sampler(backend=backend), 1, np.array([1, 1, 0]))
     assert_exact_without_the_last(drawn)
     assert drawn.values["ceiling"].mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_straightened_coordinates_go_back_and_keep_their_volume():
+    parameters = [
+        Parameter("ceiling", prior("Beta", 2, 2)),
+        Parameter("level", prior("Normal", -1, 2), under_ceiling="ceiling"),
+        Parameter("shared", STANDARD),
+        Parameter("own", STANDARD, plus="shared"),
+    ]
+    names, point = [p.name for p in parameters], np.array([[0.7, -1.9, 0.4, 1.5]])
+    values = constrain(parameters, point)
+    assert values["ceiling"] * special.expit(values["level"]) == pytest.approx(special.expit(-1.9))
+    assert values["own"] == pytest.approx(1.1)
+    np.testing.assert_allclose(unconstrain(parameters, values), point)
+
+    def free(point):
+        found, log_jacobian = reparameterise(parameters, dict(zip(names, point, strict=True)), np)
+        return np.array([found[name] for name in names]), log_jacobian
+
+    slopes = [free(point[0] + step)[0] - free(point[0] - step)[0] for step in 1e-6 * np.eye(4)]
+    volume = np.linalg.slogdet(np.array(slopes) / 2e-6)[1]
+    assert free(point[0])[1] == pytest.approx(volume, abs=1e-6)
 
 
 def test_the_evidence_of_a_conjugate_model():

@@ -331,7 +331,7 @@ def test_the_catch_by_hand(dataset):
 
     catch, usual = np.log([4.0, 9, 5, 7]), model.inputs.fishery.series.usual_biomass[0]
     residuals = catch - catch.mean() - 0.7 * (sizes[fished] - usual)
-    later = stats.t(4, 0.25 + 0.4 * residuals[:-1], 0.2 + 0.1).logpdf(residuals[1:])
+    later = stats.t(4, 0.25 + 0.4 * residuals[:-1], 0.1 + 0.1).logpdf(residuals[1:])
     assert found == pytest.approx([0, 0, later[0], 0, later[1], later[2]])
 
 

@@ -8,12 +8,15 @@ from scipy.special import expit, logit
 import strayfit
 from strayfit.cohorts import Cohorts, quiet_areas
 from strayfit.inference import backends, plan
+from strayfit.inference.diagnostics import Diagnostics
+from strayfit.inference.fitting import Fit
 from strayfit.inference.tape.evaluator import unit_densities
 from strayfit.inference.whitening import log_densities, matched_normal
 from strayfit.models.coordinates import constrain
 from strayfit.models.variation import YearDeviations, odds_factor, with_odds
 from strayfit.simulation.tagged_fish import Programme
 from strayfit.spec.priors import prior
+from strayfit.summaries.fits.fitted import diagnostic_table
 from strayfit.summaries.tags.movement import any_one_year
 from tests.support import CASES, spec_of
 
@@ -155,6 +158,15 @@ def test_faster_loss_is_not_sent_to_the_quiet_area():
     assert shelf["year_lower"] < shelf["lower"] < 0.9 < shelf["upper"] < shelf["year_upper"] < 0.96
     assert moves.loc[("Shelf", "Deep"), "upper"] < 0.05
     assert set(moves.query("predicted").index.get_level_values("destination")) == {"Deep"}
+
+
+def test_a_failed_fit_names_the_quiet_area_and_not_the_samplers_settings():
+    dataset = strayfit.check(CASES / "quiet-area-hides-fish" / "spec.toml").dataset
+    candidate = plan.movement_candidates(dataset)["tags"][0]
+    failed = Fit(candidate.model, candidate.names, {}, Diagnostics(1.8, 6, 455))
+    said = str(diagnostic_table([failed], [], dataset.spec).statements)
+    assert "fish that went to Deep" in said
+    assert "target_accept" not in said
 
 
 @pytest.mark.parametrize(("harvest", "quiet"), [(None, True), (0.2, False), (0.004, True)])

@@ -89,11 +89,8 @@ def sample_enough(
     if (stuck := stuck_chains(last)).any():
         restarted = int(stuck.sum())
         some = settings.model_copy(update={"chains": restarted})
-        last = _replacing(
-            last,
-            stuck,
-            draw(some, derive_seed(seed, "restart"), _from_sound_chains(last, stuck), "restarted"),
-        )
+        sound = _from_sound_chains(last, stuck)
+        last = _replacing(last, stuck, draw(some, derive_seed(seed, "restart"), sound, "restarted"))
     runs, diverged = [last], 0
     spent = _gradients(last)
     patience = _PATIENCE * spent

@@ -35,7 +35,7 @@ _ON_A_CLUSTER = 32
 
 @dataclass(frozen=True)
 class Fit(Candidate):
-    """`log_predictive` is the log likelihood, where scoring has worked it out."""
+    """`log_predictive` is the log likelihood, where fitting has worked it out."""
 
     values: Arrays
     diagnostics: Diagnostics

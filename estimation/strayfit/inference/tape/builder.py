@@ -118,6 +118,7 @@ class TapeBuilder:
         return [known[pair] for pair in pairs]
 
     def copied(self, slots: np.ndarray) -> list[int]:
+        """As steps, which `apply` would leave out."""
         return self._steps(op.ADD, slots, np.full(len(slots), ZERO))
 
     def call(self, body: Body, inputs: np.ndarray) -> np.ndarray:
