@@ -102,6 +102,7 @@ KEYS = {
     "questions": (SPEC, [QUESTION]),
     "priors.*": SPEC,
     "sampler.*": NONE,
+    "sampler.target_accept": (NONE, 0.9),
     "projection.*": SPEC,
     "projection.relative_harvest": (SPEC, {"Alder": 0.5}),
     "outlook.*": SPEC,

@@ -81,11 +81,13 @@ def test_a_run_that_fails_is_written_beside_one_that_did_not(case, shell, monkey
     assert strayfit.load("out/unfinished").spec.projection.reference_harvest == 0.3
     shutil.rmtree("out/unfinished")
 
+    def diverging(*arguments):
+        drawn = fabricated_sample(*arguments)
+        drawn.statistics["diverging"][0] = True
+        return replace(drawn, divergences=1)
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "strayfit.inference.fitting.sample",
-            lambda *arguments: replace(fabricated_sample(*arguments), divergences=1),
-        )
+        patch.setattr("strayfit.inference.fitting.sample", diverging)
         code, said = shell("run edited.toml --quick --no-cache")
     assert code == 3
     assert "did not converge, so it is written to" in said

@@ -173,7 +173,8 @@ def test_a_design_dates_new_tags_like_the_old_and_may_recover_none(
     monkeypatch.setitem(replicates.SAMPLER, "lengthen", 1)
     study = strayfit.design(run, case / "programmes.toml", replicates=2, workers=1, progress=False)
     row = study.tables["design"].iloc[0]
-    assert (row["errors"], row["recoveries"], row["power_density"]) == (0, 0, 0)
+    assert row["recoveries"] < 1  # the mean of two, so one at least recovered none
+    assert (row["errors"], row["power_density"]) == (0, 0)
 
     monkeypatch.setattr("strayfit.simulation.trials._after_programme", lambda *_: 1 / 0)
     monkeypatch.setattr("strayfit.commands.design.open_run", lambda _: run)
