@@ -53,6 +53,8 @@ class StrayPattern:
         if self.km is None:
             self.parameters = [Parameter("pull", STANDARD, (stocks,), ("destination",))]
             if stocks > 2:  # a route's weight is known only against its source's others
+                apart = contrasts(stocks - 1)
+                self._routes = np.array([np.insert(apart, j, 0, axis=1) for j in range(stocks)])
                 routes = {"source": stocks, "route_contrast": stocks - 2}
                 self.parameters += standard_deviations(
                     "route", priors.pattern_spread, routes, strays
@@ -92,8 +94,7 @@ class StrayPattern:
         stocks, pull = len(self.dataset.stocks), values["pull"][..., None, :]
         if stocks <= 2:
             return pull + np.zeros((stocks, stocks))
-        others = np.array([np.insert(contrasts(stocks - 1), j, 0, axis=1) for j in range(stocks)])
-        return pull + (deviations(values, "route")[..., None, :] @ others)[..., 0, :]
+        return pull + (deviations(values, "route")[..., None, :] @ self._routes)[..., 0, :]
 
     def _decay(self, values: Arrays, design: Array, xp: Backend) -> Array:
         """B times the mean distance, as (..., row of the design, source)."""

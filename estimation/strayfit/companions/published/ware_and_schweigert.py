@@ -124,24 +124,13 @@ def _capacity() -> Iterator[Printed]:
             paper_values.regime_values(regime),
             equilibria(paper_values.parameters(regime), LifeCycle()),
         )
-        yield from by_stock(
-            "Table 10",
-            "capacity",
-            values["capacity"],
-            state.spawners[0, 0],
-            1,
-            regime=regime,
-            reason=_UNPRINTED,
-        )
-        yield from by_stock(
-            "Table 10",
-            "export",
-            values["export_at_capacity"],
-            state.exports[0, 0],
-            1,
-            regime=regime,
-            reason=_UNPRINTED,
-        )
+        for quantity, printed, ours in (
+            ("capacity", values["capacity"], state.spawners[0, 0]),
+            ("export", values["export_at_capacity"], state.exports[0, 0]),
+        ):
+            yield from by_stock(
+                "Table 10", quantity, printed, ours, 1, regime=regime, reason=_UNPRINTED
+            )
     p = paper_values.parameters("warm")
     plateaus = np.where(
         p.family == curves.HOCKEY_STICK, values["mean_recruits"], p.highest_recruits

@@ -11,12 +11,19 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
-from numba.core.typing import Signature
 
-from strayfit.inference.tape.lanes import WIDTH
-from strayfit.inference.tape.vectors import Typed, Vector, aligned, load, ones_at, store, total
+from strayfit.inference.tape.lanes import WIDTH, WORD
+from strayfit.inference.tape.vectors import (
+    Typed,
+    Vector,
+    aligned,
+    load,
+    ones_at,
+    store,
+    total,
+    typed,
+)
 from strayfit.support.compiled import versioned
 
 _OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
@@ -30,12 +37,10 @@ _HEAD, STEP_WORDS = 6, 4
 
 @numba.extending.intrinsic
 def _words_at(_: object, address: types.Integer) -> Typed:
-    def generate(
-        context: BaseContext, code: ir.IRBuilder, signature: Signature, given: list[ir.Value]
-    ) -> ir.Value:
-        return code.inttoptr(given[0], context.get_value_type(signature.return_type))
+    def write(code: ir.IRBuilder, address: ir.Value) -> ir.Value:
+        return code.inttoptr(address, WORD.as_pointer())
 
-    return types.CPointer(types.int64)(types.int64), generate
+    return typed(types.CPointer(types.int64)(types.int64), write)
 
 
 @numba.njit(inline="always")

@@ -7,9 +7,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.base import BaseContext
 from numba.core.ccallback import CFunc
-from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from strayfit.inference.tape.lanes import WIDTH
@@ -38,7 +36,7 @@ from strayfit.inference.tape.operations import (
     UNITS,
 )
 from strayfit.inference.tape.runs import run_backwards, run_forwards
-from strayfit.inference.tape.vectors import Typed, aligned
+from strayfit.inference.tape.vectors import Typed, aligned, typed
 from strayfit.support.compiled import versioned
 
 _compiled = numba.njit(cache=True, error_model="numpy")
@@ -194,19 +192,11 @@ def _jump(
 ) -> Typed:
     """Call a function from `cohort_kernels`."""
 
-    def generate(
-        context: BaseContext, code: ir.IRBuilder, signature: Signature, given: list[ir.Value]
-    ) -> ir.Value:
-        arrays = [
-            context.make_array(kind)(context, code, array).data
-            for kind, array in zip(signature.args[1:4], given[1:4], strict=True)
-        ]
-        arguments = [*arrays, given[4]]
+    def write(code: ir.IRBuilder, address: ir.Value, *arguments: ir.Value) -> None:
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        code.call(code.inttoptr(given[0], kind.as_pointer()), arguments)
-        return context.get_dummy_value()
+        code.call(code.inttoptr(address, kind.as_pointer()), arguments)
 
-    return types.void(types.uint64, values, slopes, inputs, types.uint64), generate
+    return typed(types.void(types.uint64, values, slopes, inputs, types.uint64), write)
 
 
 @_inlined

@@ -35,8 +35,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, REALS)
 
 
-def _typed(signature: Signature, write: Callable[..., ir.Value]) -> Typed:
-    """`write` takes the code, then an array as its address and all other numbers as they are."""
+def typed(signature: Signature, write: Callable[..., ir.Value]) -> Typed:
+    """What an intrinsic returns.
+
+    `write` takes the code, then an array as its address and all other numbers as they are.
+    """
 
     def generate(
         context: BaseContext, code: ir.IRBuilder, _: Signature, given: list[ir.Value]
@@ -62,7 +65,7 @@ def _load(_: object, array: types.Array, place: types.Integer) -> Typed:
     def write(code: ir.IRBuilder, array: ir.Value, place: ir.Value) -> ir.Value:
         return code.load(_address(code, array, place), align=8)
 
-    return _typed(_VECTOR(array, types.int64), write)
+    return typed(_VECTOR(array, types.int64), write)
 
 
 @intrinsic
@@ -70,12 +73,12 @@ def _store(_: object, array: types.Array, place: types.Integer, vector: _VectorT
     def write(code: ir.IRBuilder, array: ir.Value, place: ir.Value, vector: ir.Value) -> ir.Value:
         return code.store(vector, _address(code, array, place), align=8)
 
-    return _typed(types.void(array, types.int64, _VECTOR), write)
+    return typed(types.void(array, types.int64, _VECTOR), write)
 
 
 @intrinsic
 def _total(_: object, vector: _VectorType) -> Typed:
-    return _typed(types.float64(_VECTOR), lambda code, vector: Lanes(code, vector).sum())
+    return typed(types.float64(_VECTOR), lambda code, vector: Lanes(code, vector).sum())
 
 
 @intrinsic
@@ -84,7 +87,7 @@ def _ones_at(_: object, bits: types.Integer) -> Typed:
         flags = ir.VectorType(ir.IntType(1), WIDTH)
         return code.uitofp(code.bitcast(code.trunc(bits, ir.IntType(WIDTH)), flags), REALS)
 
-    return _typed(_VECTOR(types.int64), write)
+    return typed(_VECTOR(types.int64), write)
 
 
 # An array's vector at a place, counted in vectors; and the writing of one.
@@ -108,7 +111,7 @@ def _define(operation: Callable[[Lanes, Lanes], Lanes]) -> None:
     @intrinsic
     def combined(_: object, left: types.Type, right: types.Type) -> Typed:
         kinds = (_VECTOR if kind == _VECTOR else types.float64 for kind in (left, right))
-        return _typed(_VECTOR(*kinds), write)
+        return typed(_VECTOR(*kinds), write)
 
     # numba matches the two signatures below by their annotations too, so they have none.
     @overload(operation, jit_options={"forceinline": True})
