@@ -211,20 +211,17 @@ def test_straightened_coordinates_go_back_and_keep_their_volume():
     parameters = [
         Parameter("ceiling", prior("Beta", 2, 2)),
         Parameter("level", prior("Normal", -1, 2), under_ceiling="ceiling"),
-        Parameter("shared", STANDARD),
-        Parameter("own", STANDARD, plus="shared"),
     ]
-    names, point = [p.name for p in parameters], np.array([[0.7, -1.9, 0.4, 1.5]])
+    names, point = [p.name for p in parameters], np.array([[0.7, -1.9]])
     values = constrain(parameters, point)
     assert values["ceiling"] * special.expit(values["level"]) == pytest.approx(special.expit(-1.9))
-    assert values["own"] == pytest.approx(1.1)
     np.testing.assert_allclose(unconstrain(parameters, values), point)
 
     def free(point):
         found, log_jacobian = reparameterise(parameters, dict(zip(names, point, strict=True)), np)
         return np.array([found[name] for name in names]), log_jacobian
 
-    slopes = [free(point[0] + step)[0] - free(point[0] - step)[0] for step in 1e-6 * np.eye(4)]
+    slopes = [free(point[0] + step)[0] - free(point[0] - step)[0] for step in 1e-6 * np.eye(2)]
     volume = np.linalg.slogdet(np.array(slopes) / 2e-6)[1]
     assert free(point[0])[1] == pytest.approx(volume, abs=1e-6)
 

@@ -30,7 +30,7 @@ from strayfit.projection.draws import life_cycle, parameters_of
 from strayfit.simulation import age_histories
 from strayfit.simulation.ages import SPECIES, Sea
 from strayfit.simulation.fish import observe
-from strayfit.spec.priors import prior
+from strayfit.spec.priors import Priors, prior
 from tests.support import BRIEF, fabricated_sample, three_stocks
 
 
@@ -340,4 +340,20 @@ def test_one_stocks_highest_recruitment_says_nothing_of_anothers(dataset):
     model = population(dataset)
     values = model.prior_draws(4000, np.random.default_rng(0))
     logs = model.curve.capacity.at(values, model.curve.climate.by_regime).mean(axis=1)
-    np.testing.assert_allclose(np.cov(logs.T), np.eye(3), atol=0.08)
+    np.testing.assert_allclose(np.corrcoef(logs.T), np.eye(3), atol=0.06)
+
+
+def test_the_prior_on_highest_recruits_neither_favours_nor_rules_out_deep_depletion():
+    """Data that fix only the mean recruits, at 1, should leave the prior on the slope as it is."""
+    log_highest = np.linspace(-3, 14, 200_001)
+    prior = Priors().recruitment_capacity.frozen().pdf(log_highest)
+
+    def evidence(slope):
+        recruits = 1 / (1 / slope + np.exp(-log_highest))  # Beverton and Holt's, for one spawner
+        return (prior * stats.norm.pdf(np.log(recruits), 0, 0.002)).sum()
+
+    # The recruits are then a fifth, a twentieth and a fiftieth of the highest.
+    found = np.array([evidence(slope) for slope in (5 / 4, 20 / 19, 50 / 49)])
+    assert found / found[-1] == pytest.approx(
+        np.exp(1 / 50 - np.array([1 / 5, 1 / 20, 1 / 50])), 0.01
+    )

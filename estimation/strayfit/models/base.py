@@ -34,7 +34,7 @@ STANDARD = prior("Normal", 0, 1)
 BY_STOCK = ("stock",)
 BY_CELL = ("regime", "stock")
 LIMITS_IN_SD = 2 * 1.6448536269514722  # the width of a 90% normal interval
-_CELLS_AT_ONCE = 400_000
+_CELLS_AT_ONCE = 250_000
 
 
 class Centring(NamedTuple):
@@ -63,7 +63,6 @@ class Parameter:
     """`yearly` marks the many standard normals behind latent states, which are not stored.
 
     The others change only the coordinate that is sampled, not the prior or the posterior.
-    Stocks' own parts are sampled `plus` their shared one, where the data fix those sums.
     A logit that is `under_ceiling` is sampled as that of the rate which the two give together.
     A log SD that `trades_with` another is one whose variance the data fix only in their sum.
     A share is sampled with its `odds_times` another parameter, where the data fix that product.
@@ -74,7 +73,6 @@ class Parameter:
     shape: tuple[int, ...] = ()
     dims: tuple[str, ...] = ()
     yearly: bool = False
-    plus: str | None = None
     under_ceiling: str | None = None
     centring: Centring | None = None
     trades_with: str | None = None
@@ -116,6 +114,8 @@ class Model(ABC):
     starts_at_priors = False
     # Whether data may be so many that it pays to find the mode and its curvature first.
     whitened = False
+    # Whether parameters trade off so much that the sampler needs more than a scale for each.
+    correlated = True
     # The sampler's, unless the spec gives one.
     target_accept = 0.95
     # Those of recruitment and survival that it fits as a yearly series.

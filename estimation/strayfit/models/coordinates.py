@@ -43,8 +43,6 @@ def reparameterise(
             factor = 1 / factor if sign > 0 else factor
             found[p.name], slope = with_odds_times(given[p.name], factor, xp)
             log_jacobian = log_jacobian + slope
-        if p.plus:
-            found[p.name] = given[p.name] - sign * given[p.plus]
         if p.under_ceiling:
             straighten = from_rate_and_room if sign > 0 else to_rate_and_room
             pair = straighten(given[p.name], given[p.under_ceiling], xp)

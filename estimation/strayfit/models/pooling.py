@@ -53,11 +53,6 @@ def centred(parameters: list[Parameter], error: float | tuple[float, ...]) -> li
     ]
 
 
-def summed_with(shared: Parameter, own: Parameter) -> Parameter:
-    """`own`, sampled as its sum with `shared` unless a prior bounds either."""
-    return replace(own, plus=shared.name) if own.prior.can_shift and shared.prior.can_shift else own
-
-
 def deviations(values: Arrays, name: str) -> Array:
     """Standard normals times their SD."""
     z, sd = values[f"{name}_z"], values[f"{name}_sd"]

@@ -16,6 +16,7 @@ _REAL, _POSITIVE, _UNIT = (-math.inf, math.inf), (0.0, math.inf), (0.0, 1.0)
 _DISTRIBUTIONS = {
     "Normal": (("mu", "sigma"), _REAL),
     "StudentT": (("nu", "mu", "sigma"), _REAL),
+    "Gumbel": (("mu", "beta"), _REAL),
     "HalfNormal": (("sigma",), _POSITIVE),
     "LogNormal": (("mu", "sigma"), _POSITIVE),
     "Gamma": (("alpha", "beta"), _POSITIVE),
@@ -46,7 +47,7 @@ class Prior(Section):
     @property
     def can_shift(self) -> bool:
         """Whether adding to `mu` adds the same to every value."""
-        return self.distribution in {"Normal", "StudentT"}
+        return self.distribution in {"Normal", "StudentT", "Gumbel"}
 
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
@@ -79,6 +80,7 @@ def _frozen(distribution: str, **a: float) -> "rv_frozen":
     return {
         "Normal": lambda: stats.norm(a["mu"], a["sigma"]),
         "StudentT": lambda: stats.t(a["nu"], a["mu"], a["sigma"]),
+        "Gumbel": lambda: stats.gumbel_r(a["mu"], a["beta"]),
         "HalfNormal": lambda: stats.halfnorm(scale=a["sigma"]),
         "LogNormal": lambda: stats.lognorm(a["sigma"], scale=math.exp(a["mu"])),
         "Gamma": lambda: stats.gamma(a["alpha"], scale=1 / a["beta"]),
@@ -145,7 +147,7 @@ class Priors(Section):
     tag_clumping: Prior = _default("SD of its log, for fish that return once", "HalfNormal", 1)
 
     recruitment_productivity: Prior = _default("Log slope at the origin", "Normal", 1, 0.75)
-    recruitment_capacity: Prior = _default("Log highest over mean recruits", "Normal", 0.5, 1)
+    recruitment_capacity: Prior = _default("Log highest over mean recruits", "Gumbel", 0, 1)
     recruitment_shape: Prior = _default("Log shape of a custom curve", "Normal", 0, 0.5)
     recruitment_dome: Prior = _default("Inverse softplus of Ware's d", "Normal", -0.5, 0.75)
     ware_shape: Prior = _default("Inverse softplus of Ware's shape", "Normal", -0.5, 0.75)
@@ -172,8 +174,8 @@ class Priors(Section):
     survival_drift: Prior = _default("SD of a year's drift in log adult loss", "HalfNormal", 0.075)
     harvest_change: Prior = _default("Change in log biomass with harvest rate", "Normal", 0, 0.3)
     adult_loss: Prior = _default("Log of the adults' yearly loss rate", "Normal", -1, 0.75)
-    mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.25)
-    mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.2)
+    mortality_error: Prior = _default("Log of that loss over a given M", "Normal", 0, 0.15)
+    mortality_shared: Prior = _default("A further error in M, for all stocks", "Normal", 0, 0.3)
 
     young_delayed: Prior = _default("Share of a recruit's worth still to be gained", "Beta", 1, 1)
     young_distant: Prior = _default("Share of that which is two stages away", "Beta", 1, 1)

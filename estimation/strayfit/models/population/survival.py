@@ -6,7 +6,7 @@ import numpy as np
 
 from strayfit.models.base import BY_CELL, BY_STOCK, Arrays, Described, Parameter, Quantity
 from strayfit.models.climate import Climate
-from strayfit.models.pooling import Pooled, centred, regime_contrast, summed_with
+from strayfit.models.pooling import Pooled, centred, regime_contrast
 from strayfit.models.population.series import YearlySeries
 from strayfit.models.shocks import YEARLY_RECRUITS_ERROR, Drift
 from strayfit.spec.hypotheses import SeriesHypothesis, SurvivalHypothesis
@@ -46,11 +46,8 @@ class AdultSurvival:
             self._levels = [Parameter("adult_loss", priors.adult_loss)]
         else:  # the stocks' values of M usually come from one method, and so err together
             self._levels = [
-                shared := Parameter("mortality_shared", priors.mortality_shared),
-                summed_with(
-                    shared,
-                    Parameter("mortality_error", priors.mortality_error, (stocks,), BY_STOCK),
-                ),
+                Parameter("mortality_shared", priors.mortality_shared),
+                Parameter("mortality_error", priors.mortality_error, (stocks,), BY_STOCK),
             ]
         self.effects = Pooled(
             "survival",
