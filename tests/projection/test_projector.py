@@ -168,6 +168,20 @@ def test_the_unit_changes_nothing(seed, factor):
     np.testing.assert_allclose(theirs.spawners[steady] / factor, ours.spawners[steady], rtol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rate_on_a_fine_grid_ends_where_it_would_from_the_unfished_state(seed):
+    p, life = random_system(seed, draws=40)
+    rates = np.linspace(0, 0.9, 46)
+    on_grid = equilibria(p, life, rates)
+    alone = [equilibria(p, life, [rate]) for rate in rates]
+    spawners = np.concatenate([each.spawners for each in alone], axis=1)
+    outcome = np.concatenate([each.outcome for each in alone], axis=1)
+    finite = np.isfinite(spawners).all(axis=(1, 2))
+    apart = np.abs(on_grid.spawners[finite] - spawners[finite]).sum(axis=-1)
+    assert (apart / spawners[finite, :1].sum(axis=-1).clip(1)).max() < 0.005
+    assert np.mean(on_grid.outcome != outcome) < 0.01
+
+
 def test_a_closed_hockey_stick_has_its_closed_form_until_it_collapses():
     # It replaces itself while (1 - h) (2 + 0.77) > 1, which ends at h = 0.639.
     state = equilibria(lone(), LifeCycle(), [0, 0.3, 0.638, 0.64])

@@ -2,6 +2,9 @@
 
 Each lane takes a draw through its rates, and then takes the next draw. All the lanes run a window
 of years together, after which `outcomes.review` looks at each in turn.
+
+A rate starts from the unfished state. But where the last rates' equilibria were stable and each
+was fished a little harder, it starts where their trail leads, and has to be seen to settle there.
 """
 
 import math
@@ -28,6 +31,8 @@ from strayfit.support.compiled import versioned
 
 # A lane's harvest: catch / spawners, and the shares of biomass, adults and young that it leaves.
 _FISHING, _SPAWNING, _ADULTS_LEFT, _YOUNG_LEFT = rows(4)
+# A trail has the last equilibrium, its change from the one before, and the change in that.
+_LAST, _CHANGE, _BEND = range(3)
 _CAP = 1e9  # times the starting biomass
 
 
@@ -47,7 +52,7 @@ class Task(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """Each is by stock, in the layout of `lanes`."""
+    """Each is by stock, in the layout of `lanes`, but `trail` is (lane, stock, row, 3)."""
 
     state: np.ndarray
     parameters: np.ndarray
@@ -55,6 +60,7 @@ class _Block(NamedTuple):
     pattern: np.ndarray
     harvest: np.ndarray
     notes: np.ndarray
+    trail: np.ndarray
 
 
 @inlined
@@ -106,7 +112,7 @@ def _put(given: np.ndarray, target: np.ndarray, first: int) -> None:
 
 @inlined
 def _take_draw(task: Task, search: np.record, block: _Block, lane: int, draw: int) -> None:
-    search.draw, search.rate = draw, 0
+    search.draw, search.rate, search.followed = draw, 0, 0
     _put(task.parameters[draw], block.parameters, lane)
     _put(task.rates[draw], block.rates, lane)
     starts = task.starts[draw]
@@ -119,7 +125,10 @@ def _take_draw(task: Task, search: np.record, block: _Block, lane: int, draw: in
 
 @inlined
 def _start_rate(task: Task, search: np.record, block: _Block, lane: int) -> None:
-    _put(task.starts[search.draw], block.state, BIOMASS + lane)
+    if search.followed >= 2:
+        _extend_trail(block, lane, search.followed)
+    else:
+        _put(task.starts[search.draw], block.state, BIOMASS + lane)
     outcomes.begin(search, block.state, block.notes, lane, task.max_years)
     for j in range(len(block.state)):
         p, harvest = block.parameters[j, lane:], block.harvest[j, lane:]
@@ -127,6 +136,29 @@ def _start_rate(task: Task, search: np.record, block: _Block, lane: int) -> None
         spawning, adults = 1 / (1 + p[year.BEFORE] * fishing), math.exp(-p[year.AFTER] * fishing)
         harvest[_FISHING], harvest[_SPAWNING], harvest[_ADULTS_LEFT] = fishing, spawning, adults
         harvest[_YOUNG_LEFT] = (spawning * adults) ** p[year.VULNERABLE]
+
+
+@inlined
+def _add_to_trail(block: _Block, lane: int) -> None:
+    trail = block.trail[lane]
+    for j in range(trail.shape[0]):
+        for row in range(trail.shape[1]):
+            now = block.state[j, BIOMASS + row * LANES + lane]
+            change = now - trail[j, row, _LAST]
+            trail[j, row, _BEND] = change - trail[j, row, _CHANGE]
+            trail[j, row, _CHANGE] = change
+            trail[j, row, _LAST] = now
+
+
+@inlined
+def _extend_trail(block: _Block, lane: int, followed: int) -> None:
+    """Along a line through two equilibria, or a parabola through three."""
+    trail = block.trail[lane]
+    for j in range(trail.shape[0]):
+        for row in range(trail.shape[1]):
+            last = trail[j, row, _LAST]
+            ahead = last + trail[j, row, _CHANGE] + (followed > 2) * trail[j, row, _BEND]
+            block.state[j, BIOMASS + row * LANES + lane] = max(ahead, last / 2)
 
 
 @inlined
@@ -165,6 +197,11 @@ def _finished(
     ends[draw, rate] = outcome
     if rate == 0:
         _keep_unfished(block, lane, task.starts[draw])
+    if outcome == outcomes.STABLE and rate + 1 < len(task.harvest) and _harder(task, rate + 1):
+        _add_to_trail(block, lane)
+        search.followed += 1
+    else:
+        search.followed = 0
     for later in range(rate + 1, len(task.harvest)):
         if not (outcome == COLLAPSED and _harder(task, later)):
             search.rate = later
@@ -186,6 +223,7 @@ def project(task: Task, common: Common, results: np.ndarray, ends: np.ndarray) -
         np.zeros((stocks, stocks, LANES)),
         np.zeros((stocks, _YOUNG_LEFT + LANES)),
         np.zeros((stocks, EARLIER + living * LANES)),
+        np.zeros((LANES, stocks, living, 3)),
     )
     # A lane with no draw left runs an old one at no fishing, and is not looked at.
     searches, wanted = np.zeros(LANES, SEARCH), np.arange(LANES) < draws

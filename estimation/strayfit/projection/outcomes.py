@@ -17,17 +17,22 @@ STABLE, CYCLING, COLLAPSED, UNBOUNDED, UNRESOLVED, RUNNING = range(6)
 # A stock's notes. SCALE is all stocks' START. MEANS has a row for each of the three results, to
 # which every year adds with WEIGHT. From EARLIER on is the state as the window began.
 START, SCALE, LOW, HIGH, WEIGHT, _CHANGE, _FIRST_MEAN, MEANS, _, _, EARLIER = rows(11)
-# `windows` have been run in this round, and `seen` of them since the state last jumped.
+# `windows` have been run in this round, and `seen` of them since the state last jumped. The
+# equilibria of the last `followed` rates lie on one trail.
 SEARCH = np.dtype(
-    [(name, np.int64) for name in ("draw", "rate", "span", "years_left", "windows", "seen")]
+    [
+        (name, np.int64)
+        for name in ("draw", "rate", "span", "years_left", "windows", "seen", "followed")
+    ]
     + [("last_range", np.float64)]
 )
 
 _FIRST_SPAN = 200
-_TOLERANCE = 2e-5  # on the distance still to go, relative to a stock's biomass
+# On the distance still to go, relative to a stock's biomass or, if that is small, to _SMALL.
+_TOLERANCE = 2e-5
 _LONGEST_SKIP = 0.1
 # As multiples of the starting biomass:
-_EXTINCT, _NEGLIGIBLE, _SCARCE, VAST, _INFINITE = 1e-8, 1e-5, 0.02, 20.0, 1e6
+_EXTINCT, _SCARCE, _SMALL, VAST, _INFINITE = 1e-4, 0.02, 0.1, 20.0, 1e6
 
 
 @inlined
@@ -87,7 +92,7 @@ def _widest_range(notes: np.ndarray) -> float:
     """Of any stock's biomass, relative to its size."""
     widest = 0.0
     for j in range(len(notes)):
-        size = notes[j, HIGH] + _NEGLIGIBLE * notes[j, START]
+        size = notes[j, HIGH] + _SMALL * notes[j, START]
         widest = max(widest, (notes[j, HIGH] - notes[j, LOW]) / size)
     return widest
 
@@ -154,7 +159,7 @@ def _like_last_span(search: np.record, notes: np.ndarray, result: np.ndarray) ->
     first, second, drift = search.last_range, _widest_range(notes), 0.0
     for j in range(len(notes)):
         mean, earlier = notes[j, MEANS], notes[j, _FIRST_MEAN]
-        drift = max(drift, abs(mean - earlier) / (earlier + _NEGLIGIBLE * notes[j, START]))
+        drift = max(drift, abs(mean - earlier) / (earlier + _SMALL * notes[j, START]))
         notes[j, _FIRST_MEAN] = mean
         for row in range(3):
             result[row, j] = notes[j, MEANS + row * LANES]

@@ -1,5 +1,7 @@
 """A stock that fishing has held at some level, and the years that it then takes to rebuild."""
 
+import math
+
 import numpy as np
 
 from strayfit import dynamics
@@ -10,6 +12,7 @@ from strayfit.support.trees import taken
 
 HORIZON = 200
 _HALVINGS, _HARDEST = 16, 0.95
+_ROUTES_AT_ONCE = 400_000  # bounds the memory
 
 
 def held_at(
@@ -41,12 +44,14 @@ def years_to_rebuild(
     level, stocks = np.where(exists, capacity, p.starting_spawners), p.size[1]
     with np.errstate(all="ignore"):  # unbounded draws overflow, and are not used
         if not (p.ceiling.any() or p.linear.any()):
-            years = _years(p, life, level, np.ones(stocks, bool), start, goal)
+            years = _years(p, life, level, np.ones(p.size, bool), start, goal)
         else:
-            each = [
-                _years(p, life, level, alone, start, goal) for alone in np.eye(stocks, dtype=bool)
-            ]
-            years = np.column_stack([own[:, stock] for stock, own in enumerate(each)])
+            cases = np.indices(p.size).reshape(2, -1)
+            batches = math.ceil(cases.shape[1] * stocks**2 / _ROUTES_AT_ONCE)
+            years = np.empty(p.size)
+            for draw, stock in np.array_split(cases, batches, axis=1):
+                alone = stock[:, None] == np.arange(stocks)
+                years[draw, stock] = _years(p[draw], life, level[draw], alone, start, goal)[alone]
     return np.where(exists, years, np.inf)
 
 
@@ -65,10 +70,10 @@ def _years(
         stocks = step.Stocks(passage.biomass, passage.biomass, passage.young, unborn)
         rebuilt = stocks.spawners >= goal * level[rows]
         found[rows] = np.minimum(found[rows], np.where(rebuilt, year, np.inf))
-        short = np.isinf(found[rows][:, depleted]).any(axis=1)
+        short = (np.isinf(found[rows]) & depleted[rows]).any(axis=1)
         if not short.any():
             break
-        if short.mean() < 0.5:  # most are done, and a few take far longer
+        if short.mean() < 0.7:  # most are done, and a few take far longer
             p, rows, stocks = p[short], rows[short], taken(stocks, short)
             rates = p.rates(life)
     return found
