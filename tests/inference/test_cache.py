@@ -55,7 +55,12 @@ def test_only_an_identical_fit_is_reused(fit, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda raw: raw[:-50], lambda raw: raw[:900] + b"?" + raw[901:], lambda raw: b""]
+    "damage",
+    [
+        lambda raw: raw[:-50],
+        lambda raw: raw[:900] + bytes([raw[900] ^ 1]) + raw[901:],
+        lambda raw: b"",
+    ],
 )
 def test_a_damaged_entry_is_fitted_again(fit, tmp_path, damage):
     first = fit()

@@ -1,5 +1,6 @@
 """Samples until the checks pass or the remedies run out: restarts, smaller steps, longer chains."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,9 +16,8 @@ from strayfit.support.seeds import derive_seed
 Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 # How many times nearer to 1 the target acceptance rate goes.
 _CAUTION, _MOST_CAREFUL = 4, 0.998
-# Beyond this rate the steps can hardly shrink, so a chain that did not diverge is not run again:
-# one that replaced it would be no better.
-_CAREFUL = 0.99
+# Most fits that miss a check miss it narrowly, so a further run makes chains only this much longer.
+_GROWTH = 1.5
 # So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
 _HOPELESS = 10
 # A fit that is not on its way to passing costs at most so many times its first run.
@@ -39,12 +39,12 @@ def stuck_chains(drawn: Sample) -> np.ndarray:
 
 
 def _from_sound_chains(drawn: Sample, stuck: np.ndarray) -> Arrays:
-    return subset(drawn.values, np.repeat(~stuck, len(drawn.statistics["lp"]) // drawn.chains))
+    return subset(drawn.values, np.repeat(~stuck, _length(drawn)))
 
 
 def _replacing(drawn: Sample, chains: np.ndarray, others: Sample) -> Sample:
     """With `others` in place of the `chains` that are marked."""
-    kept = np.repeat(~chains, len(drawn.statistics["diverging"]) // drawn.chains)
+    kept = np.repeat(~chains, _length(drawn))
     values, statistics = (
         {name: np.concatenate([draws[kept], new[name]]) for name, draws in old.items()}
         for old, new in ((drawn.values, others.values), (drawn.statistics, others.statistics))
@@ -53,17 +53,23 @@ def _replacing(drawn: Sample, chains: np.ndarray, others: Sample) -> Sample:
     return Sample(values, drawn.chains, divergences, others.seconds, statistics)
 
 
+def _length(drawn: Sample) -> int:
+    """Each chain's number of draws."""
+    return len(drawn.statistics["diverging"]) // drawn.chains
+
+
 def _thinned(runs: list[Sample]) -> Sample:
-    """Each chain's runs end to end, thinned to the length of one."""
+    """Each chain's runs end to end, thinned evenly to the length of the first."""
     if len(runs) == 1:
         return runs[0]
-    chains = runs[0].chains
+    chains, wanted = runs[0].chains, _length(runs[0])
+    kept = np.arange(wanted) * sum(map(_length, runs)) // wanted
 
     def joined(parts: list[Arrays]) -> Arrays:
         found = {}
         for name, first in parts[0].items():
             by_chain = [part[name].reshape(chains, -1, *first.shape[1:]) for part in parts]
-            found[name] = np.concatenate(by_chain, axis=1)[:, :: len(parts)].reshape(first.shape)
+            found[name] = np.concatenate(by_chain, axis=1)[:, kept].reshape(first.shape)
         return found
 
     values, statistics = joined([r.values for r in runs]), joined([r.statistics for r in runs])
@@ -93,32 +99,40 @@ def sample_enough(
         last = _replacing(last, stuck, draw(some, derive_seed(seed, "restart"), sound, "restarted"))
     runs, diverged = [last], 0
     spent = _gradients(last)
-    patience = _PATIENCE * spent
+    patience, longest = _PATIENCE * spent, settings.lengthen * settings.draws
     for attempt in range(1, most_runs(settings)):
-        joined, again = _thinned(runs), np.ones(settings.chains, bool)
-        if spent + _gradients(last) > patience and _out_of_reach(joined, runs, settings, limits):
+        joined, length = _thinned(runs), sum(map(_length, runs))
+        hopeless = last.divergences >= _HOPELESS
+        if spent + _gradients(last) > patience and (
+            hopeless or _out_of_reach(joined.diagnostics, longest / length, limits)
+        ):
             break
         if last.divergences:
-            if diverged and last.divergences >= max(diverged, _HOPELESS):
+            if hopeless and 0 < diverged <= last.divergences:
                 break
-            if accept > _CAREFUL:
-                again = last.statistics["diverging"].reshape(settings.chains, -1).sum(axis=1) > 0
-            runs, smaller_steps, accept = runs[:-1], True, _more_careful(accept)
+            # A chain that did not diverge has passed a harder test than its replacement would.
+            again = last.statistics["diverging"].reshape(settings.chains, -1).any(axis=1)
+            draws = _length(runs.pop())
+            smaller_steps, accept = True, _more_careful(accept)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"
-        elif joined.diagnostics.passes(limits) or len(runs) == settings.lengthen:
+        elif joined.diagnostics.passes(limits) or length == longest:
             break
         else:
+            again = np.ones(settings.chains, bool)
+            draws = min(math.ceil((_GROWTH - 1) * length), longest - length)
             why = f"more draws, for {joined.diagnostics.failures(limits)}"
         diverged = last.divergences
-        some = settings.model_copy(update={"chains": int(again.sum()), "target_accept": accept})
+        changes = {"chains": int(again.sum()), "draws": draws, "target_accept": accept}
+        some = settings.model_copy(update=changes)
         further = draw(some, derive_seed(seed, attempt), last.values, why)
         spent += _gradients(further)
-        last = _replacing(last, again, further)
-        runs = [*runs, last]
+        last = _replacing(last, again, further) if diverged else further
+        runs.append(last)
     else:
         joined = _thinned(runs)
+    thinning = sum(map(_length, runs)) / settings.draws
     return joined, replace(
-        joined.diagnostics, thinning=len(runs), smaller_steps=smaller_steps, restarted=restarted
+        joined.diagnostics, thinning=thinning, smaller_steps=smaller_steps, restarted=restarted
     )
 
 
@@ -127,15 +141,12 @@ def _gradients(drawn: Sample) -> float:
     return float(drawn.statistics["n_steps"].sum())
 
 
-def _out_of_reach(
-    joined: Sample, runs: list[Sample], settings: Sampler, limits: tuple[float, float]
-) -> bool:
-    """Whether the checks would still fail at the end of the budget, going by the runs so far."""
-    found, longer = joined.diagnostics, settings.lengthen / len(runs)
+def _out_of_reach(found: Diagnostics, longer: float, limits: tuple[float, float]) -> bool:
+    """Whether the checks would still fail with chains so many times as long."""
     # The effective size grows with the chains' length, and R-hat's excess over 1 falls with it.
     too_few = found.min_ess * longer < limits[1]
     too_far_apart = (found.max_rhat - 1) / longer > limits[0] - 1
-    return too_few or too_far_apart or runs[-1].divergences >= _HOPELESS
+    return too_few or too_far_apart
 
 
 def _more_careful(accept: float) -> float:
@@ -144,4 +155,5 @@ def _more_careful(accept: float) -> float:
 
 def most_runs(settings: Sampler) -> int:
     """The budget of one fit: its longest chains, and runs to replace some that diverge."""
-    return settings.lengthen + (1 if settings.lengthen == 1 else 2)
+    to_lengthen = math.ceil(math.log(settings.lengthen, _GROWTH))
+    return 1 + to_lengthen + (2 if to_lengthen else 1)

@@ -23,7 +23,7 @@ class Diagnostics:
     max_rhat: float
     min_ess: float
     divergences: int
-    thinning: int = 1
+    thinning: float = 1
     smaller_steps: bool = False
     restarted: int = 0
 

@@ -168,7 +168,7 @@ def _say_remedies(record: Record, rows: pd.DataFrame, names: pd.Series) -> None:
         (
             rows["thinning"] > 1,
             "The chains of {} first missed the R-hat or ESS limit, so they were run up to"
-            f" {rows['thinning'].max()} times as long and thinned.",
+            f" {rows['thinning'].max():.2g} times as long and thinned.",
         ),
         (
             rows["smaller_steps"],
