@@ -65,7 +65,7 @@ def import_nutpie() -> ModuleType:
 
 def adaptation(model: Model, whitened: bool = False) -> dict[str, object]:
     """nutpie's settings for its mass matrix and its paths."""
-    if whitened:  # its default, a diagonal: the axes have taken out what a low rank would
+    if whitened or not model.correlated:  # its default, a diagonal
         return {}
     named = "adaptation" in inspect.signature(import_nutpie().sample).parameters  # later versions
     if len(model.components) < 2:

@@ -143,6 +143,8 @@ class DispersalRates(Model):
     tags recovered is known. One unit is one stock's releases in one year."""
 
     name = "dispersal"
+    correlated = False
+    target_accept = 0.9
 
     def __init__(self, dataset: Dataset, hypothesis: DispersalHypothesis) -> None:
         self.dataset, self.curve = dataset, DispersalCurve(dataset, hypothesis)

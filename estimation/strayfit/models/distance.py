@@ -180,6 +180,8 @@ class StrayCounts(Model):
     """
 
     name = "distance"
+    correlated = False
+    target_accept = 0.9
 
     def __init__(self, dataset: Dataset, hypothesis: DistanceHypothesis) -> None:
         self.dataset, self.pattern = dataset, StrayPattern(dataset, hypothesis)

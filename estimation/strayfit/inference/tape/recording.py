@@ -54,19 +54,29 @@ class Recorder:
 
     def __init__(self, model: "pm.Model", parameters: Sequence[Parameter] = ()) -> None:
         """With the model's `parameters`, the tape takes the sampler's coordinates."""
+        import pymc as pm
         import pytensor.tensor as pt
         from pytensor.graph.traversal import io_toposort
 
-        self._free = model.value_vars
-        self._sampled = [variable.type() for variable in self._free]
+        self._variables = model.free_RVs
+        self._sampled = [variable.type() for variable in model.value_vars]
         named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
         free, log_jacobian = reparameterise(parameters, named, pt)
-        self._bent: list[Variable] = cast("list[Variable]", list(free.values())) or self._sampled
-        self._bending = io_toposort([], self._bent)
-        terms = cast("list[pt.TensorVariable]", model.logp(sum=False))
-        self._by_unit = terms[len(self._free) :]
-        self._density = pt.sum([term.sum() for term in terms]) + log_jacobian
-        self._nodes = _without_checks(io_toposort([], [self._density]), self._density)
+        self._values: list[Variable] = []
+        for variable, own in zip(self._variables, free.values() or self._sampled, strict=True):
+            if transform := model.rvs_to_transforms[variable]:
+                log_jacobian += pt.sum(transform.log_jac_det(own, *variable.owner.inputs))
+                own = transform.backward(own, *variable.owner.inputs)
+            self._values.append(own)
+        self._to_values = io_toposort([], self._values)
+
+        # `model.logp` would rewrite the whole graph to put each value in its variable's place,
+        # which takes longer than all the rest. Here a variable is simply given its value's slots.
+        priors = [pm.logp(variable, variable) for variable in self._variables]
+        self._by_unit = [pm.logp(seen, model.rvs_to_values[seen]) for seen in model.observed_RVs]
+        self._by_unit += model.potentials
+        self._density = pt.sum([term.sum() for term in (*priors, *self._by_unit)]) + log_jacobian
+        self._nodes = _without_checks(io_toposort(self._variables, [self._density]), self._density)
         inputs = {variable for node in self._nodes for variable in _inputs(node)}
         self._shared = [variable for variable in inputs if hasattr(variable, "get_value")]
 
@@ -84,8 +94,8 @@ class Recorder:
         slots = np.split(np.arange(ends[-1]), ends[:-1])
         for variable, own, shape in zip(self._sampled, slots, shapes, strict=True):
             known[variable] = Slots(own.reshape(shape))
-        _walk(tape, self._bending, known)
-        known |= {free: known[own] for free, own in zip(self._free, self._bent, strict=True)}
+        _walk(tape, self._to_values, known)
+        known |= {name: known[own] for name, own in zip(self._variables, self._values, strict=True)}
         _walk(tape, self._nodes, known)
         units = np.concatenate([_slots(tape, known[term]).ravel() for term in self._by_unit])
         # A unit's density that is a constant is given a step of its own.
@@ -146,6 +156,8 @@ def _record(tape: TapeBuilder, node: "Apply", inputs: list[Value]) -> Sequence[V
         return list(map(Slots, kernel(tape, varying, inputs[cohort_calls.VARYING :])))
     if kind == "OpFromGraph" and node.op.name == "accumulate":
         return [Slots(tape.accumulate(*(_slots(tape, value) for value in inputs)))]
+    if kind == "ViewOp":  # a Deterministic
+        return inputs
     if not any(isinstance(value, Slots) for value in inputs):
         return _perform(node, inputs)
 
