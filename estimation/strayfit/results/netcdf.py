@@ -1,11 +1,13 @@
 """A tree of labelled arrays as a netCDF-4 file, which ends in a checksum of all that it holds.
 
-xarray writes it. It is read here, since xarray's engines follow a file's links to others.
+xarray's engines follow a file's links to others, and take a second to write a run's hundreds of
+arrays. So it is read and written through HDF5 here, and the tests hold both to xarray.
 
 The checksum follows the file's own end, where netCDF's readers do not look. HDF5's checksums would
 leave out its text, and a damaged block of that can hold its reader in an endless loop.
 """
 
+import io
 import zlib
 from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
@@ -32,10 +34,43 @@ class Damaged(ValueError):
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:
     """The file is made in memory, since HDF5 crashes the process if the disk fills under it."""
-    content = tree.to_netcdf(engine="h5netcdf")
+    memory = io.BytesIO()
+    with h5py.File(memory, "w", track_order=True) as hdf:
+        _write_group(tree, hdf)
     with path.open("wb") as file:
-        file.write(content)
-        file.write(_seal(zlib.crc32(content)))
+        file.write(memory.getbuffer())
+        file.write(_seal(zlib.crc32(memory.getbuffer())))
+
+
+def _write_group(tree: xr.DataTree, group: h5py.Group) -> None:
+    own = tree.to_dataset(inherit=False)
+    group.attrs.update(own.attrs)
+    scales = {}
+    for dim, size in own.sizes.items():
+        if dim in own.indexes:
+            scales[dim] = _write_array(own.variables[dim], group, str(dim))
+            scales[dim].make_scale(dim)
+        else:
+            scales[dim] = group.create_dataset(dim, (size,), "f4")
+            scales[dim].make_scale(_UNLABELLED)
+    for name, variable in own.variables.items():
+        if name not in own.indexes:
+            array = _write_array(variable, group, _NAMESAKE * (name in scales) + str(name))
+            for axis, dim in zip(array.dims, variable.dims, strict=True):
+                axis.attach_scale(scales[dim])
+    for name, child in tree.children.items():
+        _write_group(child, group.create_group(name, track_order=True))
+
+
+def _write_array(variable: xr.Variable, group: h5py.Group, name: str) -> h5py.Dataset:
+    values, attributes = variable.values, variable.attrs
+    if values.dtype.kind in "OUT":
+        values = values.astype(h5py.string_dtype())
+    elif values.dtype.kind == "b":  # netCDF has no such type
+        values, attributes = values.astype(np.int8), attributes | {"dtype": "bool"}
+    array = group.create_dataset(name, data=values)
+    array.attrs.update(attributes)
+    return array
 
 
 def _seal(checksum: int) -> bytes:
