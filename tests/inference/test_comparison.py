@@ -11,6 +11,7 @@ from strayfit.inference.diagnostics import diagnose
 from strayfit.inference.posterior import Stage
 from strayfit.inference.sampling import Sample
 from strayfit.inference.scoring import Score
+from strayfit.spec import Sampler
 from strayfit.summaries.comparison.hypotheses import add_on_comparison
 
 OBSERVED = np.array([0.1, -0.4, 0.3, 0.8, -0.2, 0.5, 0.0, -0.6, 0.4, 0.2, 14.0, 0.3])
@@ -119,6 +120,18 @@ def test_the_mixture_follows_the_weights():
 
     which, draw = Stage([Fit()] * 3, np.array([0.25, 0, 0.75])).pick(1000, np.random.default_rng(0))
     assert (np.bincount(which).tolist(), len(set(draw))) == ([250, 0, 750], 1000)
+
+
+@pytest.mark.parametrize(
+    ("draws", "projected"), [(400, 1600), (700, 2000), (1000, 2000), (3000, 6000)]
+)
+def test_of_many_draws_those_projected_are_spread_evenly_along_the_chains(draws, projected):
+    fit = SimpleNamespace(values={"x": np.zeros(4 * draws)})
+    count = Sampler(draws=draws).projected_draws
+    _, picked = Stage([fit], np.ones(1)).pick(count, np.random.default_rng(0))
+    assert np.bincount(picked // draws).tolist() == [projected // 4] * 4
+    assert set(np.diff(np.sort(picked))) <= {1, 2}
+    assert len(set(picked[:100] // draws)) == 4  # the first draws are a fair sample
 
 
 def test_diagnostics_can_fail():

@@ -48,7 +48,8 @@ class Stage:
         """Which fit each mixture draw comes from, in proportion, and which of its draws."""
         which = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + 0.5) / count)
         available = len(next(iter(self.fits[0].values.values())))
-        return rng.permutation(which), rng.permutation(max(available, count))[:count] % available
+        evenly_spaced = np.arange(count) * available // count
+        return rng.permutation(which), rng.permutation(evenly_spaced)
 
     def gather(self, which: np.ndarray, draw: np.ndarray, paths: bool = False) -> Described:
         """The quantities that all the fits share, or their paths in time, for the chosen draws."""
@@ -187,7 +188,7 @@ class Posterior:
     def picks(self, count: int | None = None, salt: object = None) -> Picks:
         """Each stage draws from its own seed, so changing one leaves the others' picks alone."""
         spec = self.dataset.spec
-        count = count or spec.sampler.chains * spec.sampler.draws
+        count = count or spec.sampler.projected_draws
         return {
             name: stage.pick(count, np.random.default_rng(derive_seed(spec.seed, name, salt)))
             for name, stage in self.stages.items()

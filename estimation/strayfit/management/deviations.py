@@ -57,8 +57,10 @@ def shocks(
     return series, (own**2 + shared**2) / (1 - error.autocorrelation**2)
 
 
-def drift(normals: np.ndarray, error: ProcessError, variation: float) -> np.ndarray:
+def drift(normals: np.ndarray, error: ProcessError, variation: float) -> np.ndarray | float:
     """A random walk from zero."""
+    if not (error.own_drift_sd.any() or error.shared_drift_sd.any()):
+        return 0.0
     return np.cumsum(variation * steps(normals, error.own_drift_sd, error.shared_drift_sd), axis=0)
 
 

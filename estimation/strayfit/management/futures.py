@@ -112,6 +112,9 @@ def futures_of(
 
 def _years(fitted: FittedPopulation, random_years: Normals, regimes: list[str | None]) -> Years:
     settings, errors = fitted.dataset.spec.outlook, fitted.errors
+    shape = (len(regimes), *fitted.final_state.adults.shape)
+    if len(set(regimes)) == 1:  # what no year changes is then worked out once
+        regimes = regimes[:1]
     rows = [fitted.dataset.regimes.index(regime or fitted.last_regime) for regime in regimes]
     survival_shock, survival_variance = deviations.shocks(
         random_years.survival, errors.survival, rows, settings.variation
@@ -126,22 +129,25 @@ def _years(fitted: FittedPopulation, random_years: Normals, regimes: list[str | 
 
     net_survival = np.array([fitted.parameters(regime).net_survival for regime in regimes])
     young_offset = np.array([fitted.parameters(regime).young_offset for regime in regimes])
+    further_loss = np.expm1(loss_drift)
 
     def growth(net: np.ndarray) -> np.ndarray:
         """It is the loss, -log(kept) - (G - M), that drifts. Fish that spawn once have none."""
         loss = -np.log(fitted.life.kept) - net if fitted.life.kept else 0.0
-        return np.exp(net - loss * np.expm1(loss_drift))
+        return np.exp(net - loss * further_loss)
 
-    none = np.zeros_like(recruit_shock)
-    year_class = recruit_shock - recruit_variance / 2 if errors.counted else none
+    def yearly(values: np.ndarray | float) -> np.ndarray:
+        return np.broadcast_to(values, shape)
+
+    year_class = recruit_shock - recruit_variance / 2 if errors.counted else 0.0
     return Years(
-        strength=np.exp(recruit_drift + year_class),
-        growth=growth(net_survival),
-        young_growth=growth(net_survival + young_offset),
+        strength=yearly(np.exp(recruit_drift + year_class)),
+        growth=yearly(growth(net_survival)),
+        young_growth=yearly(growth(net_survival + young_offset)),
         survival_shock=survival_shock,
-        survival_variance=survival_variance,
-        newcomer_shock=none if errors.counted else recruit_shock,
-        newcomer_variance=none if errors.counted else recruit_variance,
+        survival_variance=yearly(survival_variance),
+        newcomer_shock=yearly(0.0 if errors.counted else recruit_shock),
+        newcomer_variance=yearly(0.0 if errors.counted else recruit_variance),
         assessment_error=deviations.assessment_error(random_years, settings),
         implementation_error=deviations.implementation_error(random_years, settings),
     )

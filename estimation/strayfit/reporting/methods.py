@@ -156,6 +156,8 @@ def _inference(run: RunOutputs) -> Prose:
         f" {sampler.tune:,} of"
         " warm-up."
     )
+    if "mixture" in run.draws.children:
+        text += f" The results rest on {run.draws['mixture'].sizes['draw']:,} of those draws."
     if _compared(run, "evidence_diff"):
         text += " Hypotheses were compared by marginal likelihood (Meng and Wong 1996)."
     if _is_stacked(run):

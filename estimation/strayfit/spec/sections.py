@@ -30,6 +30,9 @@ class PopulationSettings(Section):
     ripe_catch_from: Year | None = None
 
 
+_ALL_PROJECTED = 2000
+
+
 class Sampler(Section):
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1000, ge=50, le=100_000)
@@ -38,6 +41,12 @@ class Sampler(Section):
     backend: Literal["tape", "pytensor"] = "tape"
     max_refits: int = Field(12, ge=0)
     lengthen: int = Field(5, ge=1, le=20)
+
+    @property
+    def projected_draws(self) -> int:
+        """Neighbouring draws say much the same, so of many only every second one is projected."""
+        sampled = self.chains * self.draws
+        return max(sampled // 2, min(sampled, _ALL_PROJECTED))
 
 
 class Projection(Section):
