@@ -111,7 +111,7 @@ def sample_enough(
             if hopeless and 0 < diverged <= last.divergences:
                 break
             # A chain that did not diverge has passed a harder test than its replacement would.
-            again = last.statistics["diverging"].reshape(settings.chains, -1).any(axis=1)
+            again = last.statistics["diverging"].reshape(settings.chains, -1).sum(axis=1) > 0
             draws = _length(runs.pop())
             smaller_steps, accept = True, _more_careful(accept)
             why = f"smaller steps, for {last.diagnostics.failures(limits)}"

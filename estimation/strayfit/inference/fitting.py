@@ -3,9 +3,10 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from inspect import signature
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -175,8 +176,8 @@ def _pack(fit: Fit) -> Arrays:
 
 
 def _unpack(candidate: Candidate, stored: Arrays) -> Fit:
-    def rebuilt(kind: Any) -> Any:
-        arrays = [stored[field.name] for field in fields(kind)]
+    def rebuilt(kind: Callable[..., Result]) -> Result:
+        arrays = [stored[name] for name in signature(kind).parameters]
         return kind(*(array if array.ndim else array.item() for array in arrays))
 
     def under(prefix: str) -> Arrays:

@@ -1,6 +1,6 @@
 """Checks a spec against its tables, and drops the hypotheses that they make meaningless."""
 
-from typing import Any
+from collections.abc import Iterable
 
 from strayfit.dataset import Dataset
 from strayfit.inference.plan import comparing, rivals
@@ -9,7 +9,8 @@ from strayfit.models.registry import ADD_ONS
 from strayfit.plans.choice import plan_of
 from strayfit.plans.state_space import StateSpace
 from strayfit.spec import Spec
-from strayfit.spec.hypotheses import SERIES, Hypothesis, RecruitmentHypothesis
+from strayfit.spec.hypotheses import SERIES, Hypothesis, RecruitmentHypothesis, SeriesHypothesis
+from strayfit.spec.movement import DispersalHypothesis, DistanceHypothesis
 from strayfit.support.errors import InputError, suggest
 
 _MOST_PROJECTED = 6  # each is a fit, with each of the other component's
@@ -70,9 +71,13 @@ def _with_meaningful_tags(dataset: Dataset, ledger: Ledger) -> Dataset:
     return dataset
 
 
-def _stands_alone(hypothesis: Any, free_pattern: bool) -> bool:
+def _stands_alone(
+    hypothesis: DispersalHypothesis | DistanceHypothesis | SeriesHypothesis, free_pattern: bool
+) -> bool:
     """Whether it means something with a single regime or, for a free pattern, no distances."""
-    if free_pattern:  # which has a pull for each destination already
+    if free_pattern and isinstance(
+        hypothesis, DistanceHypothesis
+    ):  # it has a pull for each destination already
         plain = hypothesis.decay and not (hypothesis.pull or hypothesis.biomass)
         return hypothesis.regime == "none" and plain
     return hypothesis.regime == "none" or bool(hypothesis.covariate)
@@ -192,7 +197,7 @@ def _has_tag_data(dataset: Dataset) -> bool:
 def _check_stock_settings(dataset: Dataset) -> None:
     spec = dataset.spec
     availability, steepness = spec.life_history.availability, spec.life_history.steepness
-    by_stock: dict[str, Any] = {
+    by_stock: dict[str, Iterable[str]] = {
         "life_history.availability": availability if isinstance(availability, dict) else {},
         "life_history.steepness": steepness if isinstance(steepness, dict) else {},
         "recruitment.threshold": spec.recruitment.threshold,

@@ -1,11 +1,19 @@
 """Refuses rules and outlook settings that do not fit the data, before any sampling."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from strayfit.dataset import Dataset
-from strayfit.spec.management import ALL_YEARS, CURRENT, MAX_SHARE, PROJECTED, Rule, each_value
+from strayfit.spec.management import (
+    ALL_YEARS,
+    CURRENT,
+    MAX_SHARE,
+    PROJECTED,
+    ByStock,
+    Ramp,
+    Rule,
+)
 from strayfit.support.errors import InputError, suggest
 from strayfit.support.records import listing, number
 
@@ -71,12 +79,18 @@ def _may_be_shares(dataset: Dataset, rule: Rule) -> bool:
 
 
 def _check_amount(
-    dataset: Dataset, place: str, given: Any, is_level: bool, in_biomass: bool = True
+    dataset: Dataset,
+    place: str,
+    given: ByStock | Ramp | dict[str, Ramp] | None,
+    is_level: bool,
+    in_biomass: bool = True,
 ) -> None:
     label = dataset.spec.label
     if given is None or isinstance(given, bool):
         return
-    by_stock = given if isinstance(given, dict) else dict.fromkeys(dataset.stocks, given)
+    by_stock: Mapping[str, float | Ramp] = (
+        given if isinstance(given, dict) else dict.fromkeys(dataset.stocks, given)
+    )
     for name in sorted(set(by_stock) - set(dataset.stocks)):
         problem = f"{place}: '{name}' is not a stock."
         raise InputError(problem, suggest(name, dataset.stocks), file=label)
@@ -90,7 +104,7 @@ def _check_amount(
     }
     # One number for all stocks need only suit one of them.
     judge = any if isinstance(given, dict) else all
-    largest, unit = number(max(map(np.max, each_value(given)), default=0)), dataset.spec.unit
+    largest, unit = number(max(map(np.max, by_stock.values()), default=0)), dataset.spec.unit
     if times and judge(ratio > _FAR_ABOVE for ratio in times.values()):
         problem = f"{place}: {largest} {unit} is over {_FAR_ABOVE} times the usual spawners."
         raise InputError(problem, f"Give it in {unit}.", file=label)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from strayfit.management import deviations
 from strayfit.management.deviations import Normals
 from strayfit.projection.fitted import FittedPopulation
 from strayfit.projection.parameters import LifeCycle, Parameters
+
+if TYPE_CHECKING:
+    from strayfit.management.kernel import Packed
+    from strayfit.projection.year import Common
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class Futures:
         return self.present.year + 1 + np.arange(len(self.phase))
 
     @cached_property
-    def packed(self) -> dict[str, Any]:
+    def packed(self) -> dict[str, "tuple[Packed, Common]"]:
         """Where the kernel keeps its own layout of these, which every policy then shares."""
         return {}
 

@@ -1,12 +1,13 @@
 """What the projector needs to know: a life cycle, and parameters for each draw."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit import curves, dynamics
-from strayfit.support.arrays import Number
+from strayfit.support.arrays import Array, Number
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class LifeCycle:
         return 1 - self.spawn_loss
 
 
+# Defaults, which `Parameters` broadcasts like any number that it is given.
+_ZERO, _ONE, _NEVER, _HOCKEY_STICK = cast("list[Array]", [0.0, 1.0, np.inf, curves.HOCKEY_STICK])
+
+
 @dataclass(frozen=True)
 class Parameters:
     """Arrays that broadcast to (draw, stock); `pattern` is (draw, source, destination).
@@ -58,27 +63,31 @@ class Parameters:
     """
 
     pattern: np.ndarray
-    ceiling: Any
-    intercept: Any
-    slope: Any
-    productivity: Any
-    highest_recruits: Any
-    net_survival: Any
-    family: Any = curves.HOCKEY_STICK
-    shape: Any = 0.0
-    threshold: Any = np.inf
-    linear: Any = False
-    recruit_yield: Any = 1.0
-    delayed: Any = 0.0
-    distant: Any = 0.0
-    pace: Any = 1.0
-    young_offset: Any = 0.0
-    catch_before: Any = 1.0
-    catch_after: Any = 0.0
-    young_vulnerability: Any = 0.0
-    rounding: Any = 0.0
-    beverton_holt_weight: Any = 0.0
-    hockey_stick_weight: Any = 0.0
+    ceiling: Array
+    intercept: Array
+    slope: Array
+    productivity: Array
+    highest_recruits: Array
+    net_survival: Array
+    family: Array = _HOCKEY_STICK
+    shape: Array = _ZERO
+    threshold: Array = _NEVER
+    linear: Array = _ZERO
+    recruit_yield: Array = _ONE
+    delayed: Array = _ZERO
+    distant: Array = _ZERO
+    pace: Array = _ONE
+    young_offset: Array = _ZERO
+    catch_before: Array = _ONE
+    catch_after: Array = _ZERO
+    young_vulnerability: Array = _ZERO
+    rounding: Array = _ZERO
+    beverton_holt_weight: Array = _ZERO
+    hockey_stick_weight: Array = _ZERO
+
+    if TYPE_CHECKING:
+
+        def __init__(self, pattern: Array, *given: ArrayLike, **named: ArrayLike) -> None: ...
 
     def __post_init__(self) -> None:
         arrays = {f.name: np.asarray(getattr(self, f.name), dtype=float) for f in fields(self)}
@@ -148,7 +157,7 @@ class Parameters:
 
     def closed(self) -> "Parameters":
         """The same stocks with no dispersal."""
-        return replace(self, ceiling=0.0, linear=False)
+        return replace(self, ceiling=_ZERO, linear=_ZERO)
 
     def as_lone_stocks(self) -> "Parameters":
         """Closed stocks as separate draws of one stock, so that each has its own outcome."""

@@ -6,7 +6,6 @@ Covariates (spawners, harvest, distances) stay as they are in the data set that 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,7 @@ from strayfit.plans.mass_balance.survival import NetSurvival
 from strayfit.simulation import fish
 from strayfit.simulation.replicates import Key, Rows, fit_status, study_fitter
 from strayfit.simulation.world import Programme
+from strayfit.spec.hypotheses import Kind
 from strayfit.support.arrays import Draws
 from strayfit.support.records import grid
 from strayfit.support.seeds import derive_seed
@@ -41,15 +41,14 @@ def _from_prior(model: Model, rng: np.random.Generator) -> tuple[Arrays, Draws]:
     return values, {k: v for part in model.describe(values).values() for k, v in bare(part).items()}
 
 
-def _turn(design: Dataset, component: str, number: int) -> Any:
+def _turn(hypotheses: list[Kind], number: int) -> Kind:
     """Replicates take the spec's hypotheses in turn."""
-    hypotheses = getattr(design.spec, component).hypotheses
     return hypotheses[number % len(hypotheses)]
 
 
 def dispersal_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     """A model of rates with simulated data, and the values behind them."""
-    hypothesis = _turn(design, "dispersal", number)
+    hypothesis = _turn(design.spec.dispersal.hypotheses, number)
     values, truth = _from_prior(DispersalRates(design, hypothesis), rng)
     rates = fish.rate_table(truth, design, design.rates, rng)
     return DispersalRates(design.with_tables(dispersal_rates=rates), hypothesis), values
@@ -57,7 +56,7 @@ def dispersal_case(design: Dataset, number: int, rng: np.random.Generator) -> tu
 
 def distance_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     """A model of strays with simulated data, and the values behind them."""
-    hypothesis = _turn(design, "distance", number)
+    hypothesis = _turn(design.spec.distance.hypotheses, number)
     values, truth = _from_prior(StrayCounts(design, hypothesis), rng)
     totals = design.tables["strays"].groupby(["source", "first_year", "last_year"])["count"].sum()
     strays = fish.stray_table(truth, design, [(*key, n) for key, n in totals.items()], rng)
@@ -66,7 +65,10 @@ def distance_case(design: Dataset, number: int, rng: np.random.Generator) -> tup
 
 def tags_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     """A model of recoveries with simulated data, and the values behind them."""
-    hypotheses = _turn(design, "dispersal", number), _turn(design, "distance", number // 4)
+    hypotheses = (
+        _turn(design.spec.dispersal.hypotheses, number),
+        _turn(design.spec.distance.hypotheses, number // 4),
+    )
     years = design.years
     history = fish.TrueHistory(
         years, design.grid("spawners", years), design.harvest_rates(years), np.empty(0)
@@ -105,7 +107,7 @@ def recruitment_case(
     design: Dataset, number: int, rng: np.random.Generator
 ) -> tuple[Model, Arrays]:
     """A model of recruits with simulated data, and the values behind them."""
-    hypothesis = _turn(design, "recruitment", number)
+    hypothesis = _turn(design.spec.recruitment.hypotheses, number)
     model = Recruitment(design, hypothesis)
     values, truth = _from_prior(model, rng)
     years, lag = model.years, design.spec.life_history.recruit_lag
@@ -122,7 +124,7 @@ def recruitment_case(
 
 def survival_case(design: Dataset, number: int, rng: np.random.Generator) -> tuple[Model, Arrays]:
     """With a steady initial biomass, where the model is exact; coverage tests a changing one."""
-    hypothesis, years = _turn(design, "survival", number), design.years
+    hypothesis, years = _turn(design.spec.survival.hypotheses, number), design.years
     initial = np.ones((len(years), len(design.stocks)))
     values, truth = _from_prior(NetSurvival(design, hypothesis, years, initial, initial), rng)
     regimes, scale = (
@@ -145,7 +147,10 @@ def population_case(design: Dataset, number: int, rng: np.random.Generator) -> t
     light = _LIGHT_CATCH * biomass.groupby("stock")["spawners"].transform("mean")
     design = design.with_tables(biomass=biomass.assign(catch=light))
     design = design.with_spec(population={"catch_follows_stock": False})
-    hypotheses = _turn(design, "recruitment", number), _turn(design, "survival", number)
+    hypotheses = (
+        _turn(design.spec.recruitment.hypotheses, number),
+        _turn(design.spec.survival.hypotheses, number),
+    )
     model = Population(design, *hypotheses, None)
     while True:
         values = model.prior_draws(1, rng)

@@ -1,7 +1,7 @@
 """Hypotheses as users declare them: a ready-made name, or a table of switches."""
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -100,6 +100,9 @@ def _each_of(entry: object, key: str, name: str) -> list[object]:
     return [entry | {"name": name.format(name=stem, value=v), key: v} for v in entry[key]]
 
 
+Kind = TypeVar("Kind", bound=Hypothesis)
+
+
 def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
     names = [hypothesis.name for hypothesis in hypotheses]
     if not names:
@@ -109,8 +112,9 @@ def _distinct(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
     return hypotheses
 
 
-def listed(*names: str) -> Any:
-    return Field(list(names), validate_default=True)
+def listed(kind: type[Kind], *names: str) -> list[Kind]:
+    """A field that by default has the hypotheses of these names."""
+    return cast("list[Kind]", Field(list(names), validate_default=True))
 
 
 Distinct = AfterValidator(_distinct)

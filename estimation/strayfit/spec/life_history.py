@@ -1,6 +1,6 @@
 """What is known of the fish before any fit."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
@@ -33,6 +33,9 @@ class Steepness(Section):
                 f" under {widest:.2f}."
             )
         return self
+
+
+_AgesAtReturn = dict[int, float] | dict[str, dict[int, float]] | None
 
 
 class LifeHistory(Section):
@@ -92,9 +95,11 @@ class LifeHistory(Section):
 
     @field_validator("age_at_return")
     @classmethod
-    def _shares_are_whole(cls, given: Any) -> Any:
-        by_stock = given and all(isinstance(own, dict) for own in given.values())
-        for shares in given.values() if by_stock else [] if given is None else [given]:
+    def _shares_are_whole(cls, given: _AgesAtReturn) -> _AgesAtReturn:
+        if given is None:
+            return given
+        by_stock = [own for own in given.values() if isinstance(own, dict)]
+        for shares in by_stock or [cast("dict[int, float]", given)]:
             if abs(sum(shares.values()) - 1) > 0.02:
                 raise ValueError(f"the shares sum to {sum(shares.values()):g}. Make that 1.")
         return given

@@ -1,6 +1,6 @@
 """The outlook's settings and the harvest rules that it tests. docs/outlook.md describes them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,9 +12,10 @@ MAX_SHARE = 2
 Amount = Annotated[float, Field(ge=0, strict=True)]
 ByStock = Amount | dict[str, Amount]
 Ramp = tuple[Amount, Amount]
+Value = TypeVar("Value")
 
 
-def each_value(given: Any) -> list[Any]:
+def each_value(given: Value | dict[str, Value] | None) -> list[Value]:
     """The values of a setting that may be given by stock."""
     if given is None:
         return []
@@ -37,7 +38,7 @@ class Rule(Section):
 
     @field_validator("rate", "catch", "cutoff", "escapement", "cap", mode="before")
     @classmethod
-    def _amounts(cls, given: Any) -> Any:
+    def _amounts(cls, given: object) -> object:
         for value in each_value(given):
             if not isinstance(value, int | float) or value < 0:
                 raise ValueError(

@@ -59,7 +59,7 @@ class DistanceHypothesis(Hypothesis):
 class Dispersal(Section):
     hypotheses: Annotated[
         list[DispersalHypothesis], BeforeValidator(DispersalHypothesis.expand), Distinct
-    ] = listed(*DispersalHypothesis.presets)
+    ] = listed(DispersalHypothesis, *DispersalHypothesis.presets)
     spawners_from: Literal["table", "biomass"] = "table"
     by: list[str] = []
     by_pattern: bool = False
@@ -98,7 +98,7 @@ class Dispersal(Section):
 class Distance(Section):
     hypotheses: Annotated[
         list[DistanceHypothesis], BeforeValidator(DistanceHypothesis.expand), Distinct
-    ] = listed("common", "regime", "none")
+    ] = listed(DistanceHypothesis, "common", "regime", "none")
 
     @property
     def only_asked(self) -> set[str]:

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -98,7 +98,7 @@ def prior(distribution: str, *values: float) -> Prior:
     )
 
 
-def _default(meaning: str, distribution: str, *values: float) -> Any:
+def _default(meaning: str, distribution: str, *values: float) -> Prior:
     return Field(prior(distribution, *values), description=meaning)
 
 

@@ -1,7 +1,7 @@
 """Every setting and its default. docs/spec.md describes them."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
@@ -18,6 +18,9 @@ from strayfit.spec.series import RecruitmentSettings, SurvivalSettings
 from strayfit.spec.sources import Assessment, Data
 from strayfit.spec.tags import Tags
 
+_Settings = TypeVar("_Settings", bound=Section)
+_ALL_PROJECTED = 2000
+
 
 class PopulationSettings(Section):
     """How spawners, recruits and catch are modelled, and what is taken as data."""
@@ -28,9 +31,6 @@ class PopulationSettings(Section):
     fit_assessment_error: bool | None = None
     catch_follows_stock: bool = True
     ripe_catch_from: Year | None = None
-
-
-_ALL_PROJECTED = 2000
 
 
 class Sampler(Section):
@@ -136,7 +136,7 @@ class Spec(Section):
         if not info.data.get("life_history", LifeHistory()).spawns_once:
             return given
 
-        def completed(own: Section, **usual: object) -> Any:
+        def completed(own: _Settings, **usual: object) -> _Settings:
             unset = {key: usual[key] for key in usual.keys() - own.model_fields_set}
             return own.model_copy(update=unset)
 
@@ -162,7 +162,7 @@ class Spec(Section):
         """What to call the spec in a message."""
         return self._file.name if self._file else "the spec"
 
-    def changed(self, **changes: Any) -> Self:
+    def changed(self, **changes: object) -> Self:
         """A validated copy. A dict updates its section: `changed(sampler={"draws": 200})`."""
         settings = self.model_dump()
         # What was left unset here may yet be taken from an assessment's report.
@@ -170,10 +170,12 @@ class Spec(Section):
         if "unit" not in self.model_fields_set:  # a brood table may yet name its own
             del settings["unit"]
         for key, value in changes.items():
-            is_section = isinstance(value, dict) and isinstance(getattr(self, key, None), Section)
-            if is_section and "families" in value:  # they stand for hypotheses, so replace them
-                settings[key].pop("hypotheses", None)
-            settings[key] = {**settings[key], **value} if is_section else value
+            if isinstance(value, dict) and isinstance(getattr(self, key, None), Section):
+                if "families" in value:  # they stand for hypotheses, so replace them
+                    settings[key].pop("hypotheses", None)
+                settings[key] |= value
+            else:
+                settings[key] = value
         copy = validated(type(self), settings, self.label)
         copy._file = self._file
         return copy

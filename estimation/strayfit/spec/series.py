@@ -1,6 +1,6 @@
 """The sections for recruitment and survival: which hypotheses are projected, and which compared."""
 
-from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
+from typing import Annotated, ClassVar, Generic, Literal, TypeVar, cast
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -62,7 +62,7 @@ class SeriesSettings(Section, Generic[Kind]):
     `effect_size` is the prior SD of a step in the log of the process, when hypotheses are compared.
     """
 
-    usual: ClassVar[Any]
+    usual: ClassVar[SeriesHypothesis]
     retired: ClassVar = dict.fromkeys(
         ("comparison", "first_years"),
         "Remove it: one fit now gives each hypothesis a probability, and no years are left out.",
@@ -77,7 +77,7 @@ class SeriesSettings(Section, Generic[Kind]):
     @field_validator("hypotheses")
     @classmethod
     def _settle(cls, declared: list[Kind]) -> list[Kind]:
-        return _settled(declared, cls.usual)
+        return _settled(declared, cast(Kind, cls.usual))
 
     @property
     def projected(self) -> list[Kind]:
@@ -119,7 +119,7 @@ class RecruitmentSettings(SeriesSettings[RecruitmentHypothesis]):
 
     hypotheses: Annotated[
         list[RecruitmentHypothesis], BeforeValidator(RecruitmentHypothesis.expand), Distinct
-    ] = listed("blend")
+    ] = listed(RecruitmentHypothesis, "blend")
     effect_size: float = Field(0.5, ge=0.01, le=3)
     families: list[str] = Field([], exclude=True)
     measurement_error: bool = True
@@ -155,5 +155,5 @@ class SurvivalSettings(SeriesSettings[SurvivalHypothesis]):
 
     hypotheses: Annotated[
         list[SurvivalHypothesis], BeforeValidator(SurvivalHypothesis.expand), Distinct
-    ] = listed("regime_by_stock")
+    ] = listed(SurvivalHypothesis, "regime_by_stock")
     effect_size: float = Field(0.15, ge=0.01, le=3)

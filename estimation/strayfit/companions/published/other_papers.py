@@ -1,9 +1,9 @@
 """The figures of the other four papers."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from strayfit.companions.levins import Levins
 from strayfit.companions.published.printed import Printed, by_stock
@@ -87,11 +87,18 @@ def cooper_and_mangel() -> Iterator[Printed]:
     """Their results for salmon streams, recomputed."""
 
     def share(
-        quantity: str, printed: float, events: Any, sample: float, reason: str = ""
+        quantity: str, printed: float, events: ArrayLike, sample: float, reason: str = ""
     ) -> Printed:
         """The tolerance is two sampling errors of the paper's 150 or so replicates."""
         tolerance = 2 * np.sqrt(printed * (1 - printed) / sample)
-        return Printed("Text", quantity, printed, events.mean(), reason=reason, tolerance=tolerance)
+        return Printed(
+            "Text",
+            quantity,
+            printed,
+            float(np.mean(np.asarray(events))),
+            reason=reason,
+            tolerance=tolerance,
+        )
 
     first = simulate_streams(replicates=50_000, years=0)
     streams = 10 * _PAPERS_REPLICATES

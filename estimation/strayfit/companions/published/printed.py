@@ -1,7 +1,7 @@
 """A printed figure, ours, and whether they match."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -50,11 +50,18 @@ class Printed:
 
 
 def by_stock(
-    table: str, quantity: str, printed: Any, ours: Any, step: float, **details: Any
+    table: str,
+    quantity: str,
+    printed: Iterable[float],
+    ours: Iterable[float] | None,
+    step: float,
+    regime: str = "",
+    reason: str = "",
+    tolerance: float | None = None,
 ) -> list[Printed]:
     """A printed value beside ours, for each stock."""
-    ours = [None] * len(STOCKS) if ours is None else ours
+    computed: Iterable[float | None] = [None] * len(STOCKS) if ours is None else ours
     return [
-        Printed(table, quantity, a, b, step, stock, **details)
-        for stock, a, b in zip(STOCKS, printed, ours, strict=True)
+        Printed(table, quantity, a, b, step, stock, regime, reason, tolerance)
+        for stock, a, b in zip(STOCKS, printed, computed, strict=True)
     ]

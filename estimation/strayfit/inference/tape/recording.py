@@ -63,7 +63,8 @@ class Recorder:
         named = {p.name: own for p, own in zip(parameters, self._sampled, strict=False)}
         free, log_jacobian = reparameterise(parameters, named, pt)
         self._values: list[Variable] = []
-        for variable, own in zip(self._variables, free.values() or self._sampled, strict=True):
+        unbounded = cast("list[Variable]", list(free.values())) or self._sampled
+        for variable, own in zip(self._variables, unbounded, strict=True):
             if transform := model.rvs_to_transforms[variable]:
                 log_jacobian += pt.sum(transform.log_jac_det(own, *variable.owner.inputs))
                 own = transform.backward(own, *variable.owner.inputs)
