@@ -63,13 +63,19 @@ def test_a_divergence_in_a_further_run_replaces_only_that_part_of_its_chain():
     assert not diagnostics.divergences
 
 
+def test_a_burst_of_divergences_in_one_chain_does_not_end_the_fit_but_many_in_all_do():
+    assert remedied([[2, 0, 2, 0], [0, 13], [0]])[2].passes()
+    asked, _, diagnostics = remedied([[20] * 4] * 9)
+    assert (len(asked), diagnostics.divergences) == (3, 80)
+
+
 def test_a_chain_that_always_diverges_fails_the_fit_within_its_budget():
     asked, _, diagnostics = remedied([[0, 0, 1, 0], *[[1]] * 9], target_accept=0.997, lengthen=2)
     assert len(asked) == 5
     assert diagnostics.failures() == "1 divergence (none allowed)"
 
 
-@pytest.mark.parametrize(("apart", "runs"), [(3.0, 4), (0.42, 5)])
+@pytest.mark.parametrize(("apart", "runs"), [(3.0, 3), (0.42, 5)])
 def test_only_a_fit_that_is_near_to_passing_costs_over_three_times_its_first_run(apart, runs):
     asked, _, diagnostics = remedied([[0] * 4] * 9, apart)
     assert not diagnostics.passes()

@@ -18,7 +18,7 @@ Draw = Callable[[Sampler, int, Arrays | None, str], Sample]
 _CAUTION, _MOST_CAREFUL = 4, 0.998
 # Most fits that miss a check miss it narrowly, so a further run makes chains only this much longer.
 _GROWTH = 1.5
-# So many divergences, if smaller steps did not lessen them, will not go with smaller steps still.
+# So many divergences, left after the first remedies, will not go with smaller steps still.
 _HOPELESS = 10
 # A fit that is not on its way to passing costs at most so many times its first run.
 _PATIENCE = 3
@@ -97,36 +97,35 @@ def sample_enough(
         some = settings.model_copy(update={"chains": restarted})
         sound = _from_sound_chains(last, stuck)
         last = _replacing(last, stuck, draw(some, derive_seed(seed, "restart"), sound, "restarted"))
-    runs, diverged = [last], 0
-    spent = _gradients(last)
+    runs, spent = [last], _gradients(last).sum()
     patience, longest = _PATIENCE * spent, settings.lengthen * settings.draws
     for attempt in range(1, most_runs(settings)):
         joined, length = _thinned(runs), sum(map(_length, runs))
-        hopeless = last.divergences >= _HOPELESS
-        if spent + _gradients(last) > patience and (
-            hopeless or _out_of_reach(joined.diagnostics, longest / length, limits)
-        ):
-            break
         if last.divergences:
-            if hopeless and 0 < diverged <= last.divergences:
-                break
             # A chain that did not diverge has passed a harder test than its replacement would.
             again = last.statistics["diverging"].reshape(settings.chains, -1).sum(axis=1) > 0
-            draws = _length(runs.pop())
-            smaller_steps, accept = True, _more_careful(accept)
-            why = f"smaller steps, for {last.diagnostics.failures(limits)}"
+            draws = _length(last)
         elif joined.diagnostics.passes(limits) or length == longest:
             break
         else:
             again = np.ones(settings.chains, bool)
             draws = min(math.ceil((_GROWTH - 1) * length), longest - length)
-            why = f"more draws, for {joined.diagnostics.failures(limits)}"
-        diverged = last.divergences
+        cost = _gradients(last)[again].sum() * draws / _length(last)
+        if spent + cost > patience and _out_of_reach(joined.diagnostics, longest / length, limits):
+            break
+
+        if last.divergences:
+            smaller_steps, accept = True, _more_careful(accept)
+        remedy = "smaller steps" if last.divergences else "more draws"
         changes = {"chains": int(again.sum()), "draws": draws, "target_accept": accept}
-        some = settings.model_copy(update=changes)
-        further = draw(some, derive_seed(seed, attempt), last.values, why)
-        spent += _gradients(further)
-        last = _replacing(last, again, further) if diverged else further
+        further = draw(
+            settings.model_copy(update=changes),
+            derive_seed(seed, attempt),
+            last.values,
+            f"{remedy}, for {joined.diagnostics.failures(limits)}",
+        )
+        spent += _gradients(further).sum()
+        last = _replacing(runs.pop(), again, further) if last.divergences else further
         runs.append(last)
     else:
         joined = _thinned(runs)
@@ -136,17 +135,17 @@ def sample_enough(
     )
 
 
-def _gradients(drawn: Sample) -> float:
-    """What a run cost, in a measure that does not depend on the machine."""
-    return float(drawn.statistics["n_steps"].sum())
+def _gradients(drawn: Sample) -> np.ndarray:
+    """What each chain cost, in a measure that does not depend on the machine."""
+    return drawn.statistics["n_steps"].reshape(drawn.chains, -1).sum(axis=1, dtype=float)
 
 
 def _out_of_reach(found: Diagnostics, longer: float, limits: tuple[float, float]) -> bool:
-    """Whether the checks would still fail with chains so many times as long."""
+    """Whether the checks would still fail, with smaller steps and chains so many times as long."""
     # The effective size grows with the chains' length, and R-hat's excess over 1 falls with it.
     too_few = found.min_ess * longer < limits[1]
     too_far_apart = (found.max_rhat - 1) / longer > limits[0] - 1
-    return too_few or too_far_apart
+    return too_few or too_far_apart or found.divergences >= _HOPELESS
 
 
 def _more_careful(accept: float) -> float:
