@@ -47,6 +47,7 @@ def models():
         },
         priors={
             "dispersal_intercept": prior("StudentT", 4, 0, 1),
+            "dispersal_slope": prior("Gumbel", 0.3, 1.4),
             "dispersal_spread": prior("Gamma", 2, 3),
             "distance_spread": prior("Exponential", 2),
             "autocorrelation": prior("Uniform", 0.1, 0.8),

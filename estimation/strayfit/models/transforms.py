@@ -41,11 +41,24 @@ def knee(prior: Prior) -> float | None:
     return prior.arguments["sigma"] / 4 if prior.distribution == "HalfNormal" else None
 
 
+def _has_long_tail(prior: Prior) -> bool:
+    """Such a parameter is a sinh of its coordinate. Data that fix it closely near its mode leave
+    it loose in the tail, where a chain would otherwise linger."""
+    return prior.distribution == "Gumbel"
+
+
+def _mode_and_width(prior: Prior) -> tuple[float, float]:
+    return prior.arguments["mu"], prior.arguments["beta"] / 2
+
+
 def to_value(prior: Prior, free: Array, xp: Backend = np) -> Array:
     """From the sampler's unbounded coordinate to the prior's support."""
     low, high = prior.support
     if scale := knee(prior):
         return scale * _softplus(free, xp)
+    if _has_long_tail(prior):
+        mode, width = _mode_and_width(prior)
+        return mode + width * (xp.exp(free) - xp.exp(-free)) / 2
     if np.isfinite(high):
         return low + (high - low) * _share(free, xp)
     return xp.exp(free) if np.isfinite(low) else free
@@ -56,6 +69,9 @@ def to_free(prior: Prior, value: Array, xp: Backend = np) -> Array:
     low, high = prior.support
     if scale := knee(prior):
         return value / scale + xp.log(-xp.expm1(-value / scale))
+    if _has_long_tail(prior):
+        mode, width = _mode_and_width(prior)
+        return xp.arcsinh((value - mode) / width)
     if np.isfinite(high):
         return _from_share((value - low) / (high - low), xp)
     return xp.log(value) if np.isfinite(low) else value
@@ -66,6 +82,8 @@ def log_slope(prior: Prior, free: Array, xp: Backend = np) -> Array:
     low, high = prior.support
     if scale := knee(prior):
         return np.log(scale) - _softplus(-free, xp)
+    if _has_long_tail(prior):
+        return xp.log(_mode_and_width(prior)[1] * (xp.exp(free) + xp.exp(-free)) / 2)
     if np.isfinite(high):
         return np.log(high - low) + _log_share_slope(free, xp)
     return free if np.isfinite(low) else 0 * free
@@ -106,7 +124,8 @@ def pymc_options(prior: Prior) -> dict[str, object]:
     from pymc.logprob.transforms import Transform
 
     class Ours(Transform):
-        name, ndim_supp = "softplus" if knee(prior) else "share", 0
+        name = "softplus" if knee(prior) else "sinh" if _has_long_tail(prior) else "share"
+        ndim_supp = 0
 
         def forward(self, value: Array, *_: object) -> Array:
             return to_free(prior, value, pt)
@@ -117,4 +136,5 @@ def pymc_options(prior: Prior) -> dict[str, object]:
         def log_jac_det(self, value: Array, *_: object) -> Array:
             return log_slope(prior, value, pt)
 
-    return {"default_transform": Ours()} if knee(prior) or np.isfinite(prior.support[1]) else {}
+    is_ours = knee(prior) or _has_long_tail(prior) or np.isfinite(prior.support[1])
+    return {"default_transform": Ours()} if is_ours else {}

@@ -47,7 +47,7 @@ class Prior(Section):
     @property
     def can_shift(self) -> bool:
         """Whether adding to `mu` adds the same to every value."""
-        return self.distribution in {"Normal", "StudentT", "Gumbel"}
+        return self.distribution in {"Normal", "StudentT"}
 
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
