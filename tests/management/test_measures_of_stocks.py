@@ -12,7 +12,7 @@ from strayfit.management.policy import Policy
 from strayfit.management.reference import follow
 from strayfit.models.steepness import log_excess
 from strayfit.plans.state_space import StateSpace
-from strayfit.projection import LifeCycle, Parameters, equilibria
+from strayfit.projection import LifeCycle, Parameters, equilibria, rebuilding
 from strayfit.projection.rebuilding import years_to_rebuild
 from strayfit.projection.resilience import steepness
 from strayfit.trust.forecasts import catch_log_likelihood, under_catches
@@ -44,6 +44,23 @@ def test_the_steepness_of_a_projected_stock():
 def test_years_to_rebuild_by_hand(goal, years):
     """From 3 of 20, with full recruitment: 11.5, 15.75, 17.9, 18.9."""
     assert years_to_rebuild(lone(), LifeCycle(1), np.array([[20.0]]), 0.15, goal).item() == years
+
+
+@pytest.mark.parametrize("routes_at_once", [8, 10**6])
+def test_each_linked_stock_rebuilds_beside_a_full_neighbour(routes_at_once, monkeypatch):
+    monkeypatch.setattr(rebuilding, "_ROUTES_AT_ONCE", routes_at_once)
+    kept, recruits, leaving = np.array([0.5, 0.8, 0.95]), np.array([10.0, 70]), np.array([0.1, 0.3])
+    moves = np.array([[1 - leaving[0], leaving[1]], [leaving[0], 1 - leaving[1]]])
+    capacity = np.array([np.linalg.solve(np.eye(2) - k * moves, recruits) for k in kept])
+    expected = np.zeros((3, 2))
+    for draw, stock in np.ndindex(3, 2):
+        spawners = capacity[draw] * np.where(np.arange(2) == stock, 0.15, 1)
+        while spawners[stock] < 0.9 * capacity[draw, stock]:
+            spawners = kept[draw] * moves @ spawners + recruits
+            expected[draw, stock] += 1
+    p = Parameters(1 - np.eye(2), 2 * leaving, 0, 0, 1e3, recruits, np.log(kept[:, None] / 0.77))
+    assert len(np.unique(expected)) >= 5
+    np.testing.assert_array_equal(years_to_rebuild(p, LifeCycle(1), capacity, 0.15, 0.9), expected)
 
 
 def test_neighbours_speed_rebuilding(saved):

@@ -75,9 +75,8 @@ def _stands_alone(
     hypothesis: DispersalHypothesis | DistanceHypothesis | SeriesHypothesis, free_pattern: bool
 ) -> bool:
     """Whether it means something with a single regime or, for a free pattern, no distances."""
-    if free_pattern and isinstance(
-        hypothesis, DistanceHypothesis
-    ):  # it has a pull for each destination already
+    if free_pattern and isinstance(hypothesis, DistanceHypothesis):
+        # That has a pull for each destination already.
         plain = hypothesis.decay and not (hypothesis.pull or hypothesis.biomass)
         return hypothesis.regime == "none" and plain
     return hypothesis.regime == "none" or bool(hypothesis.covariate)
