@@ -5,6 +5,7 @@ import pandas as pd
 from strayfit.reporting.benchmark_report import brood_methods
 from strayfit.reporting.contents import Contents
 from strayfit.reporting.page import Prose, Section, Table
+from strayfit.summaries.fits.draws import mixture_size
 from strayfit.summaries.outputs import RunOutputs
 from strayfit.support.records import listing
 
@@ -156,8 +157,8 @@ def _inference(run: RunOutputs) -> Prose:
         f" {sampler.tune:,} of"
         " warm-up."
     )
-    if "mixture" in run.draws.children:
-        text += f" The results rest on {run.draws['mixture'].sizes['draw']:,} of those draws."
+    if used := mixture_size(run.draws):
+        text += f" The results rest on {used:,} of those draws."
     if _compared(run, "evidence_diff"):
         text += " Hypotheses were compared by marginal likelihood (Meng and Wong 1996)."
     if _is_stacked(run):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from strayfit.companions.levins import Levins
 from strayfit.companions.published.printed import Printed, by_stock
@@ -87,18 +86,15 @@ def cooper_and_mangel() -> Iterator[Printed]:
     """Their results for salmon streams, recomputed."""
 
     def share(
-        quantity: str, printed: float, events: ArrayLike, sample: float, reason: str = ""
+        quantity: str,
+        printed: float,
+        events: np.ndarray | np.bool_,
+        sample: float,
+        reason: str = "",
     ) -> Printed:
         """The tolerance is two sampling errors of the paper's 150 or so replicates."""
         tolerance = 2 * np.sqrt(printed * (1 - printed) / sample)
-        return Printed(
-            "Text",
-            quantity,
-            printed,
-            float(np.mean(np.asarray(events))),
-            reason=reason,
-            tolerance=tolerance,
-        )
+        return Printed("Text", quantity, printed, events.mean(), reason=reason, tolerance=tolerance)
 
     first = simulate_streams(replicates=50_000, years=0)
     streams = 10 * _PAPERS_REPLICATES

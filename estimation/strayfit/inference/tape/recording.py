@@ -105,13 +105,13 @@ class Recorder:
         return pack(tape, int(_slots(tape, known[self._density])), units)
 
 
-def _is_check(node: "Apply") -> bool:
-    """These pass on their first input. The spec has checked the priors' arguments already."""
-    return type(node.op).__name__ in {"CheckParameterValue", "CheckAndRaise", "Assert"}
+def _passes_on(node: "Apply") -> bool:
+    """Its first input: a Deterministic, or a check. The spec has checked the priors' arguments."""
+    return type(node.op).__name__ in {"ViewOp", "CheckParameterValue", "CheckAndRaise", "Assert"}
 
 
 def _inputs(node: "Apply") -> list["Variable"]:
-    return node.inputs[:1] if _is_check(node) else node.inputs
+    return node.inputs[:1] if _passes_on(node) else node.inputs
 
 
 def _without_checks(nodes: list["Apply"], result: "Variable") -> list["Apply"]:
@@ -129,7 +129,7 @@ def _walk(tape: TapeBuilder, nodes: list["Apply"], known: dict["Variable", Value
 
     for node in nodes:
         inputs = [v.data if isinstance(v, Constant) else known[v] for v in _inputs(node)]
-        outputs = inputs if _is_check(node) else _record(tape, node, inputs)
+        outputs = inputs if _passes_on(node) else _record(tape, node, inputs)
         known.update(zip(node.outputs, outputs, strict=True))
 
 
@@ -157,8 +157,6 @@ def _record(tape: TapeBuilder, node: "Apply", inputs: list[Value]) -> Sequence[V
         return list(map(Slots, kernel(tape, varying, inputs[cohort_calls.VARYING :])))
     if kind == "OpFromGraph" and node.op.name == "accumulate":
         return [Slots(tape.accumulate(*(_slots(tape, value) for value in inputs)))]
-    if kind == "ViewOp":  # a Deterministic
-        return inputs
     if not any(isinstance(value, Slots) for value in inputs):
         return _perform(node, inputs)
 

@@ -122,10 +122,18 @@ def draw_tree(posterior: Posterior, fits: list[Reported], projected: Described) 
     return tree
 
 
+def _mixture(draws: xr.DataTree) -> xr.DataTree:
+    return draws.children["mixture"] if "mixture" in draws.children else xr.DataTree()
+
+
 def mixture_draws(draws: xr.DataTree) -> Draws:
     """The draws that a run projected; none if it fitted only add-ons."""
-    mixture = draws["mixture"].data_vars if "mixture" in draws.children else {}
-    return {str(name): numbered_here(array) for name, array in mixture.items()}
+    return {str(name): numbered_here(array) for name, array in _mixture(draws).data_vars.items()}
+
+
+def mixture_size(draws: xr.DataTree) -> int:
+    """How many of those there are."""
+    return _mixture(draws).sizes.get("draw", 0)
 
 
 def stored_comparison(draws: xr.DataTree) -> Comparison | None:
